@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{list, literals};
-use crate::plan::Sources;
+use crate::plan::{Decision, Sources};
 use crate::schema::{ForeignKey, RelationId, Schema, Value};
 use crate::sql::{Attachment, KeyAction, Name};
 
@@ -11,7 +11,7 @@ fn name(name: &Name) -> String {
     format!("({:?}, {:?})", name.schema.as_deref().unwrap_or("public"), name.name)
 }
 
-pub(super) fn catalog(sources: &Sources) -> String {
+pub(super) fn catalog(sources: &Sources, _candidates: &[Decision]) -> String {
     let schema = &sources.models.schema;
     let models: Vec<_> = sources
         .members

@@ -187,6 +187,6 @@ fn workload(sources: &Sources, candidates: &[Decision], id: u64) -> String {
     format!(
         "Workload {{\n    id: {id},\n    candidates: {},\n    catalog: {},\n}}\n",
         list(candidates.iter().map(candidate)),
-        catalog::catalog(sources)
+        catalog::catalog(sources, candidates)
     )
 }

@@ -50,6 +50,8 @@ impl Model {
         self.traits.writes |= walker.traits.writes;
         self.traits.needs_transaction |=
             walker.traits.needs_transaction || !walker.unbounded.is_empty();
+        self.traits.takes_session_lock |=
+            walker.traits.takes_session_lock || !walker.unbounded.is_empty();
         self.traits.limits_waiting |= walker.traits.limits_waiting;
         self.traits.reports_changes = walker.traits.reports_changes;
         self.key_probes.extend(walker.key_probes);

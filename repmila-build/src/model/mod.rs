@@ -64,6 +64,8 @@ pub struct Traits {
     pub needs_transaction: bool,
     /// It has NOWAIT or sets `lock_timeout`.
     pub limits_waiting: bool,
+    /// It may take an advisory lock that outlasts the transaction.
+    pub takes_session_lock: bool,
     /// How many INSERTs, UPDATEs, DELETEs and MERGEs it has.
     changes: usize,
     /// A rule replaces it, so its result shows nothing.
@@ -186,6 +188,9 @@ impl Walker<'_> {
                     "this statement changes the schema",
                     "move it to a migration",
                 ));
+            }
+            StatementKind::ReplacesRows { verb, .. } => {
+                return Err(Problem::new(format!("the analysis has no rule for {verb}"), outside));
             }
             StatementKind::Other(verb) => {
                 return Err(Problem::new(format!("the analysis has no rule for {verb}"), outside));

@@ -35,6 +35,8 @@ impl Walker<'_> {
         self.traits.writes |= class == Some(Builtin::Session)
             && !name.name.contains("advisory")
             && name.name != "set_config";
+        self.traits.takes_session_lock |=
+            name.name.contains("advisory_lock") && class == Some(Builtin::Session);
         if name.name == "set_config" {
             let constant = |position: usize| match arguments.get(position)?.parts().as_slice() {
                 [Expr::Constant(text)] | [Expr::Cast(..), Expr::Constant(text)] => {
@@ -174,7 +176,9 @@ impl Walker<'_> {
                 StatementKind::TransactionControl => {
                     Err(Problem::new("it has transaction control", ""))
                 }
-                StatementKind::Define(_) | StatementKind::Other(_) => {
+                StatementKind::Define(_)
+                | StatementKind::ReplacesRows { .. }
+                | StatementKind::Other(_) => {
                     Err(Problem::new("it has a statement that is not a query", ""))
                 }
             };

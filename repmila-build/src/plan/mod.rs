@@ -5,6 +5,7 @@ mod deploy;
 mod explain;
 mod failure;
 mod outside;
+mod rewrites;
 mod running;
 mod sources;
 mod tuning;
@@ -17,7 +18,8 @@ pub use deploy::{Deploy, Intermediate, deploy};
 pub use explain::{Explanation, locks_that_mend};
 use outside::Outside;
 use repmila_core::Level;
-pub use running::{Rewrite, Running};
+pub use rewrites::Rewrite;
+pub use running::Running;
 pub use sources::{Member, Sources};
 
 use crate::diagnostic::{Diagnostic, Location, Problem};

@@ -3,13 +3,17 @@
 mod alter;
 mod constraints;
 mod define;
+mod index_sql;
 mod load;
 mod timeline;
+mod types;
 
 use repmila_core::Columns;
 
+pub use index_sql::IndexSql;
 pub use load::load;
 pub use timeline::{Epoch, Timeline};
+pub use types::Comparison;
 
 use crate::diagnostic::{Problem, nearest};
 use crate::sql::{Attached, Attachment, IndexKind, KeyRules, Name, Query, RoutineDefinition};

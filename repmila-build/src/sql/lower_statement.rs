@@ -42,6 +42,22 @@ pub(super) fn statement(node: &SyntaxNode) -> Lowered<StatementKind> {
         K::LOCK | K::NOTIFY | K::SHOW | K::SET_CONSTRAINTS | K::EMPTY_STMT => {
             StatementKind::Inert { no_wait: node.has(K::NOWAIT) }
         }
+        K::TRUNCATE => StatementKind::ReplacesRows {
+            verb: "TRUNCATE",
+            tables: node
+                .descendants()
+                .filter(|name| {
+                    name.kind() == K::RELATION_NAME_REF || RELATION.contains(&name.kind())
+                })
+                .map(|name| name.name())
+                .collect(),
+            cascade: node.words().ends_with(" cascade"),
+        },
+        K::REFRESH => StatementKind::ReplacesRows {
+            verb: "REFRESH",
+            tables: vec![node.name_in(&RELATION)?],
+            cascade: false,
+        },
         _ => match definitions(node)? {
             Some(definitions) => StatementKind::Define(definitions),
             None => StatementKind::Other(

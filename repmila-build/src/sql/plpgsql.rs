@@ -114,7 +114,10 @@ impl<'a> Reader<'a> {
     }
 
     fn declaration(&mut self, tokens: &[Token<'a>]) {
-        if tokens.iter().any(|token| token.is("cursor")) {
+        // A cursor is declared as `name [[NO] SCROLL] CURSOR …`. Anywhere else the word is a name.
+        let mut after_name =
+            tokens.iter().skip(1).skip_while(|word| word.is_any(&["no", "scroll"]));
+        if after_name.next().is_some_and(|word| word.is("cursor")) {
             self.sql(divide(tokens, &["for", "is"]).1);
         } else if tokens.get(1).is_some_and(|token| token.is("alias")) {
             self.evaluate(divide(tokens, &["for"]).1);
@@ -192,6 +195,7 @@ impl<'a> Reader<'a> {
                 "select", "with", "insert", "update", "delete", "truncate", "analyze", "grant",
                 "revoke", "comment",
             ];
+            self.procedure.executes = true;
             self.procedure.patterns.push(unquoted(text));
             let all = self.source(tokens).to_ascii_lowercase();
             let defines = ["alter ", "create ", "drop "].iter().any(|verb| all.contains(verb));

@@ -25,6 +25,12 @@ pub enum StatementKind {
     Inert {
         no_wait: bool,
     },
+    /// TRUNCATE or REFRESH MATERIALIZED VIEW, whose effect even older snapshots see.
+    ReplacesRows {
+        verb: &'static str,
+        tables: Vec<Name>,
+        cascade: bool,
+    },
     /// Anything else, by its first words.
     Other(String),
 }
@@ -43,6 +49,8 @@ pub struct Procedure {
     pub catches: bool,
     /// Why part of it cannot be read.
     pub unreadable: Option<String>,
+    /// It builds a statement at run time and runs it with EXECUTE.
+    pub executes: bool,
     /// The part that cannot be read may change the schema.
     pub may_hide_definitions: bool,
     /// The first string of each EXECUTE, which is often a pattern for `format`.
