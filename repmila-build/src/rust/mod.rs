@@ -1,6 +1,7 @@
 //! Reads Rust source, and works out which statements each function can send.
 
 mod attribute;
+pub mod census;
 mod eval;
 mod load;
 mod reach;

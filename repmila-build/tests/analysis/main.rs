@@ -1,8 +1,12 @@
 //! Tests of the build step on small crates that are read but not compiled.
 
 mod applications;
+mod call_targets;
 mod control_flow;
+mod guard;
 mod inputs;
+mod migrations;
+mod outside;
 mod planning;
 mod scan;
 mod schemas;

@@ -1,0 +1,1 @@
+//! Accounts for every string in the source that reads as SQL.

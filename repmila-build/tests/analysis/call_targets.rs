@@ -1,0 +1,1 @@
+//! Which function a call means, and which values are the same.

@@ -1,0 +1,1 @@
+//! What the build tells the run time to check.

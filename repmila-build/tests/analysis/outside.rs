@@ -1,0 +1,1 @@
+//! Statements outside the plan.
