@@ -1,4 +1,6 @@
 //! Functions that are known to touch no table.
+//!
+//! `builtins.txt` has what `pg_proc` says of each function. This file has what it does not say.
 
 use std::collections::HashMap;
 use std::sync::LazyLock;
@@ -13,6 +15,7 @@ pub(super) enum Builtin {
     Aggregate,
     /// It returns rows.
     Set,
+    /// It may give another value each time, and has no effect.
     Volatile,
     /// Its value depends on the transaction that it runs in.
     Transaction,
@@ -20,33 +23,117 @@ pub(super) enum Builtin {
     Session,
 }
 
-static BUILTINS: LazyLock<HashMap<&str, Builtin>> = LazyLock::new(|| {
-    let words = include_str!("builtins.txt")
-        .lines()
-        .filter(|line| !line.starts_with('#'))
-        .flat_map(str::split_whitespace);
-    let (mut class, mut all) = (Builtin::Session, HashMap::new());
-    for word in words {
-        match word {
-            "[plain]" => class = Builtin::Plain,
-            "[aggregate]" => class = Builtin::Aggregate,
-            "[set]" => class = Builtin::Set,
-            "[volatile]" => class = Builtin::Volatile,
-            "[transaction]" => class = Builtin::Transaction,
-            "[session]" => class = Builtin::Session,
-            name => drop(all.insert(name, class)),
+/// These run SQL that they are given, or use rows that the statement does not name. `pg_proc` does
+/// not tell them from the others. A `*` stands for any ending.
+const REACH_TABLES: [&str; 14] = [
+    // They take a query as text.
+    "crosstab*",
+    "dblink*",
+    "query_to_xml*",
+    "ts_rewrite",
+    "ts_stat",
+    // They read the tables or the cursor that an argument names.
+    "connectby",
+    "currtid2",
+    "cursor_to_xml*",
+    "database_to_xml*",
+    "schema_to_xml*",
+    "table_to_xml*",
+    // Large objects are shared data, which the schema does not describe.
+    "lo_*",
+    "loread",
+    "lowrite",
+];
+
+/// These are marked stable, but give one value for a whole transaction or connection. So a
+/// statement that calls one means something else when it is sent without BEGIN.
+const OF_THE_TRANSACTION: [&str; 7] = [
+    "current_setting",
+    "now",
+    "pg_backend_pid",
+    "pg_current_snapshot",
+    "pg_current_xact_id*",
+    "transaction_timestamp",
+    "txid_current*",
+];
+
+/// These are volatile only because they read the clock or draw random numbers. Any other volatile
+/// function is taken to act on the session.
+const WITHOUT_EFFECT: [&str; 16] = [
+    "array_sample",
+    "array_shuffle",
+    "clock_timestamp",
+    "gen_random_bytes",
+    "gen_random_uuid",
+    "gen_salt",
+    "pgp_pub_encrypt*",
+    "pgp_sym_encrypt*",
+    "random",
+    "random_normal",
+    "timeofday",
+    "uuid_generate_v1",
+    "uuid_generate_v1mc",
+    "uuid_generate_v4",
+    "uuidv4",
+    "uuidv7",
+];
+
+/// These look like calls but are SQL's own syntax or casts, so `pg_proc` does not have them.
+const SYNTAX: [(&str, Builtin); 9] = [
+    ("coalesce", Builtin::Plain),
+    ("greatest", Builtin::Plain),
+    ("grouping", Builtin::Aggregate),
+    ("json", Builtin::Plain),
+    ("jsonb", Builtin::Plain),
+    ("least", Builtin::Plain),
+    ("nullif", Builtin::Plain),
+    ("row", Builtin::Plain),
+    ("uuid", Builtin::Plain),
+];
+
+/// The class of each function as `pg_proc` gives it, before the exceptions above.
+static CATALOG: LazyLock<HashMap<&str, Builtin>> = LazyLock::new(|| {
+    let mut catalog = HashMap::from(SYNTAX);
+    let mut class = None;
+    for line in include_str!("builtins.txt").lines().filter(|line| !line.starts_with('#')) {
+        match (line, class) {
+            ("[plain]", _) => class = Some(Builtin::Plain),
+            ("[volatile]", _) => class = Some(Builtin::Session),
+            ("[set]", _) => class = Some(Builtin::Set),
+            ("[aggregate]", _) => class = Some(Builtin::Aggregate),
+            // No class says both that a function returns rows and that it cannot be sent again.
+            ("[volatile set]", _) => class = None,
+            (_, Some(class)) => catalog.extend(line.split_whitespace().map(|name| (name, class))),
+            (_, None) => {}
         }
     }
-    all
+    catalog
 });
 
-/// Extensions are installed in `public`, or by convention in `extensions`.
+fn is_among(patterns: &[&str], name: &str) -> bool {
+    patterns.iter().any(|pattern| match pattern.strip_suffix('*') {
+        Some(start) => name.starts_with(start),
+        None => name == *pattern,
+    })
+}
+
+/// The class of a function of PostgreSQL or of a common extension, if it touches no table.
 pub(super) fn builtin(name: &Name) -> Option<Builtin> {
-    let usual = name
-        .schema
-        .as_deref()
-        .is_none_or(|schema| ["pg_catalog", "public", "extensions"].contains(&schema));
-    BUILTINS.get(name.name.as_str()).copied().filter(|_| usual)
+    // Extensions are installed in `public`, or by convention in `extensions`.
+    if !matches!(name.schema.as_deref(), None | Some("pg_catalog" | "public" | "extensions")) {
+        return None;
+    }
+    let name = name.name.as_str();
+    let class = *CATALOG.get(name)?;
+    if is_among(&REACH_TABLES, name) {
+        None
+    } else if is_among(&OF_THE_TRANSACTION, name) {
+        Some(Builtin::Transaction)
+    } else if is_among(&WITHOUT_EFFECT, name) {
+        Some(Builtin::Volatile)
+    } else {
+        Some(class)
+    }
 }
 
 /// The class of a call that cannot mean a function of the user's.
