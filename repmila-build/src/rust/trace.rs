@@ -46,6 +46,8 @@ pub struct Send {
     pub handle: Handle,
     /// The place in the followed function itself that leads here.
     pub entry: Location,
+    /// The call that sends it, such as `fetch_one`.
+    pub sent_at: Location,
     /// No row is decoded, so it cannot fail once the server has succeeded.
     pub decodes_nothing: bool,
 }
@@ -98,6 +100,9 @@ pub struct Trace {
     pub opened: Vec<Opened>,
     /// Calls that were not followed because they get no executor, and where each is made.
     pub calls: Vec<(FunctionId, Location)>,
+    /// The calls, at any depth, whose receiver or arguments hold the `Tx`, each with a function
+    /// that was followed.
+    pub given_tx: Vec<(FunctionId, Location)>,
     /// What keeps the function's own transaction from being known in full.
     pub errors: Vec<Diagnostic>,
 }

@@ -259,6 +259,9 @@ impl Evaluator<'_> {
         span: Span,
     ) -> Value {
         let function = &self.program[id];
+        if arguments.iter().any(|(value, _)| value.handles().contains(&Handle::Managed)) {
+            self.trace.given_tx.push((id, self.locate(span)));
+        }
         let entry = self.entry.clone();
         self.entry = entry.clone().or_else(|| Some(self.locate(span)));
         let saved = (

@@ -198,6 +198,7 @@ impl Evaluator<'_> {
             arguments: query.arguments.clone(),
             handle,
             entry,
+            sent_at: self.locate(span),
             decodes_nothing,
         });
         self.emit(Step::Send(id));
