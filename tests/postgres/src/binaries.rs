@@ -1,88 +1,108 @@
-//! Finds installed PostgreSQL programs and runs them.
+//! Finds PostgreSQL's programs.
 
-use std::os::unix::fs::MetadataExt;
-use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 use std::{env, fs};
 
-use crate::Error;
+use crate::home::Home;
+use crate::{Error, pinned};
 
 const FOLDER: &str = "REPMILA_POSTGRES_BIN";
 
 /// Where Debian, Red Hat and Homebrew keep one folder for each version.
 const ROOTS: [&str; 4] = ["/usr/lib/postgresql", "/usr", "/opt/homebrew/opt", "/usr/local/opt"];
 
-#[derive(Debug)]
-pub(crate) struct Binaries {
-    pub folder: PathBuf,
-    home: PathBuf,
-    /// PostgreSQL refuses to run as root, so root runs it as this user and group.
-    account: Option<(u32, u32)>,
+/// The folder of the programs that a [`Cluster`](crate::Cluster) runs, with `psql` and `pg_dump`.
+///
+/// It is the one that `REPMILA_POSTGRES_BIN` names, or else an installed one, or else the pinned
+/// one, which the first call downloads. `REPMILA_POSTGRES=pinned` goes straight to the last.
+///
+/// ```
+/// let psql = repmila_test_postgres::programs()?.join("psql");
+/// assert!(std::process::Command::new(psql).arg("--version").status()?.success());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn programs() -> Result<PathBuf, Error> {
+    match choose()? {
+        Programs::Installed(folder) => Ok(folder),
+        Programs::Pinned(download) => Ok(download.join(pinned::PROGRAMS)),
+    }
 }
 
-impl Binaries {
-    /// The programs will run in `home`, a folder that this process has just made.
-    pub fn find(home: &Path) -> Result<Self, Error> {
-        let owner = fs::metadata(home).map_err(Error::cannot("inspect the cluster's folder"))?;
-        let account = (owner.uid() == 0).then(unprivileged_account).transpose()?;
-        Ok(Self { folder: folder()?, home: home.to_owned(), account })
-    }
-
-    /// Lets the programs read and write `path`.
-    pub fn grant(&self, path: &Path) -> Result<(), Error> {
-        let (user, group) = self.account.unzip();
-        std::os::unix::fs::chown(path, user, group).map_err(Error::cannot("hand over a file"))
-    }
-
-    /// A command for any program, run where and as whom PostgreSQL's are.
-    pub fn command(&self, program: &Path) -> Command {
-        let mut command = Command::new(program);
-        command.current_dir(&self.home).stdin(Stdio::null());
-        if let Some((user, group)) = self.account {
-            command.uid(user).gid(group);
+/// The same programs, in a place from which the user of `home` can run them.
+pub(crate) fn runnable_in(home: &Home) -> Result<PathBuf, Error> {
+    let runs = |folder: &Path| home.can_run(&folder.join("initdb"), &["--version"]);
+    let folder = match choose()? {
+        Programs::Installed(folder) => folder,
+        Programs::Pinned(download) if runs(&download.join(pinned::PROGRAMS)) => {
+            return Ok(download.join(pinned::PROGRAMS));
         }
-        command
-    }
-
-    pub fn run(&self, program: &str, arguments: &[&str]) -> Result<(), Error> {
-        let path = self.folder.join(program);
-        let output = self.command(&path).args(arguments).output();
-        let output = output.map_err(Error::cannot(&format!("run {}", path.display())))?;
-        if output.status.success() {
-            return Ok(());
+        // Root's `target/` is often under /root, which is closed to the server's user.
+        Programs::Pinned(download) => {
+            let copy = home.path().join("programs");
+            copy_tree(&download, &copy, home)?;
+            copy.join(pinned::PROGRAMS)
         }
-        Err(Error(format!("{program} failed: {}", String::from_utf8_lossy(&output.stderr).trim())))
-    }
-}
-
-fn folder() -> Result<PathBuf, Error> {
-    let has_server =
-        |folder: &PathBuf| folder.join("initdb").is_file() && folder.join("pg_ctl").is_file();
-    if let Some(named) = env::var_os(FOLDER).filter(|named| !named.is_empty()) {
-        let folder = fs::canonicalize(&named).ok().filter(has_server);
-        return folder.ok_or_else(|| {
-            Error(format!("{FOLDER}={} has no initdb and pg_ctl", named.display()))
-        });
-    }
-    let mut versions: Vec<PathBuf> = (ROOTS.iter().flat_map(fs::read_dir).flatten().flatten())
-        .map(|entry| entry.path().join("bin"))
-        .collect();
-    versions.sort();
-    env::split_paths(&env::var_os("PATH").unwrap_or_default())
-        .chain(versions.into_iter().rev())
-        .find(has_server)
-        .ok_or_else(|| Error("initdb and pg_ctl are not installed".into()))
-}
-
-fn unprivileged_account() -> Result<(u32, u32), Error> {
-    let accounts = fs::read_to_string("/etc/passwd").map_err(Error::cannot("list the users"))?;
-    let find = |name| {
-        let line = accounts.lines().find(|line| line.split(':').next() == Some(name))?;
-        let mut ids = line.split(':').skip(2).map(|id| id.parse().ok());
-        ids.next()?.zip(ids.next()?)
     };
-    find("postgres").or_else(|| find("nobody")).ok_or_else(|| {
-        Error("PostgreSQL does not run as root, and there is no user `postgres` or `nobody`".into())
-    })
+    if !runs(&folder) {
+        return Err(Error(format!(
+            "the server's user cannot run {}/initdb; set {FOLDER} to programs that it can run",
+            folder.display()
+        )));
+    }
+    Ok(folder)
+}
+
+enum Programs {
+    /// The folder that holds `initdb`.
+    Installed(PathBuf),
+    /// The root of the unpacked download.
+    Pinned(PathBuf),
+}
+
+fn choose() -> Result<Programs, Error> {
+    if env::var_os("REPMILA_POSTGRES").is_some_and(|way| way == "pinned") {
+        return pinned::obtain().map(Programs::Pinned);
+    }
+    if let Some(named) = env::var_os(FOLDER).filter(|named| !named.is_empty()) {
+        return match fs::canonicalize(&named) {
+            Ok(folder) if has_server(&folder) => Ok(Programs::Installed(folder)),
+            _ => Err(Error(format!("{FOLDER}={} has no initdb and pg_ctl", named.display()))),
+        };
+    }
+    match installed() {
+        Some(folder) => Ok(Programs::Installed(folder)),
+        None => pinned::obtain().map(Programs::Pinned),
+    }
+}
+
+fn has_server(folder: &Path) -> bool {
+    folder.join("initdb").is_file() && folder.join("pg_ctl").is_file()
+}
+
+fn installed() -> Option<PathBuf> {
+    let entries = ROOTS.iter().flat_map(fs::read_dir).flatten().flatten();
+    let mut versions: Vec<PathBuf> = entries.map(|entry| entry.path().join("bin")).collect();
+    versions.sort();
+    let folder = env::split_paths(&env::var_os("PATH").unwrap_or_default())
+        .chain(versions.into_iter().rev())
+        .find(|folder| has_server(folder))?;
+    // A folder on the path may have links to only some of the programs.
+    let initdb = fs::canonicalize(folder.join("initdb")).ok()?;
+    initdb.parent().map(Path::to_owned)
+}
+
+/// The new folders belong to the user of `home`, so that this user can remove them.
+fn copy_tree(from: &Path, to: &Path, home: &Home) -> Result<(), Error> {
+    let action = format!("copy {} to {}", from.display(), to.display());
+    if !from.is_dir() {
+        let copied = fs::hard_link(from, to).or_else(|_| fs::copy(from, to).map(drop));
+        return copied.map_err(Error::cannot(&action));
+    }
+    fs::create_dir(to).map_err(Error::cannot(&action))?;
+    home.grant(to)?;
+    for entry in fs::read_dir(from).map_err(Error::cannot(&action))? {
+        let entry = entry.map_err(Error::cannot(&action))?;
+        copy_tree(&entry.path(), &to.join(entry.file_name()), home)?;
+    }
+    Ok(())
 }

@@ -77,7 +77,7 @@ impl fmt::Display for Server {
             }
             Way::Container(_) => write!(f, "a container of {}", container::image()),
             Way::Cluster(cluster) => {
-                write!(f, "a throwaway cluster from {}", cluster.binaries.folder.display())
+                write!(f, "a throwaway cluster from {}", cluster.programs().display())
             }
         }
     }
@@ -92,7 +92,7 @@ async fn choose(durability: Durability) -> Result<Way, Error> {
     match env::var("REPMILA_POSTGRES").unwrap_or_default().as_str() {
         "url" => url.await,
         "container" => container.await,
-        "cluster" => cluster(),
+        "cluster" | "pinned" => cluster(),
         "" if external::url().is_some() => url.await,
         "" => {
             let started = async {
@@ -104,7 +104,7 @@ async fn choose(durability: Durability) -> Result<Way, Error> {
             })
         }
         other => Err(Error(format!(
-            "REPMILA_POSTGRES is `{other}`; use `url`, `container` or `cluster`"
+            "REPMILA_POSTGRES is `{other}`; use `url`, `container`, `cluster` or `pinned`"
         ))),
     }
 }
@@ -129,10 +129,7 @@ pub(crate) struct Login {
 
 impl Login {
     pub fn new() -> Result<Self, Error> {
-        // Below the ports of outgoing connections, one of which could take ours during a restart.
-        let port = (iter::repeat_with(|| fastrand::u16(15_000..32_000)).take(100))
-            .find(|&port| TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_ok())
-            .ok_or_else(|| Error("cannot find a free port on loopback".into()))?;
+        let port = free_port()?;
         Ok(Self { port, password: iter::repeat_with(fastrand::alphanumeric).take(24).collect() })
     }
 
@@ -145,4 +142,11 @@ impl Login {
             .password(&self.password)
             .database("postgres")
     }
+}
+
+/// A port below those of outgoing connections, one of which could take ours during a restart.
+pub(crate) fn free_port() -> Result<u16, Error> {
+    let mut candidates = iter::repeat_with(|| fastrand::u16(15_000..32_000)).take(100);
+    let free = candidates.find(|&port| TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_ok());
+    free.ok_or_else(|| Error("cannot find a free port on loopback".into()))
 }

@@ -123,5 +123,5 @@ fn with_no_way_open_the_message_names_all_three_and_a_forced_way_has_no_fallback
     }
     assert!(failure("container", "").contains("cannot start"));
     assert!(failure("url", "").contains("DATABASE_URL is not set"));
-    assert!(failure("docker", "").contains("use `url`, `container` or `cluster`"));
+    assert!(failure("docker", "").contains("`url`, `container`, `cluster` or `pinned`"));
 }
