@@ -5,7 +5,7 @@ use crate::diagnostic::Problem;
 use crate::limits;
 use crate::model::result_columns;
 use crate::sql::{
-    Attachment, Definition, Name, Procedure, Query, RoutineDefinition, StatementKind,
+    Attachment, Definition, Name, Procedure, Query, RoutineDefinition, StatementKind, Step,
 };
 
 pub(super) const USE_A_DUMP: &str = "run `pg_dump --schema-only` on a migrated database, and set `schema = \"schema.sql\"` in repmila.toml";
@@ -77,8 +77,9 @@ impl Schema {
     /// Applies what `EXECUTE format(…, table)` probably does. The build stops at such a statement all
     /// the same; a scan goes on, and is the better for the guess.
     fn guess(&mut self, procedure: &Procedure, table: Option<String>) {
-        let Some(table) = table.filter(|_| procedure.may_hide_definitions) else { return };
-        for pattern in &procedure.patterns {
+        let Some(table) = table else { return };
+        for step in flat(&procedure.steps) {
+            let Step::Hidden { pattern: Some(pattern), .. } = step else { continue };
             let text = ["%s", "%I", "%1$s", "%1$I"]
                 .iter()
                 .fold(pattern.clone(), |text, hole| text.replace(hole, &table));
@@ -97,19 +98,30 @@ impl Schema {
         certainty: Certainty,
         callers: &mut Vec<usize>,
     ) -> Result<(), Problem> {
-        let certainty = if procedure.branches { Certainty::Conditional } else { certainty };
+        let steps = flat(&procedure.steps);
+        let branches = procedure.catches
+            || steps
+                .iter()
+                .any(|step| matches!(step, Step::Choice(_) | Step::Loop(_) | Step::Return));
+        let hides = steps.iter().any(|step| match step {
+            Step::Execute(statements) => !statements
+                .iter()
+                .all(|it| matches!(it, StatementKind::Query(_) | StatementKind::Other(_))),
+            other => matches!(other, Step::Hidden { .. }),
+        });
+        let certainty = if branches { Certainty::Conditional } else { certainty };
         for statement in procedure.statements {
             let outcome = self.run(statement, certainty, callers);
             // A guarded statement about something that is not there is one that did not run.
             outcome.or_else(|problem| {
-                if procedure.branches && problem.message.starts_with("unknown") {
+                if branches && problem.message.starts_with("unknown") {
                     Ok(())
                 } else {
                     Err(problem)
                 }
             })?;
         }
-        match procedure.unreadable.filter(|_| procedure.may_hide_definitions) {
+        match procedure.unreadable.filter(|_| hides) {
             Some(reason) => Err(Problem::new(
                 format!("{what} may change the schema in ways that cannot be read: {reason}"),
                 USE_A_DUMP,
@@ -321,4 +333,22 @@ impl Schema {
             });
         }
     }
+}
+
+/// These steps and all within them.
+fn flat(steps: &[Step]) -> Vec<&Step> {
+    let mut all = Vec::new();
+    for step in steps {
+        all.push(step);
+        match step {
+            Step::Choice(arms) => all.extend(arms.iter().flat_map(|arm| flat(&arm.body))),
+            Step::Loop(body) => all.extend(flat(body)),
+            Step::Block { body, handlers } => {
+                all.extend(flat(body));
+                all.extend(handlers.iter().flat_map(|handler| flat(&handler.body)));
+            }
+            _ => {}
+        }
+    }
+    all
 }

@@ -14,6 +14,8 @@ pub struct IndexItem {
     pub expression: String,
     /// `=`, or the operator of an exclusion constraint.
     pub operator: String,
+    /// Today's names of the columns that the expression reads.
+    pub columns: Vec<String>,
 }
 
 impl Schema {
@@ -22,7 +24,11 @@ impl Schema {
         if index.kind == IndexKind::Exclusion || index.doubtful {
             return None;
         }
-        let item = |column: &String| IndexItem { expression: quote(column), operator: "=".into() };
+        let item = |column: &String| IndexItem {
+            expression: quote(column),
+            operator: "=".into(),
+            columns: vec![column.clone()],
+        };
         let items = table.list(index.columns.as_ref()?).iter().map(item).collect();
         Some(IndexSql { items, predicate: None })
     }

@@ -8,6 +8,7 @@ use super::lower_statement::statement;
 use super::plpgsql;
 use super::query::{Body, Expr, Name, Query};
 use super::statement::{Definition, Procedure, RoutineDefinition, StatementKind};
+use super::steps::Step;
 use super::tree::{Lowered, Tree, fold};
 
 const NAMES: [K; 3] = [K::FUNCTION_NAME_REF, K::PROCEDURE_NAME_REF, K::ROUTINE_NAME_REF];
@@ -166,25 +167,37 @@ fn body(language: &str, text: &str) -> Procedure {
     match language {
         "plpgsql" => return plpgsql::read(text),
         "sql" => procedure.add_sql(text),
-        _ => procedure
-            .give_up(format!("it is written in {language}"), !matches!(language, "c" | "internal")),
+        "c" | "internal" => procedure.give_up(format!("it is written in {language}")),
+        _ => procedure.hide(format!("it is written in {language}"), None),
     }
     procedure
 }
 
 impl Procedure {
+    fn add(&mut self, statement: StatementKind) {
+        self.steps.push(Step::Run(self.statements.len()));
+        self.statements.push(statement);
+    }
+
     pub(super) fn add_sql(&mut self, text: &str) {
         for statement in super::parse(text) {
             match statement {
-                Ok(statement) => self.statements.push(statement.kind),
-                Err(error) => self
-                    .give_up(format!("it has SQL that cannot be read ({})", error.message), true),
+                Ok(statement) => self.add(statement.kind),
+                Err(error) => {
+                    self.hide(format!("it has SQL that cannot be read ({})", error.message), None);
+                }
             }
         }
     }
 
-    pub(super) fn give_up(&mut self, reason: String, may_hide_definitions: bool) {
+    /// Records a part that cannot be read.
+    pub(super) fn give_up(&mut self, reason: String) {
         self.unreadable.get_or_insert(reason);
-        self.may_hide_definitions |= may_hide_definitions;
+    }
+
+    /// Records a part that cannot be read, and that may also change the schema.
+    pub(super) fn hide(&mut self, reason: String, pattern: Option<String>) {
+        self.give_up(reason.clone());
+        self.steps.push(Step::Hidden { reason, pattern });
     }
 }

@@ -1,5 +1,6 @@
 //! Reads SQL. No other module knows the parser.
 
+mod guard;
 mod lexer;
 mod lower_change;
 mod lower_expr;
@@ -10,6 +11,7 @@ mod lower_table;
 mod plpgsql;
 mod query;
 mod statement;
+mod steps;
 mod tree;
 
 use std::cell::Cell;
@@ -18,6 +20,7 @@ use lexer::{Token, statement_length, tokens};
 pub use query::*;
 use squawk_syntax::SourceFile;
 pub use statement::*;
+pub use steps::Step;
 pub use tree::{NAME_LIMIT, clip};
 
 use crate::limits;

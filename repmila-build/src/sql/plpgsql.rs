@@ -1,23 +1,45 @@
-//! Collects the statements and expressions of a PL/pgSQL body. Their order is not needed.
+//! Reads a PL/pgSQL body: its statements and expressions, and the control flow around them.
 
+use super::guard::Guard;
 use super::lexer::{Token, find_outside, tokens};
 use super::statement::Procedure;
+use super::steps::{Outline, Step};
 use super::tree::fold;
+use crate::limits;
 
 struct Reader<'a> {
     text: &'a str,
     procedure: Procedure,
+    outline: Outline,
     declaring: bool,
+    /// Every name that has been declared. One that comes twice may mean either of two variables.
+    declared: Vec<String>,
+    /// Variables cannot be followed by name, because of an alias or a name that is declared twice.
+    names_are_shared: bool,
 }
 
 pub(super) fn read(text: &str) -> Procedure {
-    let mut reader = Reader { text, procedure: Procedure::default(), declaring: false };
-    for mut piece in tokens(text).split(|token| token.text == ";") {
+    let mut reader = Reader {
+        text,
+        procedure: Procedure::default(),
+        outline: Outline::default(),
+        declaring: false,
+        declared: Vec::new(),
+        names_are_shared: false,
+    };
+    'body: for mut piece in tokens(text).split(|token| token.text == ";") {
         while !piece.is_empty() {
+            if reader.outline.depth() > limits::NESTING {
+                reader.procedure.hide(format!("it nests over {} deep", limits::NESTING), None);
+                reader.take_steps();
+                break 'body;
+            }
             piece = reader.step(piece);
+            reader.take_steps();
         }
     }
-    reader.procedure
+    let (steps, swallowed) = reader.outline.finish();
+    Procedure { steps, swallowed, ..reader.procedure }
 }
 
 /// The tokens before and after the first of `words`.
@@ -34,12 +56,37 @@ fn path_length(tokens: &[Token<'_>]) -> usize {
     length.min(tokens.len())
 }
 
+/// The position of the `=` of an assignment.
+fn assignment_sign(piece: &[Token<'_>]) -> Option<usize> {
+    let sign = find_outside(piece, &["="])?;
+    let after_name = &piece[path_length(piece).min(sign)..sign];
+    let is_target = after_name.first().is_none_or(|next| next.is_any(&[":", "["]));
+    (is_target && !piece[0].is_any(&["if", "return"])).then_some(sign)
+}
+
+/// The names and codes in `WHEN unique_violation OR SQLSTATE '23503'`.
+fn handled_conditions(tokens: &[Token<'_>]) -> Vec<String> {
+    let conditions = tokens.iter().filter(|token| !token.is_any(&["or", "sqlstate"]));
+    conditions.map(|token| token.text.trim_matches(['\'', '"']).to_ascii_lowercase()).collect()
+}
+
 impl<'a> Reader<'a> {
     fn source(&self, tokens: &[Token<'a>]) -> &'a str {
-        tokens
-            .first()
-            .zip(tokens.last())
-            .map_or("", |(first, last)| &self.text[first.start..last.end()])
+        match (tokens.first(), tokens.last()) {
+            (Some(first), Some(last)) => &self.text[first.start..last.end()],
+            _ => "",
+        }
+    }
+
+    /// Moves the steps that reading SQL has added to their place in the outline.
+    fn take_steps(&mut self) {
+        for step in std::mem::take(&mut self.procedure.steps) {
+            self.outline.push(step);
+        }
+    }
+
+    fn note(&mut self, step: Step) {
+        self.procedure.steps.push(step);
     }
 
     fn evaluate(&mut self, tokens: &[Token<'a>]) {
@@ -48,82 +95,169 @@ impl<'a> Reader<'a> {
         }
     }
 
+    fn value(&self, tokens: &[Token<'a>]) -> Guard {
+        Guard::value_of(&format!("SELECT {}", self.source(tokens)))
+    }
+
+    fn set_variable(&mut self, name: &str, value: Guard) {
+        if self.names_are_shared {
+            self.note(Step::Forget);
+        } else {
+            self.note(Step::Assign { variable: fold(name), value });
+        }
+    }
+
     /// Reads the control word at the start, or the whole statement, and returns what is left.
     fn step<'t>(&mut self, piece: &'t [Token<'a>]) -> &'t [Token<'a>] {
-        let (word, rest) = (piece[0].text.to_ascii_lowercase(), &piece[1..]);
-        let assigns = find_outside(piece, &["="]).filter(|at| {
-            let target = &piece[path_length(piece).min(*at)..*at];
-            target.first().is_none_or(|next| next.is_any(&[":", "["]))
-                && !["if", "return"].contains(&word.as_str())
-        });
-        match word.as_str() {
-            "<" => return piece.get(5..).unwrap_or_default(),
-            "#" => return piece.get(3..).unwrap_or_default(),
-            "declare" | "begin" => {
-                self.declaring = word == "declare";
+        let word = piece[0].text.to_ascii_lowercase();
+        let rest = &piece[1..];
+        match (word.as_str(), assignment_sign(piece)) {
+            // A label is `<<name>>`, and an option is `#name value`.
+            ("<", _) => return piece.get(5..).unwrap_or_default(),
+            ("#", _) => return piece.get(3..).unwrap_or_default(),
+            ("declare", _) => {
+                self.declaring = true;
+                return rest;
+            }
+            ("begin", _) => {
+                self.declaring = false;
+                self.outline.open(Step::Block { body: Vec::new(), handlers: Vec::new() });
                 return rest;
             }
             _ if self.declaring => self.declaration(piece),
-            _ if assigns.is_some() => {
-                let (target, value) = piece.split_at(assigns.unwrap_or_default());
-                self.assign(target);
-                if let Some(subscript) = target.iter().rposition(|token| token.text == "]") {
-                    self.evaluate(&target[..=subscript]);
-                }
-                self.evaluate(&value[1..]);
-            }
-            "else" | "loop" | "exception" => {
-                self.procedure.catches |= word == "exception";
-                self.procedure.branches = true;
+            (_, Some(sign)) => self.assignment(&piece[..sign], &piece[sign + 1..]),
+            ("exception", _) => {
+                self.procedure.catches = true;
                 return rest;
             }
-            "if" | "elsif" | "elseif" | "when" | "while" | "case" | "for" | "foreach" => {
-                self.procedure.branches = true;
-                let end = find_outside(rest, &["then", "loop", "when"]).unwrap_or(rest.len());
-                match word.starts_with("for") {
-                    true => self.iteration(&rest[..end]),
-                    false => self.evaluate(&rest[..end]),
-                }
-                return rest.get(end + usize::from(word != "case")..).unwrap_or_default();
+            ("else", _) => {
+                self.outline.start_arm(Guard::Boolean(true));
+                return rest;
             }
-            "end" | "null" | "close" => {}
-            "move" | "fetch" if rest.iter().any(|token| token.is("select")) => {
-                self.procedure.give_up("it moves a cursor by a query".to_owned(), false)
-            }
-            "move" => {}
-            "get" | "fetch" => self.assign_any(rest),
-            "exit" | "continue" => self.evaluate(divide(rest, &["when"]).1),
-            "perform" | "assert" => self.evaluate(rest),
-            "open" => match divide(rest, &["for"]) {
-                (_, []) => self.evaluate(&rest[path_length(rest)..]),
-                (_, query) => self.sql(query),
-            },
-            "raise" => {
-                let (message, options) = divide(rest, &["using"]);
-                self.evaluate(divide(message, &[","]).1);
-                self.evaluate(options);
-            }
-            "return" => self.result(rest),
-            "call" => {
-                self.assign_any(rest);
-                self.sql(piece);
-            }
-            _ => self.sql(piece),
+            ("if" | "elsif" | "elseif" | "when" | "case", _) => return self.choice(&word, rest),
+            ("loop" | "while" | "for" | "foreach", _) => return self.repetition(piece),
+            ("end", _) => self.outline.close(),
+            _ => self.statement(&word, piece),
         }
         &[]
     }
 
+    fn choice<'t>(&mut self, word: &str, rest: &'t [Token<'a>]) -> &'t [Token<'a>] {
+        let end = find_outside(rest, &["then", "when"]).unwrap_or(rest.len());
+        let (condition, after) = rest.split_at(end);
+        let body = after.get(1..).unwrap_or_default();
+        if word == "when" && self.outline.is_in_block() {
+            self.outline.start_handler(handled_conditions(condition));
+            return body;
+        }
+        self.evaluate(condition);
+        if word == "if" || word == "case" {
+            self.take_steps();
+            self.outline.open(Step::Choice(Vec::new()));
+        }
+        match word {
+            "case" => return after,
+            // The WHEN of a CASE may hold values to compare with, and not a condition.
+            "when" => self.outline.start_arm(Guard::Unknown),
+            _ => self.outline.start_arm(self.value(condition)),
+        }
+        body
+    }
+
+    fn repetition<'t>(&mut self, piece: &'t [Token<'a>]) -> &'t [Token<'a>] {
+        self.procedure.loops = true;
+        self.outline.open(Step::Loop(Vec::new()));
+        let (header, body) = divide(piece, &["loop"]);
+        match header {
+            [] => {}
+            [word, condition @ ..] if word.is("while") => self.evaluate(condition),
+            [_, iteration @ ..] => self.iteration(iteration),
+        }
+        body
+    }
+
+    fn statement(&mut self, word: &str, piece: &[Token<'a>]) {
+        let rest = &piece[1..];
+        match word {
+            "null" | "close" => {}
+            "move" | "fetch" if rest.iter().any(|token| token.is("select")) => {
+                self.procedure.give_up("it moves a cursor by a query".to_owned());
+                self.note(Step::Forget);
+            }
+            "move" | "get" | "fetch" => self.assign_any(rest),
+            "exit" | "continue" => {
+                let (label, condition) = divide(rest, &["when"]);
+                self.evaluate(condition);
+                if !label.is_empty() || self.outline.is_in_handler() {
+                    self.note(Step::Jump);
+                }
+            }
+            "assert" => self.evaluate(rest),
+            "perform" => {
+                self.evaluate(rest);
+                let found = Guard::finds_row(&format!("SELECT {}", self.source(rest)));
+                self.set_variable("found", found);
+            }
+            "open" => {
+                self.procedure.loops = true;
+                match divide(rest, &["for"]) {
+                    (_, []) => self.evaluate(&rest[path_length(rest)..]),
+                    (_, query) => self.sql(query),
+                }
+            }
+            "raise" => {
+                let (message, options) = divide(rest, &["using"]);
+                self.evaluate(divide(message, &[","]).1);
+                self.evaluate(options);
+                let notices = ["debug", "log", "info", "notice", "warning"];
+                if !rest.first().is_some_and(|level| level.is_any(&notices)) {
+                    self.note(Step::Raise);
+                }
+            }
+            "return" => self.result(rest),
+            "call" => {
+                self.sql(piece);
+                self.assign_any(rest);
+            }
+            _ => self.sql(piece),
+        }
+    }
+
+    fn assignment(&mut self, target: &[Token<'a>], value: &[Token<'a>]) {
+        self.assign(target);
+        if let Some(subscript) = target.iter().rposition(|token| token.text == "]") {
+            self.evaluate(&target[..=subscript]);
+        }
+        self.evaluate(value);
+        match target {
+            [name] => self.set_variable(name.text, self.value(value)),
+            [name, colon] if colon.text == ":" => self.set_variable(name.text, self.value(value)),
+            _ => self.note(Step::Forget),
+        }
+    }
+
     fn declaration(&mut self, tokens: &[Token<'a>]) {
-        // A cursor is declared as `name [[NO] SCROLL] CURSOR …`. Anywhere else the word is a name.
-        let mut after_name =
-            tokens.iter().skip(1).skip_while(|word| word.is_any(&["no", "scroll"]));
-        if after_name.next().is_some_and(|word| word.is("cursor")) {
-            self.sql(divide(tokens, &["for", "is"]).1);
-        } else if tokens.get(1).is_some_and(|token| token.is("alias")) {
-            self.evaluate(divide(tokens, &["for"]).1);
-            self.assign_any(tokens);
-        } else {
-            self.evaluate(divide(tokens, &["=", "default"]).1);
+        let name = tokens[0].text;
+        self.names_are_shared |= self.declared.contains(&fold(name));
+        self.declared.push(fold(name));
+        // A cursor is declared as `name [[NO] SCROLL] CURSOR …`. Anywhere else the word is a name,
+        // and so it is in `name cursor%ROWTYPE` and `name cursor.column%TYPE`.
+        let options = tokens[1..].iter().take_while(|word| word.is_any(&["no", "scroll"])).count();
+        match &tokens[1 + options..] {
+            [word, next, ..] if word.is("cursor") && next.is_any(&["for", "is", "("]) => {
+                self.sql(divide(&tokens[1..], &["for", "is"]).1);
+            }
+            [word, next, ..] if word.is("alias") && next.is("for") => {
+                self.names_are_shared = true;
+                self.evaluate(divide(tokens, &["for"]).1);
+                self.assign_any(tokens);
+            }
+            _ => {
+                let initial = divide(tokens, &["=", "default"]).1;
+                self.evaluate(initial);
+                let value = if initial.is_empty() { Guard::Null } else { self.value(initial) };
+                self.set_variable(name, value);
+            }
         }
     }
 
@@ -133,21 +267,18 @@ impl<'a> Reader<'a> {
         if source.first().is_some_and(|token| token.is_any(&["reverse", "array"])) {
             source = &source[1..];
         }
+        let verbs =
+            ["select", "with", "values", "table", "insert", "update", "delete", "merge", "execute"];
         let range = source.windows(2).position(|pair| pair[0].text == "." && pair[1].text == ".");
-        match (range, source.first()) {
-            (Some(dots), _) => {
-                let (upper, step) = divide(&source[dots + 2..], &["by"]);
-                [&source[..dots], upper, step].into_iter().for_each(|bound| self.evaluate(bound));
+        if let Some(dots) = range {
+            let (upper, step) = divide(&source[dots + 2..], &["by"]);
+            for bound in [&source[..dots], upper, step] {
+                self.evaluate(bound);
             }
-            (None, Some(first))
-                if first.is_any(&[
-                    "select", "with", "values", "table", "insert", "update", "delete", "merge",
-                    "execute",
-                ]) =>
-            {
-                self.sql(source);
-            }
-            (None, _) => self.evaluate(source),
+        } else if source.first().is_some_and(|first| first.is_any(&verbs)) {
+            self.sql(source);
+        } else {
+            self.evaluate(source);
         }
     }
 
@@ -155,16 +286,16 @@ impl<'a> Reader<'a> {
         let is = |row: &str| matches!(tokens, [only] if only.is(row));
         self.procedure.returns_other |= !is("new");
         self.procedure.returns_other_than_old |= !is("old");
-        self.procedure.branches |= tokens.is_empty();
         match tokens.first() {
-            Some(first) if first.is("query") => self.sql(&tokens[1..]),
-            Some(first) if first.is("next") => self.evaluate(&tokens[1..]),
+            Some(first) if first.is("query") => return self.sql(&tokens[1..]),
+            Some(first) if first.is("next") => return self.evaluate(&tokens[1..]),
             _ if is("new") || is("old") || is("null") => {}
             _ => {
                 self.procedure.sets.push("*".to_owned());
                 self.evaluate(tokens);
             }
         }
+        self.note(Step::Return);
     }
 
     fn assign(&mut self, target: &[Token<'a>]) {
@@ -177,52 +308,69 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// Any name among these tokens may be assigned.
     fn assign_any(&mut self, tokens: &[Token<'a>]) {
-        (0..tokens.len()).for_each(|start| self.assign(&tokens[start..]));
+        for start in 0..tokens.len() {
+            self.assign(&tokens[start..]);
+        }
+        self.note(Step::Forget);
     }
 
     fn sql(&mut self, tokens: &[Token<'a>]) {
         if tokens.first().is_some_and(|first| first.is("execute")) {
-            let text = tokens
-                .iter()
-                .find(|token| token.text.starts_with(['\'', '$']))
-                .map_or("", |token| token.text);
-            let verb = text
-                .split(|c: char| !c.is_ascii_alphabetic())
-                .find(|word| word.len() > 3)
-                .unwrap_or_default();
-            let changes_data = [
-                "select", "with", "insert", "update", "delete", "truncate", "analyze", "grant",
-                "revoke", "comment",
-            ];
-            self.procedure.executes = true;
-            self.procedure.patterns.push(unquoted(text));
-            let all = self.source(tokens).to_ascii_lowercase();
-            let defines = ["alter ", "create ", "drop "].iter().any(|verb| all.contains(verb));
-            let hides = defines || !changes_data.contains(&verb.to_ascii_lowercase().as_str());
-            return self.procedure.give_up("it runs EXECUTE".to_owned(), hides);
+            return self.execute(&tokens[1..]);
         }
         let into = (1..tokens.len())
             .find(|&at| tokens[at].is("into") && !tokens[at - 1].is_any(&["insert", "merge"]));
-        let Some(into) = into else { return self.procedure.add_sql(self.source(tokens)) };
-        let mut end =
-            into + 1 + usize::from(tokens.get(into + 1).is_some_and(|token| token.is("strict")));
-        loop {
-            end += path_length(&tokens[end..]);
-            if tokens.get(end).is_none_or(|token| token.text != ",") {
-                break;
-            }
-            end += 1;
+        let Some(into) = into else {
+            self.procedure.add_sql(self.source(tokens));
+            return self.set_variable("found", Guard::Unknown);
+        };
+        let is_strict = tokens.get(into + 1).is_some_and(|token| token.is("strict"));
+        let start = into + 1 + usize::from(is_strict);
+        let mut end = start + path_length(&tokens[start..]);
+        while tokens.get(end).is_some_and(|token| token.text == ",") {
+            end += 1 + path_length(&tokens[end + 1..]);
         }
-        self.assign_any(&tokens[into..end]);
-        self.procedure.add_sql(&format!(
-            "{} {}",
-            self.source(&tokens[..into]),
-            self.source(&tokens[end..])
-        ));
+        let query = format!("{} {}", self.source(&tokens[..into]), self.source(&tokens[end..]));
+        self.procedure.add_sql(&query);
+        if let [variable] = &tokens[start..end] {
+            self.assign(&tokens[start..end]);
+            self.set_variable("found", Guard::finds_row(&query));
+            self.set_variable(variable.text, Guard::value_of(&query));
+        } else {
+            self.assign_any(&tokens[start..end]);
+        }
+    }
+
+    fn execute(&mut self, command: &[Token<'a>]) {
+        let reason = "it runs EXECUTE".to_owned();
+        self.procedure.executes = true;
+        self.procedure.give_up(reason.clone());
+        self.note(Step::Forget);
+        let string = command.iter().find(|token| token.text.starts_with(['\'', '$']));
+        let pattern = string.map(|token| unquoted(token.text));
+        if let ([_], Some(constant)) = (command, &pattern) {
+            let statements = super::parse(constant).into_iter();
+            if let Ok(statements) = statements.map(|parsed| parsed.map(|it| it.kind)).collect() {
+                return self.note(Step::Execute(statements));
+            }
+        }
+        let text = pattern.as_deref().unwrap_or_default().to_ascii_lowercase();
+        let verb = text.split(|c: char| !c.is_ascii_alphabetic()).find(|word| word.len() > 3);
+        let leave_the_schema = [
+            "select", "with", "insert", "update", "delete", "truncate", "analyze", "grant",
+            "revoke", "comment",
+        ];
+        let all = self.source(command).to_ascii_lowercase();
+        let defines = ["alter ", "create ", "drop "].iter().any(|verb| all.contains(verb));
+        if defines || !verb.is_some_and(|verb| leave_the_schema.contains(&verb)) {
+            self.procedure.hide(reason, pattern);
+        }
     }
 }
 
+/// The value of a string in single quotes or dollar quotes.
 pub(super) fn unquoted(string: &str) -> String {
     match string.strip_prefix('$').and_then(|rest| rest.split_once('$')) {
         Some((tag, rest)) => rest.strip_suffix(&format!("${tag}$")).unwrap_or(rest).to_owned(),

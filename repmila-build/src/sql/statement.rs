@@ -1,6 +1,7 @@
 //! Statements, including those that define the schema.
 
 use super::query::{Expr, Name, Query};
+use super::steps::Step;
 
 #[derive(Clone, Debug)]
 pub struct Statement {
@@ -35,26 +36,30 @@ pub enum StatementKind {
     Other(String),
 }
 
-/// The body of a function or DO block, as a bag of statements.
+/// The body of a function or DO block.
 #[derive(Clone, Debug, Default)]
 pub struct Procedure {
+    /// Its statements and the expressions that it evaluates, in the order of the text.
     pub statements: Vec<StatementKind>,
+    /// The control flow around the statements.
+    pub steps: Vec<Step>,
     /// The columns of NEW that it assigns; `*` is all of them.
     pub sets: Vec<String>,
     /// It can return something other than NEW.
     pub returns_other: bool,
     /// It can return something other than OLD.
     pub returns_other_than_old: bool,
-    pub branches: bool,
+    /// It has a loop, or opens a cursor.
+    pub loops: bool,
+    /// It has an EXCEPTION clause.
     pub catches: bool,
+    /// The conditions of each handler that need not end by raising an error, in lower case: names
+    /// such as `others` and `unique_violation`, and codes such as `23505` and `42p07`.
+    pub swallowed: Vec<String>,
     /// Why part of it cannot be read.
     pub unreadable: Option<String>,
     /// It builds a statement at run time and runs it with EXECUTE.
     pub executes: bool,
-    /// The part that cannot be read may change the schema.
-    pub may_hide_definitions: bool,
-    /// The first string of each EXECUTE, which is often a pattern for `format`.
-    pub patterns: Vec<String>,
 }
 
 #[derive(Clone, Debug)]

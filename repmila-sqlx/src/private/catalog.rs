@@ -7,6 +7,11 @@ pub struct Catalog {
     pub routines: &'static [Routine],
 }
 
+impl Catalog {
+    /// The catalog of a plan that assumes nothing.
+    pub const EMPTY: Self = Self { relations: &[], routines: &[] };
+}
+
 /// A schema and a name within it. The schema is `public` wherever the SQL named none.
 pub type Name = (&'static str, &'static str);
 

@@ -1,0 +1,144 @@
+//! The control flow of a PL/pgSQL body, which a migration's DO block is replayed by.
+
+use super::guard::Guard;
+use super::statement::StatementKind;
+
+#[derive(Clone, Debug)]
+pub enum Step {
+    /// The statement at this position of [`Procedure::statements`](super::Procedure::statements).
+    Run(usize),
+    /// The statements of an EXECUTE of a constant string.
+    Execute(Vec<StatementKind>),
+    /// Something that cannot be read, and that may change the schema.
+    Hidden {
+        reason: String,
+        /// The first string of an EXECUTE, which is often a pattern for `format`.
+        pattern: Option<String>,
+    },
+    Assign {
+        variable: String,
+        value: Guard,
+    },
+    /// Any variable may have changed.
+    Forget,
+    /// IF or CASE. The first arm whose guard holds is taken, and ELSE is an arm that always holds.
+    Choice(Vec<Arm>),
+    Loop(Vec<Step>),
+    Block {
+        body: Vec<Step>,
+        handlers: Vec<Handler>,
+    },
+    Return,
+    /// EXIT or CONTINUE with a label, which may skip any part of what follows.
+    Jump,
+    /// RAISE of an error, and not of a notice.
+    Raise,
+}
+
+#[derive(Clone, Debug)]
+pub struct Arm {
+    pub guard: Guard,
+    pub body: Vec<Step>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Handler {
+    /// Names such as `duplicate_object`, in lower case, and SQLSTATE codes.
+    pub conditions: Vec<String>,
+    pub body: Vec<Step>,
+}
+
+impl Handler {
+    /// Whether the body can go on after this handler has caught an error.
+    pub fn swallows(&self) -> bool {
+        let last = self.body.iter().rfind(|step| !matches!(step, Step::Forget));
+        !matches!(last, Some(Step::Raise)) || may_leave(&self.body)
+    }
+}
+
+fn may_leave(steps: &[Step]) -> bool {
+    steps.iter().any(|step| match step {
+        Step::Return | Step::Jump => true,
+        Step::Choice(arms) => arms.iter().any(|arm| may_leave(&arm.body)),
+        Step::Loop(body) => may_leave(body),
+        Step::Block { body, handlers } => {
+            may_leave(body) || handlers.iter().any(|handler| may_leave(&handler.body))
+        }
+        _ => false,
+    })
+}
+
+/// Builds the tree of steps from a body's words, as they are met.
+#[derive(Default)]
+pub(super) struct Outline {
+    finished: Vec<Step>,
+    /// The constructs whose END is still to come, the innermost last.
+    open: Vec<Step>,
+    /// The conditions of the finished handlers that swallow their errors.
+    swallowed: Vec<String>,
+}
+
+impl Outline {
+    pub fn depth(&self) -> usize {
+        self.open.len()
+    }
+
+    pub fn open(&mut self, construct: Step) {
+        self.open.push(construct);
+    }
+
+    pub fn push(&mut self, step: Step) {
+        let steps = match self.open.last_mut() {
+            Some(Step::Choice(arms)) => arms.last_mut().map(|arm| &mut arm.body),
+            Some(Step::Loop(body)) => Some(body),
+            Some(Step::Block { body, handlers }) => {
+                Some(handlers.last_mut().map_or(body, |handler| &mut handler.body))
+            }
+            _ => None,
+        };
+        steps.unwrap_or(&mut self.finished).push(step);
+    }
+
+    /// Whether a WHEN here starts a handler, and not an arm of a CASE.
+    pub fn is_in_block(&self) -> bool {
+        matches!(self.open.last(), Some(Step::Block { .. }))
+    }
+
+    /// Whether an EXIT or CONTINUE here would leave a block that has begun inside its loop.
+    pub fn is_in_handler(&self) -> bool {
+        let in_this_loop = self.open.iter().rev().take_while(|step| !matches!(step, Step::Loop(_)));
+        in_this_loop
+            .into_iter()
+            .any(|step| matches!(step, Step::Block { handlers, .. } if !handlers.is_empty()))
+    }
+
+    pub fn start_arm(&mut self, guard: Guard) {
+        if let Some(Step::Choice(arms)) = self.open.last_mut() {
+            arms.push(Arm { guard, body: Vec::new() });
+        }
+    }
+
+    pub fn start_handler(&mut self, conditions: Vec<String>) {
+        if let Some(Step::Block { handlers, .. }) = self.open.last_mut() {
+            handlers.push(Handler { conditions, body: Vec::new() });
+        }
+    }
+
+    pub fn close(&mut self) {
+        let Some(construct) = self.open.pop() else { return };
+        if let Step::Block { handlers, .. } = &construct {
+            for handler in handlers.iter().filter(|handler| handler.swallows()) {
+                self.swallowed.extend(handler.conditions.iter().cloned());
+            }
+        }
+        self.push(construct);
+    }
+
+    /// The steps, and the conditions that their handlers swallow.
+    pub fn finish(mut self) -> (Vec<Step>, Vec<String>) {
+        while !self.open.is_empty() {
+            self.close();
+        }
+        (self.finished, self.swallowed)
+    }
+}
