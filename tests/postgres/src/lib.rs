@@ -43,5 +43,6 @@ pub use binaries::programs;
 pub use cluster::Cluster;
 pub use database::Database;
 pub use error::Error;
+pub use pinned::target_folder;
 pub use pooler::Pooler;
 pub use server::{Durability, Server};

@@ -28,8 +28,9 @@ pub(crate) fn obtain() -> Result<PathBuf, Error> {
     fill_once(&target_folder()?.join("postgres"), VERSION, download)
 }
 
-/// `OUT_DIR` is inside `target/PROFILE/build`, and all profiles share one download.
-fn target_folder() -> Result<&'static Path, Error> {
+/// The folder that Cargo built this crate in, usually `target/`.
+pub fn target_folder() -> Result<&'static Path, Error> {
+    // `OUT_DIR` is inside `target/PROFILE/build`.
     let out = Path::new(env!("OUT_DIR"));
     let mut from_build = out.ancestors().skip_while(|folder| !folder.ends_with("build"));
     let target = from_build.nth(2);
