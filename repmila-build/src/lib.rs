@@ -42,9 +42,10 @@ pub fn run() {
 pub mod __private {
     pub use crate::cargo::with_stack;
     pub use crate::diagnostic::{Diagnostic, Location, Problem, nearest, printable};
-    pub use crate::emit::{State, automaton, write};
+    pub use crate::emit::write;
     pub use crate::files::{Encoding, Files, normal, relative};
     pub use crate::lock::Lock;
+    pub use crate::plan::running;
     pub use crate::plan::{
         Decision, Deploy, Explanation, Intermediate, Member, Plan, Recorded, Rewrite, Running,
         Sources, deploy, locks_that_mend,

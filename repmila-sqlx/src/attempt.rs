@@ -1,23 +1,25 @@
-//! Opens one attempt and closes it. Whether there is another is not decided here.
+//! Opens one attempt and closes it. Whether there is another is decided in `retry`.
 
 use std::pin::pin;
 
 use sqlx::Connection;
 
-use crate::__private::{Framing, Plan};
-use crate::cause::{Transient, is_cut};
+use crate::__private::{Framing, Plan, Variant};
+use crate::cause::{Cause, ErrorClass, Violation, is_cut};
+use crate::contact::{Contact, should_ping_first};
 use crate::deadline::Deadline;
-use crate::lease::Lease;
+use crate::lease::{Lease, Opening};
 use crate::observer::Observer;
-use crate::record::{Contact, Record};
-use crate::session::Session;
+use crate::record::{Fault, Record};
+use crate::retry::{Preparations, Purpose};
+use crate::seen::Suspicion;
+use crate::session::{OmittedBegin, Session};
 use crate::source::Home;
 use crate::{Failure, Level, retry, switch};
 
 pub(crate) struct Attempt {
     pub session: Session,
-    /// Ours is in force, so 55P03 is not the user's error.
-    has_lock_timeout: bool,
+    opening: Opening,
 }
 
 /// How the body ended.
@@ -30,12 +32,43 @@ pub(crate) enum Ending {
 
 /// Why an attempt is not known to have committed.
 pub(crate) enum Setback {
-    Transient(Transient, sqlx::Error),
-    /// The body's own error stands. With it comes the statement's, if one failed.
-    Body(Option<sqlx::Error>),
-    Fatal(sqlx::Error),
+    /// No other attempt would do better.
+    Final(Reply),
+    /// Another attempt may get past this error.
+    Transient(Cause, Reply),
+    /// A concurrent call may have caused this violation.
+    Violation(Violation, Suspicion, Reply),
+    /// The error may rest on a state of the database that never existed.
+    Unconfirmed(Reply),
+    /// An attempt to confirm an error met none, and was rolled back.
+    Refuted,
     OutOfTime,
     OutOfTimeCommitting,
+}
+
+/// The error that the caller gets if there is no other attempt.
+pub(crate) enum Reply {
+    /// The `Err` that the body returned. With it comes the statement's error, if one failed.
+    BodyError(Option<sqlx::Error>),
+    /// The error of a statement that the body returned `Ok` after.
+    IgnoredError(sqlx::Error),
+    /// An error that the body did not see.
+    Error(sqlx::Error),
+}
+
+impl Reply {
+    pub fn into_error(self) -> Option<sqlx::Error> {
+        match self {
+            Self::BodyError(error) => error,
+            Self::IgnoredError(error) | Self::Error(error) => Some(error),
+        }
+    }
+}
+
+impl Setback {
+    pub fn fatal(error: sqlx::Error) -> Self {
+        Self::Final(Reply::Error(error))
+    }
 }
 
 impl Attempt {
@@ -43,136 +76,205 @@ impl Attempt {
         plan: &'static Plan,
         home: &Home<'_>,
         observer: &Observer<'_>,
+        preparations: Preparations,
     ) -> Result<Self, Setback> {
         // The turn comes first: one who waited for it with a connection could starve its holders.
         let turn = switch::turn(plan.workload).await;
-        let variant = plan
-            .variants
-            .get(turn.candidate)
-            .ok_or_else(|| Setback::Fatal(unplanned(plan.name)))?;
-        let level = turn.level(plan.name, variant.level);
-        observer.attempt(level, variant.promoted);
-        let lock_timeout = retry::lock_timeout(home.policy, &observer.retries)
-            .filter(|_| variant.may_deadlock && !variant.own_lock_timeout);
-        let may_omit_begin =
-            home.policy.omit_begin && level == Level::ReadCommitted && lock_timeout.is_none();
+        let Some(variant) = plan.variants.get(turn.candidate) else {
+            return Err(Setback::fatal(unplanned(plan.name)));
+        };
+        let planned_level = turn.level(plan.name, variant.level);
+        observer.attempt(planned_level, variant.promoted);
+        let (level, rewrites) = match preparations.purpose {
+            Purpose::Commit => (planned_level, variant.rewrites),
+            // Promotions only protect a commit. Here their locks would add waits and conflicts.
+            Purpose::Confirm => (Level::RepeatableRead, &[][..]),
+        };
+        let mut opening = Opening { level, read_only: variant.read_only, lock_timeout: None };
+        if needs_lock_timeout(variant, preparations.purpose) {
+            opening.lock_timeout = retry::lock_timeout(home.policy, &observer.retries);
+        }
+        let may_omit_begin = home.policy.omit_begin
+            && level == Level::ReadCommitted
+            && opening.lock_timeout.is_none()
+            && !preparations.renews_statements;
+        let omitted_begin = match variant.framing {
+            Framing::Bare { writes } if may_omit_begin => Some(OmittedBegin { writes, opening }),
+            _ => None,
+        };
 
-        let connection = home.pool.acquire().await.map_err(Setback::Fatal)?;
-        let mut lease = Lease::new(connection, turn);
-        let (bare_writes, contact) = match variant.framing {
-            Framing::Bare { writes } if may_omit_begin => {
-                (writes, first_contact(&mut lease, home, observer).await)
-            }
-            _ => (
-                &[][..],
-                lease
-                    .begin(level, variant.read_only, lock_timeout)
-                    .await
-                    .map(|()| Contact::Answered),
-            ),
-        };
-        let contact = contact.map_err(|error| match is_cut(&error) {
-            true => Setback::Transient(Transient::DeadConnection, error),
-            false => Setback::Fatal(error),
-        })?;
-        let session = Session {
-            lease,
-            record: Record::new(plan, contact),
-            rewrites: variant.rewrites,
-            bare_writes,
-        };
-        Ok(Self { session, has_lock_timeout: lock_timeout.is_some() })
+        let connection = home.pool.acquire().await.map_err(Setback::fatal)?;
+        let mut lease = Lease::new(connection, turn, Contact::new(home.pool, &observer.retries));
+        if omitted_begin.is_none() {
+            lease.begin(opening).await.map_err(failure_to_open)?;
+        } else if !lease.contact.has_answered() && should_ping_first(plan, &observer.retries) {
+            lease.ping().await.map_err(failure_to_open)?;
+        }
+        if preparations.renews_statements {
+            // A migration outdates the statements of every connection, so of this one too.
+            lease.connection().clear_cached_statements().await.map_err(failure_to_open)?;
+        }
+        let record = Record::new(plan, variant.sights);
+        let session = Session { plan, lease, record, rewrites, omitted_begin, preparations };
+        Ok(Self { session, opening })
     }
 
+    /// Commits, or says why not.
     pub async fn close(mut self, ending: Ending, deadline: Deadline) -> Result<(), Setback> {
         let record = &self.session.record;
         if record.committed
             && ending == Ending::Ok
             && record.fault.is_none()
-            && record.guard.may_commit()
+            && record.guard.check_commit().is_ok()
         {
-            // It has committed, so a deadline that has passed since changes nothing.
+            // Its last write has committed, so a deadline that has passed since changes nothing.
             return Ok(());
         }
-        let closed = match ending {
-            Ending::OutOfTime => None,
-            _ => deadline.bound(pin!(self.commit_if_sound(ending))).await,
-        };
-        let Session { lease, record, .. } = &mut self.session;
-        let closed = closed.unwrap_or(Err(match lease.committing || record.may_have_committed() {
-            true => Setback::OutOfTimeCommitting,
-            false => Setback::OutOfTime,
-        }));
-        // The caller should find the locks gone. Where that could take long, the pool rolls back.
-        if matches!(closed, Err(Setback::Body(_) | Setback::Fatal(_))) && !record.is_waiting() {
-            deadline.bound(pin!(lease.rollback())).await;
+        if ending == Ending::OutOfTime {
+            return Err(self.out_of_time());
+        }
+        let closed = deadline.bound(pin!(self.commit_if_sound(ending))).await;
+        let closed = closed.unwrap_or_else(|| Err(self.out_of_time()));
+        if let Err(setback) = &closed {
+            deadline.bound(pin!(self.clean_up(setback))).await;
         }
         closed
+    }
+
+    fn out_of_time(&self) -> Setback {
+        let Session { lease, record, .. } = &self.session;
+        let is_committing_writes = lease.committing && !self.opening.read_only;
+        if is_committing_writes || record.may_have_committed() {
+            Setback::OutOfTimeCommitting
+        } else {
+            Setback::OutOfTime
+        }
+    }
+
+    /// The caller and the next attempt should find this attempt's locks gone. Where that could take
+    /// long, or fails, it is left to the lease's destructor.
+    async fn clean_up(&mut self, setback: &Setback) -> sqlx::Result<()> {
+        let Session { lease, record, .. } = &mut self.session;
+        if record.is_waiting() || !lease.contact.has_answered() {
+            return Ok(());
+        }
+        match setback {
+            Setback::Transient(Cause::StaleStatement, _) => {
+                lease.rollback().await?;
+                lease.connection().clear_cached_statements().await
+            }
+            // The server released the transaction's own locks when it reported the conflict.
+            Setback::Transient(..) if !lease.may_hold_session_lock => Ok(()),
+            _ => lease.rollback().await,
+        }
     }
 
     async fn commit_if_sound(&mut self, ending: Ending) -> Result<(), Setback> {
         self.session.catch_up().await;
         let record = &mut self.session.record;
-        if ending == Ending::Ok && record.fault.is_none() && !record.guard.may_commit() {
-            record.refuse(Failure::UnplannedPath, &record.guard.objection());
+        if ending == Ending::Ok
+            && record.fault.is_none()
+            && let Err(objection) = record.guard.check_commit()
+        {
+            record.refuse(objection);
         }
-        match record.fault.take() {
-            None if ending == Ending::Ok => self.commit().await,
-            fault if record.committed => {
-                // Any other error would tell the caller that nothing was written.
-                let reason = "committed its write and then failed, which the build had ruled out";
-                Err(Setback::Fatal(Failure::OutcomeUnknown.error(record.function, reason, fault)))
-            }
-            None => Err(Setback::Body(None)),
-            Some(fault) => Err(match self.retryable(self.session.record.transient) {
-                Some(cause) => Setback::Transient(cause, fault),
-                None if ending == Ending::Err
-                    && Failure::of(&fault) != Some(Failure::OutcomeUnknown) =>
-                {
-                    Setback::Body(Some(fault))
-                }
-                None => Setback::Fatal(self.session.record.ignored(fault)),
-            }),
+        let fault = record.fault.take();
+        if fault.is_none() && ending == Ending::Ok {
+            return match self.session.preparations.purpose {
+                Purpose::Commit => self.commit().await,
+                Purpose::Confirm => Err(self.refute().await),
+            };
         }
+        if record.committed {
+            // Any other error would tell the caller that nothing was written.
+            let reason = "committed its write and then failed, which the build had ruled out";
+            let cause = fault.map(|fault| fault.error);
+            return Err(Setback::fatal(Failure::OutcomeUnknown.error(
+                record.function,
+                reason,
+                cause,
+            )));
+        }
+        let Some(Fault { error, class, suspicion }) = fault else {
+            // Nothing shows what the body's own error depends on, so it may be anything that it read.
+            return Err(self.judge(ErrorClass::Data, None, Reply::BodyError(None)));
+        };
+        let reply = if Failure::of(&error) == Some(Failure::OutcomeUnknown) {
+            Reply::Error(error)
+        } else if ending == Ending::Err {
+            Reply::BodyError(Some(error))
+        } else {
+            Reply::IgnoredError(error)
+        };
+        Err(self.judge(class, suspicion, reply))
     }
 
     async fn commit(&mut self) -> Result<(), Setback> {
-        self.session.lease.commit().await.map_err(|error| {
-            match self.retryable(Transient::conflict(&error)) {
-                _ if is_cut(&error) => {
-                    Setback::Fatal(Failure::outcome_unknown(self.session.record.function, error))
-                }
-                Some(cause) => Setback::Transient(cause, error),
-                None => Setback::Fatal(error),
+        match self.session.lease.commit().await {
+            Ok(()) => Ok(()),
+            Err(error) if is_cut(&error) && !self.opening.read_only => {
+                Err(Setback::fatal(Failure::outcome_unknown(self.session.plan.name, error)))
             }
-        })
+            Err(error) => Err(self.judge_at_commit(error)),
+        }
     }
 
-    fn retryable(&self, cause: Option<Transient>) -> Option<Transient> {
-        cause.filter(|&cause| cause != Transient::LockTimeout || self.has_lock_timeout)
+    /// Ends an attempt to confirm an error, whose body has returned `Ok`. It must not commit: the
+    /// plan is safe only at the planned level, and with its promotions.
+    async fn refute(&mut self) -> Setback {
+        // The error may have come from the commit.
+        match self.session.lease.check_deferred_constraints().await {
+            Ok(()) => Setback::Refuted,
+            Err(error) => self.judge_at_commit(error),
+        }
+    }
+
+    fn judge_at_commit(&self, error: sqlx::Error) -> Setback {
+        let suspicion = self.session.record.seen.suspicion_at_commit();
+        self.judge(ErrorClass::of(&error), suspicion, Reply::Error(error))
+    }
+
+    /// Decides whether an error can be believed.
+    fn judge(&self, class: ErrorClass, suspicion: Option<Suspicion>, reply: Reply) -> Setback {
+        let saw_one_state =
+            self.opening.level > Level::ReadCommitted || !self.session.record.seen.is_mixed();
+        match class {
+            // The timeout is the application's own, or the statement has NOWAIT.
+            ErrorClass::Transient(Cause::LockTimeout) if self.opening.lock_timeout.is_none() => {
+                Setback::Final(reply)
+            }
+            ErrorClass::Transient(cause) => Setback::Transient(cause, reply),
+            ErrorClass::Violation(violation) => {
+                match (suspicion, self.session.preparations.purpose) {
+                    (Some(suspicion), _) => Setback::Violation(violation, suspicion, reply),
+                    // Without its promotions, the attempt did not hold all that it seemed to.
+                    (None, Purpose::Confirm) => {
+                        Setback::Violation(violation, Suspicion::StaleLook, reply)
+                    }
+                    (None, Purpose::Commit) => Setback::Final(reply),
+                }
+            }
+            ErrorClass::Data if !saw_one_state => Setback::Unconfirmed(reply),
+            ErrorClass::Data | ErrorClass::Unrelated => Setback::Final(reply),
+        }
     }
 }
 
-/// With no BEGIN to try the connection, the first read does. But the read itself may be what ends
-/// the backend, so after one such failure a ping goes first.
-async fn first_contact(
-    lease: &mut Lease,
-    home: &Home<'_>,
-    observer: &Observer<'_>,
-) -> sqlx::Result<Contact> {
-    if home.pool.options().get_test_before_acquire() {
-        Ok(Contact::Answered)
-    } else if observer.retries.dead_connections > 0 {
-        lease.connection().ping().await.map(|()| Contact::Answered)
+fn needs_lock_timeout(variant: &Variant, purpose: Purpose) -> bool {
+    // Without its promotions, a function may take its locks in an order that was not analysed.
+    let changes_lock_order = purpose == Purpose::Confirm && !variant.rewrites.is_empty();
+    (variant.may_deadlock || changes_lock_order) && !variant.own_lock_timeout
+}
+
+fn failure_to_open(error: sqlx::Error) -> Setback {
+    if is_cut(&error) {
+        Setback::Transient(Cause::DeadConnection, Reply::Error(error))
     } else {
-        Ok(Contact::Untried)
+        Setback::fatal(error)
     }
 }
 
 pub(crate) fn unplanned(function: &str) -> sqlx::Error {
-    Failure::UnplannedStatement.error(
-        function,
-        "got no plan from the build, so it does not run",
-        None,
-    )
+    let reason = "got no plan from the build, so it does not run";
+    Failure::UnplannedStatement.error(function, reason, None)
 }

@@ -2,36 +2,90 @@
 
 use sqlx::postgres::{PgDatabaseError, PgSeverity};
 
-/// An error that another attempt may get past.
+/// Why a call is run again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Transient {
+pub(crate) enum Cause {
     SerializationFailure,
     Deadlock,
     LockTimeout,
     DeadConnection,
+    StaleStatement,
+    ConstraintViolation,
+    UnconfirmedError,
+    RefutedError,
 }
 
-impl Transient {
-    /// The conflict that the server reported, if `error` is one.
-    pub fn conflict(error: &sqlx::Error) -> Option<Self> {
-        let error = error.as_database_error()?.try_downcast_ref::<PgDatabaseError>()?;
-        match error.code() {
-            "40001" => Some(Self::SerializationFailure),
-            "40P01" => Some(Self::Deadlock),
-            "55P03" => Some(Self::LockTimeout),
-            "57014" if is_lock_timeout_in_disguise(error) => Some(Self::LockTimeout),
-            _ => None,
-        }
-    }
-
+impl Cause {
     pub fn name(self) -> &'static str {
         match self {
             Self::SerializationFailure => "serialization_failure",
             Self::Deadlock => "deadlock",
             Self::LockTimeout => "lock_timeout",
             Self::DeadConnection => "dead_connection",
+            Self::StaleStatement => "stale_statement",
+            Self::ConstraintViolation => "constraint_violation",
+            Self::UnconfirmedError => "unconfirmed_error",
+            Self::RefutedError => "refuted_error",
         }
     }
+}
+
+/// What the error of a statement, or of COMMIT, depends on.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum ErrorClass {
+    /// It comes from the moment or from the connection, so another attempt may get past it.
+    Transient(Cause),
+    /// It depends on the latest rows, which a concurrent call may just have changed.
+    Violation(Violation),
+    /// It depends on the values that the attempt read.
+    Data,
+    /// It has nothing to do with the data: a permission, a timeout or a mistake in the SQL.
+    Unrelated,
+}
+
+/// A broken unique, exclusion or foreign-key constraint.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Violation {
+    code: String,
+    pub constraint: Option<String>,
+    /// The server's text quotes the key, so it is only compared and never traced.
+    detail: Option<String>,
+}
+
+impl ErrorClass {
+    pub fn of(error: &sqlx::Error) -> Self {
+        let Some(error) = from_server(error) else { return Self::Unrelated };
+        match error.code() {
+            "40001" => Self::Transient(Cause::SerializationFailure),
+            "40P01" => Self::Transient(Cause::Deadlock),
+            "55P03" => Self::Transient(Cause::LockTimeout),
+            "57014" if is_lock_timeout_in_disguise(error) => Self::Transient(Cause::LockTimeout),
+            "26000" => Self::Transient(Cause::StaleStatement),
+            // Of all unsupported features, only "cached plan must not change result type".
+            "0A000" if error.routine() == Some("RevalidateCachedQuery") => {
+                Self::Transient(Cause::StaleStatement)
+            }
+            "23505" | "23P01" | "23503" | "23001" => Self::Violation(Violation {
+                code: error.code().to_owned(),
+                constraint: error.constraint().map(str::to_owned),
+                detail: error.detail().map(str::to_owned),
+            }),
+            _ if depends_on_data(error) => Self::Data,
+            _ => Self::Unrelated,
+        }
+    }
+}
+
+fn from_server(error: &sqlx::Error) -> Option<&PgDatabaseError> {
+    error.as_database_error()?.try_downcast_ref()
+}
+
+fn depends_on_data(error: &PgDatabaseError) -> bool {
+    // Cardinality, data exceptions, NOT NULL and CHECK, a view's CHECK OPTION, and PL/pgSQL's own.
+    const CLASSES: [&str; 5] = ["21", "22", "23", "44", "P0"];
+    // RAISE can choose any code.
+    let is_raised = error.routine() == Some("exec_stmt_raise");
+    is_raised || CLASSES.iter().any(|class| error.code().starts_with(class))
 }
 
 /// A row lock can take two waits. If the timeout fires just as the first ends, PostgreSQL forgets
@@ -43,22 +97,28 @@ fn is_lock_timeout_in_disguise(error: &PgDatabaseError) -> bool {
         part.split_once(',')
             .is_some_and(|(page, slot)| page.parse::<u32>().and(slot.parse::<u32>()).is_ok())
     };
-    let context = error.r#where().and_then(|context| context.lines().next()).unwrap_or_default();
+    let Some(context) = error.r#where().and_then(|context| context.lines().next()) else {
+        return false;
+    };
     context.split(['(', ')']).any(is_position) && !error.message().contains("statement timeout")
 }
 
 /// Whether the connection is lost, so that nothing shows what became of the last thing sent.
 pub(crate) fn is_cut(error: &sqlx::Error) -> bool {
-    match error {
-        sqlx::Error::Database(error) => {
-            error.try_downcast_ref::<PgDatabaseError>().is_some_and(|error| {
-                // A proxy reports the loss of its own connection as class 08, or as 40003.
-                matches!(error.severity(), PgSeverity::Fatal | PgSeverity::Panic)
-                    || error.code().starts_with("08")
-                    || error.code() == "40003"
-            })
-        }
-        sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::Protocol(_) => true,
-        _ => false,
+    let Some(error) = from_server(error) else {
+        return matches!(
+            error,
+            sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::Protocol(_)
+        );
+    };
+    if matches!(error.severity(), PgSeverity::Fatal | PgSeverity::Panic) {
+        return true;
     }
+    // PostgreSQL refuses a wrong number of parameters with 08P01, and goes on. PgBouncer uses that
+    // code for a lost server, but unlike PostgreSQL it names no routine of its source.
+    if error.code() == "08P01" && error.routine().is_some() {
+        return false;
+    }
+    // A proxy reports the loss of its own connection as class 08, or as 40003.
+    error.code().starts_with("08") || error.code() == "40003"
 }

@@ -1,6 +1,6 @@
 use serde::Serialize;
 
-use crate::cause::Transient;
+use crate::cause::Cause;
 
 /// What became of the finished calls of one function. See [`Db::counters`](crate::Db::counters).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -30,21 +30,48 @@ pub struct Retries {
     pub lock_timeouts: u64,
     /// Pooled connections that were found dead on first use.
     pub dead_connections: u64,
+    /// Prepared statements that the server had lost (26000), or that a migration had outdated (0A000).
+    pub stale_statements: u64,
+    /// Violations of a unique, exclusion or foreign-key constraint that a concurrent call may have
+    /// caused.
+    pub constraint_violations: u64,
+    /// Errors that may have come from reads of different states, so that the body was run again on
+    /// one snapshot.
+    pub unconfirmed_errors: u64,
+    /// Those of the unconfirmed errors that did not come again on one snapshot.
+    pub refuted_errors: u64,
 }
 
 impl Retries {
     /// The retries of all causes.
     pub fn total(&self) -> u64 {
-        self.serialization_failures + self.deadlocks + self.lock_timeouts + self.dead_connections
+        self.under_max_retries()
+            + self.lock_timeouts
+            + self.dead_connections
+            + self.stale_statements
     }
 
-    pub(crate) fn count(&mut self, cause: Transient) {
-        *match cause {
-            Transient::SerializationFailure => &mut self.serialization_failures,
-            Transient::Deadlock => &mut self.deadlocks,
-            Transient::LockTimeout => &mut self.lock_timeouts,
-            Transient::DeadConnection => &mut self.dead_connections,
-        } += 1;
+    /// The retries that [`Policy::max_retries`](crate::Policy::max_retries) limits.
+    pub(crate) fn under_max_retries(&self) -> u64 {
+        self.serialization_failures
+            + self.deadlocks
+            + self.constraint_violations
+            + self.unconfirmed_errors
+            + self.refuted_errors
+    }
+
+    pub(crate) fn count(&mut self, cause: Cause) {
+        let counter = match cause {
+            Cause::SerializationFailure => &mut self.serialization_failures,
+            Cause::Deadlock => &mut self.deadlocks,
+            Cause::LockTimeout => &mut self.lock_timeouts,
+            Cause::DeadConnection => &mut self.dead_connections,
+            Cause::StaleStatement => &mut self.stale_statements,
+            Cause::ConstraintViolation => &mut self.constraint_violations,
+            Cause::UnconfirmedError => &mut self.unconfirmed_errors,
+            Cause::RefutedError => &mut self.refuted_errors,
+        };
+        *counter += 1;
     }
 
     pub(crate) fn add(&mut self, other: &Self) {
@@ -52,5 +79,9 @@ impl Retries {
         self.deadlocks += other.deadlocks;
         self.lock_timeouts += other.lock_timeouts;
         self.dead_connections += other.dead_connections;
+        self.stale_statements += other.stale_statements;
+        self.constraint_violations += other.constraint_violations;
+        self.unconfirmed_errors += other.unconfirmed_errors;
+        self.refuted_errors += other.refuted_errors;
     }
 }

@@ -1,11 +1,15 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
-use sqlx::PgPool;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::{Connection, PgPool};
 
 use crate::observer::Registry;
 use crate::{Counters, Policy, Workload, verify};
+
+/// Far shorter than the time after which a NAT or a firewall forgets an idle connection.
+const LONGEST_IDLE_WITHOUT_PING: Duration = Duration::from_secs(5);
 
 /// A pool with a retry [`Policy`] and per-function [`Counters`]. Clones share pool and counters.
 ///
@@ -30,15 +34,27 @@ impl Db {
     }
 
     /// [`connect_with`](Self::connect_with), for a URL and sqlx's default pool.
+    ///
+    /// This pool still pings a connection that has been idle for some seconds, which also protects
+    /// queries made straight on [`pool`](Self::pool).
     pub async fn connect(url: &str) -> sqlx::Result<Self> {
-        Self::connect_with(PgPoolOptions::new(), url.parse()?).await
+        let pool = PgPoolOptions::new().before_acquire(|connection, metadata| {
+            Box::pin(async move {
+                if metadata.idle_for > LONGEST_IDLE_WITHOUT_PING {
+                    connection.ping().await?;
+                }
+                Ok(true)
+            })
+        });
+        Self::connect_with(pool, url.parse()?).await
     }
 
     /// Opens a pool that does not ping a connection before handing it out.
     ///
     /// That saves a round trip in each call, and a call that meets a dead connection takes another.
-    /// Hooks such as `before_acquire` still run. A query made straight on [`pool`](Self::pool) is
-    /// not retried.
+    /// A connection that does not answer at all holds a call up for no longer than the pool's
+    /// `acquire_timeout`. Hooks such as `before_acquire` still run. A query made straight on
+    /// [`pool`](Self::pool) gets neither the retry nor that limit.
     pub async fn connect_with(
         pool: PgPoolOptions,
         options: PgConnectOptions,
@@ -76,10 +92,9 @@ impl Db {
     ///
     /// # Errors
     ///
-    /// [`Failure::SchemaDiffers`](crate::Failure::SchemaDiffers) names each difference in the
-    /// columns, keys, foreign keys, triggers, policies, rules and children of the tables that the
-    /// plan reaches, and in the functions that it read. It also names whatever the connection's
-    /// `search_path` finds in a schema other than `public`.
+    /// [`Failure::SchemaDiffers`](crate::Failure::SchemaDiffers) names each difference in the tables,
+    /// views and functions that the plan reaches, each name that the connection's `search_path`
+    /// finds in another schema, and each lock or probe that the connection's role cannot run.
     pub async fn verify(&self, workload: Workload) -> sqlx::Result<()> {
         verify::verify(&self.pool, &workload.0.catalog).await
     }

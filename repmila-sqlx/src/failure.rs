@@ -30,11 +30,12 @@ pub enum Failure {
     /// The connection was cut, or the deadline passed, while the server was committing. The
     /// transaction may have committed, so it is never retried.
     OutcomeUnknown,
-    /// Conflicts outlasted [`Policy::max_retries`](crate::Policy::max_retries).
+    /// Conflicts with other calls outlasted [`Policy::max_retries`](crate::Policy::max_retries).
     RetriesExhausted,
     /// The call outlasted [`Policy::deadline`](crate::Policy::deadline).
     DeadlinePassed,
-    /// The pool gave no connection in time. The error is [`sqlx::Error::PoolTimedOut`] itself.
+    /// The pool gave no working connection in time. The error is [`sqlx::Error::PoolTimedOut`]
+    /// itself.
     PoolExhausted,
     /// The body went on, or returned `Ok`, after one of its statements had failed.
     ErrorIgnored,
@@ -46,6 +47,12 @@ pub enum Failure {
     UnplannedPath,
     /// [`Db::verify`](crate::Db::verify) found differences. The message has a line for each.
     SchemaDiffers,
+    /// Two statements that the build took to be on one row were given different keys. The message
+    /// names both statements, and neither key.
+    KeysDiffer,
+    /// The function was called on the pool from inside the body of another one, and one of the two
+    /// changes a table that both use. It did not run.
+    NestedCall,
 }
 
 impl Failure {
@@ -81,6 +88,15 @@ impl Failure {
         Carrier { failure: Some(self), message, code, cause }.into()
     }
 
+    /// The error for a body that went on after `cause`. One of our own needs no further explanation.
+    pub(crate) fn error_ignored(function: &str, cause: sqlx::Error) -> sqlx::Error {
+        if Self::of(&cause).is_some() {
+            return cause;
+        }
+        let reason = "went on after a statement failed, so it commits nothing";
+        Self::ErrorIgnored.error(function, reason, Some(cause))
+    }
+
     pub(crate) fn outcome_unknown(function: &str, cause: sqlx::Error) -> sqlx::Error {
         Self::OutcomeUnknown.error(
             function,
@@ -104,6 +120,7 @@ pub(crate) fn copy(error: &sqlx::Error) -> sqlx::Error {
         sqlx::Error::Io(original) => {
             std::io::Error::new(original.kind(), original.to_string()).into()
         }
+        sqlx::Error::PoolTimedOut => sqlx::Error::PoolTimedOut,
         sqlx::Error::Encode(original) => sqlx::Error::Encode(original.to_string().into()),
         other => sqlx::Error::Protocol(other.to_string()),
     }

@@ -1,7 +1,16 @@
-//! Checks what a body sends against what the build analysed.
+//! Checks what a body sends against what the build analysed: the statements, their order, the rows
+//! found, and the keys that were taken to be equal.
+//!
+//! One text can be sent from several places, so the guard follows every route through the plan's
+//! automaton that fits the statements so far. A call may commit if any one route holds.
 
-use crate::__private::{Plan, Step};
-use crate::dynamic;
+use crate::__private::{Plan, PlannedStatement, Transition, Waypoint};
+use crate::arguments::{BoundValue, BoundValues};
+use crate::{Failure, dynamic};
+
+/// Routes beyond this number are dropped, which can refuse a call but never admit one. It takes
+/// over a dozen optional statements with one text, each on a row that is used again, to reach it.
+const MAX_ROUTES: usize = 1 << 14;
 
 /// The entries of `Plan::statements` that a text can stand for.
 #[derive(Clone, Copy)]
@@ -9,6 +18,8 @@ pub(crate) struct Admitted {
     pub literal: Option<u32>,
     /// Text built at run time may happen to equal a literal, so both can hold.
     dynamic: Option<u32>,
+    /// The entry that describes what the text does: its literal, if it has one.
+    pub index: usize,
 }
 
 impl Admitted {
@@ -17,79 +28,230 @@ impl Admitted {
     }
 }
 
-/// Follows the plan's automaton.
+/// Why the guard refuses a statement or a commit.
+pub(crate) struct Objection {
+    pub failure: Failure,
+    /// Worded to follow the function's name. It quotes no value, and no text built at run time.
+    pub reason: String,
+}
+
+/// One way in which the statements so far can lie on the analysed paths.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Route {
+    /// The first equality that failed. Such a route cannot commit, and is followed only so that the
+    /// error can name the cause. As the first field, it sorts these routes last.
+    mismatch: Option<Mismatch>,
+    waypoint: u32,
+    slots: Vec<FilledSlot>,
+}
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct FilledSlot {
+    slot: u32,
+    value: BoundValue,
+    filled_by: ParameterAt,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct ParameterAt {
+    waypoint: u32,
+    parameter: usize,
+}
+
+/// Two parameters that should have held one value.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Mismatch {
+    first: ParameterAt,
+    second: ParameterAt,
+}
+
+/// Where a statement will lead once it has run.
+pub(crate) struct Advance {
+    pub statement: Admitted,
+    routes: Vec<Route>,
+}
+
+/// The statement after which no route was left.
+#[derive(Clone, Copy)]
+enum Departure {
+    OutOfOrder(Admitted),
+    LackedRow(Admitted),
+}
+
+/// Follows the plan's automaton through one attempt.
 pub(crate) struct Guard {
     plan: &'static Plan,
-    /// Every step that the statements so far can have led to. Once empty, it stays so.
-    reached: Vec<u32>,
-    /// The statement that left the analysed paths, and whether for lack of a row.
-    strayed: Option<(Admitted, bool)>,
+    /// Once this is empty, it stays so.
+    routes: Vec<Route>,
+    departure: Option<Departure>,
+    /// The body has sent a text that it can also send on its way to an `Err`.
+    may_be_on_error_path: bool,
 }
 
 impl Guard {
     pub fn new(plan: &'static Plan) -> Self {
-        Self { plan, reached: vec![0], strayed: None }
+        let start = Route { mismatch: None, waypoint: 0, slots: Vec::new() };
+        Self { plan, routes: vec![start], departure: None, may_be_on_error_path: false }
     }
 
-    /// The error is the reason, worded to follow the function's name. It does not quote the text,
-    /// which may have values in it.
-    pub fn admit(&self, sql: &str) -> Result<Admitted, &'static str> {
+    /// Finds a text among the plan's statements.
+    pub fn admit(&self, sql: &str) -> Result<Admitted, Objection> {
         let find = |text| {
-            (0..)
-                .zip(self.plan.statements)
-                .find(|(_, known)| **known == text)
-                .map(|(index, _)| index)
+            let position = self.plan.statements.iter().position(|known| known.sql == text)?;
+            u32::try_from(position).ok()
         };
-        let admitted = Admitted { literal: find(Some(sql)), dynamic: find(None) };
-        match admitted {
-            Admitted { literal: Some(_), .. } => Ok(admitted),
-            Admitted { dynamic: Some(_), .. } => dynamic::check(sql).map(|()| admitted),
-            _ => Err("tried to send a statement that the build did not analyse"),
-        }
-    }
-
-    /// Whether sending `statement` now can complete an analysed path.
-    pub fn may_end_with(&self, statement: Admitted) -> bool {
-        self.successors(statement).any(|(_, step)| step.may_commit)
-    }
-
-    pub fn advance(&mut self, statement: Admitted, found_row: bool) {
-        let possible = self.successors(statement).filter(|(_, step)| found_row || !step.needs_row);
-        let mut reached: Vec<u32> = possible.map(|(index, _)| index).collect();
-        reached.sort_unstable();
-        reached.dedup();
-        if reached.is_empty() && self.strayed.is_none() {
-            let lacked_row = self.successors(statement).next().is_some();
-            self.strayed = Some((statement, lacked_row));
-        }
-        self.reached = reached;
-    }
-
-    pub fn may_commit(&self) -> bool {
-        self.steps(&self.reached).any(|(_, step)| step.may_commit)
-    }
-
-    /// Why the path so far is not an analysed one, worded to follow the function's name.
-    pub fn objection(&self) -> String {
-        let Some((statement, lacked_row)) = self.strayed else {
-            return "was about to commit at a point where no analysed path ends".into();
+        let refuse = |reason: &str| Objection {
+            failure: Failure::UnplannedStatement,
+            reason: reason.into(),
         };
-        let text = statement.literal.and_then(|index| *self.plan.statements.get(index as usize)?);
-        let text = text.unwrap_or("a statement built at run time");
-        if lacked_row {
-            format!("went on without the row that the build assumed it would find with: {text}")
+        let literal = find(Some(sql));
+        let dynamic = find(None);
+        let Some(index) = literal.or(dynamic) else {
+            return Err(refuse("tried to send a statement that the build did not analyse"));
+        };
+        if literal.is_none() {
+            dynamic::check(sql).map_err(refuse)?;
+        }
+        Ok(Admitted { literal, dynamic, index: index as usize })
+    }
+
+    pub fn planned(&self, statement: Admitted) -> &'static PlannedStatement {
+        &self.plan.statements[statement.index]
+    }
+
+    /// Whether [`approach`](Self::approach) needs the values of this statement.
+    pub fn compares_keys_of(&self, statement: Admitted) -> bool {
+        self.transitions(statement)
+            .any(|(_, transition)| !self.waypoint(transition.to).keys.is_empty())
+    }
+
+    /// Works out where a statement would lead, and refuses it if its keys fit no route.
+    pub fn approach(
+        &self,
+        statement: Admitted,
+        values: &BoundValues,
+    ) -> Result<Advance, Objection> {
+        let mut routes: Vec<Route> = self
+            .transitions(statement)
+            .map(|(route, transition)| self.follow(route, transition, values))
+            .collect();
+        routes.sort_unstable();
+        routes.dedup();
+        routes.truncate(MAX_ROUTES);
+        // On its way to an `Err`, a correct body may use the same text for another row. So there the
+        // statement is sent, and it is the commit that will be refused.
+        let is_heading_for_commit =
+            !self.may_be_on_error_path && !self.planned(statement).on_error_path;
+        // The routes are sorted, so if the first has a mismatch, they all do.
+        if is_heading_for_commit && let Some(mismatch) = routes.first().and_then(|r| r.mismatch) {
+            return Err(self.keys_differ(mismatch));
+        }
+        Ok(Advance { statement, routes })
+    }
+
+    /// Checks a statement that commits by itself, before it is sent.
+    pub fn check_last_write(&self, advance: &Advance) -> Result<(), Objection> {
+        self.check_end(&advance.routes, || {
+            "was about to write on a path that was not analysed".to_owned()
+        })
+    }
+
+    /// Takes note that a statement has run.
+    pub fn advance(&mut self, advance: Advance, found_row: bool) {
+        let Advance { statement, mut routes } = advance;
+        let departure = if routes.is_empty() {
+            Departure::OutOfOrder(statement)
         } else {
-            format!("left the analysed paths at: {text}")
+            Departure::LackedRow(statement)
+        };
+        if !found_row {
+            routes.retain(|route| !self.waypoint(route.waypoint).needs_row);
+        }
+        if routes.is_empty() {
+            self.departure.get_or_insert(departure);
+        }
+        self.may_be_on_error_path |= self.planned(statement).on_error_path;
+        self.routes = routes;
+    }
+
+    pub fn check_commit(&self) -> Result<(), Objection> {
+        self.check_end(&self.routes, || match self.departure {
+            None => "was about to commit at a point where no analysed path ends".to_owned(),
+            Some(Departure::OutOfOrder(statement)) => {
+                format!("left the analysed paths at: {}", self.text(statement.index))
+            }
+            Some(Departure::LackedRow(statement)) => format!(
+                "went on without the row that the build assumed it would find with: {}",
+                self.text(statement.index)
+            ),
+        })
+    }
+
+    /// `routes` are sorted, so the first one that can end is one without a mismatch, if any is.
+    fn check_end(&self, routes: &[Route], reason: impl Fn() -> String) -> Result<(), Objection> {
+        match routes.iter().find(|route| self.waypoint(route.waypoint).may_commit) {
+            Some(Route { mismatch: None, .. }) => Ok(()),
+            Some(Route { mismatch: Some(mismatch), .. }) => Err(self.keys_differ(*mismatch)),
+            None => Err(Objection { failure: Failure::UnplannedPath, reason: reason() }),
         }
     }
 
-    fn successors(&self, statement: Admitted) -> impl Iterator<Item = (u32, &'static Step)> {
-        let next = self.steps(&self.reached).flat_map(|(_, step)| self.steps(step.next));
-        next.filter(move |(_, step)| statement.is(step.statement))
+    /// Each way in which a route can go on with `statement`.
+    fn transitions(&self, statement: Admitted) -> impl Iterator<Item = (&Route, &Transition)> {
+        let all = self.routes.iter().flat_map(|route| {
+            self.waypoint(route.waypoint).next.iter().map(move |transition| (route, transition))
+        });
+        all.filter(move |(_, transition)| statement.is(self.waypoint(transition.to).statement))
     }
 
-    fn steps(&self, indexes: &[u32]) -> impl Iterator<Item = (u32, &'static Step)> {
-        let steps = self.plan.steps;
-        indexes.iter().filter_map(move |&index| Some((index, steps.get(index as usize)?)))
+    fn follow(&self, route: &Route, transition: &Transition, values: &BoundValues) -> Route {
+        let waypoint = transition.to;
+        if route.mismatch.is_some() {
+            return Route { mismatch: route.mismatch, waypoint, slots: Vec::new() };
+        }
+        let mut slots = route.slots.clone();
+        slots.retain(|filled| transition.keeps.contains(&filled.slot));
+        for key in self.waypoint(waypoint).keys {
+            // The server refuses a statement that lacks a parameter, with a better message.
+            let Some(value) = values.parameter(key.parameter) else { continue };
+            let here = ParameterAt { waypoint, parameter: key.parameter };
+            match slots.binary_search_by_key(&key.slot, |filled| filled.slot) {
+                Ok(position) if slots[position].value.is_same_as(value) => {}
+                Ok(position) => {
+                    let mismatch = Mismatch { first: slots[position].filled_by, second: here };
+                    return Route { mismatch: Some(mismatch), waypoint, slots: Vec::new() };
+                }
+                Err(position) => {
+                    let filled =
+                        FilledSlot { slot: key.slot, value: value.clone(), filled_by: here };
+                    slots.insert(position, filled);
+                }
+            }
+        }
+        Route { mismatch: None, waypoint, slots }
+    }
+
+    fn keys_differ(&self, mismatch: Mismatch) -> Objection {
+        let describe = |at: ParameterAt| {
+            let waypoint = self.waypoint(at.waypoint);
+            let text = self.text(waypoint.statement as usize);
+            format!("${} at {}: {text}", at.parameter, waypoint.location)
+        };
+        let reason = format!(
+            "commits nothing, because its plan rests on two parameters holding the same key, and \
+             they do not:\n  {}\n  {}\nThe build has misread the code between them. Bind the second \
+             from `std::hint::black_box(…)`, which it takes for a new value",
+            describe(mismatch.first),
+            describe(mismatch.second),
+        );
+        Objection { failure: Failure::KeysDiffer, reason }
+    }
+
+    fn waypoint(&self, index: u32) -> &'static Waypoint {
+        &self.plan.waypoints[index as usize]
+    }
+
+    fn text(&self, statement: usize) -> &'static str {
+        self.plan.statements[statement].sql.unwrap_or("a statement built at run time")
     }
 }

@@ -1,46 +1,83 @@
-//! A pooled connection that never goes back inside a transaction.
+//! A pooled connection that never goes back inside a transaction, or with a failed attempt's locks.
 
 use std::time::Duration;
 
 use sqlx::pool::PoolConnection;
 use sqlx::postgres::PgTransactionManager;
-use sqlx::{AssertSqlSafe, Connection, PgConnection, Postgres, SqlSafeStr};
+use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection, Postgres, SqlSafeStr};
 use sqlx_core::transaction::TransactionManager;
 use tokio::runtime::Handle;
 
 use crate::Level;
+use crate::contact::Contact;
 use crate::switch::Turn;
+
+/// Releases the advisory locks that a rollback leaves in place.
+///
+/// It is one message, so that a transaction pooler sends all of it to the server that has the locks.
+/// A failed transaction must end before anything can run, and the new one is for sqlx to roll back.
+const RELEASE_SESSION_LOCKS: &str = "ROLLBACK; BEGIN; SELECT pg_catalog.pg_advisory_unlock_all()";
+
+/// How a transaction begins.
+#[derive(Clone, Copy)]
+pub(crate) struct Opening {
+    pub level: Level,
+    pub read_only: bool,
+    pub lock_timeout: Option<Duration>,
+}
 
 pub(crate) struct Lease {
     /// Only the destructor takes it.
     held: Option<(PoolConnection<Postgres>, Turn)>,
+    pub contact: Contact,
     /// Something that commits has been sent and not answered.
     pub committing: bool,
+    /// A statement has been sent that may take an advisory lock for the whole session.
+    pub may_hold_session_lock: bool,
 }
 
 impl Lease {
-    pub fn new(connection: PoolConnection<Postgres>, turn: Turn) -> Self {
-        Self { held: Some((connection, turn)), committing: false }
+    pub fn new(connection: PoolConnection<Postgres>, turn: Turn, contact: Contact) -> Self {
+        Self {
+            held: Some((connection, turn)),
+            contact,
+            committing: false,
+            may_hold_session_lock: false,
+        }
     }
 
     pub fn connection(&mut self) -> &mut PgConnection {
-        &mut self.held.as_mut().expect("held until dropped").0
+        self.parts().0
+    }
+
+    pub fn parts(&mut self) -> (&mut PgConnection, &mut Contact) {
+        let (connection, _turn) = self.held.as_mut().expect("held until dropped");
+        (connection, &mut self.contact)
+    }
+
+    /// Whether sqlx is sure to give a persistent statement a name on this connection. It does not
+    /// tell whether its cache is on, but a cache that holds a statement is.
+    pub fn caches_statements(&mut self) -> bool {
+        self.connection().cached_statements_size() > 0
+    }
+
+    pub async fn ping(&mut self) -> sqlx::Result<()> {
+        let (connection, contact) = self.parts();
+        contact.exchange(connection.ping()).await
     }
 
     /// One round trip, and nothing in it outlasts the transaction.
-    pub async fn begin(
-        &mut self,
-        level: Level,
-        read_only: bool,
-        lock_timeout: Option<Duration>,
-    ) -> sqlx::Result<()> {
-        let access = if read_only { " READ ONLY" } else { "" };
-        let mut sql = format!("BEGIN ISOLATION LEVEL {level}{access}");
-        if let Some(timeout) = lock_timeout {
+    pub async fn begin(&mut self, opening: Opening) -> sqlx::Result<()> {
+        let mut sql = format!("BEGIN ISOLATION LEVEL {}", opening.level);
+        if opening.read_only {
+            sql += " READ ONLY";
+        }
+        if let Some(timeout) = opening.lock_timeout {
             sql += &format!("; SET LOCAL lock_timeout = {}", timeout.as_millis());
         }
-        PgTransactionManager::begin(self.connection(), Some(AssertSqlSafe(sql).into_sql_str()))
-            .await
+        let sql = AssertSqlSafe(sql).into_sql_str();
+        let (connection, contact) = self.parts();
+        contact.exchange(PgTransactionManager::begin(connection, Some(sql))).await
     }
 
     /// Sends nothing if no transaction was begun.
@@ -48,30 +85,81 @@ impl Lease {
         self.committing = true;
         let answer = PgTransactionManager::commit(self.connection()).await;
         self.committing = false;
+        if answer.is_ok() {
+            // A lock that a committed body has kept is the application's to release.
+            self.may_hold_session_lock = false;
+        }
         answer
     }
 
-    /// Sends nothing if no transaction was begun. A failure leaves the rest to the destructor.
-    pub async fn rollback(&mut self) {
-        let _ = PgTransactionManager::rollback(self.connection()).await;
+    /// Runs the checks that wait for the commit, without committing.
+    pub async fn check_deferred_constraints(&mut self) -> sqlx::Result<()> {
+        self.connection().execute("SET CONSTRAINTS ALL IMMEDIATE").await.map(drop)
+    }
+
+    /// Sends nothing if no transaction was begun. After a failure, the destructor does the rest.
+    pub async fn rollback(&mut self) -> sqlx::Result<()> {
+        if self.may_hold_session_lock {
+            self.connection().execute(RELEASE_SESSION_LOCKS).await?;
+            self.may_hold_session_lock = false;
+        }
+        PgTransactionManager::rollback(self.connection()).await
     }
 }
 
 impl Drop for Lease {
     fn drop(&mut self) {
         let Some((mut connection, turn)) = self.held.take() else { return };
-        // The pool sends this before it takes the connection back, and closes it on any error.
-        PgTransactionManager::start_rollback(&mut connection);
-        if self.committing
-            && let Ok(runtime) = Handle::try_current()
-        {
-            // The server may still commit, so the plan must not change yet.
-            runtime.spawn(async move {
-                if connection.ping().await.is_err() {
-                    connection.close_on_drop();
-                }
-                drop(turn);
-            });
+        if self.contact.is_silent() {
+            // The pool would ping it, and wait for ever.
+            connection.close_on_drop();
+        } else if self.committing || self.may_hold_session_lock || self.contact.is_awaited() {
+            let unsettled = Unsettled {
+                connection,
+                _turn: turn,
+                contact: self.contact,
+                may_hold_session_lock: self.may_hold_session_lock,
+                is_clean: false,
+            };
+            if let Ok(runtime) = Handle::try_current() {
+                runtime.spawn(unsettled.settle());
+            }
+        } else {
+            // The pool sends this before it takes the connection back, and closes it on any error.
+            PgTransactionManager::start_rollback(&mut connection);
+        }
+    }
+}
+
+/// A connection that needs more than the pool does for it. It is closed unless it comes clean.
+struct Unsettled {
+    connection: PoolConnection<Postgres>,
+    /// The server may still commit, so the plan must not change yet.
+    _turn: Turn,
+    contact: Contact,
+    may_hold_session_lock: bool,
+    is_clean: bool,
+}
+
+impl Unsettled {
+    async fn settle(mut self) {
+        let connection = &mut *self.connection;
+        let releases_locks = self.may_hold_session_lock;
+        let clean_up = async {
+            if releases_locks {
+                connection.execute(RELEASE_SESSION_LOCKS).await?;
+            }
+            PgTransactionManager::start_rollback(connection);
+            connection.ping().await
+        };
+        self.is_clean = self.contact.exchange(clean_up).await.is_ok();
+    }
+}
+
+impl Drop for Unsettled {
+    fn drop(&mut self) {
+        if !self.is_clean {
+            self.connection.close_on_drop();
         }
     }
 }

@@ -31,8 +31,10 @@
 //! | check the live schema at start-up | [`Db::verify`] |
 //! | find the fastest promotions for your load | [`tuning`] |
 
+mod arguments;
 mod attempt;
 mod cause;
+mod contact;
 mod counters;
 mod db;
 mod deadline;
@@ -41,10 +43,13 @@ mod failure;
 mod guard;
 mod lease;
 mod level;
+mod nesting;
 mod observer;
 mod policy;
 mod record;
+mod request;
 mod retry;
+mod seen;
 mod session;
 mod source;
 mod switch;

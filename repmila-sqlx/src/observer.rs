@@ -8,7 +8,7 @@ use dashmap::DashMap;
 use tracing::Span;
 use tracing::field::{Empty, debug, display};
 
-use crate::cause::Transient;
+use crate::cause::Cause;
 use crate::{Counters, Failure, Level, Retries};
 
 pub(crate) type Registry = DashMap<&'static str, Counters>;
@@ -64,14 +64,15 @@ impl<'a> Observer<'a> {
         }
     }
 
-    pub fn retry(&mut self, cause: Transient, error: &sqlx::Error, pause: Duration) {
+    pub fn retry(&mut self, cause: Cause, error: Option<&sqlx::Error>, pause: Duration) {
+        let sqlstate = error.and_then(|error| error.as_database_error()?.code());
         self.retries.count(cause);
         tracing::info!(
             target: TARGET,
             parent: &self.span,
             attempt = self.retries.total(),
             cause = cause.name(),
-            sqlstate = error.as_database_error().and_then(|error| error.code()).as_deref(),
+            sqlstate = sqlstate.as_deref(),
             pause_ms = pause.as_secs_f64() * 1e3,
             "retrying",
         );
@@ -97,12 +98,13 @@ impl Drop for Observer<'_> {
         if let Some(registry) = self.registry {
             let mut counters = registry.entry(self.function).or_default();
             counters.retries.add(&self.retries);
-            *match self.outcome {
+            let counter = match self.outcome {
                 Outcome::Committed => &mut counters.committed,
                 Outcome::Failed => &mut counters.failed,
                 Outcome::Unknown => &mut counters.unknown,
                 Outcome::Dropped => &mut counters.dropped,
-            } += 1;
+            };
+            *counter += 1;
         }
     }
 }

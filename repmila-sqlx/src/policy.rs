@@ -34,10 +34,11 @@ impl Policy {
         }
     }
 
-    /// How often a call is run again after a serialization failure or a deadlock. The default is 50.
+    /// How often a call is run again after a serialization failure or a deadlock, or to check an
+    /// error that a concurrent call may have caused. The default is 50. With 0, no error is checked.
     ///
-    /// Retries after a [lock timeout](Self::lock_timeout) or a dead pooled connection are not
-    /// counted; each kind has a bound of its own.
+    /// Retries after a [lock timeout](Self::lock_timeout), a dead pooled connection or a stale
+    /// prepared statement are not counted; each kind has a bound of its own.
     pub const fn max_retries(mut self, retries: u32) -> Self {
         self.max_retries = retries;
         self
@@ -70,7 +71,8 @@ impl Policy {
     /// Whether to leave out BEGIN and COMMIT where the build proved that they change nothing. The
     /// default is `true`.
     ///
-    /// Turn it off behind a transaction pooler that does not track prepared statements.
+    /// They are never left out around a statement that sqlx does not cache, since a transaction
+    /// pooler could run another client's statement in its place.
     pub const fn omit_begin(mut self, omit: bool) -> Self {
         self.omit_begin = omit;
         self

@@ -3,143 +3,175 @@
 use sqlx::Either;
 use sqlx::postgres::{PgQueryResult, PgRow};
 
-use crate::__private::Plan;
+use crate::__private::{Plan, Sights};
 use crate::Failure;
-use crate::cause::{Transient, is_cut};
+use crate::arguments::BoundValues;
+use crate::cause::{Cause, ErrorClass, is_cut};
+use crate::contact::Contact;
 use crate::failure::copy;
-use crate::guard::{Admitted, Guard};
+use crate::guard::{Advance, Guard, Objection};
+use crate::seen::{Seen, Suspicion};
 
 pub(crate) struct Record {
     pub function: &'static str,
     pub guard: Guard,
-    /// The statement whose end has not been seen.
-    open: Option<Open>,
+    pub seen: Seen,
+    sights: &'static [Sights],
+    in_flight: Option<InFlight>,
     /// The first error. Nothing is sent after it.
-    pub fault: Option<sqlx::Error>,
-    /// Why another attempt may get past `fault`.
-    pub transient: Option<Transient>,
-    pub contact: Contact,
+    pub fault: Option<Fault>,
     /// A write outside a transaction has changed a row.
     pub committed: bool,
 }
 
-struct Open {
-    statement: Admitted,
-    commits: bool,
+/// The error that ended an attempt.
+pub(crate) struct Fault {
+    pub error: sqlx::Error,
+    pub class: ErrorClass,
+    /// For a constraint violation, any reason to think that a concurrent call caused it.
+    pub suspicion: Option<Suspicion>,
+}
+
+/// A statement that is about to run.
+pub(crate) struct Execution {
+    pub advance: Advance,
+    /// Empty unless something needs them.
+    pub values: BoundValues,
+    /// It is a write outside a transaction.
+    pub commits: bool,
+}
+
+/// A request whose end has not been seen.
+struct InFlight {
+    /// `None` if the statement is only being prepared, which is no part of a path.
+    execution: Option<Execution>,
     answered: bool,
     found_row: bool,
 }
 
-/// What is known of the connection since it left the pool.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Contact {
-    Untried,
-    Answered,
-}
-
 impl Record {
-    pub fn new(plan: &'static Plan, contact: Contact) -> Self {
+    pub fn new(plan: &'static Plan, sights: &'static [Sights]) -> Self {
         Self {
             function: plan.name,
             guard: Guard::new(plan),
-            open: None,
+            seen: Seen::default(),
+            sights,
+            in_flight: None,
             fault: None,
-            transient: None,
-            contact,
             committed: false,
         }
     }
 
-    pub fn ignored(&self, fault: sqlx::Error) -> sqlx::Error {
-        match Failure::of(&fault) {
-            Some(_) => fault,
-            None => Failure::ErrorIgnored.error(
-                self.function,
-                "went on after a statement failed, so it commits nothing",
-                Some(fault),
-            ),
-        }
-    }
-
-    /// Ends the attempt for a reason of our own.
-    pub fn refuse(&mut self, failure: Failure, reason: &str) -> sqlx::Error {
-        self.fail(failure.error(self.function, reason, None))
-    }
-
-    /// Ends the attempt, and gives the error that the body is to see.
-    pub fn fail(&mut self, mut error: sqlx::Error) -> sqlx::Error {
-        let commits = self.open.take().is_some_and(|open| open.commits);
-        let mut transient = Transient::conflict(&error);
-        if is_cut(&error) {
-            if commits {
-                error = Failure::outcome_unknown(self.function, error);
-            } else if self.contact == Contact::Untried {
-                transient = Some(Transient::DeadConnection);
-            }
-        }
-        if self.fault.is_none() {
-            (self.fault, self.transient) = (Some(copy(&error)), transient);
-        }
+    /// Ends the attempt for a reason of our own, and gives the error that the body is to see.
+    pub fn refuse(&mut self, objection: Objection) -> sqlx::Error {
+        let error = objection.failure.error(self.function, &objection.reason, None);
+        self.keep(&error, ErrorClass::Unrelated, None);
         error
     }
 
-    pub fn start(&mut self, statement: Admitted, commits: bool) {
-        self.open = Some(Open { statement, commits, answered: false, found_row: false });
+    /// Ends the attempt after an error from sqlx, and gives the error that the body is to see.
+    pub fn fail(&mut self, mut error: sqlx::Error, contact: &Contact) -> sqlx::Error {
+        let mut class = ErrorClass::of(&error);
+        if is_cut(&error) {
+            if self.is_committing() {
+                error = Failure::outcome_unknown(self.function, error);
+            } else if !contact.has_answered() {
+                class = ErrorClass::Transient(Cause::DeadConnection);
+            }
+        }
+        let mut suspicion = None;
+        if let Some(InFlight { execution: Some(execution), .. }) = self.in_flight.take() {
+            let statement = execution.advance.statement;
+            let sights = self.sights[statement.index];
+            if let ErrorClass::Violation(violation) = &class {
+                if sights.looks_before_writing {
+                    self.note_lookups(&execution, false);
+                }
+                suspicion = self.seen.suspicion_in_statement(violation, sights, &execution.values);
+            }
+            self.seen.note(sights.without_row);
+        }
+        self.keep(&error, class, suspicion);
+        error
+    }
+
+    fn keep(&mut self, error: &sqlx::Error, class: ErrorClass, suspicion: Option<Suspicion>) {
+        self.fault.get_or_insert_with(|| Fault { error: copy(error), class, suspicion });
+    }
+
+    pub fn start(&mut self, execution: Execution) {
+        self.in_flight =
+            Some(InFlight { execution: Some(execution), answered: false, found_row: false });
+    }
+
+    pub fn start_preparing(&mut self) {
+        self.in_flight = Some(InFlight { execution: None, answered: false, found_row: false });
     }
 
     pub fn receive(&mut self, item: &Either<PgQueryResult, PgRow>) {
-        self.contact = Contact::Answered;
-        if let Some(open) = &mut self.open {
-            open.answered = true;
-            open.found_row |= item.as_ref().either(|done| done.rows_affected() > 0, |_| true);
+        if let Some(in_flight) = &mut self.in_flight {
+            in_flight.answered = true;
+            in_flight.found_row |= match item {
+                Either::Left(done) => done.rows_affected() > 0,
+                Either::Right(_row) => true,
+            };
         }
     }
 
+    /// Takes note that the request in flight has succeeded.
     pub fn end(&mut self) {
-        if let Some(open) = self.open.take() {
-            self.guard.advance(open.statement, open.found_row);
-            self.committed |= open.commits && open.found_row;
+        let Some(InFlight { execution: Some(execution), found_row, .. }) = self.in_flight.take()
+        else {
+            return;
+        };
+        let statement = execution.advance.statement;
+        let sights = self.sights[statement.index];
+        self.seen.note(if found_row { sights.with_row } else { sights.without_row });
+        self.note_lookups(&execution, found_row);
+        self.guard.advance(execution.advance, found_row);
+        self.committed |= execution.commits && found_row;
+    }
+
+    fn note_lookups(&mut self, execution: &Execution, found_row: bool) {
+        for lookup in self.guard.planned(execution.advance.statement).lookups {
+            if !(found_row && lookup.shown_by_result) {
+                self.seen.note_miss(lookup, &execution.values);
+            }
         }
     }
 
-    /// Ends a statement that was only prepared, which is no step of a path.
-    pub fn end_without_running<T>(&mut self, result: sqlx::Result<T>) -> sqlx::Result<T> {
-        self.open = None;
-        result.map_err(|error| self.fail(error))
-    }
-
-    /// The server has begun to answer the open statement, so it will run it to its end.
+    /// The server has begun to answer the statement in flight, so it will run it to its end.
     pub fn has_unread_answer(&self) -> bool {
-        self.open.as_ref().is_some_and(|open| open.answered)
+        self.in_flight.as_ref().is_some_and(|in_flight| in_flight.answered)
     }
 
-    /// The open statement may be unsent, or waiting for a lock.
+    /// The statement in flight may be unsent, or waiting for a lock.
     pub fn is_waiting(&self) -> bool {
-        self.open.as_ref().is_some_and(|open| !open.answered)
+        self.in_flight.as_ref().is_some_and(|in_flight| !in_flight.answered)
     }
 
     pub fn is_committing(&self) -> bool {
-        self.open.as_ref().is_some_and(|open| open.commits)
+        matches!(
+            self.in_flight,
+            Some(InFlight { execution: Some(Execution { commits: true, .. }), .. })
+        )
     }
 
     pub fn may_have_committed(&self) -> bool {
-        let was_cut = self.fault.as_ref().and_then(Failure::of) == Some(Failure::OutcomeUnknown);
-        self.committed || self.is_committing() || was_cut
+        let failure = self.fault.as_ref().and_then(|fault| Failure::of(&fault.error));
+        self.committed || self.is_committing() || failure == Some(Failure::OutcomeUnknown)
     }
 
     /// Ends the attempt if the body has walked away from a statement that it is waiting for.
     pub fn notice_abandoned(&mut self) {
-        if self.is_waiting() && self.fault.is_none() {
-            let error = Failure::StatementAbandoned.error(
-                self.function,
-                "dropped a statement before it was answered",
-                None,
-            );
-            self.fault = Some(if self.is_committing() {
-                Failure::outcome_unknown(self.function, error)
-            } else {
-                error
-            });
+        if !self.is_waiting() || self.fault.is_some() {
+            return;
         }
+        let reason = "dropped a statement before it was answered";
+        let mut error = Failure::StatementAbandoned.error(self.function, reason, None);
+        if self.is_committing() {
+            error = Failure::outcome_unknown(self.function, error);
+        }
+        self.keep(&error, ErrorClass::Unrelated, None);
     }
 }

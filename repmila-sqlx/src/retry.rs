@@ -1,29 +1,129 @@
-//! Decides whether a call is tried again, and after how long.
+//! Decides whether a call is tried again, after how long, and in what way.
 
 use std::time::Duration;
 
-use crate::cause::Transient;
+use crate::attempt::{Reply, Setback};
+use crate::cause::{Cause, Violation};
+use crate::seen::Suspicion;
+use crate::source::Home;
 use crate::{Policy, Retries};
 
 /// PostgreSQL's default `deadlock_timeout`. A longer lock timeout would gain nothing.
 const LONGEST_LOCK_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// The pause before the next attempt, or `None` if the call has had all its retries.
-pub(crate) fn pause(
-    policy: &Policy,
-    connections: u32,
-    so_far: &Retries,
-    cause: Transient,
-) -> Option<Duration> {
-    let conflicts = so_far.serialization_failures + so_far.deadlocks;
-    match cause {
-        // After a restart, every connection in the pool is dead.
-        Transient::DeadConnection => {
-            (so_far.dead_connections <= connections.into()).then_some(Duration::ZERO)
-        }
-        Transient::LockTimeout => Some(backoff(policy, so_far.lock_timeouts)),
-        Transient::SerializationFailure | Transient::Deadlock => {
-            (conflicts < policy.max_retries.into()).then(|| backoff(policy, conflicts))
+/// How often the pause doubles while a violation is retried. The rival has already committed, and a
+/// real violation should not keep the caller waiting for long.
+const VIOLATION_DOUBLINGS: u64 = 3;
+
+/// What an attempt is for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// It runs as planned, and commits if the body returns `Ok`.
+    #[default]
+    Commit,
+    /// It runs on one snapshot to see whether an error comes again, and never commits.
+    Confirm,
+}
+
+/// What the earlier attempts of a call ask of the next.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Preparations {
+    pub purpose: Purpose,
+    /// It must note which keys it searches for, in case the same violation comes again.
+    pub follows_violation: bool,
+    /// It must not use the statements that its connection has cached.
+    pub renews_statements: bool,
+}
+
+pub(crate) enum Verdict {
+    /// The error is that of the failed statement or commit, if there was one.
+    Retry {
+        cause: Cause,
+        pause: Duration,
+        error: Option<sqlx::Error>,
+    },
+    /// The attempt's error is the call's.
+    Stands(Reply),
+    Exhausted(Option<sqlx::Error>),
+    OutOfTime,
+    OutOfTimeCommitting,
+}
+
+/// What a call remembers from one attempt to the next.
+#[derive(Default)]
+pub(crate) struct History {
+    pub next: Preparations,
+    last_violation: Option<Violation>,
+}
+
+impl History {
+    pub fn judge(&mut self, setback: Setback, home: &Home<'_>, so_far: &Retries) -> Verdict {
+        let policy = home.policy;
+        let has_retries_left = so_far.under_max_retries() < policy.max_retries.into();
+        let retry =
+            |cause, pause, reply: Reply| Verdict::Retry { cause, pause, error: reply.into_error() };
+        match setback {
+            Setback::Final(reply) => Verdict::Stands(reply),
+            Setback::OutOfTime => Verdict::OutOfTime,
+            Setback::OutOfTimeCommitting => Verdict::OutOfTimeCommitting,
+
+            Setback::Transient(Cause::StaleStatement, reply) => {
+                if so_far.stale_statements > 0 {
+                    return Verdict::Stands(reply);
+                }
+                self.next.renews_statements = true;
+                retry(Cause::StaleStatement, Duration::ZERO, reply)
+            }
+            Setback::Transient(Cause::DeadConnection, reply) => {
+                // After a restart, every connection in the pool is dead.
+                if so_far.dead_connections > home.pool.options().get_max_connections().into() {
+                    return Verdict::Exhausted(reply.into_error());
+                }
+                retry(Cause::DeadConnection, Duration::ZERO, reply)
+            }
+            Setback::Transient(Cause::LockTimeout, reply) => {
+                retry(Cause::LockTimeout, backoff(policy, so_far.lock_timeouts), reply)
+            }
+            Setback::Transient(conflict, reply) => {
+                if !has_retries_left {
+                    return Verdict::Exhausted(reply.into_error());
+                }
+                let conflicts = so_far.serialization_failures + so_far.deadlocks;
+                retry(conflict, backoff(policy, conflicts), reply)
+            }
+
+            Setback::Violation(violation, suspicion, reply) => {
+                // A second attempt has seen the rival's row, and has still done the same. But if it
+                // found the very key free, the key was released and taken again in the meantime.
+                let is_real = self.last_violation.as_ref() == Some(&violation)
+                    && suspicion != Suspicion::KeyWasFree;
+                if is_real || !has_retries_left {
+                    return Verdict::Stands(reply);
+                }
+                self.last_violation = Some(violation);
+                self.next.follows_violation = true;
+                self.next.purpose = Purpose::Commit;
+                let doublings = so_far.constraint_violations.min(VIOLATION_DOUBLINGS);
+                retry(Cause::ConstraintViolation, backoff(policy, doublings), reply)
+            }
+
+            // The application has asked for a body to run once.
+            Setback::Unconfirmed(reply) if policy.max_retries == 0 => Verdict::Stands(reply),
+            Setback::Unconfirmed(reply) => {
+                if !has_retries_left {
+                    return Verdict::Exhausted(reply.into_error());
+                }
+                self.next.purpose = Purpose::Confirm;
+                retry(Cause::UnconfirmedError, Duration::ZERO, reply)
+            }
+            Setback::Refuted => {
+                if !has_retries_left {
+                    return Verdict::Exhausted(None);
+                }
+                self.next.purpose = Purpose::Commit;
+                let pause = backoff(policy, so_far.refuted_errors);
+                Verdict::Retry { cause: Cause::RefutedError, pause, error: None }
+            }
         }
     }
 }
@@ -32,7 +132,8 @@ pub(crate) fn pause(
 pub(crate) fn lock_timeout(policy: &Policy, so_far: &Retries) -> Option<Duration> {
     // The server counts whole milliseconds and takes 0 for "none".
     let first = policy.lock_timeout?.max(Duration::from_millis(1));
-    Some(doubled(first, so_far.lock_timeouts)).filter(|&timeout| timeout <= LONGEST_LOCK_TIMEOUT)
+    let timeout = doubled(first, so_far.lock_timeouts);
+    (timeout <= LONGEST_LOCK_TIMEOUT).then_some(timeout)
 }
 
 fn backoff(policy: &Policy, earlier: u64) -> Duration {

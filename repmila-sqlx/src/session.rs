@@ -1,30 +1,44 @@
 //! Sends what the guard admits, as the plan rewrites it, and records the result.
 
 use std::fmt;
+use std::task::{Poll, ready};
 
 use futures_util::future::BoxFuture;
 use futures_util::stream::{self, BoxStream};
 use futures_util::{FutureExt, Stream, StreamExt, TryFutureExt, TryStreamExt};
-use sqlx::error::BoxDynError;
-use sqlx::postgres::{PgArguments, PgQueryResult, PgRow, PgStatement, PgTypeInfo};
-use sqlx::{Connection, Describe, Either, Execute, Executor, Postgres, SqlStr};
+use sqlx::postgres::{PgQueryResult, PgRow, PgStatement, PgTypeInfo};
+use sqlx::{Describe, Either, Execute, Executor, Postgres, SqlStr};
 
-use crate::__private::Rewrite;
+use crate::__private::{Plan, Rewrite};
 use crate::Failure;
+use crate::arguments::BoundValues;
 use crate::failure::copy;
-use crate::guard::Admitted;
-use crate::lease::Lease;
-use crate::record::{Contact, Record};
+use crate::guard::{Admitted, Objection};
+use crate::lease::{Lease, Opening};
+use crate::record::{Execution, Record};
+use crate::request::Request;
+use crate::retry::Preparations;
 
 pub(crate) type Answer = sqlx::Result<Either<PgQueryResult, PgRow>>;
 
 /// What `**tx` is: an executor like [`Tx`](crate::Tx), with no more access than it.
 pub struct Session {
+    pub(crate) plan: &'static Plan,
     pub(crate) lease: Lease,
     pub(crate) record: Record,
     pub(crate) rewrites: &'static [Rewrite],
-    /// The statements that commit by themselves, because no transaction was begun.
-    pub(crate) bare_writes: &'static [u32],
+    /// `None` once a transaction has begun.
+    pub(crate) omitted_begin: Option<OmittedBegin>,
+    pub(crate) preparations: Preparations,
+}
+
+/// The state of an attempt whose statements each run in a transaction of their own.
+#[derive(Clone, Copy)]
+pub(crate) struct OmittedBegin {
+    /// The statements that would commit by themselves.
+    pub writes: &'static [u32],
+    /// How to begin, should a transaction be needed after all.
+    pub opening: Opening,
 }
 
 impl Session {
@@ -32,80 +46,140 @@ impl Session {
     pub(crate) async fn catch_up(&mut self) {
         self.record.notice_abandoned();
         if self.record.has_unread_answer() {
-            match self.lease.connection().ping().await {
+            match self.lease.ping().await {
                 Ok(()) => self.record.end(),
-                Err(error) => drop(self.record.fail(error)),
+                Err(error) => drop(self.fail(error)),
             }
         }
     }
 
-    async fn admit(&mut self, sql: &str) -> sqlx::Result<Admitted> {
-        self.catch_up().await;
-        let record = &mut self.record;
-        if let Some(fault) = &record.fault {
-            return Err(record.ignored(copy(fault)));
-        }
-        if record.committed {
-            return Err(record
-                .refuse(Failure::UnplannedPath, "tried to send a statement after its last write"));
-        }
-        record.guard.admit(sql).map_err(|reason| record.refuse(Failure::UnplannedStatement, reason))
+    fn fail(&mut self, error: sqlx::Error) -> sqlx::Error {
+        self.record.fail(error, &self.lease.contact)
     }
 
-    /// Nothing can undo a bare write, so the checks of a commit come before it.
-    async fn clear_to_commit(&mut self, statement: Admitted) -> sqlx::Result<()> {
-        let record = &mut self.record;
-        if !record.guard.may_end_with(statement) {
-            return Err(record.refuse(
-                Failure::UnplannedPath,
-                "was about to write on a path that was not analysed",
-            ));
+    /// Fails if the attempt can send nothing more.
+    async fn check_alive(&mut self) -> sqlx::Result<()> {
+        self.catch_up().await;
+        if let Some(fault) = &self.record.fault {
+            return Err(Failure::error_ignored(self.plan.name, copy(&fault.error)));
         }
-        if record.contact == Contact::Untried {
-            // Otherwise a connection that died in the pool would leave the outcome unknown.
-            self.lease.connection().ping().await.map_err(|error| record.fail(error))?;
-            record.contact = Contact::Answered;
+        if self.record.committed {
+            let reason = "tried to send a statement after its last write".to_owned();
+            return Err(self.record.refuse(Objection { failure: Failure::UnplannedPath, reason }));
         }
         Ok(())
     }
 
+    fn admit(&mut self, sql: &SqlStr) -> sqlx::Result<Admitted> {
+        self.record.guard.admit(sql.as_str()).map_err(|objection| self.record.refuse(objection))
+    }
+
+    /// Begins a transaction after all, if the request needs one to stay on one server connection.
+    ///
+    /// sqlx prepares a statement in one round trip and runs it in the next. If the statement has no
+    /// name, a transaction pooler cannot follow it, and may run another client's in its place. All
+    /// that the attempt has done so far is to read at READ COMMITTED, so a late BEGIN loses nothing.
+    async fn begin_if_unnamed(&mut self, request: &Request) -> sqlx::Result<()> {
+        let Some(OmittedBegin { opening, .. }) = self.omitted_begin else { return Ok(()) };
+        let is_named = request.persistent && self.lease.caches_statements();
+        if request.is_prepared() && !is_named {
+            self.lease.begin(opening).await.map_err(|error| self.fail(error))?;
+            self.omitted_begin = None;
+        }
+        Ok(())
+    }
+
+    /// Makes every check that comes before a statement is sent.
+    async fn clear_to_send(&mut self, request: &mut Request) -> sqlx::Result<Execution> {
+        let statement = self.admit(&request.sql)?;
+        let needs_values =
+            self.record.guard.compares_keys_of(statement) || self.preparations.follows_violation;
+        let values = if needs_values { request.values() } else { BoundValues::default() };
+        let advance = self.record.guard.approach(statement, &values);
+        let advance = advance.map_err(|objection| self.record.refuse(objection))?;
+
+        self.begin_if_unnamed(request).await?;
+        let commits = self
+            .omitted_begin
+            .is_some_and(|omitted| omitted.writes.iter().any(|&write| statement.is(write)));
+        if commits {
+            // Nothing can undo this write, so the checks of a commit come before it.
+            let checked = self.record.guard.check_last_write(&advance);
+            checked.map_err(|objection| self.record.refuse(objection))?;
+            if !self.lease.contact.has_answered() {
+                // Otherwise a connection that died in the pool would leave the outcome unknown.
+                self.lease.ping().await.map_err(|error| self.fail(error))?;
+            }
+        }
+        Ok(Execution { advance, values, commits })
+    }
+
     async fn send(
         &mut self,
-        request: Request<Encoded>,
+        request: sqlx::Result<Request>,
     ) -> sqlx::Result<impl Stream<Item = Answer>> {
-        let statement = self.admit(request.sql.as_str()).await?;
-        let arguments =
-            request.arguments.map_err(|error| self.record.fail(sqlx::Error::Encode(error)))?;
-        let mut request = Request { sql: request.sql, arguments, persistent: request.persistent };
-        let commits = self.bare_writes.iter().any(|&write| statement.is(write));
-        if commits {
-            self.clear_to_commit(statement).await?;
+        self.check_alive().await?;
+        let mut request = request.map_err(|error| self.fail(error))?;
+        if self.preparations.renews_statements {
+            request.persistent = false;
         }
+        let execution = self.clear_to_send(&mut request).await?;
+        let statement = execution.advance.statement;
+        self.lease.may_hold_session_lock |= self.record.guard.planned(statement).takes_session_lock;
+        self.record.start(execution);
 
-        let (record, connection) = (&mut self.record, self.lease.connection());
-        record.start(statement, commits);
-        if let Some(rewrite) =
-            self.rewrites.iter().find(|rewrite| statement.literal == Some(rewrite.statement))
-        {
-            for probe in rewrite.probes {
-                let probe = Request { sql: SqlStr::from_static(probe), ..request.clone() };
-                connection.execute(probe).await.map_err(|error| record.fail(error))?;
+        let is_its_rewrite = |rewrite: &&Rewrite| statement.literal == Some(rewrite.statement);
+        if let Some(rewrite) = self.rewrites.iter().find(is_its_rewrite) {
+            for sql in rewrite.probes {
+                let mut probe = request.clone();
+                probe.sql = SqlStr::from_static(sql);
+                let probed = self.lease.connection().execute(probe).await;
+                probed.map_err(|error| self.fail(error))?;
             }
             request.sql = SqlStr::from_static(rewrite.sql);
         }
+        Ok(self.answers(request))
+    }
 
+    /// Runs a request, and records each of its answers on the way to the body.
+    fn answers(&mut self, request: Request) -> impl Stream<Item = Answer> {
+        let record = &mut self.record;
+        let (connection, contact) = self.lease.parts();
+        let mut first_read = contact.watch_read(self.plan);
         let mut answers = connection.fetch_many(request);
-        Ok(stream::poll_fn(move |context| {
-            answers.poll_next_unpin(context).map(|answer| match answer {
-                Some(answer) => Some(
-                    answer.inspect(|item| record.receive(item)).map_err(|error| record.fail(error)),
-                ),
-                None => {
+        stream::poll_fn(move |context| {
+            if contact.is_silent() {
+                return Poll::Ready(None);
+            }
+            let answer = match (answers.poll_next_unpin(context), &mut first_read) {
+                (Poll::Pending, None) => return Poll::Pending,
+                (Poll::Pending, Some(read)) => Err(ready!(read.poll_limit(context, contact))),
+                (Poll::Ready(Some(answer)), _) => answer,
+                (Poll::Ready(None), _) => {
                     record.end();
-                    None
+                    return Poll::Ready(None);
                 }
-            })
-        }))
+            };
+            first_read = None;
+            contact.note(&answer);
+            let answer = answer.inspect(|item| record.receive(item));
+            Poll::Ready(Some(answer.map_err(|error| record.fail(error, contact))))
+        })
+    }
+
+    async fn start_preparing(&mut self, sql: &SqlStr) -> sqlx::Result<()> {
+        self.check_alive().await?;
+        self.admit(sql)?;
+        if !self.lease.contact.has_answered() {
+            self.lease.ping().await.map_err(|error| self.fail(error))?;
+        }
+        self.record.start_preparing();
+        Ok(())
+    }
+
+    fn end_preparing<T>(&mut self, result: sqlx::Result<T>) -> sqlx::Result<T> {
+        self.record.end();
+        result.map_err(|error| self.fail(error))
     }
 }
 
@@ -146,10 +220,9 @@ impl<'c> Executor<'c> for &'c mut Session {
         'c: 'e,
     {
         async move {
-            let statement = self.admit(sql.as_str()).await?;
-            self.record.start(statement, false);
+            self.start_preparing(&sql).await?;
             let prepared = self.lease.connection().prepare_with(sql, parameters).await;
-            self.record.end_without_running(prepared)
+            self.end_preparing(prepared)
         }
         .boxed()
     }
@@ -159,10 +232,9 @@ impl<'c> Executor<'c> for &'c mut Session {
         'c: 'e,
     {
         async move {
-            let statement = self.admit(sql.as_str()).await?;
-            self.record.start(statement, false);
+            self.start_preparing(&sql).await?;
             let described = self.lease.connection().describe(sql).await;
-            self.record.end_without_running(described)
+            self.end_preparing(described)
         }
         .boxed()
     }
@@ -176,40 +248,6 @@ impl Drop for Session {
 
 impl fmt::Debug for Session {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Session").field("function", &self.record.function).finish_non_exhaustive()
-    }
-}
-
-/// A query taken apart. sqlx's own pair of text and arguments would lose `persistent`.
-#[derive(Clone)]
-struct Request<Arguments = Option<PgArguments>> {
-    sql: SqlStr,
-    arguments: Arguments,
-    persistent: bool,
-}
-
-type Encoded = Result<Option<PgArguments>, BoxDynError>;
-
-impl Request<Encoded> {
-    fn new<'q>(mut query: impl Execute<'q, Postgres>) -> Self {
-        Self { arguments: query.take_arguments(), persistent: query.persistent(), sql: query.sql() }
-    }
-}
-
-impl Execute<'_, Postgres> for Request {
-    fn sql(self) -> SqlStr {
-        self.sql
-    }
-
-    fn statement(&self) -> Option<&PgStatement> {
-        None
-    }
-
-    fn take_arguments(&mut self) -> Encoded {
-        Ok(self.arguments.take())
-    }
-
-    fn persistent(&self) -> bool {
-        self.persistent
+        f.debug_struct("Session").field("function", &self.plan.name).finish_non_exhaustive()
     }
 }

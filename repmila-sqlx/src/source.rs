@@ -23,15 +23,17 @@ use crate::{Db, Policy, Tx};
 )]
 pub trait Source: Debug + Send {
     #[doc(hidden)]
-    fn origin(&mut self) -> Origin<'_>;
+    fn destination(&mut self) -> Destination<'_>;
 }
 
-// Neither this type nor the trait below can be named outside the crate, which seals `Source`.
-pub enum Origin<'a> {
+/// Where a call sends its statements. This type cannot be named outside the crate, which seals
+/// [`Source`].
+pub enum Destination<'a> {
     Pool(Home<'a>),
     Caller(&'a mut Session),
 }
 
+/// The pool of a call that has its own transaction, and the settings that come with the pool.
 pub struct Home<'a> {
     pub(crate) pool: &'a PgPool,
     pub(crate) policy: &'a Policy,
@@ -68,27 +70,27 @@ impl<P: Pooled> Pooled for Arc<P> {
 
 #[diagnostic::do_not_recommend]
 impl<P: Pooled> Source for &P {
-    fn origin(&mut self) -> Origin<'_> {
-        Origin::Pool(P::home(self))
+    fn destination(&mut self) -> Destination<'_> {
+        Destination::Pool(P::home(self))
     }
 }
 
 #[diagnostic::do_not_recommend]
 impl<P: Pooled> Source for Arc<P> {
-    fn origin(&mut self) -> Origin<'_> {
-        Origin::Pool(P::home(self))
+    fn destination(&mut self) -> Destination<'_> {
+        Destination::Pool(P::home(self))
     }
 }
 
 impl Source for &mut Tx<'_> {
-    fn origin(&mut self) -> Origin<'_> {
-        Origin::Caller(self)
+    fn destination(&mut self) -> Destination<'_> {
+        Destination::Caller(self)
     }
 }
 
 #[doc(hidden)]
 impl Source for &mut Session {
-    fn origin(&mut self) -> Origin<'_> {
-        Origin::Caller(self)
+    fn destination(&mut self) -> Destination<'_> {
+        Destination::Caller(self)
     }
 }

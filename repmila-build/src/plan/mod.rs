@@ -6,7 +6,7 @@ mod explain;
 mod failure;
 mod outside;
 mod rewrites;
-mod running;
+pub mod running;
 mod sources;
 mod tuning;
 

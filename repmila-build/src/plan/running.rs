@@ -1,76 +1,95 @@
 //! How one function runs under a decision: the SQL that is sent, and how it is framed.
+//!
+//! The modules below work out the rest of what the run time needs, and [`Blueprint`] gathers it.
 
-use std::collections::BTreeMap;
+mod automaton;
+mod blueprint;
+mod lookups;
+mod sight;
 
+use std::collections::{BTreeMap, BTreeSet};
+
+pub use automaton::{KeyParameter, Transition, Waypoint};
+pub use blueprint::{Blueprint, Blueprints, PlannedStatement, TableUse, Variant};
+pub use lookups::Lookup;
 use repmila_core::__private::leaves;
 use repmila_core::{Kind, Level};
+pub use sight::{Sight, Sights};
 
 use super::{Decision, Member, Rewrite, Sources};
+use crate::derive::Derived;
 use crate::diagnostic::Diagnostic;
-use crate::rust::Sent;
 
 #[derive(Clone, Debug)]
 pub struct Running {
     pub level: Level,
     pub read_only: bool,
+    /// The names of the promoted reads.
     pub promoted: Vec<String>,
     /// By the position of the statement.
     pub rewrites: BTreeMap<usize, Rewrite>,
+    /// The function's own SQL may have NOWAIT or set `lock_timeout`.
     pub own_lock_timeout: bool,
     /// If it needs no BEGIN and COMMIT, the positions of the statements that write.
     pub bare: Option<Vec<usize>>,
 }
 
 impl Sources {
+    /// How `member` runs. `position` is that of its template in the decision's workload.
     pub fn running(
         &self,
         member: &Member,
         position: usize,
         decision: &Decision,
     ) -> Result<Running, Diagnostic> {
-        let (derived, level) = (&member.derived, decision.levels[position]);
+        let derived = &member.derived;
+        let level = decision.levels[position];
         let rewrites = self.rewrites(member, position, decision)?;
-        let as_written = rewrites.is_empty() && !derived.trusted;
+        let runs_as_written = rewrites.is_empty() && !derived.trusted;
+        let traits = || derived.statements.iter().map(|statement| statement.model.traits);
+        let bare = if runs_as_written && level == Level::ReadCommitted {
+            bare_writes(derived)
+        } else {
+            None
+        };
         Ok(Running {
             level,
-            read_only: as_written
-                && derived.statements.iter().all(|statement| !statement.model.traits.writes),
+            read_only: runs_as_written && traits().all(|traits| !traits.writes),
             promoted: decision
                 .promoted_in(position)
                 .map(|(read, _)| self.project.local(&read.name).to_owned())
                 .collect(),
-            own_lock_timeout: derived.trusted
-                || derived.statements.iter().any(|statement| statement.model.traits.limits_waiting),
-            bare: bare_writes(member).filter(|_| as_written && level == Level::ReadCommitted),
+            own_lock_timeout: derived.trusted || traits().any(|traits| traits.limits_waiting),
+            bare,
             rewrites,
         })
     }
 }
 
+/// The statements that write, if the function can do without BEGIN and COMMIT.
+///
 /// At READ COMMITTED, plain reads gain nothing from a transaction block, and one last write commits
 /// or fails as a whole.
-fn bare_writes(Member { derived, .. }: &Member) -> Option<Vec<usize>> {
-    let sent = leaves(&derived.flow);
-    let mut writes = Vec::new();
-    for (send, position) in derived
-        .statement_of
-        .iter()
-        .enumerate()
-        .filter_map(|(send, position)| Some((send, (*position)?)))
-    {
-        let model = &derived.statements[position].model;
-        let reads = !model.traits.writes
-            && model.operations().all(|operation| operation.kind == Kind::Read);
-        // A send that is on no path to a commit counts on being rolled back.
-        let places: Vec<&&Sent> = sent.iter().filter(|sent| sent.send == send).collect();
-        let last = !places.is_empty()
-            && places.iter().all(|sent| sent.last_act)
-            && derived.sends[send].decodes_nothing
-            && model.traits.reports_changes;
-        if model.traits.needs_transaction || !reads && !last {
+fn bare_writes(derived: &Derived) -> Option<Vec<usize>> {
+    let on_paths_to_commit = leaves(&derived.flow);
+    let mut writes = BTreeSet::new();
+    for send in 0..derived.sends.len() {
+        let Some((position, statement)) = derived.statement(send) else { continue };
+        let model = &statement.model;
+        if model.traits.needs_transaction || model.traits.takes_session_lock {
             return None;
         }
-        writes.extend((!reads && !writes.contains(&position)).then_some(position));
+        if !model.traits.writes && model.operations().all(|operation| operation.kind == Kind::Read)
+        {
+            continue;
+        }
+        let places: Vec<_> = on_paths_to_commit.iter().filter(|sent| sent.send == send).collect();
+        // A write that is on no path to a commit counts on being rolled back.
+        let is_last_act = !places.is_empty() && places.iter().all(|sent| sent.last_act);
+        if !(is_last_act && derived.sends[send].decodes_nothing && model.traits.reports_changes) {
+            return None;
+        }
+        writes.insert(position);
     }
-    Some(writes)
+    Some(writes.into_iter().collect())
 }

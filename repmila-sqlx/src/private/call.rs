@@ -6,12 +6,14 @@ use std::time::Duration;
 use tracing::{Instrument, Span};
 
 use super::Plan;
-use crate::attempt::{Attempt, Ending, Setback};
+use crate::attempt::{Attempt, Ending, Reply, Setback};
 use crate::deadline::Deadline;
+use crate::nesting::Bodies;
 use crate::observer::{Observer, Outcome};
+use crate::retry::{History, Verdict};
 use crate::session::Session;
-use crate::source::{Home, Origin};
-use crate::{Failure, Source, Tx, retry};
+use crate::source::{Destination, Home};
+use crate::{Failure, Source, Tx};
 
 /// One call of a transaction function. [`run`](Self::run) shows the loop.
 pub struct Call<'s>(Role<'s>);
@@ -19,37 +21,48 @@ pub struct Call<'s>(Role<'s>);
 enum Role<'s> {
     /// The caller begins, guards, retries and commits.
     Joined(&'s mut Session),
-    Own(Box<Own<'s>>),
+    Own(Box<OwnTransaction<'s>>),
 }
 
-struct Own<'s> {
+/// A call on a pool.
+struct OwnTransaction<'s> {
     plan: &'static Plan,
     home: Home<'s>,
     deadline: Deadline,
     attempt: Option<Attempt>,
-    /// The error that caused the last retry, and the pause before the next attempt.
-    last: Option<(sqlx::Error, Duration)>,
+    history: History,
+    /// The time to wait before the next attempt.
+    pause: Duration,
+    /// The error that caused the last retry.
+    last_error: Option<sqlx::Error>,
     observer: Observer<'s>,
 }
 
 /// Runs a body in the call's span and within its deadline.
-pub struct Watch(Span, Deadline);
+pub struct Watch {
+    span: Span,
+    deadline: Deadline,
+    bodies: Bodies,
+}
 
 impl Watch {
+    /// Gives `None` if the deadline passes first.
     pub async fn run<T>(self, body: Pin<&mut impl Future<Output = T>>) -> Option<T> {
-        self.1.bound(body).instrument(self.0).await
+        self.bodies.run(self.deadline.bound(body)).instrument(self.span).await
     }
 }
 
 impl<'s> Call<'s> {
     pub fn new(plan: &'static Plan, source: &'s mut impl Source) -> Self {
-        Self(match source.origin() {
-            Origin::Caller(session) => Role::Joined(session),
-            Origin::Pool(home) => Role::Own(Box::new(Own {
+        Self(match source.destination() {
+            Destination::Caller(session) => Role::Joined(session),
+            Destination::Pool(home) => Role::Own(Box::new(OwnTransaction {
                 plan,
                 deadline: Deadline::after(home.policy.deadline),
                 attempt: None,
-                last: None,
+                history: History::default(),
+                pause: Duration::ZERO,
+                last_error: None,
                 observer: Observer::new(plan.name, home.registry),
                 home,
             })),
@@ -72,10 +85,17 @@ impl<'s> Call<'s> {
     }
 
     pub async fn begin(&mut self) -> sqlx::Result<(Tx<'_>, Watch)> {
+        let bodies = Bodies::current();
         match &mut self.0 {
-            Role::Joined(session) => Ok((Tx(session), Watch(Span::none(), Deadline::after(None)))),
+            Role::Joined(session) => {
+                let watch = Watch { span: Span::none(), deadline: Deadline::after(None), bodies };
+                Ok((Tx(session), watch))
+            }
             Role::Own(own) => {
-                let watch = Watch(own.observer.span.clone(), own.deadline);
+                let bodies = bodies.enter(own.plan, own.home.pool);
+                let bodies = bodies.inspect_err(|error| own.observer.fail(Failure::of(error)))?;
+                let watch =
+                    Watch { span: own.observer.span.clone(), deadline: own.deadline, bodies };
                 // Boxed, or the pool's large future would be part of every caller's.
                 let attempt = Box::pin(own.open()).await?;
                 Ok((Tx(&mut own.attempt.insert(attempt).session), watch))
@@ -103,23 +123,21 @@ impl<'s> Call<'s> {
 }
 
 enum Next {
-    /// The body's result is the call's.
+    /// The body's result is the call's: an `Ok` that has committed, or an `Err`.
     Return,
     Retry,
     Fail(sqlx::Error),
 }
 
-impl Own<'_> {
+impl OwnTransaction<'_> {
     async fn open(&mut self) -> sqlx::Result<Attempt> {
         loop {
             let opened = {
-                let pause =
-                    self.last.as_ref().map(|&(_, pause)| pause).filter(|pause| !pause.is_zero());
                 let open = pin!(async {
-                    if let Some(pause) = pause {
-                        tokio::time::sleep(pause).await;
+                    if !self.pause.is_zero() {
+                        tokio::time::sleep(self.pause).await;
                     }
-                    Attempt::open(self.plan, &self.home, &self.observer).await
+                    Attempt::open(self.plan, &self.home, &self.observer, self.history.next).await
                 });
                 self.deadline.bound(open).instrument(self.observer.span.clone()).await
             };
@@ -146,34 +164,32 @@ impl Own<'_> {
     }
 
     fn decide(&mut self, setback: Setback) -> Next {
-        let (name, attempts) = (self.plan.name, self.observer.retries.total() + 1);
-        let last = self.last.take().map(|(error, _)| error);
-        let late = || Failure::DeadlinePassed.error(name, "passed its deadline", last);
-        let error = match setback {
-            Setback::Transient(cause, error) => {
-                let connections = self.home.pool.options().get_max_connections();
-                if let Some(pause) =
-                    retry::pause(self.home.policy, connections, &self.observer.retries, cause)
-                {
-                    self.observer.retry(cause, &error, pause);
-                    self.last = Some((error, pause));
-                    return Next::Retry;
-                }
-                Failure::RetriesExhausted.error(
-                    name,
-                    &format!("gave up after attempt {attempts}"),
-                    Some(error),
-                )
+        let name = self.plan.name;
+        let error = match self.history.judge(setback, &self.home, &self.observer.retries) {
+            Verdict::Retry { cause, pause, error } => {
+                self.observer.retry(cause, error.as_ref(), pause);
+                self.pause = pause;
+                self.last_error = error;
+                return Next::Retry;
             }
-            Setback::Body(fault) => {
-                self.observer.fail(fault.as_ref().and_then(Failure::of));
+            Verdict::Stands(Reply::BodyError(cause)) => {
+                self.observer.fail(cause.as_ref().and_then(Failure::of));
                 return Next::Return;
             }
-            Setback::Fatal(error) => error,
-            Setback::OutOfTime => late(),
-            Setback::OutOfTimeCommitting => Failure::outcome_unknown(name, late()),
+            Verdict::Stands(Reply::IgnoredError(error)) => Failure::error_ignored(name, error),
+            Verdict::Stands(Reply::Error(error)) => error,
+            Verdict::Exhausted(cause) => {
+                let reason = format!("gave up after attempt {}", self.observer.retries.total() + 1);
+                Failure::RetriesExhausted.error(name, &reason, cause)
+            }
+            Verdict::OutOfTime => self.deadline_passed(),
+            Verdict::OutOfTimeCommitting => Failure::outcome_unknown(name, self.deadline_passed()),
         };
         self.observer.fail(Failure::of(&error));
         Next::Fail(error)
+    }
+
+    fn deadline_passed(&mut self) -> sqlx::Error {
+        Failure::DeadlinePassed.error(self.plan.name, "passed its deadline", self.last_error.take())
     }
 }

@@ -9,26 +9,81 @@ pub struct Plan {
     pub name: &'static str,
     /// Equal for all functions that were analysed together.
     pub workload: u64,
-    /// The distinct SQL texts that the body and its helpers can send. `None` stands for any text
-    /// built at run time, which the declared template vouches for.
-    pub statements: &'static [Option<&'static str>],
-    /// The analysed paths, as a nondeterministic automaton. Step 0 is the start and sends nothing.
-    pub steps: &'static [Step],
+    /// The distinct SQL texts that the body and its helpers can send.
+    pub statements: &'static [PlannedStatement],
+    /// The analysed paths to a commit, as a nondeterministic automaton. Waypoint 0 is the start and
+    /// sends nothing.
+    pub waypoints: &'static [Waypoint],
+    /// The tables that the function can reach, apart from ignored ones.
+    pub tables: &'static [TableUse],
     /// Variant 0 is the plan in force. Variant `i` belongs to `Workload::candidates[i]`.
     pub variants: &'static [Variant],
 }
 
-/// One place in the analysed control flow where a statement is sent.
+/// One distinct SQL text of a function.
 #[derive(Debug)]
-pub struct Step {
-    /// An index into `Plan::statements`; meaningless for step 0.
+pub struct PlannedStatement {
+    /// `None` stands for any text built at run time, which the declared template vouches for.
+    pub sql: Option<&'static str>,
+    /// The body can also send this text on its way to an `Err`, from a place that is no waypoint.
+    pub on_error_path: bool,
+    /// It may take an advisory lock that a rollback does not release.
+    pub takes_session_lock: bool,
+    pub lookups: &'static [Lookup],
+}
+
+/// A statement's search for the row with one unique key, under no other condition.
+#[derive(Debug)]
+pub struct Lookup {
+    /// The names of the unique indexes on exactly that key.
+    pub indexes: &'static [&'static str],
+    /// The numbers of the parameters that hold the key, as in `$1`.
+    pub parameters: &'static [usize],
+    /// If the statement has any result, the search found its row.
+    pub shown_by_result: bool,
+}
+
+/// One place on the analysed paths where a statement is sent.
+#[derive(Debug)]
+pub struct Waypoint {
+    /// An index into `Plan::statements`; meaningless for the start.
     pub statement: u32,
+    /// The file and line, for error messages.
+    pub location: &'static str,
     /// The analysis assumed that the statement returned or affected at least one row.
     pub needs_row: bool,
-    /// The steps that can follow.
-    pub next: &'static [u32],
+    /// The statement's parameters that the analysis took to be equal to others.
+    pub keys: &'static [KeyParameter],
+    /// The waypoints that can follow.
+    pub next: &'static [Transition],
     /// Whether a commit can follow.
     pub may_commit: bool,
+}
+
+/// A parameter that holds one column of a row's key.
+#[derive(Debug)]
+pub struct KeyParameter {
+    /// Its number, as in `$1`.
+    pub parameter: usize,
+    /// All parameters with this slot must hold one value, for as long as the slot is kept.
+    pub slot: u32,
+}
+
+/// The way from one waypoint to another.
+#[derive(Debug)]
+pub struct Transition {
+    /// An index into `Plan::waypoints`.
+    pub to: u32,
+    /// The slots that keep their value. The others are no longer needed, or belong to a pass of a
+    /// loop that has ended.
+    pub keeps: &'static [u32],
+}
+
+/// A table that a function reads or changes.
+#[derive(Debug)]
+pub struct TableUse {
+    pub name: &'static str,
+    pub changes: bool,
 }
 
 /// How a function runs under one choice of promotions.
@@ -44,6 +99,32 @@ pub struct Variant {
     /// The function's own SQL has NOWAIT or sets `lock_timeout`, so 55P03 is the user's error.
     pub own_lock_timeout: bool,
     pub framing: Framing,
+    /// One entry for each of `Plan::statements`.
+    pub sights: &'static [Sights],
+}
+
+/// What one statement, as it is rewritten, can see at READ COMMITTED.
+#[derive(Clone, Copy, Debug)]
+pub struct Sights {
+    /// If it returns or affects a row.
+    pub with_row: Sight,
+    /// If it does not, or if it fails.
+    pub without_row: Sight,
+    /// It decides what to write from rows that it does not hold, as `INSERT … WHERE NOT EXISTS` does.
+    pub looks_before_writing: bool,
+}
+
+/// How much a statement sees of the data that other transactions change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Sight {
+    /// It sees nothing that any function changes.
+    Nothing,
+    /// What it sees stays true until the transaction ends.
+    Held,
+    /// It sees one state of the database, which may have changed by the next statement.
+    Snapshot,
+    /// It can see parts of several states by itself.
+    Mixed,
 }
 
 /// What is sent for a statement in place of its own text. The arguments stay the same.

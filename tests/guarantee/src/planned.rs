@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use repmila_build::__private::{self as build, Member, Recorded, Running, automaton, with_stack};
+use repmila_build::__private::running::{self, Blueprint};
+use repmila_build::__private::{self as build, Recorded, Running, with_stack};
 use repmila_core::{Level, Workload};
 use repmila_sqlx::__private as runtime;
 
@@ -16,11 +17,12 @@ pub struct Planned {
 }
 
 pub struct Function {
+    /// A test may change this, to see what a part of the plan prevents.
     pub running: Running,
-    name: &'static str,
-    statements: &'static [Option<&'static str>],
-    steps: &'static [runtime::Step],
     may_deadlock: bool,
+    sights: &'static [runtime::Sights],
+    /// All that is the same at every level. It has no variant.
+    outline: runtime::Plan,
 }
 
 /// The build's first error.
@@ -46,17 +48,9 @@ impl Planned {
         let (Some(sources), Some(decision)) = (plan.sources, plan.decision) else {
             return Err(Refusal(plan.faults[0].1.text()));
         };
-        let prone = decision.workload.may_deadlock();
-        let function = |(position, member)| {
-            let running = sources.running(member, position, &decision);
-            Ok(Function::new(
-                member,
-                running.map_err(|error| Refusal(error.text()))?,
-                prone[position],
-            ))
-        };
-        let functions = sources.members.iter().enumerate().map(function);
-        let functions = functions.collect::<std::result::Result<_, _>>()?;
+        let blueprints =
+            sources.blueprints_under(&decision).map_err(|error| Refusal(error.text()))?;
+        let functions = blueprints.into_iter().map(Function::new).collect();
         Ok(Self { functions, workload: decision.workload })
     }
 
@@ -71,22 +65,23 @@ impl Planned {
 }
 
 impl Function {
-    fn new(Member { derived, .. }: &Member, running: Running, may_deadlock: bool) -> Self {
-        let step = |state: build::State| runtime::Step {
-            statement: state.statement as u32,
-            needs_row: state.needs_row,
-            next: leak_all(state.next.iter().map(|next| *next as u32)),
-            may_commit: state.may_commit,
+    /// Makes in memory what the build step writes as Rust. Each type is taken apart in full, so a
+    /// new field does not compile until it is carried over.
+    fn new(blueprint: Blueprint) -> Self {
+        let Blueprint { name, statements, waypoints, tables, mut variants } = blueprint;
+        let running::Variant { running, may_deadlock, sights } = variants.remove(0);
+        let table =
+            |running::TableUse { name, changes }| runtime::TableUse { name: name.leak(), changes };
+        let outline = runtime::Plan {
+            name: name.leak(),
+            workload: 0,
+            statements: leak_all(statements.into_iter().map(statement)),
+            waypoints: leak_all(waypoints.into_iter().map(waypoint)),
+            tables: leak_all(tables.into_iter().map(table)),
+            variants: &[],
         };
-        Self {
-            running,
-            name: leak(&derived.template.name),
-            statements: leak_all(
-                derived.statements.iter().map(|known| known.sql.as_deref().map(leak)),
-            ),
-            steps: leak_all(automaton(derived).into_iter().map(step)),
-            may_deadlock,
-        }
+        let sights = leak_all(sights.into_iter().map(statement_sights));
+        Self { running, may_deadlock, sights, outline }
     }
 
     pub fn is_probed(&self) -> bool {
@@ -94,7 +89,7 @@ impl Function {
     }
 
     fn at(&self, level: Level) -> &'static runtime::Plan {
-        let Self { running, name, statements, steps, may_deadlock } = self;
+        let Self { running, may_deadlock, sights, outline } = self;
         let rewrite = |(statement, rewrite): (&usize, &build::Rewrite)| runtime::Rewrite {
             statement: *statement as u32,
             probes: leak_all(rewrite.probes.iter().map(|probe| leak(probe))),
@@ -116,21 +111,79 @@ impl Function {
                     writes: leak_all(writes.iter().map(|write| *write as u32)),
                 }
             }),
+            sights,
         };
-        &leak_all([runtime::Plan {
-            name,
-            workload: 0,
-            statements,
-            steps,
-            variants: leak_all([variant]),
-        }])[0]
+        Box::leak(Box::new(runtime::Plan { variants: leak_all([variant]), ..*outline }))
     }
 }
 
-/// A plan that admits any statements and sends them as written: plain sqlx at one level.
+fn statement(statement: running::PlannedStatement) -> runtime::PlannedStatement {
+    let running::PlannedStatement { sql, on_error_path, takes_session_lock, lookups } = statement;
+    let lookup = |running::Lookup { indexes, parameters, shown_by_result }| runtime::Lookup {
+        indexes: leak_all(indexes.iter().map(|index| leak(index))),
+        parameters: parameters.leak(),
+        shown_by_result,
+    };
+    runtime::PlannedStatement {
+        sql: sql.as_deref().map(leak),
+        on_error_path,
+        takes_session_lock,
+        lookups: leak_all(lookups.into_iter().map(lookup)),
+    }
+}
+
+fn waypoint(waypoint: running::Waypoint) -> runtime::Waypoint {
+    let running::Waypoint { statement, location, needs_row, keys, next, may_commit } = waypoint;
+    let key = |running::KeyParameter { parameter, slot }| runtime::KeyParameter {
+        parameter,
+        slot: slot as u32,
+    };
+    let transition = |running::Transition { to, keeps }| runtime::Transition {
+        to: to as u32,
+        keeps: leak_all(keeps.into_iter().map(|slot| slot as u32)),
+    };
+    runtime::Waypoint {
+        statement: statement as u32,
+        location: location.leak(),
+        needs_row,
+        keys: leak_all(keys.into_iter().map(key)),
+        next: leak_all(next.into_iter().map(transition)),
+        may_commit,
+    }
+}
+
+fn statement_sights(sights: running::Sights) -> runtime::Sights {
+    let running::Sights { with_row, without_row, looks_before_writing } = sights;
+    let sight = |sight| match sight {
+        running::Sight::Nothing => runtime::Sight::Nothing,
+        running::Sight::Held => runtime::Sight::Held,
+        running::Sight::Snapshot => runtime::Sight::Snapshot,
+        running::Sight::Mixed => runtime::Sight::Mixed,
+    };
+    runtime::Sights {
+        with_row: sight(with_row),
+        without_row: sight(without_row),
+        looks_before_writing,
+    }
+}
+
+/// A plan that admits any statements, sends them as written and believes every error: plain sqlx at
+/// one level.
 pub fn plain(level: runtime::Level) -> &'static runtime::Plan {
-    const ANY: runtime::Step =
-        runtime::Step { statement: 0, needs_row: false, next: &[1], may_commit: true };
+    const ANY_TEXT: runtime::PlannedStatement = runtime::PlannedStatement {
+        sql: None,
+        on_error_path: false,
+        takes_session_lock: false,
+        lookups: &[],
+    };
+    const ANYWHERE: runtime::Waypoint = runtime::Waypoint {
+        statement: 0,
+        location: "",
+        needs_row: false,
+        keys: &[],
+        next: &[runtime::Transition { to: 1, keeps: &[] }],
+        may_commit: true,
+    };
     let variant = runtime::Variant {
         level,
         read_only: false,
@@ -139,17 +192,28 @@ pub fn plain(level: runtime::Level) -> &'static runtime::Plan {
         may_deadlock: false,
         own_lock_timeout: false,
         framing: runtime::Framing::Transaction,
+        sights: &[runtime::Sights {
+            with_row: runtime::Sight::Nothing,
+            without_row: runtime::Sight::Nothing,
+            looks_before_writing: false,
+        }],
     };
-    let (statements, steps, variants) = (&[None], &[ANY, ANY], leak_all([variant]));
-    &leak_all([runtime::Plan { name: "plain", workload: 0, statements, steps, variants }])[0]
+    Box::leak(Box::new(runtime::Plan {
+        name: "plain",
+        workload: 0,
+        statements: &[ANY_TEXT],
+        waypoints: &[ANYWHERE, ANYWHERE],
+        tables: &[],
+        variants: leak_all([variant]),
+    }))
 }
 
 impl fmt::Display for Planned {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}", self.workload)?;
-        for Function { name, running, .. } in &self.functions {
+        for Function { outline, running, .. } in &self.functions {
             let bare = if running.bare.is_some() { ", without BEGIN" } else { "" };
-            writeln!(f, "{name}: {}{bare}", running.level)?;
+            writeln!(f, "{}: {}{bare}", outline.name, running.level)?;
             for rewrite in running.rewrites.values() {
                 writeln!(
                     f,

@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use futures_util::StreamExt;
 use repmila_sqlx::{Db, Failure, Policy};
-use sqlx::postgres::PgPoolOptions;
 
 use crate::support::plan::Draft;
 use crate::support::proxy::{Fault, PING};
@@ -118,9 +117,7 @@ async fn a_deadline_that_passes_after_a_write_was_cut_does_not_hide_the_unknown_
 #[tokio::test]
 async fn a_write_is_never_the_first_use_of_a_connection_that_may_be_dead() {
     let bank = Bank::open().await;
-    let db = Db::connect_with(PgPoolOptions::new().max_connections(1), bank.proxy.options())
-        .await
-        .unwrap();
+    let db = Db::connect_with(warm_pool(1), bank.proxy.options()).await.unwrap();
     bank.terminate().await;
     bank.proxy.take_sent();
     run(Draft::path(&[ADD]).bare(&[0]).plan(), &db, async |tx| send(tx, ADD, 1).await)
@@ -134,9 +131,7 @@ async fn a_write_is_never_the_first_use_of_a_connection_that_may_be_dead() {
 async fn a_read_that_ends_its_own_backend_is_tried_only_twice() {
     const FATAL: &str = "SELECT pg_terminate_backend(pg_backend_pid()), pg_sleep($1)";
     let bank = Bank::open().await;
-    let db = Db::connect_with(PgPoolOptions::new().max_connections(8), bank.proxy.options())
-        .await
-        .unwrap();
+    let db = Db::connect_with(warm_pool(8), bank.proxy.options()).await.unwrap();
     let result =
         run(Draft::path(&[FATAL]).bare(&[]).plan(), &db, async |tx| send(tx, FATAL, 60.0).await)
             .await;
@@ -150,7 +145,7 @@ async fn a_read_that_ends_its_own_backend_is_tried_only_twice() {
 async fn a_conflict_under_a_higher_default_level_is_retried() {
     let bank = Bank::open().await;
     let options = bank.proxy.options().options([("default_transaction_isolation", "serializable")]);
-    let db = Db::connect_with(PgPoolOptions::new().max_connections(1), options).await.unwrap();
+    let db = Db::connect_with(warm_pool(1), options).await.unwrap();
     let mut rival = bank.admin.begin().await.unwrap();
     sqlx::query(ADD).bind(1).execute(&mut *rival).await.unwrap();
     let (result, ()) =

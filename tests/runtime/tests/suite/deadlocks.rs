@@ -80,7 +80,7 @@ async fn the_users_own_nowait_and_timeouts_stay_errors() {
         let db = Db::connect_with(PgPoolOptions::new(), options).await.unwrap();
         let db = db.with_policy(Policy::new().lock_timeout(Duration::from_millis(600)));
         let result =
-            run(plan, &db, async |tx| send(tx, plan.statements[0].unwrap(), 1).await).await;
+            run(plan, &db, async |tx| send(tx, plan.statements[0].sql.unwrap(), 1).await).await;
         (sqlstate(&result.unwrap_err()), db.counters()["f"].retries.total())
     };
     let nowait = may_deadlock(&[NOWAIT]).with(|variant| variant.own_lock_timeout = true).plan();

@@ -95,7 +95,10 @@ async fn counters_are_shared_by_clones_and_serialize() {
         .await;
         assert_eq!(result.is_ok(), expected);
     }
-    let retries = json!({"serialization_failures": 1, "deadlocks": 0, "lock_timeouts": 0, "dead_connections": 0});
+    let retries = json!({
+        "serialization_failures": 1, "deadlocks": 0, "lock_timeouts": 0, "dead_connections": 0,
+        "stale_statements": 0, "constraint_violations": 0, "unconfirmed_errors": 0, "refuted_errors": 0,
+    });
     let expected =
         json!({"f": {"committed": 2, "failed": 1, "unknown": 0, "dropped": 0, "retries": retries}});
     assert_eq!(serde_json::to_value(db.counters()).unwrap(), expected);

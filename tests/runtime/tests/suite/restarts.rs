@@ -26,7 +26,7 @@ struct Site {
 
 impl Site {
     async fn open() -> Self {
-        let cluster = Arc::new(Cluster::new(Durability::Off).unwrap());
+        let cluster = Arc::new(Cluster::on_socket(Durability::Off).unwrap());
         Self { bank: Bank::open_in(cluster.database().await.unwrap()).await, cluster }
     }
 

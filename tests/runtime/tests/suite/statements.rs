@@ -138,7 +138,10 @@ async fn a_query_that_is_not_persistent_stays_so() {
         };
         run(Draft::path(&[READ]).plan(), &db, read).await.unwrap();
         let prepared =
-            sqlx::raw_sql("SELECT FROM pg_prepared_statements").fetch_all(db.pool()).await.unwrap();
+            sqlx::raw_sql("SELECT FROM pg_prepared_statements WHERE statement LIKE '%account%'")
+                .fetch_all(db.pool())
+                .await
+                .unwrap();
         assert_eq!(prepared.len(), usize::from(persistent));
     }
 }

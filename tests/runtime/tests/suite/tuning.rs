@@ -22,7 +22,7 @@ const CANDIDATES: &[Candidate] = &[
 
 /// Each test needs an `id` of its own. Under the last candidate every call fails.
 fn workload(id: u64) -> (Workload, &'static Plan) {
-    let catalog = Catalog { relations: &[], routines: &[] };
+    let catalog = Catalog::EMPTY;
     let workload = Box::leak(Box::new(__private::Workload { id, candidates: CANDIDATES, catalog }));
     let plan = Draft::path(&[LEVEL]).workload(id).level(Level::Serializable).variant().variant();
     (workload.handle(), plan.level(Level::RepeatableRead).rewrite(0, &[], "SELECT 1 / 0").plan())

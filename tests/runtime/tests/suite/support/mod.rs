@@ -10,7 +10,7 @@ use repmila_sqlx::__private::{Call, Plan};
 use repmila_sqlx::{Db, Failure, Policy, Source, Tx};
 use repmila_test_postgres::Database;
 use sqlx::postgres::PgPoolOptions;
-use sqlx::{AssertSqlSafe, PgPool, PgTransaction, Row};
+use sqlx::{AssertSqlSafe, Executor, PgPool, PgTransaction, Row, SqlSafeStr};
 
 use plan::Draft;
 use proxy::Proxy;
@@ -80,6 +80,14 @@ pub async fn until(mut condition: impl AsyncFnMut() -> bool) {
     tokio::time::timeout(Duration::from_secs(60), met).await.expect("it never happened");
 }
 
+/// A pool whose connections have a statement in their cache, as they do after their first call. Only
+/// on such a connection is BEGIN left out.
+pub fn warm_pool(connections: u32) -> PgPoolOptions {
+    PgPoolOptions::new().max_connections(connections).after_connect(|connection, _| {
+        Box::pin(async move { connection.prepare("SELECT".into_sql_str()).await.map(drop) })
+    })
+}
+
 /// One setting of each optimisation.
 #[derive(Clone, Copy, Debug)]
 pub struct Mode {
@@ -115,7 +123,7 @@ impl Mode {
     }
 
     pub fn pool(self) -> PgPoolOptions {
-        PgPoolOptions::new().max_connections(1).test_before_acquire(self.ping)
+        warm_pool(1).test_before_acquire(self.ping)
     }
 
     /// What makes a [`deposit`] durable.
@@ -150,7 +158,7 @@ impl Bank {
 
     /// Goes through the proxy, with one connection and the default policy.
     pub async fn db(&self) -> Db {
-        self.connect(PgPoolOptions::new().max_connections(1)).await
+        self.connect(warm_pool(1)).await
     }
 
     pub async fn db_in(&self, mode: Mode) -> Db {

@@ -1,30 +1,41 @@
-use repmila_sqlx::__private::{Framing, Level, Plan, Rewrite, Step, Variant};
+use repmila_sqlx::__private::{
+    Framing, Level, Plan, PlannedStatement, Rewrite, Sight, Sights, Transition, Variant, Waypoint,
+};
 
 /// A plan in the making, for a function called `f`.
 pub struct Draft {
     workload: u64,
-    statements: Vec<Option<&'static str>>,
-    steps: Vec<Step>,
+    statements: Vec<PlannedStatement>,
+    waypoints: Vec<Waypoint>,
     variants: Vec<Variant>,
 }
 
-/// A statement's index, whether it needs a row, the steps that follow, and whether a commit may.
+/// A statement's index, whether it needs a row, the waypoints that follow, and whether a commit may.
 pub type Edge = (u32, bool, &'static [u32], bool);
 
 impl Draft {
-    /// The first of `steps` is the start.
+    /// The first of `edges` is the start.
     pub fn automaton(
         statements: &[Option<&'static str>],
-        steps: impl IntoIterator<Item = Edge>,
+        edges: impl IntoIterator<Item = Edge>,
     ) -> Self {
-        let step = |(statement, needs_row, next, may_commit)| Step {
+        let statement = |&sql| PlannedStatement {
+            sql,
+            on_error_path: false,
+            takes_session_lock: false,
+            lookups: &[],
+        };
+        let waypoint = |(statement, needs_row, next, may_commit): Edge| Waypoint {
             statement,
+            location: "",
             needs_row,
-            next,
+            keys: &[],
+            next: Vec::from_iter(next.iter().map(|&to| Transition { to, keeps: &[] })).leak(),
             may_commit,
         };
-        let steps = steps.into_iter().map(step).collect();
-        Self { workload: 0, statements: statements.into(), steps, variants: Vec::new() }.variant()
+        let statements = statements.iter().map(statement).collect();
+        let waypoints = edges.into_iter().map(waypoint).collect();
+        Self { workload: 0, statements, waypoints, variants: Vec::new() }.variant()
     }
 
     /// Each statement once, in order, and each must find a row.
@@ -45,8 +56,14 @@ impl Draft {
         Self::automaton(&Vec::from_iter(statements.iter().copied().map(Some)), steps)
     }
 
-    /// Adds a variant at READ COMMITTED. The methods below change the last variant.
+    /// Adds a variant at READ COMMITTED, whose statements see nothing that other calls change. The
+    /// methods below change the last variant.
     pub fn variant(mut self) -> Self {
+        let blind = Sights {
+            with_row: Sight::Nothing,
+            without_row: Sight::Nothing,
+            looks_before_writing: false,
+        };
         self.variants.push(Variant {
             level: Level::ReadCommitted,
             read_only: false,
@@ -55,6 +72,7 @@ impl Draft {
             may_deadlock: false,
             own_lock_timeout: false,
             framing: Framing::Transaction,
+            sights: vec![blind; self.statements.len()].leak(),
         });
         self
     }
@@ -90,7 +108,8 @@ impl Draft {
             name: "f",
             workload: self.workload,
             statements: self.statements.leak(),
-            steps: self.steps.leak(),
+            waypoints: self.waypoints.leak(),
+            tables: &[],
             variants: self.variants.leak(),
         }))
     }

@@ -4,9 +4,10 @@ use std::collections::HashMap;
 use std::io;
 use std::sync::{Arc, Mutex};
 
+use sqlx::ConnectOptions;
 use sqlx::postgres::{PgConnectOptions, PgSslMode};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::{TcpListener, TcpStream, UnixStream};
 use tokio::sync::watch;
 
 pub const APPLICATION: &str = "proxied";
@@ -29,6 +30,7 @@ struct Shared {
     sent: Mutex<Vec<String>>,
     trap: Mutex<Option<(&'static str, Fault)>>,
     holding: watch::Sender<bool>,
+    forgotten: watch::Sender<()>,
 }
 
 pub struct Proxy {
@@ -39,16 +41,19 @@ pub struct Proxy {
 impl Proxy {
     pub async fn start(server: PgConnectOptions) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let options =
-            (server.clone().host("127.0.0.1").port(listener.local_addr().unwrap().port()))
-                .ssl_mode(PgSslMode::Disable)
-                .application_name(APPLICATION);
+        // Options cannot forget a socket, so they go through a URL.
+        let mut url = server.to_url_lossy();
+        url.set_host(Some("127.0.0.1")).unwrap();
+        url.set_port(Some(listener.local_addr().unwrap().port())).unwrap();
+        let options = PgConnectOptions::from_url(&url)
+            .unwrap()
+            .ssl_mode(PgSslMode::Disable)
+            .application_name(APPLICATION);
         let proxy = Self { options, shared: Arc::default() };
         let shared = Arc::clone(&proxy.shared);
         tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
-                let address = (server.get_host().to_owned(), server.get_port());
-                tokio::spawn(serve(client, address, Arc::clone(&shared)));
+                tokio::spawn(serve(client, server.clone(), Arc::clone(&shared)));
             }
         });
         proxy
@@ -81,22 +86,44 @@ impl Proxy {
         self.shared.holding.subscribe().wait_for(|&holding| holding).await.unwrap();
     }
 
+    /// Does to the open connections what a NAT does to idle ones: nothing more gets through, and the
+    /// client is not told. New connections work.
+    pub fn forget_connections(&self) {
+        self.shared.forgotten.send_replace(());
+    }
+
     pub fn release(&self) {
         self.shared.holding.send_replace(false);
     }
 }
 
-async fn serve(client: TcpStream, server: (String, u16), shared: Arc<Shared>) -> io::Result<()> {
-    let server = TcpStream::connect(server).await?;
+async fn serve(client: TcpStream, server: PgConnectOptions, shared: Arc<Shared>) -> io::Result<()> {
     client.set_nodelay(true)?;
-    server.set_nodelay(true)?;
-    let ((from_client, to_client), (from_server, to_server)) =
-        (client.into_split(), server.into_split());
-    let sprung = Mutex::new(None);
-    tokio::select! {
-        ended = requests(from_client, to_server, &shared, &sprung) => ended,
-        ended = answers(from_server, to_client, &shared, &sprung) => ended,
+    if let Some(folder) = server.get_socket() {
+        let socket = folder.join(format!(".s.PGSQL.{}", server.get_port()));
+        return relay(client, UnixStream::connect(socket).await?, &shared).await;
     }
+    let server = TcpStream::connect((server.get_host(), server.get_port())).await?;
+    server.set_nodelay(true)?;
+    relay(client, server, &shared).await
+}
+
+async fn relay(
+    mut client: TcpStream,
+    server: impl AsyncRead + AsyncWrite,
+    shared: &Shared,
+) -> io::Result<()> {
+    let (from_client, to_client) = client.split();
+    let (from_server, to_server) = tokio::io::split(server);
+    let sprung = Mutex::new(None);
+    let mut forgotten = shared.forgotten.subscribe();
+    tokio::select! {
+        biased;
+        _ = forgotten.changed() => {}
+        ended = requests(from_client, to_server, shared, &sprung) => return ended,
+        ended = answers(from_server, to_client, shared, &sprung) => return ended,
+    }
+    tokio::io::copy(&mut client, &mut tokio::io::sink()).await.map(drop)
 }
 
 async fn requests(

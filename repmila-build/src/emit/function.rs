@@ -1,0 +1,87 @@
+//! Spells a function's blueprint as a Rust expression of the run time's `Plan`.
+
+use super::{level, list, literals};
+use crate::plan::running::{
+    Blueprint, KeyParameter, Lookup, PlannedStatement, Sights, TableUse, Transition, Variant,
+    Waypoint,
+};
+
+pub(super) fn plan(blueprint: &Blueprint, workload: u64) -> String {
+    let Blueprint { name, statements, waypoints, tables, variants } = blueprint;
+    format!(
+        "Plan {{\n    name: {name:?},\n    workload: {workload},\n    statements: {},\n    \
+         waypoints: {},\n    tables: {},\n    variants: {},\n}}\n",
+        list(statements.iter().map(statement)),
+        list(waypoints.iter().map(waypoint)),
+        list(tables.iter().map(table)),
+        list(variants.iter().map(variant)),
+    )
+}
+
+fn statement(statement: &PlannedStatement) -> String {
+    let PlannedStatement { sql, on_error_path, takes_session_lock, lookups } = statement;
+    format!(
+        "PlannedStatement {{ sql: {sql:?}, on_error_path: {on_error_path}, \
+         takes_session_lock: {takes_session_lock}, lookups: {} }}",
+        list(lookups.iter().map(lookup)),
+    )
+}
+
+fn lookup(Lookup { indexes, parameters, shown_by_result }: &Lookup) -> String {
+    format!(
+        "Lookup {{ indexes: {}, parameters: {}, shown_by_result: {shown_by_result} }}",
+        literals(indexes),
+        list(parameters),
+    )
+}
+
+fn waypoint(waypoint: &Waypoint) -> String {
+    let Waypoint { statement, location, needs_row, keys, next, may_commit } = waypoint;
+    let key = |KeyParameter { parameter, slot }: &KeyParameter| {
+        format!("KeyParameter {{ parameter: {parameter}, slot: {slot} }}")
+    };
+    let transition = |Transition { to, keeps }: &Transition| {
+        format!("Transition {{ to: {to}, keeps: {} }}", list(keeps))
+    };
+    format!(
+        "Waypoint {{ statement: {statement}, location: {location:?}, needs_row: {needs_row}, \
+         keys: {}, next: {}, may_commit: {may_commit} }}",
+        list(keys.iter().map(key)),
+        list(next.iter().map(transition)),
+    )
+}
+
+fn table(TableUse { name, changes }: &TableUse) -> String {
+    format!("TableUse {{ name: {name:?}, changes: {changes} }}")
+}
+
+fn variant(Variant { running, may_deadlock, sights }: &Variant) -> String {
+    let rewrites = running.rewrites.iter().map(|(statement, rewrite)| {
+        format!(
+            "Rewrite {{ statement: {statement}, probes: {}, sql: {:?} }}",
+            literals(&rewrite.probes),
+            rewrite.sql
+        )
+    });
+    let framing = match &running.bare {
+        Some(writes) => format!("Framing::Bare {{ writes: {} }}", list(writes)),
+        None => "Framing::Transaction".to_owned(),
+    };
+    format!(
+        "Variant {{ level: {}, read_only: {}, promoted: {}, rewrites: {}, \
+         may_deadlock: {may_deadlock}, own_lock_timeout: {}, framing: {framing}, sights: {} }}",
+        level(running.level),
+        running.read_only,
+        literals(&running.promoted),
+        list(rewrites),
+        running.own_lock_timeout,
+        list(sights.iter().map(statement_sights)),
+    )
+}
+
+fn statement_sights(Sights { with_row, without_row, looks_before_writing }: &Sights) -> String {
+    format!(
+        "Sights {{ with_row: Sight::{with_row:?}, without_row: Sight::{without_row:?}, \
+         looks_before_writing: {looks_before_writing} }}"
+    )
+}

@@ -1,0 +1,224 @@
+//! Reads back the values that are bound to a query, so that keys can be compared.
+//!
+//! sqlx has no accessor for them. Their bytes are shown to any further argument as it is encoded,
+//! and their types are in the `Debug` form. The tests below fail if a release of sqlx changes either.
+
+use std::cell::Cell;
+use std::fmt::{self, Write};
+use std::sync::Arc;
+
+use sqlx::encode::IsNull;
+use sqlx::error::BoxDynError;
+use sqlx::postgres::{PgArgumentBuffer, PgArguments, PgTypeInfo};
+use sqlx::{Arguments, Encode, Postgres, Type};
+
+/// One bound value. It has no `Debug`, so that it cannot end up in a message.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct BoundValue {
+    /// `None` for NULL. In an array or a record, the OID of a custom type is still zero, since sqlx
+    /// fills it in only as it sends the query.
+    bytes: Option<Arc<[u8]>>,
+    /// The number, if the type is `int2`, `int4` or `int8`.
+    integer: Option<i64>,
+}
+
+impl BoundValue {
+    /// Integers are compared as numbers, whatever their width, and other values by their encoding.
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        match (self.integer, other.integer) {
+            (Some(own), Some(other)) => own == other,
+            _ => self.bytes == other.bytes,
+        }
+    }
+}
+
+/// The values of all parameters of one query.
+#[derive(Default)]
+pub(crate) struct BoundValues(Vec<BoundValue>);
+
+impl BoundValues {
+    /// Leaves `arguments` as they were.
+    pub fn read(arguments: &mut PgArguments) -> Self {
+        let types = TypeList::of(arguments);
+        let values = Cell::new(Vec::new());
+        // The reader always fails, and sqlx then takes back what it had added for it.
+        let _ = arguments.add(Reader { types: &types, values: &values });
+        Self(values.take())
+    }
+
+    /// The value of `$number`.
+    pub fn parameter(&self, number: usize) -> Option<&BoundValue> {
+        self.0.get(number.checked_sub(1)?)
+    }
+
+    pub fn contains(&self, value: &BoundValue) -> bool {
+        self.0.iter().any(|own| own.is_same_as(value))
+    }
+}
+
+/// An argument that copies those before it, and then refuses to be encoded.
+struct Reader<'a> {
+    types: &'a TypeList,
+    values: &'a Cell<Vec<BoundValue>>,
+}
+
+impl Type<Postgres> for Reader<'_> {
+    fn type_info() -> PgTypeInfo {
+        <bool as Type<Postgres>>::type_info()
+    }
+}
+
+impl Encode<'_, Postgres> for Reader<'_> {
+    fn encode_by_ref(&self, buffer: &mut PgArgumentBuffer) -> Result<IsNull, BoxDynError> {
+        let mut values = Vec::new();
+        let mut rest = buffer.as_slice();
+        // Each value is its length in four bytes, which is -1 for NULL, and then its encoding.
+        while let Some((length, after)) = rest.split_first_chunk() {
+            rest = after;
+            let mut value = BoundValue { bytes: None, integer: None };
+            if let Ok(length) = usize::try_from(i32::from_be_bytes(*length)) {
+                let bytes = rest.split_off(..length).ok_or(fmt::Error)?;
+                value.bytes = Some(bytes.into());
+                if self.types.is_integer(values.len()) {
+                    value.integer = decode_integer(bytes);
+                }
+            }
+            values.push(value);
+        }
+        // The last length is the one that sqlx has reserved for this argument.
+        values.pop();
+        self.values.set(values);
+        Err(fmt::Error.into())
+    }
+}
+
+fn decode_integer(bytes: &[u8]) -> Option<i64> {
+    match bytes.len() {
+        2 => Some(i16::from_be_bytes(bytes.try_into().ok()?).into()),
+        4 => Some(i32::from_be_bytes(bytes.try_into().ok()?).into()),
+        _ => Some(i64::from_be_bytes(bytes.try_into().ok()?)),
+    }
+}
+
+/// Takes the types from the `Debug` form of the arguments, which starts with
+/// `PgArguments { types: [PgTypeInfo(Int4), PgTypeInfo(Text)]`. It stops the formatting there.
+#[derive(Default)]
+struct TypeList {
+    are_integers: Vec<bool>,
+    /// The part of the current type that has been written.
+    current: String,
+    /// The number of open round and square brackets.
+    depth: usize,
+}
+
+impl TypeList {
+    fn of(arguments: &PgArguments) -> Self {
+        let mut list = Self::default();
+        // The error is the list's own signal that it is complete.
+        let _ = write!(list, "{arguments:?}");
+        list
+    }
+
+    fn is_integer(&self, position: usize) -> bool {
+        self.are_integers.get(position) == Some(&true)
+    }
+}
+
+impl Write for TypeList {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        for character in text.chars() {
+            match (character, self.depth) {
+                ('(' | '[', _) => self.depth += 1,
+                (')' | ']', 0 | 1) => return Err(fmt::Error),
+                (')' | ']', 2) => {
+                    self.depth -= 1;
+                    self.are_integers.push(matches!(&*self.current, "Int2" | "Int4" | "Int8"));
+                    self.current.clear();
+                }
+                (')' | ']', _) => self.depth -= 1,
+                (_, 2) => self.current.push(character),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use sqlx::postgres::PgHasArrayType;
+
+    use super::*;
+
+    /// A type that the server must be asked about. In an array, its OID is a hole in the buffer.
+    struct Label(&'static str);
+
+    impl Type<Postgres> for Label {
+        fn type_info() -> PgTypeInfo {
+            PgTypeInfo::with_name("label")
+        }
+    }
+
+    impl PgHasArrayType for Label {
+        fn array_type_info() -> PgTypeInfo {
+            PgTypeInfo::array_of("label")
+        }
+    }
+
+    impl Encode<'_, Postgres> for Label {
+        fn encode_by_ref(&self, buffer: &mut PgArgumentBuffer) -> Result<IsNull, BoxDynError> {
+            <&str as Encode<Postgres>>::encode(self.0, buffer)
+        }
+    }
+
+    /// Binds the two after other arguments, whose types and lengths must not confuse the reading.
+    fn are_same<'a>(
+        first: impl Encode<'a, Postgres> + Type<Postgres>,
+        second: impl Encode<'a, Postgres> + Type<Postgres>,
+    ) -> bool {
+        let mut arguments = PgArguments::default();
+        arguments.add(vec![Label("x")]).unwrap();
+        arguments.add(None::<i32>).unwrap();
+        arguments.add(first).unwrap();
+        arguments.add(second).unwrap();
+        let before = format!("{arguments:?}");
+        let values = BoundValues::read(&mut arguments);
+        assert_eq!(format!("{arguments:?}"), before, "reading must change nothing");
+        assert!(values.parameter(5).is_none());
+        values.parameter(3).unwrap().is_same_as(values.parameter(4).unwrap())
+    }
+
+    #[test]
+    fn integers_of_any_width_are_compared_as_numbers() {
+        assert!(are_same(7_i32, 7_i64));
+        assert!(are_same(-7_i16, -7_i64));
+        assert!(!are_same(7_i32, 8_i64));
+        assert!(!are_same(-1_i32, i64::from(u32::MAX)));
+    }
+
+    #[test]
+    fn bytes_that_would_be_one_integer_are_different_bytes() {
+        assert!(!are_same([0_u8, 0, 0, 7], [0_u8, 0, 0, 0, 0, 0, 0, 7]));
+    }
+
+    #[test]
+    fn text_is_compared_whatever_rust_type_holds_it() {
+        assert!(are_same("a", String::from("a")));
+        assert!(are_same("a", Label("a")));
+        assert!(!are_same("a", "A"));
+    }
+
+    #[test]
+    fn null_is_the_same_only_as_null() {
+        assert!(are_same(None::<i32>, None::<i64>));
+        assert!(are_same(Some(0_i32), 0_i32));
+        assert!(!are_same(None::<i32>, 0_i32));
+        assert!(!are_same(None::<String>, ""));
+    }
+
+    #[test]
+    fn arrays_of_a_custom_type_are_compared_by_their_elements() {
+        assert!(are_same(vec![Label("a")], vec![Label("a")]));
+        assert!(!are_same(vec![Label("a")], vec![Label("b")]));
+    }
+}

@@ -1,0 +1,137 @@
+//! Finds out whether a connection that the pool did not ping is alive.
+//!
+//! A connection that the server has closed fails at once. One that a NAT or a firewall has dropped
+//! never answers, so the wait for a connection's first answer has a limit.
+
+use std::io;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use dashmap::DashMap;
+use once_cell::sync::Lazy;
+use sqlx::PgPool;
+use tokio::time::{Instant, Sleep, sleep, timeout};
+
+use crate::__private::Plan;
+use crate::Retries;
+use crate::cause::is_cut;
+
+/// For how long a function pings first, after its first read has gone unanswered.
+const PING_FIRST_FOR: Duration = Duration::from_secs(600);
+
+/// When each function's first read last went unanswered, by the address of its plan.
+static UNANSWERED_READS: Lazy<DashMap<usize, Instant>> = Lazy::new(DashMap::new);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Liveness {
+    Untried,
+    /// Something has been sent, and nothing has come back yet.
+    Awaited,
+    Answered,
+    /// The limit has passed.
+    Silent,
+}
+
+/// What is known of a connection since it left the pool.
+#[derive(Clone, Copy)]
+pub(crate) struct Contact {
+    liveness: Liveness,
+    /// The limit on the wait for the first answer.
+    patience: Duration,
+}
+
+impl Contact {
+    pub fn new(pool: &PgPool, retries: &Retries) -> Self {
+        let options = pool.options();
+        let liveness =
+            if options.get_test_before_acquire() { Liveness::Answered } else { Liveness::Untried };
+        let mut patience = options.get_acquire_timeout();
+        if retries.dead_connections > 0 {
+            // An unanswered read may have used up the other half.
+            patience /= 2;
+        }
+        Self { liveness, patience }
+    }
+
+    pub fn has_answered(&self) -> bool {
+        self.liveness == Liveness::Answered
+    }
+
+    pub fn is_awaited(&self) -> bool {
+        self.liveness == Liveness::Awaited
+    }
+
+    pub fn is_silent(&self) -> bool {
+        self.liveness == Liveness::Silent
+    }
+
+    /// Runs an exchange that a live server answers at once. Silence is the error that the pool's own
+    /// ping would have given.
+    pub async fn exchange<T>(
+        &mut self,
+        exchange: impl Future<Output = sqlx::Result<T>>,
+    ) -> sqlx::Result<T> {
+        if self.has_answered() {
+            return exchange.await;
+        }
+        self.liveness = Liveness::Awaited;
+        let Ok(answer) = timeout(self.patience, exchange).await else {
+            self.liveness = Liveness::Silent;
+            return Err(sqlx::Error::PoolTimedOut);
+        };
+        self.note(&answer);
+        answer
+    }
+
+    pub fn note<T>(&mut self, answer: &sqlx::Result<T>) {
+        if !answer.as_ref().is_err_and(is_cut) {
+            self.liveness = Liveness::Answered;
+        }
+    }
+
+    /// Starts the clock for a plain read, if that is the first thing sent.
+    pub fn watch_read(&mut self, plan: &'static Plan) -> Option<FirstRead> {
+        if self.has_answered() {
+            return None;
+        }
+        self.liveness = Liveness::Awaited;
+        Some(FirstRead { plan, limit: Box::pin(sleep(self.patience / 2)) })
+    }
+}
+
+/// The limit on a read that is the first thing sent on a connection.
+///
+/// A slow read looks like a dropped connection. Giving it up is harmless, as it has changed nothing:
+/// the call is retried with a ping first, and the read then has as long as it needs.
+pub(crate) struct FirstRead {
+    plan: &'static Plan,
+    limit: Pin<Box<Sleep>>,
+}
+
+impl FirstRead {
+    /// Gives the error of a dead connection once the limit has passed.
+    pub fn poll_limit(
+        &mut self,
+        context: &mut Context,
+        contact: &mut Contact,
+    ) -> Poll<sqlx::Error> {
+        ready!(self.limit.as_mut().poll(context));
+        contact.liveness = Liveness::Silent;
+        UNANSWERED_READS.insert(address(self.plan), Instant::now());
+        let message = "a pooled connection did not answer its first statement";
+        Poll::Ready(io::Error::new(io::ErrorKind::TimedOut, message).into())
+    }
+}
+
+/// Whether a call without BEGIN should try its connection with a ping, and not with its first read.
+///
+/// That read may itself be what ended the last connection, or may simply be slow.
+pub(crate) fn should_ping_first(plan: &'static Plan, retries: &Retries) -> bool {
+    let unanswered = UNANSWERED_READS.get(&address(plan));
+    retries.dead_connections > 0 || unanswered.is_some_and(|at| at.elapsed() < PING_FIRST_FOR)
+}
+
+fn address(plan: &'static Plan) -> usize {
+    std::ptr::from_ref(plan).addr()
+}
