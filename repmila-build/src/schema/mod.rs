@@ -10,7 +10,7 @@ mod types;
 
 use repmila_core::Columns;
 
-pub use index_sql::IndexSql;
+pub use index_sql::IndexItem;
 pub use load::load;
 pub use timeline::{Epoch, Timeline};
 pub use types::Comparison;
