@@ -13,12 +13,23 @@ use crate::files::{Encoding, Files};
 use crate::settings::{read_promotion, spell_promotion};
 
 pub const FILE: &str = "repmila.lock";
-const VERSION: u64 = 1;
 const RESTORE: &str =
     "restore it from version control; or delete it, run `repmila lock` and review the result";
 
+/// The versions of the file's format. Each can be read, and the latest is written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Format {
+    /// It does not record the probes of keys.
+    First = 1,
+    #[default]
+    Second = 2,
+}
+
+const VERSION: u64 = Format::Second as u64;
+
 #[derive(Clone, Debug, Default)]
 pub struct Lock {
+    pub format: Format,
     pub ignore: Vec<String>,
     pub basis: Basis,
     /// Sorted by name.
@@ -79,10 +90,11 @@ impl Lock {
             Problem::new(message, RESTORE).at(document.locate(entry))
         };
         document.check_keys(root, &["version", "ignore", "schema", "function", "end"], "key")?;
-        if !matches!(root.at(&["version"]), Some(Entry { value: Value::Number(Some(VERSION)), .. }))
-        {
-            return Err(damaged(root, "it has no format version"));
-        }
+        let format = match root.at(&["version"]).map(|entry| &entry.value) {
+            Some(Value::Number(Some(1))) => Format::First,
+            Some(Value::Number(Some(2))) => Format::Second,
+            _ => return Err(damaged(root, "it has no format version")),
+        };
         if root.at(&["end"]).is_none_or(|end| !end.entries().is_empty()) {
             return Err(damaged(root, "it does not close with `[end]`, so it may be cut short"));
         }
@@ -140,18 +152,20 @@ impl Lock {
             .flat_map(Entry::entries)
             .map(recorded)
             .collect::<Result<_, _>>()?;
-        Ok(Self::sorted(
-            basis,
-            document.texts(root, "ignore")?.into_iter().map(|(name, _)| name).collect(),
-            functions,
-        ))
+        let ignore = document.texts(root, "ignore")?.into_iter().map(|(name, _)| name).collect();
+        Ok(Self { format, ..Self::sorted(basis, ignore, functions) })
     }
 
     pub fn sorted(basis: Basis, mut ignore: Vec<String>, mut functions: Vec<Locked>) -> Self {
         ignore.sort();
         ignore.dedup();
         functions.sort_by(|a, b| a.template.name.cmp(&b.template.name));
-        Self { ignore, basis, functions }
+        Self { format: Format::default(), ignore, basis, functions }
+    }
+
+    /// Whether the two record the same, whatever their formats.
+    pub fn agrees_with(&self, other: &Self) -> bool {
+        Self { format: other.format, ..self.clone() }.to_string() == other.to_string()
     }
 
     pub fn get(&self, name: &str) -> Option<&Locked> {
@@ -189,7 +203,7 @@ impl Display for Lock {
             f,
             "# The accepted isolation levels. `repmila lock` writes this file; commit it."
         )?;
-        writeln!(f, "version = {VERSION}")?;
+        writeln!(f, "version = {}", self.format as u64)?;
         if !self.ignore.is_empty() {
             writeln!(f, "ignore = {}", list(self.ignore.iter().cloned()))?;
         }

@@ -10,7 +10,8 @@ use crate::files::normal;
 use crate::package::expand;
 
 pub const FILE: &str = "repmila.toml";
-const KEYS: [&str; 7] = ["schema", "promote", "crates", "others", "ignore", "unmanaged", "tune"];
+const KEYS: [&str; 8] =
+    ["schema", "promote", "crates", "others", "ignore", "accept", "unmanaged", "tune"];
 
 /// A value, and where it is written.
 pub type Located<T> = (T, Location);
@@ -23,6 +24,7 @@ pub struct Settings {
     pub crates: Option<Vec<Located<PathBuf>>>,
     pub others: Vec<Located<PathBuf>>,
     pub ignore: Vec<Located<String>>,
+    pub accept: Vec<Located<String>>,
     pub unmanaged: Unmanaged,
     pub tune: Tune,
 }
@@ -73,6 +75,7 @@ impl Settings {
         let (root, home) = (&document.root, document.path.parent().unwrap_or(Path::new("")));
         document.check_keys(root, &KEYS, "setting")?;
         let mut settings = Self { ignore: document.texts(root, "ignore")?, ..Self::default() };
+        settings.accept = document.texts(root, "accept")?;
         settings.others = document
             .texts(root, "others")?
             .into_iter()
@@ -146,6 +149,9 @@ impl Settings {
             }
         };
         let others: Vec<_> = self.others.iter().map(|(path, _)| path.clone()).collect();
-        (promote, others, self.ignore.iter().map(|(name, _)| name.clone()).collect::<Vec<_>>())
+        let names = |list: &[Located<String>]| -> Vec<String> {
+            list.iter().map(|(name, _)| name.clone()).collect()
+        };
+        (promote, others, names(&self.ignore), names(&self.accept))
     }
 }

@@ -16,6 +16,10 @@ use crate::race;
 
 /// How the plan differs from the lock file, as a unified diff.
 fn difference(sources: &Sources, fresh: &Lock) -> String {
+    // A file in an earlier format is up to date for as long as it says the same.
+    if sources.lock.as_ref().is_some_and(|lock| lock.agrees_with(fresh)) {
+        return String::new();
+    }
     let (old, new) =
         (sources.lock.as_ref().map(Lock::to_string).unwrap_or_default(), fresh.to_string());
     printable(

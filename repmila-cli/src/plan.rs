@@ -93,11 +93,20 @@ pub fn plan(dir: &Path) -> Result<Report, Failure> {
     if !spare.is_empty() {
         text += &printable(&format!("\nother reads that can be promoted: {}\n", spare.join(", ")));
     }
+    let privileges = sources.extra_privileges(&decision);
+    if !privileges.is_empty() {
+        let tables: Vec<_> = privileges.iter().map(String::as_str).collect();
+        text += &printable(&format!(
+            "\nthe plan's locks and probes need the UPDATE privilege on: {}\n",
+            tables.join(", ")
+        ));
+    }
     let json = json!({
         "levels": race::levels(names(&sources), &decision.levels),
         "promoted": decision.promoted.iter().map(|(read, _)| project.local(&read.name)).collect::<Value>(),
         "promotable": spare,
         "functions": functions,
+        "needs_update_privilege": privileges,
         "warnings": warnings.iter().map(|warning| diagnostic(warning, &project.folder)).collect::<Value>(),
     });
     Ok(Report { warnings, ..Report::new(text, json) })

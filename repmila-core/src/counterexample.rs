@@ -19,6 +19,9 @@ pub struct Counterexample {
     pub dependencies: Vec<Dependency>,
     /// The step that SERIALIZABLE does not track, where the cycle relies on that.
     pub blind_spot: Option<usize>,
+    /// Where the blind spot is the taking of a unique key, the step that freed the key.
+    #[doc(hidden)]
+    pub key_freed_at: Option<usize>,
     /// The step of a transaction off the cycle that hides it from SERIALIZABLE: see
     /// [`Tracking::RowVersions`](crate::Tracking::RowVersions).
     pub bystander: Option<usize>,

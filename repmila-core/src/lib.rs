@@ -20,6 +20,7 @@ mod counterexample;
 mod flow;
 mod level;
 mod notation;
+mod probes;
 mod promotion;
 mod survey;
 mod template;
@@ -39,6 +40,7 @@ pub use workload::{Tracking, Workload};
 pub mod __private {
     pub use crate::analysis::{MAX_OPERATIONS, unrolled_size};
     pub use crate::flow::{Flow, Label, leaves, leaves_mut, relabel, replace_leaves, simplify};
+    pub use crate::probes::spare_key_probes;
     pub use crate::survey::{Finding, survey};
-    pub use crate::template::{Body, Origin};
+    pub use crate::template::{Body, KeyTracking, Origin};
 }

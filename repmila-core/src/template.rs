@@ -111,6 +111,25 @@ pub struct Origin {
     pub promotable: bool,
 }
 
+/// What an operation does to unique keys that SERIALIZABLE may not notice, and the probes for it.
+///
+/// A key can be free only because a concurrent transaction has removed its row, which the snapshot
+/// of the transaction that takes the key still has. SERIALIZABLE notices that only if the remover
+/// had searched by that key.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct KeyTracking {
+    /// It may free a key that it did not search by. This follows from the schema, so the notation
+    /// leaves it out.
+    pub frees_unread_key: bool,
+    /// It may take a key, other than the one that its ON CONFLICT names. This too follows from the
+    /// schema.
+    pub takes_key: bool,
+    /// A locking read of the keys that it takes goes before it.
+    pub new_key_probed: bool,
+    /// A read of the keys that it frees goes before it.
+    pub old_key_probed: bool,
+}
+
 /// One access to a table. It displays in the template notation.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -135,6 +154,15 @@ pub struct Operation {
     pub cascade: bool,
     /// A locking read of the same rows goes before it, so that SERIALIZABLE tracks it.
     pub probed: bool,
+    /// Its statement fails and is rolled back, and a handler in a function catches the error. So it
+    /// only looks, and a check of a constraint looks at the latest rows.
+    #[doc(hidden)]
+    pub caught: bool,
+    /// No probe makes SERIALIZABLE see what it does, and the plan goes on regardless.
+    #[doc(hidden)]
+    pub accepted: bool,
+    #[doc(hidden)]
+    pub keys: KeyTracking,
     #[doc(hidden)]
     pub origin: Option<Origin>,
 }
@@ -153,6 +181,9 @@ impl Operation {
             condition: None,
             cascade: false,
             probed: false,
+            caught: false,
+            accepted: false,
+            keys: KeyTracking::default(),
             origin: None,
         }
     }
@@ -161,6 +192,15 @@ impl Operation {
     #[doc(hidden)]
     pub fn can_be_probed(&self) -> bool {
         self.cascade || matches!(self.kind, Kind::Upsert | Kind::InsertIfAbsent)
+    }
+
+    /// Removes the marks that a plan has added: its probes, and what it has accepted.
+    #[doc(hidden)]
+    pub fn forget_plan(&mut self) {
+        self.probed = false;
+        self.accepted = false;
+        self.keys.new_key_probed = false;
+        self.keys.old_key_probed = false;
     }
 
     /// The name of its row, if it has one.
@@ -183,6 +223,9 @@ impl PartialEq for Operation {
             && (&self.reads, &self.writes, &self.by) == (&other.reads, &other.writes, &other.by)
             && (self.may_miss, &self.condition) == (other.may_miss, &other.condition)
             && (self.cascade, self.probed) == (other.cascade, other.probed)
+            && (self.caught, self.accepted) == (other.caught, other.accepted)
+            && self.keys.new_key_probed == other.keys.new_key_probed
+            && self.keys.old_key_probed == other.keys.old_key_probed
             && rewrite(self) == rewrite(other)
     }
 }

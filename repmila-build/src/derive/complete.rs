@@ -8,6 +8,15 @@ use super::ignore::find_table;
 use super::template::{arrange, indirect, with_deferred};
 use crate::diagnostic::Problem;
 use crate::model::{Model, Part};
+use crate::schema::RelationId;
+
+impl Models {
+    fn of_declared(&self, table: RelationId, operation: &Operation) -> Result<Model, Problem> {
+        let model = Model::of_declared(&self.schema, table, operation)?;
+        self.accept.check(&model, &self.ignore)?;
+        Ok(model)
+    }
+}
 
 pub(super) fn complete(
     template: &Template,
@@ -16,7 +25,8 @@ pub(super) fn complete(
 ) -> Result<Body, Problem> {
     let plain = |operation: &Operation| {
         let mut operation = operation.clone();
-        (operation.probed, operation.origin) = (false, None);
+        operation.forget_plan();
+        operation.origin = None;
         operation
     };
     let present: Vec<_> =
@@ -28,9 +38,9 @@ pub(super) fn complete(
     let body = replace_leaves(&template.body, &mut |operations: &Vec<Operation>| {
         let (mut main, mut all) = (Vec::new(), Part::default());
         for operation in operations {
-            let table = find_table(&models.schema, &operation.table);
-            let model =
-                table.map(|table| Model::of_declared(&models.schema, table, operation)).transpose();
+            // A statement that fails has no consequences.
+            let table = find_table(&models.schema, &operation.table).filter(|_| !operation.caught);
+            let model = table.map(|table| models.of_declared(table, operation)).transpose();
             let mut model =
                 model.map_err(|problem| failure = Some(problem)).ok().flatten().unwrap_or_default();
             let part = model.parts.pop().unwrap_or_default();

@@ -64,8 +64,8 @@ impl Derived {
         };
         for operation in declared.operations_mut() {
             // Nothing checks at run time that these statements find their rows, and nothing probes them.
-            (operation.may_miss, operation.probed) =
-                (operation.variable().is_some() && !operation.kind.creates(), false);
+            operation.may_miss = operation.variable().is_some() && !operation.kind.creates();
+            operation.forget_plan();
         }
         let trusted = Template::new(declared.name.clone(), complete(declared, models, origin)?);
         let covered = |own: &&Operation| {
@@ -120,7 +120,9 @@ fn resolve(schema: &Schema, operation: &mut Operation) -> Result<(), Problem> {
 
 /// What follows from the schema need not be declared.
 fn is_implied(operation: &Operation) -> bool {
-    operation.cascade || matches!(operation.kind, Kind::KeyCheck | Kind::MoveKey)
+    operation.cascade
+        || operation.caught
+        || matches!(operation.kind, Kind::KeyCheck | Kind::MoveKey)
 }
 
 /// One operation to a leaf, without those that are implied and without the differences that the

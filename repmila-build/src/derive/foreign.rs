@@ -9,7 +9,7 @@ use super::complete::complete;
 use super::ignore::find_table;
 use super::{Derived, Models};
 use crate::diagnostic::Problem;
-use crate::lock::Lock;
+use crate::lock::{Format, Lock};
 use crate::model::Model;
 use crate::schema::{RelationId, Schema};
 use crate::sql::{Attachment, Name, quote};
@@ -127,8 +127,27 @@ impl Models {
                 self,
                 Origin { site: 0, text: 0, direct: false, promotable: false },
             )?;
+            self.keys.mark(&mut template);
             Ok(template)
         };
-        lock.functions.iter().map(|locked| adopt(&locked.runs_as)).collect()
+        let adopted = lock.functions.iter().map(|locked| adopt(&locked.runs_as));
+        let mut templates = adopted.collect::<Result<Vec<_>, _>>()?;
+        if lock.format == Format::First {
+            assume_key_probes(&mut templates);
+        }
+        Ok(templates)
+    }
+}
+
+/// Format 1 does not record the probes of new keys. The releases that wrote it sent them on each
+/// table in which one of their own functions could free a key, and on no other.
+fn assume_key_probes(templates: &mut [Template]) {
+    let operations = templates.iter().flat_map(Template::operations);
+    let freeing = operations.filter(|operation| operation.keys.frees_unread_key);
+    let tables: BTreeSet<_> = freeing.map(|operation| operation.table.clone()).collect();
+    for operation in templates.iter_mut().flat_map(Template::operations_mut) {
+        if operation.keys.takes_key && tables.contains(&operation.table) {
+            operation.keys.new_key_probed = true;
+        }
     }
 }

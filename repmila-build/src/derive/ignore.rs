@@ -17,7 +17,7 @@ pub struct Ignore {
 }
 
 /// The table with this name, spelled as the catalog has it or as SQL would fold it.
-pub(super) fn find_table(schema: &Schema, text: &str) -> Option<RelationId> {
+pub fn find_table(schema: &Schema, text: &str) -> Option<RelationId> {
     let find = |text: &str| {
         let qualified = text
             .split_once('.')

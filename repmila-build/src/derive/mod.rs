@@ -1,18 +1,23 @@
 //! Joins a function's control flow with the models of its statements, to give its template.
 
+mod accept;
 mod complete;
 mod declared;
 mod foreign;
 mod ignore;
+mod keys;
 mod names;
+mod outcomes;
 mod template;
 
 use std::collections::HashMap;
 use std::path::Path;
 use std::rc::Rc;
 
+pub use accept::Accept;
 pub use foreign::Basis;
-pub use ignore::Ignore;
+pub use ignore::{Ignore, find_table};
+use keys::UniqueKeys;
 use repmila_core::__private::{Flow, MAX_OPERATIONS, leaves, unrolled_size};
 use repmila_core::Template;
 
@@ -25,12 +30,15 @@ use crate::schema::Schema;
 pub struct Models {
     pub schema: Schema,
     pub ignore: Ignore,
+    pub accept: Accept,
+    keys: UniqueKeys,
     known: HashMap<Rc<str>, Result<Rc<Model>, Problem>>,
 }
 
 impl Models {
     pub fn new(schema: Schema, ignore: Ignore) -> Self {
-        Self { schema, ignore, known: HashMap::new() }
+        let keys = UniqueKeys::new(&schema);
+        Self { schema, ignore, accept: Accept::default(), keys, known: HashMap::new() }
     }
 
     pub fn of(&mut self, sql: &Rc<str>) -> Result<Rc<Model>, Problem> {
@@ -162,6 +170,10 @@ impl Derived {
             return Err(self.at_send(*send, problem.clone(), base));
         }
         for send in 0..self.sends.len() {
+            if let Some((_, statement)) = self.statement(send) {
+                let checked = models.accept.check(&statement.model, &models.ignore);
+                checked.map_err(|problem| self.at_send(send, problem, base))?;
+            }
             let skipped = self
                 .statement(send)
                 .into_iter()
@@ -176,6 +188,10 @@ impl Derived {
             }
         }
         self.trusted = !self.unread.is_empty();
-        options.template.iter().try_for_each(|(text, at)| self.hold_to(text, at, models))
+        if let Some((text, at)) = &options.template {
+            self.hold_to(text, at, models)?;
+        }
+        models.keys.mark(&mut self.template);
+        Ok(())
     }
 }

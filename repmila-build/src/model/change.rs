@@ -2,10 +2,12 @@
 
 use repmila_core::{Columns, Kind};
 
+use super::consequences::Changed;
 use super::scope::{Item, Rows};
+use super::unique::{Unique, indexed_columns, unique_indexes};
 use super::walker::{Walked, Walker};
 use crate::diagnostic::Problem;
-use crate::schema::{ForeignKey, RelationId};
+use crate::schema::{Comparison, RelationId};
 use crate::sql::{Action, Assignments, Change, Event, Expr, Query};
 
 impl Walker<'_> {
@@ -18,6 +20,10 @@ impl Walker<'_> {
                 "change it outside the transaction function",
             )
         })?;
+        if !self.context.indirect {
+            // Each change of the statement needs probes for its own cascades.
+            self.walked_actions.clear();
+        }
         let alias = change.alias.as_ref().unwrap_or(&change.table.name);
         let draft = match &change.action {
             _ if self.schema[relation].view.is_some() => {
@@ -34,21 +40,8 @@ impl Walker<'_> {
                 if self.rows(&change.from, change.filter.as_ref())? {
                     self.absorb_locks(draft);
                 }
-                let start = self.drafts.len();
                 let changed = self.act(draft, &change.action)?;
-                if let (Action::Update(assignments), false) =
-                    (&change.action, self.context.indirect || self.drafts[draft].in_routine)
-                {
-                    self.probe_assigned_keys(relation, assignments);
-                }
-                let reached = |(_, key): &(RelationId, &ForeignKey)| {
-                    let columns = self.schema[key.target].names(&key.target_columns);
-                    changed.as_ref().is_none_or(|changed| !columns.is_disjoint(changed))
-                };
-                if self.schema.references_to(relation).iter().any(reached) {
-                    self.probed.push(start..self.drafts.len());
-                    self.probe_cascades(relation, change, query, changed);
-                }
+                self.probe_change(draft, (change, query), changed.as_ref());
                 draft
             }
             Action::Merge { actions, conditions } => {
@@ -62,6 +55,7 @@ impl Walker<'_> {
                     self.shares_reads.push((part, draft));
                     self.act_apart(part, action)?;
                 }
+                self.probe_change(draft, (change, query), None);
                 draft
             }
         };
@@ -88,6 +82,16 @@ impl Walker<'_> {
         relation: RelationId,
         draft: Option<usize>,
     ) -> Walked<Rows> {
+        if let Some(draft) = draft {
+            // RETURNING sees the row as it is left, and not as the WHERE clause found it.
+            let written = self.drafts[draft].operation.writes.clone();
+            let target = self.items().iter_mut().filter(|item| item.draft == Some(draft));
+            for output in target.flat_map(|item| &mut item.rows.outputs) {
+                if written.contains(&output.name) {
+                    output.forget_value();
+                }
+            }
+        }
         for alias in change.row_aliases.iter().map(String::as_str).chain(["old", "new"]) {
             if self.item_named(alias).is_none() {
                 let item = self.table_item(relation, draft, alias);
@@ -96,7 +100,10 @@ impl Walker<'_> {
         }
         let mut rows = self.targets(&change.returning)?;
         // The values that the row was found by need not be those that it has now.
-        rows.outputs.iter_mut().for_each(|output| (output.term, output.is_key) = (None, false));
+        for output in &mut rows.outputs {
+            output.forget_value();
+            output.is_key = false;
+        }
         Ok(rows)
     }
 
@@ -115,12 +122,14 @@ impl Walker<'_> {
         }
     }
 
-    /// Walks the action's expressions, and all that follows from it. Returns the columns whose value
-    /// an UPDATE may change.
-    fn act(&mut self, draft: usize, action: &Action) -> Walked<Option<Columns>> {
+    /// Walks the action's expressions, and all that follows from it. Returns `None` for a
+    /// DELETE.
+    fn act(&mut self, draft: usize, action: &Action) -> Walked<Option<Changed>> {
         match action {
-            Action::Update(assignments) => self.assign(draft, assignments, &[]).map(Some),
-            _ => self.consequences(draft, Event::Delete, Columns::new()).map(|_| None),
+            Action::Update(assignments) => {
+                self.assign(draft, assignments, &Columns::new()).map(Some)
+            }
+            _ => self.consequences(draft, Event::Delete, Changed::default()).map(|_| None),
         }
     }
 
@@ -145,7 +154,7 @@ impl Walker<'_> {
         for column in all.iter().filter(|_| event != Event::Delete) {
             self.default_value(&self.schema[relation], column)?;
         }
-        self.consequences(draft, event, all).map(drop)
+        self.consequences(draft, event, Changed::columns(all)).map(drop)
     }
 
     /// `arbiter` are the columns that are equal in `excluded` and in the row.
@@ -153,22 +162,30 @@ impl Walker<'_> {
         &mut self,
         draft: usize,
         assignments: &Assignments,
-        arbiter: &[String],
-    ) -> Walked<Columns> {
-        let table = &self.schema[self.drafts[draft].relation];
+        arbiter: &Columns,
+    ) -> Walked<Changed> {
+        let relation = self.drafts[draft].relation;
+        let table = &self.schema[relation];
         let own_alias = self.items().first().map(|item| item.alias.clone()).unwrap_or_default();
-        let mut changed = Columns::new();
+        let mut changed = Changed::default();
         for (name, value) in &assignments.columns {
             if table.column(name, self.context.epoch).is_none() && !table.open {
                 return Err(table.unknown_column(name));
             }
-            let keeps_value = matches!(value, Some(Expr::Column(path)) if match path.as_slice() {
-                [column] => column == name,
-                [alias, column] => column == name && (*alias == own_alias || alias == "excluded" && arbiter.contains(name)),
-                _ => false,
-            });
             self.drafts[draft].operation.writes.insert(name.clone());
-            changed.extend((!keeps_value).then(|| name.clone()));
+            let path = match value {
+                Some(Expr::Column(path)) if path.last() == Some(name) => path.as_slice(),
+                _ => &[],
+            };
+            match path {
+                // In a function, the same name on the right can be a variable.
+                [_] if !self.context.variables => {}
+                [alias, _] if *alias == own_alias && !self.context.variables => {}
+                [alias, _] if alias == "excluded" && arbiter.contains(name) => {
+                    self.set_equal_value(relation, name, arbiter, &mut changed);
+                }
+                _ => drop(changed.all.insert(name.clone())),
+            }
             self.exprs(value)?;
             if matches!(value, None | Some(Expr::Default)) {
                 self.default_value(table, name)?;
@@ -176,5 +193,26 @@ impl Walker<'_> {
         }
         self.exprs(&assignments.others)?;
         self.consequences(draft, Event::Update, changed)
+    }
+
+    /// Notes that `column` gets a value which the unique key on `key` takes for equal to its own.
+    pub fn set_equal_value(
+        &self,
+        relation: RelationId,
+        column: &String,
+        key: &Columns,
+        changed: &mut Changed,
+    ) {
+        if matches!(self.schema.comparison(&self.schema[relation], column), Comparison::Exact(_)) {
+            return;
+        }
+        changed.all.insert(column.clone());
+        let sees_spelling = |unique: &Unique<'_>| {
+            let (columns, (_, index)) = (indexed_columns(unique), unique);
+            columns.contains(column) && (columns != *key || index.key().is_none() || index.doubtful)
+        };
+        if !unique_indexes(self.schema, relation).iter().any(sees_spelling) {
+            changed.respelled.insert(column.clone());
+        }
     }
 }

@@ -8,15 +8,28 @@ use super::walker::{Context, Stage, Walked, Walker};
 use crate::schema::{Epoch, ForeignKey, Formula, Relation, RelationId, Value};
 use crate::sql::{Event, KeyAction};
 
+/// The columns of a row whose value may change.
+#[derive(Default)]
+pub(super) struct Changed {
+    pub all: Columns,
+    /// Those that triggers set, or that are generated.
+    pub by_database: Columns,
+    /// Those that get an equal value, which may be spelled another way. Foreign keys pass that on,
+    /// and no unique key is freed.
+    pub respelled: Columns,
+}
+
+impl Changed {
+    pub fn columns(all: Columns) -> Self {
+        Self { all, ..Self::default() }
+    }
+}
+
 impl Walker<'_> {
-    /// `changed` are the columns whose value may change, or that a new row may have set. For an
-    /// update it returns those with all that change in turn; for an insert, only the latter.
-    pub fn consequences(
-        &mut self,
-        draft: usize,
-        event: Event,
-        mut changed: Columns,
-    ) -> Walked<Columns> {
+    /// `given` has the columns whose value the statement may change, or that a new row may have set.
+    /// The result adds those that change in turn.
+    pub fn consequences(&mut self, draft: usize, event: Event, given: Changed) -> Walked<Changed> {
+        let Changed { all: mut changed, respelled, .. } = given;
         let (schema, relation) = (self.schema, self.drafts[draft].relation);
         let family = schema.family(relation);
         let mut derived = self.triggers(draft, event)?.sets;
@@ -50,7 +63,7 @@ impl Walker<'_> {
         }
         if event == Event::Update {
             self.drafts[draft].operation.writes.extend(changed.iter().cloned());
-            self.change_of_keys(draft, &changed)?;
+            self.change_of_keys(draft, &(&changed - &(&respelled - &derived)))?;
         }
         for table in family.iter().map(|member| &schema[*member]).filter(|_| event != Event::Delete)
         {
@@ -83,7 +96,7 @@ impl Walker<'_> {
                 self.key_action(child, key, event)?;
             }
         }
-        Ok(if event == Event::Insert { derived } else { changed })
+        Ok(Changed { all: changed, by_database: derived, respelled })
     }
 
     pub fn formula_calls(&mut self, formula: &Formula) -> Walked<()> {
@@ -136,7 +149,8 @@ impl Walker<'_> {
     }
 
     fn key_action(&mut self, child: RelationId, key: &ForeignKey, event: Event) -> Walked<()> {
-        if !self.walked_actions.insert((child, key.name.clone(), event, self.stage)) {
+        if !self.walked_actions.insert((child, key.name.clone(), event, self.stage, self.handlers))
+        {
             return Ok(());
         }
         let (table, action) = (
@@ -162,7 +176,7 @@ impl Walker<'_> {
             if action == KeyAction::SetDefault {
                 columns.iter().try_for_each(|column| walker.default_value(table, column))?;
             }
-            walker.consequences(draft, then, columns).map(drop)
+            walker.consequences(draft, then, Changed::columns(columns)).map(drop)
         })
     }
 }

@@ -1,8 +1,10 @@
 //! Completes an operation of a trusted or foreign template with what the database does because of it.
 
-use repmila_core::{Kind, Operation};
+use repmila_core::{Columns, Kind, Operation};
 
 use super::Model;
+use super::consequences::Changed;
+use super::finish::Failures;
 use super::walker::Walker;
 use crate::diagnostic::Problem;
 use crate::schema::{RelationId, Schema};
@@ -27,17 +29,19 @@ impl Model {
         }
         match declared.kind {
             Kind::Write | Kind::Update | Kind::Upsert => {
-                // An upsert that sets the key which it goes by sets it to what it is.
-                let own_key = if declared.by.is_empty() {
-                    schema.identities(relation).into_iter().take(1).flatten().collect()
-                } else {
-                    declared.by.clone()
-                };
-                let changed = if declared.kind == Kind::Upsert {
-                    &declared.writes - &own_key
-                } else {
-                    declared.writes.clone()
-                };
+                let mut changed = Changed::columns(declared.writes.clone());
+                if declared.kind == Kind::Upsert {
+                    let own_key: Columns = if declared.by.is_empty() {
+                        schema.identities(relation).into_iter().take(1).flatten().collect()
+                    } else {
+                        declared.by.clone()
+                    };
+                    // An upsert that sets the key which it goes by is taken to set an equal value.
+                    for column in own_key.intersection(&declared.writes) {
+                        changed.all.remove(column);
+                        walker.set_equal_value(relation, column, &own_key, &mut changed);
+                    }
+                }
                 walker.consequences(draft, Event::Update, changed)?;
             }
             Kind::Delete => drop(walker.consequences(draft, Event::Delete, Default::default())?),
@@ -45,7 +49,7 @@ impl Model {
         }
         walker.drafts[draft].key = Some(Vec::new());
         let mut model = Self::default();
-        model.add(walker, &[]);
+        model.add(walker, &[], Failures::Mixed);
         Ok(model)
     }
 }

@@ -2,19 +2,32 @@
 
 use repmila_core::{Columns, Kind, Operation};
 
+use super::handlers::after_failure;
 use super::walker::{Draft, Stage, Walker};
 use super::{Access, Model, Part};
 
 /// Stands for the columns of a table that the schema does not list.
 const UNLISTED: &str = "*";
 
+/// Where the reads go that are left of statements whose errors are caught.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Failures {
+    /// Among the other operations, since the same statement may also run and succeed.
+    Mixed,
+    /// In [`Part::failure`], for a walk of one statement of a function.
+    Apart,
+}
+
 impl Model {
-    pub(super) fn add(&mut self, mut walker: Walker<'_>, witnesses: &[usize]) {
+    pub(super) fn add(&mut self, mut walker: Walker<'_>, witnesses: &[usize], failures: Failures) {
         share_reads(&mut walker);
         read_join_columns(&mut walker);
         doubt_double_changes(&mut walker);
-        self.probes = walker.complete_probes();
+        self.probes.complete(std::mem::take(&mut walker.probes), &walker.drafts);
         let mut part = Part::default();
+        if failures == Failures::Apart {
+            part.failure = Some(Vec::new());
+        }
         let absorbed = |draft: usize| {
             walker.shares_reads.iter().any(|(to, from)| {
                 *to == draft && witnesses.contains(from) && walker.drafts[*from].scratch
@@ -26,6 +39,7 @@ impl Model {
             let key = draft.key.clone().filter(|_| !draft.indirect && draft.stage == Stage::Main);
             let operation = operation(draft, key.is_some(), walker.schema[draft.relation].open);
             self.traits.writes |= operation.kind != Kind::Read;
+            part.add_failure(draft, after_failure(walker.schema, draft, &operation));
             let others = match draft.stage {
                 Stage::Main => {
                     let witnessed = (witnesses.contains(&position) || absorbed(position))
@@ -54,11 +68,30 @@ impl Model {
             walker.traits.takes_session_lock || !walker.unbounded.is_empty();
         self.traits.limits_waiting |= walker.traits.limits_waiting;
         self.traits.reports_changes = walker.traits.reports_changes;
-        self.key_probes.extend(walker.key_probes);
+        self.caveats.extend(walker.caveats);
         self.unbounded.extend(walker.unbounded);
         self.skips_locked.extend(walker.skips_locked);
         self.relations.extend(walker.relations);
         self.routines.extend(walker.routines);
+    }
+}
+
+impl Part {
+    /// Adds the reads that are left of `draft` if its statement fails.
+    fn add_failure(&mut self, draft: &Draft, looks: Vec<Operation>) {
+        // A function that the failing statement runs has statements of its own, at other moments.
+        let list = match (&mut self.failure, draft.stage) {
+            (Some(failure), Stage::Main) => failure,
+            // A plain read is among the operations already.
+            (_, _) if draft.operation.kind == Kind::Read && !draft.operation.cascade => return,
+            (_, Stage::After) => &mut self.after,
+            (_, _) => &mut self.during,
+        };
+        for look in looks {
+            if !list.contains(&look) {
+                list.push(look);
+            }
+        }
     }
 }
 
@@ -135,6 +168,7 @@ fn operation(draft: &Draft, keyed: bool, open: bool) -> Operation {
         Kind::Upsert => draft.filtered.then_some(tested),
         _ => doubted.then_some(tested),
     };
+    operation.keys.frees_unread_key = kind == Kind::Delete && doubted;
     if !keyed {
         operation.by.clear();
     }

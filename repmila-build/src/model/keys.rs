@@ -6,6 +6,7 @@ use super::Term;
 use super::expr::given_term;
 use super::scope::{Match, Output};
 use super::walker::{Walked, Walker};
+use crate::schema::Comparison;
 use crate::sql::Expr;
 
 /// One side of an equality.
@@ -13,6 +14,8 @@ use crate::sql::Expr;
 enum Side {
     /// Items and outputs of the innermost scope that are equal to one another.
     Columns(Vec<(usize, usize)>),
+    /// A column of an enclosing query.
+    Outer(Output),
     Value(Term),
     Unknown,
 }
@@ -96,10 +99,7 @@ impl Walker<'_> {
         let scopes = &self.context.scopes;
         match found {
             [(scope, item, output)] if scope + 1 < scopes.len() => {
-                scopes[*scope][*item].rows.outputs[*output]
-                    .term
-                    .clone()
-                    .map_or(Side::Unknown, Side::Value)
+                Side::Outer(scopes[*scope][*item].rows.outputs[*output].clone())
             }
             [(scope, ..), ..] if scope + 1 == scopes.len() => {
                 // Of columns merged by USING, those on the optional side of a join may be NULL.
@@ -121,6 +121,20 @@ impl Walker<'_> {
             Side::Columns(columns) => {
                 columns.iter().find_map(|column| self.output(*column).term.clone())
             }
+            Side::Outer(output) => output.term.clone(),
+            Side::Value(term) => Some(term.clone()),
+            Side::Unknown => None,
+        }
+    }
+
+    /// The term that `column` has by being equal to `side`.
+    fn term_for(&mut self, column: (usize, usize), side: &Side) -> Option<Term> {
+        let to = self.output(column).comparison.clone();
+        match side {
+            Side::Columns(columns) => {
+                columns.iter().find_map(|from| passed_on(self.output(*from), to.as_ref()))
+            }
+            Side::Outer(from) => passed_on(from, to.as_ref()),
             Side::Value(term) => Some(term.clone()),
             Side::Unknown => None,
         }
@@ -141,7 +155,9 @@ impl Walker<'_> {
             for item in keyed {
                 for output in 0..self.items()[item].rows.outputs.len() {
                     let local = self.local();
-                    self.output((item, output)).term.get_or_insert(local);
+                    let output = self.output((item, output));
+                    output.term.get_or_insert(local.clone());
+                    output.value = Some(local);
                 }
             }
         }
@@ -175,13 +191,14 @@ impl Walker<'_> {
         let mut changed = false;
         for (left, right, narrows) in &conditions.equalities {
             for (to, from) in [(left, right), (right, left)] {
-                let (Side::Columns(columns), Some(term)) = (to, self.term_of(from)) else {
-                    continue;
-                };
+                let Side::Columns(columns) = to else { continue };
                 for column in columns.iter().filter(|(item, _)| narrows.contains(item)) {
-                    let output = self.output(*column);
-                    changed |= output.term.is_none();
-                    output.term.get_or_insert_with(|| term.clone());
+                    if self.output(*column).term.is_none()
+                        && let Some(term) = self.term_for(*column, from)
+                    {
+                        self.output(*column).term = Some(term);
+                        changed = true;
+                    }
                 }
             }
         }
@@ -216,6 +233,22 @@ impl Walker<'_> {
             return true;
         }
         false
+    }
+}
+
+/// The term that a column with the comparison `to` gets from being equal to `from`.
+///
+/// `a = $1 AND b = a` gives `b = $1` only if both equalities mean the same. With `citext` columns and
+/// a `text` parameter, the first compares case and the second does not.
+fn passed_on(from: &Output, to: Option<&Comparison>) -> Option<Term> {
+    use Comparison::{ByValue, Custom, Exact};
+    match (from.comparison.as_ref()?, to?) {
+        (Exact(own) | ByValue(own), Exact(other) | ByValue(other)) if own == other => {
+            from.term.clone()
+        }
+        // Under the looser equality, one value can match several rows of an exact key.
+        (Custom, Exact(_) | ByValue(_)) => None,
+        _ => from.value.clone(),
     }
 }
 

@@ -1,12 +1,14 @@
-//! Says what one SQL statement does to rows. `docs/sql.md` gives the rules and their reasons.
+//! Says what one SQL statement does to rows. `docs/modelling.md` gives the rules and their reasons.
 
 mod builtins;
+mod caveats;
 mod change;
 mod consequences;
 mod declared;
 mod expr;
 mod finish;
 mod from;
+mod handlers;
 mod insert;
 mod keys;
 mod probes;
@@ -14,13 +16,17 @@ mod promotion;
 mod routines;
 mod scope;
 mod select;
+mod triggers;
+mod unique;
 mod view;
 mod walker;
 
 use std::collections::BTreeSet;
-use std::hash::{DefaultHasher, Hash, Hasher};
 
 pub use builtins::is_fresh;
+pub use caveats::{Caveat, CaveatKind};
+use finish::Failures;
+pub use probes::{Probe, Probes, Purpose, frees_keys};
 pub use promotion::Promotable;
 use repmila_core::{Kind, Operation};
 use walker::{Context, Stage, Walker};
@@ -54,6 +60,9 @@ pub struct Part {
     pub main: Vec<Access>,
     pub during: Vec<Operation>,
     pub after: Vec<Operation>,
+    /// For a statement of a function with an exception handler: what it does, in place of all the
+    /// above, if it fails. It may also not run at all.
+    pub failure: Option<Vec<Operation>>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -82,10 +91,8 @@ pub struct Model {
     pub deferred: Vec<Operation>,
     pub traits: Traits,
     pub promotable: Option<Promotable>,
-    /// The reads that close its blind spots, if those can be written.
-    pub probes: Option<Vec<String>>,
-    /// The reads of the keys that it takes, where those can be written.
-    pub key_probes: Vec<probes::KeyProbe>,
+    pub probes: Probes,
+    pub caveats: BTreeSet<Caveat>,
     /// Why it was taken to touch every table.
     pub unbounded: Vec<String>,
     /// The tables that it reads with SKIP LOCKED.
@@ -102,25 +109,36 @@ impl Model {
             let statement = statement.map_err(|error| {
                 Problem::new(error.message, "correct the SQL, or say it another way")
             })?;
+            if let StatementKind::Query(query) = &statement.kind
+                && let Some(routine) = handlers::sole_function(schema, query)
+            {
+                model.add_statements_of(schema, routine)?;
+                continue;
+            }
             let mut walker = Walker::new(schema);
             let witnesses = walker.statement(&statement, text, &mut model)?;
-            model.add(walker, if alone { &witnesses } else { &[] });
+            model.add(walker, if alone { &witnesses } else { &[] }, Failures::Mixed);
         }
-        // sqlx caches statements by their text, and a probe takes the arguments of its own statement.
-        let mut hasher = DefaultHasher::new();
-        text.hash(&mut hasher);
-        let key_probes = model.key_probes.iter_mut().map(|probe| &mut probe.sql);
-        model
-            .probes
-            .iter_mut()
-            .flatten()
-            .chain(key_probes)
-            .for_each(|probe| *probe += &format!(" /* for {:016x} */", hasher.finish()));
+        model.probes.mark_as_belonging_to(text);
         if !alone {
-            (model.promotable, model.probes, model.traits.needs_transaction) = (None, None, true);
-            model.key_probes.clear();
+            model.promotable = None;
+            model.probes.give_up();
+            model.traits.needs_transaction = true;
         }
         Ok(model)
+    }
+
+    /// Adds a part for each statement of a function that is called once and has no loop.
+    fn add_statements_of(&mut self, schema: &Schema, routine: usize) -> Result<(), Problem> {
+        let body = &schema.routines[routine].definition.body;
+        for statement in &body.statements {
+            let mut walker = Walker::new(schema);
+            walker.in_routine(routine, Stage::Main, |walker| {
+                walker.procedure(body, std::slice::from_ref(statement), true)
+            })?;
+            self.add(walker, &[], Failures::Apart);
+        }
+        Ok(())
     }
 
     pub fn operations(&self) -> impl Iterator<Item = &Operation> {
@@ -132,6 +150,7 @@ impl Model {
                     .map(|access| &access.operation)
                     .chain(&part.during)
                     .chain(&part.after)
+                    .chain(part.failure.iter().flatten())
             })
             .chain(&self.deferred)
     }
@@ -170,7 +189,7 @@ impl Walker<'_> {
                     ..Context::default()
                 };
                 self.within(context, Stage::During, |walker| {
-                    walker.procedure(procedure, "this DO block", true)
+                    walker.procedure(procedure, &procedure.statements, true)
                 })?;
             }
             StatementKind::Set { name, local, .. } => self.setting(name, *local)?,

@@ -1,13 +1,14 @@
-//! Walks what runs inside the database: functions, procedures, DO blocks and triggers.
+//! Walks what runs inside the database: functions, procedures and DO blocks.
 
-use repmila_core::{Columns, Kind};
+use repmila_core::Kind;
 
 use super::builtins::{Builtin, builtin};
+use super::caveats::{Caveat, CaveatKind};
 use super::scope::{Item, Rows};
-use super::walker::{Context, Stage, Walked, Walker};
+use super::walker::{Context, Draft, Stage, Walked, Walker};
 use crate::diagnostic::Problem;
-use crate::schema::{Attach, Epoch, RelationId};
-use crate::sql::{Attachment, Event, Expr, Name, Procedure, StatementKind};
+use crate::schema::{Epoch, RelationId};
+use crate::sql::{Attachment, Expr, Name, Procedure, StatementKind};
 
 /// Settings that change what a statement means, or how it is isolated.
 const GUARDED_SETTINGS: [&str; 6] = [
@@ -19,14 +20,6 @@ const GUARDED_SETTINGS: [&str; 6] = [
     "default_transaction_isolation",
 ];
 
-#[derive(Default)]
-pub(super) struct Fired {
-    /// The columns of NEW that triggers may set.
-    pub sets: Columns,
-    /// On a view, a trigger runs in place of the change.
-    pub replaced: bool,
-}
-
 impl Walker<'_> {
     pub fn call(&mut self, name: &Name, arguments: &[Expr]) -> Walked<()> {
         let (class, routines) = (builtin(name), self.schema.routines_named(name));
@@ -35,8 +28,9 @@ impl Walker<'_> {
         self.traits.writes |= class == Some(Builtin::Session)
             && !name.name.contains("advisory")
             && name.name != "set_config";
-        self.traits.takes_session_lock |=
-            name.name.contains("advisory_lock") && class == Some(Builtin::Session);
+        if class == Some(Builtin::Session) {
+            self.advisory_lock(&name.name);
+        }
         if name.name == "set_config" {
             let constant = |position: usize| match arguments.get(position)?.parts().as_slice() {
                 [Expr::Constant(text)] | [Expr::Cast(..), Expr::Constant(text)] => {
@@ -73,9 +67,35 @@ impl Walker<'_> {
         Ok(())
     }
 
+    /// Notes what a call of a built-in function means if it takes an advisory lock.
+    fn advisory_lock(&mut self, function: &str) {
+        let builtin = function.to_owned();
+        if function.contains("advisory_lock") {
+            self.traits.takes_session_lock = true;
+            self.caveat(CaveatKind::SessionLock { builtin: builtin.clone() });
+        }
+        if function.starts_with("pg_try_advisory") {
+            self.caveat(CaveatKind::TriesLock { builtin });
+        }
+    }
+
+    pub fn caveat(&mut self, kind: CaveatKind) {
+        self.caveats.insert(Caveat { kind, function: self.routine.clone() });
+    }
+
+    /// Notes NOWAIT, or a lock timeout of the application's own.
+    pub fn limit_waiting(&mut self) {
+        self.traits.limits_waiting = true;
+        if self.handlers.busy {
+            self.caveat(CaveatKind::CatchesBusy);
+        }
+    }
+
     pub fn setting(&mut self, name: &str, local: bool) -> Walked<()> {
         self.traits.needs_transaction = true;
-        self.traits.limits_waiting |= name == "lock_timeout";
+        if name == "lock_timeout" {
+            self.limit_waiting();
+        }
         if GUARDED_SETTINGS.contains(&name) {
             return Err(Problem::new(
                 format!("setting `{name}` would undo what the analysis assumes"),
@@ -111,6 +131,7 @@ impl Walker<'_> {
                 let (draft, all) = (self.draft(table, *kind), self.all_columns(table));
                 let draft = &mut self.drafts[draft];
                 (draft.stage, draft.tests_all) = (draft.stage.max(Stage::During), true);
+                draft.in_routine = true;
                 (draft.operation.reads, draft.operation.writes) = (all.clone(), all);
             }
         }
@@ -125,63 +146,76 @@ impl Walker<'_> {
         table: Option<RelationId>,
         transitions: &[String],
     ) -> Walked<Option<usize>> {
-        let key = (routine, self.stage.max(stage), table);
+        let key = (routine, self.stage.max(stage), table, self.handlers);
         if let Some(row) = self.walked_routines.get(&key) {
             return Ok(*row);
         }
         let row = table.map(|table| self.draft(table, Kind::Read));
         row.iter().for_each(|row| self.drafts[*row].scratch = true);
         self.walked_routines.insert(key, row);
-        self.routines.insert(routine);
-        self.traits.needs_transaction = true;
         let definition = &self.schema.routines[routine].definition;
-        let mut context = Context {
-            epoch: if definition.bound { self.schema.routines[routine].epoch } else { Epoch::NOW },
-            variables: true,
-            indirect: true,
-            ..Context::default()
-        };
-        context.ctes.extend(transitions.iter().map(|name| (name.clone(), Rows::unknown())));
-        self.within(context, stage, |walker| {
+        self.in_routine(routine, stage, |walker| {
+            let transitions = transitions.iter().map(|name| (name.clone(), Rows::unknown()));
+            walker.context.ctes.extend(transitions);
             walker.bind_row(table, row);
-            walker.procedure(
-                &definition.body,
-                &format!("`{}`", definition.name),
-                definition.volatile,
-            )
+            walker.procedure(&definition.body, &definition.body.statements, definition.volatile)
         })?;
         Ok(row)
     }
 
-    fn bind_row(&mut self, table: Option<RelationId>, draft: Option<usize>) {
+    /// Walks something as part of a routine's body.
+    pub fn in_routine(
+        &mut self,
+        routine: usize,
+        stage: Stage,
+        walk: impl FnOnce(&mut Self) -> Walked<()>,
+    ) -> Walked<()> {
+        self.routines.insert(routine);
+        self.traits.needs_transaction = true;
+        let routine = &self.schema.routines[routine];
+        let context = Context {
+            epoch: if routine.definition.bound { routine.epoch } else { Epoch::NOW },
+            variables: true,
+            indirect: true,
+            ..Context::default()
+        };
+        let caller = self.routine.replace(routine.definition.name.clone());
+        let outcome = self.within(context, stage, walk);
+        self.routine = caller;
+        outcome
+    }
+
+    pub fn bind_row(&mut self, table: Option<RelationId>, draft: Option<usize>) {
         for (table, alias) in table.into_iter().flat_map(|table| [(table, "new"), (table, "old")]) {
             let item = self.table_item(table, draft, alias);
             self.items().push(Item { qualified_only: true, ..item });
         }
     }
 
-    pub fn procedure(&mut self, procedure: &Procedure, what: &str, may_write: bool) -> Walked<()> {
+    /// Walks `statements`, which are those of `procedure` or some of them.
+    pub fn procedure(
+        &mut self,
+        procedure: &Procedure,
+        statements: &[StatementKind],
+        may_write: bool,
+    ) -> Walked<()> {
+        let what = match &self.routine {
+            Some(name) => format!("`{name}`"),
+            None => "this DO block".to_owned(),
+        };
+        if procedure.executes {
+            self.caveat(CaveatKind::Executes);
+        }
         if let Some(reason) = &procedure.unreadable {
             self.assume_the_worst(format!("{what} cannot be read: {reason}"), may_write);
         }
-        let catching = self.catches_errors;
-        self.catches_errors |= procedure.catches;
-        for statement in &procedure.statements {
+        let (outer_handlers, first_draft) = (self.handlers, self.drafts.len());
+        self.handlers = outer_handlers.and_those_of(procedure);
+        // A lock timeout of ours would end up in the handler.
+        self.traits.limits_waiting |= self.handlers.busy;
+        for statement in statements {
             let (scopes, ctes) = (self.context.scopes.len(), self.context.ctes.len());
-            let outcome = match statement {
-                StatementKind::Query(query) => self.query(query, false).map(drop),
-                StatementKind::Block(inner) => self.procedure(inner, what, may_write),
-                StatementKind::Set { name, local, .. } => self.setting(name, *local),
-                StatementKind::Inert { .. } => Ok(()),
-                StatementKind::TransactionControl => {
-                    Err(Problem::new("it has transaction control", ""))
-                }
-                StatementKind::Define(_)
-                | StatementKind::ReplacesRows { .. }
-                | StatementKind::Other(_) => {
-                    Err(Problem::new("it has a statement that is not a query", ""))
-                }
-            };
+            let outcome = self.inner_statement(statement, may_write);
             self.context.scopes.truncate(scopes);
             self.context.ctes.truncate(ctes);
             if let Err(problem) = outcome {
@@ -191,127 +225,73 @@ impl Walker<'_> {
                 );
             }
         }
-        self.catches_errors = catching;
+        let can_conflict =
+            |draft: &Draft| !matches!(draft.operation.kind, Kind::Read | Kind::Append);
+        if self.handlers.conflicts
+            && !outer_handlers.conflicts
+            && self.drafts[first_draft..].iter().any(can_conflict)
+        {
+            self.caveat(CaveatKind::CatchesConflicts);
+        }
+        self.handlers = outer_handlers;
         Ok(())
     }
 
-    pub fn triggers(&mut self, draft: usize, event: Event) -> Walked<Fired> {
-        let (schema, mut fired) = (self.schema, Fired::default());
-        for member in schema.family(self.drafts[draft].relation) {
-            let table = &schema[member];
-            for rule in
-                table.attached(Attachment::Rule).filter(|rule| rule.what.events.contains(&event))
-            {
-                self.drafts[draft].filtered = true;
-                self.traits.rewritten = true;
-                self.assume_the_worst(
-                    format!(
-                        "the rule `{}` rewrites changes of `{}`",
-                        rule.name,
-                        table.current_name()
-                    ),
-                    true,
-                );
-            }
-            for trigger in table
-                .attached(Attachment::Trigger)
-                .filter(|trigger| trigger.what.events.contains(&event))
-            {
-                let listed: Vec<_> = trigger
-                    .what
-                    .columns
-                    .iter()
-                    .filter_map(|name| table.column(name, trigger.epoch))
-                    .collect();
-                let generated = listed.iter().any(|column| {
-                    matches!(table.columns[*column].value, crate::schema::Value::Generated(_))
-                });
-                let written = &self.drafts[draft].operation.writes;
-                if event == Event::Update
-                    && !listed.is_empty()
-                    && !generated
-                    && !written.is_empty()
-                    && table.names(&listed).is_disjoint(written)
-                {
-                    continue;
+    fn inner_statement(&mut self, statement: &StatementKind, may_write: bool) -> Walked<()> {
+        match statement {
+            StatementKind::Query(query) => self.query(query, false).map(drop),
+            StatementKind::Block(inner) => self.procedure(inner, &inner.statements, may_write),
+            StatementKind::Set { name, local, .. } => self.setting(name, *local),
+            StatementKind::Inert { no_wait } => {
+                if *no_wait {
+                    self.limit_waiting();
                 }
-                self.traits.needs_transaction = true;
-                fired.replaced |=
-                    trigger.what.before && trigger.what.each_row && table.view.is_some();
-                fired.sets.extend(self.trigger(draft, member, trigger, event)?);
+                Ok(())
             }
+            StatementKind::ReplacesRows { verb, tables, cascade } => {
+                let tables = self.replaced_tables(tables, *cascade)?;
+                self.replace_rows(verb, &tables);
+                Ok(())
+            }
+            StatementKind::TransactionControl => {
+                Err(Problem::new("it has transaction control", ""))
+            }
+            _ => Err(Problem::new("it has a statement that is not a query", "")),
         }
-        Ok(fired)
     }
 
-    fn trigger(
-        &mut self,
-        draft: usize,
-        table: RelationId,
-        trigger: &Attach,
-        event: Event,
-    ) -> Walked<Columns> {
-        let (what, all) = (&trigger.what, self.all_columns(table));
-        self.within(
-            Context { epoch: trigger.epoch, indirect: true, ..Context::default() },
-            Stage::Main,
-            |walker| {
-                walker.bind_row(Some(table), Some(draft));
-                walker.exprs(&what.conditions)
-            },
-        )?;
-        let function = what.function.clone().unwrap_or_default();
-        let routines = self.schema.routines_named(&function);
-        let (mut sets, mut skips, mut reads_all) =
-            (Vec::new(), false, !what.transitions.is_empty());
-        match function.name.as_str() {
-            _ if !routines.is_empty() => {}
-            "moddatetime" => sets.extend(what.arguments.first().cloned()),
-            "tsvector_update_trigger" | "tsvector_update_trigger_column" => {
-                (sets, reads_all) = (what.arguments.iter().take(1).cloned().collect(), true)
+    /// The tables that a TRUNCATE or REFRESH names, and with CASCADE those that refer to them.
+    fn replaced_tables(&mut self, names: &[Name], cascade: bool) -> Walked<Vec<RelationId>> {
+        let mut tables = Vec::new();
+        for name in names {
+            tables.extend(self.relation(name)?);
+        }
+        let mut visited = 0;
+        while cascade && let Some(table) = tables.get(visited).copied() {
+            for (child, _) in self.schema.references_to(table) {
+                if !tables.contains(&child) {
+                    tables.push(child);
+                }
             }
-            "suppress_redundant_updates_trigger" => (skips, reads_all) = (true, true),
-            _ => {
-                (sets, skips) = (vec!["*".to_owned()], true);
-                self.assume_the_worst(
-                    format!(
-                        "the function `{function}` of the trigger `{}` is not in the schema",
-                        trigger.name
-                    ),
-                    true,
-                );
+            visited += 1;
+        }
+        Ok(tables)
+    }
+
+    fn replace_rows(&mut self, verb: &'static str, tables: &[RelationId]) {
+        self.traits.writes = true;
+        for table in tables {
+            for kind in [Kind::Delete, Kind::Append] {
+                self.draft(*table, kind);
+            }
+            let mut triggers = self.schema[*table].attached(Attachment::Trigger);
+            if verb == "TRUNCATE"
+                && let Some(trigger) = triggers.find(|trigger| !trigger.what.each_row)
+            {
+                self.assume_the_worst(format!("TRUNCATE may fire `{}`", trigger.name), true);
             }
         }
-        for routine in routines {
-            let body = &self.schema.routines[routine].definition.body;
-            sets.extend(
-                body.sets.iter().cloned().chain(body.unreadable.is_some().then(|| "*".to_owned())),
-            );
-            skips |= body.unreadable.is_some()
-                || if event == Event::Delete {
-                    body.returns_other_than_old
-                } else {
-                    body.returns_other
-                };
-            // Returning OLD from an update or an insert undoes the change, which is a kind of skip.
-            let stages = [
-                Some(if what.before { Stage::During } else { Stage::After }),
-                what.deferrable.then_some(Stage::Deferred),
-            ];
-            for stage in stages.into_iter().flatten() {
-                let row = self.routine(routine, stage, Some(table), &what.transitions)?;
-                self.shares_reads.extend(row.map(|row| (draft, row)));
-            }
-        }
-        if reads_all {
-            self.drafts[draft].operation.reads.extend(all.iter().cloned());
-        }
-        if !what.before || !what.each_row {
-            return Ok(Columns::new());
-        }
-        self.drafts[draft].filtered |= skips;
-        self.drafts[draft].tests_all |= skips;
-        let everything = sets.iter().any(|column| column == "*");
-        Ok(all.into_iter().filter(|column| everything || sets.contains(column)).collect())
+        let tables = tables.iter().map(|table| self.schema.template_name(*table)).collect();
+        self.caveat(CaveatKind::ReplacesRows { verb, tables });
     }
 }

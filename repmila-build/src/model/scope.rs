@@ -3,7 +3,8 @@
 use super::Term;
 use super::walker::{Walked, Walker};
 use crate::diagnostic::{Problem, nearest};
-use crate::schema::RelationId;
+use crate::schema::{Comparison, RelationId};
+use crate::sql::SYSTEM_USER;
 
 /// They change with any write of the row.
 const SYSTEM_COLUMNS: [&str; 6] = ["ctid", "xmin", "xmax", "cmin", "cmax", "tableoid"];
@@ -13,9 +14,21 @@ pub(super) struct Output {
     pub name: String,
     /// The draft and the column that reading this reads.
     pub source: Option<(usize, String)>,
-    /// The one value that it has wherever it is not NULL.
+    /// The one value that it is equal to wherever it is not NULL.
     pub term: Option<Term>,
+    /// What "equal" means for it, if it is a table's column.
+    pub comparison: Option<Comparison>,
+    /// Its very value, if it comes from a single row. A `citext` that equals `'a'` may be `'A'`.
+    pub value: Option<Term>,
     pub is_key: bool,
+}
+
+impl Output {
+    /// Forgets what it is equal to, since the statement has changed it or cannot tell its column.
+    pub fn forget_value(&mut self) {
+        self.term = None;
+        self.value = None;
+    }
 }
 
 /// What a table, subquery or function yields.
@@ -39,7 +52,7 @@ impl Rows {
 
     pub fn renamed(mut self, names: &[String]) -> Self {
         if self.open && !names.is_empty() {
-            self.outputs.iter_mut().for_each(|output| output.term = None);
+            self.outputs.iter_mut().for_each(Output::forget_value);
             self.outputs.extend(
                 names.iter().map(|name| Output { name: name.clone(), ..Output::default() }),
             );
@@ -83,6 +96,7 @@ impl Walker<'_> {
             Some(Output {
                 name: column.name.at(self.context.epoch)?.clone(),
                 source,
+                comparison: column.name.now().map(|name| self.schema.comparison(table, name)),
                 ..Output::default()
             })
         });
@@ -202,7 +216,7 @@ impl Walker<'_> {
         }
         match self.item_named(name) {
             Some((scope, item)) => self.read_row(scope, item),
-            None if unsure || self.context.variables => {}
+            None if unsure || self.context.variables || name == SYSTEM_USER => {}
             None => return Err(unknown_column(path, name, &self.context.scopes.concat())),
         }
         Ok(Vec::new())
@@ -227,12 +241,13 @@ impl Walker<'_> {
             let item = &self.context.scopes[scope][item];
             let merged = item.merged && path.is_empty();
             rows.open |= item.rows.open || merged;
-            let outputs = item.rows.outputs.iter().cloned();
-            rows.outputs.extend(outputs.map(|output| Output {
-                source: None,
-                term: output.term.filter(|_| !merged),
-                ..output
-            }));
+            for mut output in item.rows.outputs.iter().cloned() {
+                output.source = None;
+                if merged {
+                    output.forget_value();
+                }
+                rows.outputs.push(output);
+            }
         }
         Ok(rows)
     }

@@ -119,10 +119,9 @@ impl Walker<'_> {
                 Expr::Column(path) => {
                     if let [(scope, item, found)] = self.column(path, &[])?[..] {
                         let found = &self.context.scopes[scope][item].rows.outputs[found];
-                        (output.term, output.is_key) = (
-                            found.term.clone(),
-                            found.is_key && scope + 1 == self.context.scopes.len(),
-                        );
+                        let is_key = found.is_key && scope + 1 == self.context.scopes.len();
+                        output =
+                            Output { name: output.name, source: None, is_key, ..found.clone() };
                     }
                 }
                 _ => {
@@ -150,9 +149,11 @@ impl Walker<'_> {
     fn note_lock(&mut self, draft: usize, lock: &Locking) {
         let draft = &mut self.drafts[draft];
         draft.tests_all = true;
-        self.traits.limits_waiting |= lock.no_wait;
         if lock.skip_locked {
             self.skips_locked.insert(draft.operation.table.clone());
+        }
+        if lock.no_wait {
+            self.limit_waiting();
         }
     }
 }

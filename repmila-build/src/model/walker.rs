@@ -4,13 +4,15 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use repmila_core::{Columns, Kind, Operation, Row};
 
-use super::probes::KeyProbe;
+use super::caveats::Caveat;
+use super::handlers::Handlers;
+use super::probes::{Probes, Purpose};
 use super::scope::{Item, Rows};
 use super::{Term, Traits};
 use crate::diagnostic::Problem;
 use crate::limits;
 use crate::schema::{Epoch, RelationId, Schema};
-use crate::sql::Event;
+use crate::sql::{Event, Name};
 
 pub(super) type Walked<T> = Result<T, Problem>;
 
@@ -47,6 +49,10 @@ pub(super) struct Draft {
     /// A function, trigger or policy does it, any number of times.
     pub indirect: bool,
     pub in_routine: bool,
+    /// The exception handlers around it.
+    pub handlers: Handlers,
+    /// What the statement's probes make SERIALIZABLE notice of it.
+    pub probed_for: Vec<Purpose>,
     /// It only collects columns for other drafts, or was merged into one.
     pub scratch: bool,
 }
@@ -78,17 +84,17 @@ pub(super) struct Walker<'s> {
     /// Pairs in which the first draft reads whatever the second does.
     pub shares_reads: Vec<(usize, usize)>,
     /// Bodies already walked, each with the draft that stands for its NEW and OLD.
-    pub walked_routines: HashMap<(usize, Stage, Option<RelationId>), Option<usize>>,
-    pub walked_actions: HashSet<(RelationId, String, Event, Stage)>,
+    pub walked_routines: HashMap<(usize, Stage, Option<RelationId>, Handlers), Option<usize>>,
+    pub walked_actions: HashSet<(RelationId, String, Event, Stage, Handlers)>,
     /// The tables whose policies are being walked.
     pub policing: Vec<RelationId>,
-    pub catches_errors: bool,
+    pub handlers: Handlers,
+    /// The innermost function being walked.
+    pub routine: Option<Name>,
     /// The views that were walked, in order.
     pub views: Vec<RelationId>,
-    pub probes: Vec<Option<String>>,
-    /// The drafts that those are for.
-    pub probed: Vec<std::ops::Range<usize>>,
-    pub key_probes: Vec<KeyProbe>,
+    pub probes: Probes,
+    pub caveats: BTreeSet<Caveat>,
     pub relations: BTreeSet<RelationId>,
     pub routines: BTreeSet<usize>,
     pub unbounded: Vec<String>,
@@ -115,11 +121,11 @@ impl<'s> Walker<'s> {
             walked_routines: HashMap::new(),
             walked_actions: HashSet::new(),
             policing: Vec::new(),
-            catches_errors: false,
+            handlers: Handlers::default(),
+            routine: None,
             views: Vec::new(),
-            probes: Vec::new(),
-            probed: Vec::new(),
-            key_probes: Vec::new(),
+            probes: Probes::default(),
+            caveats: BTreeSet::new(),
             relations: BTreeSet::new(),
             routines: BTreeSet::new(),
             unbounded: Vec::new(),
@@ -143,6 +149,8 @@ impl<'s> Walker<'s> {
             lazy: false,
             indirect: self.context.indirect,
             in_routine: self.stage != Stage::Main,
+            handlers: self.handlers,
+            probed_for: Vec::new(),
             scratch: false,
         });
         self.drafts.len() - 1
@@ -152,6 +160,7 @@ impl<'s> Walker<'s> {
     pub fn sibling(&mut self, draft: usize, kind: Kind) -> usize {
         let mut copy = self.drafts[draft].clone();
         copy.operation.kind = kind;
+        copy.probed_for.clear();
         self.drafts.push(copy);
         self.drafts.len() - 1
     }

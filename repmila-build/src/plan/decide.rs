@@ -1,7 +1,8 @@
 //! Chooses promotions and probes, and allocates levels.
 
-use repmila_core::{Counterexample, Form, Level, Read, Template, Workload};
+use repmila_core::{Counterexample, Form, Level, Read, Workload};
 
+use super::probes::{with_all_key_probes, with_recorded_probes, without_spare_key_probes};
 use super::{Member, Sources};
 use crate::diagnostic::{Diagnostic, Problem, nearest};
 use crate::lock::{Lock, Locked};
@@ -33,6 +34,7 @@ pub(super) struct Refutation {
 
 /// What is already settled about each member.
 pub(super) struct Constraints<'a> {
+    sources: &'a Sources,
     pub members: &'a [Member],
     /// The lock file's entry, for each member that has not changed since.
     pub kept: Vec<Option<&'a Locked>>,
@@ -46,47 +48,30 @@ fn promote(workload: &Workload, promoted: &[(Read, Form)]) -> Workload {
     workload.promote(promoted.iter().map(|(read, form)| (read, *form)))
 }
 
-/// Marks all that one statement does as probed. False if it has no probes, or is marked already.
-fn probe(template: &mut Template, member: &Member, text: usize) -> bool {
-    let mut changed = false;
-    if !member.derived.trusted && member.derived.statements[text].model.probes.is_some() {
-        for operation in template.operations_mut().filter(|operation| operation.can_be_probed()) {
-            if operation.origin.is_some_and(|origin| origin.text == text) {
-                changed |= !std::mem::replace(&mut operation.probed, true);
-            }
-        }
-    }
-    changed
-}
-
 impl Sources {
     pub(super) fn constraints<'a>(
-        &self,
+        &'a self,
         members: &'a [Member],
         lock: Option<&'a Lock>,
     ) -> Constraints<'a> {
         let (mut kept, mut fixed, mut templates) = (Vec::new(), Vec::new(), Vec::new());
         for member in members {
-            let mut template = member.derived.template.clone();
+            let template = &member.derived.template;
             let unchanged = |locked: &&Locked| {
                 locked.template.to_string() == template.to_string()
                     && member.pin.is_none_or(|pin| pin == locked.level)
             };
             let locked = lock.and_then(|lock| lock.get(&template.name)).filter(unchanged);
-            let recorded = locked.into_iter().flat_map(|locked| {
-                locked.runs_as.operations().zip(member.derived.template.operations())
-            });
-            for origin in recorded.filter(|(then, _)| then.probed).filter_map(|(_, now)| now.origin)
-            {
-                probe(&mut template, member, origin.text);
-            }
             fixed.push(member.pin.or(locked.map(|locked| locked.level)));
             kept.push(locked);
-            templates.push(template);
+            templates.push(match locked {
+                Some(locked) => with_recorded_probes(member, locked),
+                None => template.clone(),
+            });
         }
         fixed.extend(self.others.iter().map(|other| Some(other.level)));
         templates.extend(self.others.iter().map(|other| other.template.clone()));
-        Constraints { members, kept, fixed, base: Workload::new(templates) }
+        Constraints { sources: self, members, kept, fixed, base: Workload::new(templates) }
     }
 
     /// The promotions that the lock file and the settings dictate, and the locks left to `auto`.
@@ -162,12 +147,17 @@ impl Constraints<'_> {
             all.sort();
             all
         };
-        let (mut base, promoted) = (self.base.clone(), with(&optional));
+        let mut base = with_all_key_probes(&self.base, self.members);
+        let promoted = with(&optional);
         let widest = loop {
             let workload = promote(&base, &promoted);
             match workload.allocate(&self.fixed) {
                 Ok(levels) => break Decision { workload, levels, promoted },
-                Err(counterexample) => match self.close(&base, &counterexample) {
+                Err(counterexample) => match self.sources.close_blind_spot(
+                    &base,
+                    &counterexample,
+                    (self.members, &self.kept),
+                ) {
                     Some(closed) => base = closed,
                     None => {
                         return Err(Box::new(Refutation { counterexample, workload, promoted }));
@@ -175,27 +165,20 @@ impl Constraints<'_> {
                 },
             }
         };
-        if optional.is_empty() {
+        let promoted = if optional.is_empty() {
+            widest.promoted.clone()
+        } else {
+            with(&promote(&base, &dictated).needed_locks(optional, &widest.levels))
+        };
+        let workload =
+            without_spare_key_probes(&promote(&base, &promoted), &self.base, &widest.levels);
+        if workload == widest.workload {
             return Ok(widest);
         }
-        let promoted = with(&promote(&base, &dictated).needed_locks(optional, &widest.levels));
-        let workload = promote(&base, &promoted);
         // What runs is only ever a plan that has itself been through the whole test.
         Ok(match workload.allocate(&self.fixed) {
             Ok(levels) => Decision { workload, levels, promoted },
             Err(_) => widest,
         })
-    }
-
-    /// The workload with the counterexample's blind spot probed, if it has one and that is allowed.
-    fn close(&self, base: &Workload, counterexample: &Counterexample) -> Option<Workload> {
-        let step = &counterexample.steps[counterexample.blind_spot?];
-        let (position, origin) = (
-            counterexample.transactions[step.transaction].template,
-            step.event.as_ref()?.operation.origin?,
-        );
-        let member = self.members.get(position).filter(|_| self.kept[position].is_none())?;
-        let mut templates = base.templates().to_vec();
-        probe(&mut templates[position], member, origin.text).then(|| Workload::new(templates))
     }
 }

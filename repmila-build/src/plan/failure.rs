@@ -1,6 +1,6 @@
 //! Makes a plan, or says why there is none and what would give one.
 
-use repmila_core::{Counterexample, Form, Kind, Level, Read, Template, Workload};
+use repmila_core::{Counterexample, Form, Level, Read, Template, Workload};
 
 use super::decide::{Constraints, Refutation};
 use super::explain::locks_that_mend;
@@ -96,7 +96,11 @@ impl Sources {
         let story = self.story(members, found, &refutation.promoted);
         let message = format!("{}: {headline}\n\n{}", found.anomaly, story.timeline());
         let mut remedies = self.remedies(constraints, lock, refutation, needed.as_deref());
-        remedies.extend(blind.filter(|_| remedies.is_empty()).map(|_| blind_spot_advice(found)));
+        remedies.extend(
+            blind
+                .filter(|_| remedies.is_empty())
+                .map(|blind| blind_spot_advice(found, members.get(blind).map(|_| name(blind)))),
+        );
         remedies.extend(
             remedies.is_empty().then(|| "change one of the functions in this race".to_owned()),
         );
@@ -225,23 +229,28 @@ impl Sources {
     }
 }
 
-fn blind_spot_advice(found: &Counterexample) -> String {
-    let operation = found
-        .blind_spot
-        .and_then(|step| found.steps[step].event.as_ref())
-        .map(|event| &event.operation);
-    let (what, table) = operation.map_or(("statement", ""), |operation| {
-        (
-            if matches!(operation.kind, Kind::Upsert | Kind::InsertIfAbsent) {
-                "INSERT"
-            } else {
-                "DELETE or UPDATE"
-            },
-            operation.table.as_str(),
-        )
-    });
-    format!(
-        "send the {what} as a constant statement of its own, outside any trigger, function or changing CTE and with no volatile call, so that a read can be added before it\n\
-         or take the table out of the guarantee with `ignore = [\"{table}\"]` in repmila.toml"
-    )
+/// `function` has the blind spot. It is `None` for a function of another service.
+fn blind_spot_advice(found: &Counterexample, function: Option<&str>) -> String {
+    let event = found.blind_spot.and_then(|step| found.steps[step].event.as_ref());
+    let Some(operation) = event.map(|event| &event.operation) else { return String::new() };
+    let table = &operation.table;
+    let what = if operation.kind.creates() { "INSERT" } else { "DELETE or UPDATE" };
+    let mut advice = vec![match function {
+        None => "plan that service with this one under its `others`, and deploy it first".to_owned(),
+        Some(_) if operation.caught => {
+            "do not catch the violation: use ON CONFLICT, or look for the row first and let the error through".to_owned()
+        }
+        Some(_) => format!(
+            "send the {what} as a constant statement of its own, outside any trigger, function, view, row policy or changing CTE and with no volatile call, so that a read can be added before it"
+        ),
+    }];
+    advice.push(format!(
+        "or take the table out of the guarantee with `ignore = [\"{table}\"]` in repmila.toml"
+    ));
+    if let Some(function) = function {
+        advice.push(format!(
+            "or run it as plain SERIALIZABLE would, with this gap, by `accept = [\"{function}\"]` in repmila.toml"
+        ));
+    }
+    advice.join("\n")
 }

@@ -5,10 +5,12 @@ mod deploy;
 mod explain;
 mod failure;
 mod outside;
+mod probes;
 mod rewrites;
 pub mod running;
 mod sources;
 mod tuning;
+mod warnings;
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -90,6 +92,9 @@ impl Plan {
         let lock = sources.lock.as_ref().filter(|_| recorded == Recorded::Keep);
         let decision = sources.plan(&sources.members, lock).map_err(|fault| vec![fault])?;
         self.warnings.extend(lock.and_then(|lock| sources.staleness(lock, &decision)));
+        for position in 0..sources.members.len() {
+            self.warnings.extend(sources.probe_warnings(position, &decision));
+        }
         let unmanaged = sources.project.settings.unmanaged;
         let listed = if unmanaged == Unmanaged::Allow {
             Vec::new()
@@ -130,7 +135,7 @@ impl Sources {
     fn staleness(&self, lock: &Lock, decision: &Decision) -> Option<Diagnostic> {
         let fresh = self.plan(&self.members, None).unwrap_or_else(|_| decision.clone());
         let current = [decision, &fresh].map(|decision| self.record(&self.members, decision));
-        let stale = current.iter().find(|current| current.to_string() != lock.to_string())?;
+        let stale = current.iter().find(|current| !current.agrees_with(lock))?;
         let entry = |lock: &Lock, name: &str| lock.get(name).map(Locked::to_string);
         let all = stale
             .functions

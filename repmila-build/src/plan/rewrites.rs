@@ -1,13 +1,16 @@
-//! The SQL that a plan sends in place of a function's own: promoted reads, and probes.
+//! The SQL that a plan sends for a function's statements: promoted reads, and probes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use repmila_core::{Level, Template};
+use repmila_core::{Form, Read};
 
 use super::{Decision, Member, Sources};
+use crate::derive::{Statement, find_table};
 use crate::diagnostic::{Diagnostic, Problem};
+use crate::model::{Probe, Purpose};
 use crate::settings::spell_promotion;
 
+/// What is sent for one statement: first the probes, then `sql`.
 #[derive(Clone, Debug, Default)]
 pub struct Rewrite {
     pub probes: Vec<String>,
@@ -22,64 +25,122 @@ impl Sources {
         position: usize,
         decision: &Decision,
     ) -> Result<BTreeMap<usize, Rewrite>, Diagnostic> {
-        let (derived, level) = (&member.derived, decision.levels[position]);
-        let origins: Vec<_> = decision.workload.templates()[position]
-            .operations()
-            .map(|operation| (operation.origin, operation.probed))
-            .collect();
         let mut rewrites = BTreeMap::new();
         for (read, form) in decision.promoted_in(position) {
-            for origin in read.operations.iter().filter_map(|operation| origins[*operation].0) {
-                let promotable = derived.statements[origin.text]
-                    .model
-                    .promotable
-                    .as_ref()
-                    .ok_or_else(|| "it is not a plain keyed read".to_owned());
-                let sql = promotable
-                    .and_then(|promotable| {
-                        promotable.rewrite(&self.models.schema, *form, &read.columns)
-                    })
-                    .map_err(|reason| {
-                        let help = format!(
-                            "list it as \"{}\" under `promote`, or not at all",
-                            spell_promotion(&read.name, repmila_core::Form::Lock)
-                        );
-                        derived.at_send(
-                            origin.site,
-                            Problem::new(
-                                format!("`{}` cannot be promoted to a write: {reason}", read.name),
-                                help,
-                            ),
-                            &self.project.folder,
-                        )
-                    })?;
-                rewrites.insert(origin.text, Rewrite { probes: Vec::new(), sql });
+            for (statement, sql) in self.promoted_statements(member, read, *form)? {
+                rewrites.insert(statement, Rewrite { probes: Vec::new(), sql });
             }
         }
-        for origin in origins.iter().filter(|(_, probed)| *probed).filter_map(|(origin, _)| *origin)
-        {
-            let statement = &derived.statements[origin.text];
-            let (probes, sql) = (
-                statement.model.probes.clone().unwrap_or_default(),
-                statement.sql.as_deref().unwrap_or_default().to_owned(),
-            );
-            rewrites.insert(origin.text, Rewrite { probes, sql });
-        }
-        // Below SERIALIZABLE, the analysis does not count on a freed key being noticed.
-        for (text, statement) in
-            derived.statements.iter().enumerate().filter(|_| level == Level::Serializable)
-        {
-            for probe in &statement.model.key_probes {
-                let mut others =
-                    decision.workload.templates().iter().flat_map(Template::operations);
-                if others.any(|other| probe.is_needed_beside(other)) {
-                    let sql = statement.sql.as_deref().unwrap_or_default().to_owned();
-                    let rewrite =
-                        rewrites.entry(text).or_insert(Rewrite { probes: Vec::new(), sql });
-                    rewrite.probes.push(probe.sql.clone());
-                }
+        for (statement, probe) in self.probes(member, position, decision) {
+            if let Some(sql) = &member.derived.statements[statement].sql {
+                let unchanged = || Rewrite { probes: Vec::new(), sql: sql.to_string() };
+                rewrites.entry(statement).or_insert_with(unchanged).probes.push(probe.sql);
             }
         }
         Ok(rewrites)
     }
+
+    /// The tables on which the plan's locks and probes need the UPDATE privilege, although no
+    /// statement of the application updates or locks their rows.
+    pub fn extra_privileges(&self, decision: &Decision) -> BTreeSet<String> {
+        let mut needed = BTreeSet::new();
+        for (position, member) in self.members.iter().enumerate() {
+            let operations: Vec<_> = member.derived.template.operations().collect();
+            for (read, _) in decision.promoted_in(position) {
+                needed.extend(read.operations.iter().map(|at| operations[*at].table.clone()));
+            }
+            let probes = self.probes(member, position, decision);
+            let locked = probes.iter().filter_map(|(_, probe)| probe.locks);
+            needed.extend(locked.map(|table| self.models.schema.template_name(table)));
+        }
+        for operation in self.members.iter().flat_map(|own| own.derived.template.operations()) {
+            use repmila_core::Kind::{Lock, Update, Upsert};
+            // A foreign key acts with the privileges of the table's owner.
+            if matches!(operation.kind, Lock | Update | Upsert) && !operation.cascade {
+                needed.remove(&operation.table);
+            }
+        }
+        needed
+    }
+
+    /// The new text of each statement that has `read`, with the statement's position.
+    fn promoted_statements(
+        &self,
+        Member { derived, .. }: &Member,
+        read: &Read,
+        form: Form,
+    ) -> Result<Vec<(usize, String)>, Diagnostic> {
+        let operations: Vec<_> = derived.template.operations().collect();
+        let mut promoted = Vec::new();
+        for origin in read.operations.iter().filter_map(|at| operations[*at].origin) {
+            let sql = match &derived.statements[origin.text].model.promotable {
+                Some(promotable) => promotable.rewrite(&self.models.schema, form, &read.columns),
+                None => Err("it is not a plain keyed read".to_owned()),
+            };
+            let sql = sql.map_err(|reason| {
+                let lock = spell_promotion(&read.name, Form::Lock);
+                let problem = Problem::new(
+                    format!("`{}` cannot be promoted to a write: {reason}", read.name),
+                    format!("list it as \"{lock}\" under `promote`, or not at all"),
+                );
+                derived.at_send(origin.site, problem, &self.project.folder)
+            })?;
+            promoted.push((origin.text, sql));
+        }
+        Ok(promoted)
+    }
+
+    /// The member's probes, each with the position of the statement that it goes before.
+    fn probes(&self, member: &Member, position: usize, decision: &Decision) -> Vec<(usize, Probe)> {
+        let mut all = Vec::new();
+        for (text, purpose) in probed_statements(member, position, decision) {
+            for probe in self.probes_for(&member.derived.statements[text], &purpose) {
+                if !all.contains(&(text, probe.clone())) {
+                    all.push((text, probe));
+                }
+            }
+        }
+        all
+    }
+
+    fn probes_for(&self, statement: &Statement, purpose: &Purpose) -> Vec<Probe> {
+        let schema = &self.models.schema;
+        match (statement.model.probes.get(purpose), purpose) {
+            (Some(probes), _) => probes.to_vec(),
+            (None, Purpose::OldKeys(table)) => {
+                let place = find_table(schema, table).zip(statement.sql.as_deref());
+                Vec::from_iter(place.map(|(table, sql)| Probe::of_whole_table(schema, table, sql)))
+            }
+            // The plan marks an operation for another purpose only if its probes can be written.
+            (None, _) => Vec::new(),
+        }
+    }
+}
+
+/// The positions of the statements that the plan probes, each with the purpose.
+pub(super) fn probed_statements(
+    member: &Member,
+    position: usize,
+    decision: &Decision,
+) -> BTreeSet<(usize, Purpose)> {
+    let mut probed = BTreeSet::new();
+    let mut in_every_statement = BTreeSet::new();
+    for operation in decision.workload.templates()[position].operations() {
+        if operation.probed
+            && let Some(origin) = operation.origin
+        {
+            probed.insert((origin.text, Purpose::LatestRows));
+        }
+        if operation.keys.new_key_probed {
+            in_every_statement.insert(Purpose::NewKeys(operation.table.clone()));
+        }
+        if operation.keys.old_key_probed {
+            in_every_statement.insert(Purpose::OldKeys(operation.table.clone()));
+        }
+    }
+    // One operation can stand for several statements, in branches that the template has merged.
+    for text in 0..member.derived.statements.len() {
+        probed.extend(in_every_statement.iter().map(|purpose| (text, purpose.clone())));
+    }
+    probed
 }

@@ -8,7 +8,7 @@ use repmila_core::{Level, Template};
 
 use super::Fault;
 use super::outside::Outside;
-use crate::derive::{Derived, Ignore, Models};
+use crate::derive::{Accept, Derived, Ignore, Models};
 use crate::diagnostic::{Diagnostic, Location, Problem};
 use crate::files::{Files, relative};
 use crate::lock::Lock;
@@ -75,6 +75,11 @@ impl Sources {
             others: Vec::new(),
             lock,
         };
+        sources.models.accept = Accept::new(
+            &sources.models.schema,
+            &sources.transaction_names(),
+            &sources.project.settings.accept,
+        )?;
         sources.read_others(files)?;
 
         let mut names = HashSet::new();
@@ -99,7 +104,8 @@ impl Sources {
             outside.traces.insert(id, trace);
         }
         sources.members.sort_by(|a, b| a.derived.template.name.cmp(&b.derived.template.name));
-        warnings.extend(sources.members.iter().flat_map(|member| sources.unbounded(member)));
+        warnings
+            .extend(sources.members.iter().flat_map(|member| sources.statement_warnings(member)));
         if faults.is_empty() {
             faults.extend(outside.bypasses(&mut sources, files));
         }
@@ -127,23 +133,15 @@ impl Sources {
         Ok(Member { id, location, pin: options.level, derived })
     }
 
-    fn unbounded(&self, Member { derived, .. }: &Member) -> Vec<Diagnostic> {
-        let help = "define it in the schema with SQL that can be read, to get lower levels";
-        let warn = |position: usize, reason: &String| {
-            let send =
-                derived.statement_of.iter().position(|statement| *statement == Some(position))?;
-            Some(derived.at_send(
-                send,
-                Problem::new(format!("taken to touch every table, because {reason}"), help),
-                &self.project.folder,
-            ))
-        };
-        let statements = derived.statements.iter().enumerate();
-        statements
-            .flat_map(|(position, statement)| {
-                statement.model.unbounded.iter().filter_map(move |reason| warn(position, reason))
-            })
-            .collect()
+    /// Each name by which `accept` may list a transaction function.
+    fn transaction_names(&self) -> Vec<String> {
+        let mut names = Vec::new();
+        for id in self.program.relevant().filter(|id| self.program[*id].is_annotated()) {
+            let function = &self.program[id];
+            let name = self.project.qualify(function.place.package, &function.path);
+            names.extend([function.path.clone(), name]);
+        }
+        names
     }
 
     fn read_others(&mut self, files: &mut Files) -> Result<(), Diagnostic> {

@@ -12,7 +12,7 @@ use repmila_core::{Counterexample, Dependency, DependencyKind, Event, Kind};
 use crate::derive::Derived;
 use crate::diagnostic::printable;
 use crate::model::Term;
-use crate::schema::{Epoch, Schema};
+use crate::schema::Schema;
 use crate::sql;
 
 /// The application's statement behind an event.
@@ -51,11 +51,7 @@ impl Written {
             operation.by.iter().cloned().collect()
         };
         let literal = |column: &String| {
-            let table = &schema[table?];
-            let is_uuid = table.columns[table.column(column, Epoch::NOW)?]
-                .type_text
-                .as_ref()?
-                .eq_ignore_ascii_case("uuid");
+            let is_uuid = schema.type_sql(&schema[table?], column)?.eq_ignore_ascii_case("uuid");
             is_uuid.then(|| format!("'00000000-0000-0000-0000-{:012}'", event.row))
         };
         let mut parameters = BTreeMap::new();
@@ -256,7 +252,11 @@ impl Story {
         let mut lines: Vec<_> =
             self.counterexample.dependencies.iter().enumerate().map(line).collect();
         lines.extend(self.counterexample.blind_spot.map(|step| {
-            format!("PostgreSQL does not track what step {} sees, at any level.", self.number(step))
+            let step = self.number(step);
+            match self.counterexample.key_freed_at {
+                Some(_) => format!("PostgreSQL does not notice that step {step} takes a key which is not free in its snapshot."),
+                None => format!("PostgreSQL does not track what step {step} sees, at any level."),
+            }
         }));
         let hider = self.counterexample.bystander.zip(self.counterexample.dependencies.first());
         lines.extend(hider.map(|(step, first)| format!("Step {} changes that row from below SERIALIZABLE, so PostgreSQL forgets that step {} read it.", self.number(step), self.number(first.from))));

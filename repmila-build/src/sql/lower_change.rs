@@ -21,6 +21,15 @@ pub(super) fn change(node: &SyntaxNode) -> Lowered<Change> {
     let returning = node.one(K::RETURNING_CLAUSE);
     let row_aliases = returning.as_ref().and_then(|clause| clause.one(K::RETURNING_OPTION_LIST));
     let mut rows_text = rows_text(node, &from);
+    if let Some(merging) = &merging {
+        if node.has(K::MERGE_WHEN_NOT_MATCHED_SOURCE) {
+            // It can change the rows that match nothing too, so any row of its table.
+            rows_text.sources.clear();
+        } else {
+            let condition = merging.one(K::ON_CLAUSE).and_then(|clause| clause.first_child());
+            rows_text.filter = condition.map(|condition| condition.snippet());
+        }
+    }
     let text =
         format!("{} {}", target.source(), alias.as_ref().map(Tree::source).unwrap_or_default());
     rows_text.sources.insert(0, Snippet { text, ..Snippet::default() });
@@ -119,6 +128,7 @@ fn assignments(node: &SyntaxNode) -> Lowered<Assignments> {
         if let ([column], Some(value)) = (columns.as_slice(), assignment.one(K::SET_EXPR))
             && !is_partial(column)
         {
+            all.texts.push(value.snippet());
             let value =
                 value.children().find(is_expr).map_or(Ok(Expr::Default), |value| expr(&value))?;
             all.columns.push((column.identifier(), Some(value)));
@@ -129,6 +139,7 @@ fn assignments(node: &SyntaxNode) -> Lowered<Assignments> {
             // The rest of a partly assigned value is carried over, which is a read.
             all.others.extend(is_partial(&column).then(|| Expr::Column(vec![column.identifier()])));
             all.columns.push((column.identifier(), None));
+            all.texts.push(Snippet::default());
         }
     }
     Ok(all)

@@ -1,15 +1,15 @@
 //! Syntax tree to [`Expr`]. Unfamiliar syntax keeps all its operands, so no read is lost.
 
 use squawk_syntax::ast::{self, AstNode};
-use squawk_syntax::{SyntaxKind as K, SyntaxNode};
+use squawk_syntax::{SyntaxKind as K, SyntaxNode, SyntaxToken};
 
 use super::lexer::{find_outside, tokens};
 use super::lower_query::{is_query, query};
-use super::query::{Expr, Name, Target};
-use super::tree::{Lowered, Tree};
+use super::query::{Expr, Name, SYSTEM_USER, Target};
+use super::tree::{Lowered, Tree, is_trivia};
 
 /// These parse as names but are functions, and count as `now()` does.
-const KEYWORD_VALUES: [&str; 12] = [
+const KEYWORD_VALUES: [&str; 11] = [
     "current_catalog",
     "current_date",
     "current_role",
@@ -20,9 +20,23 @@ const KEYWORD_VALUES: [&str; 12] = [
     "localtime",
     "localtimestamp",
     "session_user",
-    "system_user",
     "user",
 ];
+
+fn keyword_value() -> Expr {
+    Expr::Call(Name { schema: None, name: "now".to_owned() }, Vec::new())
+}
+
+/// Whether the word is the last of `IS word` or `IS NOT word`.
+fn follows_is(word: &SyntaxNode) -> bool {
+    let Some(start) = word.tokens().first().cloned() else { return false };
+    let before = std::iter::successors(start.prev_token(), SyntaxToken::prev_token);
+    let mut before = before.filter(|token| !is_trivia(token)).map(|token| token.kind());
+    match before.next() {
+        Some(K::NOT_KW) => before.next() == Some(K::IS_KW),
+        last => last == Some(K::IS_KW),
+    }
+}
 
 pub(super) fn is_expr(node: &SyntaxNode) -> bool {
     ast::Expr::can_cast(node.kind()) || is_query(node)
@@ -64,14 +78,12 @@ fn is_path(node: &SyntaxNode) -> bool {
 pub(super) fn expr(node: &SyntaxNode) -> Lowered<Expr> {
     Ok(match node.kind() {
         _ if is_query(node) => Expr::Subquery(Box::new(query(node)?)),
-        K::NAME_REF
-            if node.words() == "unknown"
-                && node.parent().is_some_and(|test| test.has(K::IS_KW) || test.has(K::IS_NOT)) =>
-        {
-            Expr::Operator(Vec::new())
-        }
-        K::NAME_REF if KEYWORD_VALUES.contains(&node.words().as_str()) => {
-            Expr::Call(Name { schema: None, name: "now".to_owned() }, Vec::new())
+        K::NAME_REF if node.words() == "unknown" && follows_is(node) => Expr::Operator(Vec::new()),
+        K::NAME_REF if KEYWORD_VALUES.contains(&node.words().as_str()) => keyword_value(),
+        // It is a function from PostgreSQL 16 on, and can be a column before that. So it reads the
+        // column if there is one, and is never taken for a key.
+        K::NAME_REF if node.words() == SYSTEM_USER => {
+            Expr::Operator(vec![Expr::Column(node.dotted()), keyword_value()])
         }
         K::NAME_REF | K::FIELD_EXPR if is_path(node) => {
             let mut path = node.dotted();
@@ -96,6 +108,10 @@ pub(super) fn expr(node: &SyntaxNode) -> Lowered<Expr> {
             }
         }
         K::CALL_EXPR => match node.first_child().filter(|_| node.has(K::ARG_LIST)) {
+            // The argument of `CURRENT_TIMESTAMP(3)` and its like is a precision.
+            Some(function) if KEYWORD_VALUES.contains(&function.words().as_str()) => {
+                keyword_value()
+            }
             Some(function) if is_path(&function) => {
                 let rest = node.children().skip(1).map(|part| operands(&part));
                 Expr::Call(function.name(), rest.collect::<Lowered<Vec<_>>>()?.concat())

@@ -2,6 +2,9 @@
 
 use std::fmt;
 
+/// A word that is a function or a column, depending on the version of PostgreSQL.
+pub const SYSTEM_USER: &str = "system_user";
+
 /// A possibly qualified name, folded as PostgreSQL folds it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Name {
@@ -233,6 +236,8 @@ pub enum Action {
 pub struct Assignments {
     /// Each column, with its new value where it has an expression of its own.
     pub columns: Vec<(String, Option<Expr>)>,
+    /// For each of `columns`, the text of its new value. It is empty where there is no expression.
+    pub texts: Vec<Snippet>,
     /// Whatever else the SET clause evaluates.
     pub others: Vec<Expr>,
 }

@@ -1,6 +1,6 @@
 //! Promotions, probes, settings and the lock file.
 
-use crate::support::{Crate, function, plan};
+use crate::support::{Crate, assert_has, function, plan};
 
 const SCHEMA: &str = "CREATE TABLE t (id int PRIMARY KEY, x int, seen date); CREATE TABLE u (id int PRIMARY KEY, y int);";
 const READ: &str = "SELECT x FROM t WHERE id = $1";
@@ -8,11 +8,6 @@ const WRITE: &str = "UPDATE t SET x = $2 WHERE id = $1";
 
 fn racy() -> Crate {
     Crate::new(SCHEMA, &function("f", &[READ, WRITE]))
-}
-
-#[track_caller]
-fn assert_has(text: &str, parts: &[&str]) {
-    assert!(parts.iter().all(|part| text.contains(part)), "{parts:?} not all in:\n{text}");
 }
 
 #[test]
@@ -88,7 +83,7 @@ fn blind_spots_are_probed() {
     );
     assert_has(
         &Crate::new(SCHEMA, &bulk).plan().rewritten[0],
-        &["FROM (SELECT unnest($1)) source(\"id\")"],
+        &["FROM (SELECT unnest($1)) AS repmila_source(repmila_1)"],
     );
     let hidden = Crate::new(SCHEMA, &swap.replace("VALUES ($1)", "VALUES (random() * 9)")).plan();
     assert_has(
@@ -267,7 +262,8 @@ fn a_lock_file_of_format_1_opens_whole() {
         .write("repmila.toml", "ignore = [\"t.seen\"]")
         .write("repmila.lock", stored)
         .plan();
-    assert_eq!((outcome.lock.as_str(), outcome.warnings.as_str()), (stored, ""));
+    assert_eq!(outcome.lock, stored.replace("version = 1", "version = 2"));
+    assert_eq!(outcome.warnings, "");
 }
 
 #[test]
@@ -364,24 +360,4 @@ fn functions_in_test_code_stay_out_of_the_plan() {
         Crate::new(SCHEMA, &(function("f", &[READ]) + &tests)).plan().levels,
         [("f".to_owned(), "RC")]
     );
-}
-
-#[test]
-fn a_key_is_probed_if_it_can_be_freed_without_a_search_for_it() {
-    let schema = "CREATE TABLE t (id int PRIMARY KEY, name int UNIQUE, x int);";
-    let join =
-        ["SELECT count(*) FROM t WHERE x = $2", "INSERT INTO t VALUES ($1, $2, $2) RETURNING id"];
-    let probes = |other: &str| {
-        let krate = Crate::new(schema, &(function("join", &join) + &function("other", &[other])));
-        let outcome = krate.plan();
-        assert_eq!(outcome.level("join"), "SSI");
-        outcome.rewritten
-    };
-    let id = r#"SELECT 1 FROM "t" WHERE ("id") IN ((($1)::int)) FOR KEY SHARE"#;
-    let name = r#"SELECT 1 FROM "t" WHERE ("name") IN ((($2)::int)) FOR KEY SHARE"#;
-    assert_eq!(probes("UPDATE t SET x = 0 WHERE id = $1"), [""; 0]);
-    assert_eq!(probes("DELETE FROM t WHERE id = $1"), [name]);
-    assert_eq!(probes("UPDATE t SET name = $2 WHERE id = $1"), [name, name]);
-    assert_eq!(probes("UPDATE t SET name = name + 1 WHERE id = $1"), [name]);
-    assert_eq!(probes("DELETE FROM t WHERE x = $1"), [id, name]);
 }

@@ -148,3 +148,8 @@ pub fn listing<'a>(
         .map(|input| format!("{input}\n  => {}\n\n", outcome(input).replace('\n', "\n     ")))
         .collect()
 }
+
+#[track_caller]
+pub fn assert_has(text: &str, parts: &[&str]) {
+    assert!(parts.iter().all(|part| text.contains(part)), "{parts:?} not all in:\n{text}");
+}

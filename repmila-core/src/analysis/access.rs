@@ -42,6 +42,14 @@ pub(super) struct Access {
     pub ignores_snapshot: bool,
     /// Under a snapshot, it fails if another transaction has changed the row since.
     pub first_committer_wins: bool,
+    /// It is part of a statement that fails, with the error caught.
+    pub caught: bool,
+    /// The user has accepted that SERIALIZABLE does not notice all that it does.
+    pub accepted: bool,
+    /// It frees a unique key, and SERIALIZABLE has no record of a read of that key.
+    pub frees_unread_key: bool,
+    /// It takes a unique key, and nothing checks that the key is free in its snapshot.
+    pub takes_unchecked_key: bool,
 }
 
 impl Access {
@@ -150,6 +158,14 @@ impl<'w> Path<'w> {
         };
 
         let miss = match kind {
+            _ if operation.caught && (operation.cascade || kind == Kind::InsertIfAbsent) => {
+                // The check has failed on a row, which may be newer than the snapshot. Rolling the
+                // statement back has released that row again.
+                miss.effect.misses = false;
+                miss.ignores_snapshot = true;
+                miss.untracked = kind == Kind::InsertIfAbsent && !operation.accepted;
+                return self.accesses.push(miss);
+            }
             _ if operation.cascade => {
                 // The parent row's lock keeps new children out and the action locks the old ones,
                 // so nothing that the search read is ever overwritten.
@@ -175,7 +191,7 @@ impl<'w> Path<'w> {
             Kind::KeyCheck | Kind::Insert | Kind::Append => None,
             Kind::InsertIfAbsent | Kind::Upsert => {
                 (miss.effect.sees, miss.effect.misses) = (true, false);
-                miss.untracked = !operation.probed;
+                miss.untracked = !operation.probed && !operation.accepted;
                 // DO UPDATE locks the row that it passes over; DO NOTHING does not.
                 miss.goes_stale = kind == Kind::InsertIfAbsent;
                 (conditional || kind == Kind::InsertIfAbsent).then_some(miss)
@@ -252,6 +268,10 @@ impl<'w> Path<'w> {
             ignores_snapshot: matches!(kind, Kind::Upsert | Kind::InsertIfAbsent)
                 && !operation.probed,
             first_committer_wins: !may_be_own_row,
+            caught: operation.caught,
+            accepted: operation.accepted,
+            frees_unread_key: operation.keys.frees_unread_key && !operation.keys.old_key_probed,
+            takes_unchecked_key: operation.keys.takes_key && !operation.keys.new_key_probed,
         }
     }
 }

@@ -41,6 +41,8 @@ pub(super) struct Closure {
 pub(super) enum Blind {
     Last,
     Closing,
+    /// Neither end: the last transaction frees a unique key, and the split one takes it.
+    FreedKey,
 }
 
 impl<'a> Split<'a> {
@@ -105,7 +107,7 @@ impl<'a> Split<'a> {
     fn condition_5_closes_cycle(&self, last: &Role) -> Option<Closure> {
         let (stale, closing) = (self.stale_access(), self.closing_access());
         let by = |kind, blind| Some(Closure { kind, blind });
-        let blind = closing.ignores_snapshot.then_some(Blind::Closing);
+        let blind = (closing.ignores_snapshot && !closing.accepted).then_some(Blind::Closing);
         if self.level == Level::ReadCommitted {
             let looks_later = match closing.timing {
                 Timing::Snapshot => false,
@@ -120,7 +122,16 @@ impl<'a> Split<'a> {
                 Some(_) => {}
             }
         } else if last.effect.frees_key_for(&closing.effect) {
-            return by(DependencyKind::WriteWrite, blind);
+            let unnoticed =
+                last.frees_unread_key && closing.takes_unchecked_key && !closing.accepted;
+            return by(DependencyKind::WriteWrite, blind.or(unnoticed.then_some(Blind::FreedKey)));
+        } else if closing.ignores_snapshot && closing.caught {
+            // A statement fails on one check, while it holds the rows that it has changed so far. So
+            // all that the failure shows is of one moment.
+            let same_failure = stale.caught && stale.statement == closing.statement;
+            if !same_failure && last.effect.written_then_read(&closing.effect) {
+                return by(DependencyKind::WriteRead, blind);
+            }
         } else if closing.ignores_snapshot && closing.missed {
             // A cascade fails on children that are new since the snapshot, but not on lost ones.
             if last.effect.removes || last.effect.writes & closing.effect.reads != 0 {

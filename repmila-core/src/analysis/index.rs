@@ -27,6 +27,7 @@ pub(super) struct Role {
     pub branches_off: bool,
     pub anti_depends: bool,
     pub untracked: bool,
+    pub frees_unread_key: bool,
 }
 
 /// Most accesses share their role with many others, so the search mostly visits classes.
@@ -108,6 +109,7 @@ fn role(path: &Path<'_>, position: usize, conflicting: &[usize]) -> Role {
         branches_off: access.row.is_none(),
         anti_depends: access.anti_depends,
         untracked: access.untracked,
+        frees_unread_key: access.frees_unread_key,
     };
     for other in path.certain_on_row(position, [position; 2]) {
         role.certain |= other.certain;

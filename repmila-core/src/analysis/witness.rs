@@ -98,8 +98,13 @@ pub(super) fn counterexample(
     let blind_spot = match route.closure.blind {
         Some(Blind::Closing) => Some(enters[0]),
         _ if split.level != Level::Serializable => None,
+        Some(Blind::FreedKey) => Some(enters[0]),
         Some(Blind::Last) => Some(leaves[on_cycle - 1]),
         None => split.stale_access().untracked.then_some(leaves[0]),
+    };
+    let key_freed_at = match route.closure.blind {
+        Some(Blind::FreedKey) if blind_spot.is_some() => Some(leaves[on_cycle - 1]),
+        _ => None,
     };
     let transactions = paths.iter().map(|path| Transaction {
         template: path.template,
@@ -112,6 +117,7 @@ pub(super) fn counterexample(
         steps,
         dependencies,
         blind_spot,
+        key_freed_at,
         bystander: enters.get(on_cycle).copied(),
     }
 }

@@ -208,7 +208,11 @@ impl Parser {
 
     fn operation(&mut self) -> Parsed<Operation> {
         let start = self.offset();
+        let accepted = self.keyword("accepted");
         let probed = self.keyword("probed");
+        let new_key_probed = self.keyword("probed_new_key");
+        let old_key_probed = self.keyword("probed_old_key");
+        let caught = self.keyword("caught");
         let cascade = self.keyword("cascade");
         let Some((_, kind, lists)) = KINDS.into_iter().find(|(letter, ..)| self.keyword(letter))
         else {
@@ -237,7 +241,14 @@ impl Parser {
         {
             return Err(NotationError::new(start, "`cascade` goes only with R, U or D on `*`"));
         }
+        if caught && (row != Row::Any || !matches!(kind, Kind::Read | Kind::InsertIfAbsent)) {
+            return Err(NotationError::new(start, "`caught` goes only with R or N on `*`"));
+        }
         let mut operation = Operation::new(kind, row, table);
+        operation.accepted = accepted;
+        operation.caught = caught;
+        operation.keys.new_key_probed = new_key_probed;
+        operation.keys.old_key_probed = old_key_probed;
         (operation.may_miss, operation.cascade, operation.probed) = (may_miss, cascade, probed);
         if lists > 0 && !kind.only_writes() {
             operation.reads = self.columns(&operation.table, "read")?;

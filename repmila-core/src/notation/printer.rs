@@ -27,11 +27,22 @@ impl Display for Operation {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let (letter, _, lists) =
             KINDS.into_iter().find(|(_, kind, _)| *kind == self.kind).ok_or(fmt::Error)?;
-        let probed = if self.probed { "probed " } else { "" };
-        let cascade = if self.cascade { "cascade " } else { "" };
+        let marks = [
+            ("accepted", self.accepted),
+            ("probed", self.probed),
+            ("probed_new_key", self.keys.new_key_probed),
+            ("probed_old_key", self.keys.old_key_probed),
+            ("caught", self.caught),
+            ("cascade", self.cascade),
+        ];
+        for (mark, applies) in marks {
+            if applies {
+                write!(f, "{mark} ")?;
+            }
+        }
         let miss = if self.may_miss { "?" } else { "" };
         let row = self.variable().map_or("*".to_owned(), |name| Name(name).to_string());
-        write!(f, "{probed}{cascade}{letter}{miss}[{row}: {}", Name(&self.table))?;
+        write!(f, "{letter}{miss}[{row}: {}", Name(&self.table))?;
         if lists > 0 && !self.kind.only_writes() {
             columns(f, &self.reads)?;
         }

@@ -1,0 +1,27 @@
+//! What a statement does that no isolation level makes serializable.
+
+use crate::sql::Name;
+
+/// `function` is the database function in which it happens. It is `None` in the application's own
+/// statement, and in a DO block.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Caveat {
+    pub kind: CaveatKind,
+    pub function: Option<Name>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum CaveatKind {
+    /// TRUNCATE or REFRESH, whose effect on these tables even older snapshots see.
+    ReplacesRows { verb: &'static str, tables: Vec<String> },
+    /// EXECUTE, which can run anything.
+    Executes,
+    /// `pg_try_advisory_xact_lock` or one of its relatives, which can answer "busy".
+    TriesLock { builtin: String },
+    /// A handler catches the failure of NOWAIT or of a lock timeout, which also means "busy".
+    CatchesBusy,
+    /// A handler catches serialization failures and deadlocks, which are meant for the retry.
+    CatchesConflicts,
+    /// `pg_advisory_lock` or one of its relatives, which a rollback does not release.
+    SessionLock { builtin: String },
+}

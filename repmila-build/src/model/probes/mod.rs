@@ -1,0 +1,155 @@
+//! Writes the reads that close the blind spots of SERIALIZABLE.
+//!
+//! A *probe* is a read that the plan sends just before one of the application's statements, with the
+//! same arguments. SERIALIZABLE tracks its search. If it locks, it also fails with 40001 when a row
+//! that it finds has changed since the snapshot. `docs/guarantee.md` says where each kind is needed.
+
+mod cascades;
+mod search;
+mod source;
+mod statement;
+
+use std::collections::BTreeMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use repmila_core::{Kind, Operation};
+
+use super::walker::Draft;
+use crate::schema::{Relation, RelationId, Schema};
+use crate::sql::quote;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Probe {
+    pub sql: String,
+    /// The table whose rows it locks, for which the application's role needs the UPDATE privilege.
+    pub locks: Option<RelationId>,
+}
+
+impl Probe {
+    /// A read that SERIALIZABLE records against the whole table, whatever its indexes and policies.
+    /// It is the last resort for a statement whose rows no other probe can find.
+    pub fn of_whole_table(schema: &Schema, table: RelationId, statement: &str) -> Self {
+        let sql =
+            format!("SELECT count(*) FROM {} TABLESAMPLE SYSTEM (100)", table_name(&schema[table]));
+        let mut probe = Self { sql, locks: None };
+        probe.mark_as_belonging_to(statement);
+        probe
+    }
+
+    fn mark_as_belonging_to(&mut self, statement: &str) {
+        let mut hasher = DefaultHasher::new();
+        statement.hash(&mut hasher);
+        self.sql += &format!(" /* for {:016x} */", hasher.finish());
+    }
+}
+
+/// What a probe makes SERIALIZABLE notice.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Purpose {
+    /// That ON CONFLICT or a foreign key's action would meet other rows than the snapshot has.
+    LatestRows,
+    /// That a key which the statement takes in this table is not free in the snapshot.
+    NewKeys(String),
+    /// That another transaction takes a key which the statement frees in this table.
+    OldKeys(String),
+}
+
+impl Purpose {
+    /// The purposes for which an operation may need a probe.
+    fn of(operation: &Operation) -> Vec<Self> {
+        let mut purposes = Vec::new();
+        if operation.can_be_probed() {
+            purposes.push(Self::LatestRows);
+        }
+        if matches!(
+            operation.kind,
+            Kind::Insert | Kind::Upsert | Kind::InsertIfAbsent | Kind::MoveKey
+        ) {
+            purposes.push(Self::NewKeys(operation.table.clone()));
+        }
+        if frees_keys(operation) {
+            purposes.push(Self::OldKeys(operation.table.clone()));
+        }
+        purposes
+    }
+}
+
+/// Whether the operation can leave a unique key free. An `M` with no columns stands for a deferred
+/// check, which only takes one.
+pub fn frees_keys(operation: &Operation) -> bool {
+    operation.kind == Kind::Delete
+        || operation.kind == Kind::MoveKey && !operation.writes.is_empty()
+}
+
+/// The probes of one SQL text.
+#[derive(Clone, Debug, Default)]
+pub struct Probes {
+    /// `None` where some operation needs a probe that cannot be written.
+    by_purpose: BTreeMap<Purpose, Option<Vec<Probe>>>,
+}
+
+impl Probes {
+    /// All that must be sent for this purpose, or `None` if part of it cannot be written.
+    pub fn get(&self, purpose: &Purpose) -> Option<&[Probe]> {
+        match self.by_purpose.get(purpose) {
+            Some(probes) => probes.as_deref(),
+            None => Some(&[]),
+        }
+    }
+
+    fn add(&mut self, purpose: Purpose, probes: Option<Vec<Probe>>) {
+        let known = self.by_purpose.entry(purpose).or_insert(Some(Vec::new()));
+        match (known.as_mut(), probes) {
+            (Some(known), Some(probes)) => {
+                for probe in probes {
+                    if !known.contains(&probe) {
+                        known.push(probe);
+                    }
+                }
+            }
+            _ => *known = None,
+        }
+    }
+
+    /// Takes the probes that were written while walking a statement, and gives up each purpose that
+    /// one of its operations has no probe for.
+    pub(super) fn complete(&mut self, written: Self, drafts: &[Draft]) {
+        for (purpose, probes) in written.by_purpose {
+            self.add(purpose, probes);
+        }
+        for draft in drafts.iter().filter(|draft| !draft.scratch) {
+            for purpose in Purpose::of(&draft.operation) {
+                if !draft.probed_for.contains(&purpose) {
+                    self.add(purpose, None);
+                }
+            }
+        }
+    }
+
+    /// sqlx keeps one prepared statement for each text, with the types of its arguments. A probe gets
+    /// those of its own statement, so the probes of two statements must not have the same text.
+    pub(super) fn mark_as_belonging_to(&mut self, statement: &str) {
+        for probe in self.by_purpose.values_mut().flatten().flatten() {
+            probe.mark_as_belonging_to(statement);
+        }
+    }
+
+    /// In a text of several statements, a probe would run too early for all but the first.
+    pub(super) fn give_up(&mut self) {
+        self.by_purpose.values_mut().for_each(|probes| *probes = None);
+    }
+}
+
+fn table_name(table: &Relation) -> String {
+    let name = table.current_name();
+    match name.schema.as_deref() {
+        None | Some("public") => quote(&name.name),
+        Some(schema) => format!("{}.{}", quote(schema), quote(&name.name)),
+    }
+}
+
+/// The columns, each quoted and after `prefix`, with commas between them.
+fn column_list(prefix: &str, columns: &[String]) -> String {
+    let names: Vec<_> = columns.iter().map(|column| format!("{prefix}{}", quote(column))).collect();
+    names.join(", ")
+}
