@@ -1,1 +1,0 @@
-//! Accounts for every string in the source that reads as SQL.

@@ -1,0 +1,239 @@
+//! What a crate declares, and which declarations a path can mean.
+
+use std::cell::{OnceCell, RefCell};
+use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use proc_macro2::Span;
+
+use super::ItemId;
+use super::items::Typed;
+use super::tokens::Tokens;
+use super::types::Type;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct ScopeId(pub usize);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct TypeId(pub usize);
+
+#[derive(Clone, Copy)]
+pub(super) struct OwnerId(pub usize);
+
+#[derive(Default)]
+pub(super) struct Index {
+    pub scopes: Vec<Scope>,
+    pub items: Vec<Declared>,
+    pub types: Vec<DeclaredType>,
+    pub owners: Vec<Owner>,
+    /// Methods and associated items, by name.
+    pub members: HashMap<Rc<str>, Vec<ItemId>>,
+    pub macros: HashMap<Rc<str>, Vec<ItemId>>,
+    /// What a name means at the start of a path, if nothing in scope has it.
+    pub crates: HashMap<Rc<str>, Definition>,
+    looked_up: RefCell<HashMap<(ScopeId, Rc<str>), Vec<Definition>>>,
+}
+
+/// A module, or the body of a function.
+#[derive(Default)]
+pub(super) struct Scope {
+    pub parent: Option<ScopeId>,
+    /// It is a body, so it sees the names around it.
+    pub is_body: bool,
+    pub names: HashMap<Rc<str>, Vec<Definition>>,
+    pub imports: HashMap<Rc<str>, Vec<Vec<Rc<str>>>>,
+    pub globs: Vec<Vec<Rc<str>>>,
+}
+
+#[derive(Clone, PartialEq)]
+pub(super) enum Definition {
+    Module(ScopeId),
+    Item(ItemId),
+    Type(TypeId),
+    /// Something of another crate, by as much of its path as is known.
+    Foreign(Vec<Rc<str>>),
+}
+
+/// What the names in a type or a body are resolved against.
+#[derive(Clone)]
+pub(super) struct Setting {
+    pub scope: ScopeId,
+    pub owner: Option<OwnerId>,
+    pub generics: Rc<[Typed]>,
+}
+
+pub(super) struct Declared {
+    pub name: Rc<str>,
+    pub form: Form,
+    pub file: Rc<PathBuf>,
+    /// The folder of its package.
+    pub folder: Rc<PathBuf>,
+    pub span: Span,
+    pub setting: Setting,
+    /// The type of its result or value.
+    pub output: Tokens,
+    pub body: Tokens,
+    pub sends: bool,
+}
+
+pub(super) enum Form {
+    /// `self` counts among the parameters.
+    Function {
+        parameters: Vec<Typed>,
+        is_async: bool,
+    },
+    Constant,
+    Macro,
+    /// A call of a macro among items. It stands for all that the macro may define.
+    MacroCall,
+}
+
+pub(super) struct DeclaredType {
+    pub setting: Setting,
+    pub form: TypeForm,
+}
+
+pub(super) enum TypeForm {
+    /// A struct or enum, with the name and type of each field.
+    Data(Vec<(Rc<str>, Tokens)>),
+    Alias(Tokens),
+    /// A trait, with its supertraits.
+    Trait(Tokens),
+}
+
+/// An `impl` block, or the body of a trait.
+pub(super) struct Owner {
+    pub setting: Setting,
+    pub self_type: Tokens,
+    pub implemented: Tokens,
+    /// The `Target` of an implementation of `Deref`.
+    pub target: Option<Tokens>,
+    /// `self_type` and `implemented`, once they have been resolved.
+    pub resolved: OnceCell<(Type, Type)>,
+}
+
+/// The names that are being looked up, since imports and globs can form cycles.
+type Open = HashSet<(ScopeId, Rc<str>)>;
+
+impl Index {
+    pub fn resolve(&self, scope: ScopeId, path: &[Rc<str>]) -> Vec<Definition> {
+        self.follow(scope, path, &mut Open::new())
+    }
+
+    fn follow(&self, scope: ScopeId, path: &[Rc<str>], open: &mut Open) -> Vec<Definition> {
+        let Some((first, rest)) = path.split_first() else { return Vec::new() };
+        let mut found = match &**first {
+            "crate" => {
+                let scopes = std::iter::successors(Some(scope), |id| self.scopes[id.0].parent);
+                scopes.last().map(Definition::Module).into_iter().collect()
+            }
+            "self" => vec![Definition::Module(self.module_of(scope))],
+            _ => self.visible(scope, first, open),
+        };
+        // A function does not hide a crate of the same name.
+        if !rest.is_empty() {
+            found.retain(|definition| self.has_members(definition));
+        }
+        if found.is_empty() {
+            let foreign = Definition::Foreign(vec![first.clone()]);
+            found.push(self.crates.get(first).cloned().unwrap_or(foreign));
+        }
+        for segment in rest {
+            let mut next = Vec::new();
+            for definition in found {
+                match definition {
+                    Definition::Module(module) => next.extend(self.member(module, segment, open)),
+                    Definition::Foreign(mut path) => {
+                        path.push(segment.clone());
+                        next.push(Definition::Foreign(path));
+                    }
+                    // Whatever is in a module that a macro makes is part of that macro's call.
+                    Definition::Item(_) if self.has_members(&definition) => next.push(definition),
+                    Definition::Item(_) | Definition::Type(_) => {}
+                }
+            }
+            found = next;
+        }
+        found
+    }
+
+    fn has_members(&self, definition: &Definition) -> bool {
+        match definition {
+            Definition::Item(id) => matches!(self.items[id.0].form, Form::MacroCall),
+            _ => true,
+        }
+    }
+
+    fn module_of(&self, mut scope: ScopeId) -> ScopeId {
+        while let Scope { is_body: true, parent: Some(parent), .. } = self.scopes[scope.0] {
+            scope = parent;
+        }
+        scope
+    }
+
+    /// What a name means in a scope, or failing that in the scopes that a body stands in.
+    fn visible(&self, scope: ScopeId, name: &Rc<str>, open: &mut Open) -> Vec<Definition> {
+        let own = &self.scopes[scope.0];
+        let mut found = self.member(scope, name, open);
+        if let (true, Some(parent)) = (own.is_body && found.is_empty(), own.parent) {
+            found = self.visible(parent, name, open);
+        }
+        found
+    }
+
+    fn member(&self, id: ScopeId, name: &Rc<str>, open: &mut Open) -> Vec<Definition> {
+        if &**name == "super" {
+            let parent = self.scopes[self.module_of(id).0].parent;
+            return parent.map(|id| Definition::Module(self.module_of(id))).into_iter().collect();
+        }
+        let scope = &self.scopes[id.0];
+        let mut found = scope.names.get(name).cloned().unwrap_or_default();
+        let imports = scope.imports.get(name);
+        if imports.is_none() && (scope.globs.is_empty() || !found.is_empty()) {
+            return found;
+        }
+        let key = (id, name.clone());
+        if let Some(known) = self.looked_up.borrow().get(&key) {
+            return known.clone();
+        }
+        // An answer that was cut short by a cycle holds only for the lookup that it is part of.
+        let is_outermost = open.is_empty();
+        if !open.insert(key.clone()) {
+            return found;
+        }
+        for path in imports.into_iter().flatten() {
+            found.extend(self.follow(id, path, open));
+        }
+        if found.is_empty() {
+            for glob in &scope.globs {
+                for module in self.modules_of_glob(id, glob) {
+                    found.extend(self.member(module, name, open));
+                }
+            }
+        }
+        found.dedup();
+        if is_outermost {
+            open.clear();
+            self.looked_up.borrow_mut().insert(key, found.clone());
+        }
+        found
+    }
+
+    /// A glob is asked about every name, so its path is resolved once. While that is under way it
+    /// imports nothing, which ends any cycle.
+    fn modules_of_glob(&self, scope: ScopeId, glob: &[Rc<str>]) -> Vec<ScopeId> {
+        let key = (scope, format!("{}::*", glob.join("::")).into());
+        if !self.looked_up.borrow().contains_key(&key) {
+            self.looked_up.borrow_mut().insert(key.clone(), Vec::new());
+            // An open lookup keeps what is found meanwhile from being remembered.
+            let found = self.follow(scope, glob, &mut Open::from([key.clone()]));
+            self.looked_up.borrow_mut().insert(key.clone(), found);
+        }
+        let as_module = |definition: &Definition| match definition {
+            Definition::Module(module) => Some(*module),
+            _ => None,
+        };
+        self.looked_up.borrow()[&key].iter().filter_map(as_module).collect()
+    }
+}

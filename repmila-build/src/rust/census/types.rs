@@ -1,0 +1,312 @@
+//! Just enough about a value's type to tell methods of one name apart.
+//!
+//! Rust must know a receiver's type where a method is called, so nearly always that type comes from
+//! something declared earlier. The census keeps only which of the program's own types a value is
+//! made of, and lets them flow through whatever it does not understand.
+
+use std::rc::Rc;
+
+use super::ItemId;
+use super::names::{Definition, Form, Index, OwnerId, Setting, TypeForm, TypeId};
+use super::tokens::{Token, after, angle_length, path};
+
+/// They pass a method call on to what they hold.
+const POINTERS: [&str; 4] = ["Arc", "Box", "Pin", "Rc"];
+
+/// They never pass a method call on to what they hold.
+const COLLECTIONS: [&str; 12] = [
+    "BTreeMap", "BTreeSet", "DashMap", "HashMap", "HashSet", "IndexMap", "Mutex", "Option",
+    "Result", "RwLock", "Vec", "VecDeque",
+];
+
+/// How many aliases, bounds and supertraits are followed in a row. They can form cycles.
+const DEPTH: usize = 6;
+
+#[derive(Clone, Default)]
+pub(super) struct Type {
+    pub fit: Fit,
+    /// The program's structs, enums and traits that it is made of.
+    pub parts: Vec<TypeId>,
+    /// It is or holds RePMILA's `Tx`.
+    pub has_tx: bool,
+    /// It is or holds a type parameter, which a caller fills in.
+    pub is_generic: bool,
+}
+
+/// How a value relates to the parts of its type.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Fit {
+    /// It is the first part, perhaps behind references and pointers.
+    Exactly,
+    /// It holds the parts, and is none of them.
+    Collection,
+    /// It is one of the parts, or a type of another crate.
+    #[default]
+    Among,
+    /// It may be anything.
+    Unknown,
+}
+
+impl Type {
+    pub fn unknown() -> Self {
+        Self { fit: Fit::Unknown, ..Self::default() }
+    }
+
+    /// The type of something that is taken out of such a value, or made from it.
+    pub fn derived(mut self) -> Self {
+        if self.fit != Fit::Unknown {
+            self.fit = Fit::Among;
+        }
+        self
+    }
+
+    /// Takes in the parts of another type, without a change to how it fits.
+    pub fn absorb(&mut self, other: &Self) {
+        for part in &other.parts {
+            if !self.parts.contains(part) {
+                self.parts.push(*part);
+            }
+        }
+        self.has_tx |= other.has_tx;
+        self.is_generic |= other.is_generic;
+    }
+
+    pub fn with(mut self, other: &Self) -> Self {
+        self.absorb(other);
+        self
+    }
+
+    /// The type of a value that has any one of these.
+    pub fn any_of(types: impl IntoIterator<Item = Self>) -> Self {
+        let either = |mut one: Self, other: Self| {
+            if one.fit == other.fit && one.parts == other.parts {
+                return one;
+            }
+            one.absorb(&other);
+            if other.fit == Fit::Unknown {
+                Self { fit: Fit::Unknown, ..one }
+            } else {
+                one.derived()
+            }
+        };
+        types.into_iter().reduce(either).unwrap_or_default()
+    }
+
+    /// The types whose own methods and fields it may have.
+    pub fn candidates(&self) -> &[TypeId] {
+        match self.fit {
+            Fit::Exactly => &self.parts[..1],
+            Fit::Collection => &[],
+            Fit::Among | Fit::Unknown => &self.parts,
+        }
+    }
+}
+
+impl Index {
+    /// The type that these tokens spell.
+    pub(super) fn written(&self, tokens: &[Token], setting: &Setting) -> Type {
+        self.written_within(tokens, setting, DEPTH)
+    }
+
+    fn written_within(&self, mut tokens: &[Token], setting: &Setting, depth: usize) -> Type {
+        let mut whole: Option<Type> = None;
+        while let Some(first) = tokens.first() {
+            let is_pointer = first.is_any(&POINTERS) || first.is_any(&["mut", "dyn", "impl"]);
+            let mut length = 1;
+            let part = if let Some(inner) = first.group() {
+                Some(Type { fit: Fit::Collection, ..self.written_within(inner, setting, depth) })
+            } else if first.word().is_some() && !is_pointer {
+                let path = path(tokens);
+                length = path.length;
+                let is_pointer =
+                    path.segments.last().is_some_and(|last| POINTERS.contains(&&**last));
+                (!is_pointer).then(|| self.named_within(&path.segments, setting, depth))
+            } else {
+                None
+            };
+            match (&mut whole, part) {
+                (Some(whole), Some(part)) => whole.absorb(&part),
+                (None, part) => whole = part,
+                (Some(_), None) => {}
+            }
+            tokens = &tokens[length..];
+        }
+        whole.unwrap_or_default()
+    }
+
+    /// The type that a path names.
+    pub(super) fn named(&self, path: &[Rc<str>], setting: &Setting) -> Type {
+        self.named_within(path, setting, DEPTH)
+    }
+
+    fn named_within(&self, path: &[Rc<str>], setting: &Setting, depth: usize) -> Type {
+        let (Some(first), Some(depth)) = (path.first(), depth.checked_sub(1)) else {
+            return Type::unknown();
+        };
+        let is_parameter = setting.generics.iter().any(|parameter| parameter.is_named(first));
+        if &**first == "_" || first.starts_with('$') {
+            return Type::unknown();
+        }
+        if &**first == "Self" || is_parameter {
+            // An associated type may be anything.
+            if path.len() > 1 {
+                return Type::unknown();
+            }
+            if let (false, Some(owner)) = (is_parameter, setting.owner) {
+                return self.owner(owner).0.clone();
+            }
+            let mut bounded = Type { is_generic: true, ..Type::default() };
+            for parameter in setting.generics.iter().filter(|parameter| parameter.is_named(first)) {
+                bounded.absorb(&self.written_within(&parameter.ty, setting, depth.min(2)));
+            }
+            return bounded;
+        }
+        let of_definition = |definition: Definition| match definition {
+            Definition::Type(id) => Some(self.declared(id, depth)),
+            Definition::Foreign(path) => Some(foreign(&path)),
+            Definition::Module(_) | Definition::Item(_) => None,
+        };
+        Type::any_of(self.resolve(setting.scope, path).into_iter().filter_map(of_definition))
+    }
+
+    fn declared(&self, id: TypeId, depth: usize) -> Type {
+        let declared = &self.types[id.0];
+        let mut own = Type { parts: vec![id], ..Type::default() };
+        match &declared.form {
+            TypeForm::Data(_) => own.fit = Fit::Exactly,
+            TypeForm::Alias(tokens) => own = self.written_within(tokens, &declared.setting, depth),
+            TypeForm::Trait(supertraits) => {
+                own.absorb(&self.written_within(supertraits, &declared.setting, depth));
+            }
+        }
+        own
+    }
+
+    /// The type that an `impl` block is for, and the trait that it implements.
+    pub(super) fn owner(&self, id: OwnerId) -> &(Type, Type) {
+        let owner = &self.owners[id.0];
+        owner.resolved.get_or_init(|| {
+            // The arguments of `From<T>` are not what is implemented.
+            let implemented = path(&owner.implemented).segments;
+            let implemented = match implemented.as_slice() {
+                [] => Type::default(),
+                path => self.named(path, &owner.setting),
+            };
+            (self.written(&owner.self_type, &owner.setting), implemented)
+        })
+    }
+
+    /// The type of a field. `setting` has the bounds that a field of a generic type can rely on.
+    pub(super) fn field(&self, base: &Type, name: &str, setting: &Setting) -> Type {
+        let base = self.dereferenced(base);
+        let mut found = Vec::new();
+        for id in base.candidates() {
+            let declared = &self.types[id.0];
+            let TypeForm::Data(fields) = &declared.form else { continue };
+            for (_, tokens) in fields.iter().filter(|(field, _)| **field == *name) {
+                let mut field = self.written(tokens, &declared.setting);
+                if field.is_generic {
+                    // The parameter is filled by the base's own arguments, or by one of ours.
+                    let arguments = base.parts.iter().filter(|part| *part != id).copied().collect();
+                    field.absorb(&Type { parts: arguments, ..Type::default() });
+                    for parameter in setting.generics.iter() {
+                        field.absorb(&self.written(&parameter.ty, setting));
+                    }
+                }
+                found.push(field);
+            }
+        }
+        match (found.is_empty(), base.fit) {
+            (true, Fit::Exactly) => Type::unknown(),
+            (true, _) => base.derived(),
+            (false, _) => Type::any_of(found),
+        }
+    }
+
+    /// What a value gives when it is indexed or iterated over, or passes a call on by a derived
+    /// `Deref`. For a struct of the program, that can be any of its fields.
+    pub(super) fn contents(&self, base: &Type) -> Type {
+        let mut contents = base.clone().derived();
+        if base.fit == Fit::Exactly {
+            let declared = &self.types[base.parts[0].0];
+            if let TypeForm::Data(fields) = &declared.form {
+                for (_, field) in fields {
+                    contents.absorb(&self.written(field, &declared.setting));
+                }
+            }
+        }
+        contents
+    }
+
+    /// The result of a method that the program does not declare. With a field's name, it is a derived
+    /// getter.
+    pub(super) fn undeclared_result(&self, receiver: &Type, name: &str, setting: &Setting) -> Type {
+        let has_field = |id: &TypeId| match &self.types[id.0].form {
+            TypeForm::Data(fields) => fields.iter().any(|(field, _)| **field == *name),
+            TypeForm::Alias(_) | TypeForm::Trait(_) => false,
+        };
+        if receiver.candidates().iter().any(has_field) {
+            return self.field(receiver, name, setting);
+        }
+        self.contents(receiver)
+    }
+
+    /// The type with all that its parts lead to through `Deref`.
+    pub(super) fn dereferenced(&self, base: &Type) -> Type {
+        let mut whole = base.clone();
+        for _ in 0..DEPTH {
+            let before = whole.parts.len();
+            for (position, owner) in self.owners.iter().enumerate() {
+                let Some(target) = &owner.target else { continue };
+                let (own, _) = self.owner(OwnerId(position));
+                if own.candidates().iter().any(|part| whole.candidates().contains(part)) {
+                    whole.absorb(&self.written(target, &owner.setting));
+                    whole = whole.derived();
+                }
+            }
+            if whole.parts.len() == before {
+                break;
+            }
+        }
+        whole
+    }
+
+    pub(super) fn takes_tx(&self, id: ItemId) -> bool {
+        let item = &self.items[id.0];
+        let Form::Function { parameters, .. } = &item.form else { return false };
+        parameters.iter().any(|parameter| {
+            let ty = match item.setting.owner {
+                Some(owner) if parameter.is_named("self") => self.owner(owner).0.clone(),
+                _ => self.written(&parameter.ty, &item.setting),
+            };
+            ty.has_tx || ty.fit == Fit::Exactly && self.has_tx_field(ty.parts[0])
+        })
+    }
+
+    fn has_tx_field(&self, id: TypeId) -> bool {
+        let declared = &self.types[id.0];
+        let TypeForm::Data(fields) = &declared.form else { return false };
+        fields.iter().any(|(_, ty)| self.written(ty, &declared.setting).has_tx)
+    }
+
+    /// The types that are written in the `::<…>` of a path or after a method's name.
+    pub(super) fn turbofish(&self, tokens: &[Token], setting: &Setting) -> Type {
+        let mut all = Type::default();
+        for position in (0..tokens.len()).filter(|position| tokens[*position].is("::")) {
+            let rest = after(tokens, position);
+            all.absorb(&self.written(&rest[..angle_length(rest)], setting));
+        }
+        all
+    }
+}
+
+fn foreign(path: &[Rc<str>]) -> Type {
+    let segments: Vec<&str> = path.iter().map(|segment| &**segment).collect();
+    let is_collection = segments.last().is_some_and(|last| COLLECTIONS.contains(last));
+    Type {
+        fit: if is_collection { Fit::Collection } else { Fit::Among },
+        // A name with no path has come in by a glob.
+        has_tx: matches!(segments.as_slice(), ["Tx"] | ["repmila_sqlx", "Tx"]),
+        ..Type::default()
+    }
+}
