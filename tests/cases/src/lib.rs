@@ -16,7 +16,7 @@ mod race;
 pub use application::{Application, Promote, Unmanaged};
 pub use compile::{Program, compile};
 pub use plan::{AddedSql, BuildError, Planned};
-pub use race::{Mode, Verdict};
+pub use race::{Mode, Trace, Verdict};
 
 /// The error is a message for whoever reads the test's output.
 pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;

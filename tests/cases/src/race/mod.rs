@@ -39,14 +39,35 @@ pub enum Verdict {
     FalseError(String),
 }
 
+/// What the calls do when they are made one after another.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Trace {
+    /// What each call returned, starting with `ok` or `err`.
+    pub results: Vec<String>,
+    /// The statements that reached the server, in order, without BEGIN and SET.
+    pub statements: Vec<String>,
+    /// Each final row as its table's name and JSON, sorted.
+    pub rows: Vec<String>,
+}
+
 impl Program {
+    /// Makes the calls one after another, in the order in which they are listed.
+    pub fn run_in_turn(&self, mode: Mode) -> Result<Trace> {
+        if mode == Mode::Planned {
+            self.require_planned()?;
+        }
+        let mut stage = Stage::new(self)?;
+        let Outcome { results, rows } = stage.run_in_turn(mode, &self.calls())?;
+        Ok(Trace { results: results.into_values().collect(), statements: stage.statements(), rows })
+    }
+
     /// Runs every schedule that preempts calls at most three times, or twice if there are more
     /// than two calls. It stops at the first anomaly.
     pub fn race(&self, mode: Mode) -> Result<Verdict> {
         if mode == Mode::Planned {
             self.require_planned()?;
         }
-        let calls: Vec<_> = (0..self.application.calls.len()).map(CallId).collect();
+        let calls = self.calls();
         let mut stage = Stage::new(self)?;
         let serial = Serial::run(&mut stage, &calls)?;
         // New sessions, so that nothing which the plain calls did to theirs can help or hinder.
@@ -83,6 +104,10 @@ impl Program {
         self.require_planned()?;
         let answer = Stage::new(self)?.verify()?;
         Ok(answer.strip_prefix("err ").map(str::to_owned))
+    }
+
+    fn calls(&self) -> Vec<CallId> {
+        (0..self.application.calls.len()).map(CallId).collect()
     }
 
     fn require_planned(&self) -> Result<()> {

@@ -98,7 +98,12 @@ impl Stage {
         Ok(self.outcome()?.results[&call].clone())
     }
 
-    /// The statements of the last execution, one on each line.
+    /// The statements of the last execution.
+    pub fn statements(&self) -> Vec<String> {
+        self.sent.iter().map(|(_, sql)| sql.clone()).collect()
+    }
+
+    /// The statements of the last execution, each on a line with the call that sent it.
     pub fn transcript(&self) -> String {
         self.sent.iter().map(|(call, sql)| format!("  {}: {sql}\n", call.label())).collect()
     }
@@ -185,7 +190,7 @@ fn start_clients(program: &Program, session: &Session) -> Result<(Vec<Client>, E
     let address = session.address()?;
     let (sender, events) = mpsc::channel();
     let mut clients = Vec::new();
-    for call in (0..program.application.calls.len()).map(CallId) {
+    for call in program.calls() {
         clients.push(Client::start(program, call, &address, sender.clone())?);
     }
     Ok((clients, events))
