@@ -2,8 +2,6 @@
 
 use std::pin::pin;
 
-use sqlx::Connection;
-
 use crate::__private::{Framing, Plan, Variant};
 use crate::cause::{Cause, ErrorClass, Violation, is_cut};
 use crate::contact::{Contact, should_ping_first};
@@ -110,12 +108,11 @@ impl Attempt {
         } else if !lease.contact.has_answered() && should_ping_first(plan, &observer.retries) {
             lease.ping().await.map_err(failure_to_open)?;
         }
-        if preparations.renews_statements {
-            // A migration outdates the statements of every connection, so of this one too.
-            lease.connection().clear_cached_statements().await.map_err(failure_to_open)?;
-        }
         let record = Record::new(plan, variant.sights);
-        let session = Session { plan, lease, record, rewrites, omitted_begin, preparations };
+        let mut session = Session { plan, lease, record, rewrites, omitted_begin, preparations, allows_persistent: true };
+        if preparations.renews_statements {
+            session.renew_statements().await.map_err(failure_to_open)?;
+        }
         Ok(Self { session, opening })
     }
 
@@ -159,10 +156,6 @@ impl Attempt {
             return Ok(());
         }
         match setback {
-            Setback::Transient(Cause::StaleStatement, _) => {
-                lease.rollback().await?;
-                lease.connection().clear_cached_statements().await
-            }
             // The server released the transaction's own locks when it reported the conflict.
             Setback::Transient(..) if !lease.may_hold_session_lock => Ok(()),
             _ => lease.rollback().await,

@@ -29,8 +29,8 @@ enum Liveness {
     /// Something has been sent, and nothing has come back yet.
     Awaited,
     Answered,
-    /// The limit has passed.
-    Silent,
+    /// It was cut before its first answer, or the limit has passed.
+    Lost,
 }
 
 /// What is known of a connection since it left the pool.
@@ -62,8 +62,8 @@ impl Contact {
         self.liveness == Liveness::Awaited
     }
 
-    pub fn is_silent(&self) -> bool {
-        self.liveness == Liveness::Silent
+    pub fn is_lost(&self) -> bool {
+        self.liveness == Liveness::Lost
     }
 
     /// Runs an exchange that a live server answers at once. Silence is the error that the pool's own
@@ -77,7 +77,7 @@ impl Contact {
         }
         self.liveness = Liveness::Awaited;
         let Ok(answer) = timeout(self.patience, exchange).await else {
-            self.liveness = Liveness::Silent;
+            self.liveness = Liveness::Lost;
             return Err(sqlx::Error::PoolTimedOut);
         };
         self.note(&answer);
@@ -87,6 +87,8 @@ impl Contact {
     pub fn note<T>(&mut self, answer: &sqlx::Result<T>) {
         if !answer.as_ref().is_err_and(is_cut) {
             self.liveness = Liveness::Answered;
+        } else if !self.has_answered() {
+            self.liveness = Liveness::Lost;
         }
     }
 
@@ -117,7 +119,7 @@ impl FirstRead {
         contact: &mut Contact,
     ) -> Poll<sqlx::Error> {
         ready!(self.limit.as_mut().poll(context));
-        contact.liveness = Liveness::Silent;
+        contact.liveness = Liveness::Lost;
         UNANSWERED_READS.insert(address(self.plan), Instant::now());
         let message = "a pooled connection did not answer its first statement";
         Poll::Ready(io::Error::new(io::ErrorKind::TimedOut, message).into())

@@ -110,8 +110,8 @@ impl Lease {
 impl Drop for Lease {
     fn drop(&mut self) {
         let Some((mut connection, turn)) = self.held.take() else { return };
-        if self.contact.is_silent() {
-            // The pool would ping it, and wait for ever.
+        if self.contact.is_lost() {
+            // The pool would ping it, and might wait for ever.
             connection.close_on_drop();
         } else if self.committing || self.may_hold_session_lock || self.contact.is_awaited() {
             let unsettled = Unsettled {

@@ -7,7 +7,7 @@ use futures_util::future::BoxFuture;
 use futures_util::stream::{self, BoxStream};
 use futures_util::{FutureExt, Stream, StreamExt, TryFutureExt, TryStreamExt};
 use sqlx::postgres::{PgQueryResult, PgRow, PgStatement, PgTypeInfo};
-use sqlx::{Describe, Either, Execute, Executor, Postgres, SqlStr};
+use sqlx::{Connection, Describe, Either, Execute, Executor, Postgres, SqlStr};
 
 use crate::__private::{Plan, Rewrite};
 use crate::Failure;
@@ -30,6 +30,8 @@ pub struct Session {
     /// `None` once a transaction has begun.
     pub(crate) omitted_begin: Option<OmittedBegin>,
     pub(crate) preparations: Preparations,
+    /// If not, every statement is sent as if the body had written `persistent(false)`.
+    pub(crate) allows_persistent: bool,
 }
 
 /// The state of an attempt whose statements each run in a transaction of their own.
@@ -42,6 +44,18 @@ pub(crate) struct OmittedBegin {
 }
 
 impl Session {
+    /// Makes sure that the attempt meets no stale prepared statement.
+    pub(crate) async fn renew_statements(&mut self) -> sqlx::Result<()> {
+        if self.lease.caches_statements() {
+            // A migration outdates the statements of every connection, so of this one too.
+            return self.lease.connection().clear_cached_statements().await;
+        }
+        // With its cache off, sqlx destroys its own unnamed statement when it looks up a custom type.
+        // It prepares the statement again only if that is not persistent.
+        self.allows_persistent = false;
+        Ok(())
+    }
+
     /// Settles a statement whose future or stream the body dropped.
     pub(crate) async fn catch_up(&mut self) {
         self.record.notice_abandoned();
@@ -120,9 +134,7 @@ impl Session {
     ) -> sqlx::Result<impl Stream<Item = Answer>> {
         self.check_alive().await?;
         let mut request = request.map_err(|error| self.fail(error))?;
-        if self.preparations.renews_statements {
-            request.persistent = false;
-        }
+        request.persistent &= self.allows_persistent;
         let execution = self.clear_to_send(&mut request).await?;
         let statement = execution.advance.statement;
         self.lease.may_hold_session_lock |= self.record.guard.planned(statement).takes_session_lock;
@@ -148,7 +160,7 @@ impl Session {
         let mut first_read = contact.watch_read(self.plan);
         let mut answers = connection.fetch_many(request);
         stream::poll_fn(move |context| {
-            if contact.is_silent() {
+            if contact.is_lost() {
                 return Poll::Ready(None);
             }
             let answer = match (answers.poll_next_unpin(context), &mut first_read) {

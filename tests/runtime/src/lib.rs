@@ -5,6 +5,8 @@
 #![warn(clippy::pedantic, unused_qualifications, unused_lifetimes)]
 #![allow(clippy::missing_errors_doc, reason = "every function fails as its statements do")]
 
+pub mod keys;
+pub mod races;
 pub mod shelf;
 
 use std::fmt::Display;

@@ -12,10 +12,7 @@ use crate::support::{Bank, failure};
 
 /// Items 1 and 2, with five of each.
 async fn shop() -> Bank {
-    let bank = Bank::open().await;
-    bank.execute(include_str!("../../migrations/0001_shop.sql")).await;
-    bank.execute("INSERT INTO item VALUES (1, 5), (2, 5)").await;
-    bank
+    Bank::migrated("INSERT INTO item VALUES (1, 5), (2, 5)").await
 }
 
 #[tokio::test]

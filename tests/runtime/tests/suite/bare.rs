@@ -123,7 +123,10 @@ async fn a_write_is_never_the_first_use_of_a_connection_that_may_be_dead() {
     run(Draft::path(&[ADD]).bare(&[0]).plan(), &db, async |tx| send(tx, ADD, 1).await)
         .await
         .unwrap();
-    assert_eq!(bank.proxy.take_sent()[..2], [PING, ADD]);
+    // The proxy may or may not have passed on the ping that found the first connection dead.
+    let mut sent = bank.proxy.take_sent();
+    sent.dedup_by(|later, earlier| later == PING && earlier == PING);
+    assert_eq!(sent[..2], [PING, ADD]);
     assert_eq!((db.counters()["f"].retries.dead_connections, bank.take_deposits().await), (1, 1));
 }
 

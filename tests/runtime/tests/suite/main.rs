@@ -2,13 +2,21 @@
 
 mod attribute;
 mod bare;
+mod confirmation;
+mod connections;
 mod deadlocks;
 mod faults;
 mod guard;
+mod keys;
+mod nesting;
 mod observation;
+#[cfg(feature = "pgbouncer")]
+mod pgbouncer;
 mod restarts;
 mod retries;
+mod session_locks;
 mod statements;
 mod support;
 mod tuning;
 mod verify;
+mod violations;

@@ -13,7 +13,7 @@ use sqlx::postgres::PgPoolOptions;
 use sqlx::{AssertSqlSafe, Executor, PgPool, PgTransaction, Row, SqlSafeStr};
 
 use plan::Draft;
-use proxy::Proxy;
+use proxy::{Fault, Proxy};
 
 pub const READ: &str = "SELECT balance FROM account WHERE id = $1";
 pub const ADD: &str = "UPDATE account SET balance = balance + 10 WHERE id = $1";
@@ -142,6 +142,37 @@ pub struct Bank {
 impl Bank {
     pub async fn open() -> Self {
         Self::open_in(Database::new().await.unwrap()).await
+    }
+
+    /// With the tables of this crate's own transaction functions, and these rows in them.
+    pub async fn migrated(rows: &str) -> Self {
+        let bank = Self::open().await;
+        bank.execute(include_str!("../../../migrations/0001_shop.sql")).await;
+        bank.execute(include_str!("../../../migrations/0002_races.sql")).await;
+        bank.execute(rows).await;
+        bank
+    }
+
+    /// Runs a call through the proxy, and commits `rival` just after the call's first statement that
+    /// starts with `prefix`.
+    pub async fn interrupt<T>(
+        &self,
+        call: impl Future<Output = T>,
+        prefix: &'static str,
+        rival: &str,
+    ) -> T {
+        self.proxy.trap(prefix, Fault::HoldAnswer);
+        let (result, ()) = tokio::join!(call, async {
+            self.proxy.until_holding().await;
+            self.execute(rival).await;
+            self.proxy.release();
+        });
+        result
+    }
+
+    /// The first column of a query, as integers.
+    pub async fn numbers(&self, sql: &'static str) -> Vec<i32> {
+        sqlx::query_scalar(sql).fetch_all(&self.admin).await.unwrap()
     }
 
     pub async fn open_in(database: Database) -> Self {

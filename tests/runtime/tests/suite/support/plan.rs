@@ -1,9 +1,12 @@
 use repmila_sqlx::__private::{
-    Framing, Level, Plan, PlannedStatement, Rewrite, Sight, Sights, Transition, Variant, Waypoint,
+    Framing, Level, Plan, PlannedStatement, Rewrite, Sight, Sights, TableUse, Transition, Variant,
+    Waypoint,
 };
 
 /// A plan in the making, for a function called `f`.
 pub struct Draft {
+    name: &'static str,
+    tables: &'static [TableUse],
     workload: u64,
     statements: Vec<PlannedStatement>,
     waypoints: Vec<Waypoint>,
@@ -35,7 +38,8 @@ impl Draft {
         };
         let statements = statements.iter().map(statement).collect();
         let waypoints = edges.into_iter().map(waypoint).collect();
-        Self { workload: 0, statements, waypoints, variants: Vec::new() }.variant()
+        Self { name: "f", tables: &[], workload: 0, statements, waypoints, variants: Vec::new() }
+            .variant()
     }
 
     /// Each statement once, in order, and each must find a row.
@@ -99,17 +103,33 @@ impl Draft {
         self.with(|variant| variant.rewrites = vec![Rewrite { statement, probes, sql }].leak())
     }
 
+    /// Gives every statement this sight.
+    pub fn seeing(self, sight: Sight) -> Self {
+        let sights = Sights { with_row: sight, without_row: sight, looks_before_writing: false };
+        let count = self.statements.len();
+        self.with(|variant| variant.sights = vec![sights; count].leak())
+    }
+
+    pub fn with_session_lock_in(mut self, statement: usize) -> Self {
+        self.statements[statement].takes_session_lock = true;
+        self
+    }
+
+    pub fn named(self, name: &'static str, tables: &'static [TableUse]) -> Self {
+        Self { name, tables, ..self }
+    }
+
     pub fn workload(self, workload: u64) -> Self {
         Self { workload, ..self }
     }
 
     pub fn plan(self) -> &'static Plan {
         Box::leak(Box::new(Plan {
-            name: "f",
+            name: self.name,
             workload: self.workload,
             statements: self.statements.leak(),
             waypoints: self.waypoints.leak(),
-            tables: &[],
+            tables: self.tables,
             variants: self.variants.leak(),
         }))
     }

@@ -120,8 +120,9 @@ async fn relay(
     tokio::select! {
         biased;
         _ = forgotten.changed() => {}
-        ended = requests(from_client, to_server, shared, &sprung) => return ended,
+        // The server's end comes first, so that nothing is recorded as sent after it.
         ended = answers(from_server, to_client, shared, &sprung) => return ended,
+        ended = requests(from_client, to_server, shared, &sprung) => return ended,
     }
     tokio::io::copy(&mut client, &mut tokio::io::sink()).await.map(drop)
 }
