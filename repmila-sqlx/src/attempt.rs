@@ -109,7 +109,15 @@ impl Attempt {
             lease.ping().await.map_err(failure_to_open)?;
         }
         let record = Record::new(plan, variant.sights);
-        let mut session = Session { plan, lease, record, rewrites, omitted_begin, preparations, allows_persistent: true };
+        let mut session = Session {
+            plan,
+            lease,
+            record,
+            rewrites,
+            omitted_begin,
+            preparations,
+            allows_persistent: true,
+        };
         if preparations.renews_statements {
             session.renew_statements().await.map_err(failure_to_open)?;
         }
