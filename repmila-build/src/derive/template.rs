@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use repmila_core::__private::{Body, Flow, Label, Origin, relabel, replace_leaves, simplify};
 use repmila_core::{Columns, Kind, Operation, Row};
 
+use super::outcomes::with_failure;
 use super::{Derived, Ignore};
 use crate::model::{Access, Part, Term};
 use crate::rust::{Key, Sent};
@@ -79,7 +80,7 @@ impl Derived {
                     }
                     main.push(operation);
                 }
-                flow.extend(arrange(main, part, origin));
+                flow.extend(with_failure(arrange(main, part, origin), part, origin));
             }
             flow
         });

@@ -228,6 +228,13 @@ fn a_volatile_function_has_snapshots_of_its_own() {
 }
 
 #[test]
+fn a_write_whose_error_is_caught_has_seen_a_row_that_it_does_not_hold() {
+    let sql = "DO $$ BEGIN INSERT INTO account (id) VALUES (1);
+        EXCEPTION WHEN unique_violation THEN NULL; END $$";
+    assert_eq!(sights(sql, &[]), (Mixed, Mixed));
+}
+
+#[test]
 fn a_promoted_read_holds_its_row() {
     let body = "get(tx, a).await?; set(tx, a).await?;";
     let read = |settings| with_body(body, settings).variants[0].sights[0].with_row;

@@ -121,9 +121,11 @@ impl Changes {
 
     fn looks(&self, model: &Model, rewriting: Rewriting, ignore: &Ignore) -> Vec<Look> {
         let (own, separate): (&[Access], Vec<&Operation>) = match model.parts.as_slice() {
-            [part] => {
+            [part] if part.failure.is_none() => {
                 (&part.main, part.during.iter().chain(&part.after).chain(&model.deferred).collect())
             }
+            // In a text of several statements, or one whose errors are caught, no result shows
+            // which rows are held.
             _ => (&[], model.operations().collect()),
         };
         let mut looks = Vec::new();
