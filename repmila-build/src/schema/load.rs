@@ -3,57 +3,60 @@
 use std::path::{Path, PathBuf};
 
 use super::Schema;
-use super::define::{Certainty, USE_A_DUMP};
+use super::edit::USE_A_DUMP;
+use super::replay::Replay;
 use crate::diagnostic::{Diagnostic, Location, Problem};
 use crate::files::{Encoding, Files};
-use crate::sql;
+use crate::sql::{self, Statement};
 
 /// The schema, and all that could not be read of it.
 pub fn load(paths: &[PathBuf], files: &mut Files) -> (Schema, Vec<Diagnostic>) {
-    let (mut schema, mut errors) = (Schema::default(), Vec::new());
+    let mut errors = Vec::new();
     let mut scripts = Vec::new();
     for path in paths {
-        match path.is_dir() {
-            true => scripts.extend(migrations(path, files, &mut errors)),
-            false => scripts.push((0, path.clone())),
+        if path.is_dir() {
+            scripts.extend(migrations(path, files, &mut errors));
+        } else {
+            scripts.push((0, path.clone()));
         }
     }
     scripts.sort();
+    let mut replay = Replay::new();
     for (_, path) in scripts {
-        let text = match files.read(&path, Encoding::Lenient) {
-            Ok(text) => text,
-            Err(error) => {
-                errors.push(error);
-                continue;
-            }
-        };
-        let at = |offset| Location::in_text(&path, &text, offset);
-        for statement in sql::parse(&text) {
-            let outcome = match statement {
-                Ok(statement) => {
-                    let misread =
-                        sql::misread_name(&text[statement.start..statement.end]).map(|name| {
-                            Problem::new(
-                                format!("the name `{name}` is not valid UTF-8"),
-                                "save the file as UTF-8",
-                            )
-                        });
-                    let outcome = misread.map_or_else(
-                        || schema.run(statement.kind, Certainty::Sure, &mut Vec::new()),
-                        Err,
-                    );
-                    outcome.map_err(|problem| problem.at(at(statement.start)))
-                }
-                Err(error) => {
-                    Err(Problem::new(error.message, format!("correct it; or {USE_A_DUMP}"))
-                        .at(at(error.offset)))
-                }
-            };
-            errors.extend(outcome.err());
+        match files.read(&path, Encoding::Lenient) {
+            Ok(text) => errors.extend(run_script(&mut replay, &path, &text)),
+            Err(error) => errors.push(error),
         }
     }
+    (replay.finish(), errors)
+}
 
-    (schema, errors)
+fn run_script(replay: &mut Replay, path: &Path, text: &str) -> Vec<Diagnostic> {
+    let mut errors = Vec::new();
+    for parsed in sql::parse(text) {
+        let (offset, problems) = match parsed {
+            Ok(statement) => (statement.start, run_statement(replay, &statement, text)),
+            Err(error) => {
+                let help = format!("correct it; or {USE_A_DUMP}");
+                (error.offset, vec![Problem::new(error.message, help)])
+            }
+        };
+        errors.extend(problems.into_iter().map(|it| it.at(Location::in_text(path, text, offset))));
+    }
+    replay.end_migration();
+    errors
+}
+
+fn run_statement(replay: &mut Replay, statement: &Statement, script: &str) -> Vec<Problem> {
+    let text = &script[statement.start..statement.end];
+    if let Some(name) = sql::misread_name(text) {
+        let message = format!("the name `{name}` is not valid UTF-8");
+        return vec![Problem::new(message, "save the file as UTF-8")];
+    }
+    match sql::ending(text) {
+        Some(ending) => replay.end_transaction(ending).err().into_iter().collect(),
+        None => replay.run(&statement.kind),
+    }
 }
 
 /// The files that `sqlx migrate run` would apply, with their versions.

@@ -1,172 +1,62 @@
 //! The database schema, as the migrations leave it.
+//!
+//! `load` reads the files, `replay` follows their control flow, and `edit` applies each definition.
+//! The other modules hold the result and answer questions about it.
 
-mod alter;
-mod constraints;
-mod define;
+mod dependency;
+mod edit;
+mod entity;
+mod fresh;
 mod index_sql;
 mod load;
+mod relation;
+mod replay;
+mod shape;
+mod spelling;
 mod timeline;
 mod types;
 
-use repmila_core::Columns;
-
+pub use dependency::{Object, Presence, Uses};
 pub use index_sql::IndexItem;
 pub use load::load;
+pub use relation::*;
 pub use timeline::{Epoch, Timeline};
 pub use types::Comparison;
 
 use crate::diagnostic::{Problem, nearest};
-use crate::sql::{Attached, Attachment, IndexKind, KeyRules, Name, Query, RoutineDefinition};
+use crate::sql::{IndexKind, Name, RoutineDefinition};
+use entity::Entity;
+use types::BaseType;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct RelationId(usize);
-
-/// A position in [`Relation::columns`].
-pub type ColumnId = usize;
-
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Schema {
+    /// Dropped relations stay, with no name, so that ids do not shift.
     relations: Vec<Relation>,
+    entities: Vec<Entity>,
     pub routines: Vec<Routine>,
     /// Functions behind operators, casts and domains.
     pub ambient: Vec<Name>,
     /// Connections do not start with the usual search path.
     pub path_is_unusual: bool,
     epoch: Epoch,
-    search_path: Vec<String>,
 }
 
-#[derive(Debug)]
-pub struct Relation {
-    pub name: Timeline<Name>,
-    pub columns: Vec<Column>,
-    /// It has columns that are not listed.
-    pub open: bool,
-    pub foreign: bool,
-    pub materialized: bool,
-    pub view: Option<View>,
-    pub indexes: Vec<Index>,
-    pub checks: Vec<(String, Formula)>,
-    pub foreign_keys: Vec<ForeignKey>,
-    pub attachments: Vec<Attach>,
-    pub parents: Vec<RelationId>,
-    pub partition_key: Option<Formula>,
-}
-
-#[derive(Debug)]
-pub struct View {
-    pub path: Vec<String>,
-    pub query: Query,
-    pub epoch: Epoch,
-}
+/// Names a routine through renames and replacements. It is the epoch at which it was created.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct RoutineId(Epoch);
 
 #[derive(Clone, Debug)]
-pub struct Column {
-    pub name: Timeline<String>,
-    pub type_text: Option<String>,
-    pub value: Value,
-}
-
-/// Where a column's value comes from when a statement gives none.
-#[derive(Clone, Debug)]
-pub enum Value {
-    Null,
-    /// A sequence or a random UUID.
-    Fresh,
-    Default(Formula),
-    Generated(Formula),
-}
-
-/// What an expression over one row depends on.
-#[derive(Clone, Debug, Default)]
-pub struct Formula {
-    pub columns: Vec<ColumnId>,
-    pub calls: Vec<Name>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Index {
-    pub name: String,
-    pub kind: IndexKind,
-    /// Its columns, if it has no expression.
-    pub columns: Option<Vec<ColumnId>>,
-    /// With the expressions and the predicate.
-    pub formula: Formula,
-    pub included: Vec<ColumnId>,
-    pub partial: bool,
-    pub deferrable: bool,
-    pub nulls_equal: bool,
-    /// It has its own idea of equality, or was created under a condition.
-    pub doubtful: bool,
-    pub epoch: Epoch,
-}
-
-impl Index {
-    pub fn is_unique(&self) -> bool {
-        self.kind != IndexKind::Plain
-    }
-
-    /// Its columns, if it is unique, whole, plain and immediate.
-    pub fn key(&self) -> Option<&[ColumnId]> {
-        let plain = self.is_unique() && self.kind != IndexKind::Exclusion;
-        self.columns.as_deref().filter(|_| plain && !self.partial && !self.deferrable)
-    }
-}
-
-#[derive(Clone, Debug)]
-pub struct ForeignKey {
-    pub name: String,
-    pub columns: Vec<ColumnId>,
-    pub target: RelationId,
-    pub target_columns: Vec<ColumnId>,
-    pub rules: KeyRules,
-}
-
-/// A trigger, policy or rule, as it was written at `epoch`.
-#[derive(Debug)]
-pub struct Attach {
-    pub kind: Attachment,
-    pub name: String,
-    pub epoch: Epoch,
-    pub what: Attached,
-}
-
-#[derive(Debug)]
 pub struct Routine {
+    pub id: RoutineId,
+    pub presence: Presence,
     /// Earlier names, by which triggers and views may know it.
     pub former_names: Vec<String>,
     /// When it was last defined.
     pub epoch: Epoch,
     pub definition: RoutineDefinition,
-}
-
-impl Relation {
-    pub fn column(&self, name: &str, epoch: Epoch) -> Option<ColumnId> {
-        self.columns
-            .iter()
-            .position(|column| column.name.at(epoch).is_some_and(|found| found == name))
-    }
-
-    /// Today's names of these columns, in order.
-    pub fn list(&self, columns: &[ColumnId]) -> Vec<String> {
-        columns.iter().filter_map(|column| self.columns[*column].name.now().cloned()).collect()
-    }
-
-    pub fn names(&self, columns: &[ColumnId]) -> Columns {
-        self.list(columns).into_iter().collect()
-    }
-
-    pub fn live_columns(&self) -> impl Iterator<Item = (&String, &Column)> {
-        self.columns.iter().filter_map(|column| Some((column.name.now()?, column)))
-    }
-
-    pub fn attached(&self, kind: Attachment) -> impl Iterator<Item = &Attach> {
-        self.attachments.iter().filter(move |attached| attached.kind == kind)
-    }
-
-    pub fn current_name(&self) -> Name {
-        self.name.now().cloned().unwrap_or_default()
-    }
+    /// The type of each argument, and whether it is an array of that type.
+    signature: Vec<(BaseType, bool)>,
+    pub uses: Uses,
 }
 
 impl std::ops::Index<RelationId> for Schema {
@@ -174,6 +64,12 @@ impl std::ops::Index<RelationId> for Schema {
 
     fn index(&self, id: RelationId) -> &Relation {
         &self.relations[id.0]
+    }
+}
+
+impl std::ops::IndexMut<RelationId> for Schema {
+    fn index_mut(&mut self, id: RelationId) -> &mut Relation {
+        &mut self.relations[id.0]
     }
 }
 
@@ -185,18 +81,19 @@ impl Schema {
     /// A name without a schema is looked for along `path`, then in `public`, then wherever it is
     /// the only one of its kind.
     pub fn find(&self, name: &Name, path: &[String], epoch: Epoch) -> Option<RelationId> {
-        let named = self.relations.iter().enumerate().filter_map(|(id, relation)| {
-            let found = relation.name.at(epoch).filter(|found| found.name == name.name)?;
-            Some((RelationId(id), found.schema.as_deref()?))
-        });
-        let named: Vec<_> = named.collect();
-        let within =
-            |schema: &str| named.iter().find(|(_, found)| *found == schema).map(|(id, _)| *id);
-        match &name.schema {
-            Some(schema) => within(schema),
-            None => (path.iter().find_map(|schema| within(schema)))
-                .or_else(|| within("public"))
-                .or_else(|| named.first().filter(|_| named.len() == 1).map(|(id, _)| *id)),
+        let mut namesakes = Vec::new();
+        for (position, relation) in self.relations.iter().enumerate() {
+            if let Some(own) = relation.name.at(epoch).filter(|own| own.name == name.name) {
+                namesakes.push((RelationId(position), own.schema.as_deref()));
+            }
+        }
+        let within = |schema: &str| {
+            namesakes.iter().find(|(_, own)| *own == Some(schema)).map(|(id, _)| *id)
+        };
+        match (&name.schema, namesakes.as_slice()) {
+            (Some(schema), _) => within(schema),
+            (None, [(only, _)]) => Some(*only),
+            (None, _) => path.iter().find_map(|schema| within(schema)).or_else(|| within("public")),
         }
     }
 
@@ -226,6 +123,29 @@ impl Schema {
         (0..self.routines.len()).filter(|position| means(&self.routines[*position])).collect()
     }
 
+    pub fn routine(&self, id: RoutineId) -> Option<&Routine> {
+        self.routines.iter().find(|routine| routine.id == id)
+    }
+
+    /// The tables that this one inherits from or is a partition of, at any distance.
+    pub fn ancestors(&self, id: RelationId) -> Vec<RelationId> {
+        let mut ancestors = self[id].parents.clone();
+        let mut done = 0;
+        while let Some(&ancestor) = ancestors.get(done) {
+            for parent in &self[ancestor].parents {
+                if !ancestors.contains(parent) {
+                    ancestors.push(*parent);
+                }
+            }
+            done += 1;
+        }
+        ancestors
+    }
+
+    pub fn is_partition(&self, id: RelationId) -> bool {
+        self[id].parents.iter().any(|parent| self[*parent].partition_key.is_some())
+    }
+
     pub fn children(&self, parent: RelationId) -> impl Iterator<Item = RelationId> {
         self.ids().filter(move |id| self[*id].parents.contains(&parent))
     }
@@ -233,7 +153,8 @@ impl Schema {
     /// The tables joined to this one by inheritance or partitioning, which share rows. The first is
     /// the one that names them all.
     pub fn family(&self, id: RelationId) -> Vec<RelationId> {
-        let (mut family, mut done) = (vec![id], 0);
+        let mut family = vec![id];
+        let mut done = 0;
         while let Some(member) = family.get(done).copied() {
             for relative in self[member].parents.iter().copied().chain(self.children(member)) {
                 if !family.contains(&relative) {
@@ -253,7 +174,8 @@ impl Schema {
 
     /// The keys that identify a row reached through this table, the primary one first.
     pub fn identities(&self, id: RelationId) -> Vec<Vec<String>> {
-        let (relation, family) = (&self[id], self.family(id));
+        let relation = &self[id];
+        let family = self.family(id);
         if family.len() > 1 && (family[0] != id || relation.partition_key.is_none()) {
             return Vec::new();
         }

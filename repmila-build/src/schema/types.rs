@@ -1,6 +1,9 @@
 //! What the model and the probes need to know of a column's type.
 
-use super::{Epoch, Relation, Schema};
+use super::dependency::Object;
+use super::entity::{EntityId, EntityKind, Namespace, is_named, schemas_for};
+use super::{Column, Epoch, Relation, RelationId, Schema};
+use crate::sql::{Name, TypeName, quote};
 
 /// How `=` behaves on a column.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -16,24 +19,286 @@ pub enum Comparison {
 
 /// Types whose values PostgreSQL compares with one another without loss, such as `int4` and `int8`.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct TypeFamily(&'static str);
+pub struct TypeFamily(String);
+
+/// A type as a column or a cast has it, bound to the object that its name meant at the time.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct DataType {
+    pub base: BaseType,
+    pub written: TypeName,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum BaseType {
+    BuiltIn(String),
+    Defined(EntityId),
+    Row(RelationId),
+    /// No migration defines it. Its schema is `None` if the search path had several that could.
+    Outside(Name),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Collation {
+    Defined(EntityId),
+    Outside(Name),
+}
+
+/// The built-in types whose equal values are identical, apart from integers and text.
+const EXACT: &str = "bit bool bytea cidr date inet macaddr macaddr8 money oid pg_lsn time \
+    timestamp timestamptz uuid varbit xid8";
+
+/// The built-in types whose equal values may be stored differently.
+const BY_VALUE: &str = "datemultirange daterange float4 float8 int4multirange int4range \
+    int8multirange int8range interval jsonb numeric nummultirange numrange timetz tsmultirange \
+    tsrange tstzmultirange tstzrange";
+
+const OTHER_BUILT_IN: &str = "aclitem box bpchar char cid circle int2 int4 int8 json jsonpath \
+    line lseg name path pg_snapshot point polygon record refcursor regclass regcollation \
+    regconfig regdictionary regnamespace regoper regoperator regproc regprocedure regrole regtype \
+    text tid trigger tsquery tsvector txid_snapshot varchar void xid xml";
+
+fn lists(list: &str, name: &str) -> bool {
+    list.split(' ').any(|listed| listed == name)
+}
+
+pub(super) fn is_built_in_type(name: &str) -> bool {
+    [EXACT, BY_VALUE, OTHER_BUILT_IN].iter().any(|list| lists(list, name))
+}
+
+/// A name as SQL that is sent under the application's search path, which is taken to have `public`.
+pub(super) fn name_sql(name: &Name) -> String {
+    match name.schema.as_deref() {
+        None | Some("public") => quote(&name.name),
+        Some(schema) => format!("{}.{}", quote(schema), quote(&name.name)),
+    }
+}
+
+impl DataType {
+    pub fn object(&self) -> Option<Object> {
+        match self.base {
+            BaseType::Defined(id) => Some(Object::Entity(id)),
+            BaseType::Row(id) => Some(Object::Relation(id)),
+            BaseType::BuiltIn(_) | BaseType::Outside(_) => None,
+        }
+    }
+}
+
+impl Collation {
+    pub fn object(&self) -> Option<Object> {
+        match self {
+            Self::Defined(id) => Some(Object::Entity(*id)),
+            Self::Outside(_) => None,
+        }
+    }
+}
+
+/// What the catalog should say of a column's collation.
+pub enum CollationName {
+    Default,
+    Named { name: String, deterministic: bool },
+    Unknown,
+}
 
 impl Schema {
     /// The column's type as a cast must spell it once all migrations have run.
     pub fn type_sql(&self, table: &Relation, column: &str) -> Option<String> {
-        table.columns[table.column(column, Epoch::NOW)?].type_text.clone()
+        self.spell_type(table.columns[table.column(column, Epoch::NOW)?].data_type.as_ref()?)
     }
 
     pub fn comparison(&self, table: &Relation, column: &str) -> Comparison {
-        let written = self.type_sql(table, column).unwrap_or_default().to_lowercase();
-        match written.split('(').next().unwrap_or_default().trim() {
-            "smallint" | "int" | "integer" | "bigint" | "int2" | "int4" | "int8" => {
-                Comparison::Exact(TypeFamily("integer"))
-            }
-            "text" | "varchar" | "character varying" => Comparison::Exact(TypeFamily("text")),
-            "uuid" => Comparison::Exact(TypeFamily("uuid")),
-            "numeric" | "decimal" => Comparison::ByValue(TypeFamily("numeric")),
-            _ => Comparison::Custom,
+        match table.column(column, Epoch::NOW) {
+            Some(column) => self.column_comparison(&table.columns[column]),
+            None => Comparison::Custom,
         }
+    }
+
+    /// The column's type by its name in `pg_type`, such as `varchar(10)[]`. A domain is followed by
+    /// the type beneath all its layers, as in `email over citext`.
+    pub fn catalog_type(&self, column: &Column) -> Option<String> {
+        let layers = self.layers(column.data_type.as_ref()?);
+        let name = |layer: &DataType, with_modifiers: bool| {
+            let modifiers = if with_modifiers { layer.written.modifiers.as_str() } else { "" };
+            let brackets = if layer.written.array { "[]" } else { "" };
+            let name = self.base_name(&layer.base).name;
+            format!("{name}{modifiers}{brackets}")
+        };
+        let own = layers[0];
+        let beneath = layers[layers.len() - 1];
+        if matches!(beneath.base, BaseType::Outside(_)) {
+            return None;
+        }
+        let own_name = name(own, matches!(own.base, BaseType::BuiltIn(_)));
+        if layers.len() == 1 || own.written.array {
+            return Some(own_name);
+        }
+        let innermost = layers.iter().find(|layer| layer.written.array).unwrap_or(&beneath);
+        Some(format!("{own_name} over {}", name(innermost, false)))
+    }
+
+    pub fn catalog_collation(&self, column: &Column) -> CollationName {
+        let Some(data_type) = &column.data_type else { return CollationName::Unknown };
+        let Some(collation) = self.effective_collation(column) else {
+            let layers = self.layers(data_type);
+            let is_outside = layers.iter().any(|layer| matches!(layer.base, BaseType::Outside(_)));
+            return if is_outside { CollationName::Unknown } else { CollationName::Default };
+        };
+        match (self.collation_name(collation).name, self.is_deterministic(collation)) {
+            (name, _) if name == "default" => CollationName::Default,
+            (name, Some(deterministic)) => CollationName::Named { name, deterministic },
+            (_, None) => CollationName::Unknown,
+        }
+    }
+
+    pub(super) fn resolve_type(&self, written: &TypeName, path: &[String]) -> DataType {
+        let name = &written.name;
+        let is_built_in = match name.schema.as_deref() {
+            Some(schema) => schema == "pg_catalog",
+            None => is_built_in_type(&name.name),
+        };
+        let defined = schemas_for(name, path).iter().find_map(|schema| {
+            let entity = self.find_entity(Namespace::Types, name, std::slice::from_ref(schema));
+            let is_meant = |id: &RelationId| {
+                self[*id].name.now().is_some_and(|own| is_named(own, schema, &name.name))
+            };
+            entity.map(BaseType::Defined).or_else(|| self.ids().find(is_meant).map(BaseType::Row))
+        });
+        let base = if is_built_in {
+            BaseType::BuiltIn(name.name.clone())
+        } else {
+            defined.unwrap_or_else(|| BaseType::Outside(locate_outside(name, path)))
+        };
+        DataType { base, written: written.clone() }
+    }
+
+    pub(super) fn resolve_collation(&self, name: &Name, path: &[String]) -> Collation {
+        match self.find_entity(Namespace::Collations, name, path) {
+            Some(id) => Collation::Defined(id),
+            None => Collation::Outside(name.clone()),
+        }
+    }
+
+    pub(super) fn base_name(&self, base: &BaseType) -> Name {
+        match base {
+            BaseType::BuiltIn(name) => Name { schema: None, name: name.clone() },
+            BaseType::Defined(id) => self.entity(*id).name.clone(),
+            BaseType::Row(id) => self[*id].current_name(),
+            BaseType::Outside(name) => name.clone(),
+        }
+    }
+
+    pub(super) fn collation_name(&self, collation: &Collation) -> Name {
+        match collation {
+            Collation::Defined(id) => self.entity(*id).name.clone(),
+            Collation::Outside(name) => name.clone(),
+        }
+    }
+
+    pub(super) fn spell_type(&self, data_type: &DataType) -> Option<String> {
+        let written = &data_type.written;
+        let name = match &data_type.base {
+            BaseType::BuiltIn(_) => return Some(written.written.clone()),
+            BaseType::Outside(Name { schema: None, .. }) => return None,
+            base => self.base_name(base),
+        };
+        // A bare name would mean the built-in type, or miss a `public` that is not on the path.
+        let needs_public = name.schema.as_deref() == Some("public")
+            && (is_built_in_type(&name.name)
+                || self.path_is_unusual && written.name.schema.is_some());
+        let prefix = if needs_public { "public." } else { "" };
+        let brackets = if written.array { "[]" } else { "" };
+        Some(format!("{prefix}{}{}{brackets}", name_sql(&name), written.modifiers))
+    }
+
+    /// The type, and then the base of each domain in turn.
+    pub(super) fn layers<'s>(&'s self, data_type: &'s DataType) -> Vec<&'s DataType> {
+        let beneath = |layer: &&'s DataType| match layer.base {
+            BaseType::Defined(id) => match &self.entity(id).kind {
+                EntityKind::Domain { base, .. } => Some(base),
+                _ => None,
+            },
+            _ => None,
+        };
+        std::iter::successors(Some(data_type), beneath).collect()
+    }
+
+    /// The column's own collation, or else that of its nearest domain that has one.
+    fn effective_collation<'s>(&'s self, column: &'s Column) -> Option<&'s Collation> {
+        let of_domain = |layer: &DataType| match layer.base {
+            BaseType::Defined(id) => match &self.entity(id).kind {
+                EntityKind::Domain { collation, .. } => collation.as_ref(),
+                _ => None,
+            },
+            _ => None,
+        };
+        let inherited = || self.layers(column.data_type.as_ref()?).into_iter().find_map(of_domain);
+        column.collation.as_ref().or_else(inherited)
+    }
+
+    /// `None` for a collation that neither PostgreSQL nor a migration has made.
+    pub(super) fn is_deterministic(&self, collation: &Collation) -> Option<bool> {
+        match collation {
+            Collation::Defined(id) => match self.entity(*id).kind {
+                EntityKind::Collation { deterministic } => Some(deterministic),
+                _ => None,
+            },
+            Collation::Outside(name) => is_built_in_collation(name).then_some(true),
+        }
+    }
+
+    pub(super) fn column_comparison(&self, column: &Column) -> Comparison {
+        let Some(data_type) = &column.data_type else { return Comparison::Custom };
+        let collation = self.effective_collation(column);
+        if collation.is_some_and(|collation| self.is_deterministic(collation) != Some(true)) {
+            return Comparison::Custom;
+        }
+        let layers = self.layers(data_type);
+        let base = &layers[layers.len() - 1].base;
+        let family = |name: &str| TypeFamily(name.to_owned());
+        let element = match base {
+            BaseType::BuiltIn(name) => match name.as_str() {
+                "int2" | "int4" | "int8" => Comparison::Exact(family("integer")),
+                "text" | "varchar" => Comparison::Exact(family("text")),
+                name if lists(EXACT, name) => Comparison::Exact(family(name)),
+                name if lists(BY_VALUE, name) => Comparison::ByValue(family(name)),
+                _ => Comparison::Custom,
+            },
+            BaseType::Defined(id) if matches!(self.entity(*id).kind, EntityKind::Enum) => {
+                Comparison::Exact(family(&format!("enum {}", id.0)))
+            }
+            _ => Comparison::Custom,
+        };
+        if !layers.iter().any(|layer| layer.written.array) {
+            return element;
+        }
+        // Arrays compare only with arrays of the very same element type.
+        let arrays = family(&format!("{}[]", self.base_name(base)));
+        match element {
+            Comparison::Exact(_) => Comparison::Exact(arrays),
+            Comparison::ByValue(_) => Comparison::ByValue(arrays),
+            Comparison::Custom => Comparison::Custom,
+        }
+    }
+}
+
+/// Gives an unknown name the schema that it must be in, if the path has only one.
+fn locate_outside(name: &Name, path: &[String]) -> Name {
+    let mut schemas = schemas_for(name, path).iter().filter(|schema| *schema != "pg_temp");
+    let only = match (schemas.next(), schemas.next()) {
+        (Some(only), None) => Some(only.clone()),
+        _ => None,
+    };
+    Name { schema: only, name: name.name.clone() }
+}
+
+/// The collations that `initdb` makes are all deterministic. Most are named for a locale.
+fn is_built_in_collation(name: &Name) -> bool {
+    let fixed = "C C.utf8 C.UTF-8 POSIX default pg_c_utf8 pg_unicode_fast ucs_basic unicode";
+    let locale = name.name.split(['.', '@']).next().unwrap_or(&name.name);
+    let is_locale = locale.split_once('_').is_some_and(|(language, country)| {
+        language.len() <= 3 && country.len() == 2 && country.chars().all(|c| c.is_ascii_uppercase())
+    });
+    match name.schema.as_deref() {
+        Some(schema) => schema == "pg_catalog",
+        None => lists(fixed, &name.name) || name.name.ends_with("-x-icu") || is_locale,
     }
 }

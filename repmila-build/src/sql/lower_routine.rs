@@ -2,58 +2,44 @@
 
 use squawk_syntax::{SyntaxKind as K, SyntaxNode};
 
+use super::definition::{Class, Definition, ObjectName, RoutineDefinition};
+use super::lower_definition::{drop_of, new_name};
 use super::lower_expr::operands;
 use super::lower_query::plain;
-use super::lower_statement::statement;
+use super::lower_statement::{setting_values, statement};
+use super::phrase::TypeName;
 use super::plpgsql;
 use super::query::{Body, Expr, Name, Query};
-use super::statement::{Definition, Procedure, RoutineDefinition, StatementKind};
+use super::statement::{Procedure, StatementKind};
 use super::steps::Step;
 use super::tree::{Lowered, Tree, fold};
 
-const NAMES: [K; 3] = [K::FUNCTION_NAME_REF, K::PROCEDURE_NAME_REF, K::ROUTINE_NAME_REF];
+const NAMES: [K; 4] =
+    [K::FUNCTION_NAME_REF, K::PROCEDURE_NAME_REF, K::ROUTINE_NAME_REF, K::AGGREGATE];
 
 pub(super) fn routine_definitions(node: &SyntaxNode) -> Lowered<Option<Vec<Definition>>> {
+    let mut named = node.descendants().filter(|name| NAMES.contains(&name.kind())).map(signature);
+    let create = |routine| Definition::CreateRoutine {
+        routine: Box::new(routine),
+        replace: node.has(K::OR_REPLACE),
+    };
     let definition = match node.kind() {
-        K::CREATE_FUNCTION | K::CREATE_PROCEDURE => {
-            Definition::CreateRoutine(Box::new(routine(node)?))
+        K::CREATE_FUNCTION | K::CREATE_PROCEDURE => create(routine(node)?),
+        K::CREATE_AGGREGATE => create(aggregate(node)?),
+        K::DROP_FUNCTION | K::DROP_PROCEDURE | K::DROP_ROUTINE | K::DROP_AGGREGATE => {
+            let routines = named.collect::<Lowered<Vec<_>>>()?;
+            return Ok(Some(routines.into_iter().map(|routine| drop_of(node, routine)).collect()));
         }
-        K::DROP_FUNCTION | K::DROP_PROCEDURE | K::DROP_ROUTINE => {
-            let names = node.descendants().filter(|name| NAMES.contains(&name.kind()));
-            let drop = |name: SyntaxNode| Definition::DropRoutine {
-                name: name.name(),
-                if_exists: node.has(K::IF_EXISTS),
-                arguments: name
-                    .next_sibling()
-                    .filter(|list| list.kind() == K::PARAM_LIST)
-                    .as_ref()
-                    .map(argument_types),
-            };
-            return Ok(Some(names.map(drop).collect()));
-        }
-        K::ALTER_FUNCTION | K::ALTER_PROCEDURE | K::ALTER_ROUTINE => {
-            let name = node.name_in(&NAMES)?;
-            let schema = node.identifiers(K::SCHEMA_REF).pop();
-            let to = Name {
-                schema,
-                name: node.name_in(&[K::PATH]).map_or(name.name.clone(), |to| to.name),
-            };
-            Definition::AlterRoutine { name, to, volatile: !node.within(K::VOLATILE).is_empty() }
-        }
-        K::CREATE_AGGREGATE => {
-            let calls =
-                support_functions(node).into_iter().map(|name| Expr::Call(name, Vec::new()));
-            Definition::CreateRoutine(Box::new(RoutineDefinition {
-                name: node.name_in(&[K::PATH])?,
-                arguments: node.one(K::PARAM_LIST).as_ref().map(argument_types).unwrap_or_default(),
-                volatile: true,
-                aggregate: true,
-                body: Procedure {
-                    statements: vec![evaluation(calls.collect())],
-                    ..Procedure::default()
-                },
-                ..RoutineDefinition::default()
-            }))
+        K::ALTER_FUNCTION | K::ALTER_PROCEDURE | K::ALTER_ROUTINE | K::ALTER_AGGREGATE => {
+            let routine = named.next().ok_or_else(|| node.unsupported())??;
+            let has = |kind| !node.within(kind).is_empty();
+            match new_name(node) {
+                Some(to) => Definition::Rename { object: routine, if_exists: false, to },
+                None if has(K::VOLATILE) || has(K::STABLE) || has(K::IMMUTABLE) => {
+                    Definition::SetVolatility { routine, volatile: has(K::VOLATILE) }
+                }
+                None => return Ok(None),
+            }
         }
         K::ALTER_DATABASE | K::ALTER_ROLE | K::ALTER_USER
             if node.words().contains("set search_path") =>
@@ -62,10 +48,33 @@ pub(super) fn routine_definitions(node: &SyntaxNode) -> Lowered<Option<Vec<Defin
         }
         K::CREATE_OPERATOR => Definition::Ambient(support_functions(node)),
         K::CREATE_CAST => Definition::Ambient(node.name_in(&NAMES).into_iter().collect()),
-        K::CREATE_DOMAIN | K::ALTER_DOMAIN => Definition::Ambient(node.snippet().calls),
         _ => return Ok(None),
     };
     Ok(Some(vec![definition]))
+}
+
+/// A routine's name with the argument types that follow it, if any do.
+fn signature(name: SyntaxNode) -> Lowered<ObjectName> {
+    let list = name.one(K::PARAM_LIST).or_else(|| name.next_sibling());
+    let list = list.filter(|list| list.kind() == K::PARAM_LIST);
+    Ok(ObjectName {
+        class: Class::Routine(list.as_ref().map(argument_types)),
+        name: name.name_in(&[K::PATH_REF])?,
+    })
+}
+
+fn aggregate(node: &SyntaxNode) -> Lowered<RoutineDefinition> {
+    let calls = support_functions(node).into_iter().map(|name| Expr::Call(name, Vec::new()));
+    let mut body = Procedure::default();
+    body.add(evaluation(calls.collect()));
+    Ok(RoutineDefinition {
+        name: node.name_in(&[K::PATH])?,
+        arguments: node.one(K::PARAM_LIST).as_ref().map(argument_types).unwrap_or_default(),
+        volatile: true,
+        aggregate: true,
+        body,
+        ..RoutineDefinition::default()
+    })
 }
 
 /// The values of options such as `SFUNC` and `PROCEDURE`.
@@ -89,28 +98,17 @@ pub(super) fn evaluation(expressions: Vec<Expr>) -> StatementKind {
     }))
 }
 
-fn argument_types(list: &SyntaxNode) -> Vec<String> {
-    let type_of = |parameter: &SyntaxNode| {
-        let found = parameter.children().filter(|part| part.kind() != K::PARAM_DEFAULT).last();
-        let spelled = found.map(|found| found.words()).unwrap_or_default();
-        let usual = [
-            ("int", "integer"),
-            ("int4", "integer"),
-            ("int8", "bigint"),
-            ("bool", "boolean"),
-            ("varchar", "character varying"),
-            ("timestamptz", "timestamp with time zone"),
-        ];
-        usual
-            .into_iter()
-            .find(|(short, _)| *short == spelled)
-            .map_or(spelled, |(_, long)| long.to_owned())
-    };
-    list.all(K::PARAM)
-        .iter()
-        .filter(|parameter| !parameter.has(K::PARAM_OUT))
-        .map(type_of)
-        .collect()
+fn argument_types(list: &SyntaxNode) -> Vec<TypeName> {
+    let parameters = list.all(K::PARAM);
+    let inputs = parameters.iter().filter(|parameter| !parameter.has(K::PARAM_OUT));
+    inputs.map(|parameter| TypeName::among(parameter).unwrap_or_default()).collect()
+}
+
+/// The search path that the routine's SET clause gives it.
+fn own_search_path(options: &SyntaxNode) -> Option<Vec<String>> {
+    let sets_path = |option: &SyntaxNode| option.words().starts_with("set search_path");
+    let values = setting_values(&options.children().find(sets_path)?);
+    (!values.is_empty()).then_some(values)
 }
 
 fn language(node: &SyntaxNode, kind: K) -> Option<String> {
@@ -137,6 +135,8 @@ fn routine(node: &SyntaxNode) -> Lowered<RoutineDefinition> {
         arguments: node.one(K::PARAM_LIST).as_ref().map(argument_types).unwrap_or_default(),
         volatile: !options.has(K::STABLE) && !options.has(K::IMMUTABLE),
         aggregate: false,
+        types: TypeName::all_in(node),
+        search_path: own_search_path(&options),
         bound: source.is_none(),
         source: source.unwrap_or_default(),
         body,
@@ -151,10 +151,11 @@ fn standard_body(node: &SyntaxNode) -> Lowered<Procedure> {
         K::RETURN_STMT => operands(part).map(evaluation),
         _ => statement(part),
     };
-    Ok(Procedure {
-        statements: parts.iter().map(lower).collect::<Lowered<_>>()?,
-        ..Procedure::default()
-    })
+    let mut procedure = Procedure::default();
+    for part in &parts {
+        procedure.add(lower(part)?);
+    }
+    Ok(procedure)
 }
 
 pub(super) fn do_block(node: &SyntaxNode) -> Procedure {

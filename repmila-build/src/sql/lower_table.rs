@@ -1,234 +1,170 @@
-//! Syntax tree to [`Alteration`], for the parts of CREATE TABLE, ALTER TABLE and CREATE INDEX.
+//! Syntax tree to [`Alteration`], for the parts of CREATE TABLE and ALTER TABLE.
 
-use squawk_syntax::ast::{self, AstNode};
 use squawk_syntax::{SyntaxKind as K, SyntaxNode};
 
-use super::lower_expr::{clause, operands};
-use super::query::{Expr, Name};
-use super::statement::{
-    Alteration, ColumnValue, Constraint, IndexDefinition, IndexKind, KeyAction, KeyRules,
-};
+use super::alteration::{Alteration, ColumnDefinition, ColumnValue, Firing, LikeOption};
+use super::lower_constraint::{constraint, timing};
+use super::lower_definition::dependents;
+use super::phrase::{Phrase, TypeName};
+use super::query::Name;
 use super::tree::{Lowered, Tree};
 
 /// The alterations that the children of `node` make.
 pub(super) fn alterations(node: &SyntaxNode) -> Lowered<Vec<Alteration>> {
     let mut changes = Vec::new();
     for part in node.children() {
-        let table = || part.name_in(&[K::TABLE_NAME_REF, K::RELATION_NAME_REF]);
-        let old = |kind| Ok::<_, super::SqlError>(part.need(kind)?.name().name);
-        changes.push(match part.kind() {
-            K::TABLE_ARG_LIST | K::ADD_CONSTRAINT => {
-                changes.extend(alterations(&part)?);
-                continue;
-            }
+        match part.kind() {
+            K::TABLE_ARG_LIST | K::ADD_CONSTRAINT => changes.extend(alterations(&part)?),
             K::INHERITS => {
-                changes.extend(
-                    part.all(K::TABLE_NAME_REF)
-                        .iter()
-                        .map(|parent| Alteration::Inherit(parent.name())),
-                );
-                continue;
+                let parents = part.all(K::TABLE_NAME_REF);
+                changes.extend(parents.iter().map(|parent| Alteration::Inherit(parent.name())));
             }
-            K::COLUMN | K::ADD_COLUMN => add_column(&part)?,
-            K::DROP_COLUMN => Alteration::DropColumn(old(K::COLUMN_NAME_REF)?),
-            K::RENAME_COLUMN => Alteration::RenameColumn {
-                name: old(K::COLUMN_NAME_REF)?,
-                to: old(K::COLUMN_NAME)?,
-            },
-            K::ALTER_COLUMN => match alter_column(&part, old(K::COLUMN_NAME_REF)?)? {
-                Some(change) => change,
-                None => continue,
-            },
-            K::DROP_CONSTRAINT => Alteration::DropConstraint {
-                name: old(K::CONSTRAINT_NAME_REF)?,
-                if_exists: part.has(K::IF_EXISTS),
-            },
-            K::RENAME_CONSTRAINT => Alteration::RenameConstraint {
-                name: old(K::CONSTRAINT_NAME_REF)?,
-                to: old(K::CONSTRAINT_NAME)?,
-            },
-            K::ALTER_CONSTRAINT if is_deferrable(&part) => {
-                Alteration::MakeDeferrable(old(K::CONSTRAINT_NAME_REF)?)
-            }
-            K::TABLE_RENAME_TO | K::VIEW_RENAME_TO => Alteration::Rename(part.name_in(&[K::PATH])?),
-            K::SET_SCHEMA => {
-                Alteration::Rename(Name { schema: Some(old(K::SCHEMA_REF)?), name: String::new() })
-            }
-            K::LIKE_CLAUSE => {
-                Alteration::Like { table: table()?, everything: like_copies_keys(&part) }
-            }
-            K::OF_TYPE => Alteration::OfType,
-            K::PARTITION_OF | K::INHERIT_TABLE => Alteration::Inherit(table()?),
-            K::NO_INHERIT_TABLE => Alteration::Disinherit(table()?),
-            K::ATTACH_PARTITION => Alteration::Attach(table()?),
-            K::DETACH_PARTITION => Alteration::Detach(table()?),
-            K::PARTITION_BY => Alteration::PartitionBy(operands(&part)?),
-            K::MERGE_PARTITIONS | K::SPLIT_PARTITION => return Err(part.unsupported()),
-            _ => match constraint(&part, None)? {
-                Some(constraint) => constraint,
-                None => continue,
-            },
-        });
+            K::TABLE_RELATION_NAME | K::VIEW_REF | K::IF_EXISTS => {}
+            _ => changes.push(alteration(&part)?),
+        }
     }
     Ok(changes)
 }
 
-fn like_copies_keys(node: &SyntaxNode) -> bool {
-    let deciding = node
-        .children()
-        .filter(|option| option.has(K::PROPERTY_ALL) || option.has(K::PROPERTY_INDEXES));
-    deciding.last().is_some_and(|option| option.kind() == K::INCLUDING_PROPERTY)
+fn alteration(node: &SyntaxNode) -> Lowered<Alteration> {
+    let table = || node.name_in(&[K::TABLE_NAME_REF, K::RELATION_NAME_REF]);
+    let name_of = |kind| node.need(kind).map(|found| found.name().name);
+    let if_exists = node.has(K::IF_EXISTS);
+    let set_firing = |firing| {
+        let trigger = node.one(K::TRIGGER_REF).map(|trigger| trigger.identifier());
+        Alteration::SetFiring { trigger, firing }
+    };
+    Ok(match node.kind() {
+        K::COLUMN | K::ADD_COLUMN => Alteration::AddColumn(Box::new(column(node)?)),
+        K::DROP_COLUMN => Alteration::DropColumn {
+            name: name_of(K::COLUMN_NAME_REF)?,
+            if_exists,
+            dependents: dependents(node),
+        },
+        K::RENAME_COLUMN => Alteration::RenameColumn {
+            name: name_of(K::COLUMN_NAME_REF)?,
+            to: name_of(K::COLUMN_NAME)?,
+        },
+        K::ALTER_COLUMN | K::ALTER_VIEW_COLUMN => alter_column(node, name_of(K::COLUMN_NAME_REF)?)?,
+        K::DROP_CONSTRAINT => Alteration::DropConstraint {
+            name: name_of(K::CONSTRAINT_NAME_REF)?,
+            if_exists,
+            dependents: dependents(node),
+        },
+        K::RENAME_CONSTRAINT => Alteration::RenameConstraint {
+            name: name_of(K::CONSTRAINT_NAME_REF)?,
+            to: name_of(K::CONSTRAINT_NAME)?,
+        },
+        K::ALTER_CONSTRAINT => alter_constraint(node, name_of(K::CONSTRAINT_NAME_REF)?),
+        K::LIKE_CLAUSE => Alteration::Like { table: table()?, including: like_options(node) },
+        K::OF_TYPE => Alteration::UnlistedColumns,
+        K::PARTITION_OF | K::INHERIT_TABLE => Alteration::Inherit(table()?),
+        K::NO_INHERIT_TABLE => Alteration::Disinherit(table()?),
+        K::ATTACH_PARTITION => Alteration::Attach(table()?),
+        K::DETACH_PARTITION => Alteration::Detach(table()?),
+        K::PARTITION_BY => {
+            let items = node.within(K::PARTITION_ITEM);
+            Alteration::PartitionBy(items.iter().map(Phrase::among).collect::<Lowered<_>>()?)
+        }
+        K::MERGE_PARTITIONS | K::SPLIT_PARTITION => return Err(node.unsupported()),
+        K::ENABLE_TRIGGER => set_firing(Firing::Ordinary),
+        K::ENABLE_REPLICA_TRIGGER => set_firing(Firing::Replica),
+        K::ENABLE_ALWAYS_TRIGGER => set_firing(Firing::Always),
+        K::DISABLE_TRIGGER => set_firing(Firing::Never),
+        _ => constraint(node, None)?.map_or(Alteration::Untracked, Alteration::AddConstraint),
+    })
 }
 
-fn type_text(node: &SyntaxNode) -> Option<String> {
-    node.children().find(|child| ast::Type::can_cast(child.kind())).map(|found| found.source())
+fn alter_constraint(node: &SyntaxNode, name: String) -> Alteration {
+    let words = node.words();
+    let sets_timing = words.contains(" deferrable") || words.contains(" initially ");
+    let sets_enforcement = node.has(K::ENFORCED) || node.has(K::NOT_ENFORCED);
+    Alteration::AlterConstraint {
+        name,
+        deferrable: sets_timing.then(|| timing(node).is_deferrable()),
+        enforced: sets_enforcement.then(|| node.has(K::ENFORCED)),
+    }
 }
 
-fn add_column(node: &SyntaxNode) -> Lowered<Alteration> {
-    let name = node.need(K::COLUMN_NAME)?.identifier();
-    let set = |value| Alteration::SetValue { column: name.clone(), value };
-    let (mut type_text, mut then) = (type_text(node), Vec::new());
-    if type_text.as_ref().is_some_and(|text| {
-        text.to_ascii_lowercase().trim_end_matches(['2', '4', '8']).ends_with("serial")
-    }) {
-        type_text = Some("bigint".to_owned());
-        then.push(set(ColumnValue::Sequence));
+fn like_options(node: &SyntaxNode) -> Vec<LikeOption> {
+    let properties = [
+        (K::PROPERTY_CONSTRAINTS, LikeOption::Checks),
+        (K::PROPERTY_DEFAULTS, LikeOption::Defaults),
+        (K::PROPERTY_GENERATED, LikeOption::Generated),
+        (K::PROPERTY_IDENTITY, LikeOption::Identity),
+        (K::PROPERTY_INDEXES, LikeOption::Indexes),
+    ];
+    let mut included = Vec::new();
+    for (property, option) in properties {
+        let mentions = node.children().filter(|it| it.has(K::PROPERTY_ALL) || it.has(property));
+        if mentions.last().is_some_and(|last| last.kind() == K::INCLUDING_PROPERTY) {
+            included.push(option);
+        }
+    }
+    included
+}
+
+/// The name in the COLLATE clause that is a child of `node`.
+pub(super) fn collation(node: &SyntaxNode) -> Option<Name> {
+    Some(node.one(K::COLLATE)?.one(K::COLLATION_REF)?.name())
+}
+
+/// The integer type that `serial` and its like stand for.
+fn serial_type(type_name: &TypeName) -> Option<TypeName> {
+    match (&type_name.name.schema, type_name.name.name.as_str()) {
+        (None, "smallserial" | "serial2") => Some(TypeName::built_in("int2", "smallint")),
+        (None, "serial" | "serial4") => Some(TypeName::built_in("int4", "integer")),
+        (None, "bigserial" | "serial8") => Some(TypeName::built_in("int8", "bigint")),
+        _ => None,
+    }
+}
+
+fn column(node: &SyntaxNode) -> Lowered<ColumnDefinition> {
+    let mut column = ColumnDefinition {
+        name: node.need(K::COLUMN_NAME)?.identifier(),
+        type_name: TypeName::among(node),
+        collation: collation(node),
+        if_not_exists: node.has(K::IF_NOT_EXISTS),
+        value: None,
+        constraints: Vec::new(),
+    };
+    if let Some(integer) = column.type_name.as_ref().and_then(serial_type) {
+        column.type_name = Some(integer);
+        column.value = Some(ColumnValue::Serial);
     }
     for part in node.children() {
         match part.kind() {
             K::DEFAULT_CONSTRAINT => {
-                then.extend(clause(Some(part))?.map(ColumnValue::Default).map(set))
+                // In `DEFAULT '' COLLATE "C"`, the collation is the column's.
+                column.collation = column.collation.or_else(|| collation(&part));
+                column.value = Some(ColumnValue::Default(Phrase::among(&part)?));
             }
             K::GENERATED_CONSTRAINT => {
-                then.push(set(match clause(part.one(K::GENERATED_STORED))? {
-                    Some(formula) => ColumnValue::Generated(formula),
-                    None => ColumnValue::Sequence,
-                }))
+                column.value = Some(match part.one(K::GENERATED_STORED) {
+                    Some(formula) => ColumnValue::Generated(Phrase::among(&formula)?),
+                    None => ColumnValue::Identity,
+                });
             }
-            _ => then.extend(constraint(&part, Some(&name))?),
+            _ => column.constraints.extend(constraint(&part, Some(&column.name))?),
         }
     }
-    Ok(Alteration::AddColumn { name, type_text, if_not_exists: node.has(K::IF_NOT_EXISTS), then })
+    Ok(column)
 }
 
-fn alter_column(node: &SyntaxNode, column: String) -> Lowered<Option<Alteration>> {
-    let Some(option) = node.last_child() else { return Ok(None) };
+fn alter_column(node: &SyntaxNode, column: String) -> Lowered<Alteration> {
+    let option = node.last_child().ok_or_else(|| node.unsupported())?;
     let value = match option.kind() {
         K::SET_TYPE => {
-            return Ok(
-                type_text(&option).map(|type_text| Alteration::SetType { column, type_text })
-            );
+            let type_name = TypeName::among(&option).ok_or_else(|| node.unsupported())?;
+            return Ok(Alteration::SetType { column, type_name, collation: collation(&option) });
         }
-        K::SET_DEFAULT => clause(Some(option))?.map(ColumnValue::Default),
-        K::SET_EXPRESSION => clause(Some(option))?.map(ColumnValue::Generated),
-        K::ADD_GENERATED => Some(ColumnValue::Sequence),
-        K::DROP_DEFAULT | K::DROP_EXPRESSION | K::DROP_IDENTITY => Some(ColumnValue::Null),
-        _ => None,
+        K::DROP_EXPRESSION => return Ok(Alteration::DropGeneration(column)),
+        K::DROP_IDENTITY => return Ok(Alteration::DropIdentity(column)),
+        K::SET_DEFAULT => ColumnValue::Default(Phrase::among(&option)?),
+        K::SET_EXPRESSION => ColumnValue::Generated(Phrase::among(&option)?),
+        K::ADD_GENERATED => ColumnValue::Identity,
+        K::DROP_DEFAULT => ColumnValue::Null,
+        _ => return Ok(Alteration::Untracked),
     };
-    Ok(value.map(|value| Alteration::SetValue { column, value }))
-}
-
-pub(super) fn is_deferrable(node: &SyntaxNode) -> bool {
-    node.has(K::DEFERRABLE_CONSTRAINT_OPTION) || node.has(K::INITIALLY_DEFERRED_CONSTRAINT_OPTION)
-}
-
-fn constraint(node: &SyntaxNode, column: Option<&str>) -> Lowered<Option<Alteration>> {
-    let listed = |kind| -> Vec<String> {
-        node.within(kind).iter().flat_map(|list| list.identifiers(K::COLUMN_NAME_REF)).collect()
-    };
-    let own = || column.map(str::to_owned).into_iter().collect::<Vec<_>>();
-    let deferrable = is_deferrable(node);
-    let index = |kind, items| IndexDefinition {
-        items,
-        kind,
-        deferrable,
-        included: listed(K::CONSTRAINT_INCLUDE_CLAUSE),
-        unusual: !node.within(K::WITHOUT_OVERLAPS).is_empty(),
-        nulls_equal: !node.within(K::NULLS_NOT_DISTINCT).is_empty(),
-        ..IndexDefinition::default()
-    };
-    let constraint = match node.kind() {
-        K::PRIMARY_KEY_CONSTRAINT | K::UNIQUE_CONSTRAINT => {
-            let primary = node.kind() == K::PRIMARY_KEY_CONSTRAINT;
-            let columns =
-                if column.is_some() { own() } else { listed(K::CONSTRAINT_COLUMN_REF_LIST) };
-            let items = columns.into_iter().map(|column| Expr::Column(vec![column])).collect();
-            match node.one(K::USING_INDEX_NAME) {
-                Some(using) => Constraint::Adopt {
-                    index: using.name_in(&[K::PATH_REF])?.name,
-                    primary,
-                    deferrable,
-                },
-                None => Constraint::Index(index(
-                    if primary { IndexKind::Primary } else { IndexKind::Unique },
-                    items,
-                )),
-            }
-        }
-        K::EXCLUDE_CONSTRAINT => Constraint::Index(IndexDefinition {
-            filter: clause(node.one(K::WHERE_CONDITION_CLAUSE))?,
-            ..index(IndexKind::Exclusion, operands(&node.need(K::CONSTRAINT_EXCLUSION_LIST)?)?)
-        }),
-        K::CHECK_CONSTRAINT => Constraint::Check(Expr::And(operands(node)?)),
-        K::REFERENCES_CONSTRAINT | K::FOREIGN_KEY_CONSTRAINT if !node.has(K::NOT_ENFORCED) => {
-            let mut lists = node
-                .all(K::FOREIGN_KEY_COLUMN_LIST)
-                .into_iter()
-                .map(|list| list.identifiers(K::COLUMN_NAME_REF));
-            let inline = || node.all(K::COLUMN_NAME_REF).iter().map(Tree::identifier).collect();
-            Constraint::ForeignKey {
-                columns: lists.next().unwrap_or_else(own),
-                target: node.need(K::TABLE_NAME_REF)?.name(),
-                target_columns: lists.next().unwrap_or_else(inline),
-                rules: KeyRules {
-                    on_delete: key_action(node.one(K::ON_DELETE_ACTION)),
-                    on_update: key_action(node.one(K::ON_UPDATE_ACTION)),
-                    deferrable,
-                },
-            }
-        }
-        K::REFERENCES_CONSTRAINT | K::FOREIGN_KEY_CONSTRAINT | K::NOT_NULL_CONSTRAINT
-            if node.has(K::CONSTRAINT_NAME_CLAUSE) =>
-        {
-            Constraint::Check(Expr::And(Vec::new()))
-        }
-        _ => return Ok(None),
-    };
-    let name = node
-        .one(K::CONSTRAINT_NAME_CLAUSE)
-        .and_then(|clause| clause.identifiers(K::CONSTRAINT_NAME).pop());
-    Ok(Some(Alteration::AddConstraint { name, constraint }))
-}
-
-fn key_action(node: Option<SyntaxNode>) -> KeyAction {
-    match node.and_then(|node| node.first_child()).map(|action| action.kind()) {
-        Some(K::CASCADE) => KeyAction::Cascade,
-        Some(K::RESTRICT) => KeyAction::Restrict,
-        Some(K::SET_NULL_COLUMNS) => KeyAction::SetNull,
-        Some(K::SET_DEFAULT_COLUMNS) => KeyAction::SetDefault,
-        _ => KeyAction::NoAction,
-    }
-}
-
-pub(super) fn create_index(node: &SyntaxNode) -> Lowered<Alteration> {
-    let list = node.need(K::PARTITION_ITEM_LIST)?;
-    let items =
-        list.all(K::PARTITION_ITEM).into_iter().map(|item| Ok(operands(&item)?.into_iter().next()));
-    let index = IndexDefinition {
-        items: items.filter_map(Result::transpose).collect::<Lowered<_>>()?,
-        included: node
-            .one(K::INDEX_INCLUDE_CLAUSE)
-            .map(|clause| clause.identifiers(K::NAME_REF))
-            .unwrap_or_default(),
-        filter: clause(node.one(K::WHERE_CLAUSE))?,
-        kind: if node.has(K::UNIQUE_KW) { IndexKind::UniqueIndex } else { IndexKind::Plain },
-        deferrable: false,
-        unusual: !list.within(K::COLLATE).is_empty() || !list.within(K::OP_CLASS_REF).is_empty(),
-        nulls_equal: node.has(K::NULLS_NOT_DISTINCT),
-        if_not_exists: node.has(K::IF_NOT_EXISTS),
-    };
-    Ok(Alteration::AddConstraint {
-        name: node.one(K::INDEX).map(|name| name.name().name),
-        constraint: Constraint::Index(index),
-    })
+    Ok(Alteration::SetValue { column, value })
 }

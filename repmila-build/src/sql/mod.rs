@@ -1,13 +1,19 @@
 //! Reads SQL. No other module knows the parser.
 
+mod alteration;
+mod definition;
 mod guard;
 mod lexer;
+mod lower_attached;
 mod lower_change;
+mod lower_constraint;
+mod lower_definition;
 mod lower_expr;
 mod lower_query;
 mod lower_routine;
 mod lower_statement;
 mod lower_table;
+mod phrase;
 mod plpgsql;
 mod query;
 mod statement;
@@ -16,11 +22,15 @@ mod tree;
 
 use std::cell::Cell;
 
+pub use alteration::*;
+pub use definition::*;
+pub use guard::{Guard, Lookup, ObjectClass};
 use lexer::{Token, statement_length, tokens};
+pub use phrase::{Phrase, Piece, TypeName};
 pub use query::*;
 use squawk_syntax::SourceFile;
 pub use statement::*;
-pub use steps::Step;
+pub use steps::{Arm, Handler, Step};
 pub use tree::{NAME_LIMIT, clip};
 
 use crate::limits;
@@ -122,6 +132,44 @@ fn within_limits(tokens: &[Token<'_>]) -> Result<(), SqlError> {
 /// A name as it must be written in SQL.
 pub fn quote(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
+}
+
+/// The value of a constant, if it is a plain string.
+pub fn string_value(constant: &str) -> Option<String> {
+    constant.starts_with(['\'', '$']).then(|| plpgsql::unquoted(constant))
+}
+
+/// The names in a string such as `app."Order"` or `app, public`, folded as PostgreSQL folds them.
+pub fn split_names(text: &str, separator: char) -> Vec<String> {
+    let mut in_quotes = false;
+    let parts = text.split(|c| {
+        in_quotes ^= c == '"';
+        c == separator && !in_quotes
+    });
+    parts.map(|part| tree::fold(part.trim())).collect()
+}
+
+/// The name in a string, as a cast to `regclass` reads it.
+pub fn name_in_string(text: &str) -> Name {
+    let mut parts = split_names(text, '.').into_iter().rev();
+    let name = parts.next().unwrap_or_default();
+    Name { schema: parts.next(), name }
+}
+
+/// How a statement ends a transaction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Commit,
+    /// Also a rollback to a savepoint.
+    Rollback,
+}
+
+pub fn ending(statement: &str) -> Option<Ending> {
+    match tokens(statement).first()? {
+        verb if verb.is_any(&["commit", "end"]) => Some(Ending::Commit),
+        verb if verb.is_any(&["rollback", "abort"]) => Some(Ending::Rollback),
+        _ => None,
+    }
 }
 
 /// SQL on one line, without its comments.

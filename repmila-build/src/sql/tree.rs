@@ -27,6 +27,12 @@ pub(super) fn fold(text: &str) -> String {
     clip(&name, NAME_LIMIT).to_owned()
 }
 
+/// Whether a call such as `CURRENT_TIMESTAMP(3)` is of a keyword, and not of a function.
+fn is_keyword_value(name: &SyntaxNode) -> bool {
+    ["current_schema", "current_time", "current_timestamp", "localtime", "localtimestamp"]
+        .contains(&name.words().as_str())
+}
+
 pub(super) trait Tree {
     fn node(&self) -> &SyntaxNode;
 
@@ -117,7 +123,8 @@ pub(super) trait Tree {
         for node in self.node().descendants() {
             match node.kind() {
                 K::CALL_EXPR if node.has(K::ARG_LIST) => {
-                    snippet.calls.extend(node.first_child().map(|f| f.name()))
+                    let function = node.first_child().filter(|name| !is_keyword_value(name));
+                    snippet.calls.extend(function.map(|function| function.name()))
                 }
                 K::RELATION_NAME_REF => snippet.relations.push(node.name()),
                 K::LOCKING_CLAUSE | K::INSERT | K::UPDATE | K::DELETE | K::MERGE => {

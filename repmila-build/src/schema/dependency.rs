@@ -1,0 +1,54 @@
+//! Whether an object exists, and which objects it needs in order to exist.
+
+use super::entity::EntityId;
+use super::{ColumnId, RelationId, RoutineId};
+use crate::sql::Name;
+
+/// How certain something is. The lesser of two is that of both together.
+///
+/// An object is only possible when a condition that the replay cannot work out made or dropped it.
+/// The analysis counts every conflict that a possible object would add, and relies on nothing that
+/// it would rule out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Presence {
+    Possible,
+    Sure,
+}
+
+/// Something that others can depend on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Object {
+    Relation(RelationId),
+    Column(RelationId, ColumnId),
+    Routine(RoutineId),
+    Entity(EntityId),
+}
+
+/// What an object depends on, as `pg_depend` has it. `DROP … CASCADE` of any of it drops the object.
+#[derive(Clone, Debug, Default)]
+pub struct Uses {
+    /// A use is only possible where, for one, a call could mean several overloads.
+    pub objects: Vec<(Object, Presence)>,
+    /// The functions that it calls and that no migration defines.
+    pub outside_calls: Vec<Name>,
+}
+
+impl Uses {
+    pub(super) fn add(&mut self, object: Object, presence: Presence) {
+        match self.objects.iter_mut().find(|(used, _)| *used == object) {
+            Some((_, known)) => *known = presence.max(*known),
+            None => self.objects.push((object, presence)),
+        }
+    }
+
+    pub(super) fn merge(&mut self, other: &Self) {
+        for &(object, presence) in &other.objects {
+            self.add(object, presence);
+        }
+        self.outside_calls.extend(other.outside_calls.iter().cloned());
+    }
+
+    pub(super) fn of(&self, object: Object) -> Option<Presence> {
+        self.objects.iter().find(|(used, _)| *used == object).map(|(_, presence)| *presence)
+    }
+}

@@ -1,0 +1,145 @@
+//! Applies one definition to the schema, as PostgreSQL would.
+
+mod attachments;
+mod columns;
+mod constraints;
+mod entities;
+mod indexes;
+mod inheritance;
+mod names;
+mod outcome;
+mod removal;
+mod renames;
+mod routines;
+mod tables;
+
+pub(super) use names::Holder;
+use outcome::{Claim, IfTaken};
+pub(super) use outcome::{Condition, Edited, Stop, USE_A_DUMP};
+
+use super::{Object, Presence, Schema};
+use crate::diagnostic::Problem;
+use crate::sql::Definition;
+
+/// The schema, and the circumstances in which a statement runs on it.
+pub(super) struct Editor<'a> {
+    pub schema: &'a mut Schema,
+    /// The schemas of the search path, after `pg_temp`.
+    pub path: &'a [String],
+    /// An earlier migration set the path, which a run of this migration alone would not have.
+    pub path_is_left_over: bool,
+    /// Whether the statement is sure to run.
+    pub certainty: Presence,
+    /// The conditions that enclosing handlers catch.
+    pub handled: &'a [String],
+}
+
+impl Editor<'_> {
+    pub fn apply(&mut self, definition: &Definition) -> Edited {
+        self.schema.epoch.0 += 1;
+        match definition {
+            Definition::CreateTable(table) => self.create_table(table),
+            Definition::CreateView(view) => self.create_view(view),
+            Definition::CreateRoutine { routine, replace } => self.create_routine(
+                routine,
+                IfTaken::replace_if(*replace, Condition::DuplicateFunction),
+            ),
+            Definition::CreateEntity { name, if_not_exists, entity } => {
+                self.create_entity(name, entity, *if_not_exists)
+            }
+            Definition::Alter { name, if_exists, reach, changes } => {
+                if *if_exists && self.visible_holders(name)?.is_empty() {
+                    return Ok(());
+                }
+                self.alter_table(name, *reach, changes)
+            }
+            Definition::Drop { object, if_exists, dependents } => {
+                self.drop_named(object, *if_exists, *dependents)
+            }
+            Definition::Rename { object, if_exists, to } => self.rename(object, *if_exists, to),
+            Definition::SetVolatility { routine, volatile } => {
+                self.set_volatility(routine, *volatile)
+            }
+            Definition::OwnSequence { name, owner } => self.own_sequence(name, owner.as_ref()),
+            Definition::RenameValue { name, value, to } => self.rename_value(name, value, to),
+            Definition::Ambient(names) => {
+                self.schema.ambient.extend(names.iter().cloned());
+                Ok(())
+            }
+            Definition::DefaultSearchPath => {
+                self.schema.path_is_unusual = true;
+                Ok(())
+            }
+        }
+    }
+
+    fn is_sure(&self) -> bool {
+        self.certainty == Presence::Sure
+    }
+
+    /// Stops at a change that cannot be recorded as merely possible.
+    fn require_certainty(&self, change: &str) -> Edited {
+        if self.is_sure() { Ok(()) } else { Err(undecided(change)) }
+    }
+
+    /// The failure of a statement that names something which does not exist.
+    fn missing(&self, condition: Condition, problem: Problem) -> Stop {
+        if condition.is_caught_by(self.handled) {
+            Stop::Caught(condition)
+        } else {
+            Stop::Missing(problem)
+        }
+    }
+
+    /// Notes that the statement fails unless an object with this presence exists.
+    fn rely_on(&self, presence: Presence) -> Edited {
+        if presence == Presence::Possible && !self.handled.is_empty() {
+            return Err(Stop::Unsure);
+        }
+        Ok(())
+    }
+
+    fn rely_on_object(&self, object: Object) -> Edited {
+        self.rely_on(self.schema.presence(object).unwrap_or(Presence::Sure))
+    }
+
+    /// Decides what becomes of a new object whose name `holder` may have.
+    fn claim(&self, holder: Option<Presence>, if_taken: IfTaken) -> Edited<Claim> {
+        let Some(holder) = holder else { return Ok(Claim::Free) };
+        Ok(match (if_taken, holder, self.certainty) {
+            (IfTaken::Fail(condition), ..) if condition.is_caught_by(self.handled) => {
+                self.rely_on(holder)?;
+                return Err(Stop::Caught(condition));
+            }
+            (IfTaken::Skip, Presence::Sure, _) => Claim::Lost,
+            // The migration succeeds, so the branch in which this would fail is not taken.
+            (IfTaken::Fail(_), Presence::Sure, Presence::Possible) => Claim::Lost,
+            // The migration succeeds, so the holder has gone, if only in a way that is not followed.
+            (IfTaken::Fail(_) | IfTaken::Replace, _, Presence::Sure) => Claim::Won,
+            _ => Claim::Contested,
+        })
+    }
+
+    /// Runs `edit` as a statement that is only possible, if `presence` says so.
+    fn at_most<T>(&mut self, presence: Presence, edit: impl FnOnce(&mut Self) -> T) -> T {
+        self.with_certainty(self.certainty.min(presence), edit)
+    }
+
+    fn with_certainty<T>(&mut self, certainty: Presence, edit: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.certainty, certainty);
+        let result = edit(self);
+        self.certainty = outer;
+        result
+    }
+}
+
+fn undecided(change: &str) -> Stop {
+    Stop::Refused(Problem::new(
+        format!("{change} under a condition that the build cannot work out"),
+        format!("make the statement unconditional; or {USE_A_DUMP}"),
+    ))
+}
+
+fn unknown(what: &str, name: impl std::fmt::Display) -> Problem {
+    Problem::new(format!("unknown {what} `{name}`"), USE_A_DUMP)
+}

@@ -1,0 +1,34 @@
+//! Expressions whose value no row has had.
+
+use super::Schema;
+use crate::sql::{Expr, Name};
+
+const GENERATORS: [&str; 7] = [
+    "nextval",
+    "gen_random_uuid",
+    "uuidv4",
+    "uuidv7",
+    "uuid_generate_v1",
+    "uuid_generate_v1mc",
+    "uuid_generate_v4",
+];
+
+impl Schema {
+    /// Whether a call of `name` gives a value that no earlier call gave.
+    pub fn makes_fresh_values(&self, name: &Name) -> bool {
+        // Extensions are installed in `public`, or by convention in `extensions`.
+        let is_usual = |schema: &str| ["pg_catalog", "public", "extensions"].contains(&schema);
+        GENERATORS.contains(&name.name.as_str())
+            && name.schema.as_deref().is_none_or(is_usual)
+            && self.routines_named(name).is_empty()
+    }
+
+    pub fn is_fresh(&self, expr: &Expr) -> bool {
+        match expr {
+            // A cast to a type with a length, such as `varchar(4)`, can make two values equal.
+            Expr::Cast(inner, target) => !target.contains('(') && self.is_fresh(inner),
+            Expr::Call(name, _) => self.makes_fresh_values(name),
+            _ => false,
+        }
+    }
+}

@@ -1,0 +1,292 @@
+//! Tables and views, and their parts.
+
+use repmila_core::Columns;
+
+use super::dependency::{Presence, Uses};
+use super::spelling::Spelling;
+use super::types::{Collation, DataType};
+use super::{Epoch, RoutineId, Timeline};
+use crate::diagnostic::{Problem, nearest};
+use crate::sql::{Attached, Attachment, Firing, IndexKind, KeyRules, Name, Query};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct RelationId(pub(super) usize);
+
+/// A position in [`Relation::columns`].
+pub type ColumnId = usize;
+
+#[derive(Clone, Debug)]
+pub struct Relation {
+    pub name: Timeline<Name>,
+    pub presence: Presence,
+    /// Dropped columns stay, with no name.
+    pub columns: Vec<Column>,
+    /// It has columns that are not listed.
+    pub open: bool,
+    pub foreign: bool,
+    pub materialized: bool,
+    pub view: Option<View>,
+    pub indexes: Vec<Index>,
+    pub checks: Vec<(Check, Formula)>,
+    pub foreign_keys: Vec<ForeignKey>,
+    /// Foreign keys that are NOT ENFORCED, which check nothing and have no actions.
+    pub unenforced_keys: Vec<ForeignKey>,
+    pub attachments: Vec<Attach>,
+    pub parents: Vec<RelationId>,
+    pub partition_key: Option<Formula>,
+    /// What the query of a view or materialized view uses.
+    pub uses: Uses,
+}
+
+#[derive(Clone, Debug)]
+pub struct View {
+    pub path: Vec<String>,
+    pub query: Query,
+    pub epoch: Epoch,
+}
+
+#[derive(Clone, Debug)]
+pub struct Column {
+    pub name: Timeline<String>,
+    pub presence: Presence,
+    /// The type as it was written, which later renames may have made wrong.
+    pub type_text: Option<String>,
+    /// `None` if it is not known, as for an expression in CREATE TABLE AS.
+    pub(super) data_type: Option<DataType>,
+    pub(super) collation: Option<Collation>,
+    pub value: Value,
+    /// What the default or the generation uses.
+    pub value_uses: Uses,
+    pub(super) is_identity: bool,
+    /// The table declares it, and so keeps it when a parent drops it.
+    pub(super) is_local: bool,
+}
+
+/// Where a column's value comes from when a statement gives none.
+#[derive(Clone, Debug)]
+pub enum Value {
+    Null,
+    /// A sequence or a random UUID.
+    Fresh,
+    Default(Formula),
+    Generated(Formula),
+}
+
+/// An expression over one row.
+#[derive(Clone, Debug, Default)]
+pub struct Formula {
+    pub columns: Vec<ColumnId>,
+    pub calls: Vec<Name>,
+    /// What it uses besides the row.
+    pub uses: Uses,
+    /// `None` if it cannot be written again.
+    pub spelling: Option<Spelling>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Check {
+    pub name: String,
+    pub presence: Presence,
+}
+
+#[derive(Clone, Debug)]
+pub struct Index {
+    pub name: String,
+    pub presence: Presence,
+    pub kind: IndexKind,
+    /// Its columns, if it has no expression and no WITHOUT OVERLAPS.
+    pub columns: Option<Vec<ColumnId>>,
+    pub parts: Vec<IndexPart>,
+    pub predicate: Option<Formula>,
+    /// What the parts and the predicate depend on together.
+    pub formula: Formula,
+    pub included: Vec<ColumnId>,
+    pub partial: bool,
+    pub deferrable: bool,
+    pub nulls_equal: bool,
+    /// It has its own idea of equality, or may not exist, so it identifies no row.
+    pub doubtful: bool,
+}
+
+/// One column or expression of an index.
+#[derive(Clone, Debug)]
+pub struct IndexPart {
+    pub value: Formula,
+    pub(super) label: String,
+    pub(super) collation: Option<Collation>,
+    pub(super) operator_class: Option<Name>,
+    /// The operator by which two values clash, if it is not that of uniqueness.
+    pub operator: Option<String>,
+}
+
+impl Index {
+    pub fn is_unique(&self) -> bool {
+        self.kind != IndexKind::Plain
+    }
+
+    /// Its columns, if it is unique, whole, plain and immediate.
+    pub fn key(&self) -> Option<&[ColumnId]> {
+        let plain = self.is_unique() && self.kind != IndexKind::Exclusion;
+        if plain && !self.partial && !self.deferrable { self.columns.as_deref() } else { None }
+    }
+
+    /// Whether it names a collation or an operator class.
+    pub fn has_own_equality(&self) -> bool {
+        self.parts.iter().any(|part| part.collation.is_some() || part.operator_class.is_some())
+    }
+
+    pub(super) fn doubt(&mut self) {
+        self.presence = Presence::Possible;
+        self.doubtful = true;
+    }
+
+    pub(super) fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Formula> {
+        let parts = self.parts.iter_mut().map(|part| &mut part.value);
+        parts.chain(&mut self.predicate).chain([&mut self.formula])
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct ForeignKey {
+    /// No two keys of a table share one, once the migrations have all run.
+    pub name: String,
+    pub presence: Presence,
+    pub columns: Vec<ColumnId>,
+    pub target: RelationId,
+    pub target_columns: Vec<ColumnId>,
+    pub rules: KeyRules,
+}
+
+/// A trigger, policy or rule, as it was written at `epoch`.
+///
+/// A policy has one of these for itself, and one more for each of its clauses.
+#[derive(Clone, Debug)]
+pub struct Attach {
+    pub kind: Attachment,
+    pub name: String,
+    pub presence: Presence,
+    pub epoch: Epoch,
+    pub what: Attached,
+    /// A trigger's function, if a migration defines it.
+    pub function: Option<RoutineId>,
+    /// `None` if it is not known. The analysis takes every trigger to be able to fire.
+    pub firing: Option<Firing>,
+    /// Its clause, with everything else that it depends on.
+    pub formula: Formula,
+}
+
+impl Column {
+    pub(super) fn new(epoch: Epoch, name: &str) -> Self {
+        Self {
+            name: Timeline::new(epoch, name.to_owned()),
+            presence: Presence::Sure,
+            type_text: None,
+            data_type: None,
+            collation: None,
+            value: Value::Null,
+            value_uses: Uses::default(),
+            is_identity: false,
+            is_local: true,
+        }
+    }
+
+    pub(super) fn clear_value(&mut self) {
+        self.value = Value::Null;
+        self.value_uses = Uses::default();
+        self.is_identity = false;
+    }
+
+    /// Stops relying on a default that may have been changed.
+    pub(super) fn doubt_value(&mut self) {
+        if matches!(self.value, Value::Fresh | Value::Null) {
+            self.value = Value::Default(Formula::default());
+        }
+    }
+}
+
+impl Relation {
+    pub(super) fn new(epoch: Epoch, name: Name, presence: Presence) -> Self {
+        Self {
+            name: Timeline::new(epoch, name),
+            presence,
+            columns: Vec::new(),
+            open: false,
+            foreign: false,
+            materialized: false,
+            view: None,
+            indexes: Vec::new(),
+            checks: Vec::new(),
+            foreign_keys: Vec::new(),
+            unenforced_keys: Vec::new(),
+            attachments: Vec::new(),
+            parents: Vec::new(),
+            partition_key: None,
+            uses: Uses::default(),
+        }
+    }
+
+    pub fn column(&self, name: &str, epoch: Epoch) -> Option<ColumnId> {
+        self.columns
+            .iter()
+            .position(|column| column.name.at(epoch).is_some_and(|found| found == name))
+    }
+
+    pub fn unknown_column(&self, name: &str) -> Problem {
+        let names: Vec<_> = self.live_columns().map(|(name, _)| name.clone()).collect();
+        let help =
+            nearest(name, &names).unwrap_or_else(|| "add the migration that creates it".to_owned());
+        Problem::new(format!("unknown column `{name}` of `{}`", self.current_name()), help)
+    }
+
+    /// Today's names of these columns, in order.
+    pub fn list(&self, columns: &[ColumnId]) -> Vec<String> {
+        columns.iter().filter_map(|column| self.columns[*column].name.now().cloned()).collect()
+    }
+
+    pub fn names(&self, columns: &[ColumnId]) -> Columns {
+        self.list(columns).into_iter().collect()
+    }
+
+    pub fn live_columns(&self) -> impl Iterator<Item = (&String, &Column)> {
+        self.columns.iter().filter_map(|column| Some((column.name.now()?, column)))
+    }
+
+    pub fn attached(&self, kind: Attachment) -> impl Iterator<Item = &Attach> {
+        self.attachments.iter().filter(move |attached| attached.kind == kind)
+    }
+
+    pub fn current_name(&self) -> Name {
+        self.name.now().cloned().unwrap_or_default()
+    }
+
+    pub(super) fn is_in(&self, schema: &str) -> bool {
+        self.name.now().is_some_and(|name| name.schema.as_deref() == Some(schema))
+    }
+
+    /// The foreign keys, enforced or not.
+    pub fn declared_keys(&self) -> impl Iterator<Item = &ForeignKey> {
+        self.foreign_keys.iter().chain(&self.unenforced_keys)
+    }
+
+    /// The names of its constraints. An index that no constraint made is not among them.
+    pub fn constraints(&self) -> impl Iterator<Item = (&String, Presence)> {
+        let indexes = self.indexes.iter().filter(|index| index.kind.is_constraint());
+        let triggers = self.attachments.iter().filter(|trigger| trigger.what.is_constraint);
+        (indexes.map(|index| (&index.name, index.presence)))
+            .chain(self.checks.iter().map(|(check, _)| (&check.name, check.presence)))
+            .chain(self.declared_keys().map(|key| (&key.name, key.presence)))
+            .chain(triggers.map(|trigger| (&trigger.name, trigger.presence)))
+    }
+
+    /// Every expression that is stored with the table.
+    pub(super) fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Formula> {
+        let values = self.columns.iter_mut().filter_map(|column| match &mut column.value {
+            Value::Default(formula) | Value::Generated(formula) => Some(formula),
+            Value::Null | Value::Fresh => None,
+        });
+        values
+            .chain(self.indexes.iter_mut().flat_map(Index::formulas_mut))
+            .chain(self.checks.iter_mut().map(|(_, formula)| formula))
+            .chain(self.attachments.iter_mut().map(|attached| &mut attached.formula))
+    }
+}

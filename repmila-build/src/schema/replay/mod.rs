@@ -1,0 +1,279 @@
+//! Runs the statements of migrations against the schema: definitions, settings and calls.
+//!
+//! The replay assumes that the migrations succeed on an empty database. Where it cannot tell whether
+//! a statement runs, the statement's effects become [`Presence::Possible`].
+
+mod blocks;
+mod catalogs;
+mod guards;
+mod session;
+
+use session::{Lifetime, PathChange, PathSetting, Session, evaluated_once, path_change};
+
+use super::edit::{Condition, Edited, Editor, Stop, USE_A_DUMP};
+use super::{Presence, RoutineId, Schema, shape};
+use crate::diagnostic::Problem;
+use crate::limits;
+use crate::sql::{
+    Alteration, Attachment, Definition, Ending, EntityDefinition, Expr, Name, Query, StatementKind,
+};
+
+pub(super) struct Replay {
+    schema: Schema,
+    session: Session,
+    /// Whether the current statement is sure to run.
+    certainty: Presence,
+    /// The conditions that the enclosing handlers catch.
+    handled: Vec<String>,
+    callers: Vec<RoutineId>,
+    /// How many more steps of DO blocks and functions the current statement may take.
+    fuel: usize,
+    problems: Vec<Problem>,
+}
+
+impl Replay {
+    pub fn new() -> Self {
+        let mut replay = Self {
+            schema: Schema::default(),
+            session: Session::default(),
+            certainty: Presence::Sure,
+            handled: Vec::new(),
+            callers: Vec::new(),
+            fuel: 0,
+            problems: Vec::new(),
+        };
+        let name = Name { schema: None, name: "public".to_owned() };
+        let public = Definition::CreateEntity {
+            name,
+            if_not_exists: true,
+            entity: EntityDefinition::Schema,
+        };
+        replay.run(&StatementKind::Define(vec![public]));
+        replay
+    }
+
+    /// Runs a statement of a migration, and returns all that is wrong with it.
+    pub fn run(&mut self, statement: &StatementKind) -> Vec<Problem> {
+        self.fuel = limits::STEPS;
+        let had_doubtful_diversion = self.doubtful_diversion().is_some();
+        let outcome = self.statement(statement);
+        debug_assert!(outcome.is_ok(), "only a handler stops a statement, and it has ended");
+        if let Some(trigger) = self.doubtful_diversion().filter(|_| !had_doubtful_diversion) {
+            self.refuse(format!(
+                "the INSTEAD OF trigger `{trigger}` may or may not exist after this"
+            ));
+        }
+        let mut problems = std::mem::take(&mut self.problems);
+        problems.dedup();
+        problems
+    }
+
+    pub fn end_transaction(&mut self, ending: Ending) -> Result<(), Problem> {
+        self.session.end_transaction();
+        match ending {
+            Ending::Commit => Ok(()),
+            Ending::Rollback => {
+                Err(Problem::new("the build cannot follow a ROLLBACK in a migration", USE_A_DUMP))
+            }
+        }
+    }
+
+    pub fn end_migration(&mut self) {
+        self.session.end_migration();
+    }
+
+    pub fn finish(mut self) -> Schema {
+        self.edit(|editor| editor.drop_temporary_objects());
+        // Several foreign keys may be candidates for one name, and the model tells keys by name.
+        for table in &mut self.schema.relations {
+            for position in 0..table.foreign_keys.len() {
+                let (earlier, rest) = table.foreign_keys.split_at_mut(position);
+                if earlier.iter().any(|key| key.name == rest[0].name) {
+                    rest[0].name += &format!(" ({position})");
+                }
+            }
+        }
+        self.schema
+    }
+
+    /// A trigger that runs in place of a change to a view, and that may not exist. The analysis
+    /// relies on such a trigger to keep the change from the tables beneath.
+    fn doubtful_diversion(&self) -> Option<String> {
+        let views =
+            self.schema.relations.iter().filter(|it| it.view.is_some() && it.name.now().is_some());
+        let mut triggers = views.flat_map(|view| view.attached(Attachment::Trigger));
+        let found = triggers.find(|it| it.presence == Presence::Possible && it.what.each_row);
+        found.map(|trigger| trigger.name.clone())
+    }
+
+    fn refuse(&mut self, message: String) {
+        self.problems.push(Problem::new(message, USE_A_DUMP));
+    }
+
+    fn edit<T>(&mut self, edit: impl FnOnce(&mut Editor<'_>) -> T) -> T {
+        edit(&mut Editor {
+            schema: &mut self.schema,
+            path: &self.session.path(),
+            path_is_left_over: self.session.path_is_left_over(),
+            certainty: self.certainty,
+            handled: &self.handled,
+        })
+    }
+
+    /// Whether a handler catches errors that the replay cannot foresee, such as those that data causes.
+    fn handles_the_unforeseen(&self) -> bool {
+        self.handled.iter().any(|spelling| Condition::parse(spelling).is_none())
+    }
+
+    /// The only stops that come out are those that an enclosing handler must deal with.
+    fn statement(&mut self, statement: &StatementKind) -> Edited {
+        match statement {
+            StatementKind::Define(definitions) => {
+                definitions.iter().try_for_each(|it| self.define(it))
+            }
+            StatementKind::Set { name, values, local } if name == "search_path" => {
+                let path = if values.is_empty() {
+                    PathSetting::Default
+                } else {
+                    PathSetting::Listed(values.clone())
+                };
+                self.set_path(path, if *local { Lifetime::Transaction } else { Lifetime::Session });
+                Ok(())
+            }
+            StatementKind::Block(procedure) => self.procedure(procedure, "this DO block", None),
+            StatementKind::Query(query) => self.query(query),
+            StatementKind::Set { .. } => Ok(()),
+            _ if self.handled.is_empty() => Ok(()),
+            // Any other statement, such as CREATE ROLE, may raise what a handler catches.
+            _ => Err(Stop::Unsure),
+        }
+    }
+
+    fn define(&mut self, definition: &Definition) -> Edited {
+        let may_not_run = self.certainty == Presence::Possible;
+        if may_not_run && !self.handled.is_empty()
+            || self.handles_the_unforeseen() && may_fail_unforeseen(definition)
+        {
+            return Err(Stop::Unsure);
+        }
+        match self.edit(|editor| editor.apply(definition)) {
+            // The migration succeeds, so the branch with this statement is not taken.
+            Err(Stop::Missing(_)) if may_not_run => {}
+            Err(Stop::Missing(problem) | Stop::Refused(problem)) => self.problems.push(problem),
+            other => return other,
+        }
+        Ok(())
+    }
+
+    fn set_path(&mut self, path: PathSetting, lifetime: Lifetime) {
+        let before = self.session.path();
+        self.session.set(path, lifetime);
+        if self.certainty == Presence::Possible && self.session.path() != before {
+            self.refuse(
+                "`search_path` is set under a condition that the build cannot work out".to_owned(),
+            );
+        }
+    }
+
+    fn query(&mut self, query: &Query) -> Edited {
+        let only_duplicates =
+            |it: &String| Condition::parse(it).is_some_and(Condition::is_duplicate);
+        if !self.handled.iter().all(only_duplicates) {
+            let reading = shape::read(&self.schema, query, &self.session.path());
+            let uses_schema = reading.uses.objects.iter().any(|(_, how)| *how == Presence::Sure);
+            if reading.misses || uses_schema {
+                return Err(Stop::Unsure);
+            }
+        }
+        let mut other_calls: Vec<_> = query.calls.iter().collect();
+        for expr in evaluated_once(query) {
+            if let Expr::Call(name, arguments) = expr {
+                if let Some(position) = other_calls.iter().position(|other| *other == name) {
+                    other_calls.remove(position);
+                }
+                if name.name == "set_config" {
+                    self.set_config(arguments);
+                }
+                self.call(name, query.first_argument().as_deref())?;
+            }
+        }
+        let argument = query.first_argument();
+        self.possibly(|replay| {
+            other_calls.iter().try_for_each(|name| replay.call(name, argument.as_deref()))
+        })
+    }
+
+    fn set_config(&mut self, arguments: &[Expr]) {
+        match path_change(arguments) {
+            PathChange::None => {}
+            PathChange::To(path, lifetime) => self.set_path(path, lifetime),
+            PathChange::Unknown => self.refuse(
+                "`search_path` is set to a value that the build cannot work out".to_owned(),
+            ),
+        }
+    }
+
+    /// Runs the functions that a call may mean. `argument` is the first string that it passes.
+    fn call(&mut self, name: &Name, argument: Option<&str>) -> Edited {
+        let mut routines = self.schema.visible_routines(name, &self.session.path());
+        if routines.is_empty() {
+            let anywhere = self.schema.routines_named(name).into_iter();
+            routines = anywhere.map(|position| &self.schema.routines[position]).collect();
+        }
+        let is_certain = matches!(routines.as_slice(), [only] if only.presence == Presence::Sure);
+        // A function that is not volatile cannot change the schema.
+        routines
+            .retain(|routine| routine.definition.volatile && !self.callers.contains(&routine.id));
+        let routines: Vec<_> = routines.iter().map(|it| (it.id, it.definition.clone())).collect();
+        for (id, definition) in routines {
+            let what = format!("`{}`", definition.name);
+            if self.callers.len() >= limits::CALL_DEPTH {
+                self.refuse(format!("{what} is called over {} deep", limits::CALL_DEPTH));
+                continue;
+            }
+            let outer_session = self.session.clone();
+            if let Some(path) = &definition.search_path {
+                self.session.set(PathSetting::Listed(path.clone()), Lifetime::Transaction);
+            }
+            self.callers.push(id);
+            let run = |replay: &mut Self| replay.procedure(&definition.body, &what, argument);
+            let outcome = if is_certain { run(self) } else { self.possibly(run) };
+            self.callers.pop();
+            if definition.search_path.is_some() {
+                self.session = outer_session;
+            }
+            outcome?;
+        }
+        Ok(())
+    }
+
+    /// Runs statements that PostgreSQL may or may not run.
+    fn possibly<T>(&mut self, run: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.certainty, Presence::Possible);
+        let result = run(self);
+        self.certainty = outer;
+        result
+    }
+}
+
+/// Whether the definition can fail because of the data, the server, or an object that depends on it.
+fn may_fail_unforeseen(definition: &Definition) -> bool {
+    let is_foreseeable = |change: &Alteration| match change {
+        Alteration::AddColumn(column) => column.constraints.is_empty(),
+        Alteration::RenameColumn { .. }
+        | Alteration::RenameConstraint { .. }
+        | Alteration::RenameAttached { .. }
+        | Alteration::Add { .. }
+        | Alteration::Drop { .. } => true,
+        _ => false,
+    };
+    match definition {
+        Definition::Alter { changes, .. } => !changes.iter().all(is_foreseeable),
+        Definition::CreateEntity { entity, .. } => {
+            matches!(entity, EntityDefinition::Extension | EntityDefinition::Collation { .. })
+        }
+        Definition::CreateTable(table) => table.query.is_some(),
+        Definition::Rename { .. } | Definition::Ambient(_) => false,
+        _ => true,
+    }
+}
