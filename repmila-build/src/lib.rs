@@ -52,4 +52,5 @@ pub mod __private {
     };
     pub use crate::report::Story;
     pub use crate::scan::{Scan, Scanned, Verdict, scan};
+    pub use crate::schema::{Schema, load as load_schema};
 }

@@ -2,7 +2,6 @@
 
 use repmila_core::{Columns, Kind};
 
-use super::builtins::is_fresh;
 use super::consequences::Changed;
 use super::expr::given_term;
 use super::scope::{Item, Rows};
@@ -190,7 +189,7 @@ impl<'s> Walker<'s> {
             let column = table.column(name, self.context.epoch).map(|at| &table.columns[at]);
             let by_default = column.is_some_and(|column| matches!(column.value, Value::Fresh));
             let fresh = |value: &&Expr| {
-                is_fresh(schema, value) || by_default && matches!(value, Expr::Default)
+                schema.is_fresh(value) || by_default && matches!(value, Expr::Default)
             };
             !by_database.contains(name)
                 && given.values(name).is_some_and(|values| values.iter().all(fresh))

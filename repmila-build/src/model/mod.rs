@@ -23,7 +23,6 @@ mod walker;
 
 use std::collections::BTreeSet;
 
-pub use builtins::is_fresh;
 pub use caveats::{Caveat, CaveatKind};
 use finish::Failures;
 pub use probes::{Probe, Probes, Purpose, frees_keys};
@@ -33,7 +32,7 @@ use walker::{Context, Stage, Walker};
 
 use crate::diagnostic::Problem;
 use crate::schema::{Epoch, RelationId, Schema};
-use crate::sql::{self, Body, Query, Statement, StatementKind};
+use crate::sql::{self, Body, Statement, StatementKind};
 
 /// A value that one of a key's columns is equal to.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -217,15 +216,5 @@ impl Walker<'_> {
         }
         self.traits.needs_transaction = true;
         Ok(Vec::new())
-    }
-}
-
-/// The names of a query's result columns, and whether it may have more.
-pub fn result_columns(schema: &Schema, query: &Query, path: &[String]) -> (Vec<String>, bool) {
-    let mut walker = Walker::new(schema);
-    (walker.context.path, walker.context.knows_path) = (path.to_vec(), true);
-    match walker.query(query, false) {
-        Ok(rows) => (rows.outputs.into_iter().map(|output| output.name).collect(), rows.open),
-        Err(_) => (Vec::new(), true),
     }
 }

@@ -80,6 +80,7 @@ impl Plan {
             }
             Err(error) => plan.faults.push((None, error)),
         }
+        plan.warnings.append(&mut outside.guesses);
         plan
     }
 

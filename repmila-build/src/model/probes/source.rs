@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use repmila_core::Columns;
 
-use crate::model::builtins::{Builtin, makes_fresh_values, only_builtin};
+use crate::model::builtins::{Builtin, only_builtin};
 use crate::model::expr::given_term;
 use crate::model::insert::Given;
 use crate::schema::{Relation, Schema, Value};
@@ -82,7 +82,7 @@ impl Repeatable<'_> {
     fn is_steady(&self, function: &Name) -> bool {
         match only_builtin(self.schema, function) {
             // A fresh value differs the second time, but it is in no row either time.
-            Some(Builtin::Volatile) => makes_fresh_values(function),
+            Some(Builtin::Volatile) => self.schema.makes_fresh_values(function),
             Some(class) => class != Builtin::Session,
             None => {
                 let overloads = self.schema.routines_named(function);
