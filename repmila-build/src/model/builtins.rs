@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use crate::schema::Schema;
-use crate::sql::{Expr, Name};
+use crate::sql::Name;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Builtin {
@@ -139,26 +139,4 @@ pub(super) fn builtin(name: &Name) -> Option<Builtin> {
 /// The class of a call that cannot mean a function of the user's.
 pub(super) fn only_builtin(schema: &Schema, name: &Name) -> Option<Builtin> {
     builtin(name).filter(|_| schema.routines_named(name).is_empty())
-}
-
-pub(super) fn makes_fresh_values(name: &Name) -> bool {
-    let generators = [
-        "nextval",
-        "gen_random_uuid",
-        "uuidv4",
-        "uuidv7",
-        "uuid_generate_v1",
-        "uuid_generate_v1mc",
-        "uuid_generate_v4",
-    ];
-    generators.contains(&name.name.as_str())
-}
-
-/// Whether the expression yields a value that no row has had.
-pub fn is_fresh(schema: &Schema, expr: &Expr) -> bool {
-    match expr {
-        Expr::Cast(inner, _) => is_fresh(schema, inner),
-        Expr::Call(name, _) => makes_fresh_values(name) && only_builtin(schema, name).is_some(),
-        _ => false,
-    }
 }
