@@ -211,6 +211,14 @@ fn the_number_of_arguments_tells_methods_of_one_name_apart() {
 }
 
 #[test]
+fn a_match_by_name_alone_is_a_warning_that_names_the_guess() {
+    let (outcome, place) = plan("", "keep(other::client!().get(1))", "");
+    assert_eq!(outcome.errors, "");
+    assert_eq!(places(&outcome.warnings, "which is a guess from its name"), place);
+    assert!(outcome.warnings.contains(&format!("if `get` at {} is the one at", place[0])));
+}
+
+#[test]
 fn sql_on_a_table_that_nothing_changes_may_use_the_pool() {
     let code = "tokio::select! { _ = query(\"SELECT percent FROM rate\").fetch_one(pool) => {} }";
     builds_quietly("", code, "");
