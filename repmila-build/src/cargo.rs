@@ -31,7 +31,10 @@ pub fn instructions() -> Vec<String> {
         let (folder, out) = (variable("CARGO_MANIFEST_DIR")?, variable("OUT_DIR")?.join("repmila"));
         // An earlier plan must not outlive a failure to make a new one.
         let _ = fs::remove_file(out.join("functions.txt"));
-        let plan = Plan::new(&folder, Recorded::Keep);
+        let mut plan = Plan::new(&folder, Recorded::Keep);
+        if let Some(sources) = plan.sources.as_ref().filter(|sources| !sources.members.is_empty()) {
+            plan.warnings.extend(sources.project.unconfirmed());
+        }
         let errors = emit::write(&plan, &out)
             .map_err(|error| format!("cannot write to {}: {error}", out.display()))?;
         let base = crate::files::normal(&folder);

@@ -87,6 +87,11 @@ impl Document {
         Ok(Self { path: path.to_owned(), root: Entry { offset: 0, value: root }, text })
     }
 
+    /// The folder that paths in the file start from.
+    pub fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(Path::new(""))
+    }
+
     pub fn locate(&self, entry: &Entry) -> Location {
         Location::in_text(&self.path, &self.text, entry.offset)
     }

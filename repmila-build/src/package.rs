@@ -1,10 +1,18 @@
 //! What Cargo's manifests say: packages, their targets and their workspace.
 
+mod dependencies;
+mod patterns;
+mod workspace;
+
 use std::path::{Path, PathBuf};
+
+use dependencies::{Dependency, Purpose, dependencies};
+pub use patterns::{common_folder, expand, is_pattern};
+pub use workspace::workspace;
 
 use crate::diagnostic::Diagnostic;
 use crate::document::{Document, Entry};
-use crate::files::{self, Files, normal};
+use crate::files::{Files, normal};
 
 #[derive(Clone, Debug)]
 pub struct Package {
@@ -12,7 +20,7 @@ pub struct Package {
     pub name: String,
     /// The name by which other crates refer to it.
     pub library: String,
-    pub uses_build_step: bool,
+    dependencies: Vec<Dependency>,
     manifest: Document,
 }
 
@@ -41,12 +49,12 @@ impl Package {
             .and_then(Entry::text)
             .unwrap_or(name)
             .replace('-', "_");
-        let uses_build_step = manifest.root.at(&["build-dependencies", "repmila-build"]).is_some();
+
         Ok(Some(Self {
             folder: normal(folder),
             name: name.to_owned(),
             library,
-            uses_build_step,
+            dependencies: dependencies(&manifest, files),
             manifest,
         }))
     }
@@ -97,95 +105,49 @@ impl Package {
         targets
     }
 
+    fn depends_on(&self, purpose: Purpose) -> impl Iterator<Item = &Dependency> {
+        self.dependencies.iter().filter(move |dependency| dependency.purpose == purpose)
+    }
+
+    pub fn uses_build_step(&self) -> bool {
+        self.depends_on(Purpose::Build).any(|dependency| dependency.package == "repmila-build")
+    }
+
+    /// Whether it can have transaction functions. The build step may be called through another crate.
+    pub fn uses_repmila(&self) -> bool {
+        self.uses_build_step()
+            || self
+                .depends_on(Purpose::Normal)
+                .any(|dependency| dependency.package == "repmila-sqlx")
+    }
+
+    /// The folders of the crates that it links and names by `path`.
+    pub fn linked_folders(&self) -> impl Iterator<Item = &Path> {
+        self.depends_on(Purpose::Normal).filter_map(|dependency| dependency.path.as_deref())
+    }
+
     /// The dependencies that it knows by another name: that name, and the package's.
     pub fn renames(&self) -> impl Iterator<Item = (String, &str)> {
-        let dependencies =
-            self.manifest.root.at(&["dependencies"]).into_iter().flat_map(Entry::entries);
-        dependencies.filter_map(|(name, entry)| {
-            Some((name.replace('-', "_"), entry.at(&["package"])?.text()?))
-        })
+        self.depends_on(Purpose::Normal)
+            .filter(|dependency| dependency.key != dependency.package)
+            .map(|dependency| (dependency.key.replace('-', "_"), dependency.package.as_str()))
     }
 
     /// Whether it turns on one of sqlx's drivers.
     pub fn has_driver(&self, driver: &str) -> bool {
-        let features = self.manifest.root.at(&["dependencies", "sqlx", "features"]);
-        features.into_iter().flat_map(Entry::items).any(|feature| feature.text() == Some(driver))
+        let sqlx =
+            self.depends_on(Purpose::Normal).filter(|dependency| dependency.package == "sqlx");
+        sqlx.flat_map(|sqlx| &sqlx.features).any(|feature| feature == driver)
     }
-}
 
-/// The root of the workspace that `folder` belongs to, and the folders of its members.
-pub fn workspace(folder: &Path, files: &mut Files) -> (PathBuf, Vec<PathBuf>) {
-    for root in folder.ancestors().filter(|root| root.join("Cargo.toml").is_file()) {
-        let Ok(manifest) = manifest(root, files) else { continue };
-        let Some(workspace) = manifest.root.at(&["workspace"]) else { continue };
-        let folders = |key| -> Vec<PathBuf> {
-            workspace
-                .at(&[key])
-                .into_iter()
-                .flat_map(Entry::items)
-                .filter_map(Entry::text)
-                .flat_map(|pattern| expand(root, pattern))
-                .collect()
-        };
-        let (mut members, excluded) = (folders("members"), folders("exclude"));
-        members.insert(0, root.to_owned());
-        let mut done = 0;
-        while let Some(member) = members.get(done).cloned() {
-            done += 1;
-            for dependency in path_dependencies(&member, files) {
-                if dependency.starts_with(root) && !members.contains(&dependency) {
-                    members.push(dependency);
-                }
-            }
-        }
-        members.retain(|member| {
-            member.join("Cargo.toml").is_file()
-                && !excluded.iter().any(|excluded| member.starts_with(excluded))
-        });
-        members.sort();
-        members.dedup();
-        if members.iter().any(|member| member == folder) {
-            return (root.to_owned(), members);
-        }
+    pub fn is_workspace_root(&self) -> bool {
+        self.manifest.root.at(&["workspace"]).is_some()
     }
-    (folder.to_owned(), vec![folder.to_owned()])
-}
 
-fn path_dependencies(folder: &Path, files: &mut Files) -> Vec<PathBuf> {
-    let Some(Ok(manifest)) = folder.join("Cargo.toml").is_file().then(|| manifest(folder, files))
-    else {
-        return Vec::new();
-    };
-    let tables = [&["dependencies"][..], &["workspace", "dependencies"]]
-        .into_iter()
-        .filter_map(|table| manifest.root.at(table));
-    let paths = tables
-        .flat_map(Entry::entries)
-        .filter_map(|(_, dependency)| dependency.at(&["path"])?.text());
-    paths.map(|path| normal(&folder.join(path))).collect()
-}
-
-/// The folders that a pattern with `*` names.
-pub fn expand(base: &Path, pattern: &str) -> Vec<PathBuf> {
-    let mut found = vec![base.to_owned()];
-    for part in Path::new(pattern).components() {
-        let text = part.as_os_str().to_string_lossy();
-        found = match text.split_once('*') {
-            None => found.into_iter().map(|folder| folder.join(part)).collect(),
-            Some((start, rest)) => {
-                let end = rest.rsplit('*').next().unwrap_or_default();
-                let fits = |path: &PathBuf| {
-                    path.file_name()
-                        .map(|name| name.to_string_lossy())
-                        .is_some_and(|name| name.starts_with(start) && name.ends_with(end))
-                };
-                found
-                    .iter()
-                    .flat_map(|folder| files::list(folder))
-                    .filter(|path| path.is_dir() && fits(path))
-                    .collect()
-            }
-        };
+    /// Whether `cargo package` or `cargo vendor` made this folder. They drop all trace of a workspace
+    /// from the manifest.
+    pub fn is_packaged(&self) -> bool {
+        self.manifest.text.starts_with("# THIS FILE IS AUTOMATICALLY GENERATED BY CARGO")
+            || self.folder.join(".cargo-checksum.json").exists()
     }
-    found.iter().map(|folder| normal(folder)).collect()
 }

@@ -1,14 +1,17 @@
 //! Finds the crates that form one workload, and their settings.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod alone;
+mod joining;
+
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use joining::Surroundings;
+
 use crate::diagnostic::{Diagnostic, Location, Problem};
-use crate::document::Document;
 use crate::files::{Files, normal, relative};
 use crate::package::{Package, workspace};
-use crate::rust::Program;
-use crate::settings::{self, Settings};
+use crate::settings::{self, Settings, Unmanaged};
 
 pub struct Project {
     /// The folder that was asked about. Messages give paths from here.
@@ -18,54 +21,14 @@ pub struct Project {
     pub packages: Vec<Package>,
     pub settings: Settings,
     pub schema: Vec<PathBuf>,
+    /// The crate is the root or a member of a workspace, so all that it may be joined with was seen.
+    has_workspace: bool,
 }
 
-/// The settings of each folder that was looked at.
-struct Known<'f> {
-    files: &'f mut Files,
-    settings: BTreeMap<PathBuf, Option<Settings>>,
-}
-
-impl Known<'_> {
-    fn of(&mut self, folder: &Path) -> Result<Option<&Settings>, Diagnostic> {
-        if !self.settings.contains_key(folder) {
-            let path = folder.join(settings::FILE);
-            let found = if self.files.exists(&path) {
-                Some(Settings::new(&Document::read(&path, self.files)?)?)
-            } else {
-                None
-            };
-            self.settings.insert(folder.to_owned(), found);
-        }
-        Ok(self.settings[folder].as_ref())
-    }
-
-    /// `None` if the folder's settings do not say.
-    fn joined_by(&mut self, folder: &Path) -> Result<Option<Vec<PathBuf>>, Diagnostic> {
-        let crates = self.of(folder)?.and_then(|settings| settings.crates.as_ref());
-        Ok(crates.map(|crates| crates.iter().map(|(folder, _)| folder.clone()).collect()))
-    }
-
-    /// The folders that `crates` lists connect with `folder`, in either direction.
-    fn group(
-        &mut self,
-        folder: &Path,
-        neighbours: &[PathBuf],
-    ) -> Result<BTreeSet<PathBuf>, Diagnostic> {
-        let mut group = BTreeSet::from([folder.to_owned()]);
-        loop {
-            let before = group.len();
-            for other in group.clone().iter().chain(neighbours) {
-                let listed = self.joined_by(other)?.unwrap_or_default();
-                if group.contains(other) || listed.iter().any(|listed| group.contains(listed)) {
-                    group.extend(listed.into_iter().chain([other.clone()]));
-                }
-            }
-            if group.len() == before {
-                return Ok(group);
-            }
-        }
-    }
+/// A folder of the group that has a `repmila.toml`.
+struct Configured {
+    folder: PathBuf,
+    settings: Settings,
 }
 
 impl Project {
@@ -76,102 +39,76 @@ impl Project {
             return Err(Problem::new("there is no Cargo.toml here", "name the folder of a crate")
                 .at(manifest));
         }
-        let (root, members) = workspace(&folder, files);
-        let mut known = Known { files, settings: BTreeMap::new() };
-        let mut group = known.group(&folder, &members)?;
-        let mut users = Vec::new();
-        for member in members.iter().filter(|member| !group.contains(*member)) {
-            users.extend(
-                Package::read(member, known.files)?.filter(|package| package.uses_build_step),
-            );
+        let own = Package::read(&folder, files)?;
+        let packaged = own.as_ref().filter(|own| own.is_packaged());
+        let (root, members) = match packaged {
+            // Any workspace around it is that of whoever has vendored it.
+            Some(_) => (folder.clone(), vec![folder.clone()]),
+            None => workspace(&folder, files),
+        };
+        let has_workspace = root != folder || own.as_ref().is_none_or(Package::is_workspace_root);
+        let mut around = Surroundings::new(members, files)?;
+        let own_settings = around.settings(&folder)?.cloned();
+        if let Some(package) = packaged {
+            alone::check_packaged(package, own_settings.as_ref(), around.files)?;
         }
-        if let ([only], None) = (
-            users.as_slice(),
-            Package::read(&folder, known.files)?
-                .filter(|own| own.uses_build_step || folder != root),
-        ) && group.len() == 1
-            && known.of(&folder)?.is_none()
-            && !folder.join("src").is_dir()
-        {
-            return Self::find(&only.folder, known.files);
+        let group = around.group(&folder)?;
+
+        // At a bare root, the command means the one crate that has the build step.
+        let is_bare_root = folder == root
+            && !own.as_ref().is_some_and(Package::uses_build_step)
+            && !folder.join("src").is_dir();
+        if is_bare_root && own_settings.is_none() && group.len() == 1 {
+            let mut users = around.other_users(&group)?;
+            users.retain(Package::uses_build_step);
+            if let [only] = users.as_slice() {
+                return Self::find(&only.folder, around.files);
+            }
         }
 
-        let mut packages = Vec::new();
-        for member in &group {
-            if !member.join("Cargo.toml").is_file() {
-                let lists = known
-                    .settings
-                    .values()
-                    .flatten()
-                    .flat_map(|settings| settings.crates.iter().flatten());
-                let at = lists
-                    .into_iter()
-                    .find(|(listed, _)| listed == member)
-                    .map_or(manifest, |(_, at)| at.clone());
-                let message = format!("`{}` is not a crate", relative(member, &folder));
-                return Err(Problem::new(
-                    message,
-                    "list folders that have a Cargo.toml, relative to this file",
-                )
-                .at(at));
-            }
-            packages.extend(Package::read(member, known.files)?);
-        }
-        packages.sort_by(|a, b| a.name.cmp(&b.name));
-        if packages.is_empty() {
+        let packages = packages(&group, &folder, &mut around)?;
+        let Some(first) = packages.first() else {
             let help = "name the folder of one crate, or join them with `crates = [\"…\"]` in a repmila.toml here";
             return Err(Problem::new("this is a workspace, not a crate", help).at(manifest));
-        }
-        check_separate(&mut known, &group, &users, &members, &root, &packages[0])?;
+        };
+        around.check_separate(&group, first, &root)?;
 
-        group.retain(|member| known.settings.get(member).is_some_and(Option::is_some));
-        let mut homes: Vec<_> =
-            group.iter().filter_map(|home| Some((home, known.settings[home].as_ref()?))).collect();
-        homes.sort_by_key(|(_, settings)| settings.crates.as_ref().is_none_or(Vec::is_empty));
-        let (home, mut settings) =
-            homes.first().map_or((folder.clone(), Settings::default()), |(home, settings)| {
-                ((*home).clone(), (*settings).clone())
-            });
-        for (other, own) in &homes {
-            if own.shared() != settings.shared() && own.shared() != Settings::default().shared() {
-                let message = format!(
-                    "`promote`, `ignore` and `others` differ from those in {}",
-                    relative(&home.join(settings::FILE), &folder)
-                );
-                return Err(Problem::new(message, "set them in that file alone")
-                    .at(Location::start_of(&other.join(settings::FILE))));
-            }
+        let configured = configured(&group, &folder, &mut around)?;
+        let (home, mut settings) = match configured.first() {
+            Some(home) => (home.folder.clone(), home.settings.clone()),
+            None => (folder.clone(), Settings::default()),
+        };
+        if let Some(own) = own_settings.filter(|own| own.unmanaged != Unmanaged::default()) {
+            settings.unmanaged = own.unmanaged;
         }
-        settings.unmanaged = known
-            .settings
-            .get(&folder)
-            .into_iter()
-            .flatten()
-            .map(|own| own.unmanaged)
-            .find(|own| *own != Default::default())
-            .unwrap_or(settings.unmanaged);
+        let mut project =
+            Self { folder, home, packages, settings, schema: Vec::new(), has_workspace };
+        project.schema = project.find_schema(&configured, around.files)?;
+        Ok(project)
+    }
 
+    /// What the settings name, or else the `migrations` of the crates and of the home.
+    fn find_schema(
+        &self,
+        configured: &[Configured],
+        files: &mut Files,
+    ) -> Result<Vec<PathBuf>, Diagnostic> {
         let mut schema = BTreeSet::new();
-        for (path, at) in homes.iter().filter_map(|(_, settings)| settings.schema.as_ref()) {
-            if !known.files.exists(path) {
-                let message = format!("`{}` does not exist", relative(path, &folder));
-                return Err(Problem::new(
-                    message,
-                    "give the path of a migrations folder or of a dump, relative to this file",
-                )
-                .at(at.clone()));
+        for (path, at) in configured.iter().filter_map(|each| each.settings.schema.as_ref()) {
+            if !files.exists(path) {
+                let message = format!("`{}` does not exist", relative(path, &self.folder));
+                let help =
+                    "give the path of a migrations folder or of a dump, relative to this file";
+                return Err(Problem::new(message, help).at(at.clone()));
             }
             schema.insert(path.clone());
         }
         if schema.is_empty() {
-            let folders = packages.iter().map(|package| &package.folder).chain([&home]);
-            schema.extend(
-                folders
-                    .map(|folder| normal(&folder.join("migrations")))
-                    .filter(|path| known.files.exists(path)),
-            );
+            let folders = self.packages.iter().map(|package| &package.folder).chain([&self.home]);
+            let usual = folders.map(|folder| normal(&folder.join("migrations")));
+            schema.extend(usual.filter(|path| files.exists(path)));
         }
-        Ok(Self { folder, home, packages, settings, schema: schema.into_iter().collect() })
+        Ok(schema.into_iter().collect())
     }
 
     pub fn lock_path(&self) -> PathBuf {
@@ -197,48 +134,62 @@ impl Project {
     }
 }
 
-/// Crates that were never told apart may well share a database, and then neither plan holds.
-fn check_separate(
-    known: &mut Known<'_>,
+/// The packages of a group, by name. Messages give paths from `base`.
+fn packages(
     group: &BTreeSet<PathBuf>,
-    users: &[Package],
-    members: &[PathBuf],
-    root: &Path,
-    own: &Package,
-) -> Result<(), Diagnostic> {
-    let says = |known: &mut Known<'_>,
-                group: &BTreeSet<PathBuf>|
-     -> Result<Option<bool>, Diagnostic> {
-        let lists =
-            group.iter().map(|folder| known.joined_by(folder)).collect::<Result<Vec<_>, _>>()?;
-        Ok(lists.into_iter().flatten().map(|list| list.is_empty()).min())
-    };
-    let mine = says(known, group)?;
-    for other in users {
-        let theirs = known.group(&other.folder, members)?;
-        let theirs = says(known, &theirs)?;
-        if mine == Some(true) || theirs == Some(true) || mine.is_some() && theirs.is_some() {
-            continue;
+    base: &Path,
+    around: &mut Surroundings<'_>,
+) -> Result<Vec<Package>, Diagnostic> {
+    let mut packages = Vec::new();
+    for folder in group {
+        let has_manifest = folder.join("Cargo.toml").is_file();
+        let package = if has_manifest { Package::read(folder, around.files)? } else { None };
+        // The root of a workspace is no crate, but can be listed for its settings.
+        let is_root = has_manifest && around.settings(folder)?.is_some();
+        if package.is_none()
+            && !is_root
+            && let Some(at) = around.listing_of(folder)
+        {
+            let message = format!("`{}` is not a crate", relative(folder, base));
+            let help = "list folders that have a Cargo.toml, relative to this file\n\
+                if this crate has been copied out of its workspace, copy the other crates and their repmila.toml too";
+            return Err(Problem::new(message, help).at(at));
         }
-        let annotates = |package: &Package, files: &mut Files| {
-            let (program, _) = Program::load(std::slice::from_ref(package), files);
-            program.relevant().any(|id| program[id].is_annotated() && !program[id].place.test_only)
-        };
-        if annotates(other, known.files) && (group.len() > 1 || annotates(own, known.files)) {
-            let help = format!(
-                "if they share a database, join them: put `crates = [\"{}\", \"{}\"]` in a repmila.toml at the workspace's root\n\
-                 if they do not, declare them separate: put `crates = []` in a repmila.toml in either crate",
-                relative(&own.folder, root),
-                relative(&other.folder, root),
-            );
-            let message = format!(
-                "`{}` and `{}` both have transaction functions, and are not planned together",
-                own.name, other.name
-            );
-            return Err(
-                Problem::new(message, help).at(Location::start_of(&own.folder.join("Cargo.toml")))
-            );
+        packages.extend(package);
+    }
+    packages.sort_by(|a, b| a.name.cmp(&b.name));
+    Ok(packages)
+}
+
+/// The folders of a group that have settings. The first is the home of the lock file, and the
+/// others must not contradict it.
+fn configured(
+    group: &BTreeSet<PathBuf>,
+    base: &Path,
+    around: &mut Surroundings<'_>,
+) -> Result<Vec<Configured>, Diagnostic> {
+    let mut configured = Vec::new();
+    for folder in group {
+        if let Some(settings) = around.settings(folder)? {
+            configured.push(Configured { folder: folder.clone(), settings: settings.clone() });
         }
     }
-    Ok(())
+    // Several crates can have a list. The home does not move when one more gets one.
+    let is_plain = |settings: &Settings| settings.shared() == Settings::default().shared();
+    configured.sort_by_cached_key(|Configured { folder, settings }| {
+        let lists_none = settings.crates.as_ref().is_none_or(Vec::is_empty);
+        (lists_none, !folder.join(crate::lock::FILE).exists(), is_plain(settings))
+    });
+    let [home, others @ ..] = configured.as_slice() else { return Ok(configured) };
+    for Configured { folder, settings } in others {
+        if !is_plain(settings) && settings.shared() != home.settings.shared() {
+            let message = format!(
+                "`promote`, `ignore`, `accept` and `others` differ from those in {}",
+                relative(&home.folder.join(settings::FILE), base)
+            );
+            return Err(Problem::new(message, "set them in that file alone")
+                .at(Location::start_of(&folder.join(settings::FILE))));
+        }
+    }
+    Ok(configured)
 }

@@ -5,3 +5,4 @@ mod manual;
 mod misuse;
 mod races;
 mod support;
+mod workspaces;

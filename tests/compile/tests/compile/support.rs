@@ -16,6 +16,10 @@ pub fn workspace() -> PathBuf {
     normal(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../.."))
 }
 
+pub fn target() -> &'static Path {
+    Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap()
+}
+
 pub struct Crate(pub PathBuf);
 
 /// What one run of Cargo printed.
@@ -99,14 +103,11 @@ impl Crate {
 
     pub fn cargo(&self, arguments: &[&str]) -> Built {
         let mut command = Command::new(env!("CARGO"));
-        command
-            .args(arguments)
-            .args(["--offline", "--message-format=json", "--color=never"])
-            .current_dir(&self.0);
-        let output = command
-            .env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap())
-            .output()
-            .unwrap();
+        command.args(arguments).args(["--offline", "--color=never"]).current_dir(&self.0);
+        if arguments[0] != "package" {
+            command.arg("--message-format=json");
+        }
+        let output = command.env("CARGO_TARGET_DIR", target()).output().unwrap();
         let mut built = Built {
             succeeded: output.status.success(),
             cargo: String::from_utf8_lossy(&output.stderr).into(),

@@ -1,0 +1,82 @@
+//! A package's dependencies, for every platform and with what they inherit from the workspace.
+
+use std::path::PathBuf;
+
+use super::workspace::root_manifest;
+use crate::document::{Document, Entry, Value};
+use crate::files::{Files, normal};
+
+#[derive(Clone, Debug)]
+pub(super) struct Dependency {
+    /// The name that the manifest gives it.
+    pub key: String,
+    /// Its own name.
+    pub package: String,
+    pub purpose: Purpose,
+    pub path: Option<PathBuf>,
+    pub features: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Normal,
+    Build,
+    Development,
+}
+
+/// Editions before 2024 allow the spellings with an underscore.
+const TABLES: [(&str, Purpose); 5] = [
+    ("dependencies", Purpose::Normal),
+    ("build-dependencies", Purpose::Build),
+    ("build_dependencies", Purpose::Build),
+    ("dev-dependencies", Purpose::Development),
+    ("dev_dependencies", Purpose::Development),
+];
+
+pub(super) fn dependencies(manifest: &Document, files: &mut Files) -> Vec<Dependency> {
+    let platforms = manifest.root.at(&["target"]).map_or(&[][..], Entry::entries);
+    let mut written = Vec::new();
+    for section in platforms.iter().map(|(_, section)| section).chain([&manifest.root]) {
+        for (table, purpose) in TABLES {
+            let entries = section.at(&[table]).map_or(&[][..], Entry::entries);
+            written.extend(entries.iter().map(|(key, entry)| (key, entry, purpose)));
+        }
+    }
+    let mut workspace = None;
+    if written.iter().any(|(_, entry, _)| is_inherited(entry)) {
+        workspace = root_manifest(manifest.folder(), files);
+    }
+
+    let mut dependencies = Vec::new();
+    for (key, entry, purpose) in written {
+        let package = key.clone();
+        let mut dependency =
+            Dependency { key: key.clone(), package, purpose, path: None, features: Vec::new() };
+        if is_inherited(entry)
+            && let Some(workspace) = &workspace
+            && let Some(shared) = workspace.root.at(&["workspace", "dependencies", key])
+        {
+            dependency.read(shared, workspace);
+        }
+        dependency.read(entry, manifest);
+        dependencies.push(dependency);
+    }
+    dependencies
+}
+
+fn is_inherited(entry: &Entry) -> bool {
+    entry.at(&["workspace"]).is_some_and(|flag| matches!(flag.value, Value::Flag(true)))
+}
+
+impl Dependency {
+    fn read(&mut self, entry: &Entry, manifest: &Document) {
+        if let Some(package) = entry.at(&["package"]).and_then(Entry::text) {
+            self.package = package.to_owned();
+        }
+        if let Some(path) = entry.at(&["path"]).and_then(Entry::text) {
+            self.path = Some(normal(&manifest.folder().join(path)));
+        }
+        let features = entry.at(&["features"]).map_or(&[][..], Entry::items);
+        self.features.extend(features.iter().filter_map(Entry::text).map(str::to_owned));
+    }
+}
