@@ -18,6 +18,10 @@ impl Program {
     pub(super) fn find_annotations(&mut self) {
         for position in 0..self.functions.len() {
             let function = &self.functions[position];
+            if function.place.expansion.is_some() {
+                // The attribute finds its plan by source text, which such a function lacks.
+                continue;
+            }
             let annotation = function.attributes.iter().position(|attribute| {
                 let targets = self.resolve(&function.place, &segments(attribute.path()));
                 targets.iter().any(|target| target.item_of("repmila_sqlx") == Some("transaction"))

@@ -1,107 +1,163 @@
-//! Follows a crate's modules and indexes its items.
+//! Follows the modules of each crate through its files, and expands the macros that make items.
 
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use syn::visit::Visit;
+use proc_macro2::TokenStream;
+use syn::parse::{Parse, ParseStream, Parser};
+use syn::spanned::Spanned;
 
+use super::expand::{CallSite, expand};
+use super::items::{ImplHeader, within};
+use super::nesting::beyond_limits;
 use super::resolve::Target;
-use super::shape::{Shape, type_parameters};
-use super::syntax::{
-    Mentions, beyond_limits, is_conditional, is_test_only, last_segment, may_be_test, name,
-    queries_in, type_name,
-};
-use super::{Constant, Function, FunctionId, Module, ModuleId, Place, Program};
+use super::syntax::{last_segment, name, segments};
+use super::tokens::{queries_in, words_in};
+use super::{Expansion, ImplKind, Module, ModuleId, Place, Program, UnexpandedMacro};
 use crate::diagnostic::{Diagnostic, Problem};
 use crate::files::{Encoding, Files, normal};
 use crate::limits;
 use crate::package::{Package, TargetKind};
 
-struct Loader<'a> {
-    program: Program,
+pub(super) struct Loader<'a> {
+    pub program: Program,
+    /// The first lines of the impl blocks, which can be understood only once all items are known.
+    pub headers: Vec<ImplHeader>,
+    packages: &'a [Package],
     files: &'a mut Files,
     errors: Vec<Diagnostic>,
     /// The files being read, outermost first.
     open: Vec<PathBuf>,
+    /// Each `macro_rules!` with its place, by name.
+    definitions: HashMap<String, Vec<(Place, TokenStream)>>,
+    /// The macro calls that stand in the place of items, and are still to be expanded.
+    pending: Vec<PendingMacro>,
+    /// How many more tokens macros may produce.
+    token_budget: usize,
+}
+
+struct PendingMacro {
+    place: Place,
+    call: syn::Macro,
+    folders: Folders,
 }
 
 /// The folders in which a module's children are looked for, without and with `#[path]`.
 #[derive(Clone)]
-struct Folders {
+pub(super) struct Folders {
     children: PathBuf,
     explicit: PathBuf,
+}
+
+/// Where the files of a module's children lie.
+#[derive(Clone, Copy)]
+enum Children {
+    /// Beside the module's own file, as for `lib.rs` and `mod.rs`.
+    Beside,
+    /// In the folder that has the name of the module's file.
+    InFolder,
 }
 
 impl Program {
     /// The program, and the files of it that could not be read.
     pub fn load(packages: &[Package], files: &mut Files) -> (Self, Vec<Diagnostic>) {
-        let mut loader =
-            Loader { program: Self::default(), files, errors: Vec::new(), open: Vec::new() };
-        for (position, package) in packages.iter().enumerate() {
-            let targets = package.targets(loader.files);
-            for (kind, file) in &targets {
-                let module = loader.module(None, Vec::new());
-                let place = Place {
-                    module,
-                    package: position,
-                    folder: Rc::new(package.folder.clone()),
-                    file: Rc::new(file.clone()),
-                    test_only: *kind == TargetKind::Development,
-                    for_tests: *kind == TargetKind::Development,
-                    optional: *file != targets[0].1,
-                    owner: None,
-                };
-                if *kind == TargetKind::Library {
-                    loader.program.libraries.insert(package.library.clone(), module);
-                }
-                loader.file(place, file, true);
-            }
+        let mut loader = Loader {
+            program: Self::default(),
+            headers: Vec::new(),
+            packages,
+            files,
+            errors: Vec::new(),
+            open: Vec::new(),
+            definitions: HashMap::new(),
+            pending: Vec::new(),
+            token_budget: limits::EXPANDED_TOKENS,
+        };
+        for position in 0..packages.len() {
+            loader.package(position);
         }
-        for (alias, name) in packages.iter().flat_map(Package::renames) {
-            let library = packages
-                .iter()
-                .find(|package| package.name == name)
-                .and_then(|package| loader.program.libraries.get(&package.library))
-                .copied();
-            loader.program.libraries.extend(library.map(|root| (alias, root)));
-        }
-        loader.program.find_annotations();
-        loader.program.find_database_users();
-        (loader.program, loader.errors)
+        loader.note_renamed_crates();
+        loader.expand_pending_macros();
+
+        let mut program = loader.program;
+        // The globs were asked about while macros were still adding items.
+        program.globs.get_mut().clear();
+        program.link_impls(loader.headers);
+        program.find_implicit_calls();
+        program.find_annotations();
+        program.find_database_users();
+        (program, loader.errors)
     }
 }
 
 impl Loader<'_> {
-    fn module(&mut self, parent: Option<ModuleId>, path: Vec<String>) -> ModuleId {
+    fn package(&mut self, position: usize) {
+        let package = &self.packages[position];
+        let targets = package.targets(self.files);
+        for (kind, file) in &targets {
+            let module = self.module(None, Vec::new());
+            let place = Place {
+                module,
+                package: position,
+                folder: Rc::new(package.folder.clone()),
+                file: Rc::new(file.clone()),
+                test_only: *kind == TargetKind::Development,
+                for_tests: *kind == TargetKind::Development,
+                optional: *file != targets[0].1,
+                owner: None,
+                parameters: Rc::default(),
+                expansion: None,
+            };
+            if *kind == TargetKind::Library {
+                self.program.libraries.insert(package.library.clone(), module);
+            }
+            self.file(place, file, Children::Beside);
+        }
+    }
+
+    fn note_renamed_crates(&mut self) {
+        for (alias, name) in self.packages.iter().flat_map(Package::renames) {
+            let package = self.packages.iter().find(|package| package.name == name);
+            let root = package.and_then(|package| self.program.libraries.get(&package.library));
+            if let Some(&root) = root {
+                self.program.libraries.insert(alias, root);
+            } else {
+                self.program.renamed_crates.insert(alias, name.replace('-', "_"));
+            }
+        }
+    }
+
+    pub(super) fn module(&mut self, parent: Option<ModuleId>, path: Vec<String>) -> ModuleId {
         self.program.modules.push(Module { parent, path, ..Module::default() });
         ModuleId(self.program.modules.len() - 1)
     }
 
-    fn declare(&mut self, place: &Place, ident: &syn::Ident, target: Target) {
-        if let Target::Type(name) = &target {
-            self.program.types.insert(name.clone());
+    /// Rustc reports its own errors in test code, which must not stop the real build.
+    fn report(&mut self, place: &Place, error: Diagnostic) {
+        if !place.test_only {
+            self.errors.push(error);
         }
-        self.program.modules[place.module.0].names.entry(name(ident)).or_default().push(target);
     }
 
-    fn file(&mut self, place: Place, path: &Path, owns_folder: bool) {
+    fn file(&mut self, place: Place, path: &Path, children: Children) {
         let path = normal(path);
-        if self.open.contains(&path) || self.open.len() > limits::CALL_DEPTH {
+        if self.open.contains(&path) {
+            // Rustc reports circular modules.
             return;
         }
-        let place = Place { file: Rc::new(path.clone()), ..place };
-        match self.parse(&place) {
-            Ok(file) => {
-                let explicit = path.parent().unwrap_or(&path).to_owned();
-                let children = if owns_folder { explicit.clone() } else { path.with_extension("") };
-                let place = within(&place, &file.attrs);
-                self.open.push(path);
-                self.items(&place, file.items, &Folders { children, explicit });
-                self.open.pop();
-            }
-            // rustc reports its own errors in test code, which must not stop the real build.
-            Err(error) => self.errors.extend((!place.test_only).then_some(error)),
-        }
+        let place = Place { file: Rc::new(path.clone()), expansion: None, ..place };
+        let file = match self.parse(&place) {
+            Ok(file) => file,
+            Err(error) => return self.report(&place, error),
+        };
+        let explicit = path.parent().unwrap_or(&path).to_owned();
+        let children = match children {
+            Children::Beside => explicit.clone(),
+            Children::InFolder => path.with_extension(""),
+        };
+        self.open.push(path);
+        self.items(&within(&place, &file.attrs), file.items, &Folders { children, explicit });
+        self.open.pop();
     }
 
     fn parse(&mut self, place: &Place) -> Result<syn::File, Diagnostic> {
@@ -113,10 +169,9 @@ impl Loader<'_> {
             Problem::new(format!("this is not valid Rust: {message}"), "correct the syntax")
                 .at(place.locate(span))
         };
-        let tokens: proc_macro2::TokenStream =
-            text.parse().map_err(|error: proc_macro2::LexError| {
-                broken("unbalanced or unknown token".to_owned(), error.span())
-            })?;
+        let tokens: TokenStream = text.parse().map_err(|error: proc_macro2::LexError| {
+            broken("unbalanced or unknown token".to_owned(), error.span())
+        })?;
         if let Some(span) = beyond_limits(tokens.clone()) {
             let message = format!(
                 "this nests over {} deep or chains over {} tokens",
@@ -129,271 +184,139 @@ impl Loader<'_> {
         syn::parse2(tokens).map_err(|error| broken(error.to_string(), error.span()))
     }
 
-    fn items(&mut self, place: &Place, items: Vec<syn::Item>, folders: &Folders) {
-        for item in items {
-            match item {
-                syn::Item::Fn(item) => {
-                    let ident = item.sig.ident.clone();
-                    let id = self.function(
-                        place,
-                        item.attrs,
-                        item.sig,
-                        *item.block,
-                        (None, &syn::Generics::default()),
-                        folders,
-                    );
-                    self.declare(place, &ident, Target::Function(id));
-                }
-                syn::Item::Mod(item) => self.submodule(&within(place, &item.attrs), item, folders),
-                syn::Item::Use(item) => self.import(place.module, &item.tree, Vec::new()),
-                syn::Item::Const(item) => {
-                    let id = self.constant(
-                        &within(place, &item.attrs),
-                        *item.expr,
-                        false,
-                        type_name(&item.ty),
-                    );
-                    self.declare(place, &item.ident, Target::Constant(id));
-                }
-                syn::Item::Static(item) => {
-                    let id = self.constant(
-                        &within(place, &item.attrs),
-                        *item.expr,
-                        true,
-                        type_name(&item.ty),
-                    );
-                    self.declare(place, &item.ident, Target::Constant(id));
-                }
-                syn::Item::Impl(item) => self.implementation(place, item, folders),
-                syn::Item::Trait(item) => {
-                    self.program.traits.insert(name(&item.ident));
-                    self.declare(place, &item.ident, Target::Type(name(&item.ident)));
-                    let place = Place {
-                        owner: Some(name(&item.ident).into()),
-                        ..within(place, &item.attrs)
-                    };
-                    for member in item.items {
-                        match member {
-                            syn::TraitItem::Fn(syn::TraitItemFn {
-                                attrs,
-                                sig,
-                                default: Some(block),
-                                ..
-                            }) => {
-                                self.function(
-                                    &place,
-                                    attrs,
-                                    sig,
-                                    block,
-                                    (Some(name(&item.ident)), &item.generics),
-                                    folders,
-                                );
-                            }
-                            syn::TraitItem::Const(syn::TraitItemConst {
-                                ident,
-                                default: Some((_, value)),
-                                ..
-                            }) => self.associated(&place, &ident, value),
-                            _ => {}
-                        }
-                    }
-                }
-                syn::Item::Struct(item) => {
-                    self.declare(place, &item.ident, Target::Type(name(&item.ident)));
-                    for (position, field) in item.fields.iter().enumerate() {
-                        let key = (
-                            name(&item.ident),
-                            field.ident.as_ref().map_or(position.to_string(), name),
-                        );
-                        let found = type_name(&field.ty);
-                        // Two structs of one name must not lend each other their fields.
-                        self.program
-                            .fields
-                            .entry(key)
-                            .and_modify(|old| {
-                                drop(old.take_if(|old| Some(&*old) != found.as_ref()))
-                            })
-                            .or_insert(found);
-                    }
-                }
-                syn::Item::Enum(item) => {
-                    self.declare(place, &item.ident, Target::Type(name(&item.ident)))
-                }
-                syn::Item::Type(item) => {
-                    self.program.aliases.insert(name(&item.ident));
-                    self.declare(place, &item.ident, Target::Type(name(&item.ident)));
-                }
-                syn::Item::Macro(syn::ItemMacro { ident: Some(ident), mac, .. }) => {
-                    let hidden =
-                        queries_in(mac.tokens.clone()).into_iter().filter(|_| !place.for_tests);
-                    self.program.in_macros.extend(hidden.map(|span| place.locate(span)));
-                    if self.program.modules[place.module.0].anonymous {
-                        self.program.local_macros.insert(name(&ident));
-                    }
-                    self.program.macros.entry(name(&ident)).or_default().extend(mac.tokens);
-                }
-                _ => {}
-            }
-        }
-    }
-
-    fn implementation(&mut self, place: &Place, item: syn::ItemImpl, folders: &Folders) {
-        let owner = match &*item.self_ty {
-            syn::Type::Path(path) => Some(last_segment(&path.path).into()),
-            other => type_name(other),
-        };
-        let place =
-            Place { owner: owner.or_else(|| Some("impl".into())), ..within(place, &item.attrs) };
-        let of_trait = item.trait_.as_ref().map(|(path, _)| last_segment(path));
-        for member in item.items {
-            match member {
-                syn::ImplItem::Fn(member) => drop(self.function(
-                    &place,
-                    member.attrs,
-                    member.sig,
-                    member.block,
-                    (of_trait.clone(), &item.generics),
-                    folders,
-                )),
-                syn::ImplItem::Const(member) => self.associated(&place, &member.ident, member.expr),
-                _ => {}
-            }
-        }
-    }
-
-    fn constant(
-        &mut self,
-        place: &Place,
-        value: syn::Expr,
-        varies: bool,
-        type_name: Option<Rc<str>>,
-    ) -> usize {
-        self.program.constants.push(Constant { place: place.clone(), value, varies, type_name });
-        self.program.constants.len() - 1
-    }
-
-    fn associated(&mut self, place: &Place, ident: &syn::Ident, value: syn::Expr) {
-        let id = self.constant(place, value, true, None);
-        self.program.associated.entry(name(ident)).or_default().push(id);
-    }
-
-    fn function(
-        &mut self,
-        place: &Place,
-        attributes: Vec<syn::Attribute>,
-        signature: syn::Signature,
-        block: syn::Block,
-        (of_trait, outer): (Option<String>, &syn::Generics),
-        folders: &Folders,
-    ) -> FunctionId {
-        let mut place = within(place, &attributes);
-        let mut path = self.program.modules[place.module.0].path.clone();
-        path.extend(place.owner.iter().map(ToString::to_string).chain([name(&signature.ident)]));
-        let mut nested = Nested::default();
-        nested.visit_block(&block);
-        if !nested.0.is_empty() {
-            place.module = self.module(Some(place.module), path.clone());
-            let outermost = block
-                .stmts
-                .iter()
-                .filter(|statement| matches!(statement, syn::Stmt::Item(_)))
-                .count();
-            let module = &mut self.program.modules[place.module.0];
-            (module.anonymous, module.blockwise) = (true, outermost < nested.0.len());
-            self.items(&Place { owner: None, ..place.clone() }, nested.0, folders);
-        }
-        let id = FunctionId(self.program.functions.len());
-        if place.owner.is_some() {
-            self.program.methods.entry(name(&signature.ident)).or_default().push(id);
-        }
-        self.program.functions.push(Function {
-            generics: [outer, &signature.generics].into_iter().flat_map(type_parameters).collect(),
-            mentions: Mentions::of(|mentions| mentions.visit_block(&block)),
-            path: path.join("::"),
-            annotation: None,
-            reaches_database: false,
-            shape: Shape::default(),
-            seen_on_pool: Default::default(),
-            place,
-            signature,
-            block,
-            attributes,
-            of_trait,
-        });
-        self.program.functions[id.0].shape = self.program[id].find_shape();
-        id
-    }
-
-    fn submodule(&mut self, outer: &Place, item: syn::ItemMod, folders: &Folders) {
+    pub(super) fn submodule(&mut self, outer: &Place, item: syn::ItemMod, folders: &Folders) {
         let own = name(&item.ident);
-        let path = [self.program.modules[outer.module.0].path.clone(), vec![own.clone()]].concat();
+        let mut path = self.program[outer.module].path.clone();
+        path.push(own.clone());
         let place = Place { module: self.module(Some(outer.module), path), ..outer.clone() };
         self.declare(outer, &item.ident, Target::Module(place.module));
-        let explicit =
-            item.attrs.iter().filter(|attribute| attribute.path().is_ident("path")).find_map(
-                |attribute| match &attribute.meta.require_name_value().ok()?.value {
-                    syn::Expr::Lit(syn::ExprLit { lit: syn::Lit::Str(path), .. }) => {
-                        Some(folders.explicit.join(path.value()))
-                    }
-                    _ => None,
-                },
-            );
+        let explicit = path_attribute(&item.attrs).map(|path| folders.explicit.join(path));
         if let Some((_, items)) = item.content {
             let folder = explicit.unwrap_or_else(|| folders.children.join(&own));
-            return self.items(
-                &place,
-                items,
-                &Folders { children: folder.clone(), explicit: folder },
-            );
+            let folders = Folders { children: folder.clone(), explicit: folder };
+            return self.items(&place, items, &folders);
         }
-        let flat = folders.children.join(format!("{own}.rs"));
-        let candidates = explicit.map_or_else(
-            || vec![flat.clone(), folders.children.join(&own).join("mod.rs")],
-            |path| vec![path],
-        );
-        // If there is no such file, rustc says so, or a `cfg` makes it moot.
-        if let Some(file) = candidates.into_iter().find(|file| self.files.exists(file)) {
-            self.file(place, &file, file != flat);
+        if self.open.len() > limits::CALL_DEPTH {
+            let message = format!("the files of modules nest over {} deep", limits::CALL_DEPTH);
+            let problem = Problem::new(message, "move this module nearer to the crate's root");
+            return self.report(&place, problem.at(place.locate(item.ident.span())));
         }
-    }
-
-    fn import(&mut self, module: ModuleId, tree: &syn::UseTree, mut path: Vec<String>) {
-        let (original, alias) = match tree {
-            syn::UseTree::Path(step) => {
-                path.push(name(&step.ident));
-                return self.import(module, &step.tree, path);
-            }
-            syn::UseTree::Group(group) => {
-                return group.items.iter().for_each(|tree| self.import(module, tree, path.clone()));
-            }
-            syn::UseTree::Glob(_) => return self.program.modules[module.0].globs.push(path),
-            syn::UseTree::Name(leaf) => (&leaf.ident, None),
-            syn::UseTree::Rename(leaf) => (&leaf.ident, Some(name(&leaf.rename))),
+        let candidates = match explicit {
+            Some(file) => vec![(file, Children::Beside)],
+            None => vec![
+                (folders.children.join(format!("{own}.rs")), Children::InFolder),
+                (folders.children.join(&own).join("mod.rs"), Children::Beside),
+            ],
         };
-        self.program.aliases.extend(alias.clone());
-        path.extend((original != "self").then(|| name(original)));
-        if let Some(alias) = alias.or_else(|| path.last().cloned()) {
-            self.program.modules[module.0].imports.entry(alias).or_default().push(path);
+        // If there is no such file, rustc says so, or a `cfg` makes it moot.
+        let found = candidates.into_iter().find(|(file, _)| self.files.exists(file));
+        if let Some((file, children)) = found {
+            self.file(place, &file, children);
         }
     }
-}
 
-fn within(place: &Place, attributes: &[syn::Attribute]) -> Place {
-    let (test_only, optional) = (is_test_only(attributes), is_conditional(attributes));
-    Place {
-        test_only: place.test_only || test_only,
-        for_tests: place.for_tests || test_only || may_be_test(attributes),
-        optional: place.optional || optional || test_only,
-        ..place.clone()
+    pub(super) fn define_macro(&mut self, place: &Place, ident: &syn::Ident, rules: TokenStream) {
+        if !place.for_tests {
+            let queries = queries_in(rules.clone());
+            self.program.in_macros.extend(queries.into_iter().map(|span| place.locate(span)));
+        }
+        if self.program[place.module].anonymous {
+            self.program.local_macros.insert(name(ident));
+        }
+        self.program.macros.entry(name(ident)).or_default().extend(rules.clone());
+        self.definitions.entry(name(ident)).or_default().push((place.clone(), rules));
+    }
+
+    /// A macro may be defined in a file that is read later, so its calls wait until the end.
+    pub(super) fn defer_macro(&mut self, place: Place, call: syn::Macro, folders: &Folders) {
+        self.pending.push(PendingMacro { place, call, folders: folders.clone() });
+    }
+
+    fn expand_pending_macros(&mut self) {
+        while !self.pending.is_empty() {
+            for pending in std::mem::take(&mut self.pending) {
+                if !self.expand_macro(&pending) {
+                    self.note_unexpanded(pending);
+                }
+            }
+        }
+    }
+
+    /// Indexes the items that a macro call makes, and tells whether that was possible. If several
+    /// macros have the name, the items of each are indexed.
+    fn expand_macro(&mut self, pending: &PendingMacro) -> bool {
+        let PendingMacro { place, call, folders } = pending;
+        let depth = place.expansion.as_ref().map_or(1, |outer| outer.depth + 1);
+        let is_past_limits = depth > limits::CALL_DEPTH || self.token_budget == 0;
+        if is_past_limits || !self.program.is_own_macro(place, &segments(&call.path)) {
+            return false;
+        }
+        let definitions = self.definitions.get(&last_segment(&call.path)).cloned();
+        let mut expanded = false;
+        for (defined_at, rules) in definitions.into_iter().flatten() {
+            let in_same_package = defined_at.package == place.package;
+            let library = &self.packages[defined_at.package].library;
+            let site = CallSite {
+                crate_name: if in_same_package { "crate" } else { library },
+                span: (defined_at.file != place.file).then(|| call.path.span()),
+            };
+            let Some(output) = expand(&rules, &call.tokens, &site, &mut self.token_budget) else {
+                continue;
+            };
+            let mut shared_names: HashSet<_> = &words_in(&call.tokens) & &output.own_words;
+            if let Some(outer) = &place.expansion {
+                shared_names.extend(outer.shared_names.iter().cloned());
+            }
+            let expansion = Some(Rc::new(Expansion { depth, shared_names }));
+            let place = Place { expansion, ..place.clone() };
+            expanded |= self.index_expansion(&place, output.tokens, folders).is_some();
+        }
+        expanded
+    }
+
+    fn index_expansion(
+        &mut self,
+        place: &Place,
+        tokens: TokenStream,
+        folders: &Folders,
+    ) -> Option<()> {
+        if beyond_limits(tokens.clone()).is_some() {
+            return None;
+        }
+        match place.owner.map(|owner| &self.program[owner].kind) {
+            None => self.items(place, parse_all(tokens)?, folders),
+            Some(ImplKind::TraitDefinition(_)) => {
+                self.trait_members(place, parse_all(tokens)?, folders);
+            }
+            Some(_) => self.impl_members(place, parse_all(tokens)?, folders),
+        }
+        Some(())
+    }
+
+    fn note_unexpanded(&mut self, PendingMacro { place, call, .. }: PendingMacro) {
+        let mut words = words_in(&call.tokens);
+        words.extend(words_in(&self.program.rules_used_by(&last_segment(&call.path))));
+        let location = place.locate(call.path.span());
+        self.program.unexpanded.push(UnexpandedMacro { place, location, words });
     }
 }
 
-/// The items inside a function's body.
-#[derive(Default)]
-struct Nested(Vec<syn::Item>);
+fn parse_all<T: Parse>(tokens: TokenStream) -> Option<Vec<T>> {
+    let parser = |input: ParseStream<'_>| {
+        let mut all = Vec::new();
+        while !input.is_empty() {
+            all.push(input.parse()?);
+        }
+        Ok(all)
+    };
+    parser.parse2(tokens).ok()
+}
 
-impl Visit<'_> for Nested {
-    fn visit_item(&mut self, item: &syn::Item) {
-        self.0.push(item.clone());
+/// The text of `#[path = "…"]`.
+fn path_attribute(attributes: &[syn::Attribute]) -> Option<String> {
+    let attribute = attributes.iter().find(|attribute| attribute.path().is_ident("path"))?;
+    match &attribute.meta.require_name_value().ok()?.value {
+        syn::Expr::Lit(syn::ExprLit { lit: syn::Lit::Str(path), .. }) => Some(path.value()),
+        _ => None,
     }
 }

@@ -1,15 +1,31 @@
 //! Reads Rust source, and works out which statements each function can send.
+//!
+//! The work has three stages:
+//!
+//! 1. [`Program::load`] follows the modules of each crate and indexes their items.
+//! 2. [`trace`] follows one function through its helpers. It has no compiler to ask, so `resolve`
+//!    says what a path names, `types` what a declared type is, and `dispatch` what a call can run.
+//! 3. [`settle`] reduces that trace to the statements on the paths that can commit.
 
 mod attribute;
 pub mod census;
+mod dispatch;
 mod eval;
+mod expand;
+mod implicit;
+mod items;
 mod load;
+mod nesting;
+mod paths;
 mod reach;
+mod read_type;
 mod resolve;
 mod settle;
 mod shape;
 mod syntax;
+mod tokens;
 mod trace;
+mod types;
 mod value;
 
 use std::cell::{Cell, RefCell};
@@ -19,8 +35,10 @@ use std::rc::Rc;
 
 pub use attribute::Options;
 pub use eval::trace;
+use resolve::Target;
 pub use settle::{Sent, settle};
 pub use trace::{Handle, Key, Send, Site, Trace};
+use types::Type;
 
 use crate::diagnostic::Location;
 
@@ -29,6 +47,18 @@ pub struct FunctionId(usize);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct ModuleId(usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct ConstantId(usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct TypeId(usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct AliasId(usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct ImplId(usize);
 
 /// A module, and the path of one of its `use …::*`.
 type Glob = (ModuleId, Vec<String>);
@@ -39,29 +69,33 @@ pub struct Program {
     functions: Vec<Function>,
     modules: Vec<Module>,
     constants: Vec<Constant>,
-    /// Methods and associated functions, by name.
-    methods: HashMap<String, Vec<FunctionId>>,
-    /// Associated constants, by name.
-    associated: HashMap<String, Vec<usize>>,
-    /// The types of each struct's fields.
-    fields: HashMap<(String, String), Option<Rc<str>>>,
-    /// The body of each `macro_rules!`, by name.
+    types: Vec<TypeDefinition>,
+    aliases: Vec<Alias>,
+    impls: Vec<Impl>,
+    /// The names of all structs and enums.
+    type_names: HashSet<String>,
+    /// The blocks that hold a function or constant, by the name of that member.
+    impls_by_member: HashMap<String, Vec<ImplId>>,
+    /// The definition and the impls of each trait, by the name of the trait.
+    impls_by_trait: HashMap<String, Vec<ImplId>>,
+    /// The program's own `Deref` and `Clone` impls, which can change a value without a trace.
+    implicit: implicit::ImplicitCalls,
+    /// The rules of each `macro_rules!`, by name.
     macros: HashMap<String, proc_macro2::TokenStream>,
-    /// The root of each library, by the name that other crates use.
-    libraries: HashMap<String, ModuleId>,
-    traits: HashSet<String>,
-    /// Type aliases, and names given by `use … as`.
-    aliases: HashSet<String>,
     /// The macros defined inside functions, which can reach their variables.
     local_macros: HashSet<String>,
+    unexpanded: Vec<UnexpandedMacro>,
     /// Where a `macro_rules!` makes a query.
     pub in_macros: Vec<Location>,
-    /// The names of all types that the program defines.
-    types: HashSet<String>,
-    globs: RefCell<HashMap<Glob, Vec<ModuleId>>>,
+    /// The root of each library, by the name that other crates use.
+    libraries: HashMap<String, ModuleId>,
+    /// The real name of each other crate that a manifest gives a name of its own.
+    renamed_crates: HashMap<String, String>,
+    /// What each glob imports from, as far as it has been asked.
+    globs: RefCell<HashMap<Glob, Vec<Target>>>,
 }
 
-/// Where an item is written.
+/// Where an item is written, and so what the names in it mean.
 #[derive(Clone)]
 pub struct Place {
     module: ModuleId,
@@ -74,7 +108,12 @@ pub struct Place {
     pub for_tests: bool,
     /// A `cfg` or a separate target may keep it from being compiled.
     pub optional: bool,
-    owner: Option<Rc<str>>,
+    /// The `impl` or `trait` block around it.
+    owner: Option<ImplId>,
+    /// The names of the type and const parameters in scope.
+    parameters: Rc<[String]>,
+    /// The macro call that made it.
+    expansion: Option<Rc<Expansion>>,
 }
 
 impl Place {
@@ -85,6 +124,31 @@ impl Place {
             column: span.start().column,
         }
     }
+
+    /// The same place, with the parameters of `generics` in scope as well.
+    fn with_generics(&self, generics: &syn::Generics) -> Self {
+        let types = generics.type_params().map(|parameter| syntax::name(&parameter.ident));
+        let constants = generics.const_params().map(|parameter| syntax::name(&parameter.ident));
+        let parameters = self.parameters.iter().cloned().chain(types).chain(constants).collect();
+        Self { parameters, ..self.clone() }
+    }
+}
+
+/// A call of one of the program's `macro_rules!` that made items.
+struct Expansion {
+    /// How many macro calls led to this one, including itself.
+    depth: usize,
+    /// The names that both the macro and its caller wrote. Rust keeps their variables apart, and
+    /// the evaluator cannot, so it does not trust a variable with such a name.
+    shared_names: HashSet<String>,
+}
+
+/// A macro call that may make items which the analysis cannot see.
+struct UnexpandedMacro {
+    place: Place,
+    location: Location,
+    /// The identifiers in the call, and in the macro's rules if the program has them.
+    words: HashSet<String>,
 }
 
 pub struct Function {
@@ -94,10 +158,8 @@ pub struct Function {
     pub signature: syn::Signature,
     pub block: syn::Block,
     attributes: Vec<syn::Attribute>,
-    /// The trait that it implements or belongs to.
-    of_trait: Option<String>,
-    /// Type parameters in scope, each with whether it is bound as an executor.
-    generics: Vec<(String, bool)>,
+    /// The type parameters in scope that are bound as executors.
+    executor_parameters: Vec<String>,
     /// Every identifier in its body.
     mentions: HashSet<String>,
     /// The position in `attributes` of `#[transaction]`.
@@ -118,12 +180,70 @@ impl Function {
     }
 }
 
+/// A `const` or a `static`.
 struct Constant {
     place: Place,
     value: syn::Expr,
+    declared: syn::Type,
     /// A `static` may have interior mutability, and an associated constant may differ by type.
     varies: bool,
-    type_name: Option<Rc<str>>,
+}
+
+/// A struct or an enum.
+struct TypeDefinition {
+    place: Place,
+    name: String,
+    /// The fields of a struct.
+    fields: Vec<Field>,
+    /// The variants of an enum, each with its fields.
+    variants: Vec<(String, Vec<Field>)>,
+    attributes: Vec<syn::Attribute>,
+}
+
+struct Field {
+    /// Its name, or its position in a tuple struct.
+    name: String,
+    declared: syn::Type,
+    is_private: bool,
+}
+
+/// A `type` item.
+struct Alias {
+    place: Place,
+    meaning: syn::Type,
+}
+
+/// An `impl` block, or the definition of a trait, whose members are the trait's defaults.
+struct Impl {
+    place: Place,
+    kind: ImplKind,
+    /// What stands for the block in the paths of its functions.
+    label: String,
+    self_type: Type,
+    /// Its functions and constants that have a body, by name.
+    members: HashMap<String, Vec<Target>>,
+    /// The names of the members that it has under every `cfg`, with or without a body.
+    declares: HashSet<String>,
+    /// Its `type Target`, if it has one.
+    target: Option<syn::Type>,
+    /// It has an attribute macro, which may write further impls of the trait.
+    has_macro_attribute: bool,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+enum ImplKind {
+    Inherent,
+    OfTrait(String),
+    TraitDefinition(String),
+}
+
+impl Impl {
+    fn trait_name(&self) -> Option<&str> {
+        match &self.kind {
+            ImplKind::Inherent => None,
+            ImplKind::OfTrait(name) | ImplKind::TraitDefinition(name) => Some(name),
+        }
+    }
 }
 
 #[derive(Default)]
@@ -134,22 +254,40 @@ struct Module {
     /// Some of those are in inner blocks, and so hide nothing in the rest of the function.
     blockwise: bool,
     path: Vec<String>,
-    names: HashMap<String, Vec<resolve::Target>>,
+    names: HashMap<String, Vec<Target>>,
     imports: HashMap<String, Vec<Vec<String>>>,
     globs: Vec<Vec<String>>,
 }
 
-impl std::ops::Index<FunctionId> for Program {
-    type Output = Function;
+macro_rules! index_by_id {
+    ($($id:ty => $list:ident: $item:ty,)*) => {$(
+        impl std::ops::Index<$id> for Program {
+            type Output = $item;
 
-    fn index(&self, id: FunctionId) -> &Function {
-        &self.functions[id.0]
-    }
+            fn index(&self, id: $id) -> &$item {
+                &self.$list[id.0]
+            }
+        }
+    )*};
+}
+
+index_by_id! {
+    FunctionId => functions: Function,
+    ModuleId => modules: Module,
+    ConstantId => constants: Constant,
+    TypeId => types: TypeDefinition,
+    AliasId => aliases: Alias,
+    ImplId => impls: Impl,
 }
 
 impl Program {
     /// The functions that are annotated, or may send a statement.
     pub fn relevant(&self) -> impl Iterator<Item = FunctionId> {
         (0..self.functions.len()).map(FunctionId).filter(|id| self[*id].reaches_database)
+    }
+
+    /// The trait that a function implements, or is a default of.
+    fn trait_of(&self, function: FunctionId) -> Option<&str> {
+        self[self[function].place.owner?].trait_name()
     }
 }

@@ -6,52 +6,50 @@ use super::Program;
 use super::eval::SENDING_METHODS;
 use super::syntax::name;
 
+/// Whether a function that has this word in its body may send a statement itself.
+fn belongs_to_sqlx(word: &str) -> bool {
+    SENDING_METHODS.contains(&word)
+        || word.starts_with("query")
+        || ["begin", "begin_with", "raw_sql", "QueryBuilder"].contains(&word)
+}
+
 impl Program {
     /// Marks the functions that send statements or, going by names alone, call one that does.
     pub(super) fn find_database_users(&mut self) {
         let mut users: HashMap<&str, Vec<usize>> = HashMap::new();
         for (position, function) in self.functions.iter().enumerate() {
-            function.mentions.iter().for_each(|word| users.entry(word).or_default().push(position));
+            for word in &function.mentions {
+                users.entry(word).or_default().push(position);
+            }
         }
-        let mut aliases: HashMap<&str, Vec<&str>> = HashMap::new();
+        let mut renamings: HashMap<&str, Vec<&str>> = HashMap::new();
         for (alias, paths) in self.modules.iter().flat_map(|module| &module.imports) {
-            paths
-                .iter()
-                .filter_map(|path| path.last())
-                .for_each(|original| aliases.entry(original).or_default().push(alias));
+            for original in paths.iter().filter_map(|path| path.last()) {
+                renamings.entry(original).or_default().push(alias);
+            }
         }
-        let seed = |word: &str| {
-            SENDING_METHODS.contains(&word)
-                || word.starts_with("query")
-                || ["begin", "begin_with", "raw_sql", "QueryBuilder"].contains(&word)
-        };
-        let mut words: Vec<String> =
-            users.keys().filter(|word| seed(word)).map(|word| (*word).to_owned()).collect();
-        let (mut seen, mut marked): (HashSet<String>, _) =
-            (HashSet::new(), vec![false; self.functions.len()]);
-        words.extend(
-            self.functions
-                .iter()
-                .filter(|function| function.is_annotated())
-                .map(|function| name(&function.signature.ident)),
-        );
-        while let Some(word) = words.pop() {
-            if seen.insert(word.clone()) {
-                words.extend(
-                    aliases
-                        .get(word.as_str())
-                        .into_iter()
-                        .flatten()
-                        .map(|alias| (*alias).to_owned()),
-                );
-                for &user in users.get(word.as_str()).into_iter().flatten() {
-                    marked[user] = true;
-                    words.push(name(&self.functions[user].signature.ident));
-                }
+
+        let names: Vec<_> = self.functions.iter().map(|it| name(&it.signature.ident)).collect();
+        let mut marked: Vec<_> = self.functions.iter().map(|it| it.is_annotated()).collect();
+        let mut pending: Vec<_> = users.keys().copied().filter(|it| belongs_to_sqlx(it)).collect();
+        for (name, is_annotated) in names.iter().zip(&marked) {
+            if *is_annotated {
+                pending.push(name);
+            }
+        }
+        let mut seen = HashSet::new();
+        while let Some(word) = pending.pop() {
+            if !seen.insert(word) {
+                continue;
+            }
+            pending.extend(renamings.get(word).into_iter().flatten());
+            for &user in users.get(word).into_iter().flatten() {
+                marked[user] = true;
+                pending.push(&names[user]);
             }
         }
         for (function, marked) in self.functions.iter_mut().zip(marked) {
-            function.reaches_database = marked || function.is_annotated();
+            function.reaches_database = marked;
         }
     }
 }

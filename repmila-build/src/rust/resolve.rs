@@ -1,15 +1,19 @@
-//! Finds what a path can refer to. Where there is doubt, it finds every candidate.
+//! Finds the items that a path can name, through modules and imports. Where there is doubt, as
+//! between the twins of a `cfg`, it finds all of them.
 
 use std::collections::HashSet;
 
-use super::{FunctionId, ModuleId, Place, Program};
+use super::{AliasId, ConstantId, FunctionId, ImplId, ModuleId, Place, Program, TypeId};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Target {
     Module(ModuleId),
     Function(FunctionId),
-    Constant(usize),
-    Type(String),
+    Constant(ConstantId),
+    Type(TypeId),
+    Variant(TypeId, String),
+    Alias(AliasId),
+    Trait(ImplId),
     /// Something outside the program, by as much of its path as is known.
     External(Vec<String>),
 }
@@ -26,196 +30,148 @@ impl Target {
     }
 }
 
-type Seen = HashSet<(ModuleId, String)>;
+/// The imports that are being resolved, each by its module and name. Imports can form circles.
+type OpenImports = Vec<(ModuleId, String)>;
 
 impl Program {
+    /// What `path` names at `place`. The members of types and traits are not found this way.
     pub(super) fn resolve(&self, place: &Place, path: &[String]) -> Vec<Target> {
-        let mut found = match (path, &place.owner) {
-            ([own, rest @ ..], Some(owner)) if own == "Self" => {
-                self.descend(vec![Target::Type(owner.to_string())], rest, &mut Seen::new())
-            }
-            _ => self.path(place.module, path, &mut Seen::new()),
-        };
-        found.retain(|target| match target {
-            Target::Function(id) => place.test_only || !self[*id].place.test_only,
-            Target::Constant(id) => place.test_only || !self.constants[*id].place.test_only,
-            _ => true,
-        });
+        let mut found = self.follow(place.module, path, &mut OpenImports::new());
+        found.retain(|target| self.is_compiled_with(target, place));
         found
     }
 
-    fn named_module(&self, mut module: ModuleId) -> ModuleId {
-        while let Some(parent) =
-            self.modules[module.0].parent.filter(|_| self.modules[module.0].anonymous)
-        {
-            module = parent;
-        }
-        module
+    /// Test code does not exist for the rest of the program.
+    pub(super) fn is_compiled_with(&self, target: &Target, user: &Place) -> bool {
+        let defined_at = match target {
+            Target::Function(id) => &self[*id].place,
+            Target::Constant(id) => &self[*id].place,
+            Target::Type(id) => &self[*id].place,
+            Target::Alias(id) => &self[*id].place,
+            _ => return true,
+        };
+        user.test_only || !defined_at.test_only
     }
 
-    fn path(&self, module: ModuleId, path: &[String], seen: &mut Seen) -> Vec<Target> {
+    /// The module itself, and then each module around it.
+    fn enclosing(&self, module: ModuleId) -> impl Iterator<Item = ModuleId> {
+        std::iter::successors(Some(module), |module| self[*module].parent)
+    }
+
+    /// Whether code at `user` can see what is private to the module of `owner`.
+    pub(super) fn sees_private_items(&self, user: &Place, owner: &Place) -> bool {
+        let owner = self.named_module(owner.module);
+        self.enclosing(user.module).any(|module| module == owner)
+    }
+
+    /// What `self` means in a path: the nearest module that is not the inside of a function.
+    fn named_module(&self, module: ModuleId) -> ModuleId {
+        self.enclosing(module).find(|module| !self[*module].anonymous).unwrap_or(module)
+    }
+
+    fn follow(&self, module: ModuleId, path: &[String], open: &mut OpenImports) -> Vec<Target> {
         let Some((first, rest)) = path.split_first() else { return Vec::new() };
-        let start = match first.as_str() {
-            "crate" => std::iter::successors(Some(module), |module| self.modules[module.0].parent)
-                .last()
-                .map(Target::Module)
-                .into_iter()
-                .collect(),
+        let mut targets = match first.as_str() {
+            "crate" => self.enclosing(module).last().map(Target::Module).into_iter().collect(),
             "self" => vec![Target::Module(self.named_module(module))],
-            "super" => self.member(self.named_module(module), first, seen),
-            _ => {
-                let mut found = self.member(module, first, seen);
-                // A function does not hide a crate or module of the same name.
-                found.retain(|target| {
-                    rest.is_empty() || !matches!(target, Target::Function(_) | Target::Constant(_))
-                });
-                if found.is_empty() {
-                    found.push(
-                        self.libraries
-                            .get(first)
-                            .map_or(Target::External(vec![first.clone()]), |root| {
-                                Target::Module(*root)
-                            }),
-                    );
-                }
-                found
-            }
+            "super" => self.inside(&Target::Module(self.named_module(module)), first, open),
+            _ => self.lookup(module, first, open, &mut HashSet::new()),
         };
-        self.descend(start, rest, seen)
-    }
-
-    fn descend(&self, mut targets: Vec<Target>, path: &[String], seen: &mut Seen) -> Vec<Target> {
-        for part in path {
-            let mut next = Vec::new();
-            for target in targets {
-                match target {
-                    Target::Module(module) => next.extend(self.member(module, part, seen)),
-                    Target::Type(owner) => next.extend(self.associated_items(
-                        &owner,
-                        part,
-                        self.aliases.contains(&owner) || !part.starts_with(char::is_uppercase),
-                    )),
-                    Target::External(outer) => {
-                        // A trait of the program may be implemented for it, or it may be a type parameter.
-                        let owner = outer.last().map_or("", String::as_str);
-                        next.extend(self.associated_items(
-                            owner,
-                            part,
-                            outer.len() == 1 && owner.len() <= 2,
-                        ));
-                        next.push(Target::External([outer, vec![part.clone()]].concat()));
-                    }
-                    Target::Function(_) | Target::Constant(_) => {}
+        if !rest.is_empty() {
+            // A function does not hide a crate or module of the same name.
+            targets.retain(|target| !matches!(target, Target::Function(_) | Target::Constant(_)));
+        }
+        if targets.is_empty() {
+            targets.push(match self.libraries.get(first) {
+                Some(root) => Target::Module(*root),
+                None => {
+                    Target::External(vec![self.renamed_crates.get(first).unwrap_or(first).clone()])
                 }
+            });
+        }
+        for part in rest {
+            targets = targets.iter().flat_map(|outer| self.inside(outer, part, open)).collect();
+        }
+        without_repeats(targets)
+    }
+
+    /// What `outer::name` names.
+    fn inside(&self, outer: &Target, name: &str, open: &mut OpenImports) -> Vec<Target> {
+        match outer {
+            Target::Module(module) if name == "super" => {
+                let parent = self[*module].parent.map(|parent| self.named_module(parent));
+                parent.map(Target::Module).into_iter().collect()
             }
-            targets = next;
+            Target::Module(module) => self.lookup(*module, name, open, &mut HashSet::new()),
+            Target::Type(id) if self[*id].variant(name).is_some() => {
+                vec![Target::Variant(*id, name.to_owned())]
+            }
+            Target::External(path) => {
+                vec![Target::External([path.as_slice(), &[name.to_owned()]].concat())]
+            }
+            _ => Vec::new(),
         }
-        targets
     }
 
-    /// The items called `name` of the type or trait `owner`; failing that and if it may be an alias,
-    /// those of any type.
-    fn associated_items(&self, owner: &str, name: &str, may_be_alias: bool) -> Vec<Target> {
-        let functions = self.methods.get(name).into_iter().flatten().map(|id| {
-            let function = &self[*id];
-            (
-                Target::Function(*id),
-                function.place.owner.as_deref() == Some(owner)
-                    || function.of_trait.as_deref() == Some(owner),
-            )
-        });
-        let constants = self.associated.get(name).into_iter().flatten();
-        let constants = constants.map(|id| {
-            (
-                Target::Constant(*id),
-                self.constants[*id].place.owner.as_deref() == Some(owner)
-                    && !self.traits.contains(owner),
-            )
-        });
-        let all: Vec<_> = functions.chain(constants).collect();
-        let exact = all.iter().any(|(_, own)| *own);
-        let mut found: Vec<_> = all
-            .into_iter()
-            .filter(|(_, own)| *own || !exact && may_be_alias)
-            .map(|(target, _)| target)
-            .collect();
-        if found.is_empty() && may_be_alias && name.starts_with(char::is_uppercase) {
-            found.push(Target::Type(name.to_owned()));
+    /// What `name` means in a module. `searched` has the modules that globs have led to so far.
+    fn lookup(
+        &self,
+        id: ModuleId,
+        name: &str,
+        open: &mut OpenImports,
+        searched: &mut HashSet<ModuleId>,
+    ) -> Vec<Target> {
+        if !searched.insert(id) {
+            return Vec::new();
         }
-        found
-    }
-
-    fn member(&self, id: ModuleId, name: &str, seen: &mut Seen) -> Vec<Target> {
-        let module = &self.modules[id.0];
-        if name == "super" {
-            return module
-                .parent
-                .map(|parent| Target::Module(self.named_module(parent)))
-                .into_iter()
-                .collect();
-        }
+        let module = &self[id];
         let mut found = module.names.get(name).cloned().unwrap_or_default();
-        if !seen.insert((id, name.to_owned())) || seen.len() > crate::limits::CHAIN {
-            return found;
-        }
-        for path in module.imports.get(name).into_iter().flatten() {
-            found.extend(self.path(id, path, seen));
+        if let Some(paths) = module.imports.get(name) {
+            let import = (id, name.to_owned());
+            if open.contains(&import) {
+                return found;
+            }
+            open.push(import);
+            found.extend(paths.iter().flat_map(|path| self.follow(id, path, open)));
+            open.pop();
         }
         if found.is_empty() {
-            for glob in &module.globs {
-                for target in self.glob_source(id, glob) {
-                    found.extend(self.member(target, name, seen));
-                }
+            for source in module.globs.iter().flat_map(|glob| self.glob_sources(id, glob)) {
+                found.extend(match source {
+                    Target::Module(source) => self.lookup(source, name, open, searched),
+                    other => self.inside(&other, name, open),
+                });
             }
         }
-        if let Some(parent) =
-            module.parent.filter(|_| module.anonymous && (module.blockwise || found.is_empty()))
-        {
-            found.extend(self.member(parent, name, seen));
+        let sees_outside = module.anonymous && (module.blockwise || found.is_empty());
+        if sees_outside && let Some(parent) = module.parent {
+            found.extend(self.lookup(parent, name, open, searched));
         }
-        found.dedup();
-        found
+        without_repeats(found)
     }
 
-    /// The modules that a glob imports from. Globs are asked about every name, hence the cache.
-    fn glob_source(&self, module: ModuleId, glob: &[String]) -> Vec<ModuleId> {
+    /// The modules and enums that a glob imports from. Globs are asked about every name, hence the
+    /// cache.
+    fn glob_sources(&self, module: ModuleId, glob: &[String]) -> Vec<Target> {
         let key = (module, glob.to_vec());
         if let Some(known) = self.globs.borrow().get(&key) {
             return known.clone();
         }
+        // The glob's own path must be found without the glob.
         self.globs.borrow_mut().insert(key.clone(), Vec::new());
-        let targets = self.path(module, glob, &mut Seen::new()).into_iter();
-        let sources: Vec<_> = targets
-            .filter_map(
-                |target| if let Target::Module(module) = target { Some(module) } else { None },
-            )
-            .collect();
+        let mut sources = self.follow(module, glob, &mut OpenImports::new());
+        sources.retain(|source| matches!(source, Target::Module(_) | Target::Type(_)));
         self.globs.borrow_mut().insert(key, sources.clone());
         sources
     }
+}
 
-    /// The methods that `receiver.name(…)` can mean, given the name of the receiver's type.
-    pub(super) fn methods_named(
-        &self,
-        place: &Place,
-        name: &str,
-        arguments: usize,
-        receiver: Option<&str>,
-    ) -> Vec<FunctionId> {
-        let fits = |id: &FunctionId| {
-            let function = &self[*id];
-            function.signature.receiver().is_some()
-                && function.signature.inputs.len() == arguments + 1
-                && (place.test_only || !function.place.test_only)
-        };
-        let all: Vec<_> =
-            self.methods.get(name).into_iter().flatten().copied().filter(fits).collect();
-        let receiver = receiver.filter(|receiver| !self.traits.contains(*receiver));
-        let own: Vec<_> = all
-            .iter()
-            .copied()
-            .filter(|id| receiver.is_some() && self[*id].place.owner.as_deref() == receiver)
-            .collect();
-        if own.is_empty() { all } else { own }
+fn without_repeats(targets: Vec<Target>) -> Vec<Target> {
+    let mut distinct = Vec::new();
+    for target in targets {
+        if !distinct.contains(&target) {
+            distinct.push(target);
+        }
     }
+    distinct
 }

@@ -7,7 +7,10 @@ use std::collections::{BTreeSet, HashMap};
 
 use repmila_core::__private::{Flow, Label, replace_leaves, simplify};
 
-use super::trace::{Fact, Handle, Step, Trace};
+use super::trace::{Event, Fact, Handle, Implied, Trace};
+
+/// A send is copied into at most this many branches. Before more, it is not known to find its row.
+const MOST_COPIES: usize = 64;
 
 /// A send on a path to the commit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,18 +19,22 @@ pub struct Sent {
     pub send: usize,
     /// Every path from here to a commit shows that it returned or affected a row.
     pub found: bool,
-    /// If it affects a row, nothing follows that could fail, wait or send.
+    /// If it affects a row, nothing follows that could fail, wait or send. No check at run time
+    /// can undo a write that was sent without BEGIN, so this is never set after a guess.
     pub last_act: bool,
 }
 
+/// What is true of all paths from some point onward.
 #[derive(Clone)]
 struct Ahead {
-    /// `None` if no commit lies ahead.
+    /// The facts that every path to a commit assumes, or `None` if no path commits.
     facts: Option<BTreeSet<Fact>>,
-    /// The sends after whose success all that lies ahead is quiet; `None` for all.
-    quiet: Option<BTreeSet<usize>>,
+    /// Code that can fail, wait or send lies ahead only if these sends affected no row. It is
+    /// `None` if no such code lies ahead at all.
+    quiet_after: Option<BTreeSet<usize>>,
 }
 
+/// The intersection of two sets, where `None` is the set of everything.
 fn common<T: Ord + Clone>(a: Option<BTreeSet<T>>, b: Option<BTreeSet<T>>) -> Option<BTreeSet<T>> {
     match (a, b) {
         (Some(a), Some(b)) => Some(&a & &b),
@@ -36,41 +43,86 @@ fn common<T: Ord + Clone>(a: Option<BTreeSet<T>>, b: Option<BTreeSet<T>>) -> Opt
 }
 
 impl Ahead {
-    const COMMIT: Self = Self { facts: Some(BTreeSet::new()), quiet: None };
-    const IMPOSSIBLE: Self = Self { facts: None, quiet: None };
-    const ANYTHING: Self = Self { facts: Some(BTreeSet::new()), quiet: Some(BTreeSet::new()) };
+    const COMMIT: Self = Self { facts: Some(BTreeSet::new()), quiet_after: None };
+    const ROLLBACK: Self = Self { facts: None, quiet_after: Some(BTreeSet::new()) };
+    const IMPOSSIBLE: Self = Self { facts: None, quiet_after: None };
+    const ANYTHING: Self =
+        Self { facts: Some(BTreeSet::new()), quiet_after: Some(BTreeSet::new()) };
 
     fn or(self, other: Self) -> Self {
-        Self { facts: common(self.facts, other.facts), quiet: common(self.quiet, other.quiet) }
+        Self {
+            facts: common(self.facts, other.facts),
+            quiet_after: common(self.quiet_after, other.quiet_after),
+        }
+    }
+
+    /// Steps back over a send, and records in it what lies ahead.
+    fn before_send(mut self, sent: &mut Sent) -> Self {
+        sent.found = self.facts.as_mut().is_some_and(|facts| facts.remove(&Fact::Found(sent.send)));
+        sent.last_act &= self.quiet_after.is_none_or(|sends| sends.contains(&sent.send));
+        Self { facts: self.facts, quiet_after: Some(BTreeSet::new()) }
+    }
+
+    fn before_assuming(mut self, assumed: &[Fact]) -> Self {
+        if assumed.contains(&Fact::Never) {
+            return Self::IMPOSSIBLE;
+        }
+        for fact in assumed {
+            if let Some(facts) = &mut self.facts {
+                facts.insert(*fact);
+            }
+            if let (Fact::Void(send), Some(sends)) = (fact, &mut self.quiet_after) {
+                sends.insert(*send);
+            }
+        }
+        self
+    }
+
+    /// Replaces what is assumed of the value merged at `bound` by what that implies on this path.
+    fn before_binding(self, bound: usize, depths: &[Implied]) -> Self {
+        let translate = |fact: Fact| match fact {
+            Fact::Is { join, depth, positive } if join == bound => match depths.get(depth) {
+                Some(implied) if positive => implied.yes.clone(),
+                Some(implied) => implied.no.clone(),
+                None => Vec::new(),
+            },
+            other => vec![other],
+        };
+        let facts: Option<BTreeSet<_>> =
+            self.facts.map(|facts| facts.into_iter().flat_map(translate).collect());
+        Self { facts: facts.filter(|facts| !facts.contains(&Fact::Never)), ..self }
     }
 }
 
+/// An event, with room for what is learned about the transaction's own sends.
 #[derive(Clone, Debug, PartialEq)]
 enum Mark {
     Sent(Sent),
-    Other(Step),
+    Other(Event),
 }
 
+/// The sends on `handle`, in the order and with the choices in which they can reach a commit.
 pub fn settle(trace: &Trace, handle: Handle) -> Vec<Flow<Sent>> {
-    let mut flow = replace_leaves(&trace.flow, &mut |step| match step {
-        Step::Send(send) if trace.sends[*send].handle == handle => {
-            vec![Flow::Do(Mark::Sent(Sent { send: *send, found: false, last_act: true }))]
+    let mut flow = replace_leaves(&trace.flow, &mut |event| match event {
+        Event::Send(send) if trace.sends[*send].handle == handle => {
+            let sent = Sent { send: *send, found: false, last_act: !trace.has_guessed };
+            vec![Flow::Do(Mark::Sent(sent))]
         }
-        Step::Commit(opened) if handle == Handle::Opened(*opened) => {
+        Event::Commit(opened) if handle == Handle::Opened(*opened) => {
             vec![Flow::Leave(Label::RETURN)]
         }
-        Step::Send(_) | Step::Commit(_) => vec![Flow::Do(Mark::Other(Step::Risk))],
-        _ => vec![Flow::Do(Mark::Other(step.clone()))],
+        Event::Send(_) | Event::Commit(_) => vec![Flow::Do(Mark::Other(Event::Risk))],
+        _ => vec![Flow::Do(Mark::Other(event.clone()))],
     });
     if matches!(handle, Handle::Opened(opened) if trace.opened[opened].commits) {
         flow.push(Flow::ABORT);
     }
-    let run = |flow: &mut Vec<Flow<Mark>>| {
+    let mark = |flow: &mut Vec<Flow<Mark>>| {
         backwards(flow, Ahead::COMMIT, &mut HashMap::from([(Label::RETURN, Ahead::COMMIT)]))
     };
-    run(&mut flow);
+    mark(&mut flow);
     let mut flow = sink(simplify(flow));
-    run(&mut flow);
+    mark(&mut flow);
     let sends = replace_leaves(&flow, &mut |mark| match mark {
         Mark::Sent(sent) => vec![Flow::Do(*sent)],
         Mark::Other(_) => Vec::new(),
@@ -78,6 +130,8 @@ pub fn settle(trace: &Trace, handle: Handle) -> Vec<Flow<Sent>> {
     simplify(hoist(simplify(sends)))
 }
 
+/// Marks each send with what lies ahead of it, and ends the paths that cannot commit. `exits` has
+/// what lies ahead of each enclosing block.
 fn backwards(
     sequence: &mut [Flow<Mark>],
     mut ahead: Ahead,
@@ -86,9 +140,7 @@ fn backwards(
     for flow in sequence.iter_mut().rev() {
         ahead = match flow {
             Flow::Leave(label) => exits.get(label).cloned().unwrap_or(Ahead::ANYTHING),
-            Flow::Either(branches) if branches.is_empty() => {
-                Ahead { facts: None, ..Ahead::ANYTHING }
-            }
+            Flow::Either(branches) if branches.is_empty() => Ahead::ROLLBACK,
             Flow::Either(branches) => branches
                 .iter_mut()
                 .map(|branch| backwards(branch, ahead.clone(), exits))
@@ -99,7 +151,14 @@ fn backwards(
             }
             Flow::Repeat(body) => backwards(body, Ahead::ANYTHING, exits).or(ahead),
             Flow::Do(mark) => {
-                let ahead = before(mark, ahead);
+                let ahead = match mark {
+                    Mark::Sent(sent) => ahead.before_send(sent),
+                    Mark::Other(Event::Assume(assumed)) => ahead.before_assuming(assumed),
+                    Mark::Other(Event::Bind { join, depths }) => {
+                        ahead.before_binding(*join, depths)
+                    }
+                    Mark::Other(_) => Ahead { quiet_after: Some(BTreeSet::new()), ..ahead },
+                };
                 if ahead.facts.is_none() {
                     *flow = Flow::ABORT;
                 }
@@ -110,57 +169,27 @@ fn backwards(
     ahead
 }
 
-fn before(mark: &mut Mark, Ahead { mut facts, mut quiet }: Ahead) -> Ahead {
-    match mark {
-        Mark::Sent(sent) => {
-            sent.found = facts.as_mut().is_some_and(|facts| facts.remove(&Fact::Found(sent.send)));
-            sent.last_act &= quiet.is_none_or(|quiet| quiet.contains(&sent.send));
-            quiet = Some(BTreeSet::new());
-        }
-        Mark::Other(Step::Assume(assumed)) if assumed.contains(&Fact::Never) => {
-            return Ahead::IMPOSSIBLE;
-        }
-        Mark::Other(Step::Assume(assumed)) => {
-            facts.iter_mut().for_each(|facts| facts.extend(assumed.iter().copied()));
-            let void = assumed
-                .iter()
-                .filter_map(|fact| if let Fact::Void(send) = fact { Some(*send) } else { None });
-            quiet.iter_mut().for_each(|quiet| quiet.extend(void.clone()));
-        }
-        Mark::Other(Step::Bind { join: bound, facts: implied }) => {
-            let translate = |fact: Fact| match fact {
-                Fact::Is { join, depth, positive } if join == *bound => implied
-                    .get(depth)
-                    .map(|sides| sides[usize::from(!positive)].clone())
-                    .unwrap_or_default(),
-                other => vec![other],
-            };
-            facts = facts
-                .map(|facts| facts.into_iter().flat_map(translate).collect())
-                .filter(|facts: &BTreeSet<_>| !facts.contains(&Fact::Never));
-        }
-        Mark::Other(_) => quiet = Some(BTreeSet::new()),
-    }
-    Ahead { facts, quiet }
-}
-
 /// Copies a send into the branches that follow it, where only some of them may show its row found.
 fn sink(sequence: Vec<Flow<Mark>>) -> Vec<Flow<Mark>> {
+    let assumes = |branch: &Vec<Flow<Mark>>| {
+        matches!(branch.first(), Some(Flow::Do(Mark::Other(Event::Assume(_)))))
+    };
     let mut out: Vec<Flow<Mark>> = Vec::new();
     for mut flow in sequence {
         if let Flow::Either(branches) = &mut flow
-            && branches.len() <= crate::limits::CALL_DEPTH
-            && let Some(start) =
-                out.iter().rposition(|earlier| !matches!(earlier, Flow::Do(Mark::Other(_))))
+            && branches.len() <= MOST_COPIES
+            && branches.iter().any(assumes)
+            && let Some(start) = out.iter().rposition(|it| !matches!(it, Flow::Do(Mark::Other(_))))
             && matches!(out[start], Flow::Do(Mark::Sent(Sent { found: false, .. })))
-            && branches.iter().any(|branch| {
-                matches!(branch.first(), Some(Flow::Do(Mark::Other(Step::Assume(_)))))
-            })
         {
             let moved = out.split_off(start);
-            branches.iter_mut().for_each(|branch| drop(branch.splice(0..0, moved.iter().cloned())));
+            for branch in branches {
+                branch.splice(0..0, moved.iter().cloned());
+            }
         }
-        flow.parts_mut().iter_mut().for_each(|part| *part = sink(std::mem::take(part)));
+        for part in flow.parts_mut() {
+            *part = sink(std::mem::take(part));
+        }
         out.push(flow);
     }
     out
@@ -170,13 +199,16 @@ fn sink(sequence: Vec<Flow<Mark>>) -> Vec<Flow<Mark>> {
 fn hoist(sequence: Vec<Flow<Sent>>) -> Vec<Flow<Sent>> {
     let mut out = Vec::new();
     for mut flow in sequence {
-        flow.parts_mut().iter_mut().for_each(|part| *part = hoist(std::mem::take(part)));
+        for part in flow.parts_mut() {
+            *part = hoist(std::mem::take(part));
+        }
         if let Flow::Either(branches) = &mut flow
-            && let Some(first @ Flow::Do(_)) =
-                branches.first().and_then(|branch| branch.first()).cloned()
+            && let Some(first @ Flow::Do(_)) = branches.first().and_then(|it| it.first()).cloned()
             && branches.iter().all(|branch| branch.first() == Some(&first))
         {
-            branches.iter_mut().for_each(|branch| drop(branch.remove(0)));
+            for branch in branches {
+                branch.remove(0);
+            }
             out.push(first);
         }
         out.push(flow);

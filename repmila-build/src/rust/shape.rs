@@ -1,12 +1,15 @@
 //! What a function's signature says about how it can take part in a transaction.
 
-use std::rc::Rc;
+use std::collections::HashSet;
 
-use syn::spanned::Spanned;
 use syn::visit::Visit;
 
 use super::Function;
-use super::syntax::{Mentions, name, names_executor, type_name};
+use super::syntax::{Mentions, has_macro_attribute, may_lend, name, names_executor};
+
+/// The types of sqlx that hold a query.
+const QUERY_TYPES: [&str; 7] =
+    ["Query", "QueryAs", "QueryScalar", "QueryBuilder", "Map", "RawSql", "Execute"];
 
 #[derive(Default)]
 pub(super) struct Shape {
@@ -17,73 +20,96 @@ pub(super) struct Shape {
     pub always_fails: bool,
     /// Its result may be or hold a `&mut`.
     pub lends: bool,
-    /// The name of its result's type.
-    pub result: Option<Rc<str>>,
+    /// An attribute macro may make it do more than its body says, such as cache its result.
+    pub may_be_rewritten: bool,
 }
 
 impl Function {
     pub(super) fn is_executor(&self, ty: &syn::Type) -> bool {
         let words = Mentions::of(|mentions| mentions.visit_type(ty));
-        let callable =
-            words.iter().any(|word| word.starts_with("Fn") || word.starts_with("AsyncFn"));
-        !callable
-            && words
-                .iter()
-                .any(|word| names_executor(word) || self.generics.contains(&(word.clone(), true)))
+        let is_callable = |word: &String| word.starts_with("Fn") || word.starts_with("AsyncFn");
+        let executes =
+            |word: &String| names_executor(word) || self.executor_parameters.contains(word);
+        !words.iter().any(is_callable) && words.iter().any(executes)
     }
 
     pub(super) fn begins(&self) -> bool {
         self.mentions.contains("begin") || self.mentions.contains("begin_with")
     }
 
+    pub(super) fn may_call_its_namesake(&self) -> bool {
+        self.mentions.contains(&name(&self.signature.ident))
+    }
+
+    pub(super) fn result_type(&self) -> Option<&syn::Type> {
+        match &self.signature.output {
+            syn::ReturnType::Type(_, ty) => Some(ty),
+            syn::ReturnType::Default => None,
+        }
+    }
+
+    /// How it takes `self`, if it is a method.
+    pub(super) fn receiver(&self) -> Option<Receiver> {
+        Some(match self.signature.receiver()?.kind {
+            syn::ReceiverKind::Reference(_, _, None) => Receiver::Shared,
+            syn::ReceiverKind::Value => Receiver::Owned,
+            _ => Receiver::Mutable,
+        })
+    }
+
     pub(super) fn find_shape(&self) -> Shape {
-        let output = &self.signature.output;
-        let words = Mentions::of(|mentions| mentions.visit_return_type(output));
-        let queries =
-            ["Query", "QueryAs", "QueryScalar", "QueryBuilder", "Map", "RawSql", "Execute"];
-        let result = if let syn::ReturnType::Type(_, ty) = output { type_name(ty) } else { None };
+        let result = Mentions::of(|mentions| mentions.visit_return_type(&self.signature.output));
+        let gives_text = result.contains("str") && result.contains("static");
+        let is_executor = |input: &syn::FnArg| match input {
+            syn::FnArg::Typed(typed) => self.is_executor(&typed.ty),
+            syn::FnArg::Receiver(_) => false,
+        };
         Shape {
+            takes_executor: self.signature.inputs.iter().any(is_executor),
+            gives_sql: gives_text || QUERY_TYPES.iter().any(|query| result.contains(*query)),
             always_fails: only_fails(&self.block),
-            lends: output
-                .span()
-                .source_text()
-                .is_some_and(|text| text.contains("mut") || text.contains("<'")),
-            takes_executor: self.signature.inputs.iter().any(
-                |input| matches!(input, syn::FnArg::Typed(typed) if self.is_executor(&typed.ty)),
-            ),
-            gives_sql: words.contains("str") && words.contains("static")
-                || queries.iter().any(|query| words.contains(*query)),
-            result: result.and_then(|found| {
-                if &*found == "Self" { self.place.owner.clone() } else { Some(found) }
-            }),
+            lends: self.result_type().is_some_and(may_lend),
+            may_be_rewritten: has_macro_attribute(&self.attributes),
         }
     }
 }
 
-/// Each type parameter, with whether it is bound as an executor.
-pub(super) fn type_parameters(generics: &syn::Generics) -> Vec<(String, bool)> {
-    let predicates = generics.where_clause.iter().flat_map(|clause| &clause.predicates);
-    let bounds: Vec<_> = (predicates
-        .map(|predicate| Mentions::of(|mentions| mentions.visit_where_predicate(predicate))))
-    .chain(
-        generics
-            .type_params()
-            .map(|parameter| Mentions::of(|mentions| mentions.visit_type_param(parameter))),
-    )
-    .collect();
-    let executes = |own: &String| {
-        bounds
-            .iter()
-            .any(|words| words.contains(own) && words.iter().any(|word| names_executor(word)))
-    };
-    generics
-        .type_params()
-        .map(|parameter| name(&parameter.ident))
-        .map(|own| (own.clone(), executes(&own)))
-        .collect()
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Receiver {
+    /// `&self`
+    Shared,
+    /// `self`
+    Owned,
+    /// `&mut self`, or a `self` with a type written out, which may be mutable.
+    Mutable,
 }
 
-fn only_fails(block: &syn::Block) -> bool {
-    matches!(block.stmts.as_slice(), [syn::Stmt::Expr(syn::Expr::Call(call), None)]
-        if matches!(&*call.func, syn::Expr::Path(path) if path.path.is_ident("Err")))
+/// The type parameters that are bound as executors.
+pub(super) fn executor_parameters(generics: &syn::Generics) -> Vec<String> {
+    let mut bounds: Vec<HashSet<String>> = Vec::new();
+    for parameter in generics.type_params() {
+        bounds.push(Mentions::of(|mentions| mentions.visit_type_param(parameter)));
+    }
+    for predicate in generics.where_clause.iter().flat_map(|clause| &clause.predicates) {
+        bounds.push(Mentions::of(|mentions| mentions.visit_where_predicate(predicate)));
+    }
+    bounds.retain(|words| words.iter().any(|word| names_executor(word)));
+    let names = generics.type_params().map(|parameter| name(&parameter.ident));
+    names.filter(|name| bounds.iter().any(|words| words.contains(name))).collect()
+}
+
+/// Whether the whole body is `Err(…)`, with nothing in it that could return something else.
+fn only_fails(body: &syn::Block) -> bool {
+    let [syn::Stmt::Expr(syn::Expr::Call(call), None)] = body.stmts.as_slice() else {
+        return false;
+    };
+    struct Returns(bool);
+    impl Visit<'_> for Returns {
+        fn visit_expr_return(&mut self, _: &syn::ExprReturn) {
+            self.0 = true;
+        }
+    }
+    let mut returns = Returns(false);
+    returns.visit_block(body);
+    !returns.0 && matches!(&*call.func, syn::Expr::Path(path) if path.path.is_ident("Err"))
 }

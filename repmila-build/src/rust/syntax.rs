@@ -1,13 +1,12 @@
 //! Small questions about Rust syntax.
 
 use std::collections::HashSet;
-use std::rc::Rc;
 
-use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
+use proc_macro2::{TokenStream, TokenTree};
 use syn::ext::IdentExt;
 use syn::visit::Visit;
 
-use crate::limits;
+use super::types::SCALARS;
 
 pub(super) fn name(ident: &syn::Ident) -> String {
     ident.unraw().to_string()
@@ -21,15 +20,43 @@ pub(super) fn last_segment(path: &syn::Path) -> String {
     path.segments.last().map(|segment| name(&segment.ident)).unwrap_or_default()
 }
 
+/// The name of a field, or its position in a tuple.
+pub(super) fn member_name(member: &syn::Member) -> String {
+    match member {
+        syn::Member::Named(ident) => name(ident),
+        syn::Member::Unnamed(index) => index.index.to_string(),
+    }
+}
+
+/// The name in an expression that is nothing but a name.
+pub(super) fn plain_name(expr: &syn::Expr) -> Option<String> {
+    match expr {
+        syn::Expr::Path(path) => path.path.get_ident().map(name),
+        syn::Expr::Paren(inner) => plain_name(&inner.expr),
+        _ => None,
+    }
+}
+
 /// Collects identifiers, also from inside macro calls.
 #[derive(Default)]
-pub(super) struct Mentions(pub HashSet<String>);
+pub(super) struct Mentions {
+    words: HashSet<String>,
+    skips_callees: bool,
+}
 
 impl Mentions {
     pub fn of(visit: impl FnOnce(&mut Self)) -> HashSet<String> {
         let mut mentions = Self::default();
         visit(&mut mentions);
-        mentions.0
+        mentions.words
+    }
+
+    /// The names of the variables that the code may change. A closure that is only called stays
+    /// the same closure, so `f(…)` does not count as a mention of `f`.
+    pub fn changeable(visit: impl FnOnce(&mut Self)) -> HashSet<String> {
+        let mut mentions = Self { words: HashSet::new(), skips_callees: true };
+        visit(&mut mentions);
+        mentions.words
     }
 
     pub fn tokens(&mut self, tokens: TokenStream) {
@@ -37,7 +64,6 @@ impl Mentions {
             match token {
                 TokenTree::Ident(ident) => self.visit_ident(&ident),
                 TokenTree::Group(group) => self.tokens(group.stream()),
-                TokenTree::Punct(mark) if mark.as_char() == '?' => self.0.extend(["?".to_owned()]),
                 _ => {}
             }
         }
@@ -46,69 +72,21 @@ impl Mentions {
 
 impl Visit<'_> for Mentions {
     fn visit_ident(&mut self, ident: &syn::Ident) {
-        self.0.insert(name(ident));
+        self.words.insert(name(ident));
     }
 
     fn visit_macro(&mut self, call: &syn::Macro) {
         self.visit_path(&call.path);
         self.tokens(call.tokens.clone());
     }
-}
 
-/// The name of the type whose methods a value, or what it holds, is likely to use.
-pub(super) fn type_name(ty: &syn::Type) -> Option<Rc<str>> {
-    const WRAPPERS: [&str; 15] = [
-        "Arc",
-        "Box",
-        "Cow",
-        "Data",
-        "Extension",
-        "Lazy",
-        "LazyLock",
-        "OnceCell",
-        "OnceLock",
-        "Option",
-        "Pin",
-        "Rc",
-        "Result",
-        "State",
-        "Vec",
-    ];
-    let wraps =
-        |own: &str| WRAPPERS.contains(&own) || own.starts_with("Ref") || own.ends_with("Guard");
-    let first_trait =
-        |bounds: &syn::punctuated::Punctuated<syn::TypeParamBound, syn::Token![+]>| {
-            bounds.iter().find_map(|bound| {
-                if let syn::TypeParamBound::Trait(bound) = bound {
-                    Some(last_segment(&bound.path).into())
-                } else {
-                    None
-                }
-            })
-        };
-    match ty {
-        syn::Type::Reference(reference) => type_name(&reference.elem),
-        syn::Type::Slice(slice) => type_name(&slice.elem),
-        syn::Type::ImplTrait(syn::TypeImplTrait { bounds, .. })
-        | syn::Type::TraitObject(syn::TypeTraitObject { bounds, .. }) => first_trait(bounds),
-        syn::Type::Paren(inner) => type_name(&inner.elem),
-        syn::Type::Path(path) => {
-            let last = path.path.segments.last()?;
-            let own = name(&last.ident);
-            match &last.arguments {
-                syn::PathArguments::AngleBracketed(list) if wraps(&own) => {
-                    list.args.iter().find_map(|argument| {
-                        if let syn::GenericArgument::Type(ty) = argument {
-                            type_name(ty)
-                        } else {
-                            None
-                        }
-                    })
-                }
-                _ => Some(own.into()),
-            }
+    fn visit_expr_call(&mut self, call: &syn::ExprCall) {
+        if !self.skips_callees || plain_name(&call.func).is_none() {
+            self.visit_expr(&call.func);
         }
-        _ => None,
+        for argument in &call.args {
+            self.visit_expr(argument);
+        }
     }
 }
 
@@ -118,138 +96,89 @@ pub(super) fn names_executor(name: &str) -> bool {
         || name.ends_with("Transaction")
 }
 
-/// The condition of each `#[cfg]`, as its identifiers.
-fn conditions(attributes: &[syn::Attribute]) -> impl Iterator<Item = HashSet<String>> {
-    let lists = attributes
-        .iter()
-        .filter(|attribute| attribute.path().is_ident("cfg"))
-        .filter_map(|attribute| attribute.meta.require_list().ok());
+/// Whether a value of this type cannot be, or hold, a `&mut`.
+pub(super) fn is_frozen(ty: &syn::Type) -> bool {
+    match ty {
+        syn::Type::Reference(reference) => reference.mutability.is_none(),
+        syn::Type::Path(path) => SCALARS.contains(&last_segment(&path.path).as_str()),
+        _ => false,
+    }
+}
+
+/// Whether a type is written with a `&mut`, or with a lifetime that may belong to one.
+pub(super) fn may_lend(ty: &syn::Type) -> bool {
+    struct Finder(bool);
+    impl Visit<'_> for Finder {
+        fn visit_type_reference(&mut self, reference: &syn::TypeReference) {
+            self.0 |= reference.mutability.is_some();
+        }
+
+        fn visit_lifetime(&mut self, _: &syn::Lifetime) {
+            self.0 = true;
+        }
+    }
+    let mut finder = Finder(false);
+    finder.visit_type(ty);
+    finder.0
+}
+
+/// The identifiers in each attribute of this name, such as the condition of each `#[cfg]`.
+pub(super) fn attribute_words(
+    attributes: &[syn::Attribute],
+    name: &str,
+) -> impl Iterator<Item = HashSet<String>> {
+    let named = attributes.iter().filter(move |attribute| attribute.path().is_ident(name));
+    let lists = named.filter_map(|attribute| attribute.meta.require_list().ok());
     lists.map(|list| Mentions::of(|mentions| mentions.tokens(list.tokens.clone())))
 }
 
 pub(super) fn is_conditional(attributes: &[syn::Attribute]) -> bool {
-    conditions(attributes).next().is_some()
+    attribute_words(attributes, "cfg").next().is_some()
 }
 
 pub(super) fn is_test_only(attributes: &[syn::Attribute]) -> bool {
-    conditions(attributes)
-        .any(|words| words.contains("test") && !words.contains("not") && !words.contains("any"))
-        || attributes.iter().any(|attribute| {
-            ["test", "rstest", "bench"].contains(&last_segment(attribute.path()).as_str())
-        })
-}
-
-/// Where the tokens nest or chain beyond what can be parsed without exhausting the stack.
-pub(super) fn beyond_limits(tokens: TokenStream) -> Option<Span> {
-    // Each open group has its tokens, and the length of the chain at its start and now.
-    let mut open = vec![(tokens.into_iter().peekable(), 0, 0)];
-    while let Some((tokens, base, length)) = open.last_mut() {
-        let Some(token) = tokens.next() else {
-            open.pop();
-            continue;
-        };
-        *length += 1;
-        match &token {
-            _ if *length > limits::CHAIN => return Some(token.span()),
-            TokenTree::Punct(mark) if mark.as_char() == ';' => *length = *base,
-            TokenTree::Punct(mark) if mark.as_char() == ',' => *length = *base,
-            // Commas also stand inside `A<B, C>` and `|a, b|`, which nest without brackets.
-            TokenTree::Punct(mark) if ['<', '|'].contains(&mark.as_char()) => *base += 1,
-            TokenTree::Group(group) => {
-                let inner = (group.stream().into_iter().peekable(), *length, *length);
-                let continues = |next: &TokenTree| !matches!(next, TokenTree::Ident(word) if word != "else" && word != "as");
-                if group.delimiter() == Delimiter::Brace && !tokens.peek().is_some_and(continues) {
-                    *length = *base;
-                } else if group.delimiter() == Delimiter::Bracket
-                    && tokens.peek().is_some_and(|next| next.to_string() == "#")
-                {
-                    *length = length.saturating_sub(3).max(*base);
-                }
-                open.push(inner);
-                if open.len() > limits::NESTING {
-                    return Some(token.span());
-                }
-            }
-            _ => {}
-        }
-    }
-    None
+    let needs_test = |words: HashSet<String>| {
+        words.contains("test") && !words.contains("not") && !words.contains("any")
+    };
+    let is_test = |attribute: &syn::Attribute| {
+        ["test", "rstest", "bench"].contains(&last_segment(attribute.path()).as_str())
+    };
+    attribute_words(attributes, "cfg").any(needs_test) || attributes.iter().any(is_test)
 }
 
 pub(super) fn may_be_test(attributes: &[syn::Attribute]) -> bool {
-    conditions(attributes).any(|words| words.contains("test") && !words.contains("not"))
+    attribute_words(attributes, "cfg").any(|words| words.contains("test") && !words.contains("not"))
 }
 
-/// Where tokens that cannot be parsed have `sqlx::query…`.
-pub(super) fn queries_in(tokens: TokenStream) -> Vec<Span> {
-    let tokens: Vec<_> = tokens.into_iter().collect();
-    let own = tokens.windows(4).filter_map(|path| match path {
-        [TokenTree::Ident(krate), _, _, TokenTree::Ident(item)]
-            if krate == "sqlx" && name(item).starts_with("query") =>
-        {
-            Some(krate.span())
-        }
-        _ => None,
-    });
-    let groups = tokens.iter().filter_map(|token| {
-        if let TokenTree::Group(group) = token { Some(group.stream()) } else { None }
-    });
-    own.chain(groups.flat_map(queries_in)).collect()
-}
-
-/// Whether a value of this type cannot be, or hold, a `&mut`.
-pub(super) fn is_frozen(ty: &syn::Type) -> bool {
-    const PLAIN: [&str; 14] = [
-        "bool", "char", "i8", "i16", "i32", "i64", "isize", "u8", "u16", "u32", "u64", "usize",
-        "String", "Uuid",
+/// Whether one of the attributes may be a macro that changes what the item does, or adds to it.
+pub(super) fn has_macro_attribute(attributes: &[syn::Attribute]) -> bool {
+    const HARMLESS: [&str; 24] = [
+        "allow",
+        "async_trait",
+        "cfg",
+        "cfg_attr",
+        "cold",
+        "deny",
+        "deprecated",
+        "derive",
+        "doc",
+        "error",
+        "expect",
+        "forbid",
+        "inline",
+        "instrument",
+        "must_use",
+        "non_exhaustive",
+        "repr",
+        "schema",
+        "serde",
+        "skip",
+        "sqlx",
+        "track_caller",
+        "transaction",
+        "warn",
     ];
-    match ty {
-        syn::Type::Reference(reference) => reference.mutability.is_none(),
-        syn::Type::Path(path) => PLAIN.contains(&last_segment(&path.path).as_str()),
-        _ => false,
-    }
-}
-
-/// The identifiers that may be variables: not `.field`, and not the name in `name = value`.
-pub(super) fn operands_in(tokens: TokenStream) -> HashSet<String> {
-    let tokens: Vec<_> = tokens.into_iter().collect();
-    let alone = |at: Option<usize>, mark: char| {
-        let punct = |at: usize| {
-            if let Some(TokenTree::Punct(found)) = tokens.get(at) {
-                Some(found.as_char())
-            } else {
-                None
-            }
-        };
-        at.is_some_and(|at| {
-            punct(at) == Some(mark)
-                && punct(at + 1) != Some(mark)
-                && punct(at.wrapping_sub(1)) != Some(mark)
-        })
-    };
-    let words = tokens.iter().enumerate().flat_map(|(at, token)| match token {
-        TokenTree::Ident(ident) if !alone(at.checked_sub(1), '.') && !alone(Some(at + 1), '=') => {
-            HashSet::from([name(ident)])
-        }
-        TokenTree::Group(group) => operands_in(group.stream()),
-        _ => HashSet::new(),
-    });
-    words.collect()
-}
-
-/// Whether the tokens have a `return` of something other than `Err(…)`.
-pub(super) fn may_return_ok(tokens: TokenStream) -> bool {
-    let tokens: Vec<_> = tokens.into_iter().collect();
-    tokens.iter().enumerate().any(|(at, token)| match token {
-        TokenTree::Ident(word) if word == "return" => {
-            let path = tokens[at + 1..]
-                .iter()
-                .take_while(|next| !matches!(next, TokenTree::Group(_)) && next.to_string() != ";");
-            path.last().is_none_or(|last| last.to_string() != "Err")
-        }
-        TokenTree::Group(group) => may_return_ok(group.stream()),
-        _ => false,
-    })
+    attributes.iter().any(|attribute| !HARMLESS.contains(&last_segment(attribute.path()).as_str()))
 }
 
 pub(super) fn statement_attributes(statement: &syn::Stmt) -> &[syn::Attribute] {
@@ -263,14 +192,28 @@ pub(super) fn statement_attributes(statement: &syn::Stmt) -> &[syn::Attribute] {
 
 pub(super) fn expr_attributes(expr: &syn::Expr) -> &[syn::Attribute] {
     use syn::Expr;
-    macro_rules! of {
+    macro_rules! attributes_of {
         ($($kind:ident)*) => {
             match expr {
-                Expr::Assign(syn::ExprAssign { left, .. }) | Expr::Binary(syn::ExprBinary { left, .. }) => expr_attributes(left),
                 $(Expr::$kind(inner) => &inner.attrs,)*
                 _ => &[],
             }
         };
     }
-    of!(Async Await Block Break Call Continue Field ForLoop If Index Lit Loop Macro Match MethodCall Paren Path Reference Return Try Tuple Unary Unsafe While)
+    match expr {
+        // The parser gives the attributes of these to their left operand.
+        Expr::Assign(syn::ExprAssign { attrs, left, .. })
+        | Expr::Binary(syn::ExprBinary { attrs, left, .. })
+        | Expr::Cast(syn::ExprCast { attrs, expr: left, .. }) => {
+            if attrs.is_empty() {
+                expr_attributes(left)
+            } else {
+                attrs
+            }
+        }
+        _ => attributes_of!(
+            Array Async Await Block Break Call Closure Continue Field ForLoop If Index Lit Loop
+            Macro Match MethodCall Paren Path Reference Return Struct Try Tuple Unary Unsafe While
+        ),
+    }
 }

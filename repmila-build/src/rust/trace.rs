@@ -24,9 +24,25 @@ pub enum Handle {
 /// Equal keys are sure to be equal values.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Key {
-    /// 0 for a constant.
+    /// The number of the value that it derives from, or 0 for a constant.
     pub root: usize,
+    /// The fields and conversions that lead from there to it, or the text of the constant.
     pub path: Rc<str>,
+}
+
+impl Key {
+    pub(super) fn constant(text: &str) -> Self {
+        Self { root: 0, path: text.into() }
+    }
+
+    pub(super) fn is_constant(&self) -> bool {
+        self.root == 0
+    }
+
+    /// The key of what a field or a conversion, named by `step`, makes of this value.
+    pub(super) fn then(&self, step: &str) -> Self {
+        Self { root: self.root, path: format!("{}\0{step}", self.path).into() }
+    }
 }
 
 /// A place where a query is made.
@@ -60,28 +76,35 @@ pub enum Fact {
     /// This send failed, or affected no row.
     Void(usize),
     /// The value merged at `join` is `Ok`, `Some` or `true` at this depth, or is not.
-    Is {
-        join: usize,
-        depth: usize,
-        positive: bool,
-    },
+    Is { join: usize, depth: usize, positive: bool },
+    /// This side of the branch cannot be taken.
     Never,
 }
 
+/// What follows if a value is `Ok`, `Some` or `true`, and what follows if it is not.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Implied {
+    pub yes: Vec<Fact>,
+    pub no: Vec<Fact>,
+}
+
+/// Something that happens on a path through a function.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Step {
+pub enum Event {
+    /// A position in [`Trace::sends`].
     Send(usize),
+    /// The path goes on only if these facts hold.
     Assume(Vec<Fact>),
-    /// Gives `join` its value on this path: for each depth, what follows if it is positive and if not.
-    Bind {
-        join: usize,
-        facts: Vec<[Vec<Fact>; 2]>,
-    },
+    /// The value that is merged at `join` comes from this path. For each depth, as in
+    /// `Ok(Some(…))`, it says what the value implies.
+    Bind { join: usize, depths: Vec<Implied> },
     /// Code that may panic or wait.
     Risk,
+    /// A position in [`Trace::opened`].
     Commit(usize),
 }
 
+/// A transaction that is begun by hand.
 #[derive(Clone, Debug)]
 pub struct Opened {
     pub location: Location,
@@ -94,15 +117,15 @@ pub struct Opened {
 
 #[derive(Default)]
 pub struct Trace {
-    pub flow: Vec<Flow<Step>>,
+    pub flow: Vec<Flow<Event>>,
     pub sends: Vec<Send>,
     pub sites: Vec<Site>,
     pub opened: Vec<Opened>,
-    /// Calls that were not followed because they get no executor, and where each is made.
-    pub calls: Vec<(FunctionId, Location)>,
     /// The calls, at any depth, whose receiver or arguments hold the `Tx`, each with a function
     /// that was followed.
     pub given_tx: Vec<(FunctionId, Location)>,
+    /// Some call may run one of the program's functions, and it is not certain which one runs.
+    pub has_guessed: bool,
     /// What keeps the function's own transaction from being known in full.
     pub errors: Vec<Diagnostic>,
 }

@@ -3,77 +3,134 @@
 use std::collections::HashSet;
 use std::rc::Rc;
 
-use super::trace::{Fact, Handle, Key, Site};
-use super::{FunctionId, Place};
+use super::Place;
+use super::dispatch::Candidates;
+use super::trace::{Fact, Handle, Implied, Key, Site};
+use super::types::Type;
+use crate::limits;
 
-#[derive(Clone)]
-pub(super) enum Value {
+#[derive(Clone, PartialEq, Eq)]
+pub(super) enum RustValue {
     /// Nothing is known, not even that two uses are equal.
     Unknown,
-    /// An unchanging value, and the name of its type.
-    Symbol(Key, Option<Rc<str>>),
+    /// Only its type is known.
+    Typed(Type),
+    /// An unchanging value, which is equal to every other with the same key.
+    Symbol(Key, Type),
+    /// A constant string.
     Text(Rc<str>),
     Executor(Handle),
     Query(Rc<Query>),
     /// A `QueryBuilder`, and where it was made.
     Builder(Site),
-    Closure(Rc<Closure>),
-    Functions(Vec<FunctionId>),
+    Closure(Closure),
+    /// A function that is named, and not yet called.
+    Function(Rc<Candidates>),
     /// A `Result`, `Option` or `bool`.
     Tested(Rc<Tested>),
     /// The outcome or the rows of this send.
     Rows(usize),
-    /// How many there are.
+    /// How many rows this send returned or affected.
     Count(usize),
-    /// A tuple or struct, with the name of its type.
-    Record(Option<Rc<str>>, Rc<[(String, Value)]>),
-    OneOf(Rc<[Value]>),
+    /// A tuple, struct, variant or array, with the fields that are known.
+    Record(Type, Rc<[(String, RustValue)]>),
+    /// Any of these, depending on the path. A choice among texts has a key once it is stored.
+    OneOf(Rc<[RustValue]>, Option<Key>),
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq, Eq)]
 pub(super) struct Query {
     pub site: Site,
+    /// The keys of the first parameters.
     pub arguments: Vec<Option<Key>>,
     /// Whether the next argument bound is sure to follow those.
     pub in_order: bool,
 }
 
+#[derive(Clone)]
 pub(super) struct Closure {
+    pub code: Rc<ClosureCode>,
+    /// Another closure may have taken its place unseen, so its keys and its result mean nothing.
+    pub may_be_replaced: bool,
+}
+
+impl PartialEq for Closure {
+    fn eq(&self, other: &Self) -> bool {
+        Rc::ptr_eq(&self.code, &other.code) && self.may_be_replaced == other.may_be_replaced
+    }
+}
+
+impl Eq for Closure {}
+
+pub(super) struct ClosureCode {
     pub syntax: syn::ExprClosure,
+    /// Where it is written.
+    pub site: Site,
     /// The identifiers in its body.
     pub words: HashSet<String>,
-    pub captured: Vec<Binding>,
-    pub place: Place,
+    /// Those of them that a call may change.
+    pub changeable: HashSet<String>,
+    pub scope: Scope,
 }
+
+/// What the names in some code mean.
+#[derive(Clone)]
+pub(super) struct Scope {
+    pub place: Place,
+    /// The type that a trait's default is running for.
+    pub self_type: Type,
+    /// The innermost variable is the last.
+    pub variables: Vec<Variable>,
+}
+
+impl Scope {
+    pub fn at(place: &Place) -> Self {
+        Self { place: place.clone(), self_type: Type::Unknown, variables: Vec::new() }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct VariableId(pub usize);
 
 #[derive(Clone)]
-pub(super) struct Binding {
+pub(super) struct Variable {
+    pub id: VariableId,
     pub name: Rc<str>,
-    pub value: Value,
+    pub value: RustValue,
+    pub mutability: Mutability,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Mutability {
+    /// It keeps its first value.
+    Fixed,
+    /// It is declared without a value and holds no `&mut`, so only an assignment changes it.
+    AssignedLate,
     /// It is declared `mut`, or may hold a `&mut`.
-    pub mutable: bool,
+    Mutable,
 }
 
+#[derive(Clone, PartialEq, Eq)]
 pub(super) struct Tested {
-    /// What follows if it is `Ok`, `Some` or `true`.
-    pub yes: Vec<Fact>,
-    pub no: Vec<Fact>,
-    pub inner: Value,
+    pub implied: Implied,
+    /// What `Ok` or `Some` holds.
+    pub inner: RustValue,
+    /// It is still a future, and all this is known of its output.
+    pub is_future: bool,
 }
 
-impl Key {
-    pub(super) fn constant(text: &str) -> Self {
-        Self { root: 0, path: text.into() }
-    }
-
-    pub(super) fn then(&self, step: &str) -> Self {
-        Self { root: self.root, path: format!("{}\0{step}", self.path).into() }
-    }
-}
-
-impl Value {
+impl RustValue {
     pub fn tested(yes: Vec<Fact>, no: Vec<Fact>, inner: Self) -> Self {
-        Self::Tested(Rc::new(Tested { yes, no, inner }))
+        Self::Tested(Rc::new(Tested { implied: Implied { yes, no }, inner, is_future: false }))
+    }
+
+    /// A `Result` or `Option` of which either side is possible, and implies nothing.
+    pub fn fallible(inner: Self) -> Self {
+        Self::tested(Vec::new(), Vec::new(), inner)
+    }
+
+    pub fn condition(Implied { yes, no }: Implied) -> Self {
+        Self::tested(yes, no, Self::Unknown)
     }
 
     pub fn positive(inner: Self) -> Self {
@@ -84,46 +141,88 @@ impl Value {
         Self::tested(vec![Fact::Never], Vec::new(), Self::Unknown)
     }
 
-    pub fn facts(&self, positive: bool) -> Vec<Fact> {
-        match self {
-            Self::Tested(tested) => if positive { &tested.yes } else { &tested.no }.clone(),
-            _ => Vec::new(),
+    pub fn of_type(ty: &Type) -> Self {
+        match ty.referent() {
+            Type::Unknown => Self::Unknown,
+            known => Self::Typed(known.clone()),
         }
     }
 
+    pub fn implied(&self) -> Implied {
+        if let Self::Tested(tested) = self { tested.implied.clone() } else { Implied::default() }
+    }
+
     pub fn not(&self) -> Self {
-        Self::tested(self.facts(false), self.facts(true), Self::Unknown)
+        let Implied { yes, no } = self.implied();
+        Self::tested(no, yes, Self::Unknown)
     }
 
     /// What `Ok` or `Some` holds.
     pub fn inner(&self) -> Self {
         match self {
             Self::Tested(tested) => tested.inner.clone(),
-            Self::Symbol(key, hint) => Self::Symbol(key.then("?"), hint.clone()),
+            Self::Symbol(key, ty) => Self::Symbol(key.then("?"), ty.payload().referent().clone()),
+            Self::Typed(ty) => Self::of_type(&ty.payload()),
             Self::Executor(Handle::Parameter) => self.clone(),
-            Self::OneOf(_) if self.matters() => self.clone(),
+            Self::OneOf(..) if self.matters() => self.clone(),
             _ => Self::Unknown,
         }
+    }
+
+    /// A copy of a [`RustValue::Tested`] with some change, or of any other value as it is.
+    pub fn with_tested(&self, change: impl FnOnce(&mut Tested)) -> Self {
+        let Self::Tested(tested) = self else { return self.clone() };
+        let mut tested = Tested::clone(tested);
+        change(&mut tested);
+        Self::Tested(Rc::new(tested))
     }
 
     pub fn key(&self) -> Option<Key> {
         match self {
             Self::Symbol(key, _) => Some(key.clone()),
             Self::Text(text) => Some(Key::constant(&format!("{text:?}"))),
+            Self::OneOf(_, key) => key.clone(),
             _ => None,
         }
     }
 
-    pub fn type_name(&self) -> Option<Rc<str>> {
+    /// Whether it is plain data, which has a type and perhaps an identity but no further meaning.
+    pub fn is_data(&self) -> bool {
+        matches!(self, Self::Unknown | Self::Typed(_) | Self::Symbol(..) | Self::Record(..))
+    }
+
+    pub fn ty(&self) -> Type {
         match self {
-            Self::Symbol(_, name) | Self::Record(name, _) => name.clone(),
-            _ => None,
+            Self::Typed(ty) | Self::Symbol(_, ty) | Self::Record(ty, _) => ty.clone(),
+            // A wrapper of the program's own can be taken for an executor by its name.
+            Self::Unknown | Self::Executor(_) => Type::Unknown,
+            Self::OneOf(values, _) if values.iter().any(|it| it.ty() != Type::SomeForeign) => {
+                Type::Unknown
+            }
+            _ => Type::SomeForeign,
+        }
+    }
+
+    pub fn with_type(&self, ty: &Type) -> Self {
+        match self {
+            Self::Unknown | Self::Typed(_) => Self::of_type(ty),
+            Self::Symbol(key, _) => Self::Symbol(key.clone(), ty.referent().clone()),
+            Self::Record(_, fields) => Self::Record(ty.referent().clone(), fields.clone()),
+            _ => self.clone(),
+        }
+    }
+
+    /// The value of type `ty` that a conversion, named by `step`, always makes of this one.
+    pub fn derived(&self, step: &str, ty: &Type) -> Self {
+        match self {
+            Self::Symbol(key, _) => Self::Symbol(key.then(step), ty.referent().clone()),
+            other => other.forgotten().with_type(ty),
         }
     }
 
     pub fn alternatives(&self) -> &[Self] {
         match self {
-            Self::OneOf(values) => values,
+            Self::OneOf(values, _) => values,
             _ => std::slice::from_ref(self),
         }
     }
@@ -133,22 +232,43 @@ impl Value {
         let inner: Vec<&Self> = match self {
             Self::Tested(tested) => vec![&tested.inner],
             Self::Record(_, fields) => fields.iter().map(|(_, value)| value).collect(),
-            Self::OneOf(values) => values.iter().collect(),
+            Self::OneOf(values, _) => values.iter().collect(),
             _ => Vec::new(),
         };
         std::iter::once(self).chain(inner.into_iter().flat_map(Self::parts)).collect()
     }
 
-    /// The transactions that it gives access to.
+    /// The executors that it gives access to.
     pub fn handles(&self) -> Vec<Handle> {
         let handle =
             |part: &Self| if let Self::Executor(handle) = part { Some(*handle) } else { None };
         self.parts().into_iter().filter_map(handle).collect()
     }
 
+    /// Whether it gives access to a transaction whose statements are being collected.
+    pub fn carries_transaction(&self) -> bool {
+        self.handles().iter().any(|handle| *handle != Handle::Parameter)
+    }
+
+    /// Where each query and closure in it is written.
+    pub fn sites(&self) -> Vec<&Site> {
+        let sites = self.parts().into_iter().filter_map(|part| match part {
+            Self::Query(query) => Some(&query.site),
+            Self::Builder(site) => Some(site),
+            Self::Closure(closure) => Some(&closure.code.site),
+            _ => None,
+        });
+        sites.collect()
+    }
+
     /// The one text that it is.
     pub fn text(&self) -> Option<&str> {
         if let [Self::Text(text)] = self.alternatives() { Some(text) } else { None }
+    }
+
+    /// Whether it is a constant text on every path.
+    pub fn is_constant_text(&self) -> bool {
+        self.alternatives().iter().all(|value| matches!(value, Self::Text(_)))
     }
 
     /// Whether losing track of it could lose a statement.
@@ -158,24 +278,8 @@ impl Value {
         })
     }
 
-    pub fn same(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::Symbol(a, _), Self::Symbol(b, _)) => a == b,
-            (Self::Text(a), Self::Text(b)) => a == b,
-            (Self::Executor(a), Self::Executor(b)) => a == b,
-            (Self::Builder(a), Self::Builder(b)) => a == b,
-            (Self::Functions(a), Self::Functions(b)) => a == b,
-            (Self::Rows(a), Self::Rows(b)) | (Self::Count(a), Self::Count(b)) => a == b,
-            (Self::Query(a), Self::Query(b)) => Rc::ptr_eq(a, b),
-            (Self::Closure(a), Self::Closure(b)) => Rc::ptr_eq(a, b),
-            (Self::Tested(a), Self::Tested(b)) => Rc::ptr_eq(a, b),
-            (Self::Record(_, a), Self::Record(_, b)) => Rc::ptr_eq(a, b),
-            (Self::OneOf(a), Self::OneOf(b)) => Rc::ptr_eq(a, b),
-            _ => false,
-        }
-    }
-
-    /// The value after something may have changed it: only what cannot change is still known.
+    /// The value after something may have changed it. No key or fact is left, but its statements
+    /// and executors are still followed.
     pub fn forgotten(&self) -> Self {
         match self {
             Self::Query(query) => Self::Query(Rc::new(Query {
@@ -183,56 +287,110 @@ impl Value {
                 arguments: Vec::new(),
                 in_order: false,
             })),
-            Self::Executor(_) | Self::Builder(_) | Self::Closure(_) => self.clone(),
-            _ if !self.matters() => Self::Unknown,
-            Self::Tested(tested) => Self::tested(Vec::new(), Vec::new(), tested.inner.forgotten()),
-            Self::Record(name, fields) => Self::Record(
-                name.clone(),
-                fields.iter().map(|(field, value)| (field.clone(), value.forgotten())).collect(),
-            ),
-            _ => Self::OneOf(self.alternatives().iter().map(Self::forgotten).collect()),
+            Self::Closure(closure) => {
+                Self::Closure(Closure { code: closure.code.clone(), may_be_replaced: true })
+            }
+            Self::Executor(_) | Self::Builder(_) => self.clone(),
+            _ if !self.matters() => Self::of_type(&self.ty().of_any_value()),
+            Self::Record(ty, fields) => {
+                let fields = fields.iter().map(|(name, value)| (name.clone(), value.forgotten()));
+                Self::Record(ty.of_any_value(), fields.collect())
+            }
+            Self::OneOf(values, _) => {
+                Self::choice(&values.iter().map(Self::forgotten).collect::<Vec<_>>())
+            }
+            _ => self.with_tested(|tested| {
+                tested.implied = Implied::default();
+                tested.inner = tested.inner.forgotten();
+            }),
         }
     }
 
-    /// The value with no identity left, but still `Ok` or `Err` as it was.
+    /// The value with no identity left, but still `Ok` or `Err` as it was, and still the same SQL.
     pub fn anonymous(&self) -> Self {
         match self {
-            Self::Tested(tested) => {
-                Self::tested(tested.yes.clone(), tested.no.clone(), tested.inner.anonymous())
-            }
+            Self::Tested(_) => self.with_tested(|tested| tested.inner = tested.inner.anonymous()),
             Self::Text(_) => self.clone(),
+            Self::OneOf(texts, _) if self.is_constant_text() => Self::OneOf(texts.clone(), None),
             _ => self.forgotten(),
         }
     }
 
-    /// One value for several paths. `join` names the place where they meet, if they were bound there.
-    pub fn merge(values: &[Self], join: Option<usize>, depth: usize) -> Self {
+    /// The result of one candidate, where the function that really ran may be another. A text is
+    /// still SQL, which the guard compares, but no longer a key.
+    pub fn doubted(&self) -> Self {
+        match self {
+            Self::Tested(_) => self.with_tested(|tested| tested.inner = tested.inner.doubted()),
+            Self::Text(_) => Self::OneOf([self.clone()].into(), None),
+            Self::Rows(_) | Self::Count(_) => self.clone(),
+            _ => self.anonymous(),
+        }
+    }
+
+    /// The value with either side possible at every depth.
+    pub fn without_facts(&self) -> Self {
+        match self {
+            Self::Rows(_) | Self::Count(_) => Self::Unknown,
+            _ => self.with_tested(|tested| {
+                tested.implied = Implied::default();
+                tested.inner = tested.inner.without_facts();
+            }),
+        }
+    }
+
+    /// One value for several paths.
+    pub fn merge(values: &[Self]) -> Self {
+        Self::merge_at(values, None, 0)
+    }
+
+    /// One value for several paths, each of which has an `Event::Bind` for `join`.
+    pub fn merge_bound(values: &[Self], join: usize) -> Self {
+        Self::merge_at(values, Some(join), 0)
+    }
+
+    fn merge_at(values: &[Self], join: Option<usize>, depth: usize) -> Self {
         let Some(first) = values.first() else { return Self::Unknown };
-        if values.iter().all(|value| value.same(first)) || values.len() == 1 {
+        if values.iter().all(|value| value == first) {
             return first.clone();
         }
-        if values.iter().any(|value| matches!(value, Self::Tested(_))) {
-            let possible = values.iter().filter(|value| !value.facts(true).contains(&Fact::Never));
-            let inner =
-                Self::merge(&possible.map(Self::inner).collect::<Vec<_>>(), join, depth + 1);
-            let is = |positive| {
-                join.map(|join| Fact::Is { join, depth, positive }).into_iter().collect()
-            };
-            return Self::tested(is(true), is(false), inner);
+        if !values.iter().any(|value| matches!(value, Self::Tested(_))) {
+            return Self::choice(values);
         }
+        let possible = values.iter().filter(|value| !value.implied().yes.contains(&Fact::Never));
+        let inner = Self::merge_at(&possible.map(Self::inner).collect::<Vec<_>>(), join, depth + 1);
+        let is = |positive| Vec::from_iter(join.map(|join| Fact::Is { join, depth, positive }));
+        let is_future = values.iter().any(|it| matches!(it, Self::Tested(it) if it.is_future));
+        let implied = Implied { yes: is(true), no: is(false) };
+        Self::Tested(Rc::new(Tested { implied, inner, is_future }))
+    }
+
+    /// Any of the values. They are listed if statements depend on which one it is.
+    fn choice(values: &[Self]) -> Self {
         let mut distinct: Vec<Self> = Vec::new();
         for value in values.iter().flat_map(Self::alternatives) {
-            if !distinct.iter().any(|known| known.same(value)) {
+            if !distinct.contains(value) {
                 distinct.push(value.clone());
             }
         }
-        let listed =
-            distinct.iter().all(|value| matches!(value, Self::Text(_) | Self::Functions(_)))
-                || distinct.iter().any(Self::matters);
-        if listed && distinct.len() <= crate::limits::CALL_DEPTH {
-            Self::OneOf(distinct.into())
-        } else {
-            Self::Unknown
+        let is_code = |value: &Self| matches!(value, Self::Text(_) | Self::Function(_));
+        if distinct.iter().all(is_code) || distinct.iter().any(Self::matters) {
+            // Each `bind` under a condition doubles a query. Without their keys the copies are one.
+            if distinct.len() > limits::VALUE_PARTS
+                && distinct.iter().any(|it| matches!(it, Self::Query(query) if query.in_order))
+            {
+                return Self::choice(&distinct.iter().map(Self::forgotten).collect::<Vec<_>>());
+            }
+            return Self::OneOf(distinct.into(), None);
+        }
+        let Some((first, rest)) = distinct.split_first() else { return Self::Unknown };
+        let ty = first.ty().of_any_value();
+        let types_agree = rest.iter().all(|value| value.ty().of_any_value() == ty);
+        let ty = if types_agree { ty } else { Type::Unknown };
+        match first.key() {
+            Some(key) if rest.iter().all(|value| value.key().as_ref() == Some(&key)) => {
+                Self::Symbol(key, ty)
+            }
+            _ => Self::of_type(&ty),
         }
     }
 }

@@ -87,8 +87,8 @@ fn damaged_lock_files() {
     let krate = sample();
     let good = krate.plan().lock;
     let cases = [
-        "version = 1|version = 2",
-        "version = 1|",
+        "version = |version = 9",
+        "version = |edition = ",
         "[end]|",
         "level =|<<<<<<< ours\nlevel =",
         "repeatable_read|snapshot",
@@ -169,7 +169,7 @@ fn input_past_the_limits_is_refused() {
         (body(loops), "with its loops run twice"),
         (
             body("h0(tx).await".to_owned()) + &doubling + "async fn h40(_: &mut Tx<'_>) {}",
-            "too large to follow",
+            "too large to follow: they have over 500000 expressions",
         ),
         (" ".repeat(17 << 20), "over 16 MiB"),
     ] {
@@ -187,4 +187,65 @@ fn input_just_within_the_limits_is_planned() {
         + &function("g", &[])
             .replace("Ok(())", &format!("{branches} let _ = {}a; Ok(())", "!".repeat(9000)));
     assert_eq!(Crate::new(SCHEMA, &source).plan().brief(), "RC RC");
+}
+
+#[test]
+fn many_short_things_in_a_row_are_not_one_long_chain() {
+    let many = |piece: &str| -> String {
+        (0..11_000).map(|number| piece.replace('N', &number.to_string())).collect()
+    };
+    for source in [
+        many("#[inline] fn gN() -> Option<u8> { todo() }\n"),
+        many("type TN = Vec<u8>;\n"),
+        format!("struct Wide {{ {} }}", many("fN: Option<u8>, ")),
+        format!("fn g() {{ match a {{ {} }} }}", many("(N | 0, _) => {} ")),
+        format!("{} fn g() {{}}", many("/// Line N.\n")),
+    ] {
+        let outcome = Crate::new(SCHEMA, &(function("f", &["SELECT x FROM t"]) + &source)).plan();
+        assert_eq!(outcome.brief(), "RC", "{source:.60}");
+    }
+}
+
+#[test]
+fn a_file_may_hold_hundreds_of_transaction_functions() {
+    let source: String = (0..800).map(|number| function(&format!("f{number}"), &[])).collect();
+    let outcome = Crate::new(SCHEMA, &source).plan();
+    assert_eq!(outcome.errors, "");
+    assert_eq!(outcome.levels.len(), 800);
+}
+
+#[test]
+fn a_module_too_deep_to_read_is_an_error_and_not_skipped() {
+    let krate = Crate::new(SCHEMA, "#[path = \"m0.rs\"] mod inner;");
+    for depth in 0..70 {
+        krate.write(
+            &format!("src/m{depth}.rs"),
+            format!("#[path = \"m{}.rs\"] mod inner;", depth + 1),
+        );
+    }
+    let errors = krate.plan().errors;
+    assert!(errors.contains("src/m63.rs:1") && errors.contains("nest over 64 deep"), "{errors}");
+}
+
+#[test]
+fn a_choice_among_a_hundred_statements_is_still_followed() {
+    let arms: String =
+        (0..100).map(|number| format!("{number} => \"SELECT x + {number} FROM t\",")).collect();
+    let send = format!("query(match a {{ {arms} }}).execute(&mut *tx).await?; Ok(())");
+    assert_eq!(
+        Crate::new(SCHEMA, &function("f", &[]).replace("Ok(())", &send)).plan().brief(),
+        "RC"
+    );
+}
+
+#[test]
+fn a_query_that_is_bound_under_many_conditions_is_still_followed() {
+    let binds = "if a > 0 { q = q.bind(a) }".repeat(40);
+    let send = format!(
+        "let mut q = query(\"SELECT x FROM t\"); {binds} q.execute(&mut *tx).await?; Ok(())"
+    );
+    assert_eq!(
+        Crate::new(SCHEMA, &function("f", &[]).replace("Ok(())", &send)).plan().brief(),
+        "RC"
+    );
 }

@@ -5,16 +5,18 @@ use syn::parse::{ParseStream, Parser};
 use syn::punctuated::Punctuated;
 use syn::{Expr, Token};
 
+use super::calls::start_of;
 use super::operators::{equals, number};
+use super::texts::joined;
 use super::{Evaluator, Usage};
-
-use crate::files::normal;
-use crate::rust::syntax::{Mentions, last_segment, segments};
-use crate::rust::trace::Step;
-use crate::rust::value::Value;
+use crate::rust::syntax::{last_segment, segments};
+use crate::rust::tokens::words_in;
+use crate::rust::trace::Event;
+use crate::rust::types::Type;
+use crate::rust::value::RustValue;
 
 /// They evaluate each argument once, and neither jump nor declare a variable.
-const EAGER: [&str; 15] = [
+pub(super) const EAGER: [&str; 15] = [
     "format",
     "format_args",
     "print",
@@ -32,7 +34,7 @@ const EAGER: [&str; 15] = [
     "matches",
 ];
 /// The same, but they may skip their arguments.
-const LAZY: [&str; 18] = [
+pub(super) const LAZY: [&str; 18] = [
     "trace",
     "debug",
     "info",
@@ -53,140 +55,155 @@ const LAZY: [&str; 18] = [
     "stringify",
 ];
 
+/// The arguments of a macro call, if they are a list of expressions.
 pub(super) fn expressions(call: &syn::Macro) -> Option<Vec<Expr>> {
     let list = Punctuated::<Expr, Token![,]>::parse_terminated.parse2(call.tokens.clone()).ok()?;
     // `name = value` names a format argument, and assigns nothing.
-    Some(
-        list.into_iter()
-            .map(|expr| if let Expr::Assign(named) = expr { *named.right } else { expr })
-            .collect(),
-    )
+    let value = |expr| if let Expr::Assign(named) = expr { *named.right } else { expr };
+    Some(list.into_iter().map(value).collect())
 }
 
 impl Evaluator<'_> {
     pub(super) fn macro_statement(&mut self, call: &syn::Macro) {
-        let own = last_segment(&call.path);
         self.macro_call(call);
-        if !EAGER.contains(&own.as_str())
-            && !LAZY.contains(&own.as_str())
-            && !own.starts_with("assert")
-            && own != "ensure"
-            || self.program.macros.contains_key(&own)
-        {
+        let name = last_segment(&call.path);
+        let declares_nothing = EAGER.contains(&name.as_str())
+            || LAZY.contains(&name.as_str())
+            || name.starts_with("assert")
+            || name == "ensure";
+        if !declares_nothing || !self.is_well_known(&call.path) {
             // It may expand to `let`, with any name that it is given.
-            Mentions::of(|mentions| mentions.tokens(call.tokens.clone()))
-                .into_iter()
-                .for_each(|word| self.shadow(word));
+            self.shadow(words_in(&call.tokens));
         }
     }
 
-    pub(super) fn macro_call(&mut self, call: &syn::Macro) -> Value {
-        let span =
-            call.path.segments.first().map_or_else(Span::call_site, |segment| segment.ident.span());
-        let own = last_segment(&call.path);
-        if self.program.macros.contains_key(&own) {
-            return self
-                .own_macro(&own, call)
-                .unwrap_or_else(|| self.unknown_macro(&own, call, span));
-        }
-        let targets = self.program.resolve(&self.place, &segments(&call.path));
-        if let Some(name) = targets
-            .iter()
-            .find_map(|target| target.item_of("sqlx"))
-            .filter(|name| name.starts_with("query"))
-        {
-            return self
-                .query_macro(name, call, span)
-                .unwrap_or_else(|| self.unknown_macro(&own, call, span));
-        }
-        let known = EAGER.contains(&own.as_str()) || LAZY.contains(&own.as_str());
-        let Some(arguments) = expressions(call) else {
-            return self.unknown_macro(&own, call, span);
+    /// Whether it is another crate's macro, and one whose ways are known.
+    fn is_well_known(&self, path: &syn::Path) -> bool {
+        let path = segments(path);
+        !self.program.is_own_macro(&self.scope.place, &path) && self.is_well_behaved(&path)
+    }
+
+    pub(super) fn macro_call(&mut self, call: &syn::Macro) -> RustValue {
+        let span = start_of(&call.path);
+        let name = last_segment(&call.path);
+        let place = &self.scope.place;
+        let path = segments(&call.path);
+        let targets = self.program.resolve(place, &path);
+        let of_sqlx = targets.iter().find_map(|target| target.item_of("sqlx"));
+        let value = match of_sqlx {
+            _ if self.program.is_own_macro(place, &path) => self.text_macro(&name, call),
+            Some(name) if name.starts_with("query") => self.query_macro(name, call, span),
+            _ if self.is_well_known(&call.path) => self.standard_macro(&name, call, span),
+            _ => None,
         };
-        let usage = Usage {
-            awaited: own.ends_with("join"),
-            borrowed: !matches!(own.as_str(), "vec" | "write" | "writeln" | "dbg"),
-            returned: false,
-        };
-        let evaluate = |evaluator: &mut Self| -> Vec<Value> {
+        value.unwrap_or_else(|| self.unknown_macro(call))
+    }
+
+    fn standard_macro(&mut self, name: &str, call: &syn::Macro, span: Span) -> Option<RustValue> {
+        let arguments = expressions(call)?;
+        let evaluate = |evaluator: &mut Self, usage| -> Vec<RustValue> {
             arguments.iter().map(|argument| evaluator.expr(argument, usage)).collect()
         };
-        match (own.as_str(), arguments.as_slice()) {
-            ("pin", [future]) => return self.expr(future, Usage::MOVED),
-            ("concat", _) => return joined(&evaluate(self)),
+        let text = match (name, arguments.as_slice()) {
+            ("pin", [future]) => return Some(self.expr(future, Usage::MOVED)),
+            ("concat", _) => joined(&evaluate(self, Usage::BORROWED)),
             ("env", _) if call.tokens.to_string() == "\"CARGO_MANIFEST_DIR\"" => {
-                return Value::Text(self.place.folder.to_string_lossy().into());
+                Some(RustValue::Text(self.scope.place.folder.to_string_lossy().into()))
             }
-            ("include_str", [_]) => {
-                let folder = self.place.file.parent().map(ToOwned::to_owned).unwrap_or_default();
-                return evaluate(self)
-                    .first()
-                    .map_or(Value::Unknown, |path| self.file_text(&folder, path));
+            ("include_str", [path]) => {
+                let file = self.scope.place.file.clone();
+                let path = self.expr(path, Usage::BORROWED);
+                self.file_text(file.parent()?, &path)
             }
             ("format", [_, ..]) => {
-                let values = evaluate(self);
-                self.emit(Step::Risk);
-                let named =
-                    call.tokens.clone().into_iter().any(
-                        |token| matches!(token, TokenTree::Punct(mark) if mark.as_char() == '='),
-                    );
-                return self.formatted(&values).filter(|_| !named).unwrap_or(Value::Unknown);
+                let values = evaluate(self, Usage::BORROWED);
+                self.emit(Event::Risk);
+                let is_equals =
+                    |token| matches!(token, TokenTree::Punct(it) if it.as_char() == '=');
+                let names_arguments = call.tokens.clone().into_iter().any(is_equals);
+                if names_arguments { None } else { self.formatted(&values) }
             }
+            _ if EAGER.contains(&name) || LAZY.contains(&name) => {
+                self.plain_macro(name, &arguments, span);
+                return Some(RustValue::Unknown);
+            }
+            _ => return self.jumping_macro(name, &arguments),
+        };
+        Some(text.unwrap_or_else(|| RustValue::of_type(&Type::foreign(Type::TEXT, []))))
+    }
+
+    /// The macros that end a path, always or if a condition fails.
+    fn jumping_macro(&mut self, name: &str, arguments: &[Expr]) -> Option<RustValue> {
+        let fail = |evaluator: &mut Self| evaluator.leave_function(RustValue::negative());
+        match (name, arguments) {
             ("panic" | "unreachable" | "todo" | "unimplemented", _) => self.abort(),
             ("bail", _) => {
-                evaluate(self);
-                self.leave_function(Value::negative());
+                for argument in arguments {
+                    self.expr(argument, Usage::BORROWED);
+                }
+                fail(self);
             }
-            ("assert" | "ensure", [condition, ..]) => {
+            ("ensure", [condition, ..]) => {
                 let holds = self.expr(condition, Usage::BORROWED);
-                self.insist(&holds, |evaluator| {
-                    if own == "assert" {
-                        evaluator.abort()
-                    } else {
-                        evaluator.leave_function(Value::negative())
-                    }
-                });
+                self.insist(&holds, fail);
+            }
+            ("assert", [condition, ..]) => {
+                let holds = self.expr(condition, Usage::BORROWED);
+                self.insist(&holds, Self::abort);
             }
             ("assert_eq" | "assert_ne", [left, right, ..]) => {
-                let (left, right) =
-                    (self.expr(left, Usage::BORROWED), self.expr(right, Usage::BORROWED));
+                let left = self.expr(left, Usage::BORROWED);
+                let right = self.expr(right, Usage::BORROWED);
                 let equal = equals(&left, number(&right));
-                self.insist(&if own == "assert_eq" { equal } else { equal.not() }, Self::abort);
+                let holds = if name == "assert_eq" { equal } else { equal.not() };
+                self.insist(&holds, Self::abort);
             }
-            _ if known => {
-                let mut values = Vec::new();
-                self.future(
-                    Usage { awaited: EAGER.contains(&own.as_str()), ..Usage::MOVED },
-                    |evaluator| {
-                        values = evaluate(evaluator);
-                        Value::Unknown
-                    },
-                );
-                self.escape(&values, span, &format!("`{own}!`"));
-                self.emit(Step::Risk);
-            }
-            _ => return self.unknown_macro(&own, call, span),
+            _ => return None,
         }
-        Value::Unknown
+        Some(RustValue::Unknown)
+    }
+
+    /// One of [`EAGER`] or [`LAZY`].
+    fn plain_macro(&mut self, name: &str, arguments: &[Expr], span: Span) {
+        let usage = match name {
+            "join" | "try_join" => Usage { awaited: true, ..Usage::BORROWED },
+            "vec" | "dbg" => Usage::MOVED,
+            _ => Usage::BORROWED,
+        };
+        let mut values = Vec::new();
+        let mut evaluate = |evaluator: &mut Self| {
+            values = arguments.iter().map(|argument| evaluator.expr(argument, usage)).collect();
+            RustValue::Unknown
+        };
+        if EAGER.contains(&name) {
+            evaluate(self);
+        } else {
+            self.maybe(evaluate);
+        }
+        if let ("write" | "writeln", [destination, ..]) = (name, arguments) {
+            self.change(destination);
+        }
+        self.escape(&values, span, &format!("`{name}!`"));
+        self.emit(Event::Risk);
     }
 
     /// A macro of the program that takes nothing and gives a text.
-    fn own_macro(&mut self, name: &str, call: &syn::Macro) -> Option<Value> {
+    fn text_macro(&mut self, name: &str, call: &syn::Macro) -> Option<RustValue> {
         let rules: Vec<_> = self.program.macros.get(name)?.clone().into_iter().collect();
         let ([TokenTree::Group(input), _, _, TokenTree::Group(output)]
         | [TokenTree::Group(input), _, _, TokenTree::Group(output), _]) = rules.as_slice()
         else {
             return None;
         };
-        let body: Expr = syn::parse2(output.stream()).ok().filter(|_| {
-            input.stream().is_empty()
-                && call.tokens.is_empty()
-                && self.nesting < crate::limits::NESTING
-        })?;
+        if !input.stream().is_empty() || !call.tokens.is_empty() {
+            return None;
+        }
+        let body: Expr = syn::parse2(output.stream()).ok()?;
         matches!(body, Expr::Lit(_) | Expr::Macro(_)).then(|| self.expr(&body, Usage::MOVED))
     }
 
-    fn query_macro(&mut self, name: &str, call: &syn::Macro, span: Span) -> Option<Value> {
+    /// `query!` and its variants.
+    fn query_macro(&mut self, name: &str, call: &syn::Macro, span: Span) -> Option<RustValue> {
         let parser = |input: ParseStream<'_>| {
             if name.contains("_as") {
                 input.parse::<syn::Type>()?;
@@ -195,7 +212,9 @@ impl Evaluator<'_> {
             Punctuated::<Expr, Token![,]>::parse_terminated(input)
         };
         let mut arguments = parser.parse2(call.tokens.clone()).ok()?.into_iter();
-        let (mut pieces, mut rest) = (Vec::new(), arguments.next()?);
+        // The text may be several literals with `+` between them.
+        let mut pieces = Vec::new();
+        let mut rest = arguments.next()?;
         while let Expr::Binary(sum) = rest {
             pieces.insert(0, self.expr(&sum.right, Usage::BORROWED));
             rest = *sum.left;
@@ -203,55 +222,19 @@ impl Evaluator<'_> {
         pieces.insert(0, self.expr(&rest, Usage::BORROWED));
         let mut sql = joined(&pieces);
         if name.contains("_file") {
-            sql = self.file_text(&self.place.folder.clone(), &sql);
+            let folder = self.scope.place.folder.clone();
+            sql = sql.and_then(|path| self.file_text(&folder, &path));
         }
-        // sqlx takes `as _` to mean "do not check the type", and converts nothing.
-        let keys = arguments.map(|argument| match &argument {
-            Expr::Cast(cast) if matches!(*cast.ty, syn::Type::Infer(_)) => {
-                self.expr(&cast.expr, Usage::BORROWED).key()
-            }
-            _ => self.expr(&argument, Usage::BORROWED).key(),
-        });
-        let keys = keys.collect();
-        Some(self.query(&sql, keys, false, span))
-    }
-
-    fn file_text(&mut self, folder: &std::path::Path, path: &Value) -> Value {
-        let Value::Text(path) = path else { return Value::Unknown };
-        self.files
-            .read_verbatim(&normal(&folder.join(&**path)))
-            .map_or(Value::Unknown, |text| Value::Text(text.into()))
-    }
-
-    /// The result of `format!`, if all that it inserts is constant text.
-    fn formatted(&mut self, values: &[Value]) -> Option<Value> {
-        let (Value::Text(template), rest) = values.split_first()? else { return None };
-        let (mut positional, mut pieces, mut template) = (rest.iter(), Vec::new(), &**template);
-        while let Some(at) = template.find(['{', '}']) {
-            let (mark, after) = template[at..].split_at(1);
-            let escaped = after.starts_with(mark);
-            pieces.push(Value::Text(template[..at + usize::from(escaped)].into()));
-            let (name, after) = if escaped { ("", &after[1..]) } else { after.split_once('}')? };
-            match name {
-                _ if escaped => {}
-                "" => pieces.push(positional.next()?.clone()),
-                _ => {
-                    pieces.push(self.expr(&Expr::Path(syn::parse_str(name).ok()?), Usage::BORROWED))
-                }
-            }
-            template = after;
+        let mut query = self.query(&sql.unwrap_or(RustValue::Unknown), span);
+        for argument in arguments {
+            let value = match &argument {
+                // sqlx takes `as _` to mean "do not check the type", and converts nothing.
+                Expr::Cast(cast) if matches!(*cast.ty, syn::Type::Infer(_)) => &cast.expr,
+                other => other,
+            };
+            let value = self.expr(value, Usage::BORROWED);
+            query = self.bind(&query, &value);
         }
-        pieces.push(Value::Text(template.into()));
-        pieces.iter().all(|piece| piece.text().is_some()).then(|| joined(&pieces))
+        Some(query)
     }
-}
-
-fn joined(pieces: &[Value]) -> Value {
-    let text = |piece: &Value| {
-        piece.text().map(str::to_owned).or_else(|| number(piece).map(|number| number.to_string()))
-    };
-    let whole = pieces.iter().map(text).collect::<Option<String>>();
-    whole
-        .filter(|whole| whole.len() as u64 <= crate::limits::FILE_SIZE)
-        .map_or(Value::Unknown, |whole| Value::Text(whole.into()))
 }

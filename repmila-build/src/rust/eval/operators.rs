@@ -1,69 +1,100 @@
-//! Evaluates binary operators, and what a comparison of `rows_affected` shows.
+//! Evaluates operators, and what a comparison of `rows_affected` shows.
 
-use syn::BinOp;
+use syn::spanned::Spanned;
+use syn::{BinOp, UnOp};
 
 use super::{Evaluator, Usage};
-use crate::rust::trace::{Fact, Step};
-use crate::rust::value::Value;
+use crate::rust::trace::{Event, Fact};
+use crate::rust::value::RustValue;
 
 /// `count == number`
-pub(super) fn equals(count: &Value, number: Option<u64>) -> Value {
+pub(super) fn equals(count: &RustValue, number: Option<u64>) -> RustValue {
     match (count, number) {
-        (Value::Count(send), Some(0)) => {
-            Value::tested(vec![Fact::Void(*send)], vec![Fact::Found(*send)], Value::Unknown)
+        (RustValue::Count(send), Some(0)) => {
+            RustValue::tested(vec![Fact::Void(*send)], vec![Fact::Found(*send)], RustValue::Unknown)
         }
-        (Value::Count(send), Some(_)) => {
-            Value::tested(vec![Fact::Found(*send)], Vec::new(), Value::Unknown)
+        (RustValue::Count(send), Some(_)) => {
+            RustValue::tested(vec![Fact::Found(*send)], Vec::new(), RustValue::Unknown)
         }
-        _ => Value::Unknown,
+        _ => RustValue::Unknown,
     }
 }
 
-pub(super) fn number(value: &Value) -> Option<u64> {
-    value.key().filter(|key| key.root == 0)?.path.parse().ok()
+/// `count > number`
+fn exceeds(count: &RustValue, number: Option<u64>) -> RustValue {
+    match number {
+        Some(0) => equals(count, number).not(),
+        // Like an equal count, a greater one shows that a row was found.
+        _ => equals(count, number),
+    }
+}
+
+/// `count >= number`
+fn reaches(count: &RustValue, number: Option<u64>) -> RustValue {
+    exceeds(count, number.and_then(|number| number.checked_sub(1)))
+}
+
+/// The value of an integer literal, or of a constant that is one.
+pub(super) fn number(value: &RustValue) -> Option<u64> {
+    let key = value.key()?;
+    if key.is_constant() { key.path.parse().ok() } else { None }
+}
+
+fn is_assignment(operator: BinOp) -> bool {
+    use BinOp::{Add, BitAnd, BitOr, BitXor, Div, Mul, Rem, Shl, Shr, Sub};
+    !matches!(
+        operator,
+        Add(_)
+            | Sub(_)
+            | Mul(_)
+            | Div(_)
+            | Rem(_)
+            | BitAnd(_)
+            | BitOr(_)
+            | BitXor(_)
+            | Shl(_)
+            | Shr(_)
+    )
 }
 
 impl Evaluator<'_> {
-    pub(super) fn binary(&mut self, binary: &syn::ExprBinary) -> Value {
-        if let BinOp::And(_) | BinOp::Or(_) = binary.op {
-            return self.lazy(&binary.left, &binary.right, matches!(binary.op, BinOp::And(_)));
+    pub(super) fn unary(&mut self, unary: &syn::ExprUnary, usage: Usage) -> RustValue {
+        let value = self.expr(&unary.expr, usage);
+        match unary.op {
+            UnOp::Deref(_) => self.perhaps_dereferenced(value, &unary.expr, "*"),
+            UnOp::Not(_) if matches!(value, RustValue::Tested(_)) => value.not(),
+            UnOp::Neg(_) if number(&value).is_none() => {
+                // It can overflow.
+                self.emit(Event::Risk);
+                RustValue::Unknown
+            }
+            _ => RustValue::Unknown,
         }
-        let (left, right) =
-            (self.expr(&binary.left, Usage::BORROWED), self.expr(&binary.right, Usage::BORROWED));
-        let flipped = matches!(right, Value::Count(_));
-        let (count, limit) =
-            if flipped { (&right, number(&left)) } else { (&left, number(&right)) };
-        let exceeds = |limit: Option<u64>| match limit {
-            Some(0) => equals(count, limit).not(),
-            _ => equals(count, limit),
-        };
-        let reaches = |limit: Option<u64>| exceeds(limit.and_then(|limit| limit.checked_sub(1)));
-        match (binary.op, flipped) {
+    }
+
+    pub(super) fn binary(&mut self, binary: &syn::ExprBinary) -> RustValue {
+        if let BinOp::And(_) | BinOp::Or(_) = binary.op {
+            return self.short_circuit(binary);
+        }
+        let left = self.expr(&binary.left, Usage::BORROWED);
+        let right = self.expr(&binary.right, Usage::BORROWED);
+        let is_flipped = matches!(right, RustValue::Count(_));
+        let (count, other) = if is_flipped { (&right, &left) } else { (&left, &right) };
+        let limit = number(other);
+        match (binary.op, is_flipped) {
             (BinOp::Eq(_), _) => equals(count, limit),
             (BinOp::Ne(_), _) => equals(count, limit).not(),
-            (BinOp::Gt(_), false) | (BinOp::Lt(_), true) => exceeds(limit),
-            (BinOp::Le(_), false) | (BinOp::Ge(_), true) => exceeds(limit).not(),
-            (BinOp::Ge(_), false) | (BinOp::Le(_), true) => reaches(limit),
-            (BinOp::Lt(_), false) | (BinOp::Gt(_), true) => reaches(limit).not(),
+            (BinOp::Gt(_), false) | (BinOp::Lt(_), true) => exceeds(count, limit),
+            (BinOp::Le(_), false) | (BinOp::Ge(_), true) => exceeds(count, limit).not(),
+            (BinOp::Ge(_), false) | (BinOp::Le(_), true) => reaches(count, limit),
+            (BinOp::Lt(_), false) | (BinOp::Gt(_), true) => reaches(count, limit).not(),
             (operator, _) => {
-                use BinOp::{Add, BitAnd, BitOr, BitXor, Div, Mul, Rem, Shl, Shr, Sub};
-                if !matches!(
-                    operator,
-                    Add(_)
-                        | Sub(_)
-                        | Mul(_)
-                        | Div(_)
-                        | Rem(_)
-                        | BitAnd(_)
-                        | BitOr(_)
-                        | BitXor(_)
-                        | Shl(_)
-                        | Shr(_)
-                ) {
+                if is_assignment(operator) {
                     self.change(&binary.left);
                 }
-                self.emit(Step::Risk);
-                Value::Unknown
+                self.escape(&[left, right], operator.span(), "an operator");
+                self.emit(Event::Risk);
+                RustValue::Unknown
             }
         }
     }

@@ -1,37 +1,31 @@
 //! Matches patterns against abstract values.
 
-use std::rc::Rc;
-
 use syn::visit::Visit;
+use syn::{Expr, Pat};
 
 use super::Evaluator;
-use crate::rust::syntax::{is_frozen, last_segment, name, names_executor, type_name};
-use crate::rust::trace::{Fact, Handle};
-use crate::rust::value::Value;
+use super::expr::Operand;
+use super::operators::equals;
+use crate::rust::paths::{Constructor, Meaning};
+use crate::rust::syntax::{is_frozen, member_name, name};
+use crate::rust::tokens::words_in;
+use crate::rust::trace::{Fact, Implied};
+use crate::rust::types::Type;
+use crate::rust::value::{Mutability, RustValue};
 
-/// What follows if a pattern matches, and if it does not.
-#[derive(Default)]
-pub(super) struct Match {
-    pub yes: Vec<Fact>,
-    pub no: Vec<Fact>,
-}
-
-impl Match {
-    fn always() -> Self {
+impl Implied {
+    /// What a pattern implies that cannot fail.
+    fn irrefutable() -> Self {
         Self { yes: Vec::new(), no: vec![Fact::Never] }
     }
 
-    fn of(value: &Value) -> Self {
-        Self { yes: value.facts(true), no: value.facts(false) }
-    }
-
     fn is_irrefutable(&self) -> bool {
-        self.no == [Fact::Never] && self.yes.is_empty()
+        *self == Self::irrefutable()
     }
 }
 
 /// Whether a pattern borrows mutably from what it matches.
-pub(super) fn lends(pattern: &syn::Pat) -> bool {
+fn has_ref_mut(pattern: &Pat) -> bool {
     struct Finder(bool);
     impl Visit<'_> for Finder {
         fn visit_pat_ident(&mut self, binding: &syn::PatIdent) {
@@ -44,185 +38,172 @@ pub(super) fn lends(pattern: &syn::Pat) -> bool {
     finder.0
 }
 
-pub(super) fn member_name(member: &syn::Member) -> String {
-    match member {
-        syn::Member::Named(ident) => name(ident),
-        syn::Member::Unnamed(index) => index.index.to_string(),
-    }
-}
-
 impl Evaluator<'_> {
-    pub(super) fn field(&self, value: &Value, field: &str) -> Value {
-        match value {
-            Value::Symbol(key, owner) => {
-                let found = owner.as_ref().and_then(|owner| {
-                    self.program.fields.get(&(owner.to_string(), field.to_owned()))
-                });
-                match found.cloned().flatten() {
-                    Some(kind) if &*kind == "Tx" && !self.program[self.stack[0]].is_annotated() => {
-                        Value::Executor(Handle::Managed)
-                    }
-                    Some(kind) if names_executor(&kind) && !self.program.types.contains(&*kind) => {
-                        Value::Executor(Handle::Parameter)
-                    }
-                    kind => Value::Symbol(key.then(field), kind),
-                }
-            }
-            Value::Record(_, fields) => fields
-                .iter()
-                .find(|(name, _)| name == field)
-                .map_or(Value::Unknown, |(_, value)| value.clone()),
-            Value::OneOf(values) => Value::merge(
-                &values.iter().map(|value| self.field(value, field)).collect::<Vec<_>>(),
-                None,
-                0,
-            ),
-            // A wrapper that was taken for an executor by its name holds the real one.
-            Value::Executor(Handle::Parameter) => value.clone(),
-            _ => Value::Unknown,
+    /// Evaluates what these patterns will be matched against.
+    pub(super) fn scrutinee<'a>(
+        &mut self,
+        expr: &Expr,
+        patterns: impl IntoIterator<Item = &'a Pat>,
+    ) -> Operand {
+        let mut operand = self.operand(expr);
+        if patterns.into_iter().any(has_ref_mut) {
+            self.change(expr);
+            operand.mutability = Mutability::Mutable;
         }
+        operand
     }
 
-    pub(super) fn typed(&mut self, value: &Value, type_name: Option<Rc<str>>) -> Value {
-        match self.stored(value.clone()) {
-            Value::Symbol(key, known) => Value::Symbol(
-                key,
-                type_name
-                    .filter(|name| self.program.types.contains(&**name) || known.is_none())
-                    .or(known),
-            ),
-            other => other,
-        }
-    }
-
-    /// Declares the pattern's variables. They are mutable if `lent`.
-    pub(super) fn pattern(&mut self, pattern: &syn::Pat, value: &Value, lent: bool) -> Match {
+    /// Declares the pattern's variables, with `mutability` unless they are `mut`. It returns what
+    /// follows if the pattern matches, and if it does not.
+    pub(super) fn pattern(
+        &mut self,
+        pattern: &Pat,
+        value: &RustValue,
+        mutability: Mutability,
+    ) -> Implied {
         match pattern {
-            syn::Pat::Ident(binding) if binding.ident == "None" => Match::of(&value.not()),
-            syn::Pat::Ident(binding)
-                if binding.subpat.is_none()
-                    && name(&binding.ident).starts_with(char::is_uppercase) =>
-            {
-                Match::default()
-            }
-            syn::Pat::Ident(binding) => {
-                self.declare(
-                    name(&binding.ident),
-                    value.clone(),
-                    lent || binding.mutability.is_some(),
-                );
-                binding
-                    .subpat
-                    .as_ref()
-                    .map_or(Match::always(), |(_, inner)| self.pattern(inner, value, lent))
-            }
-            syn::Pat::Wild(_) | syn::Pat::Rest(_) => Match::always(),
-            syn::Pat::Type(typed) => {
-                let value = self.typed(value, type_name(&typed.ty));
-                self.pattern(&typed.pat, &value, lent && !is_frozen(&typed.ty))
-            }
-            syn::Pat::Paren(syn::PatParen { pat, .. })
-            | syn::Pat::Reference(syn::PatReference { pat, .. }) => self.pattern(pat, value, lent),
-            syn::Pat::Path(path) if last_segment(&path.path) == "None" => Match::of(&value.not()),
-            syn::Pat::Lit(literal) => match &literal.lit {
-                syn::Lit::Bool(expected) if expected.value => Match::of(value),
-                syn::Lit::Bool(_) => Match::of(&value.not()),
-                syn::Lit::Int(number) => {
-                    Match::of(&super::operators::equals(value, number.base10_parse().ok()))
-                }
-                _ => Match::default(),
+            Pat::Ident(binding) => self.name_pattern(binding, value, mutability),
+            Pat::Path(path) => self.constant_pattern(path.qself.as_ref(), &path.path, value),
+            Pat::Wild(_) | Pat::Rest(_) => Implied::irrefutable(),
+            Pat::Type(typed) => self.typed_pattern(typed, value.clone(), mutability),
+            Pat::Paren(syn::PatParen { pat, .. })
+            | Pat::Reference(syn::PatReference { pat, .. }) => self.pattern(pat, value, mutability),
+            Pat::Lit(literal) => match &literal.lit {
+                syn::Lit::Bool(expected) if expected.value => value.implied(),
+                syn::Lit::Bool(_) => value.not().implied(),
+                syn::Lit::Int(number) => equals(value, number.base10_parse().ok()).implied(),
+                _ => Implied::default(),
             },
-            syn::Pat::TupleStruct(variant) => {
-                match (last_segment(&variant.path).as_str(), variant.elems.first()) {
-                    ("Ok" | "Some", Some(inner)) => {
-                        let inner = self.pattern(inner, &value.inner(), lent);
-                        let no =
-                            if inner.is_irrefutable() { value.facts(false) } else { Vec::new() };
-                        Match { yes: [value.facts(true), inner.yes].concat(), no }
-                    }
-                    ("Err", Some(inner)) => {
-                        let inner = self.pattern(inner, &Value::Unknown, lent);
-                        Match {
-                            yes: value.facts(false),
-                            no: if inner.is_irrefutable() { value.facts(true) } else { Vec::new() },
-                        }
-                    }
-                    (kind, _) => {
-                        let whole = Self::variant(value, kind);
-                        Match {
-                            no: Vec::new(),
-                            ..self.positional(variant.elems.iter(), &whole, lent)
-                        }
-                    }
-                }
-            }
-            syn::Pat::Tuple(tuple) => self.positional(tuple.elems.iter(), value, lent),
-            syn::Pat::Struct(record) => {
-                let whole = Self::variant(value, &last_segment(&record.path));
+            Pat::TupleStruct(variant) => self.variant_pattern(variant, value, mutability),
+            Pat::Tuple(tuple) => self.positional(&tuple.elems, None, value, mutability),
+            Pat::Struct(record) => {
+                let owner = self.constructor(record.qself.as_ref(), &record.path);
                 for field in &record.fields {
-                    let part = self.field(&whole, &member_name(&field.member));
-                    self.pattern(&field.pat, &part, lent);
+                    let part = self.own_field(value, &owner, &member_name(&field.member));
+                    self.pattern(&field.pat, &part, mutability);
                 }
-                Match::default()
+                Implied::default()
             }
             // Its alternatives bind the same names to different parts.
-            syn::Pat::Or(cases) => self.loosely(cases.cases.iter().take(1), value, lent),
-            syn::Pat::Slice(slice) => self.loosely(slice.elems.iter(), value, lent),
-            syn::Pat::Guard(guarded) => self.loosely(std::iter::once(&*guarded.pat), value, lent),
-            syn::Pat::Macro(call) => {
-                let words = crate::rust::syntax::Mentions::of(|mentions| {
-                    mentions.tokens(call.mac.tokens.clone())
-                });
-                words.into_iter().for_each(|word| self.shadow(word));
-                Match::default()
+            Pat::Or(cases) => self.loosely(cases.cases.first(), value, mutability),
+            Pat::Slice(slice) => self.loosely(&slice.elems, value, mutability),
+            Pat::Guard(guarded) => self.loosely([&*guarded.pat], value, mutability),
+            Pat::Macro(call) => {
+                self.shadow(words_in(&call.mac.tokens));
+                Implied::default()
             }
-            _ => Match::default(),
+            _ => Implied::default(),
         }
     }
 
-    /// Declares a name that a macro may have bound anew.
-    pub(super) fn shadow(&mut self, name: String) {
-        if let Some(variable) = self.variable(&name) {
-            self.declare(name, self.variables[variable].value.forgotten(), true);
+    /// `pattern: Type`, in a `let` or among the parameters of a function or a closure.
+    pub(super) fn typed_pattern(
+        &mut self,
+        typed: &syn::PatType,
+        value: RustValue,
+        mutability: Mutability,
+    ) -> Implied {
+        let value = self.convert(value, &self.read_type(&typed.ty));
+        let mutability = match mutability {
+            Mutability::Mutable if is_frozen(&typed.ty) => Mutability::Fixed,
+            other => other,
+        };
+        self.pattern(&typed.pat, &value, mutability)
+    }
+
+    /// A bare name is a new variable, unless it is that of a constant or of a unit variant.
+    fn name_pattern(
+        &mut self,
+        binding: &syn::PatIdent,
+        value: &RustValue,
+        mutability: Mutability,
+    ) -> Implied {
+        let own = name(&binding.ident);
+        let is_bare =
+            binding.subpat.is_none() && binding.by_ref.is_none() && binding.mutability.is_none();
+        if is_bare && own.starts_with(char::is_uppercase) {
+            return self.constant_pattern(None, &binding.ident.clone().into(), value);
+        }
+        let own_mutability =
+            if binding.mutability.is_some() { Mutability::Mutable } else { mutability };
+        self.declare(&own, value.clone(), own_mutability);
+        match &binding.subpat {
+            Some((_, inner)) => self.pattern(inner, value, mutability),
+            None => Implied::irrefutable(),
         }
     }
 
-    /// The fields of different variants of an enum are different values.
-    fn variant(value: &Value, kind: &str) -> Value {
-        match value {
-            Value::Symbol(key, owner) if owner.as_deref() != Some(kind) => {
-                Value::Symbol(key.then(kind), None)
+    fn constant_pattern(
+        &self,
+        qself: Option<&syn::QSelf>,
+        path: &syn::Path,
+        value: &RustValue,
+    ) -> Implied {
+        match self.meaning(qself, path) {
+            Meaning::Negative => value.not().implied(),
+            _ => Implied::default(),
+        }
+    }
+
+    fn variant_pattern(
+        &mut self,
+        variant: &syn::PatTupleStruct,
+        value: &RustValue,
+        mutability: Mutability,
+    ) -> Implied {
+        let qself = variant.qself.as_ref();
+        let (outer, payload) = match self.meaning(qself, &variant.path) {
+            Meaning::Positive => (value.implied(), value.inner()),
+            Meaning::Negative => (value.not().implied(), RustValue::Unknown),
+            _ => {
+                let owner = self.constructor(qself, &variant.path);
+                let fields = self.positional(&variant.elems, Some(&owner), value, mutability);
+                return Implied { yes: fields.yes, no: Vec::new() };
             }
-            _ => value.clone(),
-        }
+        };
+        let Some(inner) = variant.elems.first() else { return Implied::default() };
+        let inner = self.pattern(inner, &payload, mutability);
+        // If the inner pattern can fail, a failure says nothing about the outer one.
+        let no = if inner.is_irrefutable() { outer.no } else { Vec::new() };
+        Implied { yes: [outer.yes, inner.yes].concat(), no }
     }
 
+    /// Patterns whose variables may be bound to any part of the value.
     fn loosely<'a>(
         &mut self,
-        patterns: impl Iterator<Item = &'a syn::Pat>,
-        value: &Value,
-        lent: bool,
-    ) -> Match {
-        patterns.for_each(|pattern| drop(self.pattern(pattern, &value.forgotten(), lent)));
-        Match::default()
+        patterns: impl IntoIterator<Item = &'a Pat>,
+        value: &RustValue,
+        mutability: Mutability,
+    ) -> Implied {
+        let any_part = value.forgotten().with_type(&Type::Unknown);
+        for pattern in patterns {
+            self.pattern(pattern, &any_part, mutability);
+        }
+        Implied::default()
     }
 
+    /// The fields of a tuple or, with an `owner`, of a tuple struct or variant.
     fn positional<'a>(
         &mut self,
-        patterns: impl Iterator<Item = &'a syn::Pat>,
-        value: &Value,
-        lent: bool,
-    ) -> Match {
-        let (mut all, mut counted) = (Match::always(), true);
-        for (position, pattern) in patterns.enumerate() {
-            counted &= !matches!(pattern, syn::Pat::Rest(_));
-            let part =
-                if counted { self.field(value, &position.to_string()) } else { Value::Unknown };
-            let part = self.pattern(pattern, &part, lent);
-            if !part.is_irrefutable() {
+        patterns: impl IntoIterator<Item = &'a Pat>,
+        owner: Option<&Constructor>,
+        value: &RustValue,
+        mutability: Mutability,
+    ) -> Implied {
+        let mut all = Implied::irrefutable();
+        let mut is_after_rest = false;
+        for (position, pattern) in patterns.into_iter().enumerate() {
+            is_after_rest |= matches!(pattern, Pat::Rest(_));
+            let part = match owner {
+                _ if is_after_rest => RustValue::Unknown,
+                Some(owner) => self.own_field(value, owner, &position.to_string()),
+                None => self.tuple_field(value, &position.to_string()),
+            };
+            let implied = self.pattern(pattern, &part, mutability);
+            if !implied.is_irrefutable() {
                 all.no.clear();
             }
-            all.yes.extend(part.yes);
+            all.yes.extend(implied.yes);
         }
         all
     }

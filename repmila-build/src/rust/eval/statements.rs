@@ -5,269 +5,304 @@ use std::rc::Rc;
 use proc_macro2::Span;
 use repmila_core::Level;
 
-use super::calls::Argument;
+use super::calls::start_of;
+use super::expr::Operand;
 use super::{Evaluator, Usage};
-use crate::diagnostic::Problem;
+use crate::diagnostic::{Location, Problem};
+use crate::rust::FunctionId;
 use crate::rust::resolve::Target;
-use crate::rust::trace::{Fact, Handle, Key, Opened, Send, Site, Step};
-use crate::rust::value::{Query, Value};
+use crate::rust::syntax::{last_segment, name, segments};
+use crate::rust::trace::{Event, Fact, Handle, Opened, Send, Site};
+use crate::rust::types::Type;
+use crate::rust::value::{Query, RustValue};
+use crate::sql;
 
 pub(in crate::rust) const SENDING_METHODS: [&str; 7] =
     ["execute", "execute_many", "fetch", "fetch_all", "fetch_many", "fetch_one", "fetch_optional"];
+/// They return a stream, which sends nothing unless it is polled.
+const STREAMING_METHODS: [&str; 3] = ["execute_many", "fetch", "fetch_many"];
 
-fn level_named_in(sql: &str) -> Option<Level> {
-    let sql = crate::sql::one_line(Some(sql).filter(|sql| {
-        sql.to_ascii_lowercase().contains("isolation") && crate::sql::touches_no_table(sql)
-    })?);
-    let words = sql.to_ascii_lowercase().split_whitespace().collect::<Vec<_>>().join(" ");
-    let named = words.split_once("isolation level ")?.1;
+/// The level that a `BEGIN` or a `SET TRANSACTION` asks for.
+fn level_named_in(text: &str) -> Option<Level> {
+    if !text.to_ascii_lowercase().contains("isolation") || !sql::touches_no_table(text) {
+        return None;
+    }
+    let text = sql::one_line(text).to_ascii_lowercase();
+    let words = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    let (_, named) = words.split_once("isolation level ")?;
     [Level::Serializable, Level::RepeatableRead, Level::ReadCommitted]
         .into_iter()
         .find(|level| named.starts_with(&level.to_string().to_ascii_lowercase()))
 }
 
+fn may_be_query(value: &RustValue) -> bool {
+    value.alternatives().iter().any(|value| matches!(value, RustValue::Query(_)))
+}
+
+fn may_be_executor(value: &RustValue) -> bool {
+    value.alternatives().iter().any(|value| matches!(value, RustValue::Executor(_)))
+}
+
+/// A copy of each query that a value may be, with some change.
+fn map_queries(queries: &RustValue, change: impl Fn(&mut Query)) -> RustValue {
+    let changed = |value: &RustValue| {
+        let RustValue::Query(query) = value else { return value.clone() };
+        let mut query = Query::clone(query);
+        change(&mut query);
+        RustValue::Query(Rc::new(query))
+    };
+    RustValue::merge(&queries.alternatives().iter().map(changed).collect::<Vec<_>>())
+}
+
 impl Evaluator<'_> {
-    /// A query for each text that `sql` may be.
-    pub(super) fn query(
-        &mut self,
-        sql: &Value,
-        arguments: Vec<Option<Key>>,
-        in_order: bool,
-        span: Span,
-    ) -> Value {
-        let query = |sql: &Value| {
-            let site = Site {
-                location: self.locate(span),
-                sql: if let Value::Text(text) = sql { Some(text.clone()) } else { None },
-            };
+    /// A query with no arguments yet, for each text that `sql` may be.
+    pub(super) fn query(&mut self, sql: &RustValue, span: Span) -> RustValue {
+        let mut queries = Vec::new();
+        for text in sql.alternatives() {
+            let site = Site { location: self.locate(span), sql: text.text().map(Rc::from) };
             self.trace.sites.push(site.clone());
-            Value::Query(Rc::new(Query { site, arguments: arguments.clone(), in_order }))
-        };
-        Value::merge(&sql.alternatives().iter().map(query).collect::<Vec<_>>(), None, 0)
+            let query = Query { site, arguments: Vec::new(), in_order: true };
+            queries.push(RustValue::Query(Rc::new(query)));
+        }
+        RustValue::merge(&queries)
     }
 
+    /// The queries with one more argument.
+    pub(super) fn bind(&self, queries: &RustValue, argument: &RustValue) -> RustValue {
+        let key = self.bound_key(argument);
+        map_queries(queries, |query| {
+            if query.in_order {
+                query.arguments.push(key.clone());
+            }
+        })
+    }
+
+    /// A call of a function of sqlx that makes or sends a query.
     pub(super) fn sqlx_function(
         &mut self,
-        targets: &[Target],
-        own: &str,
-        arguments: &[Argument],
+        path: &syn::Path,
+        arguments: &[Operand],
         usage: Usage,
-        span: Span,
-    ) -> Option<Value> {
-        if let [(executor, _), (query, _)] = arguments
-            && SENDING_METHODS.contains(&own)
-            && (matches!(executor, Value::Executor(_)) || matches!(query, Value::Query(_)))
+    ) -> Option<RustValue> {
+        let written = last_segment(path);
+        let span = start_of(path);
+        if let [Operand { value: executor, .. }, Operand { value: query, .. }] = arguments
+            && SENDING_METHODS.contains(&written.as_str())
+            && (matches!(executor, RustValue::Executor(_)) || matches!(query, RustValue::Query(_)))
         {
-            return self.sending_method(executor, query, own, false, usage, span);
+            let (query, executor) = self.query_and_executor(executor, query, &written, &[])?;
+            return Some(self.send_any(query, executor, &written, usage, span));
         }
-        let builds = |target: &Target| matches!(target, Target::External(path) if path.iter().any(|part| part == "QueryBuilder"));
-        if targets.iter().any(builds) {
+        let targets = self.program.resolve(&self.scope.place, &segments(path));
+        let is_builder = |target: &Target| match target {
+            Target::External(path) => path.iter().any(|part| part == "QueryBuilder"),
+            _ => false,
+        };
+        if targets.iter().any(is_builder) {
             let site = Site { location: self.locate(span), sql: None };
             self.trace.sites.push(site.clone());
-            return Some(Value::Builder(site));
+            return Some(RustValue::Builder(site));
         }
-        let own_crate = targets.iter().find_map(|target| target.item_of("sqlx"));
-        let function = own_crate.or(arguments.first()?.0.text().map(|_| own))?;
-        let plain = ["query", "query_as", "query_scalar", "raw_sql"].contains(&function);
-        let prebound = ["query_with", "query_as_with", "query_scalar_with"].contains(&function);
-        (plain || prebound).then_some(())?;
-        // Under another crate's name it is probably sqlx's, but may have bound arguments already.
-        let in_order = plain && own_crate.is_some();
-        Some(self.query(&arguments.first()?.0, Vec::new(), in_order, span))
+
+        let sql = &arguments.first()?.value;
+        let of_sqlx = targets.iter().find_map(|target| target.item_of("sqlx"));
+        if of_sqlx.is_none() && sql.text().is_none() {
+            return None;
+        }
+        match of_sqlx.unwrap_or(&written) {
+            "query" | "query_as" | "query_scalar" | "raw_sql" if of_sqlx.is_some() => {
+                Some(self.query(sql, span))
+            }
+            // These have arguments already, and so may a function of that name in another crate.
+            "query" | "query_as" | "query_scalar" | "raw_sql" | "query_with" | "query_as_with"
+            | "query_scalar_with" => Some(self.query(sql, span).forgotten()),
+            _ => None,
+        }
     }
 
     /// The methods that go from one query to another.
     pub(super) fn query_method(
         &mut self,
-        receiver: &Value,
-        method: &str,
+        receiver: &RustValue,
         call: &syn::ExprMethodCall,
-    ) -> Option<Value> {
-        if let Value::Builder(site) = receiver {
-            let values: Vec<_> =
-                self.arguments(&call.args).into_iter().map(|(value, _)| value).collect();
-            self.escape(&values, call.method.span(), "a query builder");
-            let built = Value::Query(Rc::new(Query {
-                site: site.clone(),
-                arguments: Vec::new(),
-                in_order: false,
-            }));
-            return Some(if method.starts_with("build") { built } else { receiver.clone() });
+    ) -> Option<RustValue> {
+        let method = name(&call.method);
+        let span = call.method.span();
+        if let RustValue::Builder(site) = receiver {
+            let arguments = self.arguments(&call.args, &[]);
+            let values: Vec<_> = arguments.into_iter().map(|argument| argument.value).collect();
+            self.escape(&values, span, "a query builder");
+            if !method.starts_with("build") {
+                return Some(receiver.clone());
+            }
+            let query = Query { site: site.clone(), arguments: Vec::new(), in_order: false };
+            return Some(RustValue::Query(Rc::new(query)));
         }
-        let queries: Vec<_> = receiver
-            .alternatives()
-            .iter()
-            .map(|value| if let Value::Query(query) = value { Some(query) } else { None })
-            .collect::<Option<_>>()?;
-        if !["bind", "persistent", "map", "try_map"].contains(&method) {
+        let is_query = receiver.alternatives().iter().all(|it| matches!(it, RustValue::Query(_)));
+        if !is_query || !["bind", "persistent", "map", "try_map"].contains(&method.as_str()) {
             return None;
         }
-        let values: Vec<_> =
-            call.args.iter().map(|argument| self.expr(argument, Usage::BORROWED)).collect();
-        if method != "bind" {
-            self.escape(&values, call.method.span(), &format!("`{method}`"));
-            return Some(receiver.clone());
+        let values: Vec<_> = call.args.iter().map(|it| self.expr(it, Usage::BORROWED)).collect();
+        if let ("bind", [argument]) = (method.as_str(), values.as_slice()) {
+            return Some(self.bind(receiver, argument));
         }
-        let bound = |query: &Rc<Query>| {
-            let mut query = Query::clone(query);
-            query.arguments.extend(query.in_order.then(|| values.first().and_then(Value::key)));
-            Value::Query(Rc::new(query))
-        };
-        Some(Value::merge(&queries.into_iter().map(bound).collect::<Vec<_>>(), None, 0))
+        self.escape(&values, span, &format!("`{method}`"));
+        Some(receiver.clone())
     }
 
-    /// `query.method(executor)` or `executor.method(query)`, unless it is a helper of the same name.
-    pub(super) fn sending_method(
-        &mut self,
-        receiver: &Value,
-        other: &Value,
+    /// Tells `query.method(executor)` from `executor.method(query)`. It is neither if the call may
+    /// be of one of `namesakes`, the program's own methods of that name.
+    pub(super) fn query_and_executor<'v>(
+        &self,
+        receiver: &'v RustValue,
+        other: &'v RustValue,
         method: &str,
-        redefined: bool,
+        namesakes: &[FunctionId],
+    ) -> Option<(&'v RustValue, &'v RustValue)> {
+        let is_sql = |text: &str| {
+            text.contains(' ')
+                && (method == "execute" || sql::parse(text).iter().all(Result::is_ok))
+        };
+        if may_be_query(receiver) {
+            Some((receiver, other))
+        } else if may_be_executor(receiver) {
+            Some((other, receiver))
+        } else if !namesakes.is_empty() {
+            None
+        } else if may_be_query(other) || other.text().is_some_and(is_sql) {
+            Some((other, receiver))
+        } else {
+            may_be_executor(other).then_some((receiver, other))
+        }
+    }
+
+    /// Sends any one of the queries or texts that `query` may be.
+    pub(super) fn send_any(
+        &mut self,
+        query: &RustValue,
+        executor: &RustValue,
+        method: &str,
         usage: Usage,
         span: Span,
-    ) -> Option<Value> {
-        let is_query = |value: &Value| {
-            value.alternatives().iter().any(|value| matches!(value, Value::Query(_)))
-        };
-        let is_sql = |value: &Value| {
-            value.text().is_some_and(|text| {
-                text.contains(' ')
-                    && (method == "execute" || crate::sql::parse(text).iter().all(Result::is_ok))
-            })
-        };
-        let is_executor = |value: &Value| {
-            value.alternatives().iter().any(|value| matches!(value, Value::Executor(_)))
-        };
-        let (query, executor) = match () {
-            _ if is_query(receiver) => (receiver, other),
-            _ if is_executor(receiver) || !redefined && (is_query(other) || is_sql(other)) => {
-                (other, receiver)
-            }
-            _ if is_executor(other) && !redefined => (receiver, other),
-            _ => return None,
-        };
+    ) -> RustValue {
         let mut choices = Vec::new();
         for query in query.alternatives() {
-            let query = if is_query(query) {
-                query.clone()
-            } else {
-                self.query(query, Vec::new(), true, span)
-            };
-            choices.extend(
-                executor.alternatives().iter().map(|executor| (query.clone(), executor.clone())),
-            );
+            let query = if may_be_query(query) { query.clone() } else { self.query(query, span) };
+            if let RustValue::Query(query) = query {
+                choices.extend(executor.alternatives().iter().map(|it| (query.clone(), it)));
+            }
         }
-        let streams = ["fetch", "fetch_many", "execute_many"].contains(&method);
         let send = |evaluator: &mut Self| {
             evaluator.branches(choices.len(), |evaluator, position| {
-                evaluator.send(&choices[position], method, span)
+                let (query, executor) = &choices[position];
+                evaluator.send(query, executor, method, span)
             })
         };
-        Some(if streams {
+        if STREAMING_METHODS.contains(&method) {
             self.maybe(send).forgotten()
         } else if usage.awaited {
             send(self)
         } else {
-            self.maybe(send)
-        })
+            self.maybe(send).with_tested(|tested| tested.is_future = true)
+        }
     }
 
-    fn send(&mut self, (query, executor): &(Value, Value), method: &str, span: Span) -> Value {
-        let Value::Query(query) = query else { return Value::Unknown };
-        let handle = if let Value::Executor(handle) = executor { *handle } else { Handle::Other };
+    fn send(&mut self, query: &Query, executor: &RustValue, method: &str, span: Span) -> RustValue {
+        let handle =
+            if let RustValue::Executor(handle) = executor { *handle } else { Handle::Other };
         if handle == Handle::Other {
             self.escape(std::slice::from_ref(executor), span, "an executor of your own");
         }
-        if let (Handle::Opened(opened), Some(level)) =
-            (handle, query.site.sql.as_deref().and_then(level_named_in))
+        if let Handle::Opened(opened) = handle
+            && let Some(level) = query.site.sql.as_deref().and_then(level_named_in)
         {
             self.trace.opened[opened].level = level;
-            return Value::Unknown;
+            return RustValue::Unknown;
         }
-        let own = self.locate(span);
-        let written_here = query.site.location.file == own.file
-            && query.site.location.line >= self.program[self.stack[0]].location().line
-            && query.site.location <= own;
-        let entry = self
-            .entry
-            .clone()
-            .unwrap_or_else(|| if written_here { query.site.location.clone() } else { own });
-        let (id, decodes_nothing) = (self.trace.sends.len(), method == "execute");
+        let id = self.trace.sends.len();
+        let keys_are_sure = self.replaceable_closures == 0;
         self.trace.sends.push(Send {
             site: query.site.clone(),
-            arguments: query.arguments.clone(),
+            arguments: if keys_are_sure { query.arguments.clone() } else { Vec::new() },
             handle,
-            entry,
+            entry: self.entry_of_send(&query.site, span),
             sent_at: self.locate(span),
-            decodes_nothing,
+            decodes_nothing: method == "execute",
         });
-        self.emit(Step::Send(id));
+        self.emit(Event::Send(id));
+        let row = RustValue::tested(vec![Fact::Found(id)], Vec::new(), self.symbol(&Type::Unknown));
         match method {
-            "execute" => Value::tested(Vec::new(), vec![Fact::Void(id)], Value::Rows(id)),
-            "fetch_all" => Value::tested(Vec::new(), Vec::new(), Value::Rows(id)),
-            "fetch_one" => Value::tested(vec![Fact::Found(id)], Vec::new(), self.symbol(None)),
-            _ => Value::tested(
-                Vec::new(),
-                Vec::new(),
-                Value::tested(vec![Fact::Found(id)], Vec::new(), self.symbol(None)),
-            ),
+            "execute" => RustValue::tested(Vec::new(), vec![Fact::Void(id)], RustValue::Rows(id)),
+            "fetch_all" => RustValue::fallible(RustValue::Rows(id)),
+            "fetch_one" => row,
+            _ => RustValue::fallible(row),
         }
     }
 
+    /// The place in the root function to show for a send: the call of the helper that sends it, or
+    /// else the query if it is written there, or else the sending method.
+    fn entry_of_send(&self, site: &Site, span: Span) -> Location {
+        let here = self.locate(span);
+        let is_written_here = site.location.file == here.file
+            && site.location.line >= self.program[self.root].location().line
+            && site.location <= here;
+        match &self.entry {
+            Some(entry) => entry.clone(),
+            None if is_written_here => site.location.clone(),
+            None => here,
+        }
+    }
+
+    /// The methods that begin and end transactions.
     pub(super) fn transaction_method(
         &mut self,
-        receiver: &Value,
+        receiver: &RustValue,
         method: &str,
-        arguments: &[Value],
+        arguments: &[RustValue],
         span: Span,
-    ) -> Option<Value> {
-        let succeeds = |inner| Some(Value::tested(Vec::new(), Vec::new(), inner));
-        match (receiver, method, arguments) {
-            (
-                Value::Executor(Handle::Managed),
-                "begin" | "begin_with" | "commit" | "rollback" | "acquire",
-                _,
-            ) => {
-                let help =
-                    "remove it: the attribute begins and commits, and returning `Err` rolls back";
-                self.lose(
-                    &[Handle::Managed],
-                    span,
-                    Problem::new("transaction control inside a transaction function", help),
+    ) -> Option<RustValue> {
+        let RustValue::Executor(handle) = receiver else {
+            let begins = matches!((method, arguments), ("begin", []) | ("begin_with", [_]));
+            let may_be_pool = matches!(receiver, RustValue::Symbol(..));
+            return (begins && may_be_pool).then(|| self.begin(arguments.first(), span));
+        };
+        let result = match (handle, method, arguments) {
+            (Handle::Managed, "begin" | "begin_with" | "commit" | "rollback" | "acquire", _) => {
+                let problem = Problem::new(
+                    "transaction control inside a transaction function",
+                    "remove it: the attribute begins and commits, and returning `Err` rolls back",
                 );
-                Some(Value::Unknown)
+                self.lose(&[Handle::Managed], span, problem);
+                return Some(RustValue::Unknown);
             }
-            (Value::Executor(_), "acquire", [])
-            | (Value::Executor(Handle::Parameter), "begin" | "commit" | "rollback", []) => {
-                succeeds(receiver.clone())
+            (_, "acquire", []) | (Handle::Parameter, "begin" | "commit" | "rollback", []) => {
+                receiver.clone()
             }
-            (Value::Executor(handle @ Handle::Opened(_)), "begin", []) => {
+            (Handle::Opened(_), "begin", []) => {
                 self.doubt(*handle, "it uses a savepoint".to_owned());
-                succeeds(receiver.clone())
+                receiver.clone()
             }
-            (Value::Executor(Handle::Opened(opened)), "commit", []) => {
+            (Handle::Opened(opened), "commit", []) => {
                 self.trace.opened[*opened].commits = true;
-                self.emit(Step::Commit(*opened));
-                succeeds(Value::Unknown)
+                self.emit(Event::Commit(*opened));
+                RustValue::Unknown
             }
-            (Value::Executor(Handle::Opened(_)), "rollback", []) => succeeds(Value::Unknown),
-            (Value::Unknown | Value::Symbol(..), "begin", [])
-            | (Value::Unknown | Value::Symbol(..), "begin_with", [_]) => {
-                let named = |sql: &Value| {
-                    if let Value::Text(sql) = sql { level_named_in(sql) } else { None }
-                };
-                let level = arguments.first().and_then(named).unwrap_or(Level::ReadCommitted);
-                let location = self.entry.clone().unwrap_or_else(|| self.locate(span));
-                self.trace.opened.push(Opened {
-                    location,
-                    level,
-                    doubt: None,
-                    commits: false,
-                    is_returned: false,
-                });
-                succeeds(Value::Executor(Handle::Opened(self.trace.opened.len() - 1)))
-            }
-            _ => None,
-        }
+            (Handle::Opened(_), "rollback", []) => RustValue::Unknown,
+            _ => return None,
+        };
+        Some(RustValue::fallible(result))
+    }
+
+    /// Begins a transaction by hand, with `statement` in place of a plain `BEGIN`.
+    fn begin(&mut self, statement: Option<&RustValue>, span: Span) -> RustValue {
+        let level = statement.and_then(RustValue::text).and_then(level_named_in);
+        self.trace.opened.push(Opened {
+            location: self.entry_for(span),
+            level: level.unwrap_or(Level::ReadCommitted),
+            doubt: None,
+            commits: false,
+            is_returned: false,
+        });
+        RustValue::fallible(RustValue::Executor(Handle::Opened(self.trace.opened.len() - 1)))
     }
 }

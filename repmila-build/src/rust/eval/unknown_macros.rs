@@ -1,110 +1,186 @@
 //! Calls of macros whose expansion is not known.
+//!
+//! Such a macro may change or shadow any variable that it is given, and may evaluate its arguments
+//! or not. How it may jump is read from its rules. Without them, it may jump in every way.
 
 use std::collections::HashSet;
 
-use proc_macro2::{Delimiter, Group, Span, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use syn::Expr;
 
-use super::macros::expressions;
+use super::calls::start_of;
+use super::macros::{EAGER, LAZY, expressions};
 use super::statements::SENDING_METHODS;
 use super::{Evaluator, ExitKind, Usage};
 use crate::diagnostic::Problem;
-use crate::rust::FunctionId;
-use crate::rust::syntax::{Mentions, last_segment, may_return_ok, name, operands_in, queries_in};
-use crate::rust::trace::Step;
-use crate::rust::value::Value;
+use crate::rust::resolve::Target;
+use crate::rust::syntax::{last_segment, segments};
+use crate::rust::tokens::{macros_called_in, may_return_ok, operands_in, queries_in, words_in};
+use crate::rust::trace::Event;
+use crate::rust::value::RustValue;
 
-fn words_in(tokens: &TokenStream) -> HashSet<String> {
-    Mentions::of(|mentions| mentions.tokens(tokens.clone()))
-}
+/// The crates whose macros leave a function only with an error, and never leave a loop.
+const WELL_BEHAVED_CRATES: [&str; 24] = [
+    "alloc",
+    "anyhow",
+    "color_eyre",
+    "const_format",
+    "core",
+    "eyre",
+    "futures",
+    "futures_util",
+    "indoc",
+    "itertools",
+    "log",
+    "maplit",
+    "metrics",
+    "miette",
+    "rust_decimal",
+    "rust_decimal_macros",
+    "serde_json",
+    "snafu",
+    "sqlx",
+    "std",
+    "time",
+    "tokio",
+    "tracing",
+    "uuid",
+];
+/// Macros of those crates that are often used with no import that names them.
+const WELL_BEHAVED_NAMES: [&str; 22] = [
+    "assert",
+    "assert_eq",
+    "assert_ne",
+    "bail",
+    "column",
+    "concat",
+    "dec",
+    "ensure",
+    "file",
+    "include_bytes",
+    "include_str",
+    "line",
+    "module_path",
+    "option_env",
+    "panic",
+    "pin",
+    "query",
+    "query_as",
+    "query_scalar",
+    "todo",
+    "unimplemented",
+    "unreachable",
+];
 
 impl Evaluator<'_> {
-    /// The rules of one of the program's macros, and of all that it may use.
-    fn rules(&self, name: &str) -> TokenStream {
-        let (mut names, mut rules, mut done) = (vec![name.to_owned()], TokenStream::new(), 0);
-        while let Some(own) = names.get(done).and_then(|name| self.program.macros.get(name)) {
-            let used = words_in(own)
-                .into_iter()
-                .filter(|word| self.program.macros.contains_key(word) && !names.contains(word));
-            names.extend(used.collect::<Vec<_>>());
-            rules.extend(own.clone());
-            done += 1;
+    /// Whether the macro of another crate at this path is known not to jump, except with an error.
+    pub(super) fn is_well_behaved(&self, path: &[String]) -> bool {
+        let is_listed = |target: &Target| match target {
+            Target::External(path) => match path.as_slice() {
+                [only] => {
+                    [&WELL_BEHAVED_NAMES[..], &EAGER, &LAZY].concat().contains(&only.as_str())
+                }
+                path => path.iter().any(|part| WELL_BEHAVED_CRATES.contains(&part.as_str())),
+            },
+            _ => false,
+        };
+        let mut targets = self.program.resolve(&self.scope.place, path);
+        // A function or a module of the same name does not hide a macro.
+        targets.retain(|target| matches!(target, Target::External(_)));
+        if targets.is_empty() {
+            targets.push(Target::External(path.to_vec()));
         }
-        rules
+        targets.iter().all(is_listed)
     }
 
-    pub(super) fn unknown_macro(&mut self, name: &str, call: &syn::Macro, span: Span) -> Value {
-        let rules = self.rules(name);
+    pub(super) fn unknown_macro(&mut self, call: &syn::Macro) -> RustValue {
+        let name = last_segment(&call.path);
+        let path = segments(&call.path);
+        let is_own = self.program.is_own_macro(&self.scope.place, &path);
+        let rules = if is_own { self.program.rules_used_by(&name) } else { TokenStream::new() };
         let all: TokenStream = call.tokens.clone().into_iter().chain(rules.clone()).collect();
         // Only a macro that is defined in a function can name that function's variables.
-        let reaching = if self.program.local_macros.contains(name) { &all } else { &call.tokens };
-        let help = "send the statement outside the macro, or make the macro a function";
+        let reaching = if self.program.local_macros.contains(&name) { &all } else { &call.tokens };
         let problem = Problem::new(
             format!("the transaction goes into `{name}!`, which cannot be followed"),
-            help,
+            "send the statement outside the macro, or make the macro a function",
         );
-        self.lose(&self.mentioned_handles(&operands_in(reaching.clone())), span, problem);
-        self.statements_within(call, &words_in(&rules), span);
-        self.forget_mentioned(&words_in(reaching));
-        self.emit(Step::Risk);
+        let handles = self.named_handles(&operands_in(reaching.clone()));
+        self.lose(&handles, start_of(&call.path), problem);
+        // It may also evaluate its arguments several times, or in another order.
+        self.forget_named(&words_in(reaching));
+        self.statements_within(call, &words_in(&rules));
+        self.forget_named(&words_in(reaching));
+        self.emit(Event::Risk);
 
-        // Of another crate's macro only the name and arguments tell how it may jump. If it jumps in
-        // some other way, the run time refuses to commit that path.
+        let is_unseen = |path: &Vec<String>| {
+            !self.program.is_own_macro(&self.scope.place, path) && !self.is_well_behaved(path)
+        };
+        let may_do_anything =
+            is_unseen(&path) || macros_called_in(all.clone()).iter().any(is_unseen);
         let words = words_in(&all);
-        let hinted = |word: &str| rules.is_empty() && name.contains(word);
-        let jumps = [
-            (
-                may_return_ok(all) || hinted("return") || rules.is_empty() && words.contains("Ok"),
-                ExitKind::Function,
-                Value::Unknown,
-            ),
-            (true, ExitKind::Function, Value::negative()),
-            (words.contains("break") || hinted("break"), ExitKind::Loop, Value::Unknown),
-            (words.contains("continue") || hinted("continue"), ExitKind::Pass, Value::Unknown),
-        ];
-        for (_, kind, value) in jumps.into_iter().filter(|(possible, ..)| *possible) {
-            self.maybe(|evaluator| {
-                match kind {
-                    ExitKind::Function => evaluator.leave_function(value.clone()),
-                    _ => evaluator.jump(kind, None, Value::Unknown),
-                }
-                Value::Unknown
-            });
+        if may_do_anything || may_return_ok(all) {
+            self.maybe_leave(self.innermost_function(), &RustValue::Unknown);
         }
-        Value::Unknown
+        let only_logs = !is_own && LAZY.contains(&name.as_str()) && name != "json";
+        if !only_logs || words.contains("return") {
+            self.maybe_leave(self.innermost_function(), &RustValue::negative());
+        }
+        for (kind, keyword) in [(ExitKind::Loop, "break"), (ExitKind::Pass, "continue")] {
+            if may_do_anything || words.contains(keyword) {
+                self.maybe_jump(kind, &words);
+            }
+        }
+        RustValue::Unknown
     }
 
-    /// Statements on other executors still count. `inside` are the words of the macro's rules.
-    fn statements_within(&mut self, call: &syn::Macro, inside: &HashSet<String>, span: Span) {
-        let braced = TokenTree::Group(Group::new(Delimiter::Brace, call.tokens.clone()));
-        let arguments =
-            expressions(call).or_else(|| Some(vec![Expr::Block(syn::parse2(braced.into()).ok()?)]));
-        let mut hidden =
-            if arguments.is_some() { Vec::new() } else { queries_in(call.tokens.clone()) };
-        let sends = inside.iter().any(|word| word.starts_with("query"))
-            && SENDING_METHODS.iter().any(|method| inside.contains(*method));
-        hidden.extend(sends.then_some(span));
-        let unread =
-            if arguments.is_some() { inside.clone() } else { inside | &words_in(&call.tokens) };
-        if unread.contains("await")
-            || arguments.is_none() && last_segment(&call.path).starts_with("select")
-        {
-            let (program, entry) =
-                (self.program, self.entry.clone().unwrap_or_else(|| self.locate(span)));
-            let named = |id: &FunctionId| {
-                let function = &program[*id];
-                function.signature.asyncness.is_some()
-                    && !function.place.test_only
-                    && unread.contains(&name(&function.signature.ident))
-            };
-            self.trace.calls.extend(program.relevant().filter(named).map(|id| (id, entry.clone())));
+    fn maybe_leave(&mut self, exit: Option<usize>, value: &RustValue) {
+        let Some(exit) = exit else { return };
+        self.maybe(|evaluator| {
+            evaluator.leave(exit, value.clone());
+            RustValue::Unknown
+        });
+    }
+
+    /// A `break` or `continue` of the innermost loop, or of any whose label is among `words`.
+    fn maybe_jump(&mut self, kind: ExitKind, words: &HashSet<String>) {
+        let innermost = self.jump_targets().find(|exit| self.exits[*exit].kind == kind);
+        for position in self.jump_targets() {
+            let exit = &self.exits[position];
+            let fits = exit.kind == kind || exit.kind == ExitKind::Block && kind == ExitKind::Loop;
+            let is_named = exit.name.as_ref().is_some_and(|label| words.contains(label));
+            if fits && is_named || innermost == Some(position) {
+                self.maybe_leave(Some(position), &RustValue::Unknown);
+            }
         }
+    }
+
+    /// Statements on other executors still count. `in_rules` are the words of the macro's rules.
+    fn statements_within(&mut self, call: &syn::Macro, in_rules: &HashSet<String>) {
+        let span = start_of(&call.path);
+        let mut unread_queries = Vec::new();
+        let arguments = expressions(call).or_else(|| Some(vec![as_block(&call.tokens)?]));
+        if arguments.is_none() {
+            unread_queries = queries_in(call.tokens.clone());
+        }
+        let rules_send = in_rules.iter().any(|word| word.starts_with("query"))
+            && SENDING_METHODS.iter().any(|method| in_rules.contains(*method));
+        if rules_send {
+            unread_queries.push(span);
+        }
+
         for argument in arguments.into_iter().flatten() {
             self.maybe(|evaluator| evaluator.expr(&argument, Usage::MOVED));
         }
-        for span in hidden {
-            let query = self.query(&Value::Unknown, Vec::new(), false, span);
-            self.sending_method(&query, &Value::Unknown, "fetch", false, Usage::MOVED, span);
+        for span in unread_queries {
+            let query = self.query(&RustValue::Unknown, span);
+            self.send_any(&query, &RustValue::Unknown, "fetch", Usage::MOVED, span);
         }
     }
+}
+
+/// The tokens as the inside of a block, if they are statements.
+fn as_block(tokens: &TokenStream) -> Option<Expr> {
+    let braced = TokenTree::Group(Group::new(Delimiter::Brace, tokens.clone()));
+    syn::parse2(braced.into()).ok().map(Expr::Block)
 }

@@ -1,116 +1,201 @@
 //! Variables, and when their values must be forgotten.
 //!
 //! A mutable variable gets a new identity whenever it is assigned, lent as `&mut` or used in a way
-//! that could lend it. The borrow checker sees to it that the change is over before the next use.
+//! that could lend it. The borrow checker sees to it that the change is over before the next use,
+//! with one exception: a call's arguments may still read what its receiver has already borrowed.
+//! So a call forgets what it borrows once more after its arguments.
 
 use std::collections::HashSet;
-use std::rc::Rc;
 
-use super::Evaluator;
+use syn::Expr;
+use syn::visit::Visit;
+
+use super::{Evaluator, Usage};
 use crate::rust::Function;
 use crate::rust::attribute::is_tx;
-use crate::rust::syntax::{name, type_name};
+use crate::rust::syntax::{Mentions, is_frozen, may_lend, plain_name};
 use crate::rust::trace::{Handle, Key};
-use crate::rust::value::{Binding, Value};
+use crate::rust::types::Type;
+use crate::rust::value::{Mutability, RustValue, Variable, VariableId};
 
-/// The transactions in a value, and in what its closures use.
-fn reached_handles(value: &Value) -> Vec<Handle> {
-    let captured = value.parts().into_iter().flat_map(|part| match part {
-        Value::Closure(closure) => {
-            let used =
-                closure.captured.iter().filter(|binding| closure.words.contains(&*binding.name));
-            used.flat_map(|binding| reached_handles(&binding.value)).collect()
+/// The executors in a value, and in what its closures use.
+fn reached_handles(value: &RustValue) -> Vec<Handle> {
+    let mut handles = value.handles();
+    for part in value.parts() {
+        let RustValue::Closure(closure) = part else { continue };
+        for captured in &closure.code.scope.variables {
+            if closure.code.words.contains(&*captured.name) {
+                handles.extend(reached_handles(&captured.value));
+            }
         }
-        _ => Vec::new(),
-    });
-    captured.chain(value.handles()).collect()
-}
-
-/// The variable that a place expression lies in.
-pub(super) fn root(expr: &syn::Expr) -> Option<String> {
-    match expr {
-        syn::Expr::Path(path) => path.path.get_ident().map(name),
-        syn::Expr::Field(syn::ExprField { base: inner, .. })
-        | syn::Expr::Index(syn::ExprIndex { expr: inner, .. })
-        | syn::Expr::Unary(syn::ExprUnary { expr: inner, .. })
-        | syn::Expr::Paren(syn::ExprParen { expr: inner, .. }) => root(inner),
-        _ => None,
     }
+    handles
 }
 
 impl Evaluator<'_> {
-    pub(super) fn symbol(&mut self, type_name: Option<Rc<str>>) -> Value {
-        Value::Symbol(Key { root: self.next_id(), path: "".into() }, type_name)
+    fn new_key(&mut self) -> Key {
+        Key { root: self.next_id(), path: "".into() }
+    }
+
+    /// A value that is equal to no other so far.
+    pub(super) fn symbol(&mut self, ty: &Type) -> RustValue {
+        RustValue::Symbol(self.new_key(), ty.referent().clone())
     }
 
     /// A value that is stored is equal to itself from then on.
-    pub(super) fn stored(&mut self, value: Value) -> Value {
-        if let Value::Unknown = value { self.symbol(None) } else { value }
+    pub(super) fn stored(&mut self, value: RustValue) -> RustValue {
+        match &value {
+            RustValue::Unknown | RustValue::Typed(_) => self.symbol(&value.ty()),
+            RustValue::OneOf(texts, None) if value.is_constant_text() => {
+                RustValue::OneOf(texts.clone(), Some(self.new_key()))
+            }
+            _ => value,
+        }
     }
 
-    pub(super) fn declare(&mut self, name: String, value: Value, mutable: bool) {
+    pub(super) fn declare(&mut self, name: &str, value: RustValue, mutability: Mutability) {
+        let id = VariableId(self.next_id());
         let value = self.stored(value);
-        self.variables.push(Binding { name: name.into(), value, mutable });
+        self.scope.variables.push(Variable { id, name: name.into(), value, mutability });
     }
 
+    /// The position in the scope of the variable that a name means.
     pub(super) fn variable(&self, name: &str) -> Option<usize> {
-        self.variables.iter().rposition(|binding| &*binding.name == name)
+        self.scope.variables.iter().rposition(|variable| &*variable.name == name)
     }
 
-    pub(super) fn forget(&mut self, variable: usize) {
-        let old = &self.variables[variable].value;
-        self.variables[variable].value = match old.forgotten() {
-            Value::Unknown => self.symbol(old.type_name()),
-            kept => kept,
-        };
+    /// The variable that a place expression, such as `*x.y[0]`, lies in.
+    pub(super) fn variable_around(&self, place: &Expr) -> Option<usize> {
+        match place {
+            Expr::Field(syn::ExprField { base: inner, .. })
+            | Expr::Index(syn::ExprIndex { expr: inner, .. })
+            | Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: inner, .. })
+            | Expr::Paren(syn::ExprParen { expr: inner, .. }) => self.variable_around(inner),
+            other => self.variable(&plain_name(other)?),
+        }
     }
 
-    /// Forgets the variable in which `place` lies, since it is changed or lent for changing.
-    pub(super) fn change(&mut self, place: &syn::Expr) {
-        if let Some(variable) = root(place).and_then(|name| self.variable(&name)) {
-            self.forget(variable);
+    pub(super) fn read_variable(&mut self, position: usize, usage: Usage) -> RustValue {
+        let Variable { name, value, mutability, .. } = self.scope.variables[position].clone();
+        if mutability == Mutability::Mutable && !usage.borrowed {
+            self.note_mutable(&value);
+            self.forget(position);
+        }
+        match &self.scope.place.expansion {
+            Some(expansion) if expansion.shared_names.contains(&*name) => value.forgotten(),
+            _ => value,
+        }
+    }
+
+    pub(super) fn set_variable(&mut self, position: usize, value: RustValue) {
+        self.scope.variables[position].value = self.stored(value);
+    }
+
+    fn forget(&mut self, position: usize) {
+        self.set_variable(position, self.scope.variables[position].value.forgotten());
+    }
+
+    /// Forgets the variable around `place`, which is changed or lent for changing.
+    pub(super) fn change(&mut self, place: &Expr) {
+        if let Some(position) = self.variable_around(place) {
+            self.forget(position);
+        }
+    }
+
+    /// Forgets the variable around `place` if the code there is able to change it.
+    pub(super) fn change_if_mutable(&mut self, place: &Expr) {
+        if let Some(position) = self.variable_around(place)
+            && self.scope.variables[position].mutability == Mutability::Mutable
+        {
+            self.forget(position);
         }
     }
 
     /// Notes that a `&mut` to something other than an executor may now be about.
-    pub(super) fn note_mutable(&mut self, value: &Value) {
-        self.mutable_uses += usize::from(!matches!(value, Value::Executor(_)));
+    pub(super) fn note_mutable(&mut self, value: &RustValue) {
+        if !matches!(value, RustValue::Executor(_)) {
+            self.mutable_uses += 1;
+        }
     }
 
-    /// Forgets the mutable variables among `words`.
-    pub(super) fn forget_mentioned(&mut self, words: &HashSet<String>) {
-        for variable in 0..self.variables.len() {
-            if self.variables[variable].mutable && words.contains(&*self.variables[variable].name) {
-                self.note_mutable(&self.variables[variable].value.clone());
-                self.forget(variable);
+    /// Forgets the variables among `names` that can change.
+    pub(super) fn forget_named(&mut self, names: &HashSet<String>) {
+        self.forget_where(|variable| names.contains(&*variable.name));
+    }
+
+    pub(super) fn forget_where(&mut self, test: impl Fn(&Variable) -> bool) {
+        for position in 0..self.scope.variables.len() {
+            let variable = &self.scope.variables[position];
+            if variable.mutability != Mutability::Fixed && test(variable) {
+                self.note_mutable(&variable.value.clone());
+                self.forget(position);
             }
         }
     }
 
-    pub(super) fn mentioned_handles(&self, words: &HashSet<String>) -> Vec<Handle> {
-        let variables = words.iter().filter_map(|word| self.variable(word));
-        variables.flat_map(|variable| reached_handles(&self.variables[variable].value)).collect()
+    /// Declares anew each variable among `names`, since a macro may have done so.
+    pub(super) fn shadow(&mut self, names: HashSet<String>) {
+        let mut positions: Vec<_> = names.iter().filter_map(|name| self.variable(name)).collect();
+        positions.sort_unstable();
+        for position in positions {
+            let Variable { name, value, .. } = self.scope.variables[position].clone();
+            self.declare(&name, value.forgotten().with_type(&Type::Unknown), Mutability::Mutable);
+        }
     }
 
-    pub(super) fn bind_own_parameters(&mut self, function: &Function) {
+    /// The executors that the variables among `names` give access to.
+    pub(super) fn named_handles(&self, names: &HashSet<String>) -> Vec<Handle> {
+        let positions = names.iter().filter_map(|name| self.variable(name));
+        positions.flat_map(|it| reached_handles(&self.scope.variables[it].value)).collect()
+    }
+
+    pub(super) fn assign(&mut self, assignment: &syn::ExprAssign) {
+        let value = self.expr(&assignment.right, Usage::MOVED);
+        let left = &*assignment.left;
+        let Some(position) = plain_name(left).and_then(|name| self.variable(&name)) else {
+            self.escape(&[value], assignment.eq_token.span, "an assignment");
+            self.expr(left, Usage::MOVED);
+            self.change(left);
+            if matches!(left, Expr::Tuple(_) | Expr::Array(_) | Expr::Struct(_) | Expr::Call(_)) {
+                self.forget_named(&Mentions::of(|mentions| mentions.visit_expr(left)));
+            }
+            return;
+        };
+        let variable = &self.scope.variables[position];
+        if !value.sites().is_empty() {
+            self.assignments.push((variable.id, value.clone()));
+        }
+        // The variable may be a reference, and then the new value is dereferenced to fit it.
+        let declared = variable.value.ty().of_any_value().reference_to();
+        let value = self.convert(value, &declared);
+        self.set_variable(position, value);
+    }
+
+    /// Gives each parameter of the function that is traced a value of its own, and returns them.
+    pub(super) fn bind_root_parameters(&mut self, function: &Function) -> Vec<RustValue> {
+        let mut values = Vec::new();
         for input in &function.signature.inputs {
-            match input {
-                syn::FnArg::Receiver(_) => {
-                    let own = self.symbol(function.place.owner.clone());
-                    self.declare("self".to_owned(), own, !function.is_annotated());
-                }
-                syn::FnArg::Typed(typed) => {
-                    let value = match function.is_annotated() {
-                        _ if is_tx(&typed.ty) => Value::Executor(Handle::Managed),
-                        false if function.is_executor(&typed.ty) => {
-                            Value::Executor(Handle::Parameter)
-                        }
-                        _ => self.symbol(type_name(&typed.ty)),
-                    };
-                    let lent = matches!(&*typed.ty, syn::Type::Reference(reference) if reference.mutability.is_some());
-                    self.pattern(&typed.pat, &value, lent);
-                }
-            }
+            let syn::FnArg::Typed(typed) = input else {
+                let own = self.symbol(&self.declared_self().holding(&Type::Unknown));
+                let mutability =
+                    if function.is_annotated() { Mutability::Fixed } else { Mutability::Mutable };
+                self.declare("self", own.clone(), mutability);
+                values.push(own);
+                continue;
+            };
+            let value = if is_tx(&typed.ty) {
+                RustValue::Executor(Handle::Managed)
+            } else if !function.is_annotated() && function.is_executor(&typed.ty) {
+                RustValue::Executor(Handle::Parameter)
+            } else {
+                self.symbol(&self.read_type(&typed.ty).holding(&Type::Unknown))
+            };
+            // A retry clones the arguments of a transaction function, so none holds a `&mut`.
+            let lends = may_lend(&typed.ty) && !is_frozen(&typed.ty) && !function.is_annotated();
+            let mutability = if lends { Mutability::Mutable } else { Mutability::Fixed };
+            self.pattern(&typed.pat, &value, mutability);
+            values.push(value);
         }
+        values
     }
 }

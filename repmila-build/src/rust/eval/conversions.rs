@@ -1,0 +1,139 @@
+//! What becomes of a value where the compiler converts it: at a declared type, at `*` and at `as`.
+//!
+//! A reference or a pointer has the key of what it points to. A value that goes through one of the
+//! program's own `Deref` impls is another value, and must not keep its key.
+
+use syn::Expr;
+
+use super::{Evaluator, Usage};
+use crate::rust::implicit::DerefEffect;
+use crate::rust::paths::Constructor;
+use crate::rust::trace::Key;
+use crate::rust::types::Type;
+use crate::rust::value::RustValue;
+
+impl Evaluator<'_> {
+    /// The value of a variable, parameter, field or result that is declared with this type.
+    pub(super) fn convert(&mut self, value: RustValue, declared: &Type) -> RustValue {
+        let value = match &value {
+            RustValue::Tested(tested) => {
+                let inner = self.convert(tested.inner.clone(), &declared.payload());
+                return value.with_tested(|tested| tested.inner = inner);
+            }
+            RustValue::Record(ty, parts) if ty.is(Type::TUPLE) && ty.has_head_of(declared) => {
+                let mut converted = Vec::new();
+                for (position, (_, part)) in parts.iter().enumerate() {
+                    converted.push(self.convert(part.clone(), &declared.argument(position)));
+                }
+                return self.tuple_of(converted);
+            }
+            _ if !value.is_data() => value,
+            _ => match declared {
+                Type::Reference(wanted) => self.coerce(value, wanted.referent()),
+                Type::Unknown => self.coerce(value, declared),
+                _ => value,
+            },
+        };
+        self.stored(value.with_type(&declared.holding(&value.ty())))
+    }
+
+    /// Dereferences a value until it is of the `wanted` type, as the compiler does to a reference.
+    pub(super) fn coerce(&mut self, value: RustValue, wanted: &Type) -> RustValue {
+        let actual = value.ty();
+        if !value.is_data() || actual.has_head_of(wanted) {
+            return value;
+        }
+        let next = match (&actual, wanted) {
+            (_, Type::Parameter(_) | Type::Bounded(_)) => return value,
+            // With no type to name the result after, it is a new value each time.
+            (_, Type::Unknown) => {
+                return match self.program.deref_effect(&actual, |_| true) {
+                    None | Some(DerefEffect::Same) => value,
+                    Some(_) => value.forgotten(),
+                };
+            }
+            (Type::Unknown, _) => {
+                return match self.program.deref_effect(&actual, |target| target.may_be(wanted)) {
+                    None | Some(DerefEffect::Same) => value,
+                    Some(DerefEffect::Projected) => value.derived(&format!("{wanted:?}"), wanted),
+                    Some(DerefEffect::Computed) => value.forgotten(),
+                };
+            }
+            (Type::Bounded(real), _) => value.with_type(real),
+            (Type::Own(..), _) => match self.dereferenced(&value) {
+                Some(target) => target,
+                // A macro must have written the impl.
+                None => return value.forgotten(),
+            },
+            _ if actual.is_container() || actual.arguments().is_empty() => return value,
+            _ => value.with_type(&actual.argument(0)),
+        };
+        self.within_limits(|evaluator| evaluator.coerce(next, wanted))
+    }
+
+    /// What a value of one of the program's types derefs to, if it implements `Deref`.
+    pub(super) fn dereferenced(&mut self, value: &RustValue) -> Option<RustValue> {
+        let ty = value.ty();
+        let (deref, target) = self.program.own_deref(&ty)?;
+        Some(match (&deref.field, value) {
+            (_, RustValue::Symbol(..)) if deref.effect == DerefEffect::Same => {
+                value.with_type(&target)
+            }
+            (Some(field), _) => {
+                let field = self.own_field(value, &Constructor { ty, variant: None }, field);
+                // The impl itself may dereference the field further.
+                let field = self.within_limits(|it| it.coerce(field, target.referent()));
+                field.with_type(&target)
+            }
+            (None, _) => value.forgotten().with_type(&target),
+        })
+    }
+
+    /// The result of an `operation` on the expression `place` that may or may not dereference it.
+    /// Which it does depends on whether `place` is a reference, and that is not known. So the
+    /// result is equal only to that of the same operation on the same variable.
+    pub(super) fn perhaps_dereferenced(
+        &self,
+        value: RustValue,
+        place: &Expr,
+        operation: &str,
+    ) -> RustValue {
+        if !value.is_data() {
+            return value;
+        }
+        let effect = self.program.deref_effect(&value.ty(), |_| true);
+        match (effect, self.variable_around(place)) {
+            (None, _) => value,
+            (Some(DerefEffect::Same), _) => value.with_type(&Type::Unknown),
+            (Some(DerefEffect::Projected), Some(position)) => {
+                let variable = self.scope.variables[position].id;
+                value.derived(&format!("{operation} {}", variable.0), &Type::Unknown)
+            }
+            _ => value.forgotten().with_type(&Type::Unknown),
+        }
+    }
+
+    pub(super) fn cast(&mut self, cast: &syn::ExprCast) -> RustValue {
+        let ty = self.read_type(&cast.ty);
+        // A cast to a reference or a pointer can borrow its operand mutably.
+        let usage = if ty.is_scalar() { Usage::BORROWED } else { Usage::MOVED };
+        let value = self.expr(&cast.expr, usage);
+        match (&value, &ty) {
+            (RustValue::Count(_) | RustValue::Tested(_), _) => RustValue::Unknown,
+            (_, Type::Foreign(name, _)) if ty.is_scalar() => {
+                value.derived(&format!("as {name}"), &ty)
+            }
+            // `x as _` may be any conversion, and differ from one use to the next.
+            (_, Type::Unknown) if value.is_data() => value.forgotten().with_type(&ty),
+            _ => self.convert(value, &ty),
+        }
+    }
+
+    /// The key of a value that is bound to a statement.
+    pub(super) fn bound_key(&self, value: &RustValue) -> Option<Key> {
+        if self.program.has_interior_mutability(&value.ty()) {
+            return None;
+        }
+        value.key()
+    }
+}

@@ -1,0 +1,191 @@
+//! Loops and labelled blocks.
+//!
+//! A jump does not carry the variables along. Instead, every variable that the construct may change
+//! is forgotten around it, and one that holds a query or a closure may hold any that it is assigned.
+
+use std::collections::HashSet;
+
+use repmila_core::__private::Flow;
+use syn::visit::Visit;
+
+use super::records::listed_texts;
+use super::{Evaluator, Exit, ExitKind, Usage};
+use crate::rust::syntax::{Mentions, name};
+use crate::rust::trace::Event;
+use crate::rust::value::{RustValue, Variable, VariableId};
+
+/// How much had been recorded at some moment, so that what came after can be taken back.
+struct Checkpoint {
+    sends: usize,
+    sites: usize,
+    opened: usize,
+    given_tx: usize,
+    errors: usize,
+    exit_values: Vec<usize>,
+}
+
+/// Adds to the variables each query and closure that they are assigned, and tells whether any of
+/// those was new.
+fn widen(variables: &mut [Variable], assignments: &[(VariableId, RustValue)]) -> bool {
+    let mut has_grown = false;
+    for (id, assigned) in assignments {
+        let Some(variable) = variables.iter_mut().find(|it| it.id == *id) else { continue };
+        let known = variable.value.sites();
+        if !assigned.sites().iter().all(|site| known.contains(site)) {
+            variable.value =
+                RustValue::merge(&[variable.value.clone(), assigned.clone()]).forgotten();
+            has_grown = true;
+        }
+    }
+    has_grown
+}
+
+impl Evaluator<'_> {
+    fn checkpoint(&self) -> Checkpoint {
+        Checkpoint {
+            sends: self.trace.sends.len(),
+            sites: self.trace.sites.len(),
+            opened: self.trace.opened.len(),
+            given_tx: self.trace.given_tx.len(),
+            errors: self.trace.errors.len(),
+            exit_values: self.exits.iter().map(|exit| exit.values.len()).collect(),
+        }
+    }
+
+    fn go_back_to(&mut self, checkpoint: Checkpoint) {
+        self.trace.sends.truncate(checkpoint.sends);
+        self.trace.sites.truncate(checkpoint.sites);
+        self.trace.opened.truncate(checkpoint.opened);
+        self.trace.given_tx.truncate(checkpoint.given_tx);
+        self.trace.errors.truncate(checkpoint.errors);
+        for (exit, length) in self.exits.iter_mut().zip(checkpoint.exit_values) {
+            exit.values.truncate(length);
+        }
+    }
+
+    /// Sets the variables for the code after a construct. `widened` has them as they were before
+    /// it, with every query and closure that they may have been assigned since.
+    fn after_jumps(&mut self, widened: Vec<Variable>, changeable: &HashSet<String>) {
+        self.scope.variables.truncate(widened.len());
+        for (variable, widened) in self.scope.variables.iter_mut().zip(widened) {
+            if !widened.value.sites().is_empty() {
+                variable.value = widened.value;
+            }
+        }
+        self.forget_named(changeable);
+    }
+
+    /// Runs `pass` any number of times. It may change the variables in `changeable`.
+    pub(super) fn repeat(&mut self, changeable: &HashSet<String>, mut pass: impl FnMut(&mut Self)) {
+        self.forget_named(changeable);
+        loop {
+            let mut at_start = self.scope.variables.clone();
+            let checkpoint = self.checkpoint();
+            let earlier_assignments = self.assignments.len();
+            self.loops += 1;
+            let (flow, ()) = self.capture(&mut pass);
+            self.loops -= 1;
+            let has_grown = widen(&mut at_start, &self.assignments[earlier_assignments..]);
+            if !has_grown || self.exceeded.is_some() {
+                if flow.iter().all(|flow| *flow == Flow::Do(Event::Risk)) {
+                    self.emit(Event::Risk);
+                } else {
+                    self.trace.flow.push(Flow::Repeat(flow));
+                }
+                return self.after_jumps(at_start, changeable);
+            }
+            // A later pass can start with another query or closure, so the pass is evaluated anew.
+            self.go_back_to(checkpoint);
+            self.scope.variables = at_start;
+        }
+    }
+
+    pub(super) fn labelled_block(&mut self, label: &syn::Label, block: &syn::Block) -> RustValue {
+        let mut variables = self.scope.variables.clone();
+        let earlier_assignments = self.assignments.len();
+        let value = self.exitable(ExitKind::Block, Some(name(&label.name.ident)), |evaluator| {
+            evaluator.block(block, Usage::MOVED)
+        });
+        widen(&mut variables, &self.assignments[earlier_assignments..]);
+        self.after_jumps(variables, &Mentions::changeable(|mentions| mentions.visit_block(block)));
+        value
+    }
+
+    /// The passes of a loop. `start_pass` binds the variables of one, and may leave the loop.
+    fn passes(
+        &mut self,
+        changeable: &HashSet<String>,
+        label: Option<&syn::Label>,
+        body: &syn::Block,
+        mut start_pass: impl FnMut(&mut Self),
+    ) {
+        self.repeat(changeable, |evaluator| {
+            start_pass(evaluator);
+            evaluator.exitable(ExitKind::Pass, label_name(label), |evaluator| {
+                evaluator.block(body, Usage::MOVED)
+            });
+        });
+    }
+
+    pub(super) fn endless_loop(&mut self, expr: &syn::ExprLoop) -> RustValue {
+        let changeable = Mentions::changeable(|mentions| mentions.visit_expr_loop(expr));
+        let label = expr.label.as_ref();
+        self.exitable(ExitKind::Loop, label_name(label), |evaluator| {
+            evaluator.passes(&changeable, label, &expr.body, |_| {});
+            // Only `break` leads past it.
+            evaluator.abort();
+            RustValue::Unknown
+        })
+    }
+
+    pub(super) fn while_loop(&mut self, expr: &syn::ExprWhile) {
+        let changeable = Mentions::changeable(|mentions| mentions.visit_expr_while(expr));
+        let label = expr.label.as_ref();
+        self.exitable(ExitKind::Loop, label_name(label), |evaluator| {
+            evaluator.passes(&changeable, label, &expr.body, |evaluator| {
+                let condition = evaluator.expr(&expr.cond, Usage::BORROWED);
+                evaluator
+                    .insist(&condition, |it| it.jump(ExitKind::Loop, None, RustValue::Unknown));
+            });
+            RustValue::Unknown
+        });
+    }
+
+    pub(super) fn for_loop(&mut self, expr: &syn::ExprForLoop) {
+        let source = self.operand(&expr.expr);
+        self.escape(std::slice::from_ref(&source.value), expr.for_token.span, "a loop's iterator");
+        let element = listed_texts(&source.value)
+            .unwrap_or_else(|| RustValue::of_type(&source.value.ty().element()));
+        let changeable = Mentions::changeable(|mentions| mentions.visit_expr_for_loop(expr));
+        let label = expr.label.as_ref();
+        self.exitable(ExitKind::Loop, label_name(label), |evaluator| {
+            evaluator.passes(&changeable, label, &expr.body, |evaluator| {
+                let element = evaluator.stored(element.clone());
+                evaluator.pattern(&expr.pat, &element, source.mutability);
+            });
+            RustValue::Unknown
+        });
+    }
+
+    /// The positions in `exits` that a `break` or `continue` can reach from here, innermost first.
+    pub(super) fn jump_targets(&self) -> impl Iterator<Item = usize> + use<> {
+        let first = self.innermost_function().map_or(0, |function| function + 1);
+        (first..self.exits.len()).rev()
+    }
+
+    /// `break` if `kind` is a loop, or `continue` if it is a pass.
+    pub(super) fn jump(&mut self, kind: ExitKind, label: Option<&syn::Lifetime>, value: RustValue) {
+        let wanted = label.map(|label| name(&label.ident));
+        let is_target = |exit: &Exit| match &wanted {
+            Some(_) => exit.name == wanted && (exit.kind == kind || exit.kind == ExitKind::Block),
+            None => exit.kind == kind,
+        };
+        if let Some(exit) = self.jump_targets().find(|exit| is_target(&self.exits[*exit])) {
+            self.leave(exit, value);
+        }
+    }
+}
+
+fn label_name(label: Option<&syn::Label>) -> Option<String> {
+    label.map(|label| name(&label.name.ident))
+}

@@ -1,0 +1,84 @@
+//! Evaluates paths: variables, constants, unit structs and the names of functions.
+
+use std::rc::Rc;
+
+use super::records::listed_texts;
+use super::{Evaluator, Usage};
+use crate::rust::ConstantId;
+use crate::rust::dispatch::Candidates;
+use crate::rust::paths::{Meaning, PathUse};
+use crate::rust::syntax::name;
+use crate::rust::trace::Key;
+use crate::rust::types::Type;
+use crate::rust::value::{RustValue, Scope};
+
+impl Evaluator<'_> {
+    pub(super) fn read_type(&self, written: &syn::Type) -> Type {
+        self.program.read_type(&self.scope.place, written)
+    }
+
+    /// The type that the `impl` block around the code is for.
+    pub(super) fn declared_self(&self) -> Type {
+        match self.scope.place.owner {
+            Some(owner) => self.program[owner].self_type.clone(),
+            None => Type::Unknown,
+        }
+    }
+
+    pub(super) fn meaning(&self, qself: Option<&syn::QSelf>, path: &syn::Path) -> Meaning {
+        let Scope { place, self_type, .. } = &self.scope;
+        self.program.meaning(&PathUse { place, self_type, qself, path })
+    }
+
+    /// The position of the variable that a path names.
+    pub(super) fn variable_at(&self, path: &syn::ExprPath) -> Option<usize> {
+        if path.qself.is_some() {
+            return None;
+        }
+        self.variable(&name(path.path.get_ident()?))
+    }
+
+    pub(super) fn path(&mut self, path: &syn::ExprPath, usage: Usage) -> RustValue {
+        if let Some(position) = self.variable_at(path) {
+            return self.read_variable(position, usage);
+        }
+        match self.meaning(path.qself.as_ref(), &path.path) {
+            Meaning::Negative => RustValue::negative(),
+            Meaning::Positive => RustValue::Unknown,
+            Meaning::Constructor(constructor) => RustValue::of_type(&constructor.ty),
+            Meaning::Items(found) if !found.functions.is_empty() => {
+                RustValue::Function(Rc::new(found))
+            }
+            Meaning::Items(found) => self.any_constant(&found),
+        }
+    }
+
+    fn any_constant(&mut self, candidates: &Candidates) -> RustValue {
+        let values: Vec<_> = candidates.constants.iter().map(|id| self.constant(*id)).collect();
+        let value = RustValue::merge(&values);
+        if candidates.is_complete() { value } else { value.doubted().with_type(&Type::Unknown) }
+    }
+
+    fn constant(&mut self, id: ConstantId) -> RustValue {
+        let constant = &self.program[id];
+        let declared = self.program.read_type(&constant.place, &constant.declared);
+        let ty = declared.substitute(&[], &[]).referent().clone();
+        // An associated constant may be defined by the same constant of another type.
+        if self.open_constants.contains(&id) {
+            return RustValue::of_type(&ty);
+        }
+        self.open_constants.push(id);
+        let (_, value) = self.in_scope(Scope::at(&constant.place), |evaluator| {
+            evaluator.capture(|evaluator| evaluator.expr(&constant.value, Usage::MOVED))
+        });
+        self.open_constants.pop();
+        match value {
+            RustValue::Text(_) if !constant.varies => value,
+            _ if value.is_constant_text() => value.doubted(),
+            _ if listed_texts(&value).is_some() => value,
+            _ if constant.varies => RustValue::of_type(&ty),
+            RustValue::Symbol(key, _) if key.is_constant() => RustValue::Symbol(key, ty),
+            _ => RustValue::Symbol(Key::constant(&format!("constant {}", id.0)), ty),
+        }
+    }
+}

@@ -1,0 +1,277 @@
+//! Tuples, structs and arrays, and their fields.
+
+use proc_macro2::Span;
+use syn::Expr;
+
+use super::{Evaluator, Usage};
+use crate::limits;
+use crate::rust::implicit::DerefEffect;
+use crate::rust::paths::{Constructor, Meaning};
+use crate::rust::syntax::{
+    expr_attributes, is_conditional, last_segment, member_name, names_executor,
+};
+use crate::rust::trace::{Event, Handle};
+use crate::rust::types::Type;
+use crate::rust::value::RustValue;
+use crate::rust::{Field, Program};
+
+/// Any element of an array of constant texts.
+pub(super) fn listed_texts(value: &RustValue) -> Option<RustValue> {
+    let RustValue::Record(ty, elements) = value else { return None };
+    let texts: Vec<_> = elements.iter().map(|(_, element)| element.clone()).collect();
+    let are_texts = texts.iter().all(|text| matches!(text, RustValue::Text(_)));
+    (ty.is(Type::LIST) && !texts.is_empty() && are_texts)
+        .then(|| RustValue::OneOf(texts.into(), None))
+}
+
+/// The definition of one field of a struct or variant of the program.
+fn field_of<'p>(program: &'p Program, owner: &Constructor, name: &str) -> Option<&'p Field> {
+    let Type::Own(id, _) = owner.ty.referent() else { return None };
+    match &owner.variant {
+        Some(variant) => program[*id].variant(variant)?.iter().find(|field| field.name == name),
+        None => program[*id].field(name),
+    }
+}
+
+impl Evaluator<'_> {
+    /// Evaluates the parts of something whose contents are not followed.
+    pub(super) fn collection<'e>(
+        &mut self,
+        parts: impl IntoIterator<Item = &'e Expr>,
+        span: Span,
+    ) -> RustValue {
+        let values: Vec<_> = parts.into_iter().map(|part| self.expr(part, Usage::MOVED)).collect();
+        self.escape(&values, span, "a collection");
+        self.emit(Event::Risk);
+        RustValue::Unknown
+    }
+
+    pub(super) fn index(&mut self, index: &syn::ExprIndex) -> RustValue {
+        let base = self.expr(&index.expr, Usage::MOVED);
+        let position = self.expr(&index.index, Usage::MOVED);
+        let is_number = position.ty().is("usize") || matches!(&*index.index, Expr::Lit(_));
+        let list = base.ty().unwrapped();
+        self.escape(&[base, position], index.bracket_token.span.open(), "a collection");
+        self.emit(Event::Risk);
+        if list.is(Type::LIST) && is_number {
+            RustValue::of_type(&list.element())
+        } else {
+            RustValue::Unknown
+        }
+    }
+
+    pub(super) fn array(&mut self, array: &syn::ExprArray) -> RustValue {
+        let span = array.bracket_token.span.open();
+        if !array.elems.iter().all(|element| matches!(element, Expr::Lit(_) | Expr::Path(_))) {
+            return self.collection(&array.elems, span);
+        }
+        let elements = array.elems.iter().map(|it| (String::new(), self.expr(it, Usage::MOVED)));
+        let elements = elements.collect();
+        self.record(Type::foreign(Type::LIST, []), elements)
+    }
+
+    pub(super) fn tuple(&mut self, tuple: &syn::ExprTuple) -> RustValue {
+        if tuple.elems.iter().any(|part| is_conditional(expr_attributes(part))) {
+            return self.collection(&tuple.elems, tuple.paren_token.span.open());
+        }
+        let parts: Vec<_> = tuple.elems.iter().map(|part| self.expr(part, Usage::MOVED)).collect();
+        self.tuple_of(parts)
+    }
+
+    pub(super) fn tuple_of(&mut self, parts: Vec<RustValue>) -> RustValue {
+        let parts: Vec<_> = parts.into_iter().map(kept_in_record).collect();
+        let ty = Type::foreign(Type::TUPLE, parts.iter().map(RustValue::ty));
+        self.record(ty, by_position(parts))
+    }
+
+    pub(super) fn struct_literal(&mut self, literal: &syn::ExprStruct) -> RustValue {
+        let span = literal.brace_token.span.open();
+        let parts = literal.fields.iter().map(|field| &field.expr);
+        if literal.fields.iter().any(|field| is_conditional(&field.attrs)) {
+            return self.collection(parts.chain(literal.rest.as_deref()), span);
+        }
+        let names = literal.fields.iter().map(|field| member_name(&field.member));
+        let fields = names.zip(parts.map(|part| self.expr(part, Usage::MOVED))).collect();
+        if let Some(rest) = &literal.rest {
+            let rest = self.expr(rest, Usage::MOVED);
+            self.escape(&[rest], span, "a struct update");
+        }
+        let constructor = self.constructor(literal.qself.as_ref(), &literal.path);
+        self.construct(&constructor, fields)
+    }
+
+    /// The struct or variant that a literal or a pattern names.
+    pub(super) fn constructor(&self, qself: Option<&syn::QSelf>, path: &syn::Path) -> Constructor {
+        match self.meaning(qself, path) {
+            Meaning::Constructor(constructor) => constructor,
+            _ => {
+                let variant = Some(last_segment(path));
+                Constructor { ty: Type::Unknown, variant }
+            }
+        }
+    }
+
+    pub(super) fn construct(
+        &mut self,
+        owner: &Constructor,
+        fields: Vec<(String, RustValue)>,
+    ) -> RustValue {
+        let program = self.program;
+        let Type::Own(id, _) = owner.ty else { return self.record(owner.ty.clone(), fields) };
+        let place = &program[id].place;
+        let mut arguments = vec![Type::Unknown; place.parameters.len()];
+        let mut converted = Vec::new();
+        for (name, value) in fields {
+            let declared = match field_of(program, owner, &name) {
+                Some(field) => program.read_type(place, &field.declared),
+                None => Type::Unknown,
+            };
+            let value = kept_in_record(value);
+            // A field whose type is a parameter shows what that parameter is.
+            if let Type::Parameter(parameter) = &declared
+                && let Some(position) = place.parameters.iter().position(|it| **it == **parameter)
+            {
+                arguments[position] = value.ty();
+                converted.push((name, value));
+            } else {
+                converted.push((name, self.convert(value, &declared)));
+            }
+        }
+        self.record(Type::Own(id, arguments.into()), converted)
+    }
+
+    fn record(&mut self, ty: Type, fields: Vec<(String, RustValue)>) -> RustValue {
+        let fields = fields.into_iter().map(|(name, it)| (name, self.stored(kept_in_record(it))));
+        RustValue::Record(ty, fields.collect())
+    }
+
+    /// `value.name`, which dereferences the value until it has such a field.
+    pub(super) fn field(&mut self, value: &RustValue, name: &str) -> RustValue {
+        if let RustValue::OneOf(values, _) = value {
+            let fields: Vec<_> = values.iter().map(|value| self.field(value, name)).collect();
+            return RustValue::merge(&fields);
+        }
+        self.within_limits(|evaluator| evaluator.field_by_type(value, name))
+    }
+
+    fn field_by_type(&mut self, value: &RustValue, name: &str) -> RustValue {
+        let program = self.program;
+        let ty = value.ty();
+        let is_position = name.starts_with(|first: char| first.is_ascii_digit());
+        match &ty {
+            Type::Own(id, _) => {
+                let definition = &program[*id];
+                let is_hidden = definition.field(name).is_none_or(|field| {
+                    field.is_private
+                        && !program.sees_private_items(&self.scope.place, &definition.place)
+                });
+                if is_hidden && let Some(target) = self.dereferenced(value) {
+                    return self.field(&target, name);
+                }
+                self.own_field(value, &Constructor { ty: ty.clone(), variant: None }, name)
+            }
+            _ if ty.is(Type::TUPLE) => self.tuple_field(value, name),
+            _ if ty.is_pointer() || ty.wraps_its_argument() && !is_position => {
+                self.field(&value.with_type(&ty.argument(0)), name)
+            }
+            // The field `0` of a wrapper such as `Json` is not the field `0` of what it wraps.
+            Type::Foreign(wrapper, _) if is_position => {
+                let owner = Constructor { ty: ty.clone(), variant: Some(wrapper.to_string()) };
+                self.own_field(value, &owner, name)
+            }
+            // It has no fields itself, so it is dereferenced in some way that its bounds allow.
+            Type::Bounded(_) => value.forgotten().with_type(&Type::Unknown),
+            _ => {
+                let has_fields = |target: &Type| !matches!(target, Type::Foreign(..));
+                if program.deref_effect(&ty, has_fields) == Some(DerefEffect::Computed) {
+                    return self.part(&value.forgotten(), name, &Type::Unknown);
+                }
+                self.part(value, name, &Type::Unknown)
+            }
+        }
+    }
+
+    /// A field of a tuple.
+    pub(super) fn tuple_field(&mut self, value: &RustValue, name: &str) -> RustValue {
+        let tuple = value.ty().unwrapped();
+        let ty = match name.parse() {
+            Ok(position) if tuple.is(Type::TUPLE) => tuple.argument(position),
+            _ => Type::Unknown,
+        };
+        self.part(value, name, &ty)
+    }
+
+    /// A field of a value that is known to be this very struct or variant.
+    pub(super) fn own_field(
+        &mut self,
+        value: &RustValue,
+        owner: &Constructor,
+        name: &str,
+    ) -> RustValue {
+        let known = value.ty();
+        let whole = if known.has_head_of(&owner.ty) { &known } else { &owner.ty };
+        let is_wrapper = known.wraps_its_argument()
+            && known.foreign_name() == owner.variant.as_deref()
+            && name == "0";
+        let ty = match field_of(self.program, owner, name) {
+            Some(field) => self.program.field_type(whole, field),
+            None if is_wrapper => known.argument(0),
+            None => Type::Unknown,
+        };
+        match (value, &owner.variant) {
+            // The fields of different variants are different values.
+            (RustValue::Symbol(..), Some(variant)) => {
+                self.part(&value.derived(variant, whole), name, &ty)
+            }
+            _ => self.part(value, name, &ty),
+        }
+    }
+
+    /// The field `name`, of type `ty`, with no dereferencing.
+    fn part(&mut self, value: &RustValue, name: &str, ty: &Type) -> RustValue {
+        match value {
+            RustValue::Record(_, fields) => match fields.iter().find(|(field, _)| field == name) {
+                Some((_, part)) => retyped(part, ty),
+                None => RustValue::of_type(ty),
+            },
+            RustValue::OneOf(values, _) => {
+                let parts: Vec<_> = values.iter().map(|it| self.part(it, name, ty)).collect();
+                RustValue::merge(&parts)
+            }
+            // A wrapper that was taken for an executor by its name holds the real one.
+            RustValue::Executor(Handle::Parameter) => value.clone(),
+            _ if !value.is_data() => RustValue::Unknown,
+            _ => self.executor_in_field(ty).unwrap_or_else(|| value.derived(name, ty)),
+        }
+    }
+
+    /// The executor that a field of this type holds, in a struct that was made out of sight.
+    fn executor_in_field(&self, ty: &Type) -> Option<RustValue> {
+        let held = if ty.is("Option") { ty.payload().unwrapped() } else { ty.unwrapped() };
+        match held.foreign_name()? {
+            "Tx" if !self.is_in_transaction() => Some(RustValue::Executor(Handle::Managed)),
+            name => names_executor(name).then_some(RustValue::Executor(Handle::Parameter)),
+        }
+    }
+}
+
+/// Names values as the fields of a tuple are named.
+pub(super) fn by_position(values: Vec<RustValue>) -> Vec<(String, RustValue)> {
+    values.into_iter().enumerate().map(|(position, value)| (position.to_string(), value)).collect()
+}
+
+/// Records of records could double at each step, so of a large one only the identity is kept.
+fn kept_in_record(value: RustValue) -> RustValue {
+    let is_large = value.parts().len() > limits::VALUE_PARTS;
+    if is_large && !value.matters() { RustValue::Unknown } else { value }
+}
+
+/// The value as the code sees it that reads it from a field of type `ty`.
+fn retyped(value: &RustValue, ty: &Type) -> RustValue {
+    match value {
+        RustValue::Tested(_) => {
+            value.with_tested(|it| it.inner = retyped(&it.inner, &ty.payload()))
+        }
+        _ => value.with_type(&ty.holding(&value.ty())),
+    }
+}

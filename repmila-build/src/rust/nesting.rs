@@ -1,0 +1,100 @@
+//! Refuses source that would exhaust the stack of the parser, before it is parsed.
+
+use std::iter::Peekable;
+
+use proc_macro2::{Delimiter, Span, TokenStream, TokenTree, token_stream};
+
+use crate::limits;
+
+/// The tokens between one pair of brackets, and how deep the parser may be among them.
+struct Level {
+    tokens: Peekable<token_stream::IntoIter>,
+    /// The length of the chain outside the brackets.
+    outside: usize,
+    /// How many `<` and `|` may still be open. They nest without brackets, and across commas.
+    open: usize,
+    /// The tokens of the current chain, which may each be one more level of the syntax tree.
+    length: usize,
+    /// The last token, if it was a punctuation mark.
+    previous: Option<char>,
+    /// The last two tokens were `=>`.
+    after_arrow: bool,
+}
+
+impl Level {
+    fn new(tokens: TokenStream, outside: usize) -> Self {
+        let tokens = tokens.into_iter().peekable();
+        Self { tokens, outside, open: 0, length: 0, previous: None, after_arrow: false }
+    }
+
+    fn depth(&self) -> usize {
+        self.outside + self.length
+    }
+
+    fn start_anew(&mut self) {
+        self.open = 0;
+        self.length = 0;
+    }
+
+    /// Ends the chain if `token` ends an item, a statement, an arm or an element of a list.
+    fn pass(&mut self, token: &TokenTree) {
+        let mark = if let TokenTree::Punct(mark) = token { Some(mark.as_char()) } else { None };
+        let previous = std::mem::replace(&mut self.previous, mark);
+        let is_arrow = previous == Some('=') && mark == Some('>');
+        let after_arrow = std::mem::replace(&mut self.after_arrow, is_arrow);
+        match (token, mark) {
+            (_, Some(';')) => self.start_anew(),
+            (_, Some('>')) if is_arrow => self.start_anew(),
+            (_, Some(',')) => self.length = self.open,
+            (_, Some('<' | '|')) => self.open += 1,
+            (_, Some('>')) if previous != Some('-') => self.open = self.open.saturating_sub(1),
+            (TokenTree::Group(group), _) => match group.delimiter() {
+                Delimiter::Brace if after_arrow || self.next_starts_anew() => self.start_anew(),
+                // Attributes stand side by side, and every line of a doc comment is one.
+                Delimiter::Bracket if previous == Some('#') => self.forgive(2),
+                Delimiter::Bracket if previous == Some('!') && self.next_is('#') => self.forgive(3),
+                _ => {}
+            },
+            _ => {}
+        }
+    }
+
+    fn forgive(&mut self, tokens: usize) {
+        self.length = self.length.saturating_sub(tokens);
+    }
+
+    fn next_is(&mut self, expected: char) -> bool {
+        matches!(self.tokens.peek(), Some(TokenTree::Punct(mark)) if mark.as_char() == expected)
+    }
+
+    /// Whether the next token, coming after a closing brace, cannot go on with the same expression.
+    fn next_starts_anew(&mut self) -> bool {
+        match self.tokens.peek() {
+            Some(TokenTree::Ident(word)) => word != "else" && word != "as" && word != "in",
+            Some(TokenTree::Punct(mark)) => ['#', '\''].contains(&mark.as_char()),
+            Some(TokenTree::Group(group)) => group.delimiter() == Delimiter::Brace,
+            Some(TokenTree::Literal(_)) | None => true,
+        }
+    }
+}
+
+/// Where the tokens nest or chain beyond the limits.
+pub(super) fn beyond_limits(tokens: TokenStream) -> Option<Span> {
+    let mut levels = vec![Level::new(tokens, 0)];
+    while let Some(level) = levels.last_mut() {
+        let Some(token) = level.tokens.next() else {
+            levels.pop();
+            continue;
+        };
+        level.length += 1;
+        let depth = level.depth();
+        level.pass(&token);
+        if let TokenTree::Group(group) = &token {
+            levels.push(Level::new(group.stream(), depth));
+        }
+        if depth > limits::CHAIN || levels.len() > limits::NESTING {
+            return Some(token.span());
+        }
+    }
+    None
+}

@@ -1,0 +1,178 @@
+//! Finds what a path means in an expression or a pattern.
+
+use super::dispatch::{Candidates, Coverage, Naming};
+use super::resolve::Target;
+use super::syntax::{last_segment, name, segments};
+use super::types::{SCALARS, Type};
+use super::{Place, Program};
+
+pub(super) enum Meaning {
+    /// `Ok` or `Some`.
+    Positive,
+    /// `Err` or `None`.
+    Negative,
+    Constructor(Constructor),
+    /// A function or a constant.
+    Items(Candidates),
+}
+
+/// A struct, or a variant of an enum.
+pub(super) struct Constructor {
+    pub ty: Type,
+    pub variant: Option<String>,
+}
+
+/// A path with what is needed to understand it.
+pub(super) struct PathUse<'a> {
+    pub place: &'a Place,
+    /// What `Self` is, if this is in a trait's default.
+    pub self_type: &'a Type,
+    pub qself: Option<&'a syn::QSelf>,
+    pub path: &'a syn::Path,
+}
+
+impl Program {
+    pub(super) fn meaning(&self, used: &PathUse<'_>) -> Meaning {
+        let parts: Vec<_> = used.path.segments.iter().collect();
+        let last = last_segment(used.path);
+        let prefix = &parts[..parts.len().saturating_sub(1)];
+        if let Some(qself) = used.qself {
+            let owner = owner_in(used, self.read_type(used.place, &qself.ty));
+            let trait_name = self.trait_named_by(used.place, prefix);
+            let naming = trait_name.as_deref().map_or(Naming::OfType, Naming::OfTrait);
+            return self.member_meaning(used.place, owner, &last, naming);
+        }
+        if prefix.is_empty() && used.place.parameters.contains(&last) {
+            return Meaning::Items(Candidates::none(Coverage::Open));
+        }
+        if prefix.is_empty() && last == "Self" {
+            let ty = self.read_type_path(used.place, &parts).holding(&Type::Unknown);
+            return Meaning::Constructor(Constructor { ty, variant: None });
+        }
+        if !self.names_type_or_trait(used.place, prefix) {
+            return self.module_item(used, &parts);
+        }
+        let owner = owner_in(used, self.read_type_path(used.place, prefix));
+        let mut meaning = self.member_meaning(used.place, owner.clone(), &last, Naming::OfType);
+        // A type and a trait of another crate look alike, so the name is tried as both.
+        if let Meaning::Items(found) = &mut meaning
+            && let Some(trait_name) = self.trait_named_by(used.place, prefix)
+        {
+            let naming = Naming::OfTrait(&trait_name);
+            let of_trait = self.members(used.place, &Type::Unknown, &last, naming);
+            if owner == Type::Unknown || !of_trait.functions.is_empty() {
+                *found = of_trait;
+            }
+        }
+        meaning
+    }
+
+    fn names_type_or_trait(&self, place: &Place, path: &[&syn::PathSegment]) -> bool {
+        let names: Vec<_> = path.iter().map(|segment| name(&segment.ident)).collect();
+        let is_module = |target: &Target| matches!(target, Target::Module(_));
+        names.last().is_some_and(|last| {
+            let is_primitive = SCALARS.contains(&last.as_str()) || last == "str";
+            let looks_like_type = is_primitive || last.starts_with(char::is_uppercase);
+            looks_like_type && !self.resolve(place, &names).iter().any(is_module)
+        })
+    }
+
+    /// The name of the trait that a path may name.
+    fn trait_named_by(&self, place: &Place, path: &[&syn::PathSegment]) -> Option<String> {
+        let names: Vec<_> = path.iter().map(|segment| name(&segment.ident)).collect();
+        if names.first().is_some_and(|first| first == "Self" || place.parameters.contains(first)) {
+            return None;
+        }
+        self.resolve(place, &names).into_iter().find_map(|target| match target {
+            Target::Trait(id) => Some(self[id].label.clone()),
+            Target::External(mut path) => path.pop().filter(|last| !self.type_names.contains(last)),
+            _ => None,
+        })
+    }
+
+    /// The meaning of `Owner::name`.
+    fn member_meaning(
+        &self,
+        place: &Place,
+        owner: Type,
+        name: &str,
+        naming: Naming<'_>,
+    ) -> Meaning {
+        if (owner.is("Option") || owner.is("Result"))
+            && let Some(standard) = standard_variant(name)
+        {
+            return standard;
+        }
+        let found = self.members(place, &owner, name, naming);
+        let is_variant = match &owner {
+            Type::Own(id, _) => self[*id].variant(name).is_some(),
+            _ => is_camel_case(name) && found.constants.is_empty() && found.functions.is_empty(),
+        };
+        if is_variant {
+            Meaning::Constructor(Constructor { ty: owner, variant: Some(name.to_owned()) })
+        } else {
+            Meaning::Items(found)
+        }
+    }
+
+    /// The meaning of a path that goes only through modules.
+    fn module_item(&self, used: &PathUse<'_>, parts: &[&syn::PathSegment]) -> Meaning {
+        let targets = self.resolve(used.place, &segments(used.path));
+        let mut found = Candidates::none(Coverage::Complete);
+        targets.iter().for_each(|target| found.add(target));
+        let has_items = !found.functions.is_empty() || !found.constants.is_empty();
+        if !has_items || targets.iter().any(|target| matches!(target, Target::External(_))) {
+            found.open();
+        }
+        let last = last_segment(used.path);
+        match targets.as_slice() {
+            _ if has_items => Meaning::Items(found),
+            [Target::Variant(id, variant)] => {
+                let ty = Type::Own(*id, [].into());
+                Meaning::Constructor(Constructor { ty, variant: Some(variant.clone()) })
+            }
+            [Target::External(path)] if is_standard_variant(path) => {
+                standard_variant(&path[path.len() - 1]).unwrap_or(Meaning::Items(found))
+            }
+            _ if last.starts_with(char::is_uppercase) => {
+                let ty = self.read_type_path(used.place, parts).holding(&Type::Unknown);
+                // What another crate calls by this name may as well be a variant or a constant.
+                let variant = if matches!(ty, Type::Own(..)) { None } else { Some(last) };
+                let ty = if variant.is_none() { ty } else { Type::Unknown };
+                Meaning::Constructor(Constructor { ty, variant })
+            }
+            _ => Meaning::Items(found),
+        }
+    }
+}
+
+/// The type whose members `Written::…` means, where `written` may be a type parameter.
+fn owner_in(used: &PathUse<'_>, written: Type) -> Type {
+    match &written {
+        Type::Parameter(name) if &**name == "Self" => Type::bounded(used.self_type),
+        _ => written.holding(&Type::Unknown),
+    }
+}
+
+fn standard_variant(name: &str) -> Option<Meaning> {
+    match name {
+        "Ok" | "Some" => Some(Meaning::Positive),
+        "Err" | "None" => Some(Meaning::Negative),
+        _ => None,
+    }
+}
+
+/// Whether a path outside the program is a variant of `Option` or `Result`, or is `anyhow::Ok`.
+fn is_standard_variant(path: &[String]) -> bool {
+    let owners = ["Option", "Result", "anyhow", "eyre"];
+    match path {
+        [only] => standard_variant(only).is_some(),
+        [.., owner, last] => owners.contains(&owner.as_str()) && standard_variant(last).is_some(),
+        [] => false,
+    }
+}
+
+/// Whether a name is written like that of a variant, and not like that of a constant.
+fn is_camel_case(name: &str) -> bool {
+    name.starts_with(char::is_uppercase) && name.contains(char::is_lowercase)
+}

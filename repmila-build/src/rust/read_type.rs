@@ -1,0 +1,149 @@
+//! Turns a type as it is written into a [`Type`], through imports and aliases.
+
+use syn::punctuated::Punctuated;
+
+use super::resolve::Target;
+use super::syntax::name;
+use super::types::Type;
+use super::{Field, Place, Program};
+use crate::limits;
+
+/// The traits that say nothing about which methods a value has.
+const MARKERS: [&str; 4] = ["Send", "Sized", "Sync", "Unpin"];
+/// The types that need no import, so that their name is not that of a type which is out of sight.
+const PRELUDE: [&str; 5] = ["Box", "Option", "Result", "String", "Vec"];
+
+impl Program {
+    pub(super) fn read_type(&self, place: &Place, written: &syn::Type) -> Type {
+        Reader { program: self, budget: limits::TYPE_PARTS }.read(place, written)
+    }
+
+    /// The type that these leading segments of a path name.
+    pub(super) fn read_type_path(&self, place: &Place, path: &[&syn::PathSegment]) -> Type {
+        Reader { program: self, budget: limits::TYPE_PARTS }.path(place, path)
+    }
+
+    /// The type of a field of the program's type `owner`, with the owner's arguments put in.
+    pub(super) fn field_type(&self, owner: &Type, field: &Field) -> Type {
+        let Type::Own(id, arguments) = owner.referent() else { return Type::Unknown };
+        let place = &self[*id].place;
+        self.read_type(place, &field.declared).substitute(&place.parameters, arguments)
+    }
+}
+
+struct Reader<'p> {
+    program: &'p Program,
+    /// How many more parts may be read. Aliases can double a type at each step, or form a circle.
+    budget: usize,
+}
+
+impl Reader<'_> {
+    fn read(&mut self, place: &Place, written: &syn::Type) -> Type {
+        if self.budget == 0 {
+            return Type::Unknown;
+        }
+        self.budget -= 1;
+        match written {
+            syn::Type::Reference(reference) => self.read(place, &reference.elem).reference_to(),
+            syn::Type::Paren(syn::TypeParen { elem, .. })
+            | syn::Type::Group(syn::TypeGroup { elem, .. }) => self.read(place, elem),
+            syn::Type::Slice(syn::TypeSlice { elem, .. })
+            | syn::Type::Array(syn::TypeArray { elem, .. }) => {
+                Type::foreign(Type::LIST, [self.read(place, elem)])
+            }
+            syn::Type::Tuple(tuple) => {
+                Type::foreign(Type::TUPLE, tuple.elems.iter().map(|part| self.read(place, part)))
+            }
+            syn::Type::ImplTrait(syn::TypeImplTrait { bounds, .. })
+            | syn::Type::TraitObject(syn::TypeTraitObject { bounds, .. }) => {
+                self.bounds(place, bounds)
+            }
+            syn::Type::FnPtr(_) | syn::Type::Ptr(_) => Type::SomeForeign,
+            syn::Type::Path(path) if path.qself.is_none() => {
+                self.path(place, &path.path.segments.iter().collect::<Vec<_>>())
+            }
+            _ => Type::Unknown,
+        }
+    }
+
+    /// The type of `impl …` or `dyn …`.
+    fn bounds(
+        &mut self,
+        place: &Place,
+        bounds: &Punctuated<syn::TypeParamBound, syn::Token![+]>,
+    ) -> Type {
+        let mut traits = Vec::new();
+        for bound in bounds {
+            if let syn::TypeParamBound::Trait(bound) = bound
+                && let Some(last) = bound.path.segments.last()
+                && !MARKERS.contains(&name(&last.ident).as_str())
+            {
+                traits.push(last);
+            }
+        }
+        match traits.as_slice() {
+            [only] if only.ident == "Future" => {
+                Type::foreign(Type::FUTURE, self.arguments(place, only))
+            }
+            [only] if only.ident == "Iterator" || only.ident == "IntoIterator" => {
+                Type::foreign(Type::ITERATOR, self.arguments(place, only))
+            }
+            _ => Type::bounded(&Type::Unknown),
+        }
+    }
+
+    fn arguments(&mut self, place: &Place, segment: &syn::PathSegment) -> Vec<Type> {
+        let syn::PathArguments::AngleBracketed(list) = &segment.arguments else {
+            return Vec::new();
+        };
+        let mut arguments = Vec::new();
+        for argument in &list.args {
+            match argument {
+                syn::GenericArgument::Type(ty)
+                | syn::GenericArgument::AssocType(syn::AssocType { ty, .. }) => {
+                    arguments.push(self.read(place, ty));
+                }
+                syn::GenericArgument::Lifetime(_) => {}
+                _ => arguments.push(Type::Unknown),
+            }
+        }
+        arguments
+    }
+
+    fn path(&mut self, place: &Place, path: &[&syn::PathSegment]) -> Type {
+        let program = self.program;
+        let names: Vec<_> = path.iter().map(|segment| name(&segment.ident)).collect();
+        let (Some(first), Some(last)) = (names.first(), path.last()) else { return Type::Unknown };
+        if first == "Self" || place.parameters.contains(first) {
+            return match place.owner {
+                // It is an associated type, such as `Self::Item`.
+                _ if names.len() > 1 => Type::Unknown,
+                Some(owner) if first == "Self" => program[owner].self_type.clone(),
+                _ => Type::Parameter(first.as_str().into()),
+            };
+        }
+        let arguments = self.arguments(place, last);
+        let mut targets = program.resolve(place, &names);
+        targets.retain(|target| !matches!(target, Target::Function(_) | Target::Constant(_)));
+        match targets.as_slice() {
+            [Target::Type(id)] => Type::Own(*id, arguments.into()),
+            [Target::Alias(id)] => {
+                let alias = &program[*id];
+                let meaning = self.read(&alias.place, &alias.meaning);
+                meaning.substitute(&alias.place.parameters, &arguments)
+            }
+            [Target::External(path)] => match path.as_slice() {
+                // It may be the program's type, imported in some way that was not followed.
+                [only]
+                    if program.type_names.contains(only) && !PRELUDE.contains(&only.as_str()) =>
+                {
+                    Type::Unknown
+                }
+                [.., last] if last == "str" => Type::foreign(Type::TEXT, []),
+                [.., last] => Type::foreign(last, arguments),
+                [] => Type::Unknown,
+            },
+            _ => Type::Unknown,
+        }
+    }
+}

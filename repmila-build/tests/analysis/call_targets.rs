@@ -1,1 +1,0 @@
-//! Which function a call means, and which values are the same.
