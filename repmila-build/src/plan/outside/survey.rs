@@ -74,8 +74,10 @@ impl Survey {
 
         // The guard refuses what is sent on a `Tx` and is in no plan, so the helpers that take one
         // matter only for what they send on something else.
+        let (fields, items): (Vec<_>, Vec<_>) =
+            self.census.ids().partition(|item| self.census[*item].is_field);
         let (take_tx, others): (Vec<_>, Vec<_>) =
-            self.census.ids().partition(|item| self.census[*item].takes_tx);
+            items.into_iter().partition(|item| self.census[*item].takes_tx);
         for item in take_tx.iter().copied() {
             if !covered.contains(&item) {
                 let review = self.review_item(item, Stance::HoldsTx, inputs);
@@ -113,8 +115,9 @@ impl Survey {
             }
         }
 
-        // A transaction function that is called on the pool has a plan of its own.
-        self.reach(&roots, &take_tx.into_iter().collect(), inputs)
+        // A transaction function that is called on the pool has a plan of its own, and a closure in a
+        // field has been reviewed where it is written.
+        self.reach(&roots, &take_tx.into_iter().chain(fields).collect(), inputs)
     }
 
     /// The strays of these reviews, and of all that they mention but for the items in `skipped`.

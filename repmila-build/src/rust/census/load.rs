@@ -21,6 +21,8 @@ struct Loader<'f> {
     files: &'f mut Files,
     /// The files being read, since a module can name its own file.
     open: HashSet<PathBuf>,
+    /// The fields of all structs. Which of them hold code shows once all aliases are known.
+    fields: Vec<(TypeId, Declared)>,
 }
 
 /// Where the tokens being read stand.
@@ -47,7 +49,8 @@ enum Position {
 type Loaded = Result<(), Diagnostic>;
 
 pub(super) fn load(packages: &[Package], files: &mut Files) -> Result<Index, Diagnostic> {
-    let mut loader = Loader { index: Index::default(), files, open: HashSet::new() };
+    let mut loader =
+        Loader { index: Index::default(), files, open: HashSet::new(), fields: Vec::new() };
     for package in packages {
         for (kind, file) in package.targets(loader.files) {
             if kind == TargetKind::Development {
@@ -77,6 +80,12 @@ pub(super) fn load(packages: &[Package], files: &mut Files) -> Result<Index, Dia
         index.crates.insert(alias.into(), definition.unwrap_or(foreign));
     }
     index.declare_what_macros_make();
+    for (owner, field) in loader.fields {
+        if index.written(&field.output, &field.setting).is_code {
+            index.code_fields.insert((owner, field.name.clone()), ItemId(index.items.len()));
+            index.items.push(Declared { sends: true, ..field });
+        }
+    }
     Ok(index)
 }
 
@@ -236,12 +245,20 @@ impl Loader<'_> {
             _ => TypeForm::Data(items::fields(written)),
         };
         if let Some(owner) = place.setting.owner {
-            if let ("Target", TypeForm::Alias(target)) = (&**name, form) {
-                self.index.owners[owner.0].target = Some(target);
+            if let TypeForm::Alias(ty) = form {
+                self.index.associated.entry(name.clone()).or_default().push((owner, ty));
             }
             return Ok(());
         }
         let setting = Setting { generics: generics.into(), ..place.setting.clone() };
+        if let (Keyword::Struct, TypeForm::Data(fields)) = (written.keyword, &form) {
+            let id = TypeId(self.index.types.len());
+            for (name, ty) in fields {
+                let field = declared(name, Form::Field, &written.header[0], &[], place);
+                let field = Declared { output: ty.clone(), setting: setting.clone(), ..field };
+                self.fields.push((id, field));
+            }
+        }
         self.index.add_type(name.clone(), DeclaredType { setting: setting.clone(), form });
         if written.keyword != Keyword::Trait {
             return Ok(());
@@ -345,7 +362,7 @@ impl Index {
         implemented: Tokens,
     ) -> OwnerId {
         let resolved = Default::default();
-        self.owners.push(Owner { setting, self_type, implemented, target: None, resolved });
+        self.owners.push(Owner { setting, self_type, implemented, resolved });
         OwnerId(self.owners.len() - 1)
     }
 }

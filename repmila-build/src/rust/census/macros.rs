@@ -16,6 +16,8 @@ struct Rules {
     /// The names of functions and modules. One that is an argument has its `$`.
     functions: BTreeSet<Rc<str>>,
     constants: BTreeSet<Rc<str>>,
+    /// The names of functions that `paste!` makes, with `$` for each argument in them.
+    pasted: BTreeSet<String>,
     types: BTreeSet<Rc<str>>,
     /// They have an `impl` block.
     implement: bool,
@@ -52,6 +54,10 @@ impl Index {
         let mut values =
             names(&rules.functions, &words, |word| !word.starts_with(char::is_uppercase));
         values.extend(names(&rules.constants, &words, |word| !word.contains(char::is_lowercase)));
+        for pattern in &rules.pasted {
+            let words = words.iter().filter_map(Token::word);
+            values.extend(words.map(|word| pattern.replace('$', &snake_case(word)).into()));
+        }
         for name in &values {
             if setting.owner.is_some() || !self.is_declared(name, setting.scope) {
                 self.name(name.clone(), id, &setting);
@@ -92,6 +98,9 @@ impl Index {
                             ("fn" | "mod", Some(name)) => {
                                 rules.functions.insert(name.clone());
                             }
+                            ("fn", None) => {
+                                rules.pasted.extend(pair[1].group().and_then(|name| pasted(name)))
+                            }
                             ("const" | "static", Some(name)) => {
                                 rules.constants.insert(name.clone());
                             }
@@ -125,6 +134,32 @@ fn names(
         names.extend(words.iter().filter_map(Token::word).filter(|word| fits(word)).cloned());
     }
     names
+}
+
+/// The name that the inside of `[<get_ $name:snake>]` gives.
+fn pasted(tokens: &[Token]) -> Option<String> {
+    let [open, pieces @ .., _] = tokens else { return None };
+    let mut name = String::new();
+    for (position, piece) in pieces.iter().enumerate() {
+        let is_modifier = pieces[..position].last().is_some_and(|before| before.is(":"));
+        match piece.word() {
+            Some(word) if word.starts_with('$') => name.push('$'),
+            Some(word) if !is_modifier => name.push_str(word),
+            _ => {}
+        }
+    }
+    open.is("<").then_some(name)
+}
+
+fn snake_case(word: &str) -> String {
+    let mut snake = String::new();
+    for letter in word.chars() {
+        if letter.is_uppercase() && !snake.is_empty() {
+            snake.push('_');
+        }
+        snake.extend(letter.to_lowercase());
+    }
+    snake
 }
 
 /// Whether a word is spelled like a type or a variant, and not like a constant or a function.

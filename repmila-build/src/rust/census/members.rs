@@ -87,6 +87,14 @@ impl Index {
         found
     }
 
+    /// The methods of this name that the receiver's type is known to have, whatever their arguments.
+    pub(super) fn methods_of(&self, receiver: &Type, name: &str) -> Vec<Target> {
+        let usage = Usage { arguments: None, is_method: true, result: Outcome::Unclear };
+        let mut targets = self.members(receiver, name, usage);
+        targets.retain(|target| target.certainty > Certainty::Guess);
+        targets
+    }
+
     fn is_wrapper(&self, ty: &Type) -> bool {
         ty.fit == Fit::Exactly
             && matches!(&self.types[ty.parts[0].0].form, TypeForm::Data(fields) if fields.len() == 1)
@@ -139,7 +147,7 @@ impl Index {
             Form::MacroCall => {
                 !(item.sends && usage.is_method && usage.result == Outcome::NoFuture)
             }
-            Form::Macro => false,
+            Form::Macro | Form::Field => false,
         }
     }
 

@@ -33,7 +33,7 @@ pub struct Census {
     by_location: HashMap<Location, Vec<ItemId>>,
 }
 
-/// A function, a constant, a `macro_rules!`, or a call of a macro that stands among items.
+/// A function, a constant, a `macro_rules!`, a call of a macro among items, or a field with closures.
 pub struct Item {
     pub name: Rc<str>,
     /// Where its name is written.
@@ -43,16 +43,20 @@ pub struct Item {
     /// A parameter or a field of `self` is RePMILA's `Tx`, so it can only run inside a transaction.
     pub takes_tx: bool,
     pub is_macro_call: bool,
+    /// It is a field that holds closures. Its uses repeat those of the items that fill it.
+    pub is_field: bool,
     pub uses: Vec<Use>,
 }
 
 /// Something in an item that is SQL or may lead to it.
+#[derive(Clone)]
 pub struct Use {
     pub what: Used,
     pub at: Stretch,
     pub within: Within,
 }
 
+#[derive(Clone)]
 pub enum Used {
     /// A string. `{}` stands for any part that is not known.
     Text(Rc<str>),
@@ -126,14 +130,15 @@ impl Census {
     pub fn take(packages: &[Package], files: &mut Files) -> Result<Self, Diagnostic> {
         let index = load::load(packages, files)?;
         let mut census = Self { items: Vec::new(), by_location: HashMap::new() };
-        let mut origins = Vec::new();
+        let mut senders = Vec::new();
+        let mut stored = Vec::new();
         for (position, declared) in index.items.iter().enumerate() {
             let id = ItemId(position);
             let scanned = scanner::scan(&index, id, files);
-            let is_sql = |used: &Use| matches!(used.what, Used::Text(_) | Used::Query { .. });
-            if scanned.calls_sqlx || scanned.uses.iter().any(is_sql) {
-                origins.push(id);
+            if scanned.calls_sqlx {
+                senders.push(id);
             }
+            stored.extend(scanned.stored);
             let location = Stretch::new(&declared.file, declared.span, declared.span).start();
             census.by_location.entry(location.clone()).or_default().push(id);
             census.items.push(Item {
@@ -142,10 +147,16 @@ impl Census {
                 sends: declared.sends,
                 takes_tx: index.takes_tx(id),
                 is_macro_call: matches!(declared.form, names::Form::MacroCall),
+                is_field: matches!(declared.form, names::Form::Field),
                 uses: scanned.uses,
             });
         }
-        census.keep_mentions_that_lead_to(origins);
+        for (field, used) in stored {
+            census.items[field.0].uses.push(used);
+        }
+        let is_sql = |used: &Use| matches!(used.what, Used::Text(_) | Used::Query { .. });
+        let holders = census.ids().filter(|id| census[*id].uses.iter().any(is_sql));
+        census.keep_mentions_that_lead_to(holders.chain(senders).collect());
         Ok(census)
     }
 

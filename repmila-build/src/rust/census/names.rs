@@ -15,7 +15,7 @@ use super::types::Type;
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct ScopeId(pub usize);
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct TypeId(pub usize);
 
 #[derive(Clone, Copy)]
@@ -27,8 +27,12 @@ pub(super) struct Index {
     pub items: Vec<Declared>,
     pub types: Vec<DeclaredType>,
     pub owners: Vec<Owner>,
+
+    /// What `impl` blocks give for associated types, by name.
+    pub associated: HashMap<Rc<str>, Vec<(OwnerId, Tokens)>>,
     /// Methods and associated items, by name.
     pub members: HashMap<Rc<str>, Vec<ItemId>>,
+    pub code_fields: HashMap<(TypeId, Rc<str>), ItemId>,
     pub macros: HashMap<Rc<str>, Vec<ItemId>>,
     /// What a name means at the start of a path, if nothing in scope has it.
     pub crates: HashMap<Rc<str>, Definition>,
@@ -87,6 +91,8 @@ pub(super) enum Form {
     Macro,
     /// A call of a macro among items. It stands for all that the macro may define.
     MacroCall,
+    /// A struct's field that holds code. It stands for all that any struct expression puts in it.
+    Field,
 }
 
 pub(super) struct DeclaredType {
@@ -107,8 +113,7 @@ pub(super) struct Owner {
     pub setting: Setting,
     pub self_type: Tokens,
     pub implemented: Tokens,
-    /// The `Target` of an implementation of `Deref`.
-    pub target: Option<Tokens>,
+
     /// `self_type` and `implemented`, once they have been resolved.
     pub resolved: OnceCell<(Type, Type)>,
 }

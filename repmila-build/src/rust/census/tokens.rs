@@ -28,8 +28,13 @@ pub(super) enum Kind {
     ModulePath(Rc<str>),
 }
 
-/// The marks of two characters that would mean something else if they were read apart.
-const PAIRS: [&str; 8] = ["::", "=>", "->", "==", "!=", "<=", "&&", ".."];
+/// Whether two marks would mean something else if they were read apart.
+fn is_pair(first: char, second: char) -> bool {
+    matches!(
+        (first, second),
+        (':', ':') | ('=' | '-', '>') | ('=' | '!' | '<', '=') | ('&', '&') | ('.', '.')
+    )
+}
 
 impl Token {
     /// Whether it is this word or mark.
@@ -85,6 +90,16 @@ pub(super) fn read(stream: TokenStream, depth: usize) -> Result<Tokens, TooDeep>
             (TokenTree::Punct(mark), [TokenTree::Group(outer), after @ ..])
                 if mark.as_char() == '#' && outer.delimiter() == Delimiter::Bracket =>
             {
+                // Most attributes are doc comments, which are not worth reading.
+                if outer
+                    .stream()
+                    .into_iter()
+                    .next()
+                    .is_some_and(|name| matches!(name, TokenTree::Ident(name) if name == "doc"))
+                {
+                    rest = after;
+                    continue;
+                }
                 let attribute = read(outer.stream(), depth + 1)?;
                 rest = if marks_test(&attribute) { after_attributed(after) } else { after };
                 match module_path(&attribute) {
@@ -105,10 +120,10 @@ pub(super) fn read(stream: TokenStream, depth: usize) -> Result<Tokens, TooDeep>
                 Kind::Word(if name == "crate" { "crate".into() } else { format!("${name}").into() })
             }
             (TokenTree::Punct(mark), _) => {
-                let mut text = mark.to_string();
+                let mut text = String::from(mark.as_char());
                 if let (Spacing::Joint, [TokenTree::Punct(next), after @ ..]) =
                     (mark.spacing(), after)
-                    && PAIRS.contains(&format!("{mark}{next}").as_str())
+                    && is_pair(mark.as_char(), next.as_char())
                 {
                     text.push(next.as_char());
                     rest = after;
@@ -116,7 +131,8 @@ pub(super) fn read(stream: TokenStream, depth: usize) -> Result<Tokens, TooDeep>
                 Kind::Mark(text.into())
             }
             (TokenTree::Ident(name), _) => {
-                Kind::Word(name.to_string().trim_start_matches("r#").into())
+                let name = name.to_string();
+                Kind::Word(name.strip_prefix("r#").unwrap_or(&name).into())
             }
             (TokenTree::Literal(literal), _) => match syn::Lit::new(literal.clone()) {
                 syn::Lit::Str(text) => Kind::Text(text.value().into()),
@@ -253,8 +269,9 @@ pub(super) fn arguments(tokens: &[Token]) -> Vec<&[Token]> {
     let mut start = 0;
     let mut position = 0;
     while let Some(token) = tokens.get(position) {
+        let before = tokens[start..position].last();
         let opens_closure = token.is("|")
-            && tokens[start..position].iter().all(|before| before.is_any(&["move", "async", "&"]));
+            && before.is_none_or(|before| before.is_any(&["move", "async", "&", ":"]));
         if opens_closure {
             position += 1 + find(&tokens[position + 1..], &["|"]);
         } else if token.is("::") {

@@ -19,6 +19,10 @@ const COLLECTIONS: [&str; 12] = [
     "Result", "RwLock", "Vec", "VecDeque",
 ];
 
+/// A value of these types runs code that was written where the value was made.
+const CODE: [&str; 9] =
+    ["AsyncFn", "AsyncFnMut", "AsyncFnOnce", "BoxFuture", "Fn", "FnMut", "FnOnce", "Future", "fn"];
+
 /// How many aliases, bounds and supertraits are followed in a row. They can form cycles.
 const DEPTH: usize = 6;
 
@@ -31,6 +35,8 @@ pub(super) struct Type {
     pub has_tx: bool,
     /// It is or holds a type parameter, which a caller fills in.
     pub is_generic: bool,
+    /// It is or holds a closure, a function pointer or a future.
+    pub is_code: bool,
 }
 
 /// How a value relates to the parts of its type.
@@ -69,6 +75,7 @@ impl Type {
         }
         self.has_tx |= other.has_tx;
         self.is_generic |= other.is_generic;
+        self.is_code |= other.is_code;
     }
 
     pub fn with(mut self, other: &Self) -> Self {
@@ -148,9 +155,8 @@ impl Index {
             return Type::unknown();
         }
         if &**first == "Self" || is_parameter {
-            // An associated type may be anything.
-            if path.len() > 1 {
-                return Type::unknown();
+            if let [_, .., name] = path {
+                return self.associated_type(name, depth);
             }
             if let (false, Some(owner)) = (is_parameter, setting.owner) {
                 return self.owner(owner).0.clone();
@@ -167,6 +173,16 @@ impl Index {
             Definition::Module(_) | Definition::Item(_) => None,
         };
         Type::any_of(self.resolve(setting.scope, path).into_iter().filter_map(of_definition))
+    }
+
+    /// It may be anything, and above all what some `impl` block gives under that name.
+    fn associated_type(&self, name: &str, depth: usize) -> Type {
+        let mut any = Type::unknown();
+        for (owner, tokens) in self.associated.get(name).into_iter().flatten() {
+            let setting = &self.owners[owner.0].setting;
+            any.absorb(&self.written_within(tokens, setting, depth.min(1)));
+        }
+        any
     }
 
     fn declared(&self, id: TypeId, depth: usize) -> Type {
@@ -256,11 +272,10 @@ impl Index {
         let mut whole = base.clone();
         for _ in 0..DEPTH {
             let before = whole.parts.len();
-            for (position, owner) in self.owners.iter().enumerate() {
-                let Some(target) = &owner.target else { continue };
-                let (own, _) = self.owner(OwnerId(position));
+            for (owner, target) in self.associated.get("Target").into_iter().flatten() {
+                let (own, _) = self.owner(*owner);
                 if own.candidates().iter().any(|part| whole.candidates().contains(part)) {
-                    whole.absorb(&self.written(target, &owner.setting));
+                    whole.absorb(&self.written(target, &self.owners[owner.0].setting));
                     whole = whole.derived();
                 }
             }
@@ -307,6 +322,7 @@ fn foreign(path: &[Rc<str>]) -> Type {
         fit: if is_collection { Fit::Collection } else { Fit::Among },
         // A name with no path has come in by a glob.
         has_tx: matches!(segments.as_slice(), ["Tx"] | ["repmila_sqlx", "Tx"]),
+        is_code: segments.last().is_some_and(|last| CODE.contains(last)),
         ..Type::default()
     }
 }

@@ -124,6 +124,15 @@ fn a_function_on_the_pool_is_found_by_any_mention() {
 }
 
 #[test]
+fn a_closure_in_a_field_is_found_where_the_field_is_used() {
+    let items = "type Reader = Arc<dyn Fn(PgPool, i32) -> BoxFuture<'static, Result<i32>>>;
+        pub struct Hooks { read: Reader, clock: fn() -> u64 }
+        pub fn hooks() -> Hooks { Hooks { clock: now, read: Arc::new(|pool, id| Box::pin(async move { peek(&pool).await })) } }";
+    is_refused("hooks: &Hooks", "(hooks.read)(pool.clone(), 1).await?", items);
+    builds_quietly("hooks: &Hooks", "(hooks.clock)()", items);
+}
+
+#[test]
 fn a_query_that_the_evaluator_loses_is_refused() {
     is_refused(
         "",
@@ -169,6 +178,37 @@ fn a_function_or_method_that_a_macro_makes_is_found() {
         store!(Balances, \"SELECT balance FROM account\"); store!(Notes, \"SELECT body FROM note\");";
     is_refused("balances: &Balances", "balances.load().await", method);
     builds_quietly("notes: &Notes", "notes.load().await", method);
+}
+
+#[test]
+fn a_function_whose_name_a_macro_pastes_together_is_found() {
+    let items = "macro_rules! getter { ($row:ident, $sql:expr) => { paste::paste! {
+        async fn [<get_ $row:snake>](pool: &PgPool) { query($sql).fetch_one(pool).await; } } } }
+        getter!(FirstAccount, READ);";
+    is_refused("", "get_first_account(pool).await", items);
+}
+
+#[test]
+fn a_method_that_a_macro_calls_on_its_argument_is_found() {
+    let items = "macro_rules! first { ($store:expr) => { $store.get(1) } }
+        macro_rules! call { ($store:expr, $method:ident) => { $store.$method(1).await } }";
+    is_refused("accounts: &Accounts", "keep(first!(accounts))", items);
+    is_refused("accounts: &Accounts", "call!(accounts, get)?", items);
+    builds_quietly("cache: &Cache", "call!(cache, get)?", items);
+}
+
+#[test]
+fn awaiting_a_value_runs_its_into_future() {
+    let items = "struct Peek(PgPool); impl IntoFuture for Peek {
+        fn into_future(self) -> Self::IntoFuture { Box::pin(async move { peek(&self.0).await }) } }";
+    is_refused("", "Peek(pool.clone()).await?", items);
+}
+
+#[test]
+fn a_method_on_the_pool_is_found_through_an_associated_type() {
+    let items = "trait Has { type Store; fn store(&self) -> &Self::Store; }
+        impl Has for App { type Store = Accounts; fn store(&self) -> &Self::Store { &self.accounts } }";
+    is_refused("app: &impl Has", "keep(app.store().get(1))", items);
 }
 
 #[test]

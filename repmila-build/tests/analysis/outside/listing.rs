@@ -117,6 +117,18 @@ fn copy_prepare_and_a_choice_of_texts_are_listed() {
 }
 
 #[test]
+fn text_that_is_built_at_run_time_is_listed_where_a_pool_sends_it() {
+    lists_the_marked_lines(
+        r#"
+        pub async fn run(pool: &PgPool, sql: String) {
+            pool.execute(AssertSqlSafe(sql)).await; // listed
+            pool.execute(AssertSqlSafe(format!("DELETE FROM note WHERE id = {}", 1))).await;
+            tracing::info!("{:?}", other::run(pool, "DELETE FROM account").await); // listed
+        }"#,
+    );
+}
+
+#[test]
 fn text_that_the_compiler_puts_together_is_read_whole() {
     let source = r#"
         pub const JOINED: &str = concat!("DELETE FROM ", "account"); // listed

@@ -44,7 +44,10 @@ impl Scanner<'_> {
         let (mut position, mut ty) = self.operand(tokens);
         loop {
             match &tokens[position..] {
-                [dot, word, ..] if dot.is(".") && word.is("await") => position += 2,
+                [dot, word, ..] if dot.is(".") && word.is("await") => {
+                    self.awaited(&ty, word);
+                    position += 2;
+                }
                 [dot, Token { kind: Kind::Word(name) | Kind::Literal(name), .. }, rest @ ..]
                     if dot.is(".") =>
                 {
@@ -53,7 +56,7 @@ impl Scanner<'_> {
                         _ => 0,
                     };
                     if rest.get(turbofish).and_then(Token::parentheses).is_none() {
-                        ty = self.index.field(&ty, name, &self.item.setting);
+                        ty = self.field(&ty, name, &tokens[position + 1]);
                         position += 2;
                         continue;
                     }
@@ -76,6 +79,19 @@ impl Scanner<'_> {
                     position += 1;
                 }
                 _ => return (position.max(1), ty),
+            }
+        }
+    }
+
+    /// Awaiting a value of one of the program's types runs that type's own code.
+    fn awaited(&mut self, ty: &Type, at: &Token) {
+        if ty.fit != Fit::Exactly {
+            return;
+        }
+        for name in ["into_future", "poll"] {
+            let targets = self.index.methods_of(ty, name);
+            if !targets.is_empty() {
+                self.note(Used::Call(targets), self.stretch(at, at));
             }
         }
     }
@@ -138,7 +154,8 @@ impl Scanner<'_> {
             let fields =
                 next.and_then(|next| next.parentheses().or(next.braces().filter(is_fields)));
             if let Some(fields) = fields {
-                own.absorb(&self.block(fields));
+                let held = self.initialisers(&own, fields);
+                own.absorb(&held);
             }
             return (path.length + usize::from(fields.is_some()), own);
         }
@@ -222,6 +239,7 @@ impl Scanner<'_> {
         self.scanned.calls_sqlx |= is_sqlx;
         let mut around = self.around_arguments(&at, is_sqlx || self.any_sends(&targets));
         around.is_awaited |= tokens[length - 1].word().is_some_and(|name| waits_for_futures(name));
+        around.is_data &= Outcome::before(after(tokens, length)) != Outcome::Awaited;
         let passed = self.block_in(around, list);
         let ty = self.result(&targets, otherwise.derived().with(&passed));
         if !targets.is_empty() {
@@ -269,6 +287,14 @@ impl Scanner<'_> {
         }
         if targets.is_empty() {
             around.closure_input = Some(receiver.clone());
+        }
+        around.is_data &= result != Outcome::Awaited || TAKE_DATA.contains(&name);
+        // sqlx takes text that is built at run time only in this wrapper.
+        if is_sqlx && path(&inner).segments.last().is_some_and(|last| &**last == "AssertSqlSafe") {
+            let outer = std::mem::replace(&mut self.around, around);
+            self.query(&inner, at);
+            self.around = outer;
+            return (Type::default(), None);
         }
         let passed = self.block_in(around, &inner);
         let stored = STORE.contains(&name).then(|| passed.clone());

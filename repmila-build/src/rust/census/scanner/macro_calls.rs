@@ -1,14 +1,15 @@
 //! Calls of macros: those that make text, those that make queries, and all others.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::rc::Rc;
 
 use super::calls::{in_sqlx, waits_for_futures};
 use super::{Around, Scanner};
 use crate::files::normal;
-use crate::rust::census::tokens::{Kind, Token, arguments, find, path};
+use crate::rust::census::tokens::{Kind, Token, arguments, each_level, find, path};
 use crate::rust::census::types::{Fit, Type};
-use crate::rust::census::{Certainty, Stretch, Target, Used, Within};
+use crate::rust::census::{Certainty, ItemId, Stretch, Target, Used, Within};
 
 /// The strings in these are shown to people or compared, and never sent.
 const MESSAGES: [&str; 32] = [
@@ -61,9 +62,10 @@ impl Scanner<'_> {
         let is_sqlx_by_path = definitions.iter().filter_map(in_sqlx).any(|path| path.len() > 1);
         if let (Some(own), false) = (self.index.macros.get(name), is_sqlx_by_path) {
             let exact = |item: &_| Target { item: *item, certainty: Certainty::Exact };
-            let targets: Vec<_> = own.iter().map(exact).collect();
+            let mut targets: Vec<_> = own.iter().map(exact).collect();
             let around = self.around_arguments(&at, self.any_sends(&targets));
             let passed = self.block_in(around, inner);
+            targets.extend(self.methods_in_rules(own, inner, &passed));
             self.note(Used::Call(targets), at);
             return Type::unknown().with(&passed);
         }
@@ -96,6 +98,23 @@ impl Scanner<'_> {
                 Type::unknown().with(&passed)
             }
         }
+    }
+
+    /// The methods that the rules of these macros call on what they are `passed`. Only the call has
+    /// the receiver's type, and it may give the method's name too.
+    fn methods_in_rules(&self, macros: &[ItemId], inner: &[Token], passed: &Type) -> Vec<Target> {
+        let mut names = BTreeSet::new();
+        for id in macros {
+            each_level(&self.index.items[id.0].body, &mut |tokens| {
+                let after_dots = tokens.windows(2).filter(|pair| pair[0].is("."));
+                names.extend(after_dots.filter_map(|pair| pair[1].word()).cloned());
+            });
+        }
+        if names.iter().any(|name| name.starts_with('$')) {
+            names.extend(inner.iter().filter_map(Token::word).cloned());
+        }
+        let receiver = Type { fit: Fit::Among, ..passed.clone() };
+        names.iter().flat_map(|name| self.index.methods_of(&receiver, name)).collect()
     }
 
     /// Declares the `name` of each `name = future => handler`, as `select!` has them.

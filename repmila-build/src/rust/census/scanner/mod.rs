@@ -4,6 +4,7 @@
 //! over one token at a time, and every group is entered.
 
 mod calls;
+mod fields;
 mod macro_calls;
 
 use proc_macro2::Delimiter;
@@ -27,6 +28,8 @@ pub(super) struct Scanned {
     pub uses: Vec<Use>,
     /// It calls a method with the name of one that sends a query.
     pub calls_sqlx: bool,
+    /// Those of its uses that it stores in fields which hold code.
+    pub stored: Vec<(ItemId, Use)>,
 }
 
 struct Scanner<'a> {
