@@ -1,129 +1,124 @@
-//! What the plan assumed about the schema, for `Db::verify`.
+//! What the plan assumed about the database, for `Db::verify`.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{list, literals};
 use crate::plan::{Decision, Sources};
-use crate::schema::{ForeignKey, RelationId, Schema, Value};
-use crate::sql::{Attachment, KeyAction, Name};
+use crate::schema::{Fact, Presence, RelationId, Routine, Schema};
+use crate::sql::Name;
+
+/// The Rust expression for the catalog. The first of `candidates` is the plan that runs by default.
+pub(super) fn catalog(sources: &Sources, candidates: &[Decision]) -> String {
+    let schema = &sources.models.schema;
+    format!(
+        "Catalog {{ relations: {}, routines: {}, added: {} }}",
+        list(reached_relations(sources).into_iter().map(|id| relation(schema, id))),
+        list(
+            reached_routines(sources).into_iter().map(|(own, overloads)| routine(own, &overloads))
+        ),
+        list(added_sql(sources, candidates)),
+    )
+}
 
 fn name(name: &Name) -> String {
     format!("({:?}, {:?})", name.schema.as_deref().unwrap_or("public"), name.name)
 }
 
-pub(super) fn catalog(sources: &Sources, _candidates: &[Decision]) -> String {
+fn reached_relations(sources: &Sources) -> BTreeSet<RelationId> {
     let schema = &sources.models.schema;
-    let models: Vec<_> = sources
-        .members
-        .iter()
-        .flat_map(|member| &member.derived.statements)
-        .map(|statement| &statement.model)
-        .collect();
-    let named: BTreeSet<_> = sources
-        .members
-        .iter()
-        .flat_map(|member| member.derived.template.operations())
-        .map(|operation| &operation.table)
-        .collect();
-    let mut relations: BTreeSet<_> =
-        models.iter().flat_map(|model| model.relations.iter().copied()).collect();
-    relations
-        .extend(schema.ids().filter(|id| named.contains(&schema[*id].current_name().to_string())));
-    relations.retain(|id| !schema[*id].open && schema[*id].name.now().is_some());
-
-    let mut routines: BTreeMap<&Name, Vec<&str>> = BTreeMap::new();
-    let used: BTreeSet<_> = models
-        .iter()
-        .flat_map(|model| &model.routines)
-        .map(|routine| &schema.routines[*routine].definition.name)
-        .collect();
-    for definition in schema
-        .routines
-        .iter()
-        .map(|routine| &routine.definition)
-        .filter(|definition| used.contains(&definition.name) && !definition.aggregate)
-    {
-        routines.entry(&definition.name).or_default().push(&definition.source);
+    let mut relations = BTreeSet::new();
+    let mut in_templates = BTreeSet::new();
+    for derived in sources.members.iter().map(|member| &member.derived) {
+        for statement in &derived.statements {
+            relations.extend(statement.model.relations.iter().copied());
+        }
+        in_templates.extend(derived.template.operations().map(|operation| &operation.table));
     }
-    let routines = routines.into_iter().map(|(own, bodies)| {
-        format!("Routine {{ name: {}, bodies: {} }}", name(own), literals(bodies))
-    });
-    format!(
-        "Catalog {{ relations: {}, routines: {} }}",
-        list(relations.into_iter().map(|id| relation(schema, id))),
-        list(routines)
-    )
+    let is_in_template =
+        |id: &RelationId| in_templates.contains(&schema[*id].current_name().to_string());
+    relations.extend(schema.ids().filter(is_in_template));
+    relations.retain(|id| schema[*id].name.now().is_some());
+    relations
+}
+
+/// Every overload of each function that a statement can call.
+fn reached_routines(sources: &Sources) -> BTreeMap<&Name, Vec<&Routine>> {
+    let routines = &sources.models.schema.routines;
+    let statements = sources.members.iter().flat_map(|member| &member.derived.statements);
+    let called = statements.flat_map(|statement| &statement.model.routines);
+    let called: BTreeSet<_> = called.map(|position| &routines[*position].definition.name).collect();
+    let mut overloads: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for routine in routines.iter().filter(|routine| !routine.definition.aggregate) {
+        if called.contains(&routine.definition.name) {
+            overloads.entry(&routine.definition.name).or_default().push(routine);
+        }
+    }
+    overloads
 }
 
 fn relation(schema: &Schema, id: RelationId) -> String {
     let table = &schema[id];
-    let columns = || table.live_columns().filter(|_| table.view.is_none());
-    let keys: BTreeSet<_> =
-        table.indexes.iter().filter_map(|index| index.key()).map(|key| table.names(key)).collect();
-    let incoming = schema
-        .references_to(id)
-        .into_iter()
-        .filter(|(child, key)| key.target == id && *child != id);
-    let foreign_keys = table
-        .foreign_keys
-        .iter()
-        .map(|key| (id, key))
-        .chain(incoming)
-        .map(|(child, key)| foreign_key(schema, child, key));
-    let function = |written: &Option<Name>| {
-        let written = written.clone().unwrap_or_default();
-        let known = schema
-            .routines_named(&written)
-            .first()
-            .map(|routine| schema.routines[*routine].definition.name.clone());
-        let builtin = written.name.starts_with("tsvector_update")
-            || written.name.starts_with("suppress_redundant");
-        known.unwrap_or(Name {
-            schema: written.schema.or(builtin.then(|| "pg_catalog".to_owned())),
-            name: written.name,
-        })
-    };
-    let triggers = table.attached(Attachment::Trigger).map(|trigger| {
-        format!("({:?}, {})", trigger.name, name(&function(&trigger.what.function)))
-    });
-    let names = |kind| {
-        literals(table.attached(kind).map(|attached| &attached.name).collect::<BTreeSet<_>>())
+    let fact = |Fact { subject, details, presence, expressions }| {
+        format!(
+            "\n            Fact {{ subject: {subject:?}, details: {}, required: {}, expressions: {} }}",
+            literals(details),
+            presence == Presence::Sure,
+            literals(expressions),
+        )
     };
     format!(
-        "\n        Relation {{ name: {}, is_view: {}, columns: {}, generated: {}, keys: {}, other_unique: {}, foreign_keys: {}, triggers: {}, policies: {}, rules: {}, children: {} }}",
+        "\n        Relation {{ name: {}, kind: {:?}, required: {}, lists_all_columns: {}, facts: {} }}",
         name(&table.current_name()),
-        table.view.is_some(),
-        literals(columns().map(|(name, _)| name)),
-        literals(
-            columns()
-                .filter(|(_, column)| matches!(column.value, Value::Generated(_)))
-                .map(|(name, _)| name)
-        ),
-        list(keys.iter().map(literals)),
-        table.indexes.iter().filter(|index| index.is_unique() && index.key().is_none()).count(),
-        list(foreign_keys),
-        list(triggers),
-        names(Attachment::Policy),
-        names(Attachment::Rule),
-        list(schema.children(id).map(|child| name(&schema[child].current_name()))),
+        table.kind(),
+        table.presence == Presence::Sure,
+        !table.open,
+        list(schema.facts(id).into_iter().map(fact)),
     )
 }
 
-fn foreign_key(schema: &Schema, child: RelationId, key: &ForeignKey) -> String {
-    let code = |action| match action {
-        KeyAction::NoAction => 'a',
-        KeyAction::Restrict => 'r',
-        KeyAction::Cascade => 'c',
-        KeyAction::SetNull => 'n',
-        KeyAction::SetDefault => 'd',
+fn routine(own: &Name, overloads: &[&Routine]) -> String {
+    let overload = |routine: &&Routine| {
+        format!(
+            "Overload {{ body: {:?}, volatile: {}, required: {} }}",
+            routine.definition.source,
+            routine.definition.volatile,
+            routine.presence == Presence::Sure,
+        )
     };
     format!(
-        "ForeignKey {{ from: {}, columns: {}, to: {}, on_delete: {:?}, on_update: {:?}, deferrable: {} }}",
-        name(&schema[child].current_name()),
-        literals(schema[child].list(&key.columns)),
-        name(&schema[key.target].current_name()),
-        code(key.rules.on_delete),
-        code(key.rules.on_update),
-        key.rules.deferrable,
+        "Routine {{ name: {}, overloads: {} }}",
+        name(own),
+        list(overloads.iter().map(overload))
     )
+}
+
+/// Each promoted read and probe of any candidate, once for each function.
+fn added_sql(sources: &Sources, candidates: &[Decision]) -> Vec<String> {
+    let mut seen = BTreeSet::new();
+    let mut added = Vec::new();
+    for (rank, candidate) in candidates.iter().enumerate() {
+        for (position, member) in sources.members.iter().enumerate() {
+            // A candidate whose SQL cannot be written is not offered for tuning.
+            let Ok(rewrites) = sources.rewrites(member, position, candidate) else { continue };
+            for (statement, rewrite) in rewrites {
+                let Some(original) = member.derived.statements[statement].sql.as_deref() else {
+                    continue;
+                };
+                for sql in rewrite.probes.into_iter().chain([rewrite.sql]) {
+                    if sql == original || !seen.insert((position, sql.clone())) {
+                        continue;
+                    }
+                    let tables = sources.models.schema.tables_in(&sql);
+                    added.push(format!(
+                        "\n        AddedSql {{ function: {:?}, original: {original:?}, sql: {sql:?}, locks: {}, reads: {}, only_for_tuning: {} }}",
+                        member.derived.template.name,
+                        list(tables.outermost.iter().map(name)),
+                        list(tables.all.iter().map(name)),
+                        rank > 0,
+                    ));
+                }
+            }
+        }
+    }
+    added
 }

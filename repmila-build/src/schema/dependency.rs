@@ -15,6 +15,12 @@ pub enum Presence {
     Sure,
 }
 
+impl Presence {
+    pub fn is_sure(self) -> bool {
+        self == Self::Sure
+    }
+}
+
 /// Something that others can depend on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Object {

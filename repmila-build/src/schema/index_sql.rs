@@ -39,8 +39,14 @@ impl Schema {
             return None;
         }
         let mut expression = self.spell(table, &part.value)?;
-        if !matches!(part.value.spelling.as_ref()?.words.as_slice(), [Word::Column(_)]) {
-            expression = format!("({expression})");
+        match part.value.spelling.as_ref()?.words.as_slice() {
+            [Word::Column(column)] => {
+                // A domain over an enum can be indexed, and yet has no `=` of its own.
+                if let Some(base) = self.enum_beneath(&table.columns[*column]) {
+                    expression = format!("({expression}::{})", self.spell_type(base)?);
+                }
+            }
+            _ => expression = format!("({expression})"),
         }
         if let Some(collation) = &part.collation {
             let collation = name_sql(&self.collation_name(collation));

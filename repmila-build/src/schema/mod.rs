@@ -6,6 +6,7 @@
 mod dependency;
 mod edit;
 mod entity;
+mod facts;
 mod fresh;
 mod index_sql;
 mod load;
@@ -13,10 +14,12 @@ mod relation;
 mod replay;
 mod shape;
 mod spelling;
+mod statement_tables;
 mod timeline;
 mod types;
 
 pub use dependency::{Object, Presence, Uses};
+pub use facts::Fact;
 pub use index_sql::IndexItem;
 pub use load::load;
 pub use relation::*;

@@ -49,8 +49,6 @@ pub struct View {
 pub struct Column {
     pub name: Timeline<String>,
     pub presence: Presence,
-    /// The type as it was written, which later renames may have made wrong.
-    pub type_text: Option<String>,
     /// `None` if it is not known, as for an expression in CREATE TABLE AS.
     pub(super) data_type: Option<DataType>,
     pub(super) collation: Option<Collation>,
@@ -76,6 +74,8 @@ pub enum Value {
 #[derive(Clone, Debug, Default)]
 pub struct Formula {
     pub columns: Vec<ColumnId>,
+    /// It has a name that is no column's, and so is taken to read them all.
+    pub(super) reads_whole_row: bool,
     pub calls: Vec<Name>,
     /// What it uses besides the row.
     pub uses: Uses,
@@ -113,6 +113,7 @@ pub struct Index {
 pub struct IndexPart {
     pub value: Formula,
     pub(super) label: String,
+    pub(super) is_cast: bool,
     pub(super) collation: Option<Collation>,
     pub(super) operator_class: Option<Name>,
     /// The operator by which two values clash, if it is not that of uniqueness.
@@ -167,6 +168,8 @@ pub struct Attach {
     pub presence: Presence,
     pub epoch: Epoch,
     pub what: Attached,
+    /// A constraint trigger is also a constraint, whose name is changed apart from its own.
+    pub(super) constraint_name: Option<String>,
     /// A trigger's function, if a migration defines it.
     pub function: Option<RoutineId>,
     /// `None` if it is not known. The analysis takes every trigger to be able to fire.
@@ -180,7 +183,6 @@ impl Column {
         Self {
             name: Timeline::new(epoch, name.to_owned()),
             presence: Presence::Sure,
-            type_text: None,
             data_type: None,
             collation: None,
             value: Value::Null,
@@ -271,11 +273,11 @@ impl Relation {
     /// The names of its constraints. An index that no constraint made is not among them.
     pub fn constraints(&self) -> impl Iterator<Item = (&String, Presence)> {
         let indexes = self.indexes.iter().filter(|index| index.kind.is_constraint());
-        let triggers = self.attachments.iter().filter(|trigger| trigger.what.is_constraint);
+        let triggers = self.attachments.iter();
         (indexes.map(|index| (&index.name, index.presence)))
             .chain(self.checks.iter().map(|(check, _)| (&check.name, check.presence)))
             .chain(self.declared_keys().map(|key| (&key.name, key.presence)))
-            .chain(triggers.map(|trigger| (&trigger.name, trigger.presence)))
+            .chain(triggers.filter_map(|it| Some((it.constraint_name.as_ref()?, it.presence))))
     }
 
     /// Every expression that is stored with the table.

@@ -37,6 +37,7 @@ impl Formula {
                 self.columns.push(*column);
             }
         }
+        self.reads_whole_row |= other.reads_whole_row;
         self.calls.extend(other.calls.iter().cloned());
         self.uses.merge(&other.uses);
     }
@@ -60,8 +61,9 @@ impl Schema {
             match part {
                 Expr::Call(name, _) => formula.calls.push(name.clone()),
                 Expr::Column(names) | Expr::Star(names) => {
-                    // A name that is no column's may stand for the whole row.
-                    let columns = match column_in(&self[table], names) {
+                    let found = column_in(&self[table], names);
+                    formula.reads_whole_row |= found.is_none();
+                    let columns = match found {
                         Some((_, column)) => vec![column],
                         None => (0..self[table].columns.len()).collect(),
                     };

@@ -124,7 +124,7 @@ impl Schema {
         };
         let own = layers[0];
         let beneath = layers[layers.len() - 1];
-        if matches!(beneath.base, BaseType::Outside(_)) {
+        if self.is_unknown(beneath) {
             return None;
         }
         let own_name = name(own, matches!(own.base, BaseType::BuiltIn(_)));
@@ -139,13 +139,21 @@ impl Schema {
         let Some(data_type) = &column.data_type else { return CollationName::Unknown };
         let Some(collation) = self.effective_collation(column) else {
             let layers = self.layers(data_type);
-            let is_outside = layers.iter().any(|layer| matches!(layer.base, BaseType::Outside(_)));
+            let is_outside = layers.iter().any(|layer| self.is_unknown(layer));
             return if is_outside { CollationName::Unknown } else { CollationName::Default };
         };
         match (self.collation_name(collation).name, self.is_deterministic(collation)) {
             (name, _) if name == "default" => CollationName::Default,
             (name, Some(deterministic)) => CollationName::Named { name, deterministic },
             (_, None) => CollationName::Unknown,
+        }
+    }
+
+    fn is_unknown(&self, data_type: &DataType) -> bool {
+        match data_type.base {
+            BaseType::Defined(id) => matches!(self.entity(id).kind, EntityKind::UncertainType),
+            BaseType::Outside(_) => true,
+            BaseType::BuiltIn(_) | BaseType::Row(_) => false,
         }
     }
 
@@ -219,6 +227,15 @@ impl Schema {
             _ => None,
         };
         std::iter::successors(Some(data_type), beneath).collect()
+    }
+
+    /// The enum beneath the column's type, if that is a domain over one.
+    pub(super) fn enum_beneath<'s>(&'s self, column: &'s Column) -> Option<&'s DataType> {
+        let layers = self.layers(column.data_type.as_ref()?);
+        let [_, .., base] = layers.as_slice() else { return None };
+        let BaseType::Defined(id) = base.base else { return None };
+        let is_array = layers.iter().any(|layer| layer.written.array);
+        (matches!(self.entity(id).kind, EntityKind::Enum) && !is_array).then_some(*base)
     }
 
     /// The column's own collation, or else that of its nearest domain that has one.

@@ -1,15 +1,16 @@
-//! What the plan assumed about the schema. Names are spelled as the catalog stores them.
+//! What the plan assumed about the database. Names are spelled as the catalog stores them.
 
-/// The relations and routines that the analysed statements can reach.
+/// The relations and routines that the analysed statements can reach, and the SQL that the plan adds.
 #[derive(Debug)]
 pub struct Catalog {
     pub relations: &'static [Relation],
     pub routines: &'static [Routine],
+    pub added: &'static [AddedSql],
 }
 
 impl Catalog {
     /// The catalog of a plan that assumes nothing.
-    pub const EMPTY: Self = Self { relations: &[], routines: &[] };
+    pub const EMPTY: Self = Self { relations: &[], routines: &[], added: &[] };
 }
 
 /// A schema and a name within it. The schema is `public` wherever the SQL named none.
@@ -19,40 +20,52 @@ pub type Name = (&'static str, &'static str);
 #[derive(Debug)]
 pub struct Relation {
     pub name: Name,
-    pub is_view: bool,
-    /// Empty for a view.
-    pub columns: &'static [&'static str],
-    pub generated: &'static [&'static str],
-    /// The columns, sorted, of each unique key that is whole, plain and immediate. No repeats.
-    pub keys: &'static [&'static [&'static str]],
-    /// How many partial, expression or deferrable unique indexes and exclusion constraints it has.
-    pub other_unique: usize,
-    /// The foreign keys that start or end here.
-    pub foreign_keys: &'static [ForeignKey],
-    /// Each user-defined trigger's name and function.
-    pub triggers: &'static [(&'static str, Name)],
-    pub policies: &'static [&'static str],
-    pub rules: &'static [&'static str],
-    /// The tables that inherit from it or are its partitions.
-    pub children: &'static [Name],
+    /// `table`, `view`, `materialized view` or `foreign table`.
+    pub kind: &'static str,
+    /// False if the migrations make it only under a condition. The analysis holds either way.
+    pub required: bool,
+    pub lists_all_columns: bool,
+    pub facts: &'static [Fact],
 }
 
+/// One thing that the catalog should say of a relation, in the words of `verify/facts.sql`.
 #[derive(Debug)]
-pub struct ForeignKey {
-    pub from: Name,
-    /// In the order of the declaration.
-    pub columns: &'static [&'static str],
-    pub to: Name,
-    /// The codes of `pg_constraint.confdeltype` and `confupdtype`.
-    pub on_delete: char,
-    pub on_update: char,
-    pub deferrable: bool,
+pub struct Fact {
+    /// Such as `column price`.
+    pub subject: &'static str,
+    /// The words that may follow the subject, such as ` of type int4`. Empty if any may.
+    pub details: &'static [&'static str],
+    /// False if the database may have it and need not.
+    pub required: bool,
+    /// The expressions that belong to it, as the migrations wrote them. Empty if any will do.
+    pub expressions: &'static [&'static str],
 }
 
 /// A function or procedure whose body was analysed.
 #[derive(Debug)]
 pub struct Routine {
     pub name: Name,
-    /// One `pg_proc.prosrc` for each overload. Empty for a body that is not a string.
-    pub bodies: &'static [&'static str],
+    pub overloads: &'static [Overload],
+}
+
+#[derive(Debug)]
+pub struct Overload {
+    /// Its `pg_proc.prosrc`, which is empty for a body that is not a string.
+    pub body: &'static str,
+    pub volatile: bool,
+    pub required: bool,
+}
+
+/// A promoted read or a probe.
+#[derive(Debug)]
+pub struct AddedSql {
+    pub function: &'static str,
+    /// The function's own statement, whose arguments `sql` is sent with.
+    pub original: &'static str,
+    pub sql: &'static str,
+    /// The tables whose rows it locks or writes back.
+    pub locks: &'static [Name],
+    pub reads: &'static [Name],
+    /// The plan that the program starts with does not send it.
+    pub only_for_tuning: bool,
 }

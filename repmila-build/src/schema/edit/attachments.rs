@@ -54,6 +54,10 @@ impl Editor<'_> {
             Claim::Won | Claim::Contested => self.remove_attachments(id, |old| old.is(kind, name)),
             Claim::Free => {}
         }
+        // PostgreSQL has no error of its own for a constraint trigger with a constraint's name.
+        if what.is_constraint && self.schema[id].constraints().any(|(own, _)| own == name) {
+            self.rely_on(Presence::Possible)?;
+        }
         self.push_attached(id, kind, name, what)
     }
 
@@ -86,6 +90,7 @@ impl Editor<'_> {
             presence: self.certainty,
             epoch: self.schema.epoch,
             what: what.clone(),
+            constraint_name: what.is_constraint.then(|| name.to_owned()),
             function,
             firing: Some(Firing::Ordinary),
             formula,
@@ -135,7 +140,7 @@ impl Editor<'_> {
         name: &str,
         to: &str,
     ) -> Edited {
-        if !self.find_attached(id, kind, name)? {
+        if !self.find_attached(id, kind, name)? || name == to {
             return Ok(());
         }
         let holder = self.attached_presence(id, kind, to);

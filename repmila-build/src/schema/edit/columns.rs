@@ -8,13 +8,11 @@ use crate::sql::{ColumnDefinition, ColumnValue, Dependents, Name, Reach, TypeNam
 
 impl Column {
     pub(super) fn take_type_of(&mut self, other: &Self) {
-        self.type_text.clone_from(&other.type_text);
         self.data_type.clone_from(&other.data_type);
         self.collation.clone_from(&other.collation);
     }
 
     fn forget_type(&mut self) {
-        self.type_text = None;
         self.data_type = None;
         self.collation = None;
     }
@@ -53,7 +51,6 @@ impl Editor<'_> {
 
     fn typed(&self, type_name: &TypeName, collation: Option<&Name>) -> Column {
         Column {
-            type_text: Some(type_name.written.clone()),
             data_type: Some(self.schema.resolve_type(type_name, self.path)),
             collation: collation.map(|name| self.schema.resolve_collation(name, self.path)),
             ..Column::new(self.schema.epoch, "")

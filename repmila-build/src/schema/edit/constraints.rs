@@ -2,7 +2,7 @@
 
 use super::names::Avoid;
 use super::{Claim, Condition, Edited, Editor, IfTaken, unknown};
-use crate::schema::{Check, ColumnId, ForeignKey, Formula, Presence, RelationId};
+use crate::schema::{Attach, Check, ColumnId, ForeignKey, Formula, Presence, RelationId};
 use crate::sql::{Constraint, Dependents, ForeignKeyDefinition, IndexKind, NamedConstraint};
 
 impl Editor<'_> {
@@ -198,6 +198,15 @@ impl Editor<'_> {
             self.schema[id].checks.push((check, formula));
         }
         self.change_foreign_keys(id, name, |key, _| to.clone_into(&mut key.name));
+        let is_meant = |trigger: &Attach| trigger.constraint_name.as_deref() == Some(name);
+        let mut triggers = self.schema[id].attachments.clone();
+        triggers.retain(is_meant);
+        self.remove_attachments(id, is_meant);
+        for trigger in triggers {
+            let constraint_name = Some(to.to_owned());
+            let presence = trigger.presence.min(certainty);
+            self.schema[id].attachments.push(Attach { constraint_name, presence, ..trigger });
+        }
         Ok(())
     }
 

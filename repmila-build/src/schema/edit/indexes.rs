@@ -84,7 +84,11 @@ impl Editor<'_> {
                 return Ok(());
             }
         }
-        self.at_most(presence, |editor| editor.place_index(id, index, name));
+        let names = match name {
+            Some(name) => vec![name.clone()],
+            None => self.made_up_index_names(id, &index, index.kind),
+        };
+        self.at_most(presence, |editor| editor.place_index(id, &index, names));
         Ok(())
     }
 
@@ -133,23 +137,34 @@ impl Editor<'_> {
         IndexPart {
             value,
             label: item.label.clone(),
+            is_cast: matches!(item.value.expr, Expr::Cast(..)),
             collation,
             operator_class: item.operator_class.clone(),
             operator: item.operator.clone(),
         }
     }
 
-    /// Puts an index on the table, under `name` or else under each name that it may be given.
-    pub(super) fn place_index(&mut self, id: RelationId, index: Index, name: Option<&String>) {
+    /// Each name that PostgreSQL may make up for the index, if it names it as one of this kind.
+    pub(super) fn made_up_index_names(
+        &self,
+        id: RelationId,
+        index: &Index,
+        kind: IndexKind,
+    ) -> Vec<String> {
         let labels = index.parts.iter().map(|part| part.label.clone());
         let labels = distinct_labels(labels.chain(self.schema[id].list(&index.included)));
-        let names = match (name, index.kind) {
-            (Some(name), _) => vec![name.clone()],
-            (None, IndexKind::Primary) => self.made_up_names(id, &[], "pkey", Avoid::Both),
-            (None, IndexKind::Unique) => self.made_up_names(id, &labels, "key", Avoid::Both),
-            (None, IndexKind::Exclusion) => self.made_up_names(id, &labels, "excl", Avoid::Both),
-            (None, _) => self.made_up_names(id, &labels, "idx", Avoid::Relations),
-        };
+        match kind {
+            IndexKind::Primary => self.made_up_names(id, &[], "pkey", Avoid::Both),
+            IndexKind::Unique => self.made_up_names(id, &labels, "key", Avoid::Both),
+            IndexKind::Exclusion => self.made_up_names(id, &labels, "excl", Avoid::Both),
+            IndexKind::Plain | IndexKind::UniqueIndex => {
+                self.made_up_names(id, &labels, "idx", Avoid::Relations)
+            }
+        }
+    }
+
+    /// Puts an index on the table. If it has one of several names, it is possible under each.
+    pub(super) fn place_index(&mut self, id: RelationId, index: &Index, names: Vec<String>) {
         let presence = if names.len() == 1 { self.certainty } else { Presence::Possible };
         let doubtful = presence == Presence::Possible || index.has_own_equality();
         for name in names {

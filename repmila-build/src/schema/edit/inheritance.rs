@@ -5,7 +5,7 @@
 
 use super::{Edited, Editor};
 use crate::schema::{ColumnId, Epoch, Presence, Relation, RelationId, Value};
-use crate::sql::{Dependents, LikeOption, Reach};
+use crate::sql::{Dependents, IndexKind, LikeOption, Reach};
 
 /// For each column of `from`, the position of its namesake in `to`.
 fn positions(from: &Relation, to: &Relation) -> impl Fn(ColumnId) -> Option<ColumnId> + use<> {
@@ -179,7 +179,14 @@ impl Editor<'_> {
             for columns in index.columns.iter_mut().chain([&mut index.included]) {
                 *columns = self.translate(columns, model, id);
             }
-            self.at_most(index.presence, |editor| editor.place_index(id, index, None));
+            // PostgreSQL names the copy of a WITHOUT OVERLAPS key as an exclusion constraint.
+            let has_operator = index.parts.iter().any(|part| part.operator.is_some());
+            let naming = match index.kind {
+                IndexKind::Unique if has_operator => IndexKind::Exclusion,
+                kind => kind,
+            };
+            let names = self.made_up_index_names(id, &index, naming);
+            self.at_most(index.presence, |editor| editor.place_index(id, &index, names));
         }
     }
 

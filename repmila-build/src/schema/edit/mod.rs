@@ -1,5 +1,6 @@
 //! Applies one definition to the schema, as PostgreSQL would.
 
+mod alter;
 mod attachments;
 mod columns;
 mod constraints;

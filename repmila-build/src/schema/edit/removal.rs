@@ -112,7 +112,7 @@ impl Editor<'_> {
         Ok(())
     }
 
-    /// Drops the temporary objects of the session that ran the migrations.
+    /// Drops the temporary objects of the session.
     pub(in crate::schema) fn drop_temporary_objects(&mut self) {
         self.schema.epoch.0 += 1;
         for object in self.members("pg_temp") {

@@ -8,7 +8,7 @@ use crate::schema::edit::Holder;
 use crate::schema::entity::Namespace;
 use crate::schema::types::BaseType;
 use crate::schema::{Object, Presence, RelationId, Schema};
-use crate::sql::{self, Guard, Lookup, ObjectClass, TypeName};
+use crate::sql::{self, Guard, Lookup, NAME_LIMIT, ObjectClass, TypeName, clip};
 
 /// A value in a guard.
 #[derive(Clone, Debug, PartialEq)]
@@ -51,6 +51,12 @@ impl Datum {
             (Self::Null, _) | (_, Self::Null) => Self::Null,
             (Self::Number(left), Self::Number(right)) => Self::Boolean(left.cmp(right) == order),
             _ if order != Ordering::Equal => Self::Unknown,
+            // PostgreSQL cuts a long constant that it compares with a name, and not a long variable.
+            (Self::Text(left), Self::Text(right))
+                if left != right && clip(left, NAME_LIMIT) == clip(right, NAME_LIMIT) =>
+            {
+                Self::Unknown
+            }
             (Self::Text(_), Self::Text(_))
             | (Self::Oid(_), Self::Oid(_))
             | (Self::Boolean(_), Self::Boolean(_)) => Self::Boolean(self == other),

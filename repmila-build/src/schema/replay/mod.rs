@@ -5,17 +5,19 @@
 
 mod blocks;
 mod catalogs;
+mod foresight;
 mod guards;
 mod session;
+mod table_rows;
 
 use session::{Lifetime, PathChange, PathSetting, Session, evaluated_once, path_change};
 
-use super::edit::{Condition, Edited, Editor, Stop, USE_A_DUMP};
+use super::edit::{Edited, Editor, Stop, USE_A_DUMP};
 use super::{Presence, RoutineId, Schema, shape};
 use crate::diagnostic::Problem;
 use crate::limits;
 use crate::sql::{
-    Alteration, Attachment, Definition, Ending, EntityDefinition, Expr, Name, Query, StatementKind,
+    Attachment, Definition, Ending, EntityDefinition, Expr, Name, Query, StatementKind,
 };
 
 pub(super) struct Replay {
@@ -78,12 +80,13 @@ impl Replay {
         }
     }
 
+    /// The next migration may run in another session, so it cannot count on temporary objects.
     pub fn end_migration(&mut self) {
         self.session.end_migration();
+        self.edit(|editor| editor.drop_temporary_objects());
     }
 
     pub fn finish(mut self) -> Schema {
-        self.edit(|editor| editor.drop_temporary_objects());
         // Several foreign keys may be candidates for one name, and the model tells keys by name.
         for table in &mut self.schema.relations {
             for position in 0..table.foreign_keys.len() {
@@ -120,11 +123,6 @@ impl Replay {
         })
     }
 
-    /// Whether a handler catches errors that the replay cannot foresee, such as those that data causes.
-    fn handles_the_unforeseen(&self) -> bool {
-        self.handled.iter().any(|spelling| Condition::parse(spelling).is_none())
-    }
-
     /// The only stops that come out are those that an enclosing handler must deal with.
     fn statement(&mut self, statement: &StatementKind) -> Edited {
         match statement {
@@ -152,7 +150,7 @@ impl Replay {
     fn define(&mut self, definition: &Definition) -> Edited {
         let may_not_run = self.certainty == Presence::Possible;
         if may_not_run && !self.handled.is_empty()
-            || self.handles_the_unforeseen() && may_fail_unforeseen(definition)
+            || foresight::may_be_caught_unforeseen(definition, &self.handled)
         {
             return Err(Stop::Unsure);
         }
@@ -176,9 +174,7 @@ impl Replay {
     }
 
     fn query(&mut self, query: &Query) -> Edited {
-        let only_duplicates =
-            |it: &String| Condition::parse(it).is_some_and(Condition::is_duplicate);
-        if !self.handled.iter().all(only_duplicates) {
+        if !foresight::are_only_duplicates(&self.handled) {
             let reading = shape::read(&self.schema, query, &self.session.path());
             let uses_schema = reading.uses.objects.iter().any(|(_, how)| *how == Presence::Sure);
             if reading.misses || uses_schema {
@@ -253,27 +249,5 @@ impl Replay {
         let result = run(self);
         self.certainty = outer;
         result
-    }
-}
-
-/// Whether the definition can fail because of the data, the server, or an object that depends on it.
-fn may_fail_unforeseen(definition: &Definition) -> bool {
-    let is_foreseeable = |change: &Alteration| match change {
-        Alteration::AddColumn(column) => column.constraints.is_empty(),
-        Alteration::RenameColumn { .. }
-        | Alteration::RenameConstraint { .. }
-        | Alteration::RenameAttached { .. }
-        | Alteration::Add { .. }
-        | Alteration::Drop { .. } => true,
-        _ => false,
-    };
-    match definition {
-        Definition::Alter { changes, .. } => !changes.iter().all(is_foreseeable),
-        Definition::CreateEntity { entity, .. } => {
-            matches!(entity, EntityDefinition::Extension | EntityDefinition::Collation { .. })
-        }
-        Definition::CreateTable(table) => table.query.is_some(),
-        Definition::Rename { .. } | Definition::Ambient(_) => false,
-        _ => true,
     }
 }

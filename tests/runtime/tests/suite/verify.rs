@@ -1,185 +1,104 @@
-//! `Db::verify` names each difference from the live catalog, and nothing else.
+//! `Db::verify` checks that the application's role can run the SQL that the plan adds.
+//!
+//! Its comparison of schemas is tested in `tests/migrations`, with the facts that the build makes.
 
-use repmila_sqlx::__private::{Catalog, ForeignKey, Relation, Routine, Workload};
+use repmila_sqlx::__private::{AddedSql, Catalog, Workload};
 use repmila_sqlx::{Db, Failure};
 use repmila_test_postgres::Database;
 use sqlx::AssertSqlSafe;
+use sqlx::postgres::PgPoolOptions;
 
-use crate::support::failure;
+/// A role that every server has, and that has no privilege on any table.
+const ROLE: &str = "pg_read_all_settings";
 
-const SCHEMA: &str = r#"
-    CREATE FUNCTION touch() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END';
-    CREATE FUNCTION round(int, int, int) RETURNS int LANGUAGE sql RETURN 1;
-    CREATE TABLE owner (b int, a int, "Mail" text, gone int, twice int GENERATED ALWAYS AS (a * 2) STORED,
-        PRIMARY KEY (b, a) INCLUDE ("Mail"), UNIQUE (a, b));
-    ALTER TABLE owner DROP gone;
-    CREATE UNIQUE INDEX ON owner (lower("Mail"));
-    CREATE POLICY mine ON owner USING (true);
-    CREATE TABLE event (id int PRIMARY KEY, a int, b int,
-        FOREIGN KEY (b, a) REFERENCES owner ON DELETE CASCADE) PARTITION BY RANGE (id);
-    CREATE TRIGGER stamp BEFORE UPDATE ON event FOR EACH ROW EXECUTE FUNCTION touch();
-    CREATE TABLE early PARTITION OF event FOR VALUES FROM (0) TO (9);
-    CREATE TABLE late PARTITION OF event DEFAULT;
-    CREATE VIEW summary AS SELECT count(*) FROM event;"#;
-
-const EVENT_OWNER: &[ForeignKey] = &[ForeignKey {
-    from: ("public", "event"),
-    columns: &["b", "a"],
-    to: ("public", "owner"),
-    on_delete: 'c',
-    on_update: 'a',
-    deferrable: false,
-}];
-
-const fn table(name: &'static str, columns: &'static [&'static str]) -> Relation {
-    Relation {
-        name: ("public", name),
-        is_view: false,
-        columns,
-        generated: &[],
-        keys: &[],
-        other_unique: 0,
-        foreign_keys: &[],
-        triggers: &[],
-        policies: &[],
-        rules: &[],
-        children: &[],
-    }
-}
-
-static WORKLOAD: Workload = Workload {
-    id: 0,
-    candidates: &[],
-    catalog: Catalog {
-        relations: &[
-            Relation {
-                generated: &["twice"],
-                keys: &[&["a", "b"]],
-                other_unique: 1,
-                foreign_keys: EVENT_OWNER,
-                policies: &["mine"],
-                ..table("owner", &["b", "a", "Mail", "twice"])
-            },
-            Relation {
-                keys: &[&["id"]],
-                foreign_keys: EVENT_OWNER,
-                triggers: &[("stamp", ("public", "touch"))],
-                children: &[("public", "early"), ("public", "late")],
-                ..table("event", &["id", "a", "b"])
-            },
-            // A partition as a migration declares it, and one as a dump does.
-            table("early", &["id", "a", "b"]),
-            Relation { keys: &[&["id"]], ..table("late", &["id", "a", "b"]) },
-            Relation { is_view: true, ..table("summary", &[]) },
-        ],
-        routines: &[
-            Routine { name: ("public", "touch"), bodies: &["BEGIN RETURN NEW; END"] },
-            Routine { name: ("public", "round"), bodies: &[""] },
-        ],
-    },
+const LOCK: AddedSql = AddedSql {
+    function: "log_out",
+    original: "SELECT person FROM session WHERE token = $1",
+    sql: "SELECT person FROM session WHERE token = $1 FOR NO KEY UPDATE",
+    locks: &[("public", "session")],
+    reads: &[("public", "session")],
+    only_for_tuning: false,
 };
 
-#[tokio::test]
-async fn each_change_to_the_schema_is_named() {
-    let cases: [(&str, &[&str]); 16] = [
-        ("", &[]),
-        (
-            "CREATE INDEX ON owner (a); CREATE TABLE unrelated (); ALTER TABLE owner ADD CHECK (a > 0)",
-            &[],
-        ),
-        (
-            r#"ALTER TABLE owner RENAME "Mail" TO mail"#,
-            &[
-                "public.owner: column mail is only in the database",
-                "public.owner: column Mail is not in the database",
-            ],
-        ),
-        (
-            "ALTER TABLE owner ALTER twice DROP EXPRESSION",
-            &["public.owner: the generation of column twice is not in the database"],
-        ),
-        (
-            "CREATE UNIQUE INDEX ON owner (a)",
-            &["public.owner: unique key (a) is only in the database"],
-        ),
-        (
-            "ALTER TABLE owner ADD CONSTRAINT put_off UNIQUE (a) DEFERRABLE",
-            &[
-                "public.owner: a partial, expression, deferrable or exclusion constraint, perhaps put_off, is only in the database",
-            ],
-        ),
-        (
-            "ALTER TABLE event DROP CONSTRAINT event_pkey",
-            &[
-                "public.event: unique key (id) is not in the database",
-                "public.late: unique key (id) is not in the database",
-            ],
-        ),
-        (
-            "CREATE TABLE note (id int REFERENCES event ON UPDATE SET NULL DEFERRABLE)",
-            &[
-                "public.event: foreign key public.note (id) REFERENCES public.event ON DELETE NO ACTION ON UPDATE SET NULL DEFERRABLE is only in the database",
-            ],
-        ),
-        (
-            "CREATE TRIGGER own AFTER INSERT ON early FOR EACH ROW EXECUTE FUNCTION touch()",
-            &["public.early: trigger own calling public.touch is only in the database"],
-        ),
-        (
-            "DROP POLICY mine ON owner; CREATE RULE mute AS ON DELETE TO summary DO INSTEAD NOTHING",
-            &[
-                "public.owner: policy mine is not in the database",
-                "public.summary: rule mute is only in the database",
-            ],
-        ),
-        (
-            "DROP TABLE late",
-            &[
-                "public.event: child table public.late is not in the database",
-                "public.late: is not in the database",
-            ],
-        ),
-        (
-            "DROP VIEW summary; CREATE TABLE summary ()",
-            &["public.summary: is not a view in the database"],
-        ),
-        (
-            "CREATE OR REPLACE FUNCTION touch() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN OLD; END'",
-            &["public.touch: the function has another body, or other overloads, in the database"],
-        ),
-        (
-            "DROP FUNCTION round(int, int, int)",
-            &["public.round: the function is not in the database"],
-        ),
-        (
-            "CREATE SCHEMA tenant; CREATE TABLE tenant.owner (); SET search_path = public, tenant",
-            &[],
-        ),
-        (
-            "CREATE SCHEMA tenant; CREATE TABLE tenant.owner (); SET search_path = tenant, public;
-             CREATE FUNCTION touch() RETURNS int LANGUAGE sql RETURN 1",
-            &[
-                "public.owner: the connection's search_path finds this name in schema tenant",
-                "public.touch: the connection's search_path finds this name in schema tenant",
-            ],
-        ),
-    ];
+/// It leaves out `$1`, whose type only the original statement shows.
+const PROBE: AddedSql = AddedSql {
+    original: "INSERT INTO session (person, token) VALUES ($1, $2);",
+    sql: "SELECT 1 FROM session WHERE token = $2 FOR KEY SHARE /* for 0 */",
+    ..LOCK
+};
+
+const ADVICE: &str = "`log_out`: the plan locks rows that this role may not lock; run `GRANT UPDATE ON public.session TO pg_read_all_settings`";
+
+/// The lines that `Db::verify` reports for a role with these privileges on `session`.
+async fn reported(privileges: &str, added: AddedSql) -> Vec<String> {
     let database = Database::new().await.unwrap();
-    let db = Db::new(database.pool(1).await.unwrap());
-    for (change, expected) in cases {
-        let reset =
-            "RESET search_path; DROP SCHEMA IF EXISTS public, tenant CASCADE; CREATE SCHEMA public";
-        sqlx::raw_sql(AssertSqlSafe(format!("{reset}; {SCHEMA} {change}")))
-            .execute(db.pool())
-            .await
-            .unwrap();
-        let result = db.verify(WORKLOAD.handle()).await;
-        let message = result.as_ref().err().map(ToString::to_string).unwrap_or_default();
-        assert_eq!(
-            message.lines().skip(1).map(str::trim).collect::<Vec<_>>(),
-            expected,
-            "{change}: {message}"
+    let setup = format!(
+        "CREATE TABLE session (token text PRIMARY KEY, person int); GRANT {privileges} ON session TO {ROLE}"
+    );
+    sqlx::raw_sql(AssertSqlSafe(setup)).execute(&database.pool(1).await.unwrap()).await.unwrap();
+    let options = database.options().options([("role", ROLE)]);
+    let db = Db::new(PgPoolOptions::new().max_connections(1).connect_with(options).await.unwrap());
+
+    let catalog = Catalog { added: vec![added].leak(), ..Catalog::EMPTY };
+    let workload: &Workload = Box::leak(Box::new(Workload { id: 0, candidates: &[], catalog }));
+    let result = db.verify(workload.handle()).await;
+
+    let left = sqlx::query_scalar("SELECT count(*) FROM pg_prepared_statements").persistent(false);
+    let left: i64 = left.fetch_one(db.pool()).await.unwrap();
+    assert_eq!(left, 0, "a pooler would hand a prepared statement to another client");
+    let Err(error) = result else { return Vec::new() };
+    assert_eq!(Failure::of(&error), Some(Failure::SchemaDiffers), "{error}");
+    error.to_string().lines().skip(1).map(|line| line.trim().to_owned()).collect()
+}
+
+#[tokio::test]
+async fn a_lock_without_the_update_privilege_is_reported_with_its_grant() {
+    assert_eq!(reported("SELECT, INSERT", LOCK).await, [ADVICE]);
+    assert_eq!(reported("SELECT, INSERT", PROBE).await, [ADVICE]);
+}
+
+#[tokio::test]
+async fn the_update_privilege_on_one_column_is_enough_for_a_lock() {
+    assert_eq!(reported("SELECT, INSERT, UPDATE (person)", LOCK).await, [""; 0]);
+    assert_eq!(reported("SELECT, INSERT, UPDATE (person)", PROBE).await, [""; 0]);
+}
+
+#[tokio::test]
+async fn a_probe_also_needs_to_read_what_its_insert_only_writes() {
+    let lines = reported("INSERT, UPDATE", PROBE).await;
+    assert!(lines[0].contains("run `GRANT SELECT ON public.session TO"), "{lines:?}");
+}
+
+#[tokio::test]
+async fn a_function_that_the_role_cannot_run_anyway_is_passed_over() {
+    assert_eq!(reported("SELECT", PROBE).await, [""; 0]);
+}
+
+#[tokio::test]
+async fn sql_that_only_tuning_may_send_does_not_fail_the_start() {
+    assert_eq!(reported("SELECT", AddedSql { only_for_tuning: true, ..LOCK }).await, [""; 0]);
+}
+
+#[tokio::test]
+async fn privileges_are_checked_where_only_sqlx_knows_the_types() {
+    let original = "SELECT person FROM session WHERE token = $1 AND $2 IS NULL";
+    assert_eq!(reported("SELECT", AddedSql { original, ..LOCK }).await, [ADVICE]);
+    assert_eq!(reported("SELECT, UPDATE", AddedSql { original, ..LOCK }).await, [""; 0]);
+}
+
+#[tokio::test]
+async fn added_sql_that_does_not_prepare_is_reported_with_its_text() {
+    let broken = [
+        ("SELECT 1 FROM session WHERE token = $2::renamed", "42704"),
+        // `$1` is an integer in the original statement.
+        ("SELECT 1 FROM session WHERE token = $1", "42883"),
+    ];
+    for (sql, sqlstate) in broken {
+        let lines = reported("ALL", AddedSql { sql, ..PROBE }).await;
+        let [line] = lines.as_slice() else { panic!("{lines:?}") };
+        assert!(
+            line.starts_with("`log_out`") && line.contains(sqlstate) && line.ends_with(sql),
+            "{line}"
         );
-        assert!(result.is_ok() || failure(&result) == Some(Failure::SchemaDiffers), "{message}");
     }
 }

@@ -1,0 +1,101 @@
+//! Checks that the connection's role can run a promoted read or a probe, without running it.
+//!
+//! PREPARE finds the errors in names and types, and EXPLAIN those in privileges.
+
+use std::hash::{BuildHasher, RandomState};
+
+use super::snapshot::{Refusal, Snapshot};
+use crate::__private::{AddedSql, Name};
+
+const INSUFFICIENT_PRIVILEGE: &str = "42501";
+
+/// Why the SQL cannot run, if it cannot.
+pub(super) async fn obstacle(
+    snapshot: &mut Snapshot<'_>,
+    added: &AddedSql,
+) -> sqlx::Result<Option<String>> {
+    // The added SQL need not use every argument, so only the original tells their types.
+    let types = match explain(snapshot, added.original, &[]).await? {
+        Ok(types) => types,
+        // This role cannot run the function at all, so the plan takes nothing from it.
+        Err(refusal) if refusal.sqlstate == INSUFFICIENT_PRIVILEGE => return Ok(None),
+        // The statement needs the types that sqlx sends with it, so only privileges can be checked.
+        Err(_) => return missing_grants(snapshot, added, Granted::OnAnyColumn).await,
+    };
+    let Err(Refusal { sqlstate, message }) = explain(snapshot, added.sql, &types).await? else {
+        return Ok(None);
+    };
+    if sqlstate == INSUFFICIENT_PRIVILEGE {
+        for granted in [Granted::OnAnyColumn, Granted::OnTable] {
+            if let Some(advice) = missing_grants(snapshot, added, granted).await? {
+                return Ok(Some(advice));
+            }
+        }
+    }
+    // Other classes of error, such as a timeout or a domain's check of NULL, say nothing of the SQL.
+    let is_fault_of_sql = ["0A", "22", "3F", "42"].iter().any(|class| sqlstate.starts_with(class));
+    Ok(is_fault_of_sql.then(|| {
+        format!(
+            "the plan sends SQL that the database refuses, with {sqlstate} {message}: {}",
+            added.sql
+        )
+    }))
+}
+
+/// Plans a statement, and returns the types of its parameters.
+async fn explain(
+    snapshot: &mut Snapshot<'_>,
+    sql: &str,
+    types: &[String],
+) -> sqlx::Result<Result<Vec<String>, Refusal>> {
+    // A cancelled check may leave its statement on a connection that a pooler gives to another.
+    let name = format!("repmila_verify_{:016x}", RandomState::new().hash_one(sql));
+    let prepare = format!("PREPARE {name}{} AS {sql}", parenthesised(types));
+    if let Err(refusal) = snapshot.attempt(prepare).await? {
+        return Ok(Err(refusal));
+    }
+    let query = sqlx::query_scalar(include_str!("parameters.sql")).persistent(false).bind(&name);
+    let types: Vec<String> = query.fetch_all(snapshot.connection()).await?;
+    let arguments = vec!["NULL".to_owned(); types.len()];
+    let planned =
+        snapshot.attempt(format!("EXPLAIN EXECUTE {name}{}", parenthesised(&arguments))).await?;
+    let deallocated = snapshot.attempt(format!("DEALLOCATE {name}")).await?;
+    Ok(planned.and(deallocated).map(|_| types))
+}
+
+fn parenthesised(items: &[String]) -> String {
+    if items.is_empty() { String::new() } else { format!("({})", items.join(", ")) }
+}
+
+/// What counts as having a privilege.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Granted {
+    /// This is enough for a lock.
+    OnAnyColumn,
+    OnTable,
+}
+
+async fn missing_grants(
+    snapshot: &mut Snapshot<'_>,
+    added: &AddedSql,
+    granted: Granted,
+) -> sqlx::Result<Option<String>> {
+    let locks = added.locks.iter().map(|table| (table, "UPDATE"));
+    let needed: Vec<(&Name, &str)> =
+        locks.chain(added.reads.iter().map(|table| (table, "SELECT"))).collect();
+    let mut grants = Vec::new();
+    for (&(schema, table), privilege) in needed {
+        let query = sqlx::query_scalar(include_str!("grant.sql")).persistent(false);
+        let query =
+            query.bind(schema).bind(table).bind(privilege).bind(granted == Granted::OnAnyColumn);
+        let grant: Option<String> = query.fetch_optional(snapshot.connection()).await?;
+        grants.extend(grant);
+    }
+    if grants.is_empty() {
+        return Ok(None);
+    }
+    Ok(Some(format!(
+        "the plan locks rows that this role may not lock; run `{}`",
+        grants.join("; ")
+    )))
+}
