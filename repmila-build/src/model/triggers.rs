@@ -3,7 +3,7 @@
 use repmila_core::Columns;
 
 use super::walker::{Context, Stage, Walked, Walker};
-use crate::schema::{Attach, RelationId};
+use crate::schema::{Attach, Presence, RelationId};
 use crate::sql::{Attachment, Event};
 
 #[derive(Default)]
@@ -56,8 +56,8 @@ impl Walker<'_> {
                     continue;
                 }
                 self.traits.needs_transaction = true;
-                fired.replaced |=
-                    trigger.what.before && trigger.what.each_row && table.view.is_some();
+                let is_instead = trigger.what.before && trigger.what.each_row && table.view.is_some();
+                fired.replaced |= is_instead && trigger.presence == Presence::Sure;
                 fired.sets.extend(self.trigger(draft, member, trigger, event)?);
             }
         }
