@@ -56,7 +56,8 @@ impl Walker<'_> {
                     continue;
                 }
                 self.traits.needs_transaction = true;
-                let is_instead = trigger.what.before && trigger.what.each_row && table.view.is_some();
+                let is_instead =
+                    trigger.what.before && trigger.what.each_row && table.view.is_some();
                 fired.replaced |= is_instead && trigger.presence == Presence::Sure;
                 fired.sets.extend(self.trigger(draft, member, trigger, event)?);
             }
