@@ -15,13 +15,15 @@
 //! # Ok::<(), repmila_core::NotationError>(())
 //! ```
 
-mod analysis;
+mod access;
 mod counterexample;
 mod flow;
 mod level;
 mod notation;
 mod probes;
 mod promotion;
+mod rules;
+mod search;
 mod survey;
 mod template;
 mod workload;
@@ -38,9 +40,9 @@ pub use workload::{Tracking, Workload};
 /// What the build step needs to make templates from source. Not a stable interface.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::analysis::{MAX_OPERATIONS, unrolled_size};
     pub use crate::flow::{Flow, Label, leaves, leaves_mut, relabel, replace_leaves, simplify};
     pub use crate::probes::spare_key_probes;
+    pub use crate::rules::{MAX_OPERATIONS, unrolled_size};
     pub use crate::survey::{Finding, survey};
     pub use crate::template::{Body, KeyTracking, Origin};
 }

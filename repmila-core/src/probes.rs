@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::analysis::{Index, can_be_split};
+use crate::search::{Index, can_be_split};
 use crate::{Level, Template, Workload};
 
 /// For each template, the tables whose new keys it probes although no cycle could pass that way.

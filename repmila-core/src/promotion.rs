@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use crate::analysis::{Index, Tables, can_be_split};
+use crate::access::Tables;
+use crate::search::{Index, can_be_split};
 use crate::{Columns, Kind, Level, Operation, Template, Workload};
 
 /// How a read is promoted.

@@ -1,7 +1,7 @@
 //! Looks at each template of a workload that was never planned.
 
-use crate::analysis::{Index, shorten};
 use crate::promotion::{drop_spare_locks, is_exposed};
+use crate::search::{Index, shorten};
 use crate::{Counterexample, Level, Read, Workload};
 
 /// A race in which one template is the one that is interrupted.

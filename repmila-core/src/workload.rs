@@ -1,7 +1,7 @@
 //! A set of templates, and the questions that can be asked of it.
 
-use crate::analysis::{Index, allocate, deadlock_prone, shortest_counterexample};
 use crate::notation::parse_templates;
+use crate::search::{Index, allocate, deadlock_prone, shortest_counterexample};
 use crate::{Counterexample, Level, NotationError, Template};
 
 /// Templates that may run concurrently, each any number of times.

@@ -4,8 +4,8 @@ use std::collections::{HashMap, HashSet};
 
 use super::lexer::{Token, tokens};
 use super::{KINDS, NotationError};
-use crate::analysis::{MAX_OPERATIONS, unrolled_size};
 use crate::flow::{Flow, Label};
+use crate::rules::{MAX_OPERATIONS, unrolled_size};
 use crate::template::Body;
 use crate::{Columns, Kind, Operation, Row, Template};
 

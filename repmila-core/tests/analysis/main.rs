@@ -1,8 +1,8 @@
 //! Tests of the analysis through its public interface.
 
+mod allocation;
 mod engine;
 mod every_operation;
-mod extensions;
 mod notation;
 mod published;
 mod schedule;

@@ -5,11 +5,11 @@ use std::ops::BitOrAssign;
 use crate::DependencyKind;
 
 /// A set of columns of one table.
-pub(super) type Bits = u128;
+pub(crate) type Bits = u128;
 
 /// A union of effects conflicts with another effect exactly when one of its members does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(super) struct Effect {
+pub(crate) struct Effect {
     pub reads: Bits,
     pub writes: Bits,
     /// It can observe that the row exists.
@@ -68,7 +68,7 @@ impl BitOrAssign for Effect {
 
 /// What a transaction is sure to do to one row. Only this can rule a cycle out.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(super) struct Certain {
+pub(crate) struct Certain {
     pub reads: Bits,
     pub writes: Bits,
     /// The reads that SERIALIZABLE is sure to record against this very row.

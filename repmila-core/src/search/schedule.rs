@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::access::Path;
-use super::conditions::{Blind, Split};
 use super::index::{Index, Place};
 use super::route::{Hop, Route};
+use crate::access::{Path, View};
+use crate::rules::split_schedule::{Blind, Split};
 use crate::{
     Anomaly, Columns, Counterexample, Dependency, DependencyKind, Event, Kind, Level, Operation,
     Step, Transaction,
@@ -100,7 +100,7 @@ pub(super) fn counterexample(
         _ if split.level != Level::Serializable => None,
         Some(Blind::FreedKey) => Some(enters[0]),
         Some(Blind::Last) => Some(leaves[on_cycle - 1]),
-        None => split.stale_access().untracked.then_some(leaves[0]),
+        None => (!split.stale_access().is_tracked).then_some(leaves[0]),
     };
     let key_freed_at = match route.closure.blind {
         Some(Blind::FreedKey) if blind_spot.is_some() => Some(leaves[on_cycle - 1]),
@@ -172,8 +172,8 @@ fn pause(run: Vec<Draft>, split: &Split<'_>) -> (Vec<Draft>, Vec<Draft>) {
     let closing = split.closing_access();
     // Under a snapshot the pause can come at the very start, which a closing step that sees the
     // latest rows needs.
-    let sees_latest =
-        split.level != Level::ReadCommitted && (closing.ignores_snapshot || closing.effect.reuses);
+    let sees_latest = split.level != Level::ReadCommitted
+        && (closing.view != View::Snapshot || closing.effect.reuses);
     let paused = if sees_latest { paused.min(closing.statement) } else { paused };
     run.into_iter().partition(|Draft { event, leaves, .. }| {
         let at_snapshot = *leaves || event.operation.kind == Kind::Read && !event.operation.cascade;

@@ -1,11 +1,17 @@
-//! Turns a template's control flow into straight lists of operations.
+//! **Branches and loops.** Every path to a commit is tested, and all share one level.
 //!
-//! Branches are listed one by one while they are few. Loops, and branches past that limit, become
-//! *scopes*: stretches that may be skipped, whose operations are certain only to one another.
+//! An operation that may not happen can be a step of a cycle, but cannot rule a cycle out. Listing the
+//! paths one by one keeps an operation certain on the paths that have it. Past 64 paths they are
+//! merged into one list of *scopes*: stretches that may be skipped, whose operations are certain only
+//! to one another. No path is ever dropped.
+//!
+//! A cycle enters a transaction once and leaves it once, so it uses at most two passes of a loop. Each
+//! pass is a scope. A variable that appears only inside the loop names a new row in each pass.
 
 use std::collections::HashMap;
 
 use crate::Operation;
+use crate::access::{Line, Scope, Scopes};
 use crate::flow::{Flow, Label, leaves};
 
 /// The most operations that a template may have with each loop run twice.
@@ -28,74 +34,18 @@ pub fn unrolled_size(sequence: &[Element]) -> usize {
     sequence.iter().map(size).fold(0, usize::saturating_add)
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Scope(usize);
-
-/// A tree whose root is the whole path.
+/// The operations on one path, in order.
 #[derive(Clone)]
-pub(super) struct Scopes {
-    /// Each scope's parent and, for the branches of one choice, a number that they share.
-    nodes: Vec<(usize, Option<usize>)>,
-}
-
-impl Scopes {
-    const ROOT: Scope = Scope(0);
-
-    pub fn optional(&mut self, parent: Scope) -> Scope {
-        self.nodes.push((parent.0, None));
-        Scope(self.nodes.len() - 1)
-    }
-
-    pub fn alternatives(&mut self, parent: Scope, count: usize) -> Vec<Scope> {
-        let first = self.nodes.len();
-        self.nodes.resize(first + count, (parent.0, Some(first)));
-        (first..first + count).map(Scope).collect()
-    }
-
-    /// Whether `outer` runs whenever `inner` does.
-    pub fn implied(&self, outer: Scope, mut inner: Scope) -> bool {
-        while inner.0 > outer.0 {
-            inner.0 = self.nodes[inner.0].0;
-        }
-        inner == outer
-    }
-
-    /// Whether the two lie in different branches of one choice.
-    pub fn exclusive(&self, Scope(mut a): Scope, Scope(mut b): Scope) -> bool {
-        while a != b {
-            if self.nodes[a].1.is_some() && self.nodes[a].1 == self.nodes[b].1 {
-                return true;
-            }
-            let later = if a > b { &mut a } else { &mut b };
-            *later = self.nodes[*later].0;
-        }
-        false
-    }
-}
-
-/// One run of an operation.
-#[derive(Clone)]
-pub(super) struct Line<'w> {
-    pub operation: &'w Operation,
-    /// Equal for lines that are sure to be on the same row. `None` is any row.
-    pub row: Option<usize>,
-    pub statement: usize,
-    /// The last statement that can have run before it, which in a loop is a later one.
-    pub horizon: usize,
-    pub scope: Scope,
-}
-
-#[derive(Clone)]
-pub(super) struct Listing<'w> {
+pub(crate) struct Listing<'w> {
     pub lines: Vec<Line<'w>>,
     pub scopes: Scopes,
 }
 
-/// Every execution of `body` that commits is a subsequence of one of these, up to rule "a cycle
-/// enters and leaves a transaction once", which makes two passes of a loop enough.
-pub(super) fn list(body: &[Element]) -> Vec<Listing<'_>> {
+/// The paths through `body`. Whatever two steps a cycle can use in a run that commits, one of the paths
+/// has both.
+pub(crate) fn list(body: &[Element]) -> Vec<Listing<'_>> {
     let start = Partial {
-        listing: Listing { lines: Vec::new(), scopes: Scopes { nodes: vec![(0, None)] } },
+        listing: Listing { lines: Vec::new(), scopes: Scopes::new() },
         scope: Scopes::ROOT,
         leaving: None,
     };
@@ -110,15 +60,19 @@ pub(super) fn list(body: &[Element]) -> Vec<Listing<'_>> {
     }
 }
 
+/// A path that is still being listed.
 #[derive(Clone)]
 struct Partial<'w> {
     listing: Listing<'w>,
     scope: Scope,
+    /// The block that the path has jumped out of, until the listing reaches the end of that block.
     leaving: Option<Label>,
 }
 
+/// The name of a variable, and that of its table.
 type Variable<'w> = (&'w str, &'w str);
 
+/// How many operations of `sequence` use each variable.
 fn uses(sequence: &[Element]) -> HashMap<Variable<'_>, usize> {
     let mut uses = HashMap::new();
     for operation in leaves(sequence).into_iter().flatten() {
@@ -246,5 +200,43 @@ impl<'w> Lister<'w> {
     fn row(&mut self, variable: Variable<'w>) -> usize {
         self.next_row += 1;
         *self.rows.entry(variable).or_insert(self.next_row)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::rules::testing::*;
+
+    /// Where the write of X happens, it makes one of two calls fail. Where it does not, write skew commits.
+    #[test]
+    fn a_write_on_one_branch_protects_only_that_branch() {
+        assert_eq!(lowest("T: R[X: t{a}] W[X: t{a}] W[Y: t{a}]"), "SI");
+        assert_eq!(lowest("T: R[X: t{a}] either { W[X: t{a}] } or { } W[Y: t{a}]"), "SSI");
+    }
+
+    /// The loop can commit before the write of X.
+    #[test]
+    fn a_write_after_an_early_return_protects_nothing() {
+        assert_eq!(
+            lowest("T: R[X: t{a}] W[Y: t{a}] repeat { either { return } or { } } W[X: t{a}]"),
+            "SSI"
+        );
+    }
+
+    /// Forty choices make too many paths to list. The lock is still certain to the write beside it.
+    #[test]
+    fn too_many_paths_keep_what_is_certain_and_no_more() {
+        let branches = "either { R[Z: other{z}] } or { } ".repeat(40);
+        let locked = "either { L[X: t{a}] W[X: t{a}] } or { }";
+        assert_eq!(lowest(&format!("T: {branches} {locked}")), "RC");
+        let skew = "R[X: t{a}] W[Y: t{a}] either { return } or { } W[X: t{a}]";
+        assert_eq!(lowest(&format!("T: {branches} {skew}")), "SSI");
+    }
+
+    /// Sum can read one row before Move and the other after it. T can read one row and write another.
+    #[test]
+    fn each_pass_of_a_loop_has_its_own_rows() {
+        assert_eq!(lowest("Sum: repeat { R[X: t{a}] } Move: U[X: t{a}{a}] U[Y: t{a}{a}]"), "SI RC");
+        assert_eq!(lowest("T: repeat { R[X: t{a}] either { W[X: t{a}] } or { } }"), "SSI");
     }
 }

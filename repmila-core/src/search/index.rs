@@ -2,32 +2,15 @@
 
 use std::collections::HashMap;
 
-use super::access::Path;
-use super::effect::{Certain, Effect};
-use super::tables::Tables;
+use crate::access::{Effect, Path, Role, Tables};
+use crate::rules::paths_of;
+use crate::rules::row_versions::replaces_version;
 use crate::{Template, Tracking, Workload};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Place {
     pub path: usize,
     pub access: usize,
-}
-
-/// All that the conditions need to know of an access in a transaction that is not split.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Role {
-    pub effect: Effect,
-    /// What the access itself is sure to do.
-    pub own: Certain,
-    /// What its transaction is then sure to do to the row.
-    pub certain: Certain,
-    /// What its transaction may do to the row.
-    pub possible: Effect,
-    /// Its transaction conflicts with something on another row too.
-    pub branches_off: bool,
-    pub anti_depends: bool,
-    pub untracked: bool,
-    pub frees_unread_key: bool,
 }
 
 /// Most accesses share their role with many others, so the search mostly visits classes.
@@ -54,7 +37,7 @@ impl<'w> Index<'w> {
         let tables = Tables::new(templates);
         let (mut paths, mut starts) = (Vec::new(), vec![0]);
         for (position, template) in templates.iter().enumerate() {
-            paths.extend(Path::all(position, template, &tables));
+            paths.extend(paths_of(position, template, &tables));
             starts.push(paths.len());
         }
         let mut anything = vec![Effect::default(); tables.count()];
@@ -67,18 +50,14 @@ impl<'w> Index<'w> {
             let conflicting: Vec<_> = (0..path.accesses.len())
                 .filter(|&a| path.accesses[a].effect.conflicts(&anything[path.accesses[a].table]))
                 .collect();
-            for (access, own) in path
-                .accesses
-                .iter()
-                .enumerate()
-                .filter(|_| workload.tracking == Tracking::RowVersions)
-            {
-                if own.certain.changes && own.effect.sees && !own.effect.removes {
+            for (access, own) in path.accesses.iter().enumerate() {
+                if workload.tracking == Tracking::RowVersions && replaces_version(own) {
                     rewriters[own.table].push(Place { path: position, access });
                 }
             }
             for &access in &conflicting {
-                let (table, role) = (path.accesses[access].table, role(path, access, &conflicting));
+                let table = path.accesses[access].table;
+                let role = Role::of(path, access, &conflicting);
                 let class = *known.entry((table, role)).or_insert_with(|| {
                     classes[table].push(Class { role, members: Vec::new() });
                     classes[table].len() - 1
@@ -97,28 +76,4 @@ impl<'w> Index<'w> {
     pub(super) fn template_at(&self, place: Place) -> usize {
         self.paths[place.path].template
     }
-}
-
-fn role(path: &Path<'_>, position: usize, conflicting: &[usize]) -> Role {
-    let access = &path.accesses[position];
-    let mut role = Role {
-        effect: access.effect,
-        own: access.certain,
-        certain: Certain::default(),
-        possible: Effect::default(),
-        branches_off: access.row.is_none(),
-        anti_depends: access.anti_depends,
-        untracked: access.untracked,
-        frees_unread_key: access.frees_unread_key,
-    };
-    for other in path.certain_on_row(position, [position; 2]) {
-        role.certain |= other.certain;
-    }
-    for &other in conflicting.iter().filter(|other| path.compatible(position, **other)) {
-        match path.same_row(position, other) {
-            true => role.possible |= path.accesses[other].effect,
-            false => role.branches_off = true,
-        }
-    }
-    role
 }

@@ -2,16 +2,16 @@
 //!
 //! Only transactions on the stale or the closing row are constrained. Once a cycle can leave both
 //! rows, it can always be completed, if need be through a second run of the split template. So a
-//! verdict needs a walk over two tables, and a route across the workload only serves as a witness.
+//! verdict needs a walk over two tables, and a route across the workload is needed only to show the cycle.
 
 use std::ops::ControlFlow;
 
-use super::access::Path;
-use super::bystander::hidden_cycle;
-use super::conditions::{Closure, RowView, Split};
-use super::effect::Effect;
+use super::hidden_cycle::hidden_cycle;
 use super::index::{Class, Index};
 use super::route::{Route, shortest_route};
+use crate::access::{Effect, Path};
+use crate::rules::paths_of;
+use crate::rules::split_schedule::{Closure, RowView, Split};
 use crate::{Level, Template};
 
 /// The transactions that can stand at one end of the cycle.
@@ -50,7 +50,7 @@ pub(crate) fn can_be_split(
     template: &Template,
     levels: &[Level],
 ) -> bool {
-    let paths = Path::all(position, template, &index.tables);
+    let paths = paths_of(position, template, &index.tables);
     has_cycle(index, &paths, levels[position], levels)
 }
 
@@ -60,11 +60,9 @@ pub(super) fn has_cycle(
     level: Level,
     levels: &[Level],
 ) -> bool {
-    let found = openings(index, paths, level, levels, &mut |opening| match opening.roams
-        || opening.route(index, levels).is_some()
-    {
-        true => ControlFlow::Break(()),
-        false => ControlFlow::Continue(()),
+    let found = openings(index, paths, level, levels, &mut |opening| {
+        let closes = opening.roams || opening.route(index, levels).is_some();
+        if closes { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
     found.is_break() || level == Level::Serializable && hidden_cycle(index, paths, levels).is_some()
 }
@@ -78,7 +76,7 @@ pub(super) fn openings<'a, B>(
 ) -> ControlFlow<B> {
     for path in paths {
         for (stale, read) in
-            path.accesses.iter().enumerate().filter(|(_, access)| access.goes_stale)
+            path.accesses.iter().enumerate().filter(|(_, access)| access.can_go_stale())
         {
             let alone = Split::new(path, level, stale, stale, true);
             if !index.classes[read.table].iter().any(|class| alone.admits_first(&class.role)) {
@@ -90,7 +88,8 @@ pub(super) fn openings<'a, B>(
                 }
                 let must_meet = read.row.is_some() && read.row == access.row;
                 for one_row in [true, false] {
-                    if if one_row { read.table == access.table } else { !must_meet } {
+                    let is_possible = if one_row { read.table == access.table } else { !must_meet };
+                    if is_possible {
                         let split = Split::new(path, level, stale, closing, one_row);
                         openings_of(index, split, levels, visit)?;
                     }

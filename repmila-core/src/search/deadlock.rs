@@ -6,9 +6,9 @@
 
 use std::collections::BTreeSet;
 
-use super::access::{Access, Path};
 use super::index::Index;
 use crate::Kind;
+use crate::access::{Access, Path};
 
 pub(crate) fn deadlock_prone(index: &Index<'_>) -> Vec<bool> {
     let mut edges = vec![BTreeSet::new(); index.templates.len()];

@@ -2,11 +2,11 @@
 
 use std::ops::ControlFlow;
 
-use super::bystander::{Hidden, hidden_cycle};
+use super::hidden_cycle::{Hidden, hidden_cycle};
 use super::index::Index;
+use super::openings::{has_cycle, openings};
 use super::route::{Route, shortest_route};
-use super::search::{has_cycle, openings};
-use super::witness::counterexample;
+use super::schedule::counterexample;
 use crate::{Anomaly, Counterexample, Dependency, Level};
 
 const TOP: Level = Level::Serializable;

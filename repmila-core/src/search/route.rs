@@ -2,11 +2,11 @@
 
 use std::collections::HashSet;
 
-use super::conditions::Closure;
-use super::effect::Certain;
 use super::index::{Index, Place};
-use super::search::{End, Opening};
+use super::openings::{End, Opening};
 use crate::Level;
+use crate::access::Certain;
+use crate::rules::split_schedule::Closure;
 
 /// Which row of the split transaction the cycle is on. The paper's O, N and P.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -37,7 +37,8 @@ struct Entry {
     phase: Phase,
     /// A position in `Walk::visits`.
     before: Option<usize>,
-    /// Otherwise it can only be the last transaction, on the row that it is entered by.
+    /// Whether the cycle may go on to another transaction or another row. If not, this transaction must
+    /// be the last, and close the cycle on the row by which it was entered.
     may_pass: bool,
 }
 

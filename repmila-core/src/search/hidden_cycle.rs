@@ -1,18 +1,15 @@
-//! Cycles that SERIALIZABLE would abort, were it not for a writer at a lower level.
-//!
-//! PostgreSQL records a read against one version of a row, and reports a conflict only with whoever
-//! replaces that version. If that is a transaction below SERIALIZABLE, on whatever column, the
-//! record is lost, and a later write of the row conflicts with nothing. The paper's conditions 6 to
-//! 8 assume that every anti-dependency between SERIALIZABLE transactions is seen.
+//! Finds the cycles that SERIALIZABLE would abort, were it not for a writer at a lower level. The rule
+//! is in [`row_versions`](crate::rules::row_versions).
 
 use std::ops::ControlFlow;
 
-use super::access::Path;
-use super::conditions::Split;
 use super::index::{Index, Place};
+use super::openings::{Opening, openings};
 use super::route::Route;
-use super::search::{Opening, openings};
 use crate::Level;
+use crate::access::Path;
+use crate::rules::row_versions::is_noticed_by_version;
+use crate::rules::split_schedule::Split;
 
 pub(super) struct Hidden<'a> {
     pub split: Split<'a>,
@@ -36,7 +33,7 @@ pub(super) fn hidden_cycle<'a>(
     let mut tables: Vec<_> = paths
         .iter()
         .flat_map(|path| &path.accesses)
-        .filter(|access| access.goes_stale)
+        .filter(|access| access.can_go_stale())
         .map(|access| access.table)
         .collect();
     tables.dedup();
@@ -44,14 +41,14 @@ pub(super) fn hidden_cycle<'a>(
     let found =
         openings(index, paths, Level::RepeatableRead, levels, &mut |mut opening: Opening<'a>| {
             let stale = opening.split.stale_access().clone();
-            // A new row is noticed through its index, not through a version. And a row that the split
-            // transaction holds cannot be replaced at all.
-            opening.firsts.retain(|first| {
-                stale.effect.reads & first.class.role.effect.writes != 0
-                    || stale.effect.sees && first.class.role.effect.removes
-            });
-            let bystander = weak(stale.table)
-                .filter(|_| !opening.split.stale_row.is_held() && !opening.firsts.is_empty());
+            opening
+                .firsts
+                .retain(|first| is_noticed_by_version(&stale.effect, &first.class.role.effect));
+            // No bystander can replace a row that the split transaction holds.
+            if opening.split.stale_row.is_held() || opening.firsts.is_empty() {
+                return ControlFlow::Continue(());
+            }
+            let bystander = weak(stale.table);
             match bystander.and_then(|bystander| Some((bystander, opening.route(index, levels)?))) {
                 Some((bystander, route)) => {
                     ControlFlow::Break(Hidden { split: opening.split, route, bystander })

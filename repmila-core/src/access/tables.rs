@@ -19,7 +19,7 @@ pub(crate) struct Table<'w> {
 }
 
 impl Table<'_> {
-    pub(super) fn bits(&self, columns: &Columns) -> Bits {
+    pub(crate) fn bits(&self, columns: &Columns) -> Bits {
         let known = columns.iter().filter_map(|column| self.written.get(column.as_str()));
         known.fold(0, |all, bit| all | bit)
     }

@@ -1,0 +1,49 @@
+//! An access as the conditions see it in a transaction that is not the split one.
+
+use super::{Certain, Effect, Overwritten, Path};
+
+/// Accesses with the same role can stand for one another in a cycle.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Role {
+    pub effect: Effect,
+    /// What the access itself is sure to do.
+    pub own: Certain,
+    /// What its transaction is sure to do to the row, given that the access happens.
+    pub certain: Certain,
+    /// What its transaction may do to the row.
+    pub possible: Effect,
+    /// Its transaction conflicts with something on another row too, so a cycle can leave this row.
+    pub branches_off: bool,
+    /// Another transaction can overwrite what it has read.
+    pub can_be_overwritten: bool,
+    pub is_tracked: bool,
+    pub frees_unread_key: bool,
+}
+
+impl Role {
+    /// `conflicting` are the accesses of `path` that conflict with something in the workload.
+    pub fn of(path: &Path<'_>, position: usize, conflicting: &[usize]) -> Self {
+        let access = &path.accesses[position];
+        let mut role = Self {
+            effect: access.effect,
+            own: access.certain,
+            certain: Certain::default(),
+            possible: Effect::default(),
+            branches_off: access.row.is_none(),
+            can_be_overwritten: access.overwritten != Overwritten::Never,
+            is_tracked: access.is_tracked,
+            frees_unread_key: access.frees_unread_key,
+        };
+        for other in path.certain_on_row(position, [position; 2]) {
+            role.certain |= other.certain;
+        }
+        for &other in conflicting.iter().filter(|other| path.compatible(position, **other)) {
+            if path.same_row(position, other) {
+                role.possible |= path.accesses[other].effect;
+            } else {
+                role.branches_off = true;
+            }
+        }
+        role
+    }
+}

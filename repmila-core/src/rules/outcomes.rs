@@ -1,0 +1,163 @@
+//! Breaks each operation into its outcomes, by asking each rule for its part.
+
+use super::control_flow::{Listing, list};
+use super::{
+    cascades, caught_errors, existence, freed_keys, locks, on_conflict, own_rows, predicates,
+    row_versions, waits,
+};
+use crate::access::{Access, Certain, Effect, Overwritten, Path, Table, Tables, View};
+use crate::{Kind, Template};
+
+/// What an operation can do to one row.
+pub(super) enum Outcomes {
+    /// It has one outcome, which happens whenever the operation runs.
+    Always(Access),
+    /// It has one outcome, which may not happen.
+    Perhaps(Access),
+    /// It passes over the row, or it acts on it.
+    MissOrHit(Access, Access),
+}
+
+/// The paths of the template at `position` in the workload, with their accesses.
+pub(crate) fn paths_of<'w>(
+    position: usize,
+    template: &'w Template,
+    tables: &Tables<'_>,
+) -> Vec<Path<'w>> {
+    let with_accesses = |Listing { lines, scopes }| {
+        let mut path = Path { template: position, lines, scopes, accesses: Vec::new() };
+        for line in 0..path.lines.len() {
+            let outcomes = outcomes(&path, line, tables.of(path.lines[line].operation));
+            add(&mut path, outcomes);
+        }
+        path
+    };
+    list(&template.body).into_iter().map(with_accesses).collect()
+}
+
+/// Gives each outcome that may not happen a scope of its own. It is then certain only where it is
+/// itself a step of the cycle.
+fn add(path: &mut Path<'_>, outcomes: Outcomes) {
+    match outcomes {
+        Outcomes::Always(access) => path.accesses.push(access),
+        Outcomes::Perhaps(mut access) => {
+            access.scope = path.scopes.optional(access.scope);
+            path.accesses.push(access);
+        }
+        Outcomes::MissOrHit(mut miss, mut hit) => {
+            if hit.row.is_none() {
+                predicates::allow_both(&mut path.scopes, &mut hit);
+            } else {
+                let alternatives = path.scopes.alternatives(hit.scope, 2);
+                miss.scope = alternatives[0];
+                hit.scope = alternatives[1];
+            }
+            // A hit has locked the whole row, so the row does not change until the commit.
+            hit.certain.whole_row = true;
+            hit.overwritten = Overwritten::AfterCommit;
+            path.accesses.extend([miss, hit]);
+        }
+    }
+}
+
+fn outcomes(path: &Path<'_>, line: usize, table: &Table<'_>) -> Outcomes {
+    let operation = path.lines[line].operation;
+    let may_be_absent = existence::may_be_absent(path, line, table);
+    let is_conditional = operation.condition.is_some();
+    let mut hit = hit(path, line, table);
+    let mut miss = miss(path, line, table, &hit);
+    miss.effect.misses = may_be_absent;
+
+    if caught_errors::is_failed_check(operation) {
+        return Outcomes::Always(caught_errors::failed_check(operation, miss));
+    }
+    if operation.cascade {
+        return cascades::outcomes(operation, miss, hit);
+    }
+    match operation.kind {
+        Kind::InsertIfAbsent => return on_conflict::outcomes(operation, miss, hit),
+        Kind::Upsert if is_conditional => return on_conflict::outcomes(operation, miss, hit),
+        Kind::Lock | Kind::Write | Kind::Update | Kind::Delete
+            if may_be_absent || is_conditional =>
+        {
+            return Outcomes::MissOrHit(miss, hit);
+        }
+        Kind::Read => {
+            hit.effect.misses = may_be_absent;
+            if may_be_absent || is_conditional {
+                // SERIALIZABLE tracks a row's version only if the read has found it.
+                hit.certain.tracked_reads = 0;
+            }
+        }
+        Kind::MoveKey => freed_keys::move_key(&mut hit),
+        _ => {}
+    }
+    if is_conditional { Outcomes::Perhaps(hit) } else { Outcomes::Always(hit) }
+}
+
+/// The outcome in which the operation does all that it says to its row.
+fn hit(path: &Path<'_>, position: usize, table: &Table<'_>) -> Access {
+    let line = &path.lines[position];
+    let operation = line.operation;
+    let kind = operation.kind;
+    let reads = table.bits(&operation.reads);
+    let writes = table.bits(&operation.writes);
+    let effect = Effect {
+        reads: reads | predicates::tested_columns(operation, table),
+        writes,
+        sees: !kind.creates() || kind == Kind::Upsert,
+        misses: false,
+        creates: kind.creates(),
+        reuses: kind.creates() && kind != Kind::Append,
+        removes: kind == Kind::Delete,
+        frees: kind == Kind::Delete,
+    };
+    // An upsert that inserts reads and writes no existing row.
+    let is_sure = kind != Kind::Upsert;
+    let certain = Certain {
+        reads: if is_sure { reads } else { 0 },
+        writes: if is_sure { writes } else { 0 },
+        tracked_reads: row_versions::tracked_reads(operation, table),
+        locked_reads: if kind == Kind::Lock { reads } else { 0 },
+        changes: kind.changes(),
+        whole_row: locks::contends_for_whole_row(kind),
+    };
+    Access {
+        line: position,
+        table: table.id,
+        class: None,
+        row: line.row,
+        scope: line.scope,
+        statement: line.statement,
+        effect,
+        certain,
+        missed: false,
+        timing: waits::timing_of_hit(kind),
+        overwritten: locks::overwritten(kind),
+        view: on_conflict::view_of_hit(operation),
+        is_tracked: true,
+        first_committer_wins: !own_rows::may_be_own_row(path, line, table),
+        caught: operation.caught,
+        accepted: operation.accepted,
+        frees_unread_key: freed_keys::frees_unread_key(operation),
+        takes_unchecked_key: freed_keys::takes_unchecked_key(operation),
+    }
+}
+
+/// The outcome in which the operation tests a row and passes over it. That is a plain read.
+fn miss(path: &Path<'_>, position: usize, table: &Table<'_>, hit: &Access) -> Access {
+    let operation = path.lines[position].operation;
+    let tested = predicates::tested_columns(operation, table);
+    let can_meet_row =
+        operation.condition.is_some() || hit.row.is_none() || table.key_moves(operation);
+    Access {
+        effect: Effect { reads: tested, sees: can_meet_row, ..Effect::default() },
+        certain: Certain { reads: tested, ..Certain::default() },
+        missed: true,
+        timing: waits::timing_of_miss(operation, table),
+        overwritten: Overwritten::BeforeCommit,
+        view: View::Snapshot,
+        first_committer_wins: false,
+        ..hit.clone()
+    }
+}
