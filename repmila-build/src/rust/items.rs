@@ -35,6 +35,9 @@ struct FunctionSyntax {
 
 impl Loader<'_> {
     pub(super) fn declare(&mut self, place: &Place, ident: &syn::Ident, target: Target) {
+        if matches!(target, Target::Constant(_)) {
+            self.program.constant_names.insert(name(ident));
+        }
         self.program.modules[place.module.0].names.entry(name(ident)).or_default().push(target);
     }
 

@@ -1,20 +1,16 @@
-//! Follows the modules of each crate through its files, and expands the macros that make items.
+//! Follows the modules of each crate through its files.
 
-use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use proc_macro2::TokenStream;
-use syn::parse::{Parse, ParseStream, Parser};
-use syn::spanned::Spanned;
 
-use super::expand::{CallSite, expand};
+use super::item_macros::ItemMacros;
 use super::items::{ImplHeader, within};
 use super::nesting::beyond_limits;
 use super::resolve::Target;
-use super::syntax::{last_segment, name, segments};
-use super::tokens::{queries_in, words_in};
-use super::{Expansion, ImplKind, Module, ModuleId, Place, Program, UnexpandedMacro};
+use super::syntax::name;
+use super::{Module, ModuleId, Place, Program};
 use crate::diagnostic::{Diagnostic, Problem};
 use crate::files::{Encoding, Files, normal};
 use crate::limits;
@@ -24,23 +20,12 @@ pub(super) struct Loader<'a> {
     pub program: Program,
     /// The first lines of the impl blocks, which can be understood only once all items are known.
     pub headers: Vec<ImplHeader>,
-    packages: &'a [Package],
+    pub packages: &'a [Package],
     files: &'a mut Files,
     errors: Vec<Diagnostic>,
     /// The files being read, outermost first.
     open: Vec<PathBuf>,
-    /// Each `macro_rules!` with its place, by name.
-    definitions: HashMap<String, Vec<(Place, TokenStream)>>,
-    /// The macro calls that stand in the place of items, and are still to be expanded.
-    pending: Vec<PendingMacro>,
-    /// How many more tokens macros may produce.
-    token_budget: usize,
-}
-
-struct PendingMacro {
-    place: Place,
-    call: syn::Macro,
-    folders: Folders,
+    pub macros: ItemMacros,
 }
 
 /// The folders in which a module's children are looked for, without and with `#[path]`.
@@ -48,6 +33,13 @@ struct PendingMacro {
 pub(super) struct Folders {
     children: PathBuf,
     explicit: PathBuf,
+}
+
+impl Folders {
+    /// The folders of a module that is written inside a file.
+    pub fn inline(folder: PathBuf) -> Self {
+        Self { children: folder.clone(), explicit: folder }
+    }
 }
 
 /// Where the files of a module's children lie.
@@ -69,15 +61,13 @@ impl Program {
             files,
             errors: Vec::new(),
             open: Vec::new(),
-            definitions: HashMap::new(),
-            pending: Vec::new(),
-            token_budget: limits::EXPANDED_TOKENS,
+            macros: ItemMacros::default(),
         };
         for position in 0..packages.len() {
             loader.package(position);
         }
         loader.note_renamed_crates();
-        loader.expand_pending_macros();
+        loader.expand_item_macros();
 
         let mut program = loader.program;
         // The globs were asked about while macros were still adding items.
@@ -193,8 +183,7 @@ impl Loader<'_> {
         let explicit = path_attribute(&item.attrs).map(|path| folders.explicit.join(path));
         if let Some((_, items)) = item.content {
             let folder = explicit.unwrap_or_else(|| folders.children.join(&own));
-            let folders = Folders { children: folder.clone(), explicit: folder };
-            return self.items(&place, items, &folders);
+            return self.items(&place, items, &Folders::inline(folder));
         }
         if self.open.len() > limits::CALL_DEPTH {
             let message = format!("the files of modules nest over {} deep", limits::CALL_DEPTH);
@@ -214,102 +203,6 @@ impl Loader<'_> {
             self.file(place, &file, children);
         }
     }
-
-    pub(super) fn define_macro(&mut self, place: &Place, ident: &syn::Ident, rules: TokenStream) {
-        if !place.for_tests {
-            let queries = queries_in(rules.clone());
-            self.program.in_macros.extend(queries.into_iter().map(|span| place.locate(span)));
-        }
-        if self.program[place.module].anonymous {
-            self.program.local_macros.insert(name(ident));
-        }
-        self.program.macros.entry(name(ident)).or_default().extend(rules.clone());
-        self.definitions.entry(name(ident)).or_default().push((place.clone(), rules));
-    }
-
-    /// A macro may be defined in a file that is read later, so its calls wait until the end.
-    pub(super) fn defer_macro(&mut self, place: Place, call: syn::Macro, folders: &Folders) {
-        self.pending.push(PendingMacro { place, call, folders: folders.clone() });
-    }
-
-    fn expand_pending_macros(&mut self) {
-        while !self.pending.is_empty() {
-            for pending in std::mem::take(&mut self.pending) {
-                if !self.expand_macro(&pending) {
-                    self.note_unexpanded(pending);
-                }
-            }
-        }
-    }
-
-    /// Indexes the items that a macro call makes, and tells whether that was possible. If several
-    /// macros have the name, the items of each are indexed.
-    fn expand_macro(&mut self, pending: &PendingMacro) -> bool {
-        let PendingMacro { place, call, folders } = pending;
-        let depth = place.expansion.as_ref().map_or(1, |outer| outer.depth + 1);
-        let is_past_limits = depth > limits::CALL_DEPTH || self.token_budget == 0;
-        if is_past_limits || !self.program.is_own_macro(place, &segments(&call.path)) {
-            return false;
-        }
-        let definitions = self.definitions.get(&last_segment(&call.path)).cloned();
-        let mut expanded = false;
-        for (defined_at, rules) in definitions.into_iter().flatten() {
-            let in_same_package = defined_at.package == place.package;
-            let library = &self.packages[defined_at.package].library;
-            let site = CallSite {
-                crate_name: if in_same_package { "crate" } else { library },
-                span: (defined_at.file != place.file).then(|| call.path.span()),
-            };
-            let Some(output) = expand(&rules, &call.tokens, &site, &mut self.token_budget) else {
-                continue;
-            };
-            let mut shared_names: HashSet<_> = &words_in(&call.tokens) & &output.own_words;
-            if let Some(outer) = &place.expansion {
-                shared_names.extend(outer.shared_names.iter().cloned());
-            }
-            let expansion = Some(Rc::new(Expansion { depth, shared_names }));
-            let place = Place { expansion, ..place.clone() };
-            expanded |= self.index_expansion(&place, output.tokens, folders).is_some();
-        }
-        expanded
-    }
-
-    fn index_expansion(
-        &mut self,
-        place: &Place,
-        tokens: TokenStream,
-        folders: &Folders,
-    ) -> Option<()> {
-        if beyond_limits(tokens.clone()).is_some() {
-            return None;
-        }
-        match place.owner.map(|owner| &self.program[owner].kind) {
-            None => self.items(place, parse_all(tokens)?, folders),
-            Some(ImplKind::TraitDefinition(_)) => {
-                self.trait_members(place, parse_all(tokens)?, folders);
-            }
-            Some(_) => self.impl_members(place, parse_all(tokens)?, folders),
-        }
-        Some(())
-    }
-
-    fn note_unexpanded(&mut self, PendingMacro { place, call, .. }: PendingMacro) {
-        let mut words = words_in(&call.tokens);
-        words.extend(words_in(&self.program.rules_used_by(&last_segment(&call.path))));
-        let location = place.locate(call.path.span());
-        self.program.unexpanded.push(UnexpandedMacro { place, location, words });
-    }
-}
-
-fn parse_all<T: Parse>(tokens: TokenStream) -> Option<Vec<T>> {
-    let parser = |input: ParseStream<'_>| {
-        let mut all = Vec::new();
-        while !input.is_empty() {
-            all.push(input.parse()?);
-        }
-        Ok(all)
-    };
-    parser.parse2(tokens).ok()
 }
 
 /// The text of `#[path = "…"]`.

@@ -13,6 +13,7 @@ mod dispatch;
 mod eval;
 mod expand;
 mod implicit;
+mod item_macros;
 mod items;
 mod load;
 mod nesting;
@@ -74,6 +75,8 @@ pub struct Program {
     impls: Vec<Impl>,
     /// The names of all structs and enums.
     type_names: HashSet<String>,
+    /// The names of all constants outside impl blocks.
+    constant_names: HashSet<String>,
     /// The blocks that hold a function or constant, by the name of that member.
     impls_by_member: HashMap<String, Vec<ImplId>>,
     /// The definition and the impls of each trait, by the name of the trait.

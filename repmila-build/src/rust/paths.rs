@@ -4,7 +4,7 @@ use super::dispatch::{Candidates, Coverage, Naming};
 use super::resolve::Target;
 use super::syntax::{last_segment, name, segments};
 use super::types::{SCALARS, Type};
-use super::{Place, Program};
+use super::{Place, Program, UnexpandedMacro};
 
 pub(super) enum Meaning {
     /// `Ok` or `Some`.
@@ -115,16 +115,27 @@ impl Program {
         }
     }
 
+    /// Whether a macro that was not expanded may define `name` nearer to `user` than what was
+    /// `found`, which then came in by a glob or from around a function.
+    fn macro_may_hide(&self, user: &Place, name: &str, found: &Candidates) -> bool {
+        let functions = found.functions.iter().map(|id| self[*id].place.module);
+        let mut homes = functions.chain(found.constants.iter().map(|id| self[*id].place.module));
+        let is_nearby =
+            |call: &UnexpandedMacro| call.place.module == user.module && call.words.contains(name);
+        homes.any(|home| home != user.module) && self.unexpanded.iter().any(is_nearby)
+    }
+
     /// The meaning of a path that goes only through modules.
     fn module_item(&self, used: &PathUse<'_>, parts: &[&syn::PathSegment]) -> Meaning {
         let targets = self.resolve(used.place, &segments(used.path));
         let mut found = Candidates::none(Coverage::Complete);
         targets.iter().for_each(|target| found.add(target));
         let has_items = !found.functions.is_empty() || !found.constants.is_empty();
-        if !has_items || targets.iter().any(|target| matches!(target, Target::External(_))) {
+        let last = last_segment(used.path);
+        let may_be_foreign = targets.iter().any(|target| matches!(target, Target::External(_)));
+        if !has_items || may_be_foreign || self.macro_may_hide(used.place, &last, &found) {
             found.open();
         }
-        let last = last_segment(used.path);
         match targets.as_slice() {
             _ if has_items => Meaning::Items(found),
             [Target::Variant(id, variant)] => {

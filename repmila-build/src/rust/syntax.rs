@@ -90,6 +90,21 @@ impl Visit<'_> for Mentions {
     }
 }
 
+/// The macro calls in a block that stand as statements, at any depth.
+pub(super) fn statement_macros(block: &syn::Block) -> Vec<syn::Macro> {
+    struct Finder(Vec<syn::Macro>);
+    impl Visit<'_> for Finder {
+        fn visit_stmt_macro(&mut self, statement: &syn::StmtMacro) {
+            self.0.push(statement.mac.clone());
+        }
+
+        fn visit_item(&mut self, _: &syn::Item) {}
+    }
+    let mut finder = Finder(Vec::new());
+    finder.visit_block(block);
+    finder.0
+}
+
 pub(super) fn names_executor(name: &str) -> bool {
     ["Tx", "Source", "Acquire", "PoolConnection", "PgConnection"].contains(&name)
         || name.ends_with("Executor")

@@ -133,7 +133,11 @@ impl Evaluator<'_> {
     ) -> RustValue {
         let program = self.program;
         let name = last_segment(&path.path);
-        let span = start_of(&path.path);
+        let span = match (&path.qself, path.path.segments.last()) {
+            // In `<Type as Trait>::name`, the path starts with the trait, inside the brackets.
+            (Some(_), Some(last)) => last.ident.span(),
+            _ => start_of(&path.path),
+        };
         candidates.functions.retain(|id| program[*id].signature.inputs.len() == call.args.len());
         let is_foreign = candidates.functions.is_empty();
         if is_foreign

@@ -40,7 +40,9 @@ impl Evaluator<'_> {
     /// Dereferences a value until it is of the `wanted` type, as the compiler does to a reference.
     pub(super) fn coerce(&mut self, value: RustValue, wanted: &Type) -> RustValue {
         let actual = value.ty();
-        if !value.is_data() || actual.has_head_of(wanted) {
+        // A `Wrapper<Wrapper<T>>` is dereferenced to fit a `Wrapper<T>`.
+        let is_outer = self.program.own_deref(&actual).is_some() && !actual.may_be(wanted);
+        if !value.is_data() || actual.has_head_of(wanted) && !is_outer {
             return value;
         }
         let next = match (&actual, wanted) {

@@ -7,6 +7,7 @@ use super::Evaluator;
 use super::expr::Operand;
 use super::operators::equals;
 use crate::rust::paths::{Constructor, Meaning};
+use crate::rust::resolve::Target;
 use crate::rust::syntax::{is_frozen, member_name, name};
 use crate::rust::tokens::words_in;
 use crate::rust::trace::{Fact, Implied};
@@ -124,6 +125,9 @@ impl Evaluator<'_> {
         if is_bare && own.starts_with(char::is_uppercase) {
             return self.constant_pattern(None, &binding.ident.clone().into(), value);
         }
+        if is_bare && self.names_constant(&own) {
+            return Implied::default();
+        }
         let own_mutability =
             if binding.mutability.is_some() { Mutability::Mutable } else { mutability };
         self.declare(&own, value.clone(), own_mutability);
@@ -131,6 +135,14 @@ impl Evaluator<'_> {
             Some((_, inner)) => self.pattern(inner, value, mutability),
             None => Implied::irrefutable(),
         }
+    }
+
+    fn names_constant(&self, name: &str) -> bool {
+        if !self.program.constant_names.contains(name) {
+            return false;
+        }
+        let targets = self.program.resolve(&self.scope.place, &[name.to_owned()]);
+        targets.iter().any(|target| matches!(target, Target::Constant(_)))
     }
 
     fn constant_pattern(

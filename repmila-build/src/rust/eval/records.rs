@@ -49,6 +49,8 @@ impl Evaluator<'_> {
     pub(super) fn index(&mut self, index: &syn::ExprIndex) -> RustValue {
         let base = self.expr(&index.expr, Usage::MOVED);
         let position = self.expr(&index.index, Usage::MOVED);
+        // The index may have read what is about to be changed through it.
+        self.change_if_mutable(&index.expr);
         let is_number = position.ty().is("usize") || matches!(&*index.index, Expr::Lit(_));
         let list = base.ty().unwrapped();
         self.escape(&[base, position], index.bracket_token.span.open(), "a collection");

@@ -115,3 +115,13 @@ fn the_output_of_a_future_is_not_the_future() {
     let body = "sign_off(tx, next.clone().await).await?; on_call(tx, next.clone().await).await";
     assert_keys_may_differ("next: Ticket", body, "");
 }
+
+#[test]
+fn a_wrapper_around_its_own_kind_is_dereferenced_to_fit() {
+    let items = "struct User; struct Acting<T> { id: i32, inner: T }
+        impl<T> Deref for Acting<T> { type Target = T; fn deref(&self) -> &T { &self.inner } }
+        async fn check(tx: &mut Tx<'_>, it: &Acting<User>) -> Result<bool> { on_call(tx, it.id).await }";
+    let body = "sign_off(tx, acting.id).await?; check(tx, acting).await";
+    assert_keys_are_equal("acting: &Acting<User>", body, items);
+    assert_keys_may_differ("acting: &Acting<Acting<User>>", body, items);
+}

@@ -247,3 +247,11 @@ fn a_derived_method_that_gets_the_transaction_stops_the_build() {
         leave("mode: &Derived", CHECK, &format!("{COVERS} #[derive(Entity)] struct Derived;"));
     assert_has(&outcome.errors, &["src/lib.rs:4", "the transaction goes to `check`"]);
 }
+
+#[test]
+fn a_qualified_path_runs_the_impl_of_the_type_that_it_names() {
+    let body =
+        |ty| format!("sign_off(tx, me).await?; <{ty} as Covers>::check(&{ty}, tx, me).await");
+    assert_keys_are_equal("", &body("Solo"), COVERS);
+    assert_keys_may_differ("", &body("Pair"), COVERS);
+}

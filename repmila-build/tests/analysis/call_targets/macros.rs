@@ -123,3 +123,14 @@ fn another_crates_macro_may_end_the_transaction_with_success() {
     let body = "on_call(tx, me).await?; util::done_if!(flag); sign_off(tx, me).await?; Ok(true)";
     assert_has(&leave("", body, "").shown(), &["either { return }"]);
 }
+
+#[test]
+fn a_function_that_a_macro_makes_hides_one_from_further_away() {
+    let items = r#"mod day { pub fn name() -> &'static str { "a" } } use day::*;
+        macro_rules! named { ($name:literal) => { fn name() -> &'static str { $name } } }"#;
+    let body = "sign_off(tx, day::name()).await?; on_call(tx, name()).await";
+    assert_keys_are_equal("", body, items);
+    assert_keys_may_differ("", body, &format!("{items} named!(\"b\");"));
+    assert_keys_may_differ("", body, &format!("{items} util::named!(name, \"b\");"));
+    assert_keys_may_differ("", &format!("named!(\"b\"); {body}"), items);
+}

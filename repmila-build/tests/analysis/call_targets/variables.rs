@@ -40,6 +40,7 @@ fn a_call_changes_what_it_borrows_after_its_arguments_have_read_it() {
     for change in [
         "at.id.add_assign(sign_off(tx, at.id).await?)",
         "at.skip(sign_off(tx, at.id).await?)",
+        "at[position(sign_off(tx, at.id).await?)].advance()",
         "let at = &mut at; skip(at, sign_off(tx, at.id).await?)",
         "write!(at.id, \"{:?}\", sign_off(tx, at.id).await?)",
     ] {
@@ -119,4 +120,11 @@ fn mapping_a_future_can_turn_a_missing_row_into_success() {
     let shown = |body| leave("", body, "").shown();
     assert_has(&shown("on_call(tx, me).await.map(|it| !it)"), &["R[doctor"]);
     assert_has(&shown("on_call(tx, me).map(|it| Ok(it.is_ok())).await"), &["R?[doctor"]);
+}
+
+#[test]
+fn a_constant_in_a_pattern_does_not_match_everything_whatever_its_case() {
+    let body = "sign_off(tx, me).await?;
+        match other { chief => on_call(tx, me).await, _ => on_call(tx, other).await }";
+    assert_keys_may_differ("", body, "const chief: i32 = 1;");
 }
