@@ -2,12 +2,15 @@
 
 use std::pin::pin;
 
+use sqlx::Connection;
+
 use crate::__private::{Framing, Plan, Variant};
 use crate::cause::{Cause, ErrorClass, Violation, is_cut};
 use crate::contact::{Contact, should_ping_first};
 use crate::deadline::Deadline;
 use crate::lease::{Lease, Opening};
 use crate::observer::Observer;
+use crate::pooler::{StatementNames, statement_names};
 use crate::record::{Fault, Record};
 use crate::retry::{Preparations, Purpose};
 use crate::seen::Suspicion;
@@ -92,35 +95,45 @@ impl Attempt {
         if needs_lock_timeout(variant, preparations.purpose) {
             opening.lock_timeout = retry::lock_timeout(home.policy, &observer.retries);
         }
+
+        let connection = home.pool.acquire().await.map_err(Setback::fatal)?;
+        let mut lease = Lease::new(connection, turn, Contact::new(home.pool, &observer.retries));
+        let names = statement_names(home.pool, &mut lease).await.map_err(failure_to_open)?;
+        let distrusts_cache = names == StatementNames::Colliding || preparations.renews_statements;
         let may_omit_begin = home.policy.omit_begin
             && level == Level::ReadCommitted
             && opening.lock_timeout.is_none()
-            && !preparations.renews_statements;
+            && !distrusts_cache;
         let omitted_begin = match variant.framing {
             Framing::Bare { writes } if may_omit_begin => Some(OmittedBegin { writes, opening }),
             _ => None,
         };
-
-        let connection = home.pool.acquire().await.map_err(Setback::fatal)?;
-        let mut lease = Lease::new(connection, turn, Contact::new(home.pool, &observer.retries));
         if omitted_begin.is_none() {
             lease.begin(opening).await.map_err(failure_to_open)?;
         } else if !lease.contact.has_answered() && should_ping_first(plan, &observer.retries) {
             lease.ping().await.map_err(failure_to_open)?;
         }
+
+        let mut allows_persistent = names == StatementNames::Reliable;
+        if distrusts_cache && lease.caches_statements() {
+            // A migration outdates the statements of every connection, so of this one too. And sqlx
+            // uses a cached statement even for a query that is not persistent.
+            lease.connection().clear_cached_statements().await.map_err(failure_to_open)?;
+        } else if distrusts_cache {
+            // With its cache off, sqlx destroys its own unnamed statement when it looks up a custom
+            // type. It prepares the statement again only if that is not persistent.
+            allows_persistent = false;
+        }
         let record = Record::new(plan, variant.sights);
-        let mut session = Session {
+        let session = Session {
             plan,
             lease,
             record,
             rewrites,
             omitted_begin,
             preparations,
-            allows_persistent: true,
+            allows_persistent,
         };
-        if preparations.renews_statements {
-            session.renew_statements().await.map_err(failure_to_open)?;
-        }
         Ok(Self { session, opening })
     }
 

@@ -46,6 +46,7 @@ mod level;
 mod nesting;
 mod observer;
 mod policy;
+mod pooler;
 mod record;
 mod request;
 mod retry;

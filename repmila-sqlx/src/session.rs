@@ -7,7 +7,7 @@ use futures_util::future::BoxFuture;
 use futures_util::stream::{self, BoxStream};
 use futures_util::{FutureExt, Stream, StreamExt, TryFutureExt, TryStreamExt};
 use sqlx::postgres::{PgQueryResult, PgRow, PgStatement, PgTypeInfo};
-use sqlx::{Connection, Describe, Either, Execute, Executor, Postgres, SqlStr};
+use sqlx::{Describe, Either, Execute, Executor, Postgres, SqlStr};
 
 use crate::__private::{Plan, Rewrite};
 use crate::Failure;
@@ -44,18 +44,6 @@ pub(crate) struct OmittedBegin {
 }
 
 impl Session {
-    /// Makes sure that the attempt meets no stale prepared statement.
-    pub(crate) async fn renew_statements(&mut self) -> sqlx::Result<()> {
-        if self.lease.caches_statements() {
-            // A migration outdates the statements of every connection, so of this one too.
-            return self.lease.connection().clear_cached_statements().await;
-        }
-        // With its cache off, sqlx destroys its own unnamed statement when it looks up a custom type.
-        // It prepares the statement again only if that is not persistent.
-        self.allows_persistent = false;
-        Ok(())
-    }
-
     /// Settles a statement whose future or stream the body dropped.
     pub(crate) async fn catch_up(&mut self) {
         self.record.notice_abandoned();

@@ -118,6 +118,7 @@ async fn a_deadline_that_passes_after_a_write_was_cut_does_not_hide_the_unknown_
 async fn a_write_is_never_the_first_use_of_a_connection_that_may_be_dead() {
     let bank = Bank::open().await;
     let db = Db::connect_with(warm_pool(1), bank.proxy.options()).await.unwrap();
+    let db = bank.introduce(db).await;
     bank.terminate().await;
     bank.proxy.take_sent();
     run(Draft::path(&[ADD]).bare(&[0]).plan(), &db, async |tx| send(tx, ADD, 1).await)
@@ -135,6 +136,7 @@ async fn a_read_that_ends_its_own_backend_is_tried_only_twice() {
     const FATAL: &str = "SELECT pg_terminate_backend(pg_backend_pid()), pg_sleep($1)";
     let bank = Bank::open().await;
     let db = Db::connect_with(warm_pool(8), bank.proxy.options()).await.unwrap();
+    let db = bank.introduce(db).await;
     let result =
         run(Draft::path(&[FATAL]).bare(&[]).plan(), &db, async |tx| send(tx, FATAL, 60.0).await)
             .await;

@@ -18,7 +18,7 @@ const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(4);
 /// A pool without the ping, all of whose connections a NAT has dropped.
 async fn forgotten(bank: &Bank, connections: u32) -> Db {
     let pool = warm_pool(connections).min_connections(connections).acquire_timeout(ACQUIRE_TIMEOUT);
-    let db = Db::connect_with(pool, bank.proxy.options()).await.unwrap();
+    let db = bank.introduce(Db::connect_with(pool, bank.proxy.options()).await.unwrap()).await;
     until(async || db.pool().num_idle() == connections as usize).await;
     bank.proxy.forget_connections();
     db
@@ -66,7 +66,7 @@ async fn a_first_read_that_is_only_slow_succeeds_and_is_given_up_only_once() {
     const SLOW: &str = "SELECT pg_sleep($1)";
     let bank = Bank::open().await;
     let pool = warm_pool(1).acquire_timeout(ACQUIRE_TIMEOUT);
-    let db = Db::connect_with(pool, bank.proxy.options()).await.unwrap();
+    let db = bank.introduce(Db::connect_with(pool, bank.proxy.options()).await.unwrap()).await;
     let plan = Draft::path(&[SLOW]).bare(&[]).plan();
     let seconds = ACQUIRE_TIMEOUT.as_secs_f64() * 0.75;
     for _ in 0..2 {
@@ -80,6 +80,7 @@ async fn without_a_statement_cache_every_call_has_a_transaction() {
     let bank = Bank::open().await;
     let pool =
         PgPool::connect_with(bank.proxy.options().statement_cache_capacity(0)).await.unwrap();
+    bank.introduce(pool.clone().into()).await;
     for _ in 0..2 {
         run(Draft::path(&[READ, ADD]).bare(&[1]).plan(), &pool, deposit).await.unwrap();
         assert_eq!(bank.proxy.take_statements(), [BEGIN, READ, ADD, "COMMIT"]);
@@ -94,6 +95,29 @@ async fn with_a_statement_cache_only_a_connections_first_call_has_one() {
         run(Draft::path(&[READ, ADD]).bare(&[1]).plan(), &db, deposit).await.unwrap();
         assert_eq!(bank.proxy.take_statements(), expected);
     }
+}
+
+#[tokio::test]
+async fn one_query_in_a_pools_first_call_shows_that_there_is_no_pooler() {
+    let bank = Bank::open().await;
+    let pool = warm_pool(1).connect_with(bank.proxy.options()).await.unwrap();
+    for extra in [1, 0] {
+        run(Draft::path(&[READ, ADD]).bare(&[1]).plan(), &pool, deposit).await.unwrap();
+        assert_eq!(bank.proxy.take_statements()[extra..], [READ, ADD]);
+    }
+}
+
+/// Without this setting, the connection looks like one through a pooler in session mode.
+#[tokio::test]
+async fn a_client_that_keeps_its_backend_keeps_its_statement_cache() {
+    let bank = Bank::open().await;
+    let pool = warm_pool(1).connect_with(bank.proxy.options().extra_float_digits(None)).await;
+    let db = bank.introduce(pool.unwrap().into()).await;
+    for _ in 0..2 {
+        bank.proxy.take_sent();
+        run(Draft::path(&[READ, ADD]).bare(&[1]).plan(), &db, deposit).await.unwrap();
+    }
+    assert_eq!(bank.proxy.take_statements(), [READ, ADD]);
 }
 
 #[tokio::test]

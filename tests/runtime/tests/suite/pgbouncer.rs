@@ -2,8 +2,8 @@
 
 use futures_util::future::join_all;
 use repmila_test_postgres::Pooler;
-use sqlx::PgPool;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::{Connection, PgConnection, PgPool};
 
 use crate::support::plan::Draft;
 use crate::support::*;
@@ -43,19 +43,25 @@ async fn no_call_runs_anothers_statement_in_place_of_one_that_is_not_persistent(
     assert!(wrong.is_empty(), "{} of 100: {wrong:?}", wrong.len());
 }
 
-/// Every client calls its first statement `sqlx_s_1`. That cannot work, so it must not be hidden.
+/// Every client calls its first statement `sqlx_s_1`.
 #[tokio::test]
-async fn named_statements_that_collide_fail_and_are_not_retried() {
+async fn with_the_statement_cache_on_no_call_runs_anothers_statement_of_the_same_name() {
+    let bank = Bank::open().await;
+    for server_connections in [1, 3] {
+        let pooler = Pooler::start(&bank.database, server_connections).unwrap();
+        let wrong = wrong_results(pooler.options(), true).await;
+        assert!(wrong.is_empty(), "{} of 100: {wrong:?}", wrong.len());
+    }
+}
+
+#[tokio::test]
+async fn a_name_that_another_client_has_left_on_the_server_does_not_hide_the_pooler() {
     let bank = Bank::open().await;
     let pooler = Pooler::start(&bank.database, 1).unwrap();
-    let mut results = Vec::new();
-    for sql in &FUNCTIONS[..2] {
-        let pool = PgPool::connect_with(pooler.options()).await.unwrap();
-        let call =
-            run(Draft::path(&[sql]).bare(&[]).plan(), &pool, async |tx| send(tx, sql, 0).await);
-        results.push(call.await.map_err(|error| sqlstate(&error)));
-    }
-    assert_eq!(results, [Ok(1), Err("42P05".into())]);
+    let mut other = PgConnection::connect_with(&pooler.options()).await.unwrap();
+    sqlx::query("SELECT 99 + $1").bind(0).execute(&mut other).await.unwrap();
+    let wrong = wrong_results(pooler.options(), true).await;
+    assert!(wrong.is_empty(), "{} of 100: {wrong:?}", wrong.len());
 }
 
 #[tokio::test]

@@ -73,7 +73,8 @@ async fn a_pool_without_the_ping_still_runs_the_users_hook() {
         CALLS.fetch_add(1, Ordering::Relaxed);
         Box::pin(async { Ok(true) })
     });
-    let db = Arc::new(Db::connect_with(pool, bank.proxy.options()).await.unwrap());
+    let db = Db::connect_with(pool, bank.proxy.options()).await.unwrap();
+    let db = Arc::new(bank.introduce(db).await);
     CALLS.store(0, Ordering::Relaxed);
     bank.proxy.take_sent();
     run(Draft::path(&[READ, ADD]).plan(), &&db, deposit).await.unwrap();

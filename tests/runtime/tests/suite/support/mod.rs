@@ -197,7 +197,15 @@ impl Bank {
     }
 
     pub async fn connect(&self, pool: PgPoolOptions) -> Db {
-        Db::new(pool.connect_with(self.proxy.options()).await.unwrap())
+        self.introduce(Db::new(pool.connect_with(self.proxy.options()).await.unwrap())).await
+    }
+
+    /// Gets a pool's first call over with, since that one also looks for a pooler.
+    pub async fn introduce(&self, db: Db) -> Db {
+        run(Draft::any(&[]).bare(&[]).plan(), db.pool(), async |_| Ok(())).await.unwrap();
+        until(async || db.pool().num_idle() == db.pool().size() as usize).await;
+        self.proxy.take_sent();
+        db
     }
 
     /// The number of deposits committed since this was last asked.

@@ -1,0 +1,128 @@
+//! Finds out, once for each pool, whether a statement's name can be trusted.
+//!
+//! sqlx names the statements of every connection `sqlx_s_1`, `sqlx_s_2` and so on. A transaction
+//! pooler that passes those names on lets one client run another's statement, even inside a
+//! transaction, and with no error if the types happen to fit.
+
+use std::sync::{Arc, Weak};
+
+use dashmap::DashMap;
+use once_cell::sync::Lazy;
+use sqlx::postgres::PgConnectOptions;
+use sqlx::{Connection, Executor, PgConnection, PgPool, Row};
+use tokio::sync::OnceCell;
+use tokio::time::timeout;
+
+use crate::cause::is_cut;
+use crate::lease::Lease;
+
+/// Whether the server got the settings that sqlx sends as it connects. A pooler opens server
+/// connections with settings of its own.
+const IS_DIRECT: &str = "SELECT count(*) = 4 FROM pg_catalog.pg_settings WHERE source = 'client' \
+    AND name IN ('client_encoding', 'DateStyle', 'TimeZone', 'extra_float_digits')";
+
+/// Whether the server knows this very statement by sqlx's name. A pooler that tracks prepared
+/// statements gives them names of its own.
+const HAS_NAME_FROM_SQLX: &str = "SELECT EXISTS (SELECT FROM pg_catalog.pg_prepared_statements \
+    WHERE statement = pg_catalog.current_query() AND name LIKE 'sqlx%')";
+
+/// How often two clients take turns to see whether they meet. Only a pooler under load can keep them
+/// apart, and then only by chance.
+const TURNS: usize = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum StatementNames {
+    /// A name means the same statement for as long as its connection lasts.
+    Reliable,
+    /// A name may stand for another client's statement.
+    Colliding,
+}
+
+struct Finding {
+    /// While this is held, no other pool's options can get the same address.
+    options: Weak<PgConnectOptions>,
+    names: Arc<OnceCell<StatementNames>>,
+}
+
+/// By the address of each pool's options, since a bare `PgPool` has no room for state of ours.
+static FINDINGS: Lazy<DashMap<usize, Finding>> = Lazy::new(DashMap::new);
+
+/// `lease` must be from `pool`, and outside a transaction. Only a pool's first call sends anything.
+pub(crate) async fn statement_names(
+    pool: &PgPool,
+    lease: &mut Lease,
+) -> sqlx::Result<StatementNames> {
+    let options = pool.connect_options();
+    let address = Arc::as_ptr(&options).addr();
+    if let Some(names) = FINDINGS.get(&address).and_then(|found| found.names.get().copied()) {
+        return Ok(names);
+    }
+    FINDINGS.retain(|_, found| found.options.strong_count() > 0);
+    let unknown = || Finding { options: Arc::downgrade(&options), names: Arc::default() };
+    let names = Arc::clone(&FINDINGS.entry(address).or_insert_with(unknown).names);
+    // Other calls will wait for the examination, so it must not start on a silent connection.
+    if !lease.contact.has_answered() {
+        lease.ping().await?;
+    }
+    // Boxed, since the future that opens a connection is large.
+    names.get_or_try_init(|| Box::pin(examine(pool, lease.connection()))).await.copied()
+}
+
+async fn examine(pool: &PgPool, connection: &mut PgConnection) -> sqlx::Result<StatementNames> {
+    let is_direct = connection.fetch_one(IS_DIRECT).await.and_then(|row| row.try_get(0));
+    if unless_refused(is_direct)? == Some(true) || !passes_names_on(connection).await? {
+        return Ok(StatementNames::Reliable);
+    }
+    // A pooler in session mode passes names on too, but keeps each client on one server connection.
+    let second_client = async {
+        let mut other = PgConnection::connect_with(&pool.connect_options()).await?;
+        let shared = share_backends(connection, &mut other).await;
+        other.close().await.and(shared)
+    };
+    // Where the second client cannot tell, the slower way is the safe one.
+    if let Ok(Ok(false)) = timeout(pool.options().get_acquire_timeout() / 2, second_client).await {
+        return Ok(StatementNames::Reliable);
+    }
+    tracing::warn!(
+        target: "repmila",
+        "the pool seems to be behind a transaction pooler that does not track prepared statements; \
+         transaction functions will not cache theirs, and other queries are unsafe until you set \
+         `statement_cache_capacity(0)`",
+    );
+    Ok(StatementNames::Colliding)
+}
+
+/// False also if sqlx's statement cache is off, since no statement has a name then.
+async fn passes_names_on(connection: &mut PgConnection) -> sqlx::Result<bool> {
+    // The transaction keeps the statement on one server connection until it has been closed again.
+    let mut transaction = connection.begin().await?;
+    let answer = sqlx::query_scalar(HAS_NAME_FROM_SQLX).fetch_one(&mut *transaction).await;
+    transaction.clear_cached_statements().await?;
+    transaction.rollback().await?;
+    // The likely refusal is that another client has left a statement of the same name.
+    Ok(unless_refused(answer)?.unwrap_or(true))
+}
+
+/// `None` if the server has refused the query, as it does where a role may not read the catalog.
+fn unless_refused(answer: sqlx::Result<bool>) -> sqlx::Result<Option<bool>> {
+    match answer {
+        Ok(answer) => Ok(Some(answer)),
+        Err(error) if is_cut(&error) => Err(error),
+        Err(_) => Ok(None),
+    }
+}
+
+/// Whether either client moves to another backend, or the two meet on one.
+async fn share_backends(first: &mut PgConnection, second: &mut PgConnection) -> sqlx::Result<bool> {
+    let at_first = [backend(first).await?, backend(second).await?];
+    for _turn in 1..TURNS {
+        if [backend(first).await?, backend(second).await?] != at_first {
+            return Ok(true);
+        }
+    }
+    Ok(at_first[0] == at_first[1])
+}
+
+async fn backend(client: &mut PgConnection) -> sqlx::Result<i32> {
+    client.fetch_one("SELECT pg_catalog.pg_backend_pid()").await?.try_get(0)
+}
