@@ -3,7 +3,7 @@
 //! The schema does not list the copies of indexes, keys and triggers that PostgreSQL gives a
 //! partition, because the analysis takes a family of tables as one.
 
-use super::{Edited, Editor};
+use super::{Condition, Edited, Editor};
 use crate::schema::{ColumnId, Epoch, Presence, Relation, RelationId, Value};
 use crate::sql::{Dependents, IndexKind, LikeOption, Reach};
 
@@ -124,8 +124,9 @@ impl Editor<'_> {
     pub(super) fn adopt(&mut self, child: RelationId, parent: RelationId) -> Edited {
         let name = self.schema[child].current_name();
         self.require_certainty(&format!("`{name}` is given a parent"))?;
-        if parent == child || self.schema.ancestors(parent).contains(&child) {
-            return Ok(());
+        let is_circular = parent == child || self.schema.ancestors(parent).contains(&child);
+        if is_circular || self.schema[child].parents.contains(&parent) {
+            return self.pass_over(false, Condition::DuplicateTable);
         }
         self.inherit_columns(child, parent);
         if self.schema.is_partition(child) {

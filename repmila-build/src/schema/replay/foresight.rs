@@ -16,8 +16,30 @@ pub(super) fn are_only_duplicates(handled: &[String]) -> bool {
 
 pub(super) fn may_be_caught_unforeseen(definition: &Definition, handled: &[String]) -> bool {
     let catches_other_errors = handled.iter().any(|spelling| Condition::parse(spelling).is_none());
+    let catches_invalid_tables =
+        handled.iter().any(|it| Condition::parse(it) == Some(Condition::SecondPrimaryKey));
     catches_other_errors && may_fail_on_its_own(definition)
         || !are_only_duplicates(handled) && has_unchecked_names(definition)
+        || catches_invalid_tables && may_be_an_invalid_table(definition)
+}
+
+/// PostgreSQL has one code for a second primary key and for many other faults of tables and views.
+fn may_be_an_invalid_table(definition: &Definition) -> bool {
+    let is_risky = |change: &Alteration| {
+        matches!(
+            change,
+            Alteration::DropColumn { .. }
+                | Alteration::DropConstraint { .. }
+                | Alteration::SetType { .. }
+                | Alteration::Attach(_)
+                | Alteration::Untracked
+        )
+    };
+    match definition {
+        Definition::Alter { changes, .. } => changes.iter().any(is_risky),
+        Definition::CreateTable(_) | Definition::CreateView(_) => true,
+        _ => false,
+    }
 }
 
 /// Whether the definition can fail because of the data, the server, or an object that depends on it.
