@@ -272,7 +272,9 @@ impl<'a> Reader<'a> {
 
     fn note(&mut self, source: Option<(RelationId, ColumnId)>, presence: Presence) {
         if let Some((table, column)) = source {
-            self.uses.add(Object::Column(table, column), presence);
+            // A `*` has not taken a column that was not there.
+            let exists = self.schema[table].columns[column].presence;
+            self.uses.add(Object::Column(table, column), presence.min(exists));
         }
     }
 

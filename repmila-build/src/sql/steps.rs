@@ -104,11 +104,11 @@ impl Outline {
         matches!(self.open.last(), Some(Step::Block { .. }))
     }
 
-    /// Whether an EXIT or CONTINUE here would leave a block that has begun inside its loop.
+    /// Whether an EXIT or CONTINUE here would leave a handler that has begun inside its loop.
     pub fn is_in_handler(&self) -> bool {
-        let in_this_loop = self.open.iter().rev().take_while(|step| !matches!(step, Step::Loop(_)));
+        let innermost_first = self.open.iter().rev();
+        let mut in_this_loop = innermost_first.take_while(|step| !matches!(step, Step::Loop(_)));
         in_this_loop
-            .into_iter()
             .any(|step| matches!(step, Step::Block { handlers, .. } if !handlers.is_empty()))
     }
 

@@ -101,7 +101,8 @@ impl Editor<'_> {
 
     fn place_foreign_key(&mut self, id: RelationId, key: ForeignKey, enforced: bool) {
         let table = &mut self.schema[id];
-        if enforced { &mut table.foreign_keys } else { &mut table.unenforced_keys }.push(key);
+        let keys = if enforced { &mut table.foreign_keys } else { &mut table.unenforced_keys };
+        keys.push(key);
     }
 
     /// The columns of each key that may be the table's primary key.
@@ -150,8 +151,12 @@ impl Editor<'_> {
         if_exists: bool,
         dependents: Dependents,
     ) -> Edited {
-        let is_listed = self.constraint_presence(id, name).is_some();
-        if is_listed && if_exists || !if_exists && self.find_constraint(id, name)? {
+        let is_listed = if if_exists {
+            self.constraint_presence(id, name).is_some()
+        } else {
+            self.find_constraint(id, name)?
+        };
+        if is_listed {
             self.remove_constraint(id, name, dependents);
         } else if self.schema.is_partition(id) {
             // The unlisted copies may have taken the names that were guessed for its own keys.

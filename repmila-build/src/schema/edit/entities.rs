@@ -149,9 +149,10 @@ impl Editor<'_> {
             for formula in self.schema[table].formulas_mut() {
                 let is_affected = formula.columns.iter().any(|column| of_enum[*column])
                     || formula.uses.of(Object::Entity(id)).is_some();
-                let Some(spelling) = formula.spelling.as_mut().filter(|_| is_affected) else {
+                if !is_affected {
                     continue;
-                };
+                }
+                let Some(spelling) = &mut formula.spelling else { continue };
                 let mut mentions = spelling.words.iter_mut().filter_map(|word| match word {
                     Word::Text(text) if text.ends_with(['\'', '$']) && text.contains(value) => {
                         Some(text)

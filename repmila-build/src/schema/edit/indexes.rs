@@ -76,7 +76,7 @@ impl Editor<'_> {
             let if_taken = IfTaken::skip_if(definition.if_not_exists, Condition::DuplicateTable);
             match self.claim(surest(&holders), if_taken)? {
                 Claim::Lost => return Ok(()),
-                Claim::Won => holders.into_iter().for_each(|(holder, _)| self.evict(holder, name)),
+                Claim::Won => self.evict_all(&holders, name),
                 Claim::Contested => presence = Presence::Possible,
                 Claim::Free => {}
             }

@@ -32,8 +32,10 @@ impl Schema {
         let mut holders = Vec::new();
         for (position, table) in self.relations.iter().enumerate() {
             let id = RelationId(position);
-            let Some(own) = table.name.now().filter(|_| table.is_in(schema)) else { continue };
-            if own.name == name {
+            if !table.is_in(schema) {
+                continue;
+            }
+            if table.name.now().is_some_and(|own| own.name == name) {
                 holders.push((Holder::Relation(id), table.presence));
             }
             for index in table.indexes.iter().filter(|index| index.name == name) {
@@ -66,7 +68,10 @@ impl Schema {
         let exists = |schema: &&String| {
             let name = Name { schema: None, name: (*schema).clone() };
             self.find_entity(Namespace::Schemas, &name, &[]).is_some()
-                || self.relations.iter().any(|table| table.is_in(schema))
+                || self
+                    .relations
+                    .iter()
+                    .any(|table| table.is_in(schema) && table.presence.is_sure())
         };
         let mut lasting = path.iter().filter(|schema| *schema != "pg_temp");
         lasting.clone().find(exists).or_else(|| lasting.next())

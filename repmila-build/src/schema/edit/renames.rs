@@ -132,7 +132,7 @@ impl Editor<'_> {
         indexes.retain(|index| index.name == name);
         match self.claim(surest(&holders), IfTaken::Fail(Condition::DuplicateTable))? {
             Claim::Lost => return Ok(()),
-            Claim::Won => holders.into_iter().for_each(|(holder, _)| self.evict(holder, to)),
+            Claim::Won => self.evict_all(&holders, to),
             Claim::Free | Claim::Contested => {}
         }
         let is_constraint = indexes.iter().any(|index| index.kind.is_constraint());

@@ -22,11 +22,15 @@ impl Editor<'_> {
                 Err(undecided(&format!("`{name}` is defined again, after it was made or dropped")))
             }
             Claim::Won => {
-                for (holder, _) in holders {
-                    self.evict(holder, &name.name);
-                }
+                self.evict_all(&holders, &name.name);
                 Ok(true)
             }
+        }
+    }
+
+    pub(super) fn evict_all(&mut self, holders: &[(Holder, Presence)], name: &str) {
+        for (holder, _) in holders {
+            self.evict(*holder, name);
         }
     }
 
@@ -155,7 +159,9 @@ impl Editor<'_> {
         for output in reading.shape.outputs.iter().skip(self.schema[id].columns.len()) {
             let mut column = Column::new(self.schema.epoch, &output.name);
             if let Some((table, position)) = output.source {
-                column.take_type_of(&self.schema[table].columns[position]);
+                let source = &self.schema[table].columns[position];
+                column.take_type_of(source);
+                column.presence = source.presence;
             }
             self.schema[id].columns.push(column);
         }
@@ -202,6 +208,11 @@ impl Editor<'_> {
         let old_names: Vec<_> = self.schema[old].live_columns().map(|(name, _)| name).collect();
         let new_names: Vec<_> = new.shape.outputs.iter().map(|output| &output.name).collect();
         let keeps_columns = new_names.starts_with(&old_names);
+        let has_doubtful_column = self.schema[old].columns.iter().any(|it| !it.presence.is_sure());
+        if !keeps_columns && has_doubtful_column {
+            let name = self.schema[old].current_name();
+            return Err(undecided(&format!("a column of the view `{name}` is made or dropped")));
+        }
         if keeps_columns || new.shape.open || self.schema[old].open {
             if presence == Presence::Possible {
                 self.at_most(presence, |editor| editor.remove_attachments(old, |_| true));

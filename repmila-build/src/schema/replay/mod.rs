@@ -60,7 +60,7 @@ impl Replay {
         let had_doubtful_diversion = self.doubtful_diversion().is_some();
         let outcome = self.statement(statement);
         debug_assert!(outcome.is_ok(), "only a handler stops a statement, and it has ended");
-        if let Some(trigger) = self.doubtful_diversion().filter(|_| !had_doubtful_diversion) {
+        if !had_doubtful_diversion && let Some(trigger) = self.doubtful_diversion() {
             self.refuse(format!(
                 "the INSTEAD OF trigger `{trigger}` may or may not exist after this"
             ));
