@@ -24,7 +24,7 @@ pub struct Application {
     /// The concurrent calls without their first argument, such as `withdraw(1, 30)`. They can name
     /// the public items of `source`, and must return a `Result` of two `Debug` types.
     pub calls: Vec<String>,
-    /// SQL that fills the empty tables before each execution. Triggers do not fire for it.
+    /// SQL that gives the empty tables the rows that each execution starts from. It fires no triggers.
     pub rows: String,
     /// SQL that runs once after the schema, and that the build does not see.
     pub grants: String,

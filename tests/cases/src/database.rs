@@ -41,6 +41,9 @@ impl Session {
         // Many schedules end in a deadlock, which PostgreSQL would look for only after a second.
         let name = session.address()?.database;
         session.execute(&format!("ALTER DATABASE {name} SET deadlock_timeout = '10ms'"))?;
+        // A session's sixth run of a statement must not get another query plan than its first.
+        session
+            .execute(&format!("ALTER DATABASE {name} SET plan_cache_mode = force_custom_plan"))?;
         let migrated = session.execute(&application.schema);
         migrated.map_err(|error| format!("the schema fails: {error}"))?;
         session.execute("RESET ALL")?;

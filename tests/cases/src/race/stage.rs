@@ -54,7 +54,7 @@ enum State {
 impl Stage {
     pub fn new(program: &Program) -> Result<Self> {
         let mut session = Session::create(&program.application)?;
-        let tables = Tables::new(&mut session, &program.application)?;
+        let tables = Tables::fill(&mut session, &program.application)?;
         let (clients, events) = start_clients(program, &session)?;
         Ok(Self { clients, events, states: BTreeMap::new(), sent: Vec::new(), tables, session })
     }
@@ -111,7 +111,7 @@ impl Stage {
     fn reset(&mut self) -> Result<()> {
         self.states.clear();
         self.sent.clear();
-        self.tables.reset(&mut self.session)
+        self.tables.restore(&mut self.session)
     }
 
     fn start(&mut self, call: CallId, request: &str) -> Result<()> {
