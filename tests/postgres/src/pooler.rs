@@ -23,8 +23,8 @@ const JANITOR: &str = r#""$0" pgbouncer.ini & read -r _; kill -9 $!; wait; cd / 
 /// socket if the database does, and otherwise on loopback with the database's password.
 ///
 /// It hands out its server connections in turn, so two transactions of one client seldom get the
-/// same one. It must be installed. A test that uses it therefore belongs in a target with
-/// `required-features = ["pgbouncer"]`.
+/// same one. It must be installed. A test that uses it must therefore be behind its crate's
+/// `pgbouncer` feature, and have `pooler` or `pgbouncer` in its name, by which CI picks it.
 ///
 /// ```no_run
 /// # use repmila_test_postgres::{Database, Pooler};
