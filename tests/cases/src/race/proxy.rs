@@ -158,7 +158,7 @@ impl Statements {
             }
             _ => return None,
         };
-        if only_opens_a_transaction(&sql) { None } else { Some(sql) }
+        if only_opens_a_transaction(&sql) || looks_for_a_pooler(&sql) { None } else { Some(sql) }
     }
 }
 
@@ -166,4 +166,9 @@ impl Statements {
 fn only_opens_a_transaction(sql: &str) -> bool {
     let mut statements = sql.split(';').map(str::trim).filter(|statement| !statement.is_empty());
     statements.all(|statement| statement.starts_with("BEGIN") || statement.starts_with("SET "))
+}
+
+/// RePMILA asks this once for each pool, before the first call, and no table is involved.
+fn looks_for_a_pooler(sql: &str) -> bool {
+    sql.contains("FROM pg_catalog.pg_settings WHERE source = 'client'")
 }
