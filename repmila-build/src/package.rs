@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use dependencies::{Dependency, Purpose, dependencies};
 pub use patterns::{common_folder, expand, is_pattern};
-pub use workspace::workspace;
+pub use workspace::{root_manifest, workspace};
 
 use crate::diagnostic::Diagnostic;
 use crate::document::{Document, Entry};
@@ -54,7 +54,7 @@ impl Package {
             folder: normal(folder),
             name: name.to_owned(),
             library,
-            dependencies: dependencies(&manifest, files),
+            dependencies: dependencies(&manifest, files)?,
             manifest,
         }))
     }

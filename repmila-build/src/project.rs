@@ -10,7 +10,7 @@ use joining::Surroundings;
 
 use crate::diagnostic::{Diagnostic, Location, Problem};
 use crate::files::{Files, normal, relative};
-use crate::package::{Package, workspace};
+use crate::package::{Package, root_manifest, workspace};
 use crate::settings::{self, Settings, Unmanaged};
 
 pub struct Project {
@@ -44,7 +44,11 @@ impl Project {
         let (root, members) = match packaged {
             // Any workspace around it is that of whoever has vendored it.
             Some(_) => (folder.clone(), vec![folder.clone()]),
-            None => workspace(&folder, files),
+            None => {
+                // A workspace whose manifest cannot be read must not pass for no workspace.
+                root_manifest(&folder, files)?;
+                workspace(&folder, files)
+            }
         };
         let has_workspace = root != folder || own.as_ref().is_none_or(Package::is_workspace_root);
         let mut around = Surroundings::new(members, files)?;

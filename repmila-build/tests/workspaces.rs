@@ -145,6 +145,14 @@ fn a_workspace_that_cargo_cannot_load_still_has_the_members_that_it_lists() {
 }
 
 #[test]
+fn a_member_is_not_planned_alone_when_the_workspaces_manifest_is_damaged() {
+    let root = workspace("members = [\"a\"");
+    add(&root, "a", BUILD_STEP);
+    let errors = plan_of(&root, "a").errors;
+    assert!(errors.starts_with("../Cargo.toml:2: this is not valid TOML"), "{errors:?}");
+}
+
+#[test]
 fn a_member_that_points_at_its_workspace_stops_without_it() {
     let root = workspace("members = [\"crates/*\"]");
     add(&root, "crates/a", BUILD_STEP);

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::workspace::root_manifest;
+use crate::diagnostic::Diagnostic;
 use crate::document::{Document, Entry, Value};
 use crate::files::{Files, normal};
 
@@ -33,7 +34,10 @@ const TABLES: [(&str, Purpose); 5] = [
     ("dev_dependencies", Purpose::Development),
 ];
 
-pub(super) fn dependencies(manifest: &Document, files: &mut Files) -> Vec<Dependency> {
+pub(super) fn dependencies(
+    manifest: &Document,
+    files: &mut Files,
+) -> Result<Vec<Dependency>, Diagnostic> {
     let platforms = manifest.root.at(&["target"]).map_or(&[][..], Entry::entries);
     let mut written = Vec::new();
     for section in platforms.iter().map(|(_, section)| section).chain([&manifest.root]) {
@@ -44,7 +48,7 @@ pub(super) fn dependencies(manifest: &Document, files: &mut Files) -> Vec<Depend
     }
     let mut workspace = None;
     if written.iter().any(|(_, entry, _)| is_inherited(entry)) {
-        workspace = root_manifest(manifest.folder(), files);
+        workspace = root_manifest(manifest.folder(), files)?;
     }
 
     let mut dependencies = Vec::new();
@@ -61,7 +65,7 @@ pub(super) fn dependencies(manifest: &Document, files: &mut Files) -> Vec<Depend
         dependency.read(entry, manifest);
         dependencies.push(dependency);
     }
-    dependencies
+    Ok(dependencies)
 }
 
 fn is_inherited(entry: &Entry) -> bool {

@@ -7,6 +7,7 @@ use std::process::Command;
 
 use super::patterns::{expand, is_pattern};
 use super::{Package, manifest};
+use crate::diagnostic::Diagnostic;
 use crate::document::{Document, Entry};
 use crate::files::{Files, normal};
 
@@ -14,7 +15,7 @@ use crate::files::{Files, normal};
 /// among them. A crate that is in no workspace is its own root.
 pub fn workspace(folder: &Path, files: &mut Files) -> (PathBuf, Vec<PathBuf>) {
     let alone = (folder.to_owned(), vec![folder.to_owned()]);
-    let Some(manifest) = root_manifest(folder, files) else { return alone };
+    let Ok(Some(manifest)) = root_manifest(folder, files) else { return alone };
     let root = manifest.folder().to_owned();
     let patterns = list(&manifest, "members");
     if patterns.iter().any(|pattern| is_pattern(pattern)) {
@@ -33,17 +34,17 @@ pub fn workspace(folder: &Path, files: &mut Files) -> (PathBuf, Vec<PathBuf>) {
 
 /// The nearest manifest with a `[workspace]`, or the one that `package.workspace` names. The crate
 /// in `folder` may yet be excluded from it.
-pub(super) fn root_manifest(folder: &Path, files: &mut Files) -> Option<Document> {
+pub fn root_manifest(folder: &Path, files: &mut Files) -> Result<Option<Document>, Diagnostic> {
     for ancestor in folder.ancestors().filter(|ancestor| ancestor.join("Cargo.toml").is_file()) {
-        let Ok(found) = manifest(ancestor, files) else { continue };
+        let found = manifest(ancestor, files)?;
         if found.root.at(&["workspace"]).is_some() {
-            return Some(found);
+            return Ok(Some(found));
         }
         if let Some(root) = found.root.at(&["package", "workspace"]).and_then(Entry::text) {
-            return manifest(&normal(&ancestor.join(root)), files).ok();
+            return manifest(&normal(&ancestor.join(root)), files).map(Some);
         }
     }
-    None
+    Ok(None)
 }
 
 fn has_dependency_within(folder: &Path, files: &mut Files) -> bool {
