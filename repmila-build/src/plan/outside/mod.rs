@@ -44,7 +44,7 @@ impl Outside {
         let mut faults = Vec::new();
         for member in &sources.members {
             // What is sure comes before what is guessed, so the first is the one to report.
-            for reached in survey.from_body(member.id, &mut inputs) {
+            for reached in survey.reached_by_body(member.id, &mut inputs) {
                 let touched = tables.touched(&reached.stray.sql, &mut sources.models);
                 let Some(table) = touched.first_that_changes() else { continue };
                 let diagnostic = bypass(&reached, table, folder);
@@ -69,7 +69,7 @@ impl Outside {
         let Some((survey, tables)) = &mut self.checked else { return Vec::new() };
         tables.track(decision);
         let mut inputs = Inputs { program: &sources.program, traces: &mut self.traces, files };
-        let all = survey.from_everywhere(&mut inputs);
+        let all = survey.reached_by_anything(&mut inputs);
 
         // A helper that is handed its SQL shows no text by itself. Its callers show what it sends.
         let sends = self.traces.values().flat_map(|trace| &trace.sends);

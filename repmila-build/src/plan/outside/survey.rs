@@ -52,7 +52,7 @@ impl Survey {
     }
 
     /// What a transaction function reaches past its `Tx`. The guesses come last.
-    pub fn from_body(&mut self, id: FunctionId, inputs: &mut Inputs<'_>) -> Vec<Reached> {
+    pub fn reached_by_body(&mut self, id: FunctionId, inputs: &mut Inputs<'_>) -> Vec<Reached> {
         let body = Rc::new(self.review_function(id, Stance::HoldsTx, inputs));
         self.bodies.push(body.clone());
         let mut reached = self.reach(std::slice::from_ref(&body), &HashSet::new(), inputs);
@@ -68,7 +68,7 @@ impl Survey {
     }
 
     /// What anything at all reaches with no `Tx`. The guesses come last.
-    pub fn from_everywhere(&mut self, inputs: &mut Inputs<'_>) -> Vec<Reached> {
+    pub fn reached_by_anything(&mut self, inputs: &mut Inputs<'_>) -> Vec<Reached> {
         let mut roots = self.bodies.clone();
         let mut covered: HashSet<_> = roots.iter().flat_map(|root| &root.items).copied().collect();
 

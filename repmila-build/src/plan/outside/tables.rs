@@ -82,7 +82,7 @@ impl Tables {
     pub fn track(&mut self, decision: &Decision) {
         for (template, level) in decision.workload.templates().iter().zip(&decision.levels) {
             if *level == Level::Serializable {
-                self.tracked.extend(template.operations().into_iter().map(|op| op.table.clone()));
+                self.tracked.extend(template.operations().map(|op| op.table.clone()));
             }
         }
         self.known.clear();

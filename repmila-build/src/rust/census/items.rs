@@ -154,13 +154,19 @@ fn fields_of(list: &[Token]) -> Vec<(Rc<str>, Tokens)> {
     split(list).into_iter().enumerate().map(field).collect()
 }
 
-/// Each path that a `use` imports, with the name that it gets. A glob has none.
-pub(super) fn imports(tree: &[Token], outer: &[Rc<str>]) -> Vec<(Vec<Rc<str>>, Option<Rc<str>>)> {
+pub(super) struct Import {
+    pub path: Vec<Rc<str>>,
+    /// The name that it gets. A glob has none.
+    pub name: Option<Rc<str>>,
+}
+
+/// What the tree of a `use` imports from under the path `outer`.
+pub(super) fn imports(tree: &[Token], outer: &[Rc<str>]) -> Vec<Import> {
     let rename = find(tree, &["as"]);
     let mut path = outer.to_vec();
     path.extend(tree[..rename].iter().filter_map(Token::word).cloned());
     match tree.last() {
-        Some(last) if last.is("*") => vec![(path, None)],
+        Some(last) if last.is("*") => vec![Import { path, name: None }],
         Some(Token { kind: Kind::Group(_, list), .. }) => {
             split(list).into_iter().flat_map(|tree| imports(tree, &path)).collect()
         }
@@ -170,7 +176,7 @@ pub(super) fn imports(tree: &[Token], outer: &[Rc<str>]) -> Vec<(Vec<Rc<str>>, O
             }
             let alias = tree.get(rename + 1).and_then(Token::word);
             match alias.or(path.last()).cloned() {
-                Some(name) => vec![(path, Some(name))],
+                Some(name) => vec![Import { path, name: Some(name) }],
                 None => Vec::new(),
             }
         }

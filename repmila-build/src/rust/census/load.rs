@@ -157,7 +157,7 @@ impl Loader<'_> {
         match (written.keyword, name) {
             (Keyword::Use, _) => {
                 let scope = &mut self.index.scopes[place.setting.scope.0];
-                for (path, name) in items::imports(written.header, &[]) {
+                for items::Import { path, name } in items::imports(written.header, &[]) {
                     match name {
                         Some(name) => scope.imports.entry(name).or_default().push(path),
                         None => scope.globs.push(path),

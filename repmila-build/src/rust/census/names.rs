@@ -36,7 +36,7 @@ pub(super) struct Index {
     pub macros: HashMap<Rc<str>, Vec<ItemId>>,
     /// What a name means at the start of a path, if nothing in scope has it.
     pub crates: HashMap<Rc<str>, Definition>,
-    looked_up: RefCell<HashMap<(ScopeId, Rc<str>), Vec<Definition>>>,
+    looked_up: RefCell<HashMap<Lookup, Vec<Definition>>>,
 }
 
 /// A module, or the body of a function.
@@ -119,7 +119,10 @@ pub(super) struct Owner {
 }
 
 /// The names that are being looked up, since imports and globs can form cycles.
-type Open = HashSet<(ScopeId, Rc<str>)>;
+type Open = HashSet<Lookup>;
+
+/// A name, and the scope in which it is looked up.
+type Lookup = (ScopeId, Rc<str>);
 
 impl Index {
     pub fn resolve(&self, scope: ScopeId, path: &[Rc<str>]) -> Vec<Definition> {
