@@ -38,7 +38,7 @@ pub(crate) enum Setback {
     /// Another attempt may get past this error.
     Transient(Cause, Reply),
     /// A concurrent call may have caused this violation.
-    Violation(Violation, Suspicion, Reply),
+    Violation(Box<Violation>, Suspicion, Reply),
     /// The error may rest on a state of the database that never existed.
     Unconfirmed(Reply),
     /// An attempt to confirm an error met none, and was rolled back.

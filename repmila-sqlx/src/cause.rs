@@ -36,7 +36,7 @@ pub(crate) enum ErrorClass {
     /// It comes from the moment or from the connection, so another attempt may get past it.
     Transient(Cause),
     /// It depends on the latest rows, which a concurrent call may just have changed.
-    Violation(Violation),
+    Violation(Box<Violation>),
     /// It depends on the values that the attempt read.
     Data,
     /// It has nothing to do with the data: a permission, a timeout or a mistake in the SQL.
@@ -65,11 +65,11 @@ impl ErrorClass {
             "0A000" if error.routine() == Some("RevalidateCachedQuery") => {
                 Self::Transient(Cause::StaleStatement)
             }
-            "23505" | "23P01" | "23503" | "23001" => Self::Violation(Violation {
+            "23505" | "23P01" | "23503" | "23001" => Self::Violation(Box::new(Violation {
                 code: error.code().to_owned(),
                 constraint: error.constraint().map(str::to_owned),
                 detail: error.detail().map(str::to_owned),
-            }),
+            })),
             _ if depends_on_data(error) => Self::Data,
             _ => Self::Unrelated,
         }

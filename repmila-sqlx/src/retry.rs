@@ -53,7 +53,7 @@ pub(crate) enum Verdict {
 #[derive(Default)]
 pub(crate) struct History {
     pub next: Preparations,
-    last_violation: Option<Violation>,
+    last_violation: Option<Box<Violation>>,
 }
 
 impl History {

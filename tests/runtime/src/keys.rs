@@ -1,6 +1,6 @@
 //! Functions whose plans rest on equal keys, and a key that breaks that without the build seeing it.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
 
 use repmila_sqlx::{Tx, transaction};
 use sqlx::encode::IsNull;
@@ -8,18 +8,24 @@ use sqlx::error::BoxDynError;
 use sqlx::postgres::{PgArgumentBuffer, PgTypeInfo};
 use sqlx::{Encode, Error, Postgres, Result, Type, query, query_scalar};
 
+/// How often each [`Shifty`] has been bound. The build would notice a counter inside the value.
+static TIMES_BOUND: Mutex<Vec<usize>> = Mutex::new(Vec::new());
+
 /// One Rust value that is bound as the next of its numbers each time. It stands for any code that the
 /// build misreads.
 pub struct Shifty {
     numbers: Vec<i32>,
-    bound: AtomicUsize,
+    /// A position in [`TIMES_BOUND`].
+    counter: usize,
 }
 
 impl Shifty {
     /// After the last number it starts again.
     #[must_use]
     pub fn new(numbers: &[i32]) -> Self {
-        Self { numbers: numbers.to_vec(), bound: AtomicUsize::new(0) }
+        let mut times_bound = TIMES_BOUND.lock().unwrap_or_else(PoisonError::into_inner);
+        times_bound.push(0);
+        Self { numbers: numbers.to_vec(), counter: times_bound.len() - 1 }
     }
 }
 
@@ -31,7 +37,9 @@ impl Type<Postgres> for Shifty {
 
 impl Encode<'_, Postgres> for Shifty {
     fn encode_by_ref(&self, buffer: &mut PgArgumentBuffer) -> Result<IsNull, BoxDynError> {
-        let turn = self.bound.fetch_add(1, Ordering::Relaxed) % self.numbers.len();
+        let mut times_bound = TIMES_BOUND.lock().unwrap_or_else(PoisonError::into_inner);
+        let turn = times_bound[self.counter] % self.numbers.len();
+        times_bound[self.counter] += 1;
         <i32 as Encode<Postgres>>::encode(self.numbers[turn], buffer)
     }
 }
