@@ -3,6 +3,8 @@
 use repmila_core::__private::{Body, Flow};
 use repmila_core::{Kind, Level, Operation, Row, Template, Workload};
 
+use crate::Result;
+use crate::application::Application;
 use crate::planned::Planned;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -17,17 +19,46 @@ pub enum Control {
     RowsAlwaysExist,
     /// A lock is taken for a write.
     LocksAreWrites,
+    /// A PL/pgSQL function is read without its exception handlers.
+    NoErrorIsCaught,
+    /// A partial unique index is taken to cover every row.
+    PartialIndexesAreKeys,
+    /// The first column of a composite key is taken for the whole key.
+    PartOfAKeyIsAKey,
+    /// Row policies are overlooked.
+    NoRowIsHidden,
 }
 
 impl Control {
     /// The levels that the wrong analysis gives, if it gives any.
-    pub fn levels(self, planned: &Planned) -> Option<Vec<Level>> {
-        let mut templates = planned.workload.templates().to_vec();
+    pub fn levels(self, application: &Application, planned: &Planned) -> Result<Option<Vec<Level>>> {
         if self == Self::ReadCommitted {
-            return Some(vec![Level::ReadCommitted; templates.len()]);
+            return Ok(Some(vec![Level::ReadCommitted; planned.functions.len()]));
         }
+        let schema: String = application.schema.lines().map(|line| self.misread(line) + "\n").collect();
+        if schema != application.schema {
+            let misplanned = Planned::new(&Application { schema, ..application.clone() })?;
+            return Ok(misplanned.ok().map(|misplanned| misplanned.levels()));
+        }
+        let mut templates = planned.workload.templates().to_vec();
         templates.iter_mut().for_each(|template| self.distort(template));
-        Workload::new(templates).lowest().ok()
+        Ok(Workload::new(templates).lowest().ok())
+    }
+
+    /// What the wrong analysis takes one definition of the schema to say.
+    fn misread(self, definition: &str) -> String {
+        match self {
+            Self::NoErrorIsCaught => match definition.split_once(" EXCEPTION WHEN ") {
+                Some((body, _)) => format!("{body} END $$;"),
+                None => definition.to_owned(),
+            },
+            Self::PartialIndexesAreKeys => definition.replace(" WHERE live = 1", ""),
+            Self::PartOfAKeyIsAKey => definition.replace("PRIMARY KEY (id, g)", "PRIMARY KEY (id)"),
+            Self::NoRowIsHidden if definition.contains("POLICY") || definition.contains("SECURITY") => {
+                String::new()
+            }
+            _ => definition.to_owned(),
+        }
     }
 
     fn distort(self, template: &mut Template) {

@@ -4,6 +4,7 @@
 
 pub mod application;
 pub mod campaign;
+pub mod case;
 pub mod control;
 pub mod generate;
 pub mod history;
@@ -11,6 +12,7 @@ pub mod planned;
 pub mod replay;
 pub mod shop;
 pub mod shrink;
+pub mod tally;
 pub mod trial;
 
 /// A fault of the harness or the server, as opposed to a finding.

@@ -1,17 +1,21 @@
 //! Runs the long versions of the tests, and prints the figures in `docs/evidence.md`.
 
 use std::collections::BTreeMap;
-use std::io;
+use std::num::NonZeroUsize;
 use std::process::ExitCode;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::{io, thread};
 
-use clap::Parser;
+use clap::{Args, Parser};
 use repmila_guarantee_tests::Result;
-use repmila_guarantee_tests::campaign::{Campaign, Fault};
+use repmila_guarantee_tests::campaign::Campaign;
 use repmila_guarantee_tests::control::Control;
 use repmila_guarantee_tests::generate::Generated;
 use repmila_guarantee_tests::history::{self, Fate, Load, Mode, Transport};
-use repmila_guarantee_tests::planned::Planned;
+use repmila_guarantee_tests::planned::{Planned, Refusal};
 use repmila_guarantee_tests::replay::{Replay, Terminals, refutations, smallbank_plans};
+use repmila_guarantee_tests::tally::Tally;
+use repmila_guarantee_tests::trial::Fault;
 use repmila_sqlx::__private::Selector;
 use repmila_sqlx::Level;
 use repmila_test_postgres::Database;
@@ -19,20 +23,9 @@ use repmila_test_postgres::Database;
 #[derive(Parser)]
 enum Command {
     /// Searches generated applications for executions that are not serializable
-    Applications {
-        /// The first seed
-        #[arg(long, default_value_t = 0)]
-        from: u64,
-        /// How many seeds
-        #[arg(long, default_value_t = 3200)]
-        count: u64,
-        /// Sets of rows and calls for each application
-        #[arg(long, default_value_t = 8)]
-        scenarios: usize,
-        /// Runs at the levels of a wrong analysis, and succeeds only if that is caught
-        #[arg(long)]
-        control: Option<Control>,
-    },
+    Applications(Search),
+    /// Prints the application that a seed gives, and its plan
+    Show { seed: u64 },
     /// Checks histories of SmallBank under load, for each choice of promotions
     Histories {
         /// Commits in each history
@@ -50,12 +43,33 @@ enum Command {
     Instance { url: String, commits: usize },
 }
 
+#[derive(Args)]
+struct Search {
+    /// The first seed
+    #[arg(long, default_value_t = 0)]
+    from: u64,
+    /// How many seeds
+    #[arg(long, default_value_t = 5000)]
+    count: u64,
+    /// Sets of rows and calls for each application
+    #[arg(long, default_value_t = 8)]
+    scenarios: usize,
+    /// Runs at the levels of a wrong analysis, and succeeds only if that is caught
+    #[arg(long)]
+    control: Option<Control>,
+    /// How many applications are tried at once, each in a database of its own
+    #[arg(long, default_value = "1")]
+    jobs: NonZeroUsize,
+    /// Prints only the seed and the kind of each fault, without shrinking it
+    #[arg(long)]
+    brief: bool,
+}
+
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<ExitCode> {
     let holds = match Command::parse() {
-        Command::Applications { from, count, scenarios, control } => {
-            applications(from..from + count, scenarios, control).await?
-        }
+        Command::Applications(search) => applications(&search)?,
+        Command::Show { seed } => show(seed).map(|()| true)?,
         Command::Histories { commits } => histories(commits).await?,
         Command::Counterexamples { count } => counterexamples(count).await?,
         Command::Instance { url, commits } => instance(&url, commits).await.map(|()| true)?,
@@ -63,27 +77,55 @@ async fn main() -> Result<ExitCode> {
     Ok(if holds { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-async fn applications(
-    seeds: std::ops::Range<u64>,
-    scenarios: usize,
-    control: Option<Control>,
-) -> Result<bool> {
-    let mut campaign = Campaign::new(control).await?;
-    for seed in seeds {
-        match campaign.attack(seed, scenarios).await? {
-            Some(finding) if control.is_none() => {
-                println!("seed {seed}: {}", campaign.shrink(finding).await?.report);
+fn applications(search: &Search) -> Result<bool> {
+    let next_seed = AtomicU64::new(search.from);
+    let mut tally = Tally::default();
+    thread::scope(|scope| -> Result<()> {
+        let jobs: Vec<_> =
+            (0..search.jobs.get()).map(|_| scope.spawn(|| job(search, &next_seed))).collect();
+        for job in jobs {
+            tally.add(job.join().map_err(|_| "a job panicked")??);
+        }
+        Ok(())
+    })?;
+    println!("{tally}");
+    Ok(match search.control {
+        Some(_) => tally.faults.contains_key(&Fault::Violation),
+        None => tally.faults.is_empty(),
+    })
+}
+
+/// Tries seeds until the search has none left.
+#[tokio::main(flavor = "current_thread")]
+async fn job(search: &Search, next_seed: &AtomicU64) -> Result<Tally> {
+    let mut campaign = Campaign::new(search.control).await?;
+    loop {
+        let seed = next_seed.fetch_add(1, Ordering::Relaxed);
+        if seed - search.from >= search.count {
+            return Ok(campaign.tally);
+        }
+        let found = campaign.attack(seed, search.scenarios).await;
+        match found.map_err(|error| format!("seed {seed}: {error}"))? {
+            Some(finding) if search.brief || search.control.is_some() => {
+                println!("seed {seed}: {:?}", finding.fault);
             }
-            Some(finding) => println!("seed {seed}: {:?}", finding.fault),
+            Some(finding) => println!("seed {seed}: {}", campaign.shrink(finding).await?),
             None => {}
         }
-        if (seed + 1) % 100 == 0 {
+        if (seed + 1).is_multiple_of(500) {
             eprintln!("seed {seed} done");
         }
     }
-    println!("{}", campaign.tally);
-    let found = |fault| campaign.tally.faults.contains_key(&fault);
-    Ok(found(Fault::Violation) == control.is_some() && !found(Fault::Rejected))
+}
+
+fn show(seed: u64) -> Result<()> {
+    let application = Generated::new(seed).application;
+    println!("{}\n{}", application.schema, application.source());
+    match Planned::new(&application)? {
+        Ok(planned) => println!("{planned}"),
+        Err(Refusal(error)) => println!("{error}"),
+    }
+    Ok(())
 }
 
 async fn histories(commits: usize) -> Result<bool> {

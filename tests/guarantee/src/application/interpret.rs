@@ -1,8 +1,8 @@
 //! Does what the printed source would do if it were compiled.
 
-use sqlx::{AssertSqlSafe, PgExecutor, query, query_scalar};
+use sqlx::{AssertSqlSafe, PgExecutor, query, query_scalar, raw_sql};
 
-use super::{Call, Count, Exit, Fetch, MODULUS, Step, Value, Variable};
+use super::{Application, Block, Call, Callee, Count, Exit, Fetch, Invocation, MODULUS, Returns, Step, Value, Variable};
 
 /// What a statement gave back.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,6 +37,10 @@ pub async fn exchange(
                 binds.iter().fold(query(AssertSqlSafe(sql)), |query, bind| query.bind(bind));
             return Ok(Answer::Affected(query.execute(executor).await?.rows_affected()));
         }
+        Fetch::Batch => {
+            let done = raw_sql(AssertSqlSafe(sql)).execute(executor).await?;
+            return Ok(Answer::Affected(done.rows_affected()));
+        }
         Fetch::One => vec![rows().fetch_one(executor).await?],
         Fetch::All | Fetch::Each => rows().fetch_all(executor).await?,
         _ => rows().fetch_optional(executor).await?.into_iter().collect(),
@@ -45,26 +49,45 @@ pub async fn exchange(
     Ok(Answer::Rows(rows))
 }
 
-pub async fn interpret(body: &[Step], call: &Call, wire: &mut impl Wire) -> sqlx::Result<()> {
-    let scope =
-        vec![(Variable::K0, call.keys[0]), (Variable::K1, call.keys[1]), (Variable::X, call.x)];
-    match (Machine { scope, call, wire }).block(body).await? {
-        Some(Exit::RollBack) => Err(sqlx::Error::RowNotFound),
-        _ => Ok(()),
-    }
+/// Runs one attempt of a call, and gives what its function returns.
+pub async fn interpret(
+    application: &Application,
+    call: &Call,
+    wire: &mut impl Wire,
+) -> sqlx::Result<i32> {
+    let frame = Frame::new(call.keys, call.x, Returns::FUNCTION);
+    let mut machine = Machine { application, items: &call.items, wire, frame };
+    let returned = machine.body(&application.functions[call.function]).await?;
+    Ok(returned.expect("a transaction function returns `x`"))
 }
 
 struct Machine<'a, W> {
-    /// The innermost binding of a variable is its last.
-    scope: Vec<(Variable, i32)>,
-    call: &'a Call,
+    application: &'a Application,
+    items: &'a [i32],
     wire: &'a mut W,
+    frame: Frame,
 }
 
-/// The jump that ended a step, if any.
-type Flow = sqlx::Result<Option<Exit>>;
+/// The state of the function or helper that is running.
+struct Frame {
+    /// The innermost binding of a variable is its last.
+    scope: Vec<(Variable, i32)>,
+    returns: Returns,
+}
 
-impl<W: Wire> Machine<'_, W> {
+/// Where control goes after a step.
+enum Next {
+    Step,
+    Break,
+    Continue,
+    Return(Option<i32>),
+}
+
+impl Frame {
+    fn new([k0, k1]: [i32; 2], x: i32, returns: Returns) -> Self {
+        Self { scope: vec![(Variable::K0, k0), (Variable::K1, k1), (Variable::X, x)], returns }
+    }
+
     fn slot(&mut self, variable: Variable) -> &mut i32 {
         &mut self.scope.iter_mut().rfind(|(name, _)| *name == variable).expect("in scope").1
     }
@@ -74,63 +97,132 @@ impl<W: Wire> Machine<'_, W> {
             Value::Of(variable) => *self.slot(variable),
             Value::Other(variable) => (*self.slot(variable) + 1) % 2,
             Value::Parity(variable) => *self.slot(variable) % 2,
+            Value::Derived(idiom, [key, other]) => (idiom.gives)(*self.slot(key), *self.slot(other)),
         }
     }
 
-    async fn block(&mut self, steps: &[Step]) -> Flow {
-        let (depth, mut exit) = (self.scope.len(), None);
+    fn exit(&mut self, exit: Exit) -> sqlx::Result<Next> {
+        match exit {
+            Exit::Return => Ok(Next::Return(self.returns.early.map(|value| self.value(value)))),
+            Exit::RollBack => Err(sqlx::Error::InvalidArgument(self.slot(Variable::X).to_string())),
+            Exit::Break => Ok(Next::Break),
+            Exit::Continue => Ok(Next::Continue),
+        }
+    }
+}
+
+impl<W: Wire> Machine<'_, W> {
+    /// Runs the whole body of the current frame, and gives what it returns.
+    async fn body(&mut self, steps: &[Step]) -> sqlx::Result<Option<i32>> {
+        match self.steps(steps).await? {
+            Next::Return(value) => Ok(value),
+            _ => Ok(Some(self.frame.value(self.frame.returns.last))),
+        }
+    }
+
+    async fn steps(&mut self, steps: &[Step]) -> sqlx::Result<Next> {
         for step in steps {
-            exit = Box::pin(self.step(step)).await?;
-            if exit.is_some() {
-                break;
+            match Box::pin(self.step(step)).await? {
+                Next::Step => {}
+                jump => return Ok(jump),
             }
         }
-        self.scope.truncate(depth);
-        Ok(exit)
+        Ok(Next::Step)
     }
 
-    async fn each(&mut self, items: &[i32], body: &[Step]) -> Flow {
+    async fn block(&mut self, steps: &[Step]) -> sqlx::Result<Next> {
+        let depth = self.frame.scope.len();
+        let next = self.steps(steps).await?;
+        self.frame.scope.truncate(depth);
+        Ok(next)
+    }
+
+    async fn each(&mut self, items: &[i32], body: &[Step]) -> sqlx::Result<Next> {
         for &item in items {
-            self.scope.push((Variable::Item, item));
-            let exit = self.block(body).await?;
-            self.scope.pop();
-            match exit {
-                None | Some(Exit::Continue) => {}
-                Some(Exit::Break) => break,
-                exit => return Ok(exit),
+            self.frame.scope.push((Variable::Item, item));
+            let next = self.block(body).await?;
+            self.frame.scope.pop();
+            match next {
+                Next::Step | Next::Continue => {}
+                Next::Break => break,
+                Next::Return(_) => return Ok(next),
             }
         }
-        Ok(None)
+        Ok(Next::Step)
     }
 
-    async fn step(&mut self, step: &Step) -> Flow {
+    async fn step(&mut self, step: &Step) -> sqlx::Result<Next> {
         match step {
             Step::Send(statement, fetch, blocks) => {
-                let binds: Vec<_> = statement.binds.iter().map(|bind| self.value(*bind)).collect();
+                let binds: Vec<_> =
+                    statement.binds.iter().map(|bind| self.frame.value(*bind)).collect();
                 let answer = self.wire.send(&statement.sql, &binds, *fetch).await?;
-                return self.receive(answer, *fetch, blocks).await;
+                self.receive(answer, *fetch, blocks).await
             }
-            Step::Assign(variable, value) => *self.slot(*variable) = self.value(*value),
+            Step::Assign(variable, value) => {
+                *self.frame.slot(*variable) = self.frame.value(*value);
+                Ok(Next::Step)
+            }
             Step::Shadow(variable, value) => {
-                let value = self.value(*value);
-                self.scope.push((*variable, value));
+                let value = self.frame.value(*value);
+                self.frame.scope.push((*variable, value));
+                Ok(Next::Step)
             }
-            Step::If(value, blocks) => {
-                let taken = usize::from(self.value(*value) != 0);
-                return self.block(&blocks[taken]).await;
-            }
-            Step::For(body) => return self.each(&self.call.items, body).await,
-            Step::Exit(exit) => return Ok(Some(*exit)),
+            Step::If(value, [then, otherwise]) => match self.frame.value(*value) {
+                0 => self.block(then).await,
+                _ => self.block(otherwise).await,
+            },
+            Step::For(body) => self.each(self.items, body).await,
+            Step::Call(invocation, [some, none]) => match self.call(invocation).await? {
+                Some(value) => {
+                    *self.frame.slot(invocation.into) = value;
+                    self.block(some).await
+                }
+                None => self.block(none).await,
+            },
+            Step::Exit(exit) => self.frame.exit(*exit),
         }
-        Ok(None)
     }
 
-    async fn receive(&mut self, answer: Answer, fetch: Fetch, blocks: &[Vec<Step>; 2]) -> Flow {
+    async fn call(&mut self, invocation: &Invocation) -> sqlx::Result<Option<i32>> {
+        let application = self.application;
+        let keys = invocation.keys.map(|key| self.frame.value(key));
+        let x = *self.frame.slot(Variable::X);
+        match invocation.callee {
+            Callee::Function(number) => {
+                let frame = Frame::new(keys, x, Returns::FUNCTION);
+                self.enter(frame, &application.functions[number]).await
+            }
+            Callee::Helper(number) => {
+                let helper = &application.helpers[number];
+                let mut returned = None;
+                for visit in (helper.route.visits)(keys, x) {
+                    let frame = Frame::new(visit.keys, x, helper.returns);
+                    returned = self.enter(frame, &helper.bodies[visit.body]).await?;
+                }
+                Ok(returned)
+            }
+        }
+    }
+
+    async fn enter(&mut self, callee: Frame, body: &[Step]) -> sqlx::Result<Option<i32>> {
+        let caller = std::mem::replace(&mut self.frame, callee);
+        let returned = self.body(body).await;
+        self.frame = caller;
+        returned
+    }
+
+    async fn receive(
+        &mut self,
+        answer: Answer,
+        fetch: Fetch,
+        [if_found, if_missing]: &[Block; 2],
+    ) -> sqlx::Result<Next> {
         let found = match (answer, fetch) {
-            (Answer::Rows(rows), Fetch::Each) => return self.each(&rows, &blocks[0]).await,
+            (Answer::Rows(rows), Fetch::Each) => return self.each(&rows, if_found).await,
             (Answer::Rows(rows), Fetch::IsNone) => !rows.is_empty(),
             (Answer::Rows(rows), _) => {
-                let x = self.slot(Variable::X);
+                let x = self.frame.slot(Variable::X);
                 *x = (*x + rows.iter().sum::<i32>()) % MODULUS;
                 !rows.is_empty()
             }
@@ -138,12 +230,12 @@ impl<W: Wire> Machine<'_, W> {
             (Answer::Affected(rows), _) => rows > 0,
         };
         match fetch {
-            Fetch::OkOr if !found => Ok(Some(Exit::RollBack)),
-            Fetch::LetElse if !found => Ok(Some(Exit::Commit)),
+            Fetch::OkOr if !found => Err(sqlx::Error::RowNotFound),
+            Fetch::LetElse if !found => self.frame.exit(Exit::Return),
             Fetch::Match | Fetch::IsNone | Fetch::Affected(_) => {
-                self.block(&blocks[usize::from(!found)]).await
+                self.block(if found { if_found } else { if_missing }).await
             }
-            _ => Ok(None),
+            _ => Ok(Next::Step),
         }
     }
 }

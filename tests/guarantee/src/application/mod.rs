@@ -1,8 +1,10 @@
 //! An application as a syntax tree, which is printed for the build and interpreted for the server.
 
+mod helper;
 mod interpret;
 mod print;
 
+pub use helper::{Callee, Helper, Idiom, Invocation, Returns, Route, Visit};
 pub use interpret::{Answer, Wire, exchange, interpret};
 
 /// Keeps values small, while the order of two writes still shows in the result.
@@ -10,10 +12,13 @@ pub const MODULUS: i32 = 1009;
 
 #[derive(Clone, Debug)]
 pub struct Application {
+    /// The migration, with one definition on each line.
     pub schema: String,
     /// Parents before children.
     pub tables: Vec<String>,
+    /// The bodies of the transaction functions. Each takes two keys, `x` and `items`, and returns `x`.
     pub functions: Vec<Block>,
+    pub helpers: Vec<Helper>,
     pub promote: Promote,
 }
 
@@ -35,12 +40,17 @@ pub enum Step {
     If(Value, [Block; 2]),
     /// Binds `item` to each of the call's `items`.
     For(Block),
+    /// If the callee returns an `Option`, the first block then runs for `Some` and the second for
+    /// `None`.
+    Call(Invocation, [Block; 2]),
     Exit(Exit),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
-    Commit,
+    /// Returns `Ok` from the function or helper.
+    Return,
+    /// Returns an error that holds `x`.
     RollBack,
     Break,
     Continue,
@@ -57,7 +67,7 @@ pub struct Statement {
 pub enum Fetch {
     One,
     OkOr,
-    /// Commits if there is no row.
+    /// Returns `Ok` if there is no row.
     LetElse,
     Match,
     IsNone,
@@ -66,6 +76,8 @@ pub enum Fetch {
     Each,
     Execute,
     Affected(Count),
+    /// Sends several statements in one string, which can have no parameters.
+    Batch,
 }
 
 /// A test of `rows_affected`.
@@ -91,6 +103,8 @@ pub enum Value {
     /// The other of the two keys that calls mostly use.
     Other(Variable),
     Parity(Variable),
+    /// What the idiom makes of two keys.
+    Derived(&'static Idiom, [Variable; 2]),
 }
 
 /// One call of a function.
@@ -102,10 +116,50 @@ pub struct Call {
     pub items: Vec<i32>,
 }
 
+impl Application {
+    /// Every step that can run, with those of the helpers that are called. A step comes once for
+    /// each way in which it is reached.
+    pub fn steps(&self) -> Vec<&Step> {
+        let mut pending: Vec<&Step> = self.functions.iter().flatten().collect();
+        let mut steps = Vec::new();
+        while let Some(step) = pending.pop() {
+            steps.push(step);
+            pending.extend(step.blocks().iter().flatten());
+            if let Step::Call(Invocation { callee: Callee::Helper(number), .. }, _) = step {
+                pending.extend(self.helpers[*number].bodies.iter().flatten());
+            }
+        }
+        steps
+    }
+
+    /// Whether any step that can run calls `callee`.
+    pub fn calls(&self, callee: Callee) -> bool {
+        self.steps().iter().any(|step| matches!(step, Step::Call(call, _) if call.callee == callee))
+    }
+
+    /// Whether any statement that can be sent contains `text`.
+    pub fn sends(&self, text: &str) -> bool {
+        let has_text = |step: &&Step| matches!(step, Step::Send(own, ..) if own.sql.contains(text));
+        self.steps().iter().any(has_text)
+    }
+}
+
 impl Step {
+    /// The values that the step itself computes.
+    pub fn values(&self) -> &[Value] {
+        match self {
+            Self::Send(statement, ..) => &statement.binds,
+            Self::Assign(_, value) | Self::Shadow(_, value) | Self::If(value, _) => {
+                std::slice::from_ref(value)
+            }
+            Self::Call(invocation, _) => &invocation.keys,
+            Self::For(_) | Self::Exit(_) => &[],
+        }
+    }
+
     pub fn blocks(&self) -> &[Block] {
         match self {
-            Self::Send(_, _, blocks) | Self::If(_, blocks) => blocks,
+            Self::Send(_, _, blocks) | Self::If(_, blocks) | Self::Call(_, blocks) => blocks,
             Self::For(body) => std::slice::from_ref(body),
             _ => &[],
         }
@@ -113,7 +167,7 @@ impl Step {
 
     pub fn blocks_mut(&mut self) -> &mut [Block] {
         match self {
-            Self::Send(_, _, blocks) | Self::If(_, blocks) => blocks,
+            Self::Send(_, _, blocks) | Self::If(_, blocks) | Self::Call(_, blocks) => blocks,
             Self::For(body) => std::slice::from_mut(body),
             _ => &mut [],
         }

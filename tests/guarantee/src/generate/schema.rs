@@ -1,118 +1,211 @@
-//! Random tables, and random rows for them.
+//! The tables of an application, and random rows for them.
 
 use fastrand::Rng;
 
+use super::writer::Writer;
 use super::{chance, pick};
 
-/// Keys run from zero up to this.
-const KEYS: i32 = 3;
+pub struct Schema {
+    /// Parents before children.
+    pub tables: Vec<Table>,
+    /// Updatable views, each with the columns and keys of its table.
+    pub views: Vec<Table>,
+    /// What the migration says after it has created `tables`, one line each.
+    pub definitions: Vec<String>,
+    /// Tables that `definitions` create, and that start empty.
+    pub other_tables: Vec<String>,
+    /// The position of the table that features are added to, and that most statements use, so that
+    /// they meet.
+    pub focus: usize,
+}
 
-/// Has a key `id` and the columns `a` and `b`.
+/// Has the columns of its primary key, `a`, `b`, and what features have added.
+#[derive(Clone)]
 pub struct Table {
     pub name: String,
-    /// It also has a unique column `u`.
-    pub unique: bool,
-    /// It also has a column `p` that refers to this table.
+    /// The same as `name`, except in a view.
+    pub stored_in: String,
+    /// `id`, or `id` and one more column.
+    pub primary: Vec<&'static str>,
+    pub columns: Vec<Column>,
+    /// Its other unique keys.
+    pub keys: Vec<Key>,
+    /// The position of the table that its columns in [`REFERENCE`] refer to.
     pub parent: Option<usize>,
 }
 
-pub struct Schema {
-    pub tables: Vec<Table>,
-    pub sql: String,
+/// The columns of a foreign key. It has as many of them as the parent's primary key has columns.
+pub const REFERENCE: [&str; 2] = ["p", "q"];
+
+/// A column of type `int` that a feature adds.
+#[derive(Clone)]
+pub struct Column {
+    pub name: &'static str,
+    /// What follows the type in CREATE TABLE.
+    pub constraints: &'static str,
+    /// Its value in a starting row.
+    pub start: fn(&mut Rng, &StartingRow) -> Option<i32>,
+    /// Writes the value that an INSERT or a change of key gives it. Without this, it keeps its default.
+    pub written: Option<fn(&mut Writer<'_>) -> String>,
 }
 
-/// Its keys come from a sequence, so they are outside the guarantee and nothing reads them.
-pub const JOURNAL: &str = "journal";
+#[derive(Clone)]
+pub struct Key {
+    /// Columns or expressions.
+    pub terms: Vec<&'static str>,
+    /// The condition of a partial index.
+    pub predicate: Option<&'static str>,
+}
 
-const ACTIONS: [&str; 7] = [
-    "",
-    " DEFERRABLE INITIALLY DEFERRED",
-    " ON DELETE CASCADE",
-    " ON DELETE CASCADE",
-    " ON DELETE SET NULL",
-    " ON DELETE RESTRICT",
-    " ON DELETE CASCADE ON UPDATE CASCADE",
-];
+/// What is known of a starting row while its values are drawn.
+pub struct StartingRow {
+    /// A small number that no other row of the table has.
+    pub distinct: i32,
+    /// The primary key of a row of the parent table, or nothing.
+    pub parent: Vec<i32>,
+    /// The columns that have been drawn so far.
+    pub values: Vec<(&'static str, Option<i32>)>,
+}
+
+impl StartingRow {
+    pub fn get(&self, column: &str) -> Option<i32> {
+        self.values.iter().find(|(name, _)| *name == column)?.1
+    }
+}
+
+impl Key {
+    pub fn of(terms: &[&'static str]) -> Self {
+        Self { terms: terms.to_vec(), predicate: None }
+    }
+}
+
+impl Table {
+    pub fn has(&self, column: &str) -> bool {
+        self.columns.iter().any(|own| own.name == column)
+    }
+
+    /// A condition for one row with this `id`, for SQL that has no parameters.
+    pub fn row_with_id(&self, id: &str) -> String {
+        let rest: String = self.primary[1..].iter().map(|column| format!(" AND {column} = 0")).collect();
+        format!("id = {id}{rest}")
+    }
+
+    fn definition(&self) -> String {
+        let mut parts: Vec<_> = self.primary.iter().map(|column| format!("{column} int")).collect();
+        parts.push("a int NOT NULL, b int NOT NULL".to_owned());
+        for Column { name, constraints, .. } in &self.columns {
+            parts.push(format!("{name} int {constraints}").trim_end().to_owned());
+        }
+        parts.push(format!("PRIMARY KEY ({})", self.primary.join(", ")));
+        format!("CREATE TABLE {} ({});", self.name, parts.join(", "))
+    }
+
+    /// The primary keys that starting rows can have.
+    fn possible_keys(&self) -> Vec<Vec<i32>> {
+        match self.primary.len() {
+            1 => vec![vec![0], vec![1], vec![2]],
+            _ => vec![vec![0, 0], vec![0, 1], vec![1, 0], vec![1, 1]],
+        }
+    }
+
+    fn starting_row(&self, rng: &mut Rng, key: &[i32], mut row: StartingRow) -> String {
+        row.values.extend(self.primary.iter().zip(key).map(|(name, value)| (*name, Some(*value))));
+        row.values.extend(["a", "b"].map(|name| (name, Some(rng.i32(0..100)))));
+        for column in &self.columns {
+            let value = (column.start)(rng, &row);
+            row.values.push((column.name, value));
+        }
+        let literal = |(_, value): &(_, Option<i32>)| match value {
+            Some(number) => number.to_string(),
+            None => "NULL".to_owned(),
+        };
+        let values: Vec<_> = row.values.iter().map(literal).collect();
+        format!("INSERT INTO {} VALUES ({});", self.name, values.join(", "))
+    }
+}
 
 impl Schema {
     pub fn new(rng: &mut Rng) -> Self {
-        let (mut tables, mut sql) = (Vec::new(), String::new());
-        for number in 0..pick(rng, &[1, 2, 2, 2, 3]) {
-            let table = Table {
+        let count = pick(rng, &[1, 1, 2, 2, 2, 2, 2, 3]);
+        let mut schema = Self {
+            tables: Vec::new(),
+            views: Vec::new(),
+            definitions: Vec::new(),
+            other_tables: Vec::new(),
+            focus: rng.usize(..count),
+        };
+        schema.grow_to(count);
+        schema
+    }
+
+    /// Adds plain tables until there are at least `count`.
+    pub fn grow_to(&mut self, count: usize) {
+        for number in self.tables.len()..count {
+            self.tables.push(Table {
                 name: format!("t{number}"),
-                unique: chance(rng, 25),
-                parent: (number > 0 && chance(rng, 35)).then(|| rng.usize(..number)),
-            };
-            let unique = if table.unique { ", u int UNIQUE" } else { "" };
-            let parent = table.parent.map_or(String::new(), |parent| {
-                format!(", p int REFERENCES t{parent}{}", pick(rng, &ACTIONS))
+                stored_in: format!("t{number}"),
+                primary: vec!["id"],
+                columns: Vec::new(),
+                keys: Vec::new(),
+                parent: None,
             });
-            sql += &format!(
-                "CREATE TABLE {} (id int PRIMARY KEY, a int NOT NULL, b int NOT NULL{unique}{parent});\n",
-                table.name
-            );
-            tables.push(table);
         }
-        if tables.len() > 1 && chance(rng, 15) {
-            sql += &trigger(rng, &tables);
-        }
-        Self { tables, sql }
     }
 
-    pub fn add_journal(&mut self) {
-        self.sql +=
-            &format!("CREATE TABLE {JOURNAL} (serial bigserial PRIMARY KEY, a int NOT NULL);\n");
+    pub fn focus(&mut self) -> &mut Table {
+        &mut self.tables[self.focus]
     }
 
-    pub fn add_peek(&mut self, rng: &mut Rng) {
-        self.sql += &format!(
-            "CREATE FUNCTION peek(k int) RETURNS int LANGUAGE plpgsql {} AS $$ BEGIN \
-             RETURN coalesce((SELECT a FROM t0 WHERE id = k), 0); END $$;\n",
-            pick(rng, &["STABLE", "VOLATILE"])
-        );
+    /// The table after the focus, which is the focus itself if there is only one.
+    pub fn neighbour(&self) -> &Table {
+        &self.tables[(self.focus + 1) % self.tables.len()]
+    }
+
+    /// A table or view for a statement.
+    pub fn draw(&self, rng: &mut Rng) -> &Table {
+        if !self.views.is_empty() && chance(rng, 40) {
+            &self.views[rng.usize(..self.views.len())]
+        } else if chance(rng, 30) {
+            &self.tables[self.focus]
+        } else {
+            &self.tables[rng.usize(..self.tables.len())]
+        }
+    }
+
+    /// Adds a definition in which `$TABLE` stands for the focus.
+    pub fn define(&mut self, definition: &str) {
+        let definition = definition.replace("$TABLE", &self.tables[self.focus].name);
+        self.definitions.push(definition);
+    }
+
+    pub fn migration(&self) -> String {
+        let tables = self.tables.iter().map(Table::definition);
+        tables.chain(self.definitions.iter().cloned()).map(|line| line + "\n").collect()
+    }
+
+    pub fn table_names(&self) -> Vec<String> {
+        let names = self.tables.iter().map(|table| &table.name);
+        names.chain(&self.other_tables).cloned().collect()
     }
 
     /// One INSERT for each row. Some keys are left absent.
     pub fn rows(&self, rng: &mut Rng) -> Vec<String> {
-        let (mut inserts, mut present) = (Vec::new(), Vec::<Vec<i32>>::new());
         let density = pick(rng, &[100, 100, 75, 50]);
+        let mut inserts = Vec::new();
+        let mut keys_of_tables: Vec<Vec<Vec<i32>>> = Vec::new();
         for table in &self.tables {
-            let ids: Vec<_> = (0..KEYS).filter(|_| chance(rng, density)).collect();
-            let shift = rng.i32(0..KEYS);
-            for id in &ids {
-                let mut values = vec![Some(*id), Some(rng.i32(0..100)), Some(rng.i32(0..100))];
-                values.extend(table.unique.then(|| chance(rng, 75).then_some((id + shift) % KEYS)));
-                values.extend(table.parent.map(|parent| rng.choice(present[parent].clone())));
-                let literal =
-                    |value: Option<i32>| value.map_or("NULL".to_owned(), |n| n.to_string());
-                let values: Vec<_> = values.into_iter().map(literal).collect();
-                inserts.push(format!("INSERT INTO {} VALUES ({});", table.name, values.join(", ")));
+            let mut keys = table.possible_keys();
+            let mut distinct: Vec<i32> = (0..).take(keys.len()).collect();
+            rng.shuffle(&mut distinct);
+            keys.retain(|_| chance(rng, density));
+            for (key, distinct) in keys.iter().zip(distinct) {
+                let parent = table.parent.and_then(|parent| rng.choice(&keys_of_tables[parent]));
+                let parent = parent.cloned().unwrap_or_default();
+                let row = StartingRow { distinct, parent, values: Vec::new() };
+                inserts.push(table.starting_row(rng, key, row));
             }
-            present.push(ids);
+            keys_of_tables.push(keys);
         }
         inserts
     }
-}
-
-/// Its writes commute, because the order in which a statement visits rows is not defined.
-fn trigger(rng: &mut Rng, tables: &[Table]) -> String {
-    let on = rng.usize(..tables.len());
-    let (table, target) = (&tables[on].name, &tables[(on + 1) % tables.len()].name);
-    if chance(rng, 30) {
-        return format!(
-            "CREATE FUNCTION copy() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN \
-             NEW.b := coalesce((SELECT a FROM {target} WHERE id = NEW.id), 0); RETURN NEW; END $$;\n\
-             CREATE TRIGGER copy BEFORE INSERT OR UPDATE ON {table} FOR EACH ROW EXECUTE FUNCTION copy();\n"
-        );
-    }
-    let (event, row) = pick(
-        rng,
-        &[("UPDATE", "NEW"), ("UPDATE OF a", "NEW"), ("INSERT", "NEW"), ("DELETE", "OLD")],
-    );
-    let key = if chance(rng, 50) { format!("{row}.id") } else { "0".to_owned() };
-    format!(
-        "CREATE FUNCTION tally() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN \
-         UPDATE {target} SET b = b + {row}.a + 1 WHERE id = {key}; RETURN {row}; END $$;\n\
-         CREATE TRIGGER tally AFTER {event} ON {table} FOR EACH ROW EXECUTE FUNCTION tally();\n"
-    )
 }

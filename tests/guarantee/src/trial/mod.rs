@@ -4,19 +4,28 @@ mod oracle;
 mod scheduler;
 
 use std::fmt;
+use std::time::Duration;
 
 use repmila_sqlx::{Db, Policy};
 use repmila_test_postgres::Database;
 use sqlx::postgres::PgPoolOptions;
 use sqlx::{AssertSqlSafe, Connection, PgConnection, query_scalar, raw_sql};
 
-pub use oracle::{Oracle, Verdict, permutations};
+pub use oracle::{Ending, Fault, Oracle, permutations};
 
 use crate::Result;
 use crate::application::{Answer, Application, Call};
 
 /// The most calls that can run at once.
 pub const SEATS: usize = 4;
+
+/// The role of every call. Row policies apply to it, as it owns no table, and being built in it
+/// leaves nothing behind on the server.
+pub const ROLE: &str = "pg_database_owner";
+
+/// Lets [`ROLE`] use what the migration has created.
+pub const GRANTS: &str =
+    "GRANT ALL ON ALL TABLES IN SCHEMA public TO PUBLIC; GRANT ALL ON ALL SEQUENCES IN SCHEMA public TO PUBLIC;";
 
 #[derive(Clone, Debug)]
 pub struct Scenario {
@@ -40,10 +49,15 @@ pub struct Execution {
     pub tables: Vec<String>,
 }
 
+/// What happened to one call.
 #[derive(Debug)]
 pub struct Run {
+    /// What the last attempt was told.
     pub answers: Vec<Answer>,
-    pub result: sqlx::Result<()>,
+    pub result: sqlx::Result<i32>,
+    pub attempts: usize,
+    /// How many turns the first attempt took.
+    pub first_turns: usize,
 }
 
 /// A database that holds one application at a time.
@@ -71,9 +85,10 @@ impl Stage {
         for _ in 0..SEATS {
             let pool =
                 PgPoolOptions::new().max_connections(1).max_lifetime(None).idle_timeout(None);
-            // A retry is only one more call, and a timeout would make the outcome depend on time.
-            let policy = Policy::new().max_retries(0).lock_timeout(None);
-            let db = Db::connect_with(pool, options.clone()).await?.with_policy(policy);
+            // A pause or a timeout would make the outcome depend on time.
+            let policy = Policy::new().backoff(Duration::ZERO, Duration::ZERO).lock_timeout(None);
+            let as_role = options.clone().options([("role", ROLE)]);
+            let db = Db::connect_with(pool, as_role).await?.with_policy(policy);
             let backend = query_scalar("SELECT pg_backend_pid()").fetch_one(db.pool()).await?;
             seats.push(Seat { db, backend });
         }
@@ -83,7 +98,7 @@ impl Stage {
 
     pub async fn install(&mut self, application: &Application) -> Result<()> {
         let sql =
-            format!("DROP SCHEMA public CASCADE; CREATE SCHEMA public; {}", application.schema);
+            format!("DROP SCHEMA public CASCADE; CREATE SCHEMA public AUTHORIZATION {ROLE}; {} {GRANTS}", application.schema);
         raw_sql(AssertSqlSafe(sql)).execute(&mut self.director).await?;
         Ok(())
     }
@@ -125,16 +140,25 @@ impl Scenario {
 }
 
 impl Execution {
+    /// The calls that committed, in the order in which they were given their last turn.
     pub fn committed(&self) -> Vec<usize> {
-        (0..self.runs.len()).filter(|call| self.runs[*call].result.is_ok()).collect()
+        let mut calls: Vec<_> =
+            (0..self.runs.len()).filter(|call| self.runs[*call].result.is_ok()).collect();
+        calls.sort_by_key(|call| self.last_turn(*call));
+        calls
+    }
+
+    fn last_turn(&self, call: usize) -> Option<usize> {
+        self.turns.iter().rposition(|turn| *turn == call)
     }
 }
 
 impl fmt::Display for Execution {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "turns: {:?}, of which {} left a call waiting", self.turns, self.waits)?;
-        for (call, Run { answers, result }) in self.runs.iter().enumerate() {
-            writeln!(f, "call {call} got {answers:?} and ended {result:?}")?;
+        for (call, Run { answers, result, attempts, .. }) in self.runs.iter().enumerate() {
+            let result = result.as_ref().map_err(ToString::to_string);
+            writeln!(f, "call {call}, in attempt {attempts}, got {answers:?} and ended {result:?}")?;
         }
         writeln!(f, "final rows: {}", self.tables.join(", "))
     }

@@ -1,57 +1,86 @@
-//! Judges an execution with no model: PostgreSQL itself runs the committed calls one at a time,
-//! on plain sqlx and with the SQL as written.
+//! Judges an execution with no model: PostgreSQL itself runs the calls one at a time, on plain sqlx
+//! and with the SQL as written.
 
 use std::collections::HashMap;
 
 use repmila_sqlx::Failure;
-use sqlx::{Connection, PgConnection};
+use sqlx::{AssertSqlSafe, Connection, PgConnection};
 
-use super::{Execution, Scenario, Stage};
+use super::{Execution, ROLE, Run, Scenario, Stage};
 use crate::Result;
 use crate::application::{Answer, Application, Fetch, Wire, exchange, interpret};
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Verdict {
-    Serializable,
-    /// No serial order gives the same answers and rows. The calls listed would, in some order that
-    /// agrees until then, fail on a duplicate key.
-    Violation {
-        duplicates: Vec<usize>,
-    },
-    /// The guard refused a call, or the server rejected its SQL.
+/// What can be wrong with an execution, the worst first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fault {
+    /// No serial order of the committed calls gives the same answers and rows.
+    Violation,
+    /// The guard refused a call, the server rejected its SQL, or it ran out of retries.
     Rejected,
+    /// A call failed in a way that it does not after any serial order of committed calls.
+    FalseError,
 }
 
-const UNIQUE_VIOLATION: &str = "23505";
-const FOREIGN_KEY_VIOLATION: &str = "23503";
-const RESTRICT_VIOLATION: &str = "23001";
-
-fn has_code(error: &sqlx::Error, code: &str) -> bool {
-    error.as_database_error().and_then(|error| error.code()).is_some_and(|own| own == code)
+/// How a call ended.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Committed(i32),
+    /// The body returned this error, having decided on it from its answers.
+    Declined(String),
+    /// A constraint, a view's check option or a row policy refused a write, with this SQLSTATE.
+    Forbidden(String),
+    /// No correct call ends like this.
+    Broken,
 }
 
-/// Whether a correct call can end like this.
-fn is_ordinary(error: &sqlx::Error) -> bool {
-    matches!(error, sqlx::Error::RowNotFound)
-        || Failure::of(error) == Some(Failure::RetriesExhausted)
-        || [UNIQUE_VIOLATION, FOREIGN_KEY_VIOLATION, RESTRICT_VIOLATION]
-            .iter()
-            .any(|code| has_code(error, code))
+impl Ending {
+    pub fn of(result: &sqlx::Result<i32>) -> Self {
+        let error = match result {
+            Ok(value) => return Self::Committed(*value),
+            Err(error @ (sqlx::Error::RowNotFound | sqlx::Error::InvalidArgument(_))) => {
+                return Self::Declined(format!("{error:?}"));
+            }
+            Err(error) if Failure::of(error).is_some() => return Self::Broken,
+            Err(error) => error,
+        };
+        match error.as_database_error().and_then(|error| error.code()) {
+            Some(code) if code.starts_with("23") || code == "44000" || code == "42501" => {
+                Self::Forbidden(code.into_owned())
+            }
+            _ => Self::Broken,
+        }
+    }
+}
+
+/// What one call did in a serial order.
+struct SerialRun {
+    answers: Vec<Answer>,
+    ending: Ending,
+}
+
+impl SerialRun {
+    /// A caller that gets a violated constraint learns nothing of the answers before it.
+    fn explains(&self, run: &Run) -> bool {
+        let hides_answers = matches!(self.ending, Ending::Forbidden(_));
+        self.ending == Ending::of(&run.result) && (hides_answers || self.answers == run.answers)
+    }
 }
 
 /// One serial order's outcome.
 struct Serial {
-    /// For each call, up to and including the first that failed.
-    answers: Vec<Vec<Answer>>,
-    ending: sqlx::Result<Vec<String>>,
+    runs: Vec<SerialRun>,
+    tables: Vec<String>,
 }
 
-struct Plain<'a>(&'a mut PgConnection, Vec<Answer>);
+struct Plain<'a> {
+    connection: &'a mut PgConnection,
+    answers: Vec<Answer>,
+}
 
 impl Wire for Plain<'_> {
     async fn send(&mut self, sql: &str, binds: &[i32], fetch: Fetch) -> sqlx::Result<Answer> {
-        let answer = exchange(&mut *self.0, sql, binds, fetch).await?;
-        self.1.push(answer.clone());
+        let answer = exchange(&mut *self.connection, sql, binds, fetch).await?;
+        self.answers.push(answer.clone());
         Ok(answer)
     }
 }
@@ -67,60 +96,87 @@ impl<'a> Oracle<'a> {
         Self { application, scenario, known: HashMap::new() }
     }
 
-    pub async fn judge(&mut self, stage: &mut Stage, execution: &Execution) -> Result<Verdict> {
-        if !execution.runs.iter().filter_map(|run| run.result.as_ref().err()).all(is_ordinary) {
-            return Ok(Verdict::Rejected);
+    /// The worst fault of the execution, if it has any.
+    pub async fn judge(&mut self, stage: &mut Stage, execution: &Execution) -> Result<Option<Fault>> {
+        let orders = permutations(&execution.committed());
+        let has_final_rows = |serial: &Serial| serial.tables == execution.tables;
+        if !self.any_explains(stage, execution, orders, has_final_rows).await? {
+            return Ok(Some(Fault::Violation));
         }
-        let mut committed = execution.committed();
-        committed.sort_by_key(|call| execution.turns.iter().rposition(|turn| turn == call));
-        let mut orders = permutations(&committed);
+        if execution.runs.iter().any(|run| Ending::of(&run.result) == Ending::Broken) {
+            return Ok(Some(Fault::Rejected));
+        }
+        for (call, run) in execution.runs.iter().enumerate() {
+            if run.result.is_err() {
+                let orders = orders_that_end_with(call, execution);
+                if !self.any_explains(stage, execution, orders, |_| true).await? {
+                    return Ok(Some(Fault::FalseError));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether in one of these orders every call does what it did in `execution`, and `also` holds.
+    async fn any_explains(
+        &mut self,
+        stage: &mut Stage,
+        execution: &Execution,
+        mut orders: Vec<Vec<usize>>,
+        also: impl Fn(&Serial) -> bool,
+    ) -> Result<bool> {
         orders.sort_by_key(|order| !self.known.contains_key(order));
-        let mut duplicates = Vec::new();
         for order in orders {
             if !self.known.contains_key(&order) {
                 let serial = self.run(stage, &order).await?;
                 self.known.insert(order.clone(), serial);
             }
-            let Serial { answers, ending } = &self.known[&order];
-            let mut pairs = order.iter().map(|call| &execution.runs[*call].answers).zip(answers);
-            match ending {
-                Ok(tables) if *tables == execution.tables && pairs.all(|(a, b)| a == b) => {
-                    return Ok(Verdict::Serializable);
-                }
-                Err(error)
-                    if has_code(error, UNIQUE_VIOLATION)
-                        && pairs.all(|(a, b)| a.starts_with(b)) =>
-                {
-                    duplicates.push(order[answers.len() - 1]);
-                }
-                _ => {}
+            let serial = &self.known[&order];
+            let mut pairs = serial.runs.iter().zip(&order);
+            if also(serial) && pairs.all(|(alone, call)| alone.explains(&execution.runs[*call])) {
+                return Ok(true);
             }
         }
-        Ok(Verdict::Violation { duplicates })
+        Ok(false)
     }
 
     async fn run(&self, stage: &mut Stage, order: &[usize]) -> Result<Serial> {
         stage.fill(self.application, self.scenario).await?;
-        let (mut answers, mut result) = (Vec::new(), Ok(()));
-        for call in order.iter().map(|call| &self.scenario.calls[*call]) {
-            let mut transaction = stage.director.begin().await?;
-            let mut wire = Plain(&mut transaction, Vec::new());
-            result = interpret(&self.application.functions[call.function], call, &mut wire).await;
-            answers.push(wire.1);
+        let mut runs = Vec::new();
+        for &call in order {
+            let begin = AssertSqlSafe(format!("BEGIN; SET LOCAL ROLE {ROLE}"));
+            let mut transaction = stage.director.begin_with(begin).await?;
+            let mut wire = Plain { connection: &mut transaction, answers: Vec::new() };
+            let mut result = interpret(self.application, &self.scenario.calls[call], &mut wire).await;
+            let answers = wire.answers;
             match result {
-                Ok(()) => result = transaction.commit().await,
+                Ok(value) => result = transaction.commit().await.map(|()| value),
                 Err(_) => transaction.rollback().await?,
             }
-            if result.is_err() {
-                break;
+            runs.push(SerialRun { answers, ending: Ending::of(&result) });
+        }
+        Ok(Serial { runs, tables: stage.tables(self.application).await? })
+    }
+}
+
+/// Every order of some of the committed calls, each followed by `failed`. The likeliest comes first:
+/// the calls that were over before `failed` was.
+fn orders_that_end_with(failed: usize, execution: &Execution) -> Vec<Vec<usize>> {
+    let committed = execution.committed();
+    let mut earlier = committed.clone();
+    earlier.retain(|call| execution.last_turn(*call) < execution.last_turn(failed));
+    let mut orders = vec![earlier];
+    for order in permutations(&committed) {
+        for length in 0..=order.len() {
+            if !orders.iter().any(|known| *known == order[..length]) {
+                orders.push(order[..length].to_vec());
             }
         }
-        let ending = match result {
-            Ok(()) => Ok(stage.tables(self.application).await?),
-            Err(error) => Err(error),
-        };
-        Ok(Serial { answers, ending })
     }
+    for order in &mut orders {
+        order.push(failed);
+    }
+    orders
 }
 
 /// Every order of `items`, the given one first.

@@ -12,7 +12,7 @@ use tokio::time::timeout;
 
 use super::{Execution, Run, Scenario, Schedule, Stage};
 use crate::Result;
-use crate::application::{Answer, Application, Call, Fetch, Step, Wire, exchange, interpret};
+use crate::application::{Answer, Application, Call, Fetch, Wire, exchange, interpret};
 
 /// How often to ask whether a busy backend is blocked. No outcome depends on it.
 const POLL: Duration = Duration::from_millis(1);
@@ -27,6 +27,7 @@ enum State {
 struct Gate<'a> {
     state: Cell<State>,
     backend: i32,
+    turns: Cell<usize>,
     opened: Notify,
     changed: &'a Notify,
 }
@@ -40,6 +41,7 @@ impl Gate<'_> {
     async fn wait_for_turn(&self) {
         self.enter(State::Ready);
         self.opened.notified().await;
+        self.turns.set(self.turns.get() + 1);
     }
 }
 
@@ -58,12 +60,16 @@ impl Wire for Gated<'_, '_> {
     }
 }
 
-async fn act(mut db: &Db, plan: &'static Plan, body: &[Step], call: &Call, gate: &Gate<'_>) -> Run {
+/// Makes one call through the real retry loop. Every attempt waits for its turns.
+async fn act(mut db: &Db, plan: &'static Plan, application: &Application, call: &Call, gate: &Gate<'_>) -> Run {
     let mut answers = Vec::new();
+    let mut turns_before_attempts = Vec::new();
     let body = async |tx: &mut Tx<'_>| {
-        interpret(body, call, &mut Gated { tx, gate, answers: &mut answers }).await?;
+        answers.clear();
+        turns_before_attempts.push(gate.turns.get());
+        let value = interpret(application, call, &mut Gated { tx, gate, answers: &mut answers }).await?;
         gate.wait_for_turn().await;
-        Ok(())
+        Ok(value)
     };
     let result = Managed::new(plan, &mut db).run(body).await;
     if result.is_err() {
@@ -71,7 +77,8 @@ async fn act(mut db: &Db, plan: &'static Plan, body: &[Step], call: &Call, gate:
         drop(db.pool().acquire().await);
     }
     gate.enter(State::Over);
-    Run { answers, result }
+    let first_turns = turns_before_attempts.get(1).copied().unwrap_or(gate.turns.get());
+    Run { answers, result, attempts: turns_before_attempts.len(), first_turns }
 }
 
 /// Returns once every call is ready, over or blocked, and says whether any is blocked.
@@ -127,10 +134,10 @@ impl Stage {
         self.fill(application, scenario).await?;
         let (changed, seats) = (&Notify::new(), &self.seats[..scenario.calls.len()]);
         let gate =
-            |backend| Gate { state: State::Busy.into(), backend, opened: Notify::new(), changed };
+            |backend| Gate { state: State::Busy.into(), backend, turns: 0.into(), opened: Notify::new(), changed };
         let gates: Vec<_> = seats.iter().map(|seat| gate(seat.backend)).collect();
         let actors = scenario.calls.iter().zip(seats).zip(&gates).map(|((call, seat), gate)| {
-            act(&seat.db, plans[call.function], &application.functions[call.function], call, gate)
+            act(&seat.db, plans[call.function], application, call, gate)
         });
         let (runs, (turns, waits)) = tokio::try_join!(
             async { Ok(join_all(actors).await) },

@@ -9,9 +9,9 @@ use repmila_guarantee_tests::Result;
 use repmila_guarantee_tests::application::{
     Application, Block, Call, Fetch, Promote, Statement, Step, Value, Variable,
 };
-use repmila_guarantee_tests::campaign::{Campaign, Fault};
+use repmila_guarantee_tests::campaign::Campaign;
 use repmila_guarantee_tests::planned::Planned;
-use repmila_guarantee_tests::trial::Scenario;
+use repmila_guarantee_tests::trial::{Fault, Scenario};
 
 const READ: &str = "SELECT a FROM t WHERE id = $1";
 const ADD: &str = "UPDATE t SET a = a + 50 WHERE id = $1";
@@ -31,6 +31,7 @@ fn application(more_schema: &str, functions: &[&[&str]]) -> Application {
         schema: format!("CREATE TABLE t (id int PRIMARY KEY, a int NOT NULL);\n{more_schema}\n"),
         tables: vec!["t".to_owned()],
         functions: functions.iter().map(|body| body.iter().map(step).collect::<Block>()).collect(),
+        helpers: Vec::new(),
         promote: Promote::None,
     }
 }
@@ -183,7 +184,7 @@ async fn freed_key_holds_only_as_planned(take: &str) -> Result<()> {
     let application = application("CREATE INDEX ON t (a) WHERE a = 9;", &[&first, &delete]);
     let campaign = &mut Campaign::new(None).await?;
     let plain = explore(campaign, &application, [1, 2], Some(&[Serializable; 2])).await?;
-    assert_eq!(plain, Some(Fault::FreedKey));
+    assert_eq!(plain, Some(Fault::Violation));
     assert_eq!(explore(campaign, &application, [1, 2], None).await?, None);
     Ok(())
 }

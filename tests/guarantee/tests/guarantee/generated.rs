@@ -2,32 +2,41 @@
 
 use repmila_core::Level;
 use repmila_guarantee_tests::Result;
-use repmila_guarantee_tests::campaign::{Campaign, Fault, Finding};
+use repmila_guarantee_tests::campaign::{Campaign, Finding};
 use repmila_guarantee_tests::control::Control;
+use repmila_guarantee_tests::generate::{FEATURES, Generated};
+use repmila_guarantee_tests::trial::Fault;
 
 #[tokio::test]
 async fn generated_applications_are_serializable_at_their_planned_levels() -> Result<()> {
     let mut campaign = Campaign::new(None).await?;
-    for seed in 0..50 {
-        if let Some(finding) =
-            campaign.attack(seed, 4).await?.filter(|found| found.fault != Fault::FreedKey)
-        {
-            panic!("seed {seed}: {}", campaign.shrink(finding).await?.report);
+    for seed in 0..60 {
+        if let Some(finding) = campaign.attack(seed, 4).await? {
+            panic!("seed {seed}: {}", campaign.shrink(finding).await?);
         }
     }
     let tally = campaign.tally;
-    assert!(tally.applications >= 25, "{tally}");
-    assert!(tally.levels[&Level::ReadCommitted] >= tally.applications, "{tally}");
-    assert!(tally.commits * 2 > tally.calls && tally.with_wait > 0, "{tally}");
+    assert!(tally.applications.below_serializable >= 25, "{tally}");
+    assert!(tally.levels[&Level::ReadCommitted] >= tally.applications.run, "{tally}");
+    assert!(tally.commits * 2 > tally.calls && tally.with_wait > 0 && tally.retried > 0, "{tally}");
     Ok(())
+}
+
+#[test]
+fn every_feature_is_in_at_least_one_application_in_fifty() {
+    let applications: Vec<_> = (0..1000).map(|seed| Generated::new(seed).application).collect();
+    for feature in FEATURES {
+        let count = applications.iter().filter(|application| (feature.is_in)(application)).count();
+        assert!((20..500).contains(&count), "{count} applications have {}", feature.name);
+    }
 }
 
 /// The search starts at a seed that is known to show the control, and goes on if it no longer does.
 async fn catch(control: Control, first_seed: u64) -> Result<(Campaign, Finding)> {
     let mut campaign = Campaign::new(Some(control)).await?;
     for seed in first_seed..first_seed + 2000 {
-        if let Some(finding) =
-            campaign.attack(seed, 40).await?.filter(|found| found.fault == Fault::Violation)
+        if let Some(finding) = campaign.attack(seed, 40).await?
+            && finding.fault == Fault::Violation
         {
             return Ok((campaign, finding));
         }
@@ -39,28 +48,28 @@ async fn catch(control: Control, first_seed: u64) -> Result<(Campaign, Finding)>
 async fn read_committed_everywhere_is_caught_and_shrinks_to_a_small_case() -> Result<()> {
     let (mut campaign, finding) = catch(Control::ReadCommitted, 0).await?;
     let size = finding.case.to_string().len();
-    let Finding { case, report, .. } = campaign.shrink(finding).await?;
-    assert!(case.to_string().len() < size, "{report}");
-    assert!(case.scenario.calls.len() == 2 && case.application.functions.len() <= 2, "{report}");
+    let Finding { case, .. } = campaign.shrink(finding).await?;
+    assert!(case.to_string().len() < size, "{case}");
+    assert!(case.scenario.calls.len() == 2 && case.application.functions.len() <= 2, "{case}");
     Ok(())
 }
 
 #[tokio::test]
 async fn taking_every_branch_for_certain_is_caught() -> Result<()> {
-    catch(Control::EveryBranchRuns, 10).await.map(drop)
+    catch(Control::EveryBranchRuns, 0).await.map(drop)
 }
 
 #[tokio::test]
 async fn taking_different_keys_for_one_row_is_caught() -> Result<()> {
-    catch(Control::OneRowPerTable, 241).await.map(drop)
+    catch(Control::OneRowPerTable, 0).await.map(drop)
 }
 
 #[tokio::test]
 async fn taking_rows_to_exist_is_caught() -> Result<()> {
-    catch(Control::RowsAlwaysExist, 37).await.map(drop)
+    catch(Control::RowsAlwaysExist, 0).await.map(drop)
 }
 
 #[tokio::test]
 async fn taking_a_lock_for_a_write_is_caught() -> Result<()> {
-    catch(Control::LocksAreWrites, 2385).await.map(drop)
+    catch(Control::LocksAreWrites, 0).await.map(drop)
 }

@@ -1,0 +1,36 @@
+//! A primary key of two columns, and statements that fix only one of them.
+
+use super::Feature;
+use crate::generate::author::Author;
+use crate::generate::schema::Table;
+use crate::generate::writer::{Writer, Yield};
+
+pub static FEATURE: Feature = Feature {
+    name: "composite keys",
+    percent: 12,
+    add,
+    is_in: |application| application.schema.contains("PRIMARY KEY (id, g)"),
+};
+
+fn add(author: &mut Author) {
+    author.schema.focus().primary.push("g");
+    if author.chance(50) {
+        author.add_one_of(&[read_by_part, update_by_part]);
+    }
+}
+
+fn part(writer: &mut Writer<'_>, table: &Table) -> String {
+    format!("{} = {}", writer.pick(&table.primary), writer.key())
+}
+
+fn read_by_part(writer: &mut Writer<'_>, table: &Table) -> (String, Yield) {
+    let filter = part(writer, table);
+    let order = table.primary.join(", ");
+    let lock = writer.maybe_lock();
+    (format!("SELECT a FROM {} WHERE {filter} ORDER BY {order} LIMIT 1{lock}", table.name), Yield::Row)
+}
+
+fn update_by_part(writer: &mut Writer<'_>, table: &Table) -> (String, Yield) {
+    let filter = part(writer, table);
+    (writer.update(table, &filter), Yield::ChangedRows)
+}
