@@ -39,7 +39,11 @@ impl Campaign {
     }
 
     /// The levels to run at. A control has none where it lowers no function.
-    pub fn levels(&self, application: &Application, planned: &Planned) -> Result<Option<Vec<Level>>> {
+    pub fn levels(
+        &self,
+        application: &Application,
+        planned: &Planned,
+    ) -> Result<Option<Vec<Level>>> {
         let Some(control) = self.control else { return Ok(Some(planned.levels())) };
         let lowers = |levels: &Vec<Level>| levels.iter().zip(planned.levels()).any(|(a, b)| *a < b);
         Ok(control.levels(application, planned)?.filter(lowers))

@@ -31,11 +31,16 @@ pub enum Control {
 
 impl Control {
     /// The levels that the wrong analysis gives, if it gives any.
-    pub fn levels(self, application: &Application, planned: &Planned) -> Result<Option<Vec<Level>>> {
+    pub fn levels(
+        self,
+        application: &Application,
+        planned: &Planned,
+    ) -> Result<Option<Vec<Level>>> {
         if self == Self::ReadCommitted {
             return Ok(Some(vec![Level::ReadCommitted; planned.functions.len()]));
         }
-        let schema: String = application.schema.lines().map(|line| self.misread(line) + "\n").collect();
+        let schema: String =
+            application.schema.lines().map(|line| self.misread(line) + "\n").collect();
         if schema != application.schema {
             let misplanned = Planned::new(&Application { schema, ..application.clone() })?;
             return Ok(misplanned.ok().map(|misplanned| misplanned.levels()));
@@ -54,7 +59,9 @@ impl Control {
             },
             Self::PartialIndexesAreKeys => definition.replace(" WHERE live = 1", ""),
             Self::PartOfAKeyIsAKey => definition.replace("PRIMARY KEY (id, g)", "PRIMARY KEY (id)"),
-            Self::NoRowIsHidden if definition.contains("POLICY") || definition.contains("SECURITY") => {
+            Self::NoRowIsHidden
+                if definition.contains("POLICY") || definition.contains("SECURITY") =>
+            {
                 String::new()
             }
             _ => definition.to_owned(),

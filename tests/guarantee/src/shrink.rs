@@ -46,7 +46,14 @@ impl Campaign {
 }
 
 fn smaller_cases(case: &Case) -> Vec<Case> {
-    let mut cases = [fewer_calls(case), fewer_functions(case), shorter_bodies(case), fewer_definitions(case), fewer_rows(case)].concat();
+    let mut cases = [
+        fewer_calls(case),
+        fewer_functions(case),
+        shorter_bodies(case),
+        fewer_definitions(case),
+        fewer_rows(case),
+    ]
+    .concat();
     if case.application.promote == Promote::Auto {
         cases.push(changed(case, |case| case.application.promote = Promote::None));
     }
@@ -122,7 +129,9 @@ fn shorter_bodies(case: &Case) -> Vec<Case> {
         }
         for (position, body) in helper.bodies.iter().enumerate() {
             for smaller in smaller_blocks(body) {
-                cases.push(changed(case, |case| case.application.helpers[number].bodies[position] = smaller));
+                cases.push(changed(case, |case| {
+                    case.application.helpers[number].bodies[position] = smaller
+                }));
             }
         }
     }

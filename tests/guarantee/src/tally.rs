@@ -50,7 +50,12 @@ impl Tally {
         self.refused.entry(unnamed.collect::<Vec<_>>().join("_")).or_default().push(seed);
     }
 
-    pub(crate) fn count_application(&mut self, application: &Application, planned: &Planned, levels: &[Level]) {
+    pub(crate) fn count_application(
+        &mut self,
+        application: &Application,
+        planned: &Planned,
+        levels: &[Level],
+    ) {
         let is_below = levels.iter().any(|level| *level < Level::Serializable);
         let this = Applications { run: 1, below_serializable: usize::from(is_below) };
         self.applications.add(this);
@@ -116,14 +121,27 @@ impl fmt::Display for Tally {
         }
         writeln!(f, "passed over, being all at plain SERIALIZABLE: {}", self.passed_over)?;
         for (reason, seeds) in &self.refused {
-            writeln!(f, "refused by the build: {}, such as seed {}: {reason}", seeds.len(), seeds[0])?;
+            writeln!(
+                f,
+                "refused by the build: {}, such as seed {}: {reason}",
+                seeds.len(),
+                seeds[0]
+            )?;
         }
         for (level, count) in &self.levels {
             writeln!(f, "functions at {level}: {count}")?;
         }
-        writeln!(f, "with a promotion: {}, with a probe: {}, without BEGIN: {}", self.promoted, self.probed, self.bare)?;
+        writeln!(
+            f,
+            "with a promotion: {}, with a probe: {}, without BEGIN: {}",
+            self.promoted, self.probed, self.bare
+        )?;
         writeln!(f, "interleavings: {}, with a lock wait: {}", self.executions, self.with_wait)?;
-        writeln!(f, "calls: {}, committed: {}, run again: {}", self.calls, self.commits, self.retried)?;
+        writeln!(
+            f,
+            "calls: {}, committed: {}, run again: {}",
+            self.calls, self.commits, self.retried
+        )?;
         write!(f, "applications with a fault: {:?}", self.faults)
     }
 }

@@ -2,7 +2,10 @@
 
 use sqlx::{AssertSqlSafe, PgExecutor, query, query_scalar, raw_sql};
 
-use super::{Application, Block, Call, Callee, Count, Exit, Fetch, Invocation, MODULUS, Returns, Step, Value, Variable};
+use super::{
+    Application, Block, Call, Callee, Count, Exit, Fetch, Invocation, MODULUS, Returns, Step,
+    Value, Variable,
+};
 
 /// What a statement gave back.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -97,7 +100,9 @@ impl Frame {
             Value::Of(variable) => *self.slot(variable),
             Value::Other(variable) => (*self.slot(variable) + 1) % 2,
             Value::Parity(variable) => *self.slot(variable) % 2,
-            Value::Derived(idiom, [key, other]) => (idiom.gives)(*self.slot(key), *self.slot(other)),
+            Value::Derived(idiom, [key, other]) => {
+                (idiom.gives)(*self.slot(key), *self.slot(other))
+            }
         }
     }
 

@@ -5,8 +5,8 @@ use std::path::Path;
 use std::{fmt, fs, io};
 
 use super::{
-    Application, Block, Call, Callee, Count, Exit, Fetch, Invocation, MODULUS, Promote, Returns, Statement,
-    Step, Value, Variable,
+    Application, Block, Call, Callee, Count, Exit, Fetch, Invocation, MODULUS, Promote, Returns,
+    Statement, Step, Value, Variable,
 };
 
 const MANIFEST: &str = "[package]\nname = \"generated\"\nversion = \"0.0.0\"\nedition = \"2024\"\n";
@@ -50,8 +50,11 @@ impl Application {
     fn helper_items(&self, number: usize) -> String {
         let helper = &self.helpers[number];
         let printer = Printer { application: self, returns: helper.returns };
-        let result =
-            if helper.returns.is_option() { "sqlx::Result<Option<i32>>" } else { "sqlx::Result<i32>" };
+        let result = if helper.returns.is_option() {
+            "sqlx::Result<Option<i32>>"
+        } else {
+            "sqlx::Result<i32>"
+        };
         let mut items = (helper.route.items.trim())
             .replace("$N", &number.to_string())
             .replace("$PARAMETERS", PARAMETERS)
@@ -73,7 +76,8 @@ struct Printer<'a> {
 impl Printer<'_> {
     fn body(&self, steps: &[Step]) -> String {
         let last = self.returns.last;
-        let result = if self.returns.is_option() { format!("Some({last})") } else { last.to_string() };
+        let result =
+            if self.returns.is_option() { format!("Some({last})") } else { last.to_string() };
         format!("{{\n{}    Ok({result})\n}}", self.block(steps))
     }
 
@@ -147,7 +151,12 @@ impl Printer<'_> {
         }
     }
 
-    fn send(&self, Statement { sql, binds }: &Statement, fetch: Fetch, blocks: &[Block; 2]) -> String {
+    fn send(
+        &self,
+        Statement { sql, binds }: &Statement,
+        fetch: Fetch,
+        blocks: &[Block; 2],
+    ) -> String {
         let [found, missing] = blocks;
         let binds: String = binds.iter().map(|value| format!(".bind({value})")).collect();
         let rows = |method| {

@@ -203,7 +203,12 @@ impl Author {
             body.extend(self.steps());
         }
         if body.is_empty() || self.budget > 0 {
-            body.push(self.any_statement());
+            let focus = self.focus();
+            body.push(if self.chance(40) {
+                self.send(reads::by_key, &focus)
+            } else {
+                self.any_statement()
+            });
         }
         self.place = caller;
         body
@@ -232,7 +237,8 @@ impl Author {
             &[Exit::Return, Exit::RollBack]
         };
         let first = self.block();
-        let second = if self.chance(50) { self.block() } else { vec![Step::Exit(self.pick(exits))] };
+        let second =
+            if self.chance(50) { self.block() } else { vec![Step::Exit(self.pick(exits))] };
         if self.chance(25) { [second, first] } else { [first, second] }
     }
 
@@ -272,7 +278,8 @@ impl Author {
 
     /// A lock or an update of one row.
     pub fn hold(&mut self, table: &Table) -> Step {
-        let shape = self.pick::<Shape>(&[reads::lock, changes::update, changes::update, changes::update]);
+        let shape =
+            self.pick::<Shape>(&[reads::lock, changes::update, changes::update, changes::update]);
         let (statement, yields) = self.write(shape, table);
         let fetch = if yields == Yield::Row { Fetch::One } else { Fetch::Execute };
         Step::Send(statement, fetch, Default::default())
@@ -286,7 +293,8 @@ impl Author {
     /// Sends a statement, and goes on whether or not it finds a row.
     pub fn send_unchecked(&mut self, shape: Shape, table: &Table) -> Step {
         let (statement, yields) = self.write(shape, table);
-        let fetch = if matches!(yields, Yield::Row | Yield::Keys) { Fetch::All } else { Fetch::Execute };
+        let fetch =
+            if matches!(yields, Yield::Row | Yield::Keys) { Fetch::All } else { Fetch::Execute };
         Step::Send(statement, fetch, Default::default())
     }
 
@@ -295,8 +303,13 @@ impl Author {
         let keys = self.keys();
         let mut columns = vec!["a"; self.agreement];
         columns.push("b");
-        let mut writer =
-            Writer { rng: &mut self.rng, schema: &self.schema, keys: &keys, columns: &columns, binds: Vec::new() };
+        let mut writer = Writer {
+            rng: &mut self.rng,
+            schema: &self.schema,
+            keys: &keys,
+            columns: &columns,
+            binds: Vec::new(),
+        };
         let (sql, yields) = shape(&mut writer, table);
         (Statement { sql, binds: writer.binds }, yields)
     }

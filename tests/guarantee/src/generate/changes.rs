@@ -66,7 +66,10 @@ pub fn move_key(writer: &mut Writer<'_>, table: &Table) -> (String, Yield) {
     } else {
         format!("{} = {}", writer.pick(&table.primary), writer.key())
     };
-    (format!("UPDATE {} SET {assignment} WHERE {}", table.name, writer.row(table)), Yield::ChangedRow)
+    (
+        format!("UPDATE {} SET {assignment} WHERE {}", table.name, writer.row(table)),
+        Yield::ChangedRow,
+    )
 }
 
 pub fn delete(writer: &mut Writer<'_>, table: &Table) -> (String, Yield) {

@@ -86,7 +86,8 @@ impl Table {
 
     /// A condition for one row with this `id`, for SQL that has no parameters.
     pub fn row_with_id(&self, id: &str) -> String {
-        let rest: String = self.primary[1..].iter().map(|column| format!(" AND {column} = 0")).collect();
+        let rest: String =
+            self.primary[1..].iter().map(|column| format!(" AND {column} = 0")).collect();
         format!("id = {id}{rest}")
     }
 

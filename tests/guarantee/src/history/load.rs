@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futures_util::future::try_join_all;
 use repmila_sqlx::__private::{Call, Plan};
-use repmila_sqlx::{Db, Failure, Level, Policy, Source};
+use repmila_sqlx::{Db, Failure, Level, Source};
 use smallbank::bank::customer;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use tokio::sync::watch;
@@ -53,14 +53,12 @@ impl Load {
         for _ in 0..CLIENTS {
             let recorder = Recorder::new(server).await?;
             let options = recorder.options.clone();
-            let (options, policy) = match transport {
-                Transport::Direct => (options, Policy::new()),
-                Transport::Pooled => {
-                    (options.statement_cache_capacity(0), Policy::new().omit_begin(false))
-                }
+            let options = match transport {
+                Transport::Direct => options,
+                Transport::Pooled => options.statement_cache_capacity(0),
             };
             let db = Db::connect_with(PgPoolOptions::new().max_connections(1), options).await?;
-            clients.push(Client { db: db.with_policy(policy), recorder });
+            clients.push(Client { db, recorder });
         }
         Ok(Self { clients, commits: watch::Sender::new(0) })
     }

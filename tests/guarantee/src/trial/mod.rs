@@ -24,8 +24,7 @@ pub const SEATS: usize = 4;
 pub const ROLE: &str = "pg_database_owner";
 
 /// Lets [`ROLE`] use what the migration has created.
-pub const GRANTS: &str =
-    "GRANT ALL ON ALL TABLES IN SCHEMA public TO PUBLIC; GRANT ALL ON ALL SEQUENCES IN SCHEMA public TO PUBLIC;";
+pub const GRANTS: &str = "GRANT ALL ON ALL TABLES IN SCHEMA public TO PUBLIC; GRANT ALL ON ALL SEQUENCES IN SCHEMA public TO PUBLIC;";
 
 #[derive(Clone, Debug)]
 pub struct Scenario {
@@ -97,8 +96,10 @@ impl Stage {
     }
 
     pub async fn install(&mut self, application: &Application) -> Result<()> {
-        let sql =
-            format!("DROP SCHEMA public CASCADE; CREATE SCHEMA public AUTHORIZATION {ROLE}; {} {GRANTS}", application.schema);
+        let sql = format!(
+            "DROP SCHEMA public CASCADE; CREATE SCHEMA public AUTHORIZATION {ROLE}; {} {GRANTS}",
+            application.schema
+        );
         raw_sql(AssertSqlSafe(sql)).execute(&mut self.director).await?;
         Ok(())
     }
@@ -158,7 +159,10 @@ impl fmt::Display for Execution {
         writeln!(f, "turns: {:?}, of which {} left a call waiting", self.turns, self.waits)?;
         for (call, Run { answers, result, attempts, .. }) in self.runs.iter().enumerate() {
             let result = result.as_ref().map_err(ToString::to_string);
-            writeln!(f, "call {call}, in attempt {attempts}, got {answers:?} and ended {result:?}")?;
+            writeln!(
+                f,
+                "call {call}, in attempt {attempts}, got {answers:?} and ended {result:?}"
+            )?;
         }
         writeln!(f, "final rows: {}", self.tables.join(", "))
     }

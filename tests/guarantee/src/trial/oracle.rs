@@ -97,7 +97,11 @@ impl<'a> Oracle<'a> {
     }
 
     /// The worst fault of the execution, if it has any.
-    pub async fn judge(&mut self, stage: &mut Stage, execution: &Execution) -> Result<Option<Fault>> {
+    pub async fn judge(
+        &mut self,
+        stage: &mut Stage,
+        execution: &Execution,
+    ) -> Result<Option<Fault>> {
         let orders = permutations(&execution.committed());
         let has_final_rows = |serial: &Serial| serial.tables == execution.tables;
         if !self.any_explains(stage, execution, orders, has_final_rows).await? {
@@ -147,7 +151,8 @@ impl<'a> Oracle<'a> {
             let begin = AssertSqlSafe(format!("BEGIN; SET LOCAL ROLE {ROLE}"));
             let mut transaction = stage.director.begin_with(begin).await?;
             let mut wire = Plain { connection: &mut transaction, answers: Vec::new() };
-            let mut result = interpret(self.application, &self.scenario.calls[call], &mut wire).await;
+            let mut result =
+                interpret(self.application, &self.scenario.calls[call], &mut wire).await;
             let answers = wire.answers;
             match result {
                 Ok(value) => result = transaction.commit().await.map(|()| value),

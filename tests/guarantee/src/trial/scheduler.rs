@@ -61,13 +61,20 @@ impl Wire for Gated<'_, '_> {
 }
 
 /// Makes one call through the real retry loop. Every attempt waits for its turns.
-async fn act(mut db: &Db, plan: &'static Plan, application: &Application, call: &Call, gate: &Gate<'_>) -> Run {
+async fn act(
+    mut db: &Db,
+    plan: &'static Plan,
+    application: &Application,
+    call: &Call,
+    gate: &Gate<'_>,
+) -> Run {
     let mut answers = Vec::new();
     let mut turns_before_attempts = Vec::new();
     let body = async |tx: &mut Tx<'_>| {
         answers.clear();
         turns_before_attempts.push(gate.turns.get());
-        let value = interpret(application, call, &mut Gated { tx, gate, answers: &mut answers }).await?;
+        let value =
+            interpret(application, call, &mut Gated { tx, gate, answers: &mut answers }).await?;
         gate.wait_for_turn().await;
         Ok(value)
     };
@@ -133,8 +140,13 @@ impl Stage {
     ) -> Result<Execution> {
         self.fill(application, scenario).await?;
         let (changed, seats) = (&Notify::new(), &self.seats[..scenario.calls.len()]);
-        let gate =
-            |backend| Gate { state: State::Busy.into(), backend, turns: 0.into(), opened: Notify::new(), changed };
+        let gate = |backend| Gate {
+            state: State::Busy.into(),
+            backend,
+            turns: 0.into(),
+            opened: Notify::new(),
+            changed,
+        };
         let gates: Vec<_> = seats.iter().map(|seat| gate(seat.backend)).collect();
         let actors = scenario.calls.iter().zip(seats).zip(&gates).map(|((call, seat), gate)| {
             act(&seat.db, plans[call.function], application, call, gate)

@@ -5,6 +5,5 @@ mod blind_spots;
 mod counterexamples;
 mod generated;
 mod histories;
-mod pooler;
 mod server;
 mod terminal;

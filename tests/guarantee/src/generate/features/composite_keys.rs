@@ -27,7 +27,10 @@ fn read_by_part(writer: &mut Writer<'_>, table: &Table) -> (String, Yield) {
     let filter = part(writer, table);
     let order = table.primary.join(", ");
     let lock = writer.maybe_lock();
-    (format!("SELECT a FROM {} WHERE {filter} ORDER BY {order} LIMIT 1{lock}", table.name), Yield::Row)
+    (
+        format!("SELECT a FROM {} WHERE {filter} ORDER BY {order} LIMIT 1{lock}", table.name),
+        Yield::Row,
+    )
 }
 
 fn update_by_part(writer: &mut Writer<'_>, table: &Table) -> (String, Yield) {

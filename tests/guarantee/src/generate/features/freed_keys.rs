@@ -99,7 +99,8 @@ fn delete_by_tag(writer: &mut Writer<'_>, table: &Table) -> (String, Yield) {
 fn move_by_tag(writer: &mut Writer<'_>, table: &Table) -> (String, Yield) {
     let column = unique_column(table);
     let key = writer.key();
-    let sql = format!("UPDATE {} SET {column} = {key} + 5, tag = NULL WHERE tag = {key}", table.name);
+    let sql =
+        format!("UPDATE {} SET {column} = {key} + 5, tag = NULL WHERE tag = {key}", table.name);
     (sql, Yield::ChangedRow)
 }
 
@@ -184,5 +185,8 @@ fn shift_key(writer: &mut Writer<'_>, table: &Table) -> (String, Yield) {
 fn update_key(writer: &mut Writer<'_>, table: &Table, value: &str) -> (String, Yield) {
     let column = unique_column(table);
     let filter = writer.row(table);
-    (format!("UPDATE {} SET {column} = {value}, tag = NULL WHERE {filter}", table.name), Yield::ChangedRow)
+    (
+        format!("UPDATE {} SET {column} = {value}, tag = NULL WHERE {filter}", table.name),
+        Yield::ChangedRow,
+    )
 }

@@ -41,8 +41,11 @@ fn catch_duplicate(author: &mut Author) -> Block {
 }
 
 fn catch_broken_reference(author: &mut Author) -> Block {
-    let (shape, position) =
-        author.pick::<(Shape, _)>(&[(changes::insert, 1), (changes::move_key, 1), (changes::delete, 0)]);
+    let (shape, position) = author.pick::<(Shape, _)>(&[
+        (changes::insert, 1),
+        (changes::move_key, 1),
+        (changes::delete, 0),
+    ]);
     let table = author.schema.tables[position].clone();
     catch(author, shape, &table, "foreign_key_violation OR restrict_violation")
 }
@@ -58,12 +61,18 @@ fn withdraw(writer: &mut Writer<'_>, table: &Table) -> (String, Yield) {
 
 /// Calls a function that catches `conditions`, and then writes a row on which another call can meet it.
 fn catch(author: &mut Author, shape: Shape, table: &Table, conditions: &str) -> Block {
-    let conditions =
-        author.pick(&[conditions, conditions, conditions, "integrity_constraint_violation", "OTHERS"]);
+    let conditions = author.pick(&[
+        conditions,
+        conditions,
+        conditions,
+        "integrity_constraint_violation",
+        "OTHERS",
+    ]);
     let other = author.table();
     let mut statements = String::new();
     if author.chance(20) {
-        statements = format!("UPDATE {} SET b = b + 1 WHERE {}; ", other.name, other.row_with_id("0"));
+        statements =
+            format!("UPDATE {} SET b = b + 1 WHERE {}; ", other.name, other.row_with_id("0"));
     }
     let (statement, yields) = author.write(shape, table);
     let ending = Ending::Handler { conditions, statements: &statements };

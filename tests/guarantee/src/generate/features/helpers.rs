@@ -104,10 +104,21 @@ pub fn call_by_one_of(author: &mut Author, routes: &'static [Route]) -> Block {
     };
     let keys = arguments(author);
     let into = author.pick(&[K0, K0, K1, X]);
-    let blocks =
-        if author.helpers[number].returns.is_option() { author.branches() } else { Default::default() };
+    let blocks = if author.helpers[number].returns.is_option() {
+        author.branches()
+    } else {
+        Default::default()
+    };
     let call = Step::Call(Invocation { callee: Callee::Helper(number), keys, into }, blocks);
-    if author.chance(25) { author.between_hold_and_read(call) } else { vec![call] }
+    match author.rng.u8(..10) {
+        0..2 => author.between_hold_and_read(call),
+        2..7 => {
+            // A read in the helper is safe only if it is of this same row.
+            let table = author.focus();
+            vec![author.hold(&table), call]
+        }
+        _ => vec![call],
+    }
 }
 
 fn define(author: &mut Author, routes: &'static [Route]) -> usize {

@@ -2,18 +2,77 @@
 //! derive.
 
 use super::Feature;
+use super::helpers::call_by_one_of;
 use super::locals::rekey_by_one_of;
-use crate::application::Idiom;
+use crate::application::{Idiom, Route, Visit};
+use crate::generate::author::Author;
 
 pub static FEATURE: Feature = Feature {
     name: "Deref, aliases, macros and derives",
     percent: 8,
-    add: |author| author.passages.push(|author| rekey_by_one_of(author, &IDIOMS)),
+    add,
     is_in: |application| {
         let source = application.source();
-        IDIOMS.iter().any(|idiom| source.contains(idiom.items.trim()))
+        let signs =
+            ["Deref", "type Roster", " as select", "macro_rules", "impl Default", "impl Clone"];
+        signs.iter().any(|sign| source.contains(sign))
     },
 };
+
+fn add(author: &mut Author) {
+    if author.chance(60) {
+        author.passages.push(|author| call_by_one_of(author, &ROUTES));
+    } else {
+        author.passages.push(|author| rekey_by_one_of(author, &IDIOMS));
+    }
+}
+
+pub static ROUTES: [Route; 3] = [
+    // The method's `self.id` is the inner value's field, and not the wrapper's.
+    Route {
+        items: "
+struct Member$N { id: i32 }
+impl Member$N {
+    async fn run(&self, tx: &mut Tx<'_>, mut k1: i32, mut x: i32, items: &[i32]) -> $RESULT {
+        let mut k0 = self.id;
+        $BODY0
+    }
+}
+struct Proxy$N<T> { id: i32, inner: T }
+impl<T> std::ops::Deref for Proxy$N<T> { type Target = T; fn deref(&self) -> &T { &self.inner } }",
+        call: "(Proxy$N { id: $K0, inner: Member$N { id: $K1 } }).run(&mut *tx, $K1, x, items)",
+        visits: |[_, k1], _| Visit::only(0, [k1, k1]),
+    },
+    // The alias names the decorator, and has the name of the type that it decorates.
+    Route {
+        items: "
+mod inner$N {
+    use super::*;
+    pub struct Roster$N;
+    impl Roster$N { pub async fn run(&self, $PARAMETERS) -> $RESULT $BODY0 }
+}
+struct Swapping$N<R>(R);
+impl Swapping$N<inner$N::Roster$N> {
+    async fn run(&self, $DECLARED) -> $RESULT { self.0.run(tx, k1, k0, x, items).await }
+}
+type Roster$N = Swapping$N<inner$N::Roster$N>;
+fn roster$N() -> Roster$N { Swapping$N(inner$N::Roster$N) }",
+        call: "roster$N().run($ARGUMENTS)",
+        visits: |[k0, k1], _| Visit::only(0, [k1, k0]),
+    },
+    // The only `default` that is written out belongs to the other type.
+    Route {
+        items: "
+#[derive(Default)]
+struct Derived$N;
+impl Derived$N { async fn run(&self, $PARAMETERS) -> $RESULT $BODY0 }
+struct Written$N;
+impl Default for Written$N { fn default() -> Self { Self } }
+impl Written$N { async fn run(&self, $PARAMETERS) -> $RESULT $BODY1 }",
+        call: "Derived$N::default().run($ARGUMENTS)",
+        visits: |keys, _| Visit::only(0, keys),
+    },
+];
 
 const WRAPPER: &str = "
 struct User { id: i32 }

@@ -66,7 +66,8 @@ pub fn idioms() -> impl Iterator<Item = &'static Idiom> {
 
 /// Every route of every feature.
 pub fn routes() -> impl Iterator<Item = &'static Route> {
-    helpers::ROUTES.iter().chain(&traits::ROUTES)
+    let routes = helpers::ROUTES.iter().chain(&traits::ROUTES);
+    routes.chain(&locals::ROUTES).chain(&lookalikes::ROUTES)
 }
 
 impl Feature {

@@ -25,7 +25,9 @@ fn add(author: &mut Author) {
 /// Whether a branch of the step inserts, or declines after reads of its own.
 fn is_check_then_fail(step: &Step) -> bool {
     step.blocks().iter().any(|block| match block.as_slice() {
-        [Step::Send(statement, ..)] => matches!(step, Step::Send(..)) && statement.sql.starts_with("INSERT"),
+        [Step::Send(statement, ..)] => {
+            matches!(step, Step::Send(..)) && statement.sql.starts_with("INSERT")
+        }
         [Step::Send(..), Step::Send(..), Step::Exit(Exit::RollBack)] => true,
         _ => false,
     })

@@ -18,7 +18,10 @@ pub static FEATURE: Feature = Feature {
 pub enum Ending<'a> {
     Plain,
     /// A handler for these conditions, which runs these statements and returns NULL.
-    Handler { conditions: &'a str, statements: &'a str },
+    Handler {
+        conditions: &'a str,
+        statements: &'a str,
+    },
 }
 
 fn add(author: &mut Author) {
@@ -67,7 +70,9 @@ pub fn in_routine(
 ) -> Statement {
     let Statement { sql, binds } = statement;
     let mut body = match yields {
-        Yield::Row | Yield::Keys => format!("FOR result IN {sql} LOOP total := total + result; END LOOP;"),
+        Yield::Row | Yield::Keys => {
+            format!("FOR result IN {sql} LOOP total := total + result; END LOOP;")
+        }
         _ => format!("{sql}; GET DIAGNOSTICS total = ROW_COUNT;"),
     };
     body += " RETURN total;";

@@ -68,7 +68,7 @@ fn by_parity(keys: [i32; 2], x: i32) -> Vec<Visit> {
     Visit::only(if x % 2 == 0 { 0 } else { 1 }, keys)
 }
 
-pub static ROUTES: [Route; 7] = [
+pub static ROUTES: [Route; 9] = [
     Route { items: DEFAULT_AND_OVERRIDE, call: "either$N($ARGUMENTS)", visits: by_parity },
     Route {
         items: DEFAULT_AND_OVERRIDE,
@@ -114,6 +114,35 @@ fn task$N(x: i32) -> &'static dyn Task$N { if x % 2 == 0 { &Usual$N } else { &Sp
         items: CONTAINERS,
         call: "line_if_even$N($K0, x).run(&mut *tx, $K1, x, items)",
         visits: |[k0, k1], x| Visit::only(0, [if x % 2 == 0 { k0 } else { k1 }, k1]),
+    },
+    // The default always fails, and the override does not. Both arms send the same statements.
+    Route {
+        items: "
+trait Cover$N: Sync { fn deputy(&self, _own: i32) -> std::result::Result<i32, ()> { Err(()) } }
+struct Paired$N;
+impl Cover$N for Paired$N { fn deputy(&self, own: i32) -> std::result::Result<i32, ()> { Ok((own + 1) % 2) } }
+fn cover$N() -> &'static dyn Cover$N { &Paired$N }
+async fn help$N($PARAMETERS) -> $RESULT $BODY0
+async fn delegate$N(cover: &dyn Cover$N, $DECLARED) -> $RESULT {
+    match cover.deputy(k0) {
+        Ok(deputy) => help$N(tx, deputy, k1, x, items).await,
+        Err(()) => help$N(tx, k0, k1, x, items).await,
+    }
+}",
+        call: "delegate$N(cover$N(), $ARGUMENTS)",
+        visits: |[k0, k1], _| Visit::only(0, [(k0 + 1) % 2, k1]),
+    },
+    Route {
+        items: "
+trait Check$N { async fn run(&self, $DECLARED) -> $RESULT; }
+struct Alone$N;
+impl Check$N for Alone$N { async fn run(&self, $PARAMETERS) -> $RESULT $BODY0 }
+impl Check$N for Option<Alone$N> {
+    async fn run(&self, $DECLARED) -> $RESULT { Alone$N.run(tx, (k0 + 1) % 2, k1, x, items).await }
+}
+fn nobody$N() -> Option<Alone$N> { None }",
+        call: "nobody$N().run($ARGUMENTS)",
+        visits: |[k0, k1], _| Visit::only(0, [(k0 + 1) % 2, k1]),
     },
 ];
 
@@ -179,7 +208,11 @@ pub static IDIOMS: [Idiom; 10] = [
         expression: "{ let desks: Vec<Day> = vec![Day]; desks.key($KEY) }",
         gives: flipped,
     },
-    Idiom { items: ROTAS, expression: "rota($OTHER).key($KEY)", gives: flipped_unless_other_is_zero },
+    Idiom {
+        items: ROTAS,
+        expression: "rota($OTHER).key($KEY)",
+        gives: flipped_unless_other_is_zero,
+    },
     Idiom {
         items: ROTAS,
         expression: "{ let rota: Box<dyn Rota> = Box::new(Pairs); rota.key($KEY) }",
