@@ -12,7 +12,7 @@ use crate::control::Control;
 use crate::generate::Generated;
 use crate::planned::{Function, Planned};
 use crate::tally::Tally;
-use crate::trial::{Fault, Oracle, SEATS, Scenario, Schedule, Stage};
+use crate::trial::{Ending, Fault, Oracle, SEATS, Scenario, Schedule, Stage};
 
 /// Random interleavings of each scenario, on top of every split of its first call.
 const SHUFFLES: usize = 2;
@@ -23,6 +23,8 @@ const TOP_SAMPLE: u64 = 4;
 pub struct Finding {
     pub fault: Fault,
     pub case: Case,
+    /// A smaller case must break in the same way, or it shows something else.
+    pub(crate) breakage: Option<Ending>,
     /// The plan, and what each call did.
     evidence: String,
 }
@@ -69,10 +71,7 @@ impl Campaign {
         self.stage.install(application).await?;
         let rng = &mut Rng::with_seed(!seed);
         let mut worst = None;
-        for round in 0..scenarios {
-            let mut functions = vec![round % levels.len()];
-            let others = [1, 1, 1, 2, 2, 2, SEATS - 1][rng.usize(..7)];
-            functions.extend((0..others).map(|_| rng.usize(..levels.len())));
+        for functions in casts(rng, levels.len(), scenarios) {
             let scenario = generated.scenario(rng, &functions);
             let shuffle = |_| (0..24).map(|_| rng.usize(..functions.len())).collect();
             let schedules = (0..SHUFFLES).map(shuffle).collect();
@@ -115,7 +114,10 @@ impl Campaign {
                     schedule: execution.turns.clone(),
                 };
                 let evidence = format!("{planned}run at {levels:?}\n{execution}");
-                worst = worse(worst, Some(Finding { fault, case, evidence }));
+                worst = worse(
+                    worst,
+                    Some(Finding { fault, case, breakage: execution.breakage(), evidence }),
+                );
             }
             // An attempt ends with its last turn, so a later split would not overlap it.
             let was_last_split = split > 0 && split + 1 >= execution.runs[0].first_turns;
@@ -124,6 +126,25 @@ impl Campaign {
             }
         }
     }
+}
+
+/// The functions to call in each scenario. The first two go through every ordered pair, and some
+/// scenarios have one or two more.
+fn casts(rng: &mut Rng, functions: usize, scenarios: usize) -> Vec<Vec<usize>> {
+    let mut pairs: Vec<_> = (0..functions)
+        .flat_map(|first| (0..functions).map(move |second| vec![first, second]))
+        .collect();
+    rng.shuffle(&mut pairs);
+    let mut casts: Vec<_> = pairs.into_iter().cycle().take(scenarios).collect();
+    for cast in &mut casts {
+        let more = match rng.u8(..100) {
+            0..70 => 0,
+            70..95 => 1,
+            _ => SEATS - 2,
+        };
+        cast.extend((0..more).map(|_| rng.usize(..functions)));
+    }
+    casts
 }
 
 /// Whether SERIALIZABLE alone should keep the application safe: no function is lower or has a probe,

@@ -1,11 +1,14 @@
 //! Compiles generated applications with the real build step and macro. That checks the interpreter,
 //! and tries the code that the build step writes, which the other searches only imitate.
 
+use fastrand::Rng;
 use repmila_case_tests::{self as cases, Mode, Program, Verdict};
 use tokio::runtime::Builder;
 
 use crate::Result;
 use crate::application::{Application, Promote};
+use crate::generate::Generated;
+use crate::planned::Planned;
 use crate::trial::{Ending, GRANTS, Oracle, ROLE, Scenario, Stage};
 
 /// An application with the rows and calls to try it on.
@@ -31,6 +34,25 @@ pub fn compile(set: &str, samples: &[Sample]) -> Result<Vec<Program>> {
 }
 
 impl Sample {
+    /// The first `count` applications from the seed `from` on that the build accepts. Each has a call
+    /// of its first function and one of its last.
+    pub fn generate(from: u64, count: usize) -> Result<Vec<(u64, Self)>> {
+        let mut samples = Vec::new();
+        for seed in from.. {
+            if samples.len() == count {
+                break;
+            }
+            let generated = Generated::new(seed);
+            if Planned::new(&generated.application)?.is_ok() {
+                let last = generated.application.functions.len() - 1;
+                let scenario = generated.scenario(&mut Rng::with_seed(!seed), &[0, last]);
+                let name = format!("n{}", samples.len());
+                samples.push((seed, Self { name, application: generated.application, scenario }));
+            }
+        }
+        Ok(samples)
+    }
+
     fn as_case(&self) -> cases::Application {
         cases::Application {
             name: self.name.clone(),
@@ -77,7 +99,7 @@ impl Sample {
             Ending::Committed(value) => format!("ok {value}"),
             Ending::Declined(error) => format!("err {error}"),
             Ending::Forbidden(code) => format!("err SQLSTATE {code}"),
-            Ending::Broken => "an error that no correct call gives".to_owned(),
+            Ending::Broken(how) => format!("broken: {how}"),
         };
         Ok(Behaviour {
             results: serial.runs.iter().map(|run| result(&run.ending)).collect(),

@@ -5,6 +5,7 @@
 pub mod application;
 pub mod campaign;
 pub mod case;
+pub mod compiled;
 pub mod control;
 pub mod generate;
 pub mod history;

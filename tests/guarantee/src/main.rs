@@ -9,8 +9,9 @@ use std::{io, thread};
 use clap::{Args, Parser};
 use repmila_guarantee_tests::Result;
 use repmila_guarantee_tests::campaign::Campaign;
+use repmila_guarantee_tests::compiled::{Sample, compile};
 use repmila_guarantee_tests::control::Control;
-use repmila_guarantee_tests::generate::Generated;
+use repmila_guarantee_tests::generate::{FEATURES, Generated};
 use repmila_guarantee_tests::history::{self, Fate, Load, Mode, Transport};
 use repmila_guarantee_tests::planned::{Planned, Refusal};
 use repmila_guarantee_tests::replay::{Replay, Terminals, refutations, smallbank_plans};
@@ -19,11 +20,21 @@ use repmila_guarantee_tests::trial::Fault;
 use repmila_sqlx::__private::Selector;
 use repmila_sqlx::Level;
 use repmila_test_postgres::Database;
+use tokio::task::spawn_blocking;
 
 #[derive(Parser)]
 enum Command {
     /// Searches generated applications for executions that are not serializable
     Applications(Search),
+    /// Compiles generated applications, compares them with the interpreter, and races them
+    Compiled {
+        /// The first seed
+        #[arg(long, default_value_t = 0)]
+        from: u64,
+        /// How many applications
+        #[arg(long, default_value_t = 100)]
+        count: usize,
+    },
     /// Prints the application that a seed gives, and its plan
     Show { seed: u64 },
     /// Checks histories of SmallBank under load, for each choice of promotions
@@ -52,11 +63,14 @@ struct Search {
     #[arg(long, default_value_t = 5000)]
     count: u64,
     /// Sets of rows and calls for each application
-    #[arg(long, default_value_t = 8)]
+    #[arg(long, default_value_t = 12)]
     scenarios: usize,
     /// Runs at the levels of a wrong analysis, and succeeds only if that is caught
     #[arg(long)]
     control: Option<Control>,
+    /// Skips the seeds whose application has no feature with this text in its name
+    #[arg(long)]
+    feature: Option<String>,
     /// How many applications are tried at once, each in a database of its own
     #[arg(long, default_value = "1")]
     jobs: NonZeroUsize,
@@ -65,10 +79,21 @@ struct Search {
     brief: bool,
 }
 
+impl Search {
+    fn selects(&self, seed: u64) -> bool {
+        let Some(text) = &self.feature else { return true };
+        let application = Generated::new(seed).application;
+        FEATURES.iter().any(|feature| feature.name.contains(text) && (feature.is_in)(&application))
+    }
+}
+
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<ExitCode> {
     let holds = match Command::parse() {
         Command::Applications(search) => applications(&search)?,
+        Command::Compiled { from, count } => {
+            spawn_blocking(move || compiled(from, count)).await??
+        }
         Command::Show { seed } => show(seed).map(|()| true)?,
         Command::Histories { commits } => histories(commits).await?,
         Command::Counterexamples { count } => counterexamples(count).await?,
@@ -104,6 +129,9 @@ async fn job(search: &Search, next_seed: &AtomicU64) -> Result<Tally> {
         if seed - search.from >= search.count {
             return Ok(campaign.tally);
         }
+        if !search.selects(seed) {
+            continue;
+        }
         let found = campaign.attack(seed, search.scenarios).await;
         match found.map_err(|error| format!("seed {seed}: {error}"))? {
             Some(finding) if search.brief || search.control.is_some() => {
@@ -116,6 +144,24 @@ async fn job(search: &Search, next_seed: &AtomicU64) -> Result<Tally> {
             eprintln!("seed {seed} done");
         }
     }
+}
+
+fn compiled(from: u64, count: usize) -> Result<bool> {
+    let (seeds, samples): (Vec<_>, Vec<_>) = Sample::generate(from, count)?.into_iter().unzip();
+    let programs = compile("sample", &samples)?;
+    let mut schedules = 0;
+    let mut faults = 0;
+    for ((seed, sample), program) in seeds.iter().zip(&samples).zip(&programs) {
+        match sample.check_interpreter(program).and_then(|()| Sample::race(program)) {
+            Ok(count) => schedules += count,
+            Err(fault) => {
+                println!("seed {seed}: {fault}");
+                faults += 1;
+            }
+        }
+    }
+    println!("applications compiled: {count}, schedules that hold: {schedules}, faults: {faults}");
+    Ok(faults == 0)
 }
 
 fn show(seed: u64) -> Result<()> {

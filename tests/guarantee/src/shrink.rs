@@ -19,7 +19,9 @@ impl Campaign {
             }
             position %= cases.len();
             match self.retry(cases.swap_remove(position)).await? {
-                Some(smaller) if smaller.fault == finding.fault => {
+                Some(smaller)
+                    if smaller.fault == finding.fault && smaller.breakage == finding.breakage =>
+                {
                     finding = smaller;
                     failures = 0;
                 }

@@ -90,7 +90,7 @@ pub fn insert(writer: &mut Writer<'_>, table: &Table) -> (String, Yield) {
 
 pub fn insert_select(writer: &mut Writer<'_>, table: &Table) -> (String, Yield) {
     let other = writer.table();
-    let id = writer.key();
+    let id = writer.new_id(table);
     let a = writer.scalar();
     let NewRow { columns, values } = writer.new_row(table, &id, &a);
     let sql = format!(

@@ -45,15 +45,22 @@ impl Generated {
         Self { application, schema }
     }
 
-    /// Rows, and a call of each of these functions. Nearly all calls meet on two keys.
+    /// Rows, and a call of each of these functions. Most calls have the keys of the first, in the same
+    /// order or the opposite one, since that is where races are.
     pub fn scenario(&self, rng: &mut Rng, functions: &[usize]) -> Scenario {
         let key = |rng: &mut Rng| if chance(rng, 5) { 2 } else { rng.i32(0..2) };
-        let call = |&function| Call {
-            function,
-            keys: [key(rng), key(rng)],
-            x: rng.i32(1..100),
-            items: (0..pick(rng, &[0, 1, 2, 2])).map(|_| key(rng)).collect(),
-        };
-        Scenario { calls: functions.iter().map(call).collect(), rows: self.schema.rows(rng) }
+        let [first, second] = pick(rng, &[[0, 1], [0, 1], [1, 0], [1, 0], [0, 0], [1, 1]]);
+        let mut calls = Vec::new();
+        for &function in functions {
+            let keys = match rng.u8(..10) {
+                _ if calls.is_empty() => [first, second],
+                0..4 => [first, second],
+                4..8 => [second, first],
+                _ => [key(rng), key(rng)],
+            };
+            let items = (0..pick(rng, &[0, 1, 2, 2])).map(|_| key(rng)).collect();
+            calls.push(Call { function, keys, x: rng.i32(1..100), items });
+        }
+        Scenario { calls, rows: self.schema.rows(rng) }
     }
 }

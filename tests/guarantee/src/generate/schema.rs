@@ -43,6 +43,8 @@ pub struct Column {
     pub name: &'static str,
     /// What follows the type in CREATE TABLE.
     pub constraints: &'static str,
+    /// Whether an index or a constraint can refuse a row for its value in this column.
+    pub is_unique: bool,
     /// Its value in a starting row.
     pub start: fn(&mut Rng, &StartingRow) -> Option<i32>,
     /// Writes the value that an INSERT or a change of key gives it. Without this, it keeps its default.
@@ -59,7 +61,7 @@ pub struct Key {
 
 /// What is known of a starting row while its values are drawn.
 pub struct StartingRow {
-    /// A small number that no other row of the table has.
+    /// A small number that no other row of the table has. Mostly it is the row's `id`.
     pub distinct: i32,
     /// The primary key of a row of the parent table, or nothing.
     pub parent: Vec<i32>,
@@ -197,7 +199,9 @@ impl Schema {
         for table in &self.tables {
             let mut keys = table.possible_keys();
             let mut distinct: Vec<i32> = (0..).take(keys.len()).collect();
-            rng.shuffle(&mut distinct);
+            if chance(rng, 35) {
+                rng.shuffle(&mut distinct);
+            }
             keys.retain(|_| chance(rng, density));
             for (key, distinct) in keys.iter().zip(distinct) {
                 let parent = table.parent.and_then(|parent| rng.choice(&keys_of_tables[parent]));

@@ -208,8 +208,16 @@ impl<'a> Writer<'a> {
         NewRow { columns: columns.join(", "), values: values.join(", ") }
     }
 
+    /// The `id` of a new row. If the table has other keys, it is often one that no starting row
+    /// has, so that the row contends for those keys alone.
+    pub fn new_id(&mut self, table: &Table) -> String {
+        let key = self.key();
+        let has_more_keys = table.columns.iter().any(|column| column.is_unique);
+        if has_more_keys && self.chance(60) { format!("{key} + 3") } else { key }
+    }
+
     pub fn insert(&mut self, table: &Table) -> String {
-        let id = self.key();
+        let id = self.new_id(table);
         let x = self.x();
         let NewRow { columns, values } = self.new_row(table, &id, &x);
         format!("INSERT INTO {} ({columns}) VALUES ({values})", table.name)

@@ -78,6 +78,7 @@ impl Stage {
         let options = database.options().options([
             ("deadlock_timeout", "5ms"),
             ("jit", "off"),
+            ("synchronous_commit", "off"),
             ("client_min_messages", "error"),
         ]);
         let mut seats = Vec::new();
@@ -147,6 +148,12 @@ impl Execution {
             (0..self.runs.len()).filter(|call| self.runs[*call].result.is_ok()).collect();
         calls.sort_by_key(|call| self.last_turn(*call));
         calls
+    }
+
+    /// How a call ended that no correct call would, if one did.
+    pub fn breakage(&self) -> Option<Ending> {
+        let mut endings = self.runs.iter().map(|run| Ending::of(&run.result));
+        endings.find(|ending| matches!(ending, Ending::Broken(_)))
     }
 
     fn last_turn(&self, call: usize) -> Option<usize> {

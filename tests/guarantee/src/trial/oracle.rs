@@ -29,8 +29,8 @@ pub enum Ending {
     Declined(String),
     /// A constraint, a view's check option or a row policy refused a write, with this SQLSTATE.
     Forbidden(String),
-    /// No correct call ends like this.
-    Broken,
+    /// No correct call ends like this. It holds the kind of failure, or the SQLSTATE.
+    Broken(String),
 }
 
 impl Ending {
@@ -40,22 +40,26 @@ impl Ending {
             Err(error @ (sqlx::Error::RowNotFound | sqlx::Error::InvalidArgument(_))) => {
                 return Self::Declined(format!("{error:?}"));
             }
-            Err(error) if Failure::of(error).is_some() => return Self::Broken,
             Err(error) => error,
         };
+        if let Some(failure) = Failure::of(error) {
+            return Self::Broken(format!("{failure:?}"));
+        }
         match error.as_database_error().and_then(|error| error.code()) {
             Some(code) if code.starts_with("23") || code == "44000" || code == "42501" => {
                 Self::Forbidden(code.into_owned())
             }
-            _ => Self::Broken,
+            Some(code) => Self::Broken(code.into_owned()),
+            None => Self::Broken(error.to_string()),
         }
     }
 }
 
 /// What one call did in a serial order.
-struct SerialRun {
+pub struct SerialRun {
+    pub statements: Vec<String>,
     answers: Vec<Answer>,
-    ending: Ending,
+    pub ending: Ending,
 }
 
 impl SerialRun {
@@ -67,18 +71,20 @@ impl SerialRun {
 }
 
 /// One serial order's outcome.
-struct Serial {
-    runs: Vec<SerialRun>,
-    tables: Vec<String>,
+pub struct Serial {
+    pub runs: Vec<SerialRun>,
+    pub tables: Vec<String>,
 }
 
 struct Plain<'a> {
     connection: &'a mut PgConnection,
+    statements: Vec<String>,
     answers: Vec<Answer>,
 }
 
 impl Wire for Plain<'_> {
     async fn send(&mut self, sql: &str, binds: &[i32], fetch: Fetch) -> sqlx::Result<Answer> {
+        self.statements.push(sql.to_owned());
         let answer = exchange(&mut *self.connection, sql, binds, fetch).await?;
         self.answers.push(answer.clone());
         Ok(answer)
@@ -107,7 +113,7 @@ impl<'a> Oracle<'a> {
         if !self.any_explains(stage, execution, orders, has_final_rows).await? {
             return Ok(Some(Fault::Violation));
         }
-        if execution.runs.iter().any(|run| Ending::of(&run.result) == Ending::Broken) {
+        if execution.breakage().is_some() {
             return Ok(Some(Fault::Rejected));
         }
         for (call, run) in execution.runs.iter().enumerate() {
@@ -144,21 +150,23 @@ impl<'a> Oracle<'a> {
         Ok(false)
     }
 
-    async fn run(&self, stage: &mut Stage, order: &[usize]) -> Result<Serial> {
+    /// Makes these calls one after another, from the scenario's starting rows.
+    pub async fn run(&self, stage: &mut Stage, order: &[usize]) -> Result<Serial> {
         stage.fill(self.application, self.scenario).await?;
         let mut runs = Vec::new();
         for &call in order {
             let begin = AssertSqlSafe(format!("BEGIN; SET LOCAL ROLE {ROLE}"));
             let mut transaction = stage.director.begin_with(begin).await?;
-            let mut wire = Plain { connection: &mut transaction, answers: Vec::new() };
+            let mut wire =
+                Plain { connection: &mut transaction, statements: Vec::new(), answers: Vec::new() };
             let mut result =
                 interpret(self.application, &self.scenario.calls[call], &mut wire).await;
-            let answers = wire.answers;
+            let Plain { statements, answers, .. } = wire;
             match result {
                 Ok(value) => result = transaction.commit().await.map(|()| value),
                 Err(_) => transaction.rollback().await?,
             }
-            runs.push(SerialRun { answers, ending: Ending::of(&result) });
+            runs.push(SerialRun { statements, answers, ending: Ending::of(&result) });
         }
         Ok(Serial { runs, tables: stage.tables(self.application).await? })
     }

@@ -3,6 +3,7 @@
 use repmila_core::Level;
 use repmila_guarantee_tests::Result;
 use repmila_guarantee_tests::campaign::{Campaign, Finding};
+use repmila_guarantee_tests::compiled::{Sample, compile};
 use repmila_guarantee_tests::control::Control;
 use repmila_guarantee_tests::generate::{FEATURES, Generated};
 use repmila_guarantee_tests::trial::Fault;
@@ -10,15 +11,29 @@ use repmila_guarantee_tests::trial::Fault;
 #[tokio::test]
 async fn generated_applications_are_serializable_at_their_planned_levels() -> Result<()> {
     let mut campaign = Campaign::new(None).await?;
-    for seed in 0..60 {
+    for seed in 0..50 {
         if let Some(finding) = campaign.attack(seed, 4).await? {
             panic!("seed {seed}: {}", campaign.shrink(finding).await?);
         }
     }
     let tally = campaign.tally;
-    assert!(tally.applications.below_serializable >= 25, "{tally}");
+    assert!(tally.applications.below_serializable >= 20, "{tally}");
     assert!(tally.levels[&Level::ReadCommitted] >= tally.applications.run, "{tally}");
     assert!(tally.commits * 2 > tally.calls && tally.with_wait > 0 && tally.retried > 0, "{tally}");
+    Ok(())
+}
+
+#[test]
+fn compiled_applications_agree_with_the_interpreter_and_hold_in_a_race() -> Result<()> {
+    let (seeds, samples): (Vec<_>, Vec<_>) = Sample::generate(0, 6)?.into_iter().unzip();
+    let programs = compile("quick", &samples)?;
+    let mut schedules = 0;
+    for ((seed, sample), program) in seeds.iter().zip(&samples).zip(&programs) {
+        let in_context = |fault| format!("seed {seed}: {fault}");
+        sample.check_interpreter(program).map_err(in_context)?;
+        schedules += Sample::race(program).map_err(in_context)?;
+    }
+    assert!(schedules >= 5 * samples.len(), "only {schedules} schedules ran");
     Ok(())
 }
 

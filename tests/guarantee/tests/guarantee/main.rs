@@ -2,6 +2,7 @@
 
 mod answers;
 mod blind_spots;
+mod catalogue;
 mod counterexamples;
 mod generated;
 mod histories;

@@ -18,6 +18,7 @@ fn add(author: &mut Author) {
     table.columns.push(Column {
         name: "w",
         constraints: "NOT NULL",
+        is_unique: true,
         start: |rng, row| Some(row.distinct + 10 * rng.i32(0..2)),
         written: Some(|writer| writer.key() + writer.pick(&["", " + 10"])),
     });

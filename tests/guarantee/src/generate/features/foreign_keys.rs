@@ -26,12 +26,14 @@ const COLUMNS: [Column; 2] = [
     Column {
         name: REFERENCE[0],
         constraints: "",
+        is_unique: false,
         start: |_, row| row.parent.first().copied(),
         written: Some(|writer| writer.key_or_null()),
     },
     Column {
         name: REFERENCE[1],
         constraints: "",
+        is_unique: false,
         start: |_, row| row.parent.get(1).copied(),
         written: Some(|writer| writer.second_key()),
     },

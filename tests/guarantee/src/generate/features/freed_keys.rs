@@ -35,7 +35,8 @@ fn add(author: &mut Author) {
     author.schema.focus().columns.push(Column {
         name: "tag",
         constraints: "",
-        start: |rng, row| chance(rng, 85).then_some(row.distinct),
+        is_unique: false,
+        start: |rng, row| chance(rng, 90).then_some(row.distinct),
         written: None,
     });
     author.schema.define("CREATE INDEX ON $TABLE (tag) WHERE tag IS NOT NULL;");
@@ -59,6 +60,7 @@ fn add_unique_column(author: &mut Author) {
     let mut column = Column {
         name: "e",
         constraints: "",
+        is_unique: true,
         start: |_, row| (row.distinct != 2).then_some(row.distinct),
         written: None,
     };
@@ -143,7 +145,7 @@ fn take_in_routine(author: &mut Author) -> Block {
 fn take_by_volatile_expression(author: &mut Author) -> Block {
     let table = author.focus();
     let insert: Shape = |writer, table| {
-        let id = format!("{} + floor(random())::int", writer.key());
+        let id = format!("{} + floor(random())::int", writer.new_id(table));
         let NewRow { columns, values } = writer.new_row(table, &id, "7");
         (format!("INSERT INTO {} ({columns}) VALUES ({values})", table.name), Yield::ChangedRow)
     };
@@ -164,7 +166,7 @@ fn take_in_batch(author: &mut Author) -> Block {
 /// An INSERT whose rows come from a CTE with the name of the table.
 fn insert_from_namesake(writer: &mut Writer<'_>, table: &Table) -> (String, Yield) {
     let name = &table.name;
-    let key = writer.key();
+    let key = writer.new_id(table);
     let NewRow { columns, values } = writer.new_row(table, "id", "7");
     let sql = format!(
         "WITH {name} AS (SELECT {key} AS id) INSERT INTO {name} ({columns}) SELECT {values} FROM {name}{}",

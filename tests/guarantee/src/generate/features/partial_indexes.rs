@@ -20,12 +20,14 @@ fn add(author: &mut Author) {
     table.columns.push(Column {
         name: "live",
         constraints: "NOT NULL",
+        is_unique: false,
         start: |rng, _| Some(rng.i32(0..2)),
         written: Some(|writer| writer.bit()),
     });
     table.columns.push(Column {
         name: "v",
         constraints: "NOT NULL",
+        is_unique: true,
         start: |rng, row| match row.get("live") {
             Some(1) => Some(row.distinct),
             _ => Some(rng.i32(0..2)),

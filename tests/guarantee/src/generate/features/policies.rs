@@ -46,6 +46,7 @@ fn owned_by_the_caller(author: &mut Author) -> String {
     author.schema.focus().columns.push(Column {
         name: "owner",
         constraints: "NOT NULL DEFAULT current_setting('app.person')::int",
+        is_unique: false,
         start: |rng, _| Some(rng.i32(0..2)),
         written: None,
     });

@@ -1,11 +1,11 @@
 //! Subqueries in RETURNING, which see the changed row's new values and the other rows' old ones.
 
 use super::Feature;
-use crate::application::{Block, Value, Variable};
+use crate::application::{Block, Step, Value, Variable};
 use crate::generate::author::Author;
-use crate::generate::changes;
 use crate::generate::schema::{Column, Table};
 use crate::generate::writer::{Shape, Writer, Yield};
+use crate::generate::{chance, changes};
 
 pub static FEATURE: Feature = Feature {
     name: "subqueries in RETURNING",
@@ -19,7 +19,8 @@ fn add(author: &mut Author) {
     author.schema.focus().columns.push(Column {
         name: "link",
         constraints: "NOT NULL DEFAULT 0",
-        start: |rng, _| Some(rng.i32(0..2)),
+        is_unique: false,
+        start: |rng, row| if chance(rng, 80) { row.get("id") } else { Some(rng.i32(0..2)) },
         written: None,
     });
     if author.chance(60) {
@@ -46,7 +47,12 @@ fn change_returning_subquery(writer: &mut Writer<'_>, table: &Table) -> (String,
 fn hold_then_relink(author: &mut Author) -> Block {
     let table = author.focus();
     let linked = author.schema.neighbour().clone();
-    vec![author.hold(&linked), author.send(relink, &table)]
+    let mut steps = vec![author.hold(&linked), author.send(relink, &table)];
+    if author.chance(50) {
+        steps.push(Step::Shadow(Variable::K0, Value::Of(Variable::K1)));
+        steps.push(author.send_unchecked(changes::update, &table));
+    }
+    steps
 }
 
 fn relink(writer: &mut Writer<'_>, table: &Table) -> (String, Yield) {

@@ -19,6 +19,7 @@ fn add(author: &mut Author) {
     table.columns.push(Column {
         name: "u",
         constraints: "",
+        is_unique: true,
         start: |rng, row| chance(rng, 75).then_some(row.distinct),
         written: Some(|writer| writer.key_or_null()),
     });
@@ -26,6 +27,7 @@ fn add(author: &mut Author) {
         table.columns.push(Column {
             name: "h",
             constraints: "NOT NULL",
+            is_unique: false,
             start: |rng, _| Some(rng.i32(0..2)),
             written: Some(|writer| writer.second_key()),
         });
