@@ -14,6 +14,9 @@ use crate::planned::{Function, Planned};
 use crate::tally::Tally;
 use crate::trial::{Ending, Fault, Oracle, SEATS, Scenario, Schedule, Stage};
 
+/// The usual number of scenarios for each application.
+pub const SCENARIOS: usize = 12;
+
 /// Random interleavings of each scenario, on top of every split of its first call.
 const SHUFFLES: usize = 2;
 

@@ -8,7 +8,7 @@ use std::{io, thread};
 
 use clap::{Args, Parser};
 use repmila_guarantee_tests::Result;
-use repmila_guarantee_tests::campaign::Campaign;
+use repmila_guarantee_tests::campaign::{Campaign, SCENARIOS};
 use repmila_guarantee_tests::compiled::{Sample, compile};
 use repmila_guarantee_tests::control::Control;
 use repmila_guarantee_tests::generate::{FEATURES, Generated};
@@ -63,7 +63,7 @@ struct Search {
     #[arg(long, default_value_t = 5000)]
     count: u64,
     /// Sets of rows and calls for each application
-    #[arg(long, default_value_t = 12)]
+    #[arg(long, default_value_t = SCENARIOS)]
     scenarios: usize,
     /// Runs at the levels of a wrong analysis, and succeeds only if that is caught
     #[arg(long)]

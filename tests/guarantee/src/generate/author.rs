@@ -290,6 +290,15 @@ impl Author {
         self.receive(statement, yields)
     }
 
+    /// Sends a statement on one row, and fails unless it finds the row.
+    pub fn send_insisting(&mut self, shape: Shape, table: &Table) -> Step {
+        let (mut statement, yields) = self.write(shape, table);
+        if yields == Yield::ChangedRow {
+            statement.sql += " RETURNING a";
+        }
+        Step::Send(statement, Fetch::One, Default::default())
+    }
+
     /// Sends a statement, and goes on whether or not it finds a row.
     pub fn send_unchecked(&mut self, shape: Shape, table: &Table) -> Step {
         let (statement, yields) = self.write(shape, table);

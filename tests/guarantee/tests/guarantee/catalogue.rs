@@ -22,7 +22,7 @@ fn application(functions: Vec<Block>, helpers: Vec<Helper>) -> Application {
     }
 }
 
-/// Calls each function with an even and an odd `x`, and with each pair of keys.
+/// Calls each function with each of `xs`, and with each pair of keys.
 fn scenario(functions: usize, xs: &[i32], pairs: &[[i32; 2]]) -> Scenario {
     let mut calls = Vec::new();
     for function in 0..functions {
@@ -94,7 +94,6 @@ async fn no_idiom_hides_a_change_of_key_from_the_build() -> Result<()> {
 }
 
 #[tokio::test]
-#[ignore = "the build still mistakes the target of some calls"]
 async fn the_build_follows_every_route_to_the_body_that_runs() -> Result<()> {
     let applications = routes().map(|route| {
         let helper = helper(route, |body| vec![read(body)]);

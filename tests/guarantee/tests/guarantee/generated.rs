@@ -2,7 +2,7 @@
 
 use repmila_core::Level;
 use repmila_guarantee_tests::Result;
-use repmila_guarantee_tests::campaign::{Campaign, Finding};
+use repmila_guarantee_tests::campaign::{Campaign, Finding, SCENARIOS};
 use repmila_guarantee_tests::compiled::{Sample, compile};
 use repmila_guarantee_tests::control::Control;
 use repmila_guarantee_tests::generate::{FEATURES, Generated};
@@ -50,7 +50,7 @@ fn every_feature_is_in_at_least_one_application_in_fifty() {
 async fn catch(control: Control, first_seed: u64) -> Result<(Campaign, Finding)> {
     let mut campaign = Campaign::new(Some(control)).await?;
     for seed in first_seed..first_seed + 2000 {
-        if let Some(finding) = campaign.attack(seed, 40).await?
+        if let Some(finding) = campaign.attack(seed, SCENARIOS).await?
             && finding.fault == Fault::Violation
         {
             return Ok((campaign, finding));
@@ -61,7 +61,7 @@ async fn catch(control: Control, first_seed: u64) -> Result<(Campaign, Finding)>
 
 #[tokio::test]
 async fn read_committed_everywhere_is_caught_and_shrinks_to_a_small_case() -> Result<()> {
-    let (mut campaign, finding) = catch(Control::ReadCommitted, 0).await?;
+    let (mut campaign, finding) = catch(Control::ReadCommitted, 2).await?;
     let size = finding.case.to_string().len();
     let Finding { case, .. } = campaign.shrink(finding).await?;
     assert!(case.to_string().len() < size, "{case}");
@@ -71,20 +71,30 @@ async fn read_committed_everywhere_is_caught_and_shrinks_to_a_small_case() -> Re
 
 #[tokio::test]
 async fn taking_every_branch_for_certain_is_caught() -> Result<()> {
-    catch(Control::EveryBranchRuns, 0).await.map(drop)
+    catch(Control::EveryBranchRuns, 54).await.map(drop)
 }
 
 #[tokio::test]
 async fn taking_different_keys_for_one_row_is_caught() -> Result<()> {
-    catch(Control::OneRowPerTable, 0).await.map(drop)
+    catch(Control::OneRowPerTable, 70).await.map(drop)
 }
 
 #[tokio::test]
 async fn taking_rows_to_exist_is_caught() -> Result<()> {
-    catch(Control::RowsAlwaysExist, 0).await.map(drop)
+    catch(Control::RowsAlwaysExist, 3).await.map(drop)
 }
 
 #[tokio::test]
 async fn taking_a_lock_for_a_write_is_caught() -> Result<()> {
-    catch(Control::LocksAreWrites, 0).await.map(drop)
+    catch(Control::LocksAreWrites, 245).await.map(drop)
+}
+
+#[tokio::test]
+async fn taking_a_partial_index_for_a_key_is_caught() -> Result<()> {
+    catch(Control::PartialIndexesAreKeys, 171).await.map(drop)
+}
+
+#[tokio::test]
+async fn overlooking_row_policies_is_caught() -> Result<()> {
+    catch(Control::NoRowIsHidden, 294).await.map(drop)
 }

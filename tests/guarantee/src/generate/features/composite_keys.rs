@@ -1,9 +1,12 @@
 //! A primary key of two columns, and statements that fix only one of them.
 
 use super::Feature;
+use crate::application::Variable::K1;
+use crate::application::{Block, Step, Value};
 use crate::generate::author::Author;
 use crate::generate::schema::Table;
 use crate::generate::writer::{Writer, Yield};
+use crate::generate::{changes, reads};
 
 pub static FEATURE: Feature = Feature {
     name: "composite keys",
@@ -14,9 +17,21 @@ pub static FEATURE: Feature = Feature {
 
 fn add(author: &mut Author) {
     author.schema.focus().primary.push("g");
-    if author.chance(50) {
-        author.add_one_of(&[read_by_part, update_by_part]);
+    match author.rng.u8(..3) {
+        0 => author.add_one_of(&[read_by_part, update_by_part]),
+        1 => author.passages.push(hold_then_read_sibling),
+        _ => {}
     }
+}
+
+/// Updates one row, and reads another that has the same `id`.
+fn hold_then_read_sibling(author: &mut Author) -> Block {
+    let table = author.focus();
+    vec![
+        author.send_insisting(changes::update, &table),
+        Step::Shadow(K1, Value::Other(K1)),
+        author.send(reads::by_key, &table),
+    ]
 }
 
 fn part(writer: &mut Writer<'_>, table: &Table) -> String {

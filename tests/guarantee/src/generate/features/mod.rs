@@ -4,6 +4,7 @@
 //! do not draw it keep their applications.
 
 mod composite_keys;
+mod crossings;
 mod expression_indexes;
 mod foreign_keys;
 mod freed_keys;
@@ -38,7 +39,7 @@ pub struct Feature {
 
 /// They are added in this order. A feature that copies a table's key or columns comes after those
 /// that change them.
-pub static FEATURES: [&Feature; 18] = [
+pub static FEATURES: [&Feature; 19] = [
     &composite_keys::FEATURE,
     &unique_keys::FEATURE,
     &partial_indexes::FEATURE,
@@ -53,6 +54,7 @@ pub static FEATURES: [&Feature; 18] = [
     &handlers::FEATURE,
     &views::FEATURE,
     &refusals::FEATURE,
+    &crossings::FEATURE,
     &helpers::FEATURE,
     &traits::FEATURE,
     &locals::FEATURE,

@@ -1,7 +1,8 @@
 //! A column `v` that is unique only among the rows that are `live`.
 
 use super::Feature;
-use crate::application::Block;
+use crate::application::Variable::{K0, K1};
+use crate::application::{Block, Step, Value};
 use crate::generate::author::Author;
 use crate::generate::changes;
 use crate::generate::schema::{Column, Key, Table};
@@ -48,10 +49,17 @@ fn add(author: &mut Author) {
     }
 }
 
-/// The second statement can see rows that the first does not hold, though both fix `v`.
+/// The second statement can see rows that the first does not hold, though both fix `v`. The third
+/// can close a cycle.
 fn hold_then_read_without_predicate(author: &mut Author) -> Block {
     let table = author.focus();
-    vec![author.send(update_live_row, &table), author.send(sum_of_all_rows, &table)]
+    let other = author.table();
+    vec![
+        author.send_insisting(update_live_row, &table),
+        author.send_insisting(sum_of_all_rows, &table),
+        Step::Shadow(K0, Value::Of(K1)),
+        author.send_unchecked(changes::update, &other),
+    ]
 }
 
 fn update_live_row(writer: &mut Writer<'_>, table: &Table) -> (String, Yield) {
