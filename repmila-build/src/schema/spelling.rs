@@ -123,16 +123,18 @@ impl Schema {
 
     /// The formula as SQL in today's names, with no table before its columns.
     pub fn spell(&self, table: &Relation, formula: &Formula) -> Option<String> {
+        // A call that could mean several overloads has no one name once any of them is renamed.
+        for (used, presence) in &formula.uses.objects {
+            if let (Object::Routine(id), Presence::Possible) = (used, presence)
+                && self.routine(*id).is_some_and(|routine| !routine.former_names.is_empty())
+            {
+                return None;
+            }
+        }
         let spell_word = |word: &Word| match word {
             Word::Text(text) => Some(text.clone()),
             Word::Column(column) => table.columns[*column].name.now().map(|name| quote(name)),
-            Word::Function(id) => {
-                let routine = self.routine(*id)?;
-                // The call may have meant another overload, which has kept the old name.
-                let is_overloaded = formula.uses.of(Object::Routine(*id)) != Some(Presence::Sure);
-                let is_ambiguous = is_overloaded && !routine.former_names.is_empty();
-                (!is_ambiguous).then(|| name_sql(&routine.definition.name))
-            }
+            Word::Function(id) => Some(name_sql(&self.routine(*id)?.definition.name)),
             Word::Type(data_type) => self.spell_type(data_type),
             Word::Collation(collation) => Some(name_sql(&self.collation_name(collation))),
         };

@@ -15,6 +15,7 @@ mod routines;
 mod tables;
 
 pub(super) use names::Holder;
+use names::surest;
 use outcome::{Claim, IfTaken};
 pub(super) use outcome::{Condition, Edited, Stop, USE_A_DUMP};
 
@@ -49,10 +50,15 @@ impl Editor<'_> {
                 self.create_entity(name, entity, *if_not_exists)
             }
             Definition::Alter { name, if_exists, reach, changes } => {
-                if *if_exists && self.visible_holders(name)?.is_empty() {
-                    return Ok(());
+                if !*if_exists {
+                    return self.alter_table(name, *reach, changes);
                 }
-                self.alter_table(name, *reach, changes)
+                let Some(table) = surest(&self.visible_holders(name)?) else { return Ok(()) };
+                match self.alter_table(name, *reach, changes) {
+                    // The migration succeeds, so the table that may not exist does not.
+                    Err(Stop::Missing(_)) if table == Presence::Possible => Ok(()),
+                    outcome => outcome,
+                }
             }
             Definition::Drop { object, if_exists, dependents } => {
                 self.drop_named(object, *if_exists, *dependents)

@@ -77,10 +77,25 @@ impl Editor<'_> {
                 self.schema[id].uses = reading.uses;
             }
         }
-        // If the table exists at all, it has everything that this statement gives it.
-        let filled = self.with_certainty(Presence::Sure, |editor| editor.fill_table(id, &changes));
+        // If the table exists at all, it has everything that this statement gives it. But a table
+        // that is only possible must not take a name from the index of another.
+        let certainty =
+            if self.names_are_taken(id, &changes) { self.certainty } else { Presence::Sure };
+        let filled = self.with_certainty(certainty, |editor| editor.fill_table(id, &changes));
         self.schema[id].presence = self.certainty;
         filled
+    }
+
+    /// Whether any of the table's named constraints has the name of a relation or an index.
+    fn names_are_taken(&self, id: RelationId, changes: &[Alteration]) -> bool {
+        let constraints = changes.iter().flat_map(|change| match change {
+            Alteration::AddColumn(column) => column.constraints.as_slice(),
+            Alteration::AddConstraint(constraint) => std::slice::from_ref(constraint),
+            _ => &[],
+        });
+        let schema = self.schema_of(id);
+        let mut names = constraints.filter_map(|constraint| constraint.name.as_ref());
+        names.any(|name| !self.schema.holders(&schema, name).is_empty())
     }
 
     /// The changes, with the full names of the tables that they copy or inherit from.

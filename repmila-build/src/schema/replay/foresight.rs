@@ -44,21 +44,17 @@ fn may_be_an_invalid_table(definition: &Definition) -> bool {
 
 /// Whether the definition can fail because of the data, the server, or an object that depends on it.
 fn may_fail_on_its_own(definition: &Definition) -> bool {
-    let is_foreseeable = |change: &Alteration| match change {
-        Alteration::AddColumn(column) => column.constraints.is_empty(),
-        Alteration::RenameColumn { .. }
-        | Alteration::RenameConstraint { .. }
-        | Alteration::RenameAttached { .. }
-        | Alteration::Add { .. }
-        | Alteration::Drop { .. } => true,
-        _ => false,
+    let is_rename = |change: &Alteration| {
+        matches!(
+            change,
+            Alteration::RenameColumn { .. }
+                | Alteration::RenameConstraint { .. }
+                | Alteration::RenameAttached { .. }
+        )
     };
     match definition {
-        Definition::Alter { changes, .. } => !changes.iter().all(is_foreseeable),
-        Definition::CreateEntity { entity, .. } => {
-            matches!(entity, EntityDefinition::Extension | EntityDefinition::Collation { .. })
-        }
-        Definition::CreateTable(table) => table.query.is_some(),
+        Definition::Alter { changes, .. } => !changes.iter().all(is_rename),
+        Definition::CreateEntity { entity, .. } => !matches!(entity, EntityDefinition::Enum),
         Definition::Rename { .. } | Definition::Ambient(_) => false,
         _ => true,
     }
