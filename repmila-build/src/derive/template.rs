@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use repmila_core::__private::{Body, Flow, Label, Origin, relabel, replace_leaves, simplify};
 use repmila_core::{Columns, Kind, Operation, Row};
 
-use super::outcomes::with_failure;
+use super::outcomes::in_order;
 use super::{Derived, Ignore};
 use crate::model::{Access, Part, Term};
 use crate::rust::{Key, Sent};
@@ -64,7 +64,7 @@ impl Derived {
             let promotable = statement.model.promotable.is_some();
             let origin = Origin { site: sent.send, text, direct: true, promotable };
             deferred.extend(indirect(&statement.model.deferred, origin));
-            let mut flow = Vec::new();
+            let mut parts = Vec::new();
             for (position, part) in statement.model.parts.iter().enumerate() {
                 let mut main = Vec::new();
                 for access in &part.main {
@@ -80,9 +80,9 @@ impl Derived {
                     }
                     main.push(operation);
                 }
-                flow.extend(with_failure(arrange(main, part, origin), part, origin));
+                parts.push(arrange(main, part, origin));
             }
-            flow
+            in_order(&statement.model, &parts, origin)
         });
         ignore.apply(&with_deferred(body, deferred))
     }

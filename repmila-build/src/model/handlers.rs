@@ -3,13 +3,15 @@
 //! Such a statement is rolled back, and its transaction goes on. It holds no row any longer, but the
 //! function has learnt something from the rows that made it fail. So it counts as a read of them.
 
+use std::ops::Range;
+
 use repmila_core::{Columns, Kind, Operation, Row};
 
 use super::builtins::only_builtin;
 use super::unique::{indexed_columns, unique_indexes};
 use super::walker::{Draft, Stage};
 use crate::schema::Schema;
-use crate::sql::{Body, Expr, Procedure, Query, Source};
+use crate::sql::{Body, Expr, Procedure, Query, Source, Step};
 
 /// Which errors the handlers around a statement swallow. A function's handlers are taken to be around
 /// all of its statements.
@@ -132,4 +134,53 @@ pub(super) fn sole_function(schema: &Schema, query: &Query) -> Option<usize> {
     let body = &definition.body;
     let is_straight = !body.loops && body.unreadable.is_none() && schema.ambient.is_empty();
     (definition.volatile && is_straight && !body.swallowed.is_empty()).then_some(*routine)
+}
+
+/// The statements of a block with an EXCEPTION clause, as positions among those of its function.
+#[derive(Clone, Debug)]
+pub struct GuardedBlock {
+    /// These either all take effect, or are all rolled back.
+    pub body: Range<usize>,
+    /// These come next in the text, and run only after a rollback.
+    pub handlers: Range<usize>,
+}
+
+/// The one block of `procedure` that has handlers. `None` if there are several.
+pub(super) fn guarded_block(procedure: &Procedure) -> Option<GuardedBlock> {
+    let mut all = Vec::new();
+    every_step(&procedure.steps, &mut all);
+    all.retain(|step| matches!(step, Step::Block { handlers, .. } if !handlers.is_empty()));
+    let [Step::Block { body, handlers }] = all.as_slice() else { return None };
+    let mut inner = Vec::new();
+    every_step(body, &mut inner);
+    let body = statements_run(&inner)?;
+    inner.clear();
+    handlers.iter().for_each(|handler| every_step(&handler.body, &mut inner));
+    let handlers = statements_run(&inner).unwrap_or(body.end..body.end);
+    (handlers.start == body.end).then_some(GuardedBlock { body, handlers })
+}
+
+/// Adds `steps` to `all`, with those inside them.
+fn every_step<'p>(steps: &'p [Step], all: &mut Vec<&'p Step>) {
+    for step in steps {
+        all.push(step);
+        match step {
+            Step::Choice(arms) => arms.iter().for_each(|arm| every_step(&arm.body, all)),
+            Step::Loop(body) => every_step(body, all),
+            Step::Block { body, handlers } => {
+                every_step(body, all);
+                handlers.iter().for_each(|handler| every_step(&handler.body, all));
+            }
+            _ => {}
+        }
+    }
+}
+
+/// From the first statement that `steps` run to the last.
+fn statements_run(steps: &[&Step]) -> Option<Range<usize>> {
+    let positions = steps.iter().filter_map(|step| match step {
+        Step::Run(position) => Some(*position),
+        _ => None,
+    });
+    Some(positions.clone().min()?..positions.max()? + 1)
 }

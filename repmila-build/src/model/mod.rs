@@ -25,6 +25,7 @@ use std::collections::BTreeSet;
 
 pub use caveats::{Caveat, CaveatKind};
 use finish::Failures;
+pub use handlers::GuardedBlock;
 pub use probes::{Probe, Probes, Purpose, frees_keys};
 pub use promotion::Promotable;
 use repmila_core::{Kind, Operation};
@@ -86,6 +87,8 @@ pub struct Traits {
 #[derive(Clone, Debug, Default)]
 pub struct Model {
     pub parts: Vec<Part>,
+    /// Where the parts are the statements of one function, its block with an EXCEPTION clause.
+    pub guarded: Option<GuardedBlock>,
     /// What runs at the commit because of it.
     pub deferred: Vec<Operation>,
     pub traits: Traits,
@@ -109,6 +112,7 @@ impl Model {
                 Problem::new(error.message, "correct the SQL, or say it another way")
             })?;
             if let StatementKind::Query(query) = &statement.kind
+                && alone
                 && let Some(routine) = handlers::sole_function(schema, query)
             {
                 model.add_statements_of(schema, routine)?;
@@ -130,6 +134,7 @@ impl Model {
     /// Adds a part for each statement of a function that is called once and has no loop.
     fn add_statements_of(&mut self, schema: &Schema, routine: usize) -> Result<(), Problem> {
         let body = &schema.routines[routine].definition.body;
+        self.guarded = handlers::guarded_block(body);
         for statement in &body.statements {
             let mut walker = Walker::new(schema);
             walker.in_routine(routine, Stage::Main, |walker| {

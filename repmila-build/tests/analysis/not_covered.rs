@@ -102,15 +102,25 @@ fn when_others_gets_a_warning_unless_it_raises_the_error_again() {
     assert_eq!(calling(&body("RAISE;")).plan().warnings, "");
 }
 
-/// Under a snapshot the INSERT fails on a row that the SELECT cannot see, so the function returns NULL.
+/// The count needs a snapshot, and the INSERT can fail on a row that the count leaves out.
 #[test]
-fn looking_for_the_row_behind_a_caught_unique_violation_stops_the_build() {
+fn a_caught_unique_violation_beside_a_read_of_the_table_stops_the_build() {
+    let krate = calling(
+        "PERFORM count(*) FROM t; INSERT INTO t VALUES (wanted, 0); RETURN 0;
+         EXCEPTION WHEN unique_violation THEN RETURN 1;",
+    );
+    assert_has(&krate.plan().errors, &["blind spot", "use ON CONFLICT", r#"accept = ["f"]"#]);
+    assert_eq!(krate.write("repmila.toml", "accept = [\"f\"]").plan().brief(), "SSI");
+}
+
+/// At READ COMMITTED the SELECT gets a new snapshot, which has the row. At any higher level it would not.
+#[test]
+fn a_handler_that_reads_the_row_behind_a_unique_violation_runs_at_read_committed() {
     let krate = calling(
         "INSERT INTO t VALUES (wanted, 0); RETURN 0;
          EXCEPTION WHEN unique_violation THEN RETURN (SELECT x FROM t WHERE id = wanted);",
     );
-    assert_has(&krate.plan().errors, &["blind spot", "use ON CONFLICT", r#"accept = ["f"]"#]);
-    assert_eq!(krate.write("repmila.toml", "accept = [\"f\"]").plan().brief(), "SSI");
+    assert_eq!(krate.plan().brief(), "RC");
 }
 
 #[test]
