@@ -98,3 +98,13 @@ async fn taking_a_partial_index_for_a_key_is_caught() -> Result<()> {
 async fn overlooking_row_policies_is_caught() -> Result<()> {
     catch(Control::NoRowIsHidden, 294).await.map(drop)
 }
+
+#[tokio::test]
+async fn taking_part_of_a_composite_key_for_the_key_is_caught() -> Result<()> {
+    catch(Control::PartOfAKeyIsAKey, 89).await.map(drop)
+}
+
+#[tokio::test]
+async fn overlooking_exception_handlers_is_caught() -> Result<()> {
+    catch(Control::NoErrorIsCaught, 2213).await.map(drop)
+}

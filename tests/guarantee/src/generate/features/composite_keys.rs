@@ -1,7 +1,7 @@
 //! A primary key of two columns, and statements that fix only one of them.
 
 use super::Feature;
-use crate::application::Variable::K1;
+use crate::application::Variable::{K0, K1, X};
 use crate::application::{Block, Step, Value};
 use crate::generate::author::Author;
 use crate::generate::schema::Table;
@@ -28,6 +28,8 @@ fn add(author: &mut Author) {
 fn hold_then_read_sibling(author: &mut Author) -> Block {
     let table = author.focus();
     vec![
+        // Calls with opposite keys then often agree on `id` and differ in the other column.
+        Step::Shadow(K0, Value::Parity(X)),
         author.send_insisting(changes::update, &table),
         Step::Shadow(K1, Value::Other(K1)),
         author.send(reads::by_key, &table),

@@ -17,6 +17,7 @@ pub static FEATURE: Feature = Feature {
 };
 
 fn add(author: &mut Author) {
+    author.schema.grow_to(2);
     match author.rng.u8(..3) {
         0 => {
             author.passages.push(catch_duplicate);
@@ -68,7 +69,7 @@ fn catch(author: &mut Author, shape: Shape, table: &Table, conditions: &str) -> 
         "integrity_constraint_violation",
         "OTHERS",
     ]);
-    let other = author.table();
+    let other = if author.chance(75) { author.schema.neighbour().clone() } else { author.table() };
     let mut statements = String::new();
     if author.chance(20) {
         statements =
@@ -78,7 +79,7 @@ fn catch(author: &mut Author, shape: Shape, table: &Table, conditions: &str) -> 
     let ending = Ending::Handler { conditions, statements: &statements };
     let call = in_routine(author, statement, yields, ending);
     let mut steps = vec![Step::Send(call, Fetch::All, Default::default())];
-    if author.chance(70) {
+    if author.chance(85) {
         steps.push(author.send(changes::update, &other));
     }
     steps
