@@ -267,6 +267,23 @@ fn a_lock_file_of_format_1_opens_whole() {
 }
 
 #[test]
+fn a_lock_file_of_format_2_opens_whole() {
+    let stored = include_str!("../data/format-2.lock");
+    let source = function("claim", &["SELECT count(*) FROM t", "INSERT INTO u VALUES ($1, $2)"])
+        + &function("release", &["DELETE FROM u WHERE y = $1", "INSERT INTO t VALUES ($1)"]);
+    let outcome = Crate::new(SCHEMA, &source).write("repmila.lock", stored).plan();
+    assert_eq!((outcome.lock.as_str(), outcome.warnings.as_str()), (stored, ""));
+}
+
+#[test]
+fn the_settings_of_the_first_release_open_whole() {
+    let stored = include_str!("../data/first-release.toml");
+    let outcome = racy().write("repmila.toml", stored).plan();
+    assert_eq!(outcome.brief(), "RC");
+    assert_has(&outcome.lock, &["ignore = [\"t.seen\"]", "promoted = [\"f.t:lock\"]"]);
+}
+
+#[test]
 fn other_services_are_taken_as_fixed() {
     let theirs =
         Crate::new(SCHEMA, &function("copy", &[READ, "UPDATE u SET y = $2 WHERE id = $1"]));

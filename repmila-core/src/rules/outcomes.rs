@@ -9,6 +9,10 @@ use crate::access::{Access, Certain, Effect, Overwritten, Path, Table, Tables, V
 use crate::{Kind, Template};
 
 /// What an operation can do to one row.
+#[allow(
+    clippy::large_enum_variant,
+    reason = "it is only returned, and a box would slow the search"
+)]
 pub(super) enum Outcomes {
     /// It has one outcome, which happens whenever the operation runs.
     Always(Access),

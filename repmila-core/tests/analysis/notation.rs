@@ -86,3 +86,17 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_file_of_the_first_release_opens_whole() {
+    let stored = include_str!("../data/first-release.templates");
+    let workload = Workload::parse(stored).unwrap();
+    let counts: Vec<_> = workload.templates().iter().map(|own| own.operations().count()).collect();
+    assert_eq!(counts, [4, 10, 1]);
+    let printed = workload.to_string();
+    for operation in
+        ["L?[X: t{a} where {b}]", "R?[Y: t{a} by {email}]", "probed cascade D[*: child{parent}]"]
+    {
+        assert!(printed.contains(operation), "{operation} is not in {printed}");
+    }
+}

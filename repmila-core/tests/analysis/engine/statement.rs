@@ -115,7 +115,7 @@ impl Execution<'_> {
     ) -> Result<u32, Stop> {
         let qualifies = |values: &Values| {
             key.is_none_or(|key| key.is_held_by(values))
-                && condition.is_none_or(|column| values.get(column) % 2 == 0)
+                && condition.is_none_or(|column| values.get(column).is_multiple_of(2))
         };
         let mut count = 0;
         for (row, seen) in self.search(table, key).into_iter().filter(|(_, seen)| qualifies(seen)) {
