@@ -277,6 +277,8 @@ pub struct Attached {
     pub each_row: bool,
     pub deferrable: bool,
     pub is_constraint: bool,
+    /// A policy FOR SELECT, INSERT, UPDATE or DELETE, as against one for all of them.
+    pub for_one_command: bool,
     /// The names of its transition tables.
     pub transitions: Vec<String>,
 }

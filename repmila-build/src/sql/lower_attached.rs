@@ -73,6 +73,14 @@ fn attached(node: &SyntaxNode) -> Lowered<Attached> {
         each_row: node.has(K::FOR_EACH_ROW),
         deferrable: timing(node).is_deferrable(),
         is_constraint: node.has(K::CONSTRAINT_KW),
+        for_one_command: [
+            K::POLICY_COMMAND_SELECT,
+            K::POLICY_COMMAND_INSERT,
+            K::POLICY_COMMAND_UPDATE,
+            K::POLICY_COMMAND_DELETE,
+        ]
+        .iter()
+        .any(|command| !node.within(*command).is_empty()),
         transitions: node.identifiers(K::TRANSITION_RELATION_NAME),
         ..with_clause(node, K::WHEN_CONDITION, Clause::When)?.unwrap_or_default()
     })

@@ -91,6 +91,46 @@ fn a_row_policy_could_hide_the_key_from_either_probe() {
     assert_has(&probes(&application(policy, INSERT, DELETE_BY_OWNER))[0], &["TABLESAMPLE"]);
 }
 
+/// A table whose names are unique for each tenant, with these policies.
+fn with_tenants(policies: &str, taking: &str) -> Crate {
+    let schema = format!(
+        "CREATE TABLE handle (tenant int, name int, owner int, PRIMARY KEY (tenant, name));
+         CREATE TABLE embargo (name int); {policies}"
+    );
+    let policies = schema.replace("MINE", "(tenant = current_setting('app.tenant')::int)");
+    Crate::new(&policies, &(claim(taking) + &release(DELETE_BY_OWNER)))
+}
+
+/// The holder of the key has the new row's tenant, and the new row must pass the policy.
+#[test]
+fn a_policy_on_part_of_the_key_cannot_hide_its_holder() {
+    for policy in [
+        "CREATE POLICY own ON handle USING MINE;",
+        "CREATE POLICY own ON handle FOR ALL USING MINE WITH CHECK MINE;",
+    ] {
+        for conflict in ["", "ON CONFLICT DO NOTHING"] {
+            let krate = with_tenants(policy, &format!("{INSERT} {conflict}"));
+            let [probe] = &probes(&krate)[..] else { panic!("{policy}: {:?}", krate.plan()) };
+            assert_has(probe, &[r#"WHERE ("tenant", "name") IN"#, "FOR KEY SHARE"]);
+        }
+    }
+}
+
+#[test]
+fn policies_that_let_a_role_write_what_it_cannot_lock_can_hide_the_holder() {
+    for policies in [
+        "CREATE POLICY own ON handle USING MINE WITH CHECK (true);",
+        "CREATE POLICY own ON handle WITH CHECK MINE;",
+        "CREATE POLICY own ON handle USING MINE; ALTER POLICY own ON handle WITH CHECK (true);",
+        "CREATE POLICY own ON handle USING MINE; CREATE POLICY post ON handle FOR INSERT WITH CHECK (true);",
+        "CREATE POLICY own ON handle USING MINE; CREATE POLICY fixed ON handle AS RESTRICTIVE FOR UPDATE USING (false);",
+        "CREATE POLICY own ON handle USING (MINE AND owner = 1);",
+        "CREATE POLICY own ON handle USING (MINE AND random() < 0.5);",
+    ] {
+        assert_has(&probes(&with_tenants(policies, INSERT))[0], &["TABLESAMPLE"]);
+    }
+}
+
 #[test]
 fn accepting_a_function_spares_the_read_of_the_table_and_is_recorded() {
     let krate = application(IN_FUNCTIONS, "SELECT take($1, $2)", "SELECT free($2)");

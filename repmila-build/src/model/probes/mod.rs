@@ -5,6 +5,7 @@
 //! that it finds has changed since the snapshot. `docs/guarantee.md` says where each kind is needed.
 
 mod cascades;
+mod policies;
 mod search;
 mod source;
 mod statement;

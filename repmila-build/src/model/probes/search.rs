@@ -1,10 +1,11 @@
 //! Searches a table for the rows that clash with some others in one unique index.
 
+use super::policies::{has_policies, writer_sees_holders};
 use super::source::NewRows;
 use super::{Probe, table_name};
 use crate::model::unique::Unique;
 use crate::schema::{Index, IndexItem, Relation, RelationId, Schema};
-use crate::sql::{Attachment, quote};
+use crate::sql::quote;
 
 /// The search for the rows that hold the keys which a statement is about to take.
 pub(super) enum Holders {
@@ -12,11 +13,6 @@ pub(super) enum Holders {
     NoneCanExist,
     /// `FROM … WHERE …`.
     FoundBy(String),
-}
-
-/// A row policy can hide a row from a probe, though not from an index or a foreign key.
-pub(super) fn has_policies(table: &Relation) -> bool {
-    table.attached(Attachment::Policy).next().is_some()
 }
 
 /// If only part of the key is known, the search goes by that part, and so finds more rows.
@@ -33,6 +29,11 @@ pub(super) fn holders(
         return Some(Holders::NoneCanExist);
     }
     let mut items = definition.items;
+    let equalities = items.iter().filter(|item| item.operator == "=");
+    let key = equalities.filter_map(plain_column).cloned().collect();
+    if !writer_sees_holders(schema, table, &key) {
+        return None;
+    }
     items.retain(|item| item.columns.iter().all(|column| rows.knows(column)));
     let mut columns: Vec<String> = Vec::new();
     for column in items.iter().flat_map(|item| &item.columns) {
@@ -40,7 +41,7 @@ pub(super) fn holders(
             columns.push(column.clone());
         }
     }
-    if columns.is_empty() || has_policies(table) {
+    if columns.is_empty() {
         return None;
     }
     let by_plain_equality = !index.nulls_equal

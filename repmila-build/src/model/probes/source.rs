@@ -76,20 +76,7 @@ impl NewRows {
 impl Repeatable<'_> {
     /// Whether sending this again does nothing, and gives the same rows.
     fn repeats(&self, snippet: &Snippet) -> bool {
-        !snippet.acts && snippet.calls.iter().all(|name| self.is_steady(name))
-    }
-
-    fn is_steady(&self, function: &Name) -> bool {
-        match only_builtin(self.schema, function) {
-            // A fresh value differs the second time, but it is in no row either time.
-            Some(Builtin::Volatile) => self.schema.makes_fresh_values(function),
-            Some(class) => class != Builtin::Session,
-            None => {
-                let overloads = self.schema.routines_named(function);
-                let is_volatile = |id: &usize| self.schema.routines[*id].definition.volatile;
-                !overloads.is_empty() && !overloads.iter().any(is_volatile)
-            }
-        }
+        !snippet.acts && snippet.calls.iter().all(|name| is_steady(self.schema, name))
     }
 
     fn ctes_in<'s>(&self, snippet: &'s Snippet) -> Vec<&'s String> {
@@ -269,4 +256,18 @@ impl NewRows {
 
 fn target_alias(change: &Change) -> String {
     quote(change.alias.as_ref().unwrap_or(&change.table.name))
+}
+
+/// Whether a second call does nothing, and leads to the same rows.
+pub(super) fn is_steady(schema: &Schema, function: &Name) -> bool {
+    match only_builtin(schema, function) {
+        // A fresh value differs the second time, but it is in no row either time.
+        Some(Builtin::Volatile) => schema.makes_fresh_values(function),
+        Some(class) => class != Builtin::Session,
+        None => {
+            let overloads = schema.routines_named(function);
+            let is_volatile = |id: &usize| schema.routines[*id].definition.volatile;
+            !overloads.is_empty() && !overloads.iter().any(is_volatile)
+        }
+    }
 }

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::cascades::{Children, Fate, descendants};
-use super::search::{Holders, has_policies, holders, lock_holders, read_old_keys};
+use super::policies::has_policies;
+use super::search::{Holders, holders, lock_holders, read_old_keys};
 use super::source::{NewRows, Repeatable};
 use super::{Probe, Purpose};
 use crate::model::consequences::Changed;
