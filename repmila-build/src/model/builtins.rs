@@ -140,3 +140,9 @@ pub(super) fn builtin(name: &Name) -> Option<Builtin> {
 pub(super) fn only_builtin(schema: &Schema, name: &Name) -> Option<Builtin> {
     builtin(name).filter(|_| schema.routines_named(name).is_empty())
 }
+
+/// Whether a call can give no row, or several.
+pub(super) fn returns_set(schema: &Schema, name: &Name) -> bool {
+    let is_set = |id: &usize| schema.routines[*id].definition.returns_set;
+    builtin(name) == Some(Builtin::Set) || schema.routines_named(name).iter().any(is_set)
+}

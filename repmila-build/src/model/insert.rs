@@ -2,12 +2,13 @@
 
 use repmila_core::{Columns, Kind};
 
+use super::builtins::returns_set;
 use super::consequences::Changed;
 use super::expr::given_term;
 use super::scope::{Item, Rows};
 use super::unique::{Taken, Unique, indexed_columns, unique_indexes};
 use super::walker::{Walked, Walker};
-use crate::schema::{Relation, RelationId, Value};
+use crate::schema::{Relation, RelationId, Schema, Value};
 use crate::sql::{Arbiter, Body, Event, Expr, IndexKind, Insert, Query};
 
 /// The values that an INSERT gives to columns.
@@ -52,6 +53,12 @@ impl<'a> Given<'a> {
 
     pub fn position(&self, column: &str) -> Option<usize> {
         self.columns.iter().position(|name| name == column)
+    }
+
+    /// Whether a row of VALUES stands for any number of rows, as `($1, unnest($2))` does.
+    fn multiplies(&self, schema: &Schema) -> bool {
+        let mut parts = self.rows.into_iter().flatten().flatten().flat_map(Expr::parts);
+        parts.any(|part| matches!(part, Expr::Call(name, _) if returns_set(schema, name)))
     }
 
     /// The column's value in each row, if those are known.
@@ -128,7 +135,7 @@ impl<'s> Walker<'s> {
             self.drafts[draft].tested.extend(tested);
         }
         for (rank, key) in self.schema.identities(relation).into_iter().enumerate() {
-            if conflict.is_some() && !arbiter.iter().eq(&key) {
+            if given.multiplies(self.schema) || conflict.is_some() && !arbiter.iter().eq(&key) {
                 continue;
             }
             let term = |name: &String| match given.values(name)?.as_slice() {

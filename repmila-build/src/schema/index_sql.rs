@@ -14,7 +14,7 @@ pub struct IndexSql {
 pub struct IndexItem {
     /// A column or an expression with any COLLATE, in today's names and with no table before them.
     pub expression: String,
-    /// `=`, or the operator of an exclusion constraint.
+    /// The `=` of its type, or the operator of an exclusion constraint.
     pub operator: String,
     /// Today's names of the columns that the expression reads.
     pub columns: Vec<String>,
@@ -39,8 +39,10 @@ impl Schema {
             return None;
         }
         let mut expression = self.spell(table, &part.value)?;
+        let mut equality = "=".to_owned();
         match part.value.spelling.as_ref()?.words.as_slice() {
             [Word::Column(column)] => {
+                equality = self.equality_sql(&table.columns[*column]);
                 // A domain over an enum can be indexed, and yet has no `=` of its own.
                 if let Some(base) = self.enum_beneath(&table.columns[*column]) {
                     expression = format!("({expression}::{})", self.spell_type(base)?);
@@ -54,7 +56,7 @@ impl Schema {
         }
         Some(IndexItem {
             expression,
-            operator: part.operator.clone().unwrap_or_else(|| "=".to_owned()),
+            operator: part.operator.clone().unwrap_or(equality),
             columns: table.list(&part.value.columns),
         })
     }

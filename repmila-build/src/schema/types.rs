@@ -238,6 +238,21 @@ impl Schema {
         (matches!(self.entity(id).kind, EntityKind::Enum) && !is_array).then_some(*base)
     }
 
+    /// The `=` of the column's type. An extension keeps its operators in its own schema. If that is
+    /// not on the search path, a bare `=` fails, or compares `citext` as `text`.
+    pub fn equality_sql(&self, column: &Column) -> String {
+        let layers = column.data_type.as_ref().map(|own| self.layers(own)).unwrap_or_default();
+        if let Some(DataType { base: BaseType::Defined(id), .. }) = layers.last()
+            && matches!(self.entity(*id).kind, EntityKind::ExtensionType)
+            && !layers.iter().any(|layer| layer.written.array)
+            && let Some(schema) = &self.entity(*id).name.schema
+            && schema != "public"
+        {
+            return format!("OPERATOR({}.=)", quote(schema));
+        }
+        "=".to_owned()
+    }
+
     /// The column's own collation, or else that of its nearest domain that has one.
     fn effective_collation<'s>(&'s self, column: &'s Column) -> Option<&'s Collation> {
         let of_domain = |layer: &DataType| match layer.base {

@@ -155,6 +155,8 @@ pub struct RoutineDefinition {
     pub types: Vec<TypeName>,
     pub volatile: bool,
     pub aggregate: bool,
+    /// RETURNS SETOF or RETURNS TABLE.
+    pub returns_set: bool,
     /// Its body is SQL-standard, so its names were resolved when it was created.
     pub bound: bool,
     pub search_path: Option<Vec<String>>,

@@ -135,6 +135,10 @@ fn routine(node: &SyntaxNode) -> Lowered<RoutineDefinition> {
         arguments: node.one(K::PARAM_LIST).as_ref().map(argument_types).unwrap_or_default(),
         volatile: !options.has(K::STABLE) && !options.has(K::IMMUTABLE),
         aggregate: false,
+        returns_set: node.one(K::RET_TYPE).is_some_and(|result| {
+            let tokens = result.tokens();
+            tokens.iter().any(|token| matches!(token.kind(), K::SETOF_KW | K::TABLE_KW))
+        }),
         types: TypeName::all_in(node),
         search_path: own_search_path(&options),
         bound: source.is_none(),

@@ -131,6 +131,53 @@ fn policies_that_let_a_role_write_what_it_cannot_lock_can_hide_the_holder() {
     }
 }
 
+const SET_FUNCTIONS: &str = "
+    CREATE FUNCTION each_of(int[]) RETURNS SETOF int STABLE LANGUAGE sql AS 'SELECT unnest($1)';
+    CREATE FUNCTION rows_of(int[]) RETURNS TABLE (n int) STABLE LANGUAGE sql AS 'SELECT unnest($1)';";
+
+/// PostgreSQL allows such a function in a select list, and not in a condition.
+#[test]
+fn a_key_from_a_set_returning_function_is_probed_through_a_query() {
+    for set in ["unnest", "each_of", "rows_of"] {
+        let taking = format!("INSERT INTO handle VALUES ({set}($1), $2)");
+        let found = probes(&application(SET_FUNCTIONS, &taking, DELETE_BY_OWNER));
+        assert_has(&found[0], &[&format!("FROM (SELECT ({set}($1))::int")]);
+    }
+}
+
+/// With an empty array the statement writes nothing, so it cannot be counted on to hold its row.
+#[test]
+fn values_with_a_set_returning_function_are_any_number_of_rows() {
+    for (owner, operation) in
+        [("abs($2)", "P[handle: "), ("unnest($2)", "P[*: "), ("each_of($2)", "P[*: ")]
+    {
+        let taking = format!(
+            "INSERT INTO handle VALUES ($1, {owner}) ON CONFLICT (name) DO UPDATE SET owner = 1"
+        );
+        assert_has(&application(SET_FUNCTIONS, &taking, DELETE_BY_OWNER).plan().lock, &[operation]);
+    }
+}
+
+/// With a bare `=`, the probe would compare as `text` and miss a holder in another case.
+#[test]
+fn a_key_of_an_extensions_type_is_compared_by_the_extensions_operator() {
+    let schema = "CREATE SCHEMA extensions; CREATE EXTENSION citext SCHEMA extensions;
+        ALTER TABLE handle ALTER name TYPE extensions.citext;";
+    let found = probes(&application(schema, INSERT, DELETE_BY_OWNER));
+    assert_has(&found[0], &[r#"("name") OPERATOR("extensions".=) repmila_1"#]);
+}
+
+#[test]
+fn children_by_an_extensions_type_are_found_by_the_extensions_operator() {
+    let schema = "CREATE SCHEMA extensions; CREATE EXTENSION citext SCHEMA extensions;
+        CREATE TABLE person (email extensions.citext PRIMARY KEY);
+        ALTER TABLE handle ADD email extensions.citext REFERENCES person ON DELETE CASCADE;";
+    let taking = "INSERT INTO handle VALUES ($1, $2, 'a')";
+    let found = probes(&application(schema, taking, "DELETE FROM person WHERE email <> $1"));
+    let test = r#""handle"."email" OPERATOR("extensions".=) repmila_parent."email""#;
+    assert_has(&found.join("\n"), &[test]);
+}
+
 #[test]
 fn accepting_a_function_spares_the_read_of_the_table_and_is_recorded() {
     let krate = application(IN_FUNCTIONS, "SELECT take($1, $2)", "SELECT free($2)");

@@ -4,8 +4,8 @@ use repmila_core::Columns;
 
 use super::{column_list, table_name};
 use crate::limits;
-use crate::schema::{ForeignKey, RelationId, Schema, Value};
-use crate::sql::KeyAction;
+use crate::schema::{ColumnId, ForeignKey, Relation, RelationId, Schema, Value};
+use crate::sql::{KeyAction, quote};
 
 /// What happens to some rows.
 #[derive(Clone)]
@@ -77,12 +77,7 @@ impl Search<'_> {
         }
         self.ancestors.push(parent);
         for (child, key) in references {
-            let clauses = format!(
-                "FROM {} WHERE ({}) IN (SELECT {} FROM ({rows}) AS repmila_parent)",
-                table_name(&schema[child]),
-                column_list("", &schema[child].list(&key.columns)),
-                column_list("repmila_parent.", &schema[key.target].list(&key.target_columns)),
-            );
+            let clauses = self.children_of(&rows, child, key);
             let children = format!("SELECT * {clauses}");
             let child_fate = self.fate_of(child, key, fate);
             self.found.push(Children { table: child, clauses, fate: child_fate.clone() });
@@ -95,6 +90,37 @@ impl Search<'_> {
         }
         self.ancestors.pop();
         Some(())
+    }
+
+    /// The FROM and WHERE clauses that find the rows of `child` whose `key` points at `parents`.
+    fn children_of(&self, parents: &str, child: RelationId, key: &ForeignKey) -> String {
+        let (table, target) = (&self.schema[child], &self.schema[key.target]);
+        let name = table_name(table);
+        let has_plain_equality =
+            |at: &ColumnId| self.schema.equality_sql(&target.columns[*at]) == "=";
+        if key.target_columns.iter().all(has_plain_equality) {
+            return format!(
+                "FROM {name} WHERE ({}) IN (SELECT {} FROM ({parents}) AS repmila_parent)",
+                column_list("", &table.list(&key.columns)),
+                column_list("repmila_parent.", &target.list(&key.target_columns)),
+            );
+        }
+        format!(
+            "FROM {name} WHERE EXISTS (SELECT 1 FROM ({parents}) AS repmila_parent WHERE {})",
+            self.points_at(table, key, &name, "repmila_parent"),
+        )
+    }
+
+    /// The condition that the row `child` of `table` points at the row `parent` along `key`.
+    fn points_at(&self, table: &Relation, key: &ForeignKey, child: &str, parent: &str) -> String {
+        let target = &self.schema[key.target];
+        let pairs = table.list(&key.columns).into_iter().zip(target.list(&key.target_columns));
+        let mut tests = Vec::new();
+        for ((own, theirs), at) in pairs.zip(&key.target_columns) {
+            let equals = self.schema.equality_sql(&target.columns[*at]);
+            tests.push(format!("{child}.{} {equals} {parent}.{}", quote(&own), quote(&theirs)));
+        }
+        tests.join(" AND ")
     }
 
     /// What `key` does to its rows of `child` when their parents meet `parent_fate`.

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use repmila_core::Columns;
 
-use crate::model::builtins::{Builtin, only_builtin};
+use crate::model::builtins::{Builtin, only_builtin, returns_set};
 use crate::model::expr::given_term;
 use crate::model::insert::Given;
 use crate::schema::{Relation, Schema, Value};
@@ -36,7 +36,7 @@ pub(super) struct NewRows {
 
 struct NewValue {
     in_each_row: Vec<String>,
-    /// It needs neither of the clauses.
+    /// It needs neither of the clauses, and is a single value that can stand in a condition.
     stands_alone: bool,
 }
 
@@ -175,11 +175,13 @@ impl Repeatable<'_> {
             }
             let snippets = insert.values_text.iter().map(|row| &row[position]);
             let Some(with) = self.with_clause(snippets.clone()) else { continue };
+            let mut calls = snippets.clone().flat_map(|snippet| &snippet.calls);
+            let is_set = calls.any(|function| returns_set(self.schema, function));
             let cast = snippets.map(|snippet| self.cast(table, &snippet.text, column));
             let Some(in_each_row) = cast.collect() else { continue };
-            let stands_alone = with.is_empty();
+            let stands_alone = with.is_empty() && !is_set;
             rows.values.insert(column.clone(), NewValue { in_each_row, stands_alone });
-            if !stands_alone {
+            if !with.is_empty() {
                 rows.with = with;
             }
         }
