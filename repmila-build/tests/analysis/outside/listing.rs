@@ -309,3 +309,19 @@ fn sql_that_is_logged_or_bound_as_a_value_is_not_sent() {
         }"#,
     );
 }
+
+#[test]
+fn a_method_on_a_literal_of_a_struct_named_in_capitals_is_followed() {
+    // `DB` is spelled like a constant, and a transaction function also uses the method.
+    lists_the_shared_helper(
+        r#"
+        struct DB<E> { on: E }
+        impl<'e, E: sqlx::PgExecutor<'e>> DB<E> {
+            async fn clear(self, id: i32) -> Result<()> { set_balance(self.on, id, 0).await }
+        }
+        #[transaction]
+        pub async fn close(tx: &mut Tx<'_>, id: i32) -> Result<()> { DB { on: &mut *tx }.clear(id).await }
+        pub async fn reset(pool: &PgPool) { DB { on: pool }.clear(1).await; } // no Tx
+        "#,
+    );
+}

@@ -144,7 +144,7 @@ impl Scanner<'_> {
             return (path.length, variable.clone());
         }
         let (index, setting) = (self.index, &self.item.setting);
-        if (is_type_name(name) || &**name == "Self")
+        if (is_type_name(name) || &**name == "Self" || self.names_only_types(segments))
             && let Some(Constructor::Struct(mut own) | Constructor::Variant(mut own)) =
                 Constructor::at(segments, index, setting)
         {
@@ -185,6 +185,13 @@ impl Scanner<'_> {
             targets = self.items_at_any_call_site(name, usage);
         }
         self.use_of_path(targets, tokens, path.length, otherwise)
+    }
+
+    /// Whether a path means a type and nothing else. Its spelling, such as `DB`, may be a constant's.
+    fn names_only_types(&self, path: &[Rc<str>]) -> bool {
+        let definitions = self.index.resolve(self.item.setting.scope, path);
+        let is_type = |definition: &Definition| matches!(definition, Definition::Type(_));
+        !definitions.is_empty() && definitions.iter().all(is_type)
     }
 
     fn items_among(&self, definitions: &[Definition], name: &str, usage: Usage) -> Vec<Target> {
