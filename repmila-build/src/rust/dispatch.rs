@@ -208,7 +208,13 @@ impl<'a> Search<'a> {
         self.has_match |= has_own;
         // The bounds of an impl for a generic type may not hold, and then the search goes on.
         let is_generic = !self.program[id].place.parameters.is_empty();
-        if has_own && inherent == Inherent::Hide && !is_generic && !self.trait_may_win(ty, &own) {
+        // Rust passes over a method that the caller cannot see.
+        let may_be_passed_over = own.iter().any(|(block, _)| {
+            block.private.contains(self.name)
+                && !self.program.sees_private_items(self.place, &block.place)
+        });
+        let hides = has_own && inherent == Inherent::Hide && !is_generic && !may_be_passed_over;
+        if hides && !self.trait_may_win(ty, &own) {
             return true;
         }
         self.add_from_traits(ty);

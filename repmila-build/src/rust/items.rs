@@ -59,15 +59,17 @@ impl Loader<'_> {
             syn::Item::Use(item) => self.import(place.module, &item.tree, Vec::new()),
             syn::Item::Const(syn::ItemConst { attrs, ident, ty, expr, .. }) => {
                 let place = within(place, &attrs);
+                let inside = self.initializer(&place, &ident, &expr, folders);
                 let constant =
-                    Constant { place: place.clone(), value: *expr, declared: *ty, varies: false };
+                    Constant { place: inside, value: *expr, declared: *ty, varies: false };
                 let constant = self.constant(constant);
                 self.declare(&place, &ident, constant);
             }
             syn::Item::Static(syn::ItemStatic { attrs, ident, ty, expr, .. }) => {
                 let place = within(place, &attrs);
+                let inside = self.initializer(&place, &ident, &expr, folders);
                 let constant =
-                    Constant { place: place.clone(), value: *expr, declared: *ty, varies: true };
+                    Constant { place: inside, value: *expr, declared: *ty, varies: true };
                 let constant = self.constant(constant);
                 self.declare(&place, &ident, constant);
             }
@@ -122,6 +124,22 @@ impl Loader<'_> {
         Target::Constant(ConstantId(self.program.constants.len() - 1))
     }
 
+    /// Indexes the items inside the value of a constant or a static, and returns the place there.
+    /// An impl counts wherever it is written, and macros often wrap theirs in `const _: () = {…}`.
+    fn initializer(
+        &mut self,
+        place: &Place,
+        ident: &syn::Ident,
+        value: &syn::Expr,
+        folders: &Folders,
+    ) -> Place {
+        let mut path = self.program[place.module].path.clone();
+        path.push(name(ident));
+        let stmts = vec![syn::Stmt::Expr(value.clone(), None)];
+        let body = syn::Block { brace_token: Default::default(), stmts };
+        Place { module: self.nested_items(place, &path, &body, folders), ..place.clone() }
+    }
+
     /// Adds a block with no members yet, and returns the place inside it.
     fn open_block(&mut self, outer: &Place, label: String, header: ImplHeader) -> Place {
         let id = ImplId(self.program.impls.len());
@@ -138,6 +156,7 @@ impl Loader<'_> {
             self_type: Type::Unknown,
             members: HashMap::new(),
             declares: HashSet::new(),
+            private: HashSet::new(),
             target: None,
             has_macro_attribute: false,
         });
@@ -173,7 +192,12 @@ impl Loader<'_> {
     ) {
         for member in members {
             match member {
-                syn::ImplItem::Fn(syn::ImplItemFn { attrs, sig, block, .. }) => {
+                syn::ImplItem::Fn(syn::ImplItemFn { attrs, vis, sig, block, .. }) => {
+                    if let Some(owner) = place.owner
+                        && is_private(&vis)
+                    {
+                        self.program.impls[owner.0].private.insert(name(&sig.ident));
+                    }
                     self.method(place, attrs, sig, Some(block), folders);
                 }
                 syn::ImplItem::Const(syn::ImplItemConst { attrs, ident, ty, expr, .. }) => {
@@ -372,6 +396,15 @@ pub(super) fn within(place: &Place, attributes: &[syn::Attribute]) -> Place {
         for_tests: place.for_tests || test_only || may_be_test(attributes),
         optional: place.optional || test_only || is_conditional(attributes),
         ..place.clone()
+    }
+}
+
+/// Whether some part of the crate may be unable to see an item.
+fn is_private(visibility: &syn::Visibility) -> bool {
+    match visibility {
+        syn::Visibility::Inherited => true,
+        syn::Visibility::Restricted(within) => !within.path.is_ident("crate"),
+        syn::Visibility::Public(_) => false,
     }
 }
 

@@ -227,6 +227,8 @@ struct Impl {
     members: HashMap<String, Vec<Target>>,
     /// The names of the members that it has under every `cfg`, with or without a body.
     declares: HashSet<String>,
+    /// The names of the members that are for its own module or for one around it, not the crate.
+    private: HashSet<String>,
     /// Its `type Target`, if it has one.
     target: Option<syn::Type>,
     /// It has an attribute macro, which may write further impls of the trait.

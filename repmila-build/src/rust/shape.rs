@@ -10,6 +10,8 @@ use super::syntax::{Mentions, has_macro_attribute, may_lend, name, names_executo
 /// The types of sqlx that hold a query.
 const QUERY_TYPES: [&str; 7] =
     ["Query", "QueryAs", "QueryScalar", "QueryBuilder", "Map", "RawSql", "Execute"];
+/// The standard library has these for every type, so a call may not mean the program's impl.
+const BLANKET_METHODS: [&str; 4] = ["borrow", "borrow_mut", "into", "try_into"];
 
 #[derive(Default)]
 pub(super) struct Shape {
@@ -18,6 +20,8 @@ pub(super) struct Shape {
     pub gives_sql: bool,
     /// Its result is always `Err`.
     pub always_fails: bool,
+    /// It only hands out an argument or a field of one, as a getter does.
+    pub is_accessor: bool,
     /// Its result may be or hold a `&mut`.
     pub lends: bool,
     /// An attribute macro may make it do more than its body says, such as cache its result.
@@ -57,6 +61,12 @@ impl Function {
         })
     }
 
+    fn is_accessor(&self) -> bool {
+        let [syn::Stmt::Expr(result, None)] = self.block.stmts.as_slice() else { return false };
+        let may_be_standard = BLANKET_METHODS.contains(&name(&self.signature.ident).as_str());
+        self.receiver().is_some() && !may_be_standard && is_access(result)
+    }
+
     pub(super) fn find_shape(&self) -> Shape {
         let result = Mentions::of(|mentions| mentions.visit_return_type(&self.signature.output));
         let gives_text = result.contains("str") && result.contains("static");
@@ -68,6 +78,7 @@ impl Function {
             takes_executor: self.signature.inputs.iter().any(is_executor),
             gives_sql: gives_text || QUERY_TYPES.iter().any(|query| result.contains(*query)),
             always_fails: only_fails(&self.block),
+            is_accessor: self.is_accessor(),
             lends: self.result_type().is_some_and(may_lend),
             may_be_rewritten: has_macro_attribute(&self.attributes),
         }
@@ -96,6 +107,20 @@ pub(super) fn executor_parameters(generics: &syn::Generics) -> Vec<String> {
     bounds.retain(|words| words.iter().any(|word| names_executor(word)));
     let names = generics.type_params().map(|parameter| name(&parameter.ident));
     names.filter(|name| bounds.iter().any(|words| words.contains(name))).collect()
+}
+
+/// Whether an expression is a variable, followed only by fields and methods without arguments.
+fn is_access(expr: &syn::Expr) -> bool {
+    match expr {
+        syn::Expr::Path(path) => path.path.get_ident().is_some(),
+        syn::Expr::Field(field) => is_access(&field.base),
+        syn::Expr::Reference(borrow) => borrow.mutability.is_none() && is_access(&borrow.expr),
+        syn::Expr::Unary(unary) => {
+            matches!(unary.op, syn::UnOp::Deref(_)) && is_access(&unary.expr)
+        }
+        syn::Expr::MethodCall(call) => call.args.is_empty() && is_access(&call.receiver),
+        _ => false,
+    }
 }
 
 /// Whether the whole body is `Err(…)`, with nothing in it that could return something else.

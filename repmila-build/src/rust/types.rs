@@ -83,6 +83,14 @@ impl Type {
         if let Self::Reference(inner) = self { inner.referent() } else { self }
     }
 
+    /// The type itself, where the code knows it only by its traits.
+    pub fn real(&self) -> &Self {
+        match self.referent() {
+            Self::Bounded(real) => real.real(),
+            other => other,
+        }
+    }
+
     pub fn foreign_name(&self) -> Option<&str> {
         if let Self::Foreign(name, _) = self.referent() { Some(name) } else { None }
     }

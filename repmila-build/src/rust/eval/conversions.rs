@@ -136,6 +136,14 @@ impl Evaluator<'_> {
         if self.program.has_interior_mutability(&value.ty()) {
             return None;
         }
+        // Two values of one newtype are equal if their contents are.
+        if let RustValue::Record(ty, fields) = value
+            && let Type::Own(id, _) = ty.real()
+            && let [(_, content)] = &**fields
+            && self.program[*id].fields.len() == 1
+        {
+            return Some(self.bound_key(content)?.then(&format!("in type {}", id.0)));
+        }
         value.key()
     }
 }

@@ -97,15 +97,21 @@ impl Evaluator<'_> {
         {
             return true;
         }
-        if !function.reaches_database {
-            return false;
+        // Two calls of a getter give one key, which only its body shows.
+        let is_certain = call.candidates.is_complete() && !call.candidates.is_guess();
+        let gets_plain_data = !call.passes(RustValue::matters);
+        if in_transaction && function.shape.is_accessor && is_certain && gets_plain_data {
+            return true;
         }
         let is_query =
             |part: &&RustValue| matches!(part, RustValue::Query(_) | RustValue::Builder(_));
+        let passes_query = call.passes(|value| value.parts().iter().any(is_query));
+        if !function.reaches_database {
+            // It may bind more arguments and hand the query back, as a `Self` or a type parameter.
+            return in_transaction && passes_query;
+        }
         let passes_closure = call.passes(|value| matches!(value, RustValue::Closure(_)));
-        if call.passes(|value| value.parts().iter().any(is_query))
-            || passes_closure && (in_transaction || function.begins())
-        {
+        if passes_query || passes_closure && (in_transaction || function.begins()) {
             return true;
         }
         if !function.shape.takes_executor || call.handles().contains(&Handle::Parameter) {

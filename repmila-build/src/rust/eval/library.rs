@@ -1,6 +1,7 @@
 //! The functions and methods of the standard library, and of sqlx's results, whose meaning is known.
 
 use syn::Expr;
+use syn::spanned::Spanned;
 
 use super::helpers::Call;
 use super::{Evaluator, Usage};
@@ -77,6 +78,15 @@ impl Evaluator<'_> {
                 let value = self.expr(argument, Usage::MOVED);
                 let is_text = value.is_constant_text() || value.ty().is(Type::TEXT);
                 Some(if is_text { value } else { value.derived("String::from", owner) })
+            }
+            (Some(number), "from") if owner.is_scalar() => {
+                let value = self.expr(argument, Usage::MOVED);
+                if value.is_data() && value.ty().is_scalar() {
+                    return Some(value.derived(&format!("{number}::from"), owner));
+                }
+                self.escape(&[value], argument.span(), "`from`");
+                self.emit(Event::Risk);
+                Some(RustValue::of_type(owner))
             }
             (None, "drop") => {
                 self.expr(argument, Usage::MOVED);

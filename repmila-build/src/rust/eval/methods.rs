@@ -7,7 +7,7 @@ use super::{Evaluator, Usage};
 use crate::rust::FunctionId;
 use crate::rust::dispatch::{Candidates, Naming};
 use crate::rust::shape::Receiver;
-use crate::rust::syntax::name;
+use crate::rust::syntax::{name, plain_name};
 use crate::rust::trace::Handle;
 use crate::rust::types::Type;
 use crate::rust::value::RustValue;
@@ -16,7 +16,7 @@ impl Evaluator<'_> {
     pub(super) fn method_call(&mut self, syntax: &syn::ExprMethodCall, usage: Usage) -> RustValue {
         let method = name(&syntax.method);
         let method = method.as_str();
-        let only_looks = self.only_looks(method);
+        let only_looks = self.only_looks(method) || self.is_own_shared_method(syntax);
         let passes_future_on =
             FUTURE_WRAPPERS.contains(&method) || ERROR_ADAPTERS.contains(&method);
         let receiver_usage = Usage {
@@ -78,6 +78,23 @@ impl Evaluator<'_> {
         let naming = Naming::Method { arguments: 0 };
         let own = self.program.members(&self.scope.place, &Type::Unknown, method, naming);
         own.functions.iter().all(|id| self.program[*id].receiver() == Some(Receiver::Shared))
+    }
+
+    /// Whether the call is on a variable, and is sure to run a method of the program that takes
+    /// `&self` and gives no `&mut`.
+    fn is_own_shared_method(&self, call: &syn::ExprMethodCall) -> bool {
+        let variable = plain_name(&call.receiver).and_then(|name| self.variable(&name));
+        let Some(position) = variable else { return false };
+        let receiver = &self.scope.variables[position].value;
+        if receiver.matters() {
+            return false;
+        }
+        let found = self.methods_of(receiver, &name(&call.method), call.args.len());
+        let only_looks = |id: &FunctionId| {
+            let function = &self.program[*id];
+            function.receiver() == Some(Receiver::Shared) && !function.shape.lends
+        };
+        found.is_complete() && !found.functions.is_empty() && found.functions.iter().all(only_looks)
     }
 
     fn methods_of(&self, receiver: &RustValue, method: &str, arguments: usize) -> Candidates {

@@ -255,3 +255,52 @@ fn a_qualified_path_runs_the_impl_of_the_type_that_it_names() {
     assert_keys_are_equal("", &body("Solo"), COVERS);
     assert_keys_may_differ("", &body("Pair"), COVERS);
 }
+
+#[test]
+fn an_impl_inside_a_constant_or_a_static_is_a_candidate() {
+    // An impl applies to the whole program, wherever it is written.
+    let rota = "trait Rota { async fn check(&self, tx: &mut Tx<'_>, id: i32) -> Result<bool> { on_call(tx, id).await } }
+        struct Solo; impl Rota for Solo {} struct Pairs;";
+    let pairs = "impl Rota for Pairs {
+        async fn check(&self, tx: &mut Tx<'_>, id: i32) -> Result<bool> { on_call(tx, 3 - id).await }
+    }";
+    let body = "sign_off(tx, me).await?; rota.check(tx, me).await";
+    assert_keys_are_equal("rota: &dyn Rota", body, rota);
+    for item in [
+        format!("const _: () = {{ {pairs} }};"),
+        format!("static ROTA: Lazy<Pairs> = Lazy::new(|| {{ {pairs} Pairs }});"),
+    ] {
+        assert_keys_may_differ("rota: &dyn Rota", body, &format!("{rota}{item}"));
+    }
+}
+
+#[test]
+fn a_private_method_does_not_hide_a_traits_from_outside_its_module() {
+    let items = |visibility| {
+        format!(
+            "mod rota {{
+                use super::*;
+                pub struct Pairs;
+                impl Pairs {{ {visibility} async fn check(&self, tx: &mut Tx<'_>, id: i32) -> Result<bool> {{ on_call(tx, id).await }} }}
+            }}
+            trait Rota {{ async fn check(&self, tx: &mut Tx<'_>, id: i32) -> Result<bool> {{ on_call(tx, 3 - id).await }} }}
+            impl Rota for rota::Pairs {{}}"
+        )
+    };
+    let body = "sign_off(tx, me).await?; pairs.check(tx, me).await";
+    assert_keys_are_equal("pairs: &rota::Pairs", body, &items("pub"));
+    assert_keys_may_differ("pairs: &rota::Pairs", body, &items(""));
+}
+
+#[test]
+fn a_query_keeps_its_text_through_a_helper_that_returns_self() {
+    // The helper binds `$1`, so the key that is read is `other`.
+    let items = "trait Scoped { fn scoped(self, id: i32) -> Self; }
+        impl Scoped for QueryScalar<'_, Postgres, bool, PgArguments> {
+            fn scoped(self, id: i32) -> Self { self.bind(id) }
+        }";
+    let body = r#"sign_off(tx, me).await?;
+        query_scalar("SELECT on_call AND id <> $2 FROM doctor WHERE id = $1")
+            .scoped(other).bind(me).fetch_one(&mut *tx).await"#;
+    assert_keys_may_differ("", body, items);
+}
