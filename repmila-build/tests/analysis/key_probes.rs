@@ -179,6 +179,31 @@ fn children_by_an_extensions_type_are_found_by_the_extensions_operator() {
 }
 
 #[test]
+fn a_key_that_a_cascade_frees_is_read_by_that_key() {
+    let schema = format!(
+        "{IN_FUNCTIONS} CREATE TABLE person (id int PRIMARY KEY);
+         ALTER TABLE handle ADD FOREIGN KEY (owner) REFERENCES person ON DELETE CASCADE;"
+    );
+    let krate = application(&schema, "SELECT take($1, $2)", "DELETE FROM person WHERE id = $2");
+    let found = probes(&krate).join("\n");
+    assert_has(&found, &[r#"SELECT count(*) FROM "handle" WHERE"#, "FROM person WHERE id = $2"]);
+    assert!(!found.contains("TABLESAMPLE"), "{found}");
+}
+
+/// The cascade deletes the hidden teams too, and a probe would not find their handles.
+#[test]
+fn a_policy_on_the_way_of_a_cascade_hides_the_keys_that_it_frees() {
+    let schema = format!(
+        "{IN_FUNCTIONS} CREATE TABLE firm (id int PRIMARY KEY);
+         CREATE TABLE team (id int PRIMARY KEY, firm int REFERENCES firm ON DELETE CASCADE);
+         CREATE POLICY few ON team USING (id < 9);
+         ALTER TABLE handle ADD FOREIGN KEY (owner) REFERENCES team ON DELETE CASCADE;"
+    );
+    let krate = application(&schema, "SELECT take($1, $2)", "DELETE FROM firm WHERE id = 1");
+    assert_has(&probes(&krate).join("\n"), &[r#""handle" TABLESAMPLE"#]);
+}
+
+#[test]
 fn accepting_a_function_spares_the_read_of_the_table_and_is_recorded() {
     let krate = application(IN_FUNCTIONS, "SELECT take($1, $2)", "SELECT free($2)");
     krate.write("repmila.toml", "accept = [\"claim\"]");

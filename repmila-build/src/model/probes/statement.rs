@@ -122,12 +122,16 @@ impl<'s> Walker<'s> {
         let Some(all_children) = descendants(schema, relation, rows, fate) else {
             return self.probes.add(Purpose::LatestRows, None);
         };
+        // A policy that hides a child also hides the way to that child's own children.
+        let finds_all = !all_children.iter().any(|children| has_policies(&schema[children.table]));
         for Children { table, clauses, fate } in all_children {
             let lock = Probe { sql: format!("SELECT 1 {clauses} FOR SHARE"), locks: Some(table) };
             let sees_all = !has_policies(&schema[table]);
             self.probes.add(Purpose::LatestRows, sees_all.then(|| vec![lock]));
             self.serve_children(drafts.clone(), table);
-            if let Some(fate) = fate {
+            if let Some(fate) = fate
+                && finds_all
+            {
                 let rows = format!("SELECT * {clauses}");
                 self.probe_old_keys(drafts.clone(), table, &rows, &fate, Reach::Children);
             }
@@ -154,7 +158,8 @@ impl<'s> Walker<'s> {
     /// triggers and functions do is never covered.
     fn serve(&mut self, drafts: Range<usize>, purpose: &Purpose, reach: Reach) {
         for draft in &mut self.drafts[drafts] {
-            if !draft.in_routine && draft.indirect == (reach == Reach::Children) {
+            let is_on_child = draft.indirect || draft.operation.cascade;
+            if !draft.in_routine && is_on_child == (reach == Reach::Children) {
                 draft.probed_for.push(purpose.clone());
             }
         }
