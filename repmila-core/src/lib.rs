@@ -44,5 +44,5 @@ pub mod __private {
     pub use crate::probes::spare_key_probes;
     pub use crate::rules::{MAX_OPERATIONS, unrolled_size};
     pub use crate::survey::{Finding, survey};
-    pub use crate::template::{Body, KeyTracking, Origin};
+    pub use crate::template::{Body, ForeignKeyId, KeyTracking, Origin};
 }

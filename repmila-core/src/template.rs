@@ -130,6 +130,10 @@ pub struct KeyTracking {
     pub old_key_probed: bool,
 }
 
+/// Tells the foreign keys of one table apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct ForeignKeyId(pub usize);
+
 /// One access to a table. It displays in the template notation.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -163,6 +167,10 @@ pub struct Operation {
     pub accepted: bool,
     #[doc(hidden)]
     pub keys: KeyTracking,
+    /// For a cascade, which of its table's foreign keys it belongs to, if that is known. This follows
+    /// from the schema, so the notation leaves it out.
+    #[doc(hidden)]
+    pub foreign_key: Option<ForeignKeyId>,
     #[doc(hidden)]
     pub origin: Option<Origin>,
 }
@@ -184,6 +192,7 @@ impl Operation {
             caught: false,
             accepted: false,
             keys: KeyTracking::default(),
+            foreign_key: None,
             origin: None,
         }
     }

@@ -1,34 +1,55 @@
-//! Marks the operations that take and free unique keys, which the notation does not show.
+//! Marks what operations have to do with their tables' keys, which the notation does not show.
 //!
 //! The marks follow from a template and the schema alone. So a service that reads the template from
 //! a lock file finds no blind spot that its owner did not.
 
 use std::collections::HashMap;
 
+use repmila_core::__private::ForeignKeyId;
 use repmila_core::{Columns, Kind, Operation, Template};
 
 use crate::model::frees_keys;
 use crate::schema::Schema;
 
-/// The unique indexes of each table that has any, by the table's name in templates.
-pub struct UniqueKeys(HashMap<String, Vec<Columns>>);
+/// The keys of each table, by the table's name in templates.
+pub struct Keys(HashMap<String, TableKeys>);
 
-impl UniqueKeys {
+/// The columns of each key.
+#[derive(Default)]
+struct TableKeys {
+    unique: Vec<Columns>,
+    foreign: Vec<Columns>,
+}
+
+impl TableKeys {
+    /// The foreign key that a cascade belongs to, if its columns leave no doubt.
+    fn foreign_key_of(&self, operation: &Operation) -> Option<ForeignKeyId> {
+        let columns = operation.condition.as_ref().unwrap_or(&operation.reads);
+        let position = self.foreign.iter().position(|key| key == columns)?;
+        let overlapping = self.foreign.iter().filter(|key| !key.is_disjoint(columns)).count();
+        (operation.cascade && overlapping == 1).then_some(ForeignKeyId(position))
+    }
+}
+
+impl Keys {
     pub fn new(schema: &Schema) -> Self {
-        let mut tables: HashMap<String, Vec<Columns>> = HashMap::new();
+        let mut tables: HashMap<String, TableKeys> = HashMap::new();
         for id in schema.ids() {
             let table = &schema[id];
-            for index in table.indexes.iter().filter(|index| index.is_unique()) {
-                let columns = table.names(&index.formula.columns);
-                tables.entry(schema.template_name(id)).or_default().push(columns);
-            }
+            let keys = tables.entry(schema.template_name(id)).or_default();
+            let unique = table.indexes.iter().filter(|index| index.is_unique());
+            keys.unique.extend(unique.map(|index| table.names(&index.formula.columns)));
+            keys.foreign.extend(table.foreign_keys.iter().map(|key| table.names(&key.columns)));
         }
         Self(tables)
     }
 
     pub fn mark(&self, template: &mut Template) {
+        let unknown_table = TableKeys::default();
         for operation in template.operations_mut() {
-            let keys = self.0.get(&operation.table).map_or(&[][..], Vec::as_slice);
+            let table = self.0.get(&operation.table).unwrap_or(&unknown_table);
+            operation.foreign_key = table.foreign_key_of(operation);
+            let keys = &table.unique;
             operation.keys.takes_key = match operation.kind {
                 Kind::Insert | Kind::MoveKey => !keys.is_empty(),
                 Kind::Upsert | Kind::InsertIfAbsent => keys.len() > 1 && !operation.caught,

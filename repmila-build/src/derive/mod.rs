@@ -17,7 +17,7 @@ use std::rc::Rc;
 pub use accept::Accept;
 pub use foreign::Basis;
 pub use ignore::{Ignore, find_table};
-use keys::UniqueKeys;
+use keys::Keys;
 use repmila_core::__private::{Flow, MAX_OPERATIONS, leaves, unrolled_size};
 use repmila_core::Template;
 
@@ -31,13 +31,13 @@ pub struct Models {
     pub schema: Schema,
     pub ignore: Ignore,
     pub accept: Accept,
-    keys: UniqueKeys,
+    keys: Keys,
     known: HashMap<Rc<str>, Result<Rc<Model>, Problem>>,
 }
 
 impl Models {
     pub fn new(schema: Schema, ignore: Ignore) -> Self {
-        let keys = UniqueKeys::new(&schema);
+        let keys = Keys::new(&schema);
         Self { schema, ignore, accept: Accept::default(), keys, known: HashMap::new() }
     }
 

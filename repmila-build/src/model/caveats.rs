@@ -1,5 +1,7 @@
 //! What a statement does that no isolation level makes serializable.
 
+use std::collections::BTreeSet;
+
 use crate::sql::Name;
 
 /// `function` is the database function in which it happens. It is `None` in the application's own
@@ -21,7 +23,12 @@ pub enum CaveatKind {
     /// A handler catches the failure of NOWAIT or of a lock timeout, which also means "busy".
     CatchesBusy,
     /// A handler catches serialization failures and deadlocks, which are meant for the retry.
-    CatchesConflicts,
+    CatchesConflicts {
+        /// The tables that the statements under the handler use.
+        used: BTreeSet<String>,
+        /// Those in which they may lock or change an existing row.
+        locked: BTreeSet<String>,
+    },
     /// `pg_advisory_lock` or one of its relatives, which a rollback does not release.
     SessionLock { builtin: String },
 }

@@ -1,5 +1,7 @@
 //! Walks what runs inside the database: functions, procedures and DO blocks.
 
+use std::collections::BTreeSet;
+
 use repmila_core::Kind;
 
 use super::builtins::{Builtin, builtin};
@@ -225,16 +227,24 @@ impl Walker<'_> {
                 );
             }
         }
-        let can_conflict =
-            |draft: &Draft| !matches!(draft.operation.kind, Kind::Read | Kind::Append);
-        if self.handlers.conflicts
-            && !outer_handlers.conflicts
-            && self.drafts[first_draft..].iter().any(can_conflict)
-        {
-            self.caveat(CaveatKind::CatchesConflicts);
+        if self.handlers.conflicts && !outer_handlers.conflicts {
+            self.catch_conflicts(first_draft);
         }
         self.handlers = outer_handlers;
         Ok(())
+    }
+
+    /// Notes a handler that swallows the conflicts of the operations from `first_draft` on.
+    fn catch_conflicts(&mut self, first_draft: usize) {
+        let (mut used, mut locked) = (BTreeSet::new(), BTreeSet::new());
+        for Draft { operation, .. } in self.drafts[first_draft..].iter().filter(|own| !own.scratch)
+        {
+            used.insert(operation.table.clone());
+            if operation.cascade || !matches!(operation.kind, Kind::Read | Kind::Append) {
+                locked.insert(operation.table.clone());
+            }
+        }
+        self.caveat(CaveatKind::CatchesConflicts { used, locked });
     }
 
     fn inner_statement(&mut self, statement: &StatementKind, may_write: bool) -> Walked<()> {

@@ -4,6 +4,7 @@ mod decide;
 mod deploy;
 mod explain;
 mod failure;
+mod handlers;
 mod outside;
 mod probes;
 mod rewrites;

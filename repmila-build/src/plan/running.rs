@@ -44,6 +44,7 @@ impl Sources {
     ) -> Result<Running, Diagnostic> {
         let derived = &member.derived;
         let level = decision.levels[position];
+        self.check_handlers(member, decision.levels[position], decision)?;
         let rewrites = self.rewrites(member, position, decision)?;
         let runs_as_written = rewrites.is_empty() && !derived.trusted;
         let traits = || derived.statements.iter().map(|statement| statement.model.traits);

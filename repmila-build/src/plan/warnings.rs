@@ -102,9 +102,10 @@ fn caveat_warning(Caveat { kind, function }: &Caveat) -> Option<Problem> {
             ),
             "wait for the lock, or let the error through".to_owned(),
         ),
-        CaveatKind::CatchesConflicts => (
+        CaveatKind::CatchesConflicts { locked, .. } if locked.is_empty() => return None,
+        CaveatKind::CatchesConflicts { .. } => (
             format!(
-                "a handler{within} can catch a serialization failure or a deadlock, so the call goes on instead of being retried, and the guarantee does not cover that"
+                "a handler{within} can catch a deadlock, so the call goes on instead of being retried, and the guarantee does not cover that"
             ),
             "name the conditions that it is meant for, in place of OTHERS".to_owned(),
         ),

@@ -172,8 +172,9 @@ fn children_by_an_extensions_type_are_found_by_the_extensions_operator() {
     let schema = "CREATE SCHEMA extensions; CREATE EXTENSION citext SCHEMA extensions;
         CREATE TABLE person (email extensions.citext PRIMARY KEY);
         ALTER TABLE handle ADD email extensions.citext REFERENCES person ON DELETE CASCADE;";
-    let taking = "INSERT INTO handle VALUES ($1, $2, 'a')";
-    let found = probes(&application(schema, taking, "DELETE FROM person WHERE email <> $1"));
+    let statements = ["SELECT count(*) FROM handle", "DELETE FROM person WHERE email <> $1"];
+    let source = function("close", &statements) + &function("drop", &[DELETE_BY_OWNER]);
+    let found = Crate::new(&format!("{SCHEMA}{schema}"), &source).plan().rewritten;
     let test = r#""handle"."email" OPERATOR("extensions".=) repmila_parent."email""#;
     assert_has(&found.join("\n"), &[test]);
 }

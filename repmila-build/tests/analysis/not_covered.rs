@@ -90,16 +90,39 @@ fn nowait_gets_a_warning_only_where_a_handler_catches_it() {
     }
 }
 
+/// The UPDATE fails with 40001 beside another call, and the function then answers 0.
 #[test]
-fn when_others_gets_a_warning_unless_it_raises_the_error_again() {
+fn when_others_stops_the_build_above_read_committed_unless_it_raises_the_error_again() {
     let body = |handler: &str| {
-        format!("UPDATE t SET x = 1; RETURN 1; EXCEPTION WHEN OTHERS THEN {handler}")
+        format!(
+            "UPDATE t SET x = x + 1 WHERE x < 9; RETURN 1; EXCEPTION WHEN OTHERS THEN {handler}"
+        )
     };
-    assert_has(
-        &calling(&body("RETURN 0;")).plan().warnings,
-        &["can catch a serialization failure"],
+    let krate = calling(&body("RETURN 0;"));
+    assert_has(&krate.plan().errors, &["in `work` can catch a serialization failure on `t`"]);
+    assert_eq!(krate.write("repmila.toml", "accept = [\"work\"]").plan().brief(), "SSI");
+    let raised = calling(&body("RAISE;")).plan();
+    assert_eq!((raised.brief().as_str(), raised.warnings.as_str()), ("SSI", ""));
+}
+
+#[test]
+fn when_others_at_read_committed_gets_a_warning_about_deadlocks() {
+    let body = "INSERT INTO t VALUES (wanted); RETURN 1; EXCEPTION WHEN OTHERS THEN RETURN 0;";
+    let outcome = calling(body).plan();
+    assert_eq!(outcome.brief(), "RC");
+    assert_has(&outcome.warnings, &["in `work` can catch a deadlock"]);
+}
+
+#[test]
+fn when_others_around_a_log_that_nothing_reads_is_harmless_at_any_level() {
+    let schema = format!(
+        "{SCHEMA} CREATE TABLE log (id serial PRIMARY KEY);
+        CREATE FUNCTION note() RETURNS void LANGUAGE plpgsql AS $$
+        BEGIN INSERT INTO log DEFAULT VALUES; EXCEPTION WHEN OTHERS THEN NULL; END $$;"
     );
-    assert_eq!(calling(&body("RAISE;")).plan().warnings, "");
+    let statements = ["SELECT sum(x) FROM t", "UPDATE t SET x = 1 WHERE id = $1", "SELECT note()"];
+    let outcome = Crate::new(&schema, &function("f", &statements)).plan();
+    assert_eq!((outcome.brief().as_str(), outcome.warnings.as_str()), ("SSI", ""));
 }
 
 /// The count needs a snapshot, and the INSERT can fail on a row that the count leaves out.

@@ -15,6 +15,8 @@ pub(crate) use role::Role;
 pub(crate) use scopes::{Scope, Scopes};
 pub(crate) use tables::{Table, Tables};
 
+use crate::template::ForeignKeyId;
+
 /// When an access looks at its row, within its statement, at READ COMMITTED.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Timing {
@@ -81,6 +83,8 @@ pub(crate) struct Access {
     pub frees_unread_key: bool,
     /// It takes a unique key, and nothing checks that the key is free in its snapshot.
     pub takes_unchecked_key: bool,
+    /// The foreign key whose action it is, if that is known.
+    pub foreign_key: Option<ForeignKeyId>,
 }
 
 impl Access {

@@ -1,6 +1,7 @@
 //! An access as the conditions see it in a transaction that is not the split one.
 
 use super::{Certain, Effect, Overwritten, Path};
+use crate::template::ForeignKeyId;
 
 /// Accesses with the same role can stand for one another in a cycle.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -18,6 +19,7 @@ pub(crate) struct Role {
     pub can_be_overwritten: bool,
     pub is_tracked: bool,
     pub frees_unread_key: bool,
+    pub foreign_key: Option<ForeignKeyId>,
 }
 
 impl Role {
@@ -33,6 +35,7 @@ impl Role {
             can_be_overwritten: access.overwritten != Overwritten::Never,
             is_tracked: access.is_tracked,
             frees_unread_key: access.frees_unread_key,
+            foreign_key: access.foreign_key,
         };
         for other in path.certain_on_row(position, [position; 2]) {
             role.certain |= other.certain;

@@ -4,9 +4,12 @@
 //! old ones. Under a snapshot it fails on a child that is new since then. But it does not notice a child
 //! that has been deleted or moved, so it can see a transaction that its snapshot does not. That is a blind
 //! spot. A probe closes it by locking the children of the snapshot first.
+//!
+//! A child that the same foreign key has deleted or moved is no such case. That action followed a change of
+//! the child's parent, and this transaction would have failed on that parent before it came to the child.
 
 use super::outcomes::Outcomes;
-use crate::access::{Access, Effect, Overwritten, View};
+use crate::access::{Access, Overwritten, Role, View};
 use crate::{Kind, Operation};
 
 /// `search` is the outcome in which the action looks for children.
@@ -22,8 +25,11 @@ pub(super) fn outcomes(operation: &Operation, mut search: Access, hit: Access) -
 }
 
 /// Whether `search` can see `other`, which has committed since the snapshot, and not fail.
-pub(super) fn sees_past_snapshot(search: &Access, other: &Effect) -> bool {
-    other.removes || other.writes & search.effect.reads != 0
+pub(super) fn sees_past_snapshot(search: &Access, other: &Role) -> bool {
+    if search.foreign_key.is_some() && search.foreign_key == other.foreign_key {
+        return false;
+    }
+    other.effect.removes || other.effect.writes & search.effect.reads != 0
 }
 
 #[cfg(test)]
@@ -41,6 +47,18 @@ mod tests {
             lowest("T: R[*: t{a}] D[X: p{}] probed cascade D[*: t{p}] Drop: D[X: t{}]"),
             "blind spot"
         );
+    }
+
+    /// The second of two deletes of one parent fails, unless they go through different foreign keys.
+    #[test]
+    fn a_cascade_cannot_see_another_of_the_same_foreign_key() {
+        let twice = "T: R[*: t{a}] (D[X: p{}] cascade D[*: t{p}])";
+        assert_eq!(lowest(twice), "blind spot");
+        let mut workload = crate::Workload::parse(twice).unwrap();
+        for operation in workload.templates[0].operations_mut().filter(|own| own.cascade) {
+            operation.foreign_key = Some(crate::template::ForeignKeyId(0));
+        }
+        assert_eq!(lowest_of(&workload), "SSI");
     }
 
     /// Add has to wait for the lock on the parent, and then fails.

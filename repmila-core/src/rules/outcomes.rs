@@ -145,6 +145,7 @@ fn hit(path: &Path<'_>, position: usize, table: &Table<'_>) -> Access {
         accepted: operation.accepted,
         frees_unread_key: freed_keys::frees_unread_key(operation),
         takes_unchecked_key: freed_keys::takes_unchecked_key(operation),
+        foreign_key: operation.foreign_key,
     }
 }
 

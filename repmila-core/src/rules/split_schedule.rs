@@ -165,7 +165,7 @@ impl<'a> Split<'a> {
         }
         let sees_it = match closing.view {
             View::Snapshot | View::LatestKey => false,
-            View::LatestChildren => cascades::sees_past_snapshot(closing, &last.effect),
+            View::LatestChildren => cascades::sees_past_snapshot(closing, last),
             View::FailedCheck => {
                 caught_errors::sees_past_snapshot(self.stale_access(), closing, &last.effect)
             }

@@ -1,6 +1,7 @@
 //! Random applications, and their templates in the notation.
 
 use fastrand::Rng;
+use repmila_core::__private::ForeignKeyId;
 use repmila_core::{Kind, Operation, Workload};
 
 /// Both tables have a primary key and the columns `a` and `b`. A child also has the unique column `k`,
@@ -157,6 +158,7 @@ impl Application {
             kind => matches!(kind, Kind::Insert | Kind::MoveKey),
         };
         operation.keys.new_key_probed = self.is_probed && operation.keys.takes_key;
+        operation.foreign_key = operation.cascade.then_some(ForeignKeyId(0));
         operation.probed = self.is_probed && operation.can_be_probed();
     }
 
