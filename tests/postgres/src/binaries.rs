@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
+use crate::Error;
+use crate::download::{Distributor, Download};
 use crate::home::Home;
-use crate::{Error, pinned};
 
 const FOLDER: &str = "REPMILA_POSTGRES_BIN";
 
@@ -13,8 +14,8 @@ const ROOTS: [&str; 4] = ["/usr/lib/postgresql", "/usr", "/opt/homebrew/opt", "/
 
 /// The folder of the programs that a [`Cluster`](crate::Cluster) runs, with `psql` and `pg_dump`.
 ///
-/// It is the one that `REPMILA_POSTGRES_BIN` names, or else an installed one, or else the pinned
-/// one, which the first call downloads. `REPMILA_POSTGRES=pinned` goes straight to the last.
+/// It is the one that `REPMILA_POSTGRES_BIN` names, or else an installed one, or else one that
+/// the first call downloads. `REPMILA_POSTGRES=pinned` goes straight to conda-forge's PostgreSQL 18.
 ///
 /// ```
 /// let psql = repmila_test_postgres::programs()?.join("psql");
@@ -24,7 +25,7 @@ const ROOTS: [&str; 4] = ["/usr/lib/postgresql", "/usr", "/opt/homebrew/opt", "/
 pub fn programs() -> Result<PathBuf, Error> {
     match choose()? {
         Programs::Installed(folder) => Ok(folder),
-        Programs::Pinned(download) => Ok(download.join(pinned::PROGRAMS)),
+        Programs::Downloaded(download) => Ok(download.programs()),
     }
 }
 
@@ -33,14 +34,15 @@ pub(crate) fn runnable_in(home: &Home) -> Result<PathBuf, Error> {
     let runs = |folder: &Path| home.can_run(&folder.join("initdb"), &["--version"]);
     let folder = match choose()? {
         Programs::Installed(folder) => folder,
-        Programs::Pinned(download) if runs(&download.join(pinned::PROGRAMS)) => {
-            return Ok(download.join(pinned::PROGRAMS));
+        Programs::Downloaded(download) if runs(&download.programs()) => {
+            return Ok(download.programs());
         }
         // Root's `target/` is often under /root, which is closed to the server's user.
-        Programs::Pinned(download) => {
-            let copy = home.path().join("programs");
-            copy_tree(&download, &copy, home)?;
-            copy.join(pinned::PROGRAMS)
+        Programs::Downloaded(download) => {
+            let unpacked = home.path().join("programs");
+            let programs = download.unpack_again(&unpacked)?;
+            grant_folders(&unpacked, home)?;
+            programs
         }
     };
     if !runs(&folder) {
@@ -55,13 +57,12 @@ pub(crate) fn runnable_in(home: &Home) -> Result<PathBuf, Error> {
 enum Programs {
     /// The folder that holds `initdb`.
     Installed(PathBuf),
-    /// The root of the unpacked download.
-    Pinned(PathBuf),
+    Downloaded(Download),
 }
 
 fn choose() -> Result<Programs, Error> {
     if env::var_os("REPMILA_POSTGRES").is_some_and(|way| way == "pinned") {
-        return pinned::obtain().map(Programs::Pinned);
+        return Download::obtain(Distributor::CondaForge).map(Programs::Downloaded);
     }
     if let Some(named) = env::var_os(FOLDER).filter(|named| !named.is_empty()) {
         return match fs::canonicalize(&named) {
@@ -71,7 +72,7 @@ fn choose() -> Result<Programs, Error> {
     }
     match installed() {
         Some(folder) => Ok(Programs::Installed(folder)),
-        None => pinned::obtain().map(Programs::Pinned),
+        None => Download::obtain(Distributor::available()?).map(Programs::Downloaded),
     }
 }
 
@@ -91,18 +92,15 @@ fn installed() -> Option<PathBuf> {
     initdb.parent().map(Path::to_owned)
 }
 
-/// The new folders belong to the user of `home`, so that this user can remove them.
-fn copy_tree(from: &Path, to: &Path, home: &Home) -> Result<(), Error> {
-    let action = format!("copy {} to {}", from.display(), to.display());
-    if !from.is_dir() {
-        let copied = fs::hard_link(from, to).or_else(|_| fs::copy(from, to).map(drop));
-        return copied.map_err(Error::cannot(&action));
-    }
-    fs::create_dir(to).map_err(Error::cannot(&action))?;
-    home.grant(to)?;
-    for entry in fs::read_dir(from).map_err(Error::cannot(&action))? {
-        let entry = entry.map_err(Error::cannot(&action))?;
-        copy_tree(&entry.path(), &to.join(entry.file_name()), home)?;
+/// Gives a tree's folders to the user of `home`, so that this user can remove the tree.
+fn grant_folders(folder: &Path, home: &Home) -> Result<(), Error> {
+    home.grant(folder)?;
+    let action = format!("list {}", folder.display());
+    for entry in fs::read_dir(folder).map_err(Error::cannot(&action))? {
+        let path = entry.map_err(Error::cannot(&action))?.path();
+        if path.is_dir() && !path.is_symlink() {
+            grant_folders(&path, home)?;
+        }
     }
     Ok(())
 }
