@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 use std::{env, fs, thread};
 
-use crate::diagnostic::Diagnostic;
+use crate::base::Diagnostic;
+use crate::base::limits;
+use crate::emit;
 use crate::plan::{Plan, Recorded};
-use crate::{emit, limits};
 
 /// Runs `work` with a stack that holds the deepest input that the limits allow.
 pub fn with_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, String> {
@@ -37,7 +38,7 @@ pub fn instructions() -> Vec<String> {
         }
         let errors = emit::write(&plan, &out)
             .map_err(|error| format!("cannot write to {}: {error}", out.display()))?;
-        let base = crate::files::normal(&folder);
+        let base = crate::base::normal(&folder);
         let tell = |kind: &str, diagnostics: &[Diagnostic]| -> Vec<String> {
             let shown: Vec<_> =
                 diagnostics.iter().map(|diagnostic| diagnostic.shown(&base)).collect();

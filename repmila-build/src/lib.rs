@@ -5,23 +5,21 @@
 
 #![allow(missing_docs, reason = "all but `run` is public only through the hidden module")]
 
+mod base;
 mod cargo;
 mod derive;
-mod diagnostic;
-mod document;
+mod effects;
 mod emit;
-mod files;
-mod limits;
-mod lock;
-mod model;
+mod lockfile;
+mod outside;
 mod package;
 mod plan;
 mod project;
 mod report;
+mod running;
 mod rust;
 mod scan;
 mod schema;
-mod settings;
 mod sql;
 
 /// Plans the crate that is being built. Call it from `main` in `build.rs`:
@@ -40,17 +38,22 @@ pub fn run() {
 /// What the `repmila` command and this workspace's tests use. Not a stable interface.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::base::files::{Encoding, Files};
+    pub use crate::base::{
+        Code, Diagnostic, Location, Problem, nearest, normal, printable, relative,
+    };
     pub use crate::cargo::with_stack;
-    pub use crate::diagnostic::{Diagnostic, Location, Problem, nearest, printable};
     pub use crate::emit::write;
-    pub use crate::files::{Encoding, Files, normal, relative};
-    pub use crate::lock::Lock;
-    pub use crate::plan::running;
+    pub use crate::lockfile::Lock;
+    pub mod running {
+        pub use crate::running::*;
+    }
     pub use crate::plan::{
-        Decision, Deploy, Explanation, Intermediate, Member, Plan, Recorded, Rewrite, Running,
-        Sources, deploy, locks_that_mend,
+        Decision, Deploy, Explanation, Intermediate, Member, Plan, Recorded, Rewrite, Sources,
+        deploy, locks_that_mend,
     };
     pub use crate::report::Story;
+    pub use crate::running::Running;
     pub use crate::scan::{Scan, Scanned, Verdict, scan};
     pub use crate::schema::{Schema, load as load_schema};
 }

@@ -11,7 +11,7 @@ use repmila_test_postgres::Database;
 use sqlx::{AssertSqlSafe, PgPool};
 use support::{Crate, function};
 
-const LIST: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/model/builtins.txt");
+const LIST: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/effects/builtins.txt");
 
 const SCHEMA: &str = "CREATE TABLE account (id int PRIMARY KEY, name text NOT NULL);";
 

@@ -18,7 +18,7 @@ fn read(input: &Templates) -> Result<Workload, Failure> {
     let text = Files::default().read(&file, Encoding::Lenient)?;
     let help = "write a name and a colon, then operations such as `R[X: table{read}]` or `U[X: table{read}{written}]`";
     let workload = Workload::parse(&text).map_err(|error| {
-        Problem::new(&error.message, help).at(Location::in_text(&file, &text, error.offset))
+        Problem::uncoded(&error.message, help).at(Location::in_text(&file, &text, error.offset))
     })?;
     Ok(workload.with_tracking(if input.row_versions {
         Tracking::RowVersions
@@ -35,7 +35,7 @@ fn caveat(input: &Templates, workload: &Workload, levels: &[Level]) -> Option<Di
         found.transactions.last()?.name
     );
     Some(
-        Problem::new(message, "pass `--row-versions` for what the build would decide")
+        Problem::uncoded(message, "pass `--row-versions` for what the build would decide")
             .at(Location::start_of(&normal(&input.file))),
     )
 }
@@ -163,7 +163,7 @@ pub fn promotions(input: &Templates, form: Form) -> Result<Report, Failure> {
             "{} reads can be promoted, and only the choices of {MAX_READS} or fewer can be listed",
             reads.len()
         );
-        return Err(Problem::new(message, "settle some by writing L or U in place of R")
+        return Err(Problem::uncoded(message, "settle some by writing L or U in place of R")
             .at(Location::start_of(&normal(&input.file)))
             .into());
     }

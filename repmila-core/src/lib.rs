@@ -17,7 +17,6 @@
 
 mod access;
 mod counterexample;
-mod flow;
 mod level;
 mod notation;
 mod probes;
@@ -40,9 +39,14 @@ pub use workload::{Tracking, Workload};
 /// What the build step needs to make templates from source. Not a stable interface.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::flow::{Flow, Label, leaves, leaves_mut, relabel, replace_leaves, simplify};
     pub use crate::probes::spare_key_probes;
     pub use crate::rules::{MAX_OPERATIONS, unrolled_size};
     pub use crate::survey::{Finding, survey};
-    pub use crate::template::{Body, ForeignKeyId, KeyTracking, Origin};
+    pub use crate::template::flow::{
+        Flow, Label, leaves, leaves_mut, relabel, replace_leaves, simplify,
+    };
+    pub use crate::template::{
+        Actor, Body, ByColumn, ForeignKeyId, KeyTracking, Known, LockStrength, OperationId, Origin,
+        SendId, StatementId, TemplateId, Term, Terms, ValueName,
+    };
 }

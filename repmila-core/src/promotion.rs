@@ -135,7 +135,7 @@ fn promotable_reads(position: usize, template: &Template, tables: &Tables<'_>) -
     {
         let mut name = format!("{}.{}", template.name, operation.variable().unwrap_or_default());
         if let Some(origin) = operation.origin {
-            name = named_by_text.entry(origin.text).or_insert(name).clone();
+            name = named_by_text.entry(origin.statement).or_insert(name).clone();
         }
         let table = tables.of(operation);
         let columns = operation.reads.iter().filter(|column| table.is_written(column)).cloned();

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::Ignore;
-use crate::diagnostic::{Diagnostic, Problem, nearest};
-use crate::model::{Caveat, CaveatKind, Model};
+use crate::base::{Diagnostic, Problem, nearest};
+use crate::effects::{Caveat, CaveatKind, Effects};
+use crate::project::settings::Located;
 use crate::schema::Schema;
-use crate::settings::Located;
 use crate::sql::Name;
 
 /// The names of database functions and of transaction functions.
@@ -29,7 +29,7 @@ impl Accept {
             if !known.contains(&name) {
                 let message = format!("`{entry}` is no function of the schema or of this crate");
                 let help = nearest(&name, &known).unwrap_or_else(|| "remove it".to_owned());
-                return Err(Problem::new(message, help).at(at.clone()));
+                return Err(Problem::uncoded(message, help).at(at.clone()));
             }
             accepted.insert(name);
         }
@@ -50,8 +50,8 @@ impl Accept {
     }
 
     /// Refuses a statement that reaches TRUNCATE, REFRESH or EXECUTE.
-    pub fn check(&self, model: &Model, ignore: &Ignore) -> Result<(), Problem> {
-        for caveat in model.caveats.iter().filter(|caveat| !self.covers(caveat)) {
+    pub fn check(&self, effects: &Effects, ignore: &Ignore) -> Result<(), Problem> {
+        for caveat in effects.caveats.iter().filter(|caveat| !self.covers(caveat)) {
             let (place, accept) = match &caveat.function {
                 Some(name) => (
                     format!("`{name}`"),
@@ -65,7 +65,7 @@ impl Accept {
             };
             match &caveat.kind {
                 CaveatKind::Executes => {
-                    return Err(Problem::new(
+                    return Err(Problem::uncoded(
                         format!(
                             "{place} runs EXECUTE, which can do things that no level makes serializable"
                         ),
@@ -76,7 +76,7 @@ impl Accept {
                     let analysed: Vec<_> =
                         tables.iter().filter(|table| !ignore.has_table(table)).collect();
                     if let Some(first) = analysed.first() {
-                        return Err(Problem::new(
+                        return Err(Problem::uncoded(
                             format!(
                                 "{place} runs {verb} on `{first}`, which even older snapshots see, so no level makes it serializable"
                             ),

@@ -1,20 +1,20 @@
 //! Adds to a template that was not derived here whatever the database does because of it.
 
-use repmila_core::__private::{Body, Origin, replace_leaves};
+use repmila_core::__private::{Body, Flow, Origin, replace_leaves};
 use repmila_core::{Operation, Row, Template};
 
 use super::Models;
 use super::ignore::find_table;
-use super::template::{arrange, indirect, with_deferred};
-use crate::diagnostic::Problem;
-use crate::model::{Model, Part};
+use super::template::{indirect, with_deferred};
+use crate::base::Problem;
+use crate::effects::{Access, Effects, Part, arrange, by_database};
 use crate::schema::RelationId;
 
 impl Models {
-    fn of_declared(&self, table: RelationId, operation: &Operation) -> Result<Model, Problem> {
-        let model = Model::of_declared(&self.schema, table, operation)?;
-        self.accept.check(&model, &self.ignore)?;
-        Ok(model)
+    fn of_declared(&self, table: RelationId, operation: &Operation) -> Result<Effects, Problem> {
+        let effects = Effects::of_declared(&self.schema, table, operation)?;
+        self.accept.check(&effects, &self.ignore)?;
+        Ok(effects)
     }
 }
 
@@ -40,10 +40,13 @@ pub(super) fn complete(
         for operation in operations {
             // A statement that fails has no consequences.
             let table = find_table(&models.schema, &operation.table).filter(|_| !operation.caught);
-            let model = table.map(|table| models.of_declared(table, operation)).transpose();
-            let mut model =
-                model.map_err(|problem| failure = Some(problem)).ok().flatten().unwrap_or_default();
-            let part = model.parts.pop().unwrap_or_default();
+            let effects = table.map(|table| models.of_declared(table, operation)).transpose();
+            let mut effects = effects
+                .map_err(|problem| failure = Some(problem))
+                .ok()
+                .flatten()
+                .unwrap_or_default();
+            let part = effects.parts.pop().unwrap_or_default();
             let mut accesses = part.main.into_iter().map(|access| access.operation);
             let mut own = operation.clone();
             if let Some(now) = accesses.next() {
@@ -63,9 +66,15 @@ pub(super) fn complete(
             main.extend(new(accesses.collect()));
             all.during.extend(new(part.during));
             all.after.extend(new(part.after));
-            deferred.extend(indirect(&new(model.deferred).collect::<Vec<_>>(), origin));
+            deferred.extend(indirect(&new(effects.deferred).collect::<Vec<_>>(), origin));
         }
-        arrange(indirect(&main, origin), &all, origin)
+        let mut main = by_database(&main);
+        main.iter_mut().for_each(|access| access.names_row = access.operation.row != Row::Any);
+        replace_leaves(&arrange(main, &all), &mut |accesses: &Vec<Access>| {
+            let operations: Vec<_> =
+                accesses.iter().map(|access| access.operation.clone()).collect();
+            vec![Flow::Do(indirect(&operations, origin))]
+        })
     });
     failure.map_or_else(|| Ok(models.ignore.apply(&with_deferred(body, deferred))), Err)
 }

@@ -8,7 +8,7 @@ use repmila_core::{Kind, Operation, Row, Template};
 use super::complete::complete;
 use super::ignore::{find_column, find_table};
 use super::{Derived, Models};
-use crate::diagnostic::{Diagnostic, Location, Problem};
+use crate::base::{Diagnostic, Location, Problem};
 
 use crate::schema::Schema;
 use crate::sql::Name;
@@ -23,7 +23,7 @@ impl Derived {
         let mut declared = Template::parse(&self.template.name, text).map_err(|error| {
             let line = at.line + text[..error.offset].matches('\n').count();
             let help = "write operations such as `R[X: table{read}]` or `U[X: table{read}{written}]`, or leave `template` out";
-            Problem::new(format!("bad template notation: {error}"), help).at(Location { line, column: if line == at.line { at.column } else { 0 }, ..at.clone() })
+            Problem::uncoded(format!("bad template notation: {error}"), help).at(Location { line, column: if line == at.line { at.column } else { 0 }, ..at.clone() })
         })?;
         for operation in declared.operations_mut() {
             resolve(&models.schema, operation).map_err(|problem| problem.at(at.clone()))?;
@@ -44,7 +44,7 @@ impl Derived {
                 "the declared template disagrees with the SQL, which gives:{}",
                 if derived.is_empty() { " nothing" } else { &derived }
             );
-            return Err(Problem::new(message, "declare that instead, or leave `template` out"));
+            return Err(Problem::uncoded(message, "declare that instead, or leave `template` out"));
         }
         for operation in self.template.operations_mut() {
             if let Row::Variable(variable) = &mut operation.row {
@@ -57,9 +57,11 @@ impl Derived {
     fn trust(&mut self, declared: &mut Template, models: &Models) -> Result<(), Problem> {
         let site = self.unread.first().map_or(0, |(send, _)| *send);
         let origin = Origin {
-            site,
-            text: self.statement_of[site].unwrap_or_default(),
-            direct: false,
+            send: repmila_core::__private::SendId(site),
+            statement: repmila_core::__private::StatementId(
+                self.statement_of[site].unwrap_or_default(),
+            ),
+            actor: repmila_core::__private::Actor::Database,
             promotable: false,
         };
         for operation in declared.operations_mut() {
@@ -77,7 +79,7 @@ impl Derived {
         if let Some(missing) =
             self.template.operations().filter(|own| !is_implied(own)).find(|own| !covered(own))
         {
-            return Err(Problem::new(
+            return Err(Problem::uncoded(
                 format!(
                     "the declared template lacks `{missing}`, which the function's constant SQL does"
                 ),
@@ -95,7 +97,7 @@ fn resolve(schema: &Schema, operation: &mut Operation) -> Result<(), Problem> {
         schema.unknown_table(&Name { schema: None, name: operation.table.clone() })
     })?;
     if schema[table].view.is_some() {
-        return Err(Problem::new(
+        return Err(Problem::uncoded(
             format!("`{}` is a view", operation.table),
             "name the tables beneath it",
         ));

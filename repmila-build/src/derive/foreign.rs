@@ -8,9 +8,9 @@ use repmila_core::{Columns, Row, Template};
 use super::complete::complete;
 use super::ignore::find_table;
 use super::{Derived, Models};
-use crate::diagnostic::Problem;
-use crate::lock::{Format, Lock};
-use crate::model::Model;
+use crate::base::Problem;
+use crate::effects::Effects;
+use crate::lockfile::{Format, Lock};
 use crate::schema::{RelationId, Schema};
 use crate::sql::{Attachment, Name, quote};
 
@@ -20,8 +20,8 @@ pub type Basis = BTreeMap<String, String>;
 
 /// FNV-1a, since a stored digest must be the same under every compiler.
 fn digest(schema: &Schema, sql: &str) -> String {
-    let operations = Model::new(schema, sql)
-        .map(|model| model.operations().map(ToString::to_string).collect::<String>());
+    let operations = Effects::new(schema, sql)
+        .map(|effects| effects.operations().map(ToString::to_string).collect::<String>());
     let hash = |hash: u32, byte: u8| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
     format!("{:08x}", operations.unwrap_or_default().bytes().fold(0x811c_9dc5, hash))
 }
@@ -45,13 +45,13 @@ impl Models {
     pub fn basis<'d>(&self, all: impl Iterator<Item = &'d Derived> + Clone) -> Basis {
         let (schema, mut basis) = (&self.schema, Basis::new());
         let models =
-            all.clone().flat_map(|derived| &derived.statements).map(|statement| &statement.model);
+            all.clone().flat_map(|derived| &derived.statements).map(|statement| &statement.effects);
         let keyed = all
             .flat_map(|derived| derived.template.operations())
             .filter(|operation| operation.row != Row::Any);
         let views = models
             .clone()
-            .flat_map(|model| &model.relations)
+            .flat_map(|effects| &effects.relations)
             .copied()
             .filter(|id| schema[*id].view.is_some());
         let tables: BTreeSet<_> = keyed.map(|operation| &operation.table).collect();
@@ -66,7 +66,7 @@ impl Models {
             .flat_map(|name| schema.routines_named(name))
             .collect();
         for routine in
-            models.flat_map(|model| &model.routines).filter(|routine| !fired.contains(routine))
+            models.flat_map(|effects| &effects.routines).filter(|routine| !fired.contains(routine))
         {
             let name = &schema.routines[*routine].definition.name;
             basis.entry(format!("{name}()")).or_insert_with(|| of_routine(schema, name));
@@ -94,7 +94,7 @@ impl Models {
                 None => {
                     let help =
                         "run `repmila lock` for that code against this schema, and use the result";
-                    return Err(Problem::new(
+                    return Err(Problem::uncoded(
                         format!(
                             "`{name}` reads or writes other things than when that lock file was made"
                         ),
@@ -125,7 +125,12 @@ impl Models {
             template.body = complete(
                 &template,
                 self,
-                Origin { site: 0, text: 0, direct: false, promotable: false },
+                Origin {
+                    send: repmila_core::__private::SendId(0),
+                    statement: repmila_core::__private::StatementId(0),
+                    actor: repmila_core::__private::Actor::Database,
+                    promotable: false,
+                },
             )?;
             self.keys.mark(&mut template);
             Ok(template)

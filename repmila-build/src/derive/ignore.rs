@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use repmila_core::__private::{Body, Flow, replace_leaves, simplify};
 use repmila_core::Operation;
 
-use crate::diagnostic::{Diagnostic, Problem, nearest};
+use crate::base::{Diagnostic, Problem, nearest};
+use crate::project::settings::Located;
 use crate::schema::{Epoch, RelationId, Schema};
-use crate::settings::Located;
 use crate::sql::Name;
 
 #[derive(Default)]
@@ -65,9 +65,8 @@ impl Ignore {
                     let table = entry.split('.').next().unwrap_or_default();
                     let help = nearest(table, &names)
                         .unwrap_or_else(|| "write `table` or `table.column`".to_owned());
-                    return Err(
-                        Problem::new(format!("unknown table in `{entry}`"), help).at(at.clone())
-                    );
+                    return Err(Problem::uncoded(format!("unknown table in `{entry}`"), help)
+                        .at(at.clone()));
                 }
             }
         }

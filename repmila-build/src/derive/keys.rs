@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use repmila_core::__private::ForeignKeyId;
 use repmila_core::{Columns, Kind, Operation, Template};
 
-use crate::model::frees_keys;
+use crate::effects::frees_keys;
 use crate::schema::Schema;
 
 /// The keys of each table, by the table's name in templates.

@@ -7,7 +7,6 @@ mod foreign;
 mod ignore;
 mod keys;
 mod names;
-mod outcomes;
 mod template;
 
 use std::collections::HashMap;
@@ -21,8 +20,8 @@ use keys::Keys;
 use repmila_core::__private::{Flow, MAX_OPERATIONS, leaves, unrolled_size};
 use repmila_core::Template;
 
-use crate::diagnostic::{Diagnostic, Problem};
-use crate::model::Model;
+use crate::base::{Diagnostic, Problem};
+use crate::effects::Effects;
 use crate::rust::{Handle, Options, Send, Sent, Trace, settle};
 use crate::schema::Schema;
 
@@ -32,7 +31,7 @@ pub struct Models {
     pub ignore: Ignore,
     pub accept: Accept,
     keys: Keys,
-    known: HashMap<Rc<str>, Result<Rc<Model>, Problem>>,
+    known: HashMap<Rc<str>, Result<Rc<Effects>, Problem>>,
 }
 
 impl Models {
@@ -41,10 +40,10 @@ impl Models {
         Self { schema, ignore, accept: Accept::default(), keys, known: HashMap::new() }
     }
 
-    pub fn of(&mut self, sql: &Rc<str>) -> Result<Rc<Model>, Problem> {
+    pub fn of(&mut self, sql: &Rc<str>) -> Result<Rc<Effects>, Problem> {
         self.known
             .entry(sql.clone())
-            .or_insert_with(|| Model::new(&self.schema, sql).map(Rc::new))
+            .or_insert_with(|| Effects::new(&self.schema, sql).map(Rc::new))
             .clone()
     }
 }
@@ -54,7 +53,7 @@ impl Models {
 pub struct Statement {
     /// `None` for text that is built at run time.
     pub sql: Option<Rc<str>>,
-    pub model: Rc<Model>,
+    pub effects: Rc<Effects>,
 }
 
 /// A transaction, from its source to its template.
@@ -106,12 +105,12 @@ impl Derived {
         let mut statement = |(position, send): (usize, &Send)| {
             let sql = &Some(send).filter(|send| is_own(send))?.site.sql;
             let dynamic = || {
-                Problem::new(
+                Problem::uncoded(
                     "this SQL is built at run time",
                     "write it as a constant, or declare the function's `template`, which is then trusted",
                 )
             };
-            let model =
+            let effects =
                 sql.as_ref().ok_or_else(dynamic).and_then(|sql| models.of(sql)).unwrap_or_else(
                     |problem| {
                         unread.push((position, problem));
@@ -119,7 +118,7 @@ impl Derived {
                     },
                 );
             statements.iter().position(|known| known.sql == *sql).or_else(|| {
-                statements.push(Statement { sql: sql.clone(), model });
+                statements.push(Statement { sql: sql.clone(), effects });
                 Some(statements.len() - 1)
             })
         };
@@ -149,7 +148,7 @@ impl Derived {
         let Send { site, entry, .. } = &self.sends[send];
         match site.location == *entry {
             true => problem.at(entry.clone()),
-            false => Problem::new(
+            false => Problem::uncoded(
                 format!("{}, in the statement at {}", problem.message, site.location.shown(base)),
                 problem.help,
             )
@@ -171,20 +170,20 @@ impl Derived {
         }
         for send in 0..self.sends.len() {
             if let Some((_, statement)) = self.statement(send) {
-                let checked = models.accept.check(&statement.model, &models.ignore);
+                let checked = models.accept.check(&statement.effects, &models.ignore);
                 checked.map_err(|problem| self.at_send(send, problem, base))?;
             }
             let skipped = self
                 .statement(send)
                 .into_iter()
-                .flat_map(|(_, statement)| &statement.model.skips_locked);
+                .flat_map(|(_, statement)| &statement.effects.skips_locked);
             if let Some(table) = skipped.into_iter().find(|table| !models.ignore.has_table(table)) {
                 let message =
                     "SKIP LOCKED leaves out rows that exist, which no level makes serializable";
                 let help = format!(
                     "take the table out of the guarantee with `ignore = [\"{table}\"]` in repmila.toml"
                 );
-                return Err(self.at_send(send, Problem::new(message, help), base));
+                return Err(self.at_send(send, Problem::uncoded(message, help), base));
             }
         }
         self.trusted = !self.unread.is_empty();

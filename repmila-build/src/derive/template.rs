@@ -2,24 +2,24 @@
 
 use std::collections::HashMap;
 
-use repmila_core::__private::{Body, Flow, Label, Origin, relabel, replace_leaves, simplify};
-use repmila_core::{Columns, Kind, Operation, Row};
+use repmila_core::__private::{
+    Actor, Body, Flow, Label, Origin, SendId, StatementId, relabel, replace_leaves, simplify,
+};
+use repmila_core::{Columns, Operation, Row};
 
-use super::outcomes::in_order;
 use super::{Derived, Ignore};
-use crate::model::{Access, Part, Term};
-use crate::rust::{Key, Sent};
+use crate::effects::{Access, SqlValue};
+use crate::rust::{Argument, Sent};
 
 /// A value in a row's key. Equal identities are taken to be equal values.
 #[derive(PartialEq, Eq, Hash)]
 enum Identity {
     /// A Rust value that is bound to a parameter, with the casts that the SQL applies to it.
-    Bound(Key, String),
+    Bound(Argument, String),
     Constant(String),
     /// A value that is known only within one statement of one send.
     Local {
         send: usize,
-        part: usize,
         name: String,
     },
 }
@@ -61,28 +61,26 @@ impl Derived {
         let mut deferred = Vec::new();
         let body = replace_leaves(&self.flow, &mut |sent: &Sent| {
             let Some((text, statement)) = self.statement(sent.send) else { return Vec::new() };
-            let promotable = statement.model.promotable.is_some();
-            let origin = Origin { site: sent.send, text, direct: true, promotable };
-            deferred.extend(indirect(&statement.model.deferred, origin));
-            let mut parts = Vec::new();
-            for (position, part) in statement.model.parts.iter().enumerate() {
-                let mut main = Vec::new();
-                for access in &part.main {
+            let promotable = statement.effects.promotable.is_some();
+            let origin = Origin {
+                send: SendId(sent.send),
+                statement: StatementId(text),
+                actor: Actor::Statement,
+                promotable,
+            };
+            deferred.extend(indirect(&statement.effects.deferred, origin));
+            replace_leaves(&statement.effects.flow(sent.answer()), &mut |accesses: &Vec<Access>| {
+                let operation = |access: &Access| {
                     let mut operation = access.operation.clone();
-                    operation.origin = Some(origin);
-                    if let Some(row) = self.row_name(sent.send, position, access) {
+                    let promotable = promotable && access.actor == Actor::Statement;
+                    operation.origin = Some(Origin { actor: access.actor, promotable, ..origin });
+                    if let Some(row) = self.row_name(sent.send, access) {
                         operation.row = Row::Variable(rows.of(row).to_string());
-                        if sent.found && access.witnessed && operation.kind != Kind::InsertIfAbsent
-                        {
-                            operation.may_miss = false;
-                            operation.condition = None;
-                        }
                     }
-                    main.push(operation);
-                }
-                parts.push(arrange(main, part, origin));
-            }
-            in_order(&statement.model, &parts, origin)
+                    operation
+                };
+                vec![Flow::Do(accesses.iter().map(operation).collect())]
+            })
         });
         ignore.apply(&with_deferred(body, deferred))
     }
@@ -94,16 +92,16 @@ impl Derived {
         let mut of_sends = vec![Vec::new(); self.sends.len()];
         for (send, found) in of_sends.iter_mut().enumerate() {
             let Some((_, statement)) = self.statement(send) else { continue };
-            for (position, part) in statement.model.parts.iter().enumerate() {
+            for part in &statement.effects.parts {
                 for access in &part.main {
-                    let Some(name) = self.row_name(send, position, access) else { continue };
+                    let Some(name) = self.row_name(send, access) else { continue };
                     if ignore.has_table(&name.table) {
                         continue;
                     }
                     let row = rows.of(name);
-                    for (column, term) in access.key.iter().flatten().enumerate() {
-                        if let Term::Parameter(parameter, _) = *term {
-                            found.push(KeyColumn { parameter, row, column });
+                    for (column, term) in access.terms.key.values().enumerate() {
+                        if let SqlValue::Parameter(parameter) = term {
+                            found.push(KeyColumn { parameter: parameter.number, row, column });
                         }
                     }
                 }
@@ -113,23 +111,22 @@ impl Derived {
     }
 
     /// The row of an access in one part of a send's statement, if it goes by a whole key.
-    fn row_name(&self, send: usize, part: usize, access: &Access) -> Option<RowName> {
-        let local = |name: String| Identity::Local { send, part, name };
-        let identity = |term: &Term| match term {
-            Term::Parameter(number, casts) => {
-                match self.sends[send].arguments.get(number.wrapping_sub(1)) {
-                    Some(Some(key)) => Identity::Bound(key.clone(), casts.clone()),
-                    _ => local(format!("${number}{casts}")),
-                }
+    fn row_name(&self, send: usize, access: &Access) -> Option<RowName> {
+        let local = |name: String| Identity::Local { send, name };
+        let identity = |term: &SqlValue| match term {
+            SqlValue::Parameter(parameter) => match self.sends[send].argument(parameter.number) {
+                Argument::Unknown => local(format!("{parameter:?}")),
+                argument => Identity::Bound(argument, parameter.spelling.clone()),
+            },
+            SqlValue::Literal(text) | SqlValue::Constant(text) if !is_relative(text) => {
+                Identity::Constant(text.clone())
             }
-            Term::Constant(text) if is_relative(text) => local(text.clone()),
-            Term::Constant(text) => Identity::Constant(text.clone()),
-            Term::Local(number) => local(number.to_string()),
+            other => local(format!("{other:?}")),
         };
-        Some(RowName {
+        access.names_row.then(|| RowName {
             table: access.operation.table.clone(),
             by: access.operation.by.clone(),
-            values: access.key.as_ref()?.iter().map(identity).collect(),
+            values: access.terms.key.values().map(identity).collect(),
         })
     }
 }
@@ -144,46 +141,10 @@ fn is_relative(constant: &str) -> bool {
 /// Marks operations as done by the database, on behalf of the statement at `origin`.
 pub(super) fn indirect(operations: &[Operation], origin: Origin) -> Vec<Operation> {
     let mark = |mut operation: Operation| {
-        operation.origin = Some(Origin { direct: false, promotable: false, ..origin });
+        operation.origin = Some(Origin { actor: Actor::Database, promotable: false, ..origin });
         operation
     };
     operations.iter().cloned().map(mark).collect()
-}
-
-/// Orders a statement and those that the database runs for it. If any can run before it has done its
-/// own writes, its snapshot comes before them and its writes after.
-pub(super) fn arrange(main: Vec<Operation>, part: &Part, origin: Origin) -> Body {
-    let any_number = |operations: Vec<Operation>| Flow::Repeat(vec![Flow::Do(operations)]);
-    let mut flow = Vec::new();
-    if !part.during.is_empty() {
-        let early: Vec<_> = main.iter().filter_map(as_snapshot_read).collect();
-        let snapshot = indirect(&early, origin);
-        flow.extend([Flow::Do(snapshot), any_number(indirect(&part.during, origin))]);
-    }
-    flow.extend([
-        Flow::Do(main),
-        any_number(indirect(&[part.during.clone(), part.after.clone()].concat(), origin)),
-    ]);
-    flow
-}
-
-/// The read with which an operation chooses its rows from the statement's snapshot, if it does.
-fn as_snapshot_read(operation: &Operation) -> Option<Operation> {
-    let is_read = operation.kind == Kind::Read;
-    let may_pass_over =
-        !operation.kind.creates() && (operation.may_miss || operation.condition.is_some());
-    if operation.cascade || !(is_read || may_pass_over) {
-        return None;
-    }
-    let mut read = operation.clone();
-    read.kind = Kind::Read;
-    read.writes.clear();
-    if !is_read {
-        read.reads = operation.by.clone();
-    }
-    read.reads.extend(operation.condition.iter().flatten().cloned());
-    read.condition = operation.variable().map(|_| Columns::new());
-    Some(read)
 }
 
 /// Adds what runs at the commit, on every path to it.

@@ -30,7 +30,7 @@ fn reached_relations(sources: &Sources) -> BTreeSet<RelationId> {
     let mut in_templates = BTreeSet::new();
     for derived in sources.members.iter().map(|member| &member.derived) {
         for statement in &derived.statements {
-            relations.extend(statement.model.relations.iter().copied());
+            relations.extend(statement.effects.relations.iter().copied());
         }
         in_templates.extend(derived.template.operations().map(|operation| &operation.table));
     }
@@ -45,7 +45,7 @@ fn reached_relations(sources: &Sources) -> BTreeSet<RelationId> {
 fn reached_routines(sources: &Sources) -> BTreeMap<&Name, Vec<&Routine>> {
     let routines = &sources.models.schema.routines;
     let statements = sources.members.iter().flat_map(|member| &member.derived.statements);
-    let called = statements.flat_map(|statement| &statement.model.routines);
+    let called = statements.flat_map(|statement| &statement.effects.routines);
     let called: BTreeSet<_> = called.map(|position| &routines[*position].definition.name).collect();
     let mut overloads: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for routine in routines.iter().filter(|routine| !routine.definition.aggregate) {

@@ -1,7 +1,7 @@
 //! Spells a function's blueprint as a Rust expression of the run time's `Plan`.
 
 use super::{level, list, literals};
-use crate::plan::running::{
+use crate::running::{
     Blueprint, KeyParameter, Lookup, PlannedStatement, Sights, TableUse, Transition, Variant,
     Waypoint,
 };

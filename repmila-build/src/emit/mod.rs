@@ -18,11 +18,11 @@ use std::{fs, io};
 use repmila_core::Level;
 pub use watch::watch;
 
-use crate::diagnostic::Diagnostic;
-use crate::plan::running::Blueprints;
+use crate::base::Diagnostic;
 use crate::plan::{Decision, Fault, Plan, Sources};
+use crate::project::settings::spell_promotion;
+use crate::running::Blueprints;
 use crate::rust::FunctionId;
-use crate::settings::spell_promotion;
 
 /// Writes the files, and returns the faults that rustc will not report.
 pub fn write(plan: &Plan, folder: &Path) -> io::Result<Vec<Diagnostic>> {

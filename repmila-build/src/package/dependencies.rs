@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use super::workspace::root_manifest;
-use crate::diagnostic::Diagnostic;
-use crate::document::{Document, Entry, Value};
-use crate::files::{Files, normal};
+use crate::base::document::{Document, Entry, Value};
+use crate::base::files::Files;
+use crate::base::{Diagnostic, normal};
 
 #[derive(Clone, Debug)]
 pub(super) struct Dependency {

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::files::normal;
+use crate::base::normal;
 
 pub fn is_pattern(text: &str) -> bool {
     text.contains(['*', '?', '['])

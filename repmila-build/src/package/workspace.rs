@@ -7,9 +7,9 @@ use std::process::Command;
 
 use super::patterns::{expand, is_pattern};
 use super::{Package, manifest};
-use crate::diagnostic::Diagnostic;
-use crate::document::{Document, Entry};
-use crate::files::{Files, normal};
+use crate::base::document::{Document, Entry};
+use crate::base::files::Files;
+use crate::base::{Diagnostic, normal};
 
 /// The root of the workspace that `folder` belongs to, and the folders of its members, with the root
 /// among them. A crate that is in no workspace is its own root.

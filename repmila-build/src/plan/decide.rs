@@ -4,9 +4,9 @@ use repmila_core::{Counterexample, Form, Level, Read, Workload};
 
 use super::probes::{with_all_key_probes, with_recorded_probes, without_spare_key_probes};
 use super::{Member, Sources};
-use crate::diagnostic::{Diagnostic, Problem, nearest};
-use crate::lock::{Lock, Locked};
-use crate::settings::Promote;
+use crate::base::{Diagnostic, Problem, nearest};
+use crate::lockfile::{Lock, Locked};
+use crate::project::settings::Promote;
 
 pub type Promotions = Vec<(Read, Form)>;
 
@@ -117,7 +117,7 @@ impl Sources {
                 let help = nearest(name, &names).unwrap_or_else(|| {
                     "`repmila plan` lists the reads that can be promoted".to_owned()
                 });
-                return Err(Problem::new(
+                return Err(Problem::uncoded(
                     format!("`{name}` is not a read that can be promoted"),
                     help,
                 )

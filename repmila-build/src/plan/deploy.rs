@@ -3,8 +3,8 @@
 use repmila_core::{Level, Template, Workload};
 
 use super::{Decision, Sources};
-use crate::diagnostic::{Problem, printable};
-use crate::lock::Lock;
+use crate::base::{Problem, printable};
+use crate::lockfile::Lock;
 use crate::report::Story;
 
 /// A race between the old version and the new, and a way round it.
@@ -29,7 +29,7 @@ pub fn deploy(sources: &Sources, new: &Decision, old: &Lock) -> Result<Option<De
             "the old version ignores `{}`, so what it does to that is unknown",
             printable(entry)
         );
-        return Err(Problem::new(
+        return Err(Problem::uncoded(
             message,
             "keep it under `ignore` for this deploy, and drop it in the next",
         ));

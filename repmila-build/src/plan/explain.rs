@@ -3,7 +3,7 @@
 use repmila_core::{Counterexample, Form, Level, Read, Workload};
 
 use super::{Decision, Member, Sources};
-use crate::diagnostic::{Problem, nearest};
+use crate::base::{Problem, nearest};
 use crate::report::{Story, Written};
 
 pub struct Explanation {
@@ -52,15 +52,15 @@ impl Sources {
             let mut written =
                 Written::new(derived, event, &self.models.schema, &self.project.folder)?;
             let (text, model) = derived
-                .statement(event.operation.origin?.site)
-                .map(|(text, statement)| (text, &statement.model))?;
+                .statement(event.operation.origin?.send.0)
+                .map(|(text, statement)| (text, &statement.effects))?;
             let is_it = |read: &Read| {
                 derived
                     .template
                     .operations()
                     .nth(read.operations[0])
                     .and_then(|operation| operation.origin)
-                    .is_some_and(|origin| origin.text == text)
+                    .is_some_and(|origin| origin.statement.0 == text)
             };
             if let Some((read, form)) =
                 promoted.iter().find(|(read, _)| read.template == template && is_it(read))
@@ -90,7 +90,7 @@ impl Sources {
         });
         let position =
             exact.or(ending.first().copied().filter(|_| ending.len() == 1)).ok_or_else(|| {
-                Problem::new(
+                Problem::uncoded(
                     format!("no one transaction function is named `{name}`"),
                     nearest(name, &names).unwrap_or_else(|| "`repmila plan` lists them".to_owned()),
                 )

@@ -5,9 +5,8 @@ use repmila_core::{Counterexample, Form, Level, Read, Template, Workload};
 use super::decide::{Constraints, Refutation};
 use super::explain::locks_that_mend;
 use super::{Decision, Fault, Member, Sources, pin};
-use crate::diagnostic::{Diagnostic, Location, Problem};
-use crate::files::relative;
-use crate::lock::Lock;
+use crate::base::{Diagnostic, Location, Problem, relative};
+use crate::lockfile::Lock;
 
 impl Sources {
     pub(super) fn plan(&self, members: &[Member], lock: Option<&Lock>) -> Result<Decision, Fault> {
@@ -105,12 +104,12 @@ impl Sources {
             remedies.is_empty().then(|| "change one of the functions in this race".to_owned()),
         );
         let at = culprit.map_or_else(
-            || Location::start_of(&self.project.home.join(crate::settings::FILE)),
+            || Location::start_of(&self.project.home.join(crate::project::settings::FILE)),
             |culprit| members[culprit].location.clone(),
         );
         (
             culprit.map(|culprit| members[culprit].id),
-            Diagnostic { refutes: true, ..Problem::new(message, remedies.join("\n")).at(at) },
+            Diagnostic { refutes: true, ..Problem::uncoded(message, remedies.join("\n")).at(at) },
         )
     }
 
@@ -175,7 +174,7 @@ impl Sources {
         if let Some((lock, fresh)) =
             lock.zip(self.builds(members, None)).filter(|_| members.len() == self.members.len())
         {
-            let change = |(position, locked): (usize, &crate::lock::Locked)| {
+            let change = |(position, locked): (usize, &crate::lockfile::Locked)| {
                 let old = lock.get(&locked.template.name)?;
                 let new: Vec<_> = locked
                     .promoted
@@ -213,7 +212,10 @@ impl Sources {
                 .filter(|(position, _)| read.operations.contains(position));
             operations.filter_map(|(_, operation)| {
                 Some(
-                    derived.sends[operation.origin?.site].site.location.shown(&self.project.folder),
+                    derived.sends[operation.origin?.send.0]
+                        .site
+                        .location
+                        .shown(&self.project.folder),
                 )
             })
         });

@@ -7,11 +7,11 @@
 use repmila_core::{Kind, Level, Template, Workload};
 
 use super::{Decision, Member, Sources};
-use crate::diagnostic::{Diagnostic, Problem};
-use crate::model::{Caveat, CaveatKind};
+use crate::base::{Diagnostic, Problem};
+use crate::effects::{Caveat, CaveatKind};
 
 impl Sources {
-    pub(super) fn check_handlers(
+    pub fn check_handlers(
         &self,
         member: &Member,
         level: Level,
@@ -20,7 +20,7 @@ impl Sources {
         let derived = &member.derived;
         for send in 0..derived.sends.len() {
             let Some((_, statement)) = derived.statement(send) else { continue };
-            for Caveat { kind, function } in &statement.model.caveats {
+            for Caveat { kind, function } in &statement.effects.caveats {
                 let CaveatKind::CatchesConflicts { used, locked } = kind else { continue };
                 let can_fail = match level {
                     Level::ReadCommitted => continue,
@@ -34,7 +34,7 @@ impl Sources {
                     let name = self.project.local(&derived.template.name);
                     let within =
                         function.as_ref().map(|own| format!(" in `{own}`")).unwrap_or_default();
-                    let problem = Problem::new(
+                    let problem = Problem::uncoded(
                         format!(
                             "`{name}` runs at {level}, where a handler{within} can catch a serialization failure on `{table}`, so the call would commit instead of being retried"
                         ),

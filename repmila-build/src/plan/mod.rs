@@ -5,10 +5,8 @@ mod deploy;
 mod explain;
 mod failure;
 mod handlers;
-mod outside;
 mod probes;
 mod rewrites;
-pub mod running;
 mod sources;
 mod tuning;
 mod warnings;
@@ -16,20 +14,19 @@ mod warnings;
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use crate::outside::Outside;
 pub use decide::Decision;
 pub use deploy::{Deploy, Intermediate, deploy};
 pub use explain::{Explanation, locks_that_mend};
-use outside::Outside;
 use repmila_core::Level;
 pub use rewrites::Rewrite;
-pub use running::Running;
 pub use sources::{Member, Sources};
 
-use crate::diagnostic::{Diagnostic, Location, Problem};
-use crate::files::Files;
-use crate::lock::{Lock, Locked};
+use crate::base::files::Files;
+use crate::base::{Diagnostic, Location, Problem};
+use crate::lockfile::{Lock, Locked};
+use crate::project::settings::Unmanaged;
 use crate::rust::FunctionId;
-use crate::settings::Unmanaged;
 
 /// An error, and the annotated function that it belongs to.
 pub type Fault = (Option<FunctionId>, Diagnostic);
@@ -156,7 +153,7 @@ impl Sources {
             few => format!(" for {}", few.join(", ")),
         };
         let ignored = if stale.ignore == lock.ignore { "" } else { ", and `ignore` has changed" };
-        let problem = Problem::new(
+        let problem = Problem::uncoded(
             format!("the lock file is out of date{which}{ignored}"),
             "run `repmila lock`, and review the difference",
         );

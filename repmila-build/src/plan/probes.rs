@@ -10,24 +10,24 @@ use repmila_core::{Counterexample, Level, Operation, Template, Workload};
 
 use super::{Member, Sources};
 use crate::derive::Statement;
-use crate::lock::Locked;
-use crate::model::Purpose;
+use crate::effects::Purpose;
+use crate::lockfile::Locked;
 
 /// Whether every statement of the member has the probes for `purpose`.
 pub(super) fn can_probe(member: &Member, purpose: &Purpose) -> bool {
-    let has_probes = |statement: &Statement| statement.model.probes.get(purpose).is_some();
+    let has_probes = |statement: &Statement| statement.effects.probes.get(purpose).is_some();
     !member.derived.trusted && member.derived.statements.iter().all(has_probes)
 }
 
 /// The member's statement behind an operation.
 pub(super) fn statement_of<'m>(member: &'m Member, operation: &Operation) -> Option<&'m Statement> {
-    member.derived.statements.get(operation.origin?.text)
+    member.derived.statements.get(operation.origin?.statement.0)
 }
 
 /// Whether the analysis only guesses what the operation's statement does.
 fn is_guessed(member: &Member, operation: &Operation) -> bool {
     member.derived.trusted
-        || statement_of(member, operation).is_some_and(|found| !found.model.unbounded.is_empty())
+        || statement_of(member, operation).is_some_and(|found| !found.effects.unbounded.is_empty())
 }
 
 /// Sets a mark on the operations that `applies` picks. Returns whether any lacked it.
@@ -44,11 +44,11 @@ fn mark(
 }
 
 fn is_in_statement(operation: &Operation, text: usize) -> bool {
-    operation.origin.is_some_and(|origin| origin.text == text)
+    operation.origin.is_some_and(|origin| origin.statement.0 == text)
 }
 
 fn probe_latest_rows(template: &mut Template, member: &Member, text: usize) -> bool {
-    let probes = member.derived.statements[text].model.probes.get(&Purpose::LatestRows);
+    let probes = member.derived.statements[text].effects.probes.get(&Purpose::LatestRows);
     let applies =
         |operation: &Operation| operation.can_be_probed() && is_in_statement(operation, text);
     !member.derived.trusted
@@ -77,7 +77,7 @@ pub(super) fn with_recorded_probes(member: &Member, locked: &Locked) -> Template
         if then.probed
             && let Some(origin) = now.origin
         {
-            probe_latest_rows(&mut template, member, origin.text);
+            probe_latest_rows(&mut template, member, origin.statement.0);
         }
         if then.keys.new_key_probed {
             probe_new_keys(&mut template, member, &now.table);
@@ -152,10 +152,10 @@ impl<'a> End<'a> {
 
     /// Lets the blind spots of this end's statement on this table pass.
     fn accept(&self, templates: &mut [Template]) -> bool {
-        let text = self.operation.origin.map(|origin| origin.text);
+        let text = self.operation.origin.map(|origin| origin.statement.0);
         let applies = |operation: &Operation| {
             operation.table == self.operation.table
-                && operation.origin.map(|origin| origin.text) == text
+                && operation.origin.map(|origin| origin.statement.0) == text
                 && (operation.can_be_probed() || operation.keys.takes_key)
         };
         mark(&mut templates[self.template], applies, |operation| &mut operation.accepted)
@@ -166,7 +166,7 @@ impl Sources {
     /// Whether `accept` lists the member, or a database function that this statement of it runs.
     pub(super) fn is_accepted(&self, member: &Member, statement: Option<&Statement>) -> bool {
         let (accept, name) = (&self.models.accept, &member.derived.template.name);
-        let mut routines = statement.into_iter().flat_map(|statement| &statement.model.routines);
+        let mut routines = statement.into_iter().flat_map(|statement| &statement.effects.routines);
         accept.has(name)
             || accept.has(&self.program[member.id].path)
             || routines
@@ -193,7 +193,7 @@ impl Sources {
                 self.close_freed_key(&mut templates, &blind, &End::at(step, found, members)?)
             }
             None => {
-                let (member, text) = (blind.member?, blind.operation.origin?.text);
+                let (member, text) = (blind.member?, blind.operation.origin?.statement.0);
                 let probed = kept[blind.template].is_none()
                     && probe_latest_rows(&mut templates[blind.template], member, text);
                 probed || self.accepts(&blind) && blind.accept(&mut templates)

@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use repmila_core::{Form, Read};
 
 use super::{Decision, Member, Sources};
+use crate::base::{Diagnostic, Problem};
 use crate::derive::{Statement, find_table};
-use crate::diagnostic::{Diagnostic, Problem};
-use crate::model::{Probe, Purpose};
-use crate::settings::spell_promotion;
+use crate::effects::{Probe, Purpose};
+use crate::project::settings::spell_promotion;
 
 /// What is sent for one statement: first the probes, then `sql`.
 #[derive(Clone, Debug, Default)]
@@ -73,19 +73,19 @@ impl Sources {
         let operations: Vec<_> = derived.template.operations().collect();
         let mut promoted = Vec::new();
         for origin in read.operations.iter().filter_map(|at| operations[*at].origin) {
-            let sql = match &derived.statements[origin.text].model.promotable {
+            let sql = match &derived.statements[origin.statement.0].effects.promotable {
                 Some(promotable) => promotable.rewrite(&self.models.schema, form, &read.columns),
                 None => Err("it is not a plain keyed read".to_owned()),
             };
             let sql = sql.map_err(|reason| {
                 let lock = spell_promotion(&read.name, Form::Lock);
-                let problem = Problem::new(
+                let problem = Problem::uncoded(
                     format!("`{}` cannot be promoted to a write: {reason}", read.name),
                     format!("list it as \"{lock}\" under `promote`, or not at all"),
                 );
-                derived.at_send(origin.site, problem, &self.project.folder)
+                derived.at_send(origin.send.0, problem, &self.project.folder)
             })?;
-            promoted.push((origin.text, sql));
+            promoted.push((origin.statement.0, sql));
         }
         Ok(promoted)
     }
@@ -105,7 +105,7 @@ impl Sources {
 
     fn probes_for(&self, statement: &Statement, purpose: &Purpose) -> Vec<Probe> {
         let schema = &self.models.schema;
-        match (statement.model.probes.get(purpose), purpose) {
+        match (statement.effects.probes.get(purpose), purpose) {
             (Some(probes), _) => probes.to_vec(),
             (None, Purpose::OldKeys(table)) => {
                 let place = find_table(schema, table).zip(statement.sql.as_deref());
@@ -129,7 +129,7 @@ pub(super) fn probed_statements(
         if operation.probed
             && let Some(origin) = operation.origin
         {
-            probed.insert((origin.text, Purpose::LatestRows));
+            probed.insert((origin.statement.0, Purpose::LatestRows));
         }
         if operation.keys.new_key_probed {
             in_every_statement.insert(Purpose::NewKeys(operation.table.clone()));

@@ -7,11 +7,11 @@ use repmila_core::__private::MAX_OPERATIONS;
 use repmila_core::{Level, Template};
 
 use super::Fault;
-use super::outside::Outside;
+use crate::base::files::Files;
+use crate::base::{Diagnostic, Location, Problem, relative};
 use crate::derive::{Accept, Derived, Ignore, Models};
-use crate::diagnostic::{Diagnostic, Location, Problem};
-use crate::files::{Files, relative};
-use crate::lock::Lock;
+use crate::lockfile::Lock;
+use crate::outside::Outside;
 use crate::project::Project;
 use crate::rust::{self, FunctionId, Handle, Program};
 use crate::schema;
@@ -126,9 +126,8 @@ impl Sources {
             let message = format!(
                 "this function has over {MAX_OPERATIONS} operations with its loops run twice"
             );
-            return Err(
-                Problem::new(message, "split the transaction, or flatten its loops").at(location)
-            );
+            return Err(Problem::uncoded(message, "split the transaction, or flatten its loops")
+                .at(location));
         }
         Ok(Member { id, location, pin: options.level, derived })
     }
@@ -151,7 +150,7 @@ impl Sources {
             if !files.exists(path) || *path == self.project.lock_path() {
                 let help = "give the path of another service's repmila.lock, relative to this file; \
                     if neither service has one yet, run `repmila lock` in one before it lists the other";
-                return Err(Problem::new(
+                return Err(Problem::uncoded(
                     format!("no other service has a lock file at `{shown}`"),
                     help,
                 )
@@ -174,8 +173,11 @@ impl Sources {
                 let message = format!(
                     "`{shown}` ignores `{entry}`, so what that service does to it is unknown"
                 );
-                return Err(Problem::new(message, format!("add \"{entry}\" to `ignore` here too"))
-                    .at(at.clone()));
+                return Err(Problem::uncoded(
+                    message,
+                    format!("add \"{entry}\" to `ignore` here too"),
+                )
+                .at(at.clone()));
             }
             let templates = self.models.adopt(&lock).map_err(|problem| problem.at(at.clone()))?;
             self.others.extend(templates.into_iter().zip(&lock.functions).map(

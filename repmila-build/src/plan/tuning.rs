@@ -3,7 +3,7 @@
 use repmila_core::{Form, Read};
 
 use super::{Decision, Sources};
-use crate::settings::Tune;
+use crate::project::settings::Tune;
 
 /// Every subset of more reads than this would be too many plans to compile in.
 const MAX_READS: usize = 5;

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use super::rewrites::probed_statements;
 use super::{Decision, Member, Sources};
-use crate::diagnostic::{Diagnostic, Problem};
-use crate::model::{Caveat, CaveatKind, Purpose};
+use crate::base::{Diagnostic, Problem};
+use crate::effects::{Caveat, CaveatKind, Purpose};
 
 impl Sources {
     /// The warnings that follow from the member's statements alone.
@@ -13,15 +13,15 @@ impl Sources {
         let mut warnings = Vec::new();
         for (text, statement) in member.derived.statements.iter().enumerate() {
             let mut problems = Vec::new();
-            for reason in &statement.model.unbounded {
-                problems.push(Problem::new(
+            for reason in &statement.effects.unbounded {
+                problems.push(Problem::uncoded(
                     format!(
                         "taken to touch every table, because {reason}; no probe covers what it does"
                     ),
                     "define it in the schema with SQL that can be read, to get lower levels",
                 ));
             }
-            let caveats = statement.model.caveats.iter();
+            let caveats = statement.effects.caveats.iter();
             problems.extend(caveats.filter_map(caveat_warning));
             if !self.is_accepted(member, Some(statement)) {
                 warnings.extend(problems.into_iter().filter_map(|one| self.at(member, text, one)));
@@ -40,9 +40,9 @@ impl Sources {
         let mut warnings = Vec::new();
         for (text, purpose) in probed_statements(member, position, decision) {
             if let Purpose::OldKeys(table) = &purpose
-                && statements[text].model.probes.get(&purpose).is_none()
+                && statements[text].effects.probes.get(&purpose).is_none()
             {
-                let problem = Problem::new(
+                let problem = Problem::uncoded(
                     format!(
                         "the plan reads all of `{table}` before this statement, so that SERIALIZABLE notices if a concurrent call takes a unique key that it frees"
                     ),
@@ -55,12 +55,14 @@ impl Sources {
         }
         let accepted =
             decision.workload.templates()[position].operations().filter(|own| own.accepted);
-        let gaps: BTreeSet<_> =
-            accepted.filter_map(|own| Some((own.origin?.text, own.table.as_str()))).collect();
+        let gaps: BTreeSet<_> = accepted
+            .filter_map(|own| Some((own.origin?.statement.0, own.table.as_str())))
+            .collect();
         for (text, table) in gaps {
             let statement = &statements[text];
-            if !self.is_accepted(member, Some(statement)) && statement.model.unbounded.is_empty() {
-                let problem = Problem::new(
+            if !self.is_accepted(member, Some(statement)) && statement.effects.unbounded.is_empty()
+            {
+                let problem = Problem::uncoded(
                     format!(
                         "this statement can take a unique key of `{table}` that a concurrent call has freed, which SERIALIZABLE may not notice, and no probe can be written"
                     ),
@@ -119,7 +121,7 @@ fn caveat_warning(Caveat { kind, function }: &Caveat) -> Option<Problem> {
             ),
         ),
     };
-    Some(Problem::new(message, format!("{help}\n{accept}")))
+    Some(Problem::uncoded(message, format!("{help}\n{accept}")))
 }
 
 fn waiting_form(try_lock: &str) -> String {

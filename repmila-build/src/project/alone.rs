@@ -4,10 +4,10 @@
 use std::path::Path;
 
 use super::Project;
-use crate::diagnostic::{Diagnostic, Location, Problem};
-use crate::files::{self, Encoding, Files, relative};
+use crate::base::files::{self, Encoding, Files};
+use crate::base::{Diagnostic, Location, Problem, relative};
 use crate::package::Package;
-use crate::settings::Settings;
+use crate::project::settings::Settings;
 
 const REMEDY: &str = "if it is joined with other crates, build it in their workspace\n\
     if it has its database to itself, say so: run `repmila lock`, or put `crates = []` in its repmila.toml";
@@ -30,16 +30,16 @@ pub(super) fn check_packaged(
             relative(other, folder)
         );
         let help = "build it in its workspace, or depend on it by `path` or `git`";
-        return Err(Problem::new(message, help).at(at.clone()));
+        return Err(Problem::uncoded(message, help).at(at.clone()));
     }
-    if files.exists(&folder.join(crate::lock::FILE)) || was_whole_repository(folder) {
+    if files.exists(&folder.join(crate::project::LOCK_FILE)) || was_whole_repository(folder) {
         return Ok(());
     }
     let message = format!(
         "`{}` has been packaged, and nothing in it says whether other crates share its database",
         package.name
     );
-    Err(Problem::new(message, REMEDY).at(Location::start_of(&folder.join("Cargo.toml"))))
+    Err(Problem::uncoded(message, REMEDY).at(Location::start_of(&folder.join("Cargo.toml"))))
 }
 
 /// Whether a package was at the top of its repository and was no workspace's root, so that it had no
@@ -62,6 +62,9 @@ impl Project {
             return None;
         }
         let message = format!("`{}` is planned alone, with no lock file", package.name);
-        Some(Problem::new(message, REMEDY).at(Location::start_of(&self.folder.join("Cargo.toml"))))
+        Some(
+            Problem::uncoded(message, REMEDY)
+                .at(Location::start_of(&self.folder.join("Cargo.toml"))),
+        )
     }
 }

@@ -3,12 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use crate::diagnostic::{Diagnostic, Location, Problem};
-use crate::document::Document;
-use crate::files::{Files, relative};
+use crate::base::document::Document;
+use crate::base::files::Files;
+use crate::base::{Diagnostic, Location, Problem, relative};
 use crate::package::{Package, common_folder, expand, is_pattern};
+use crate::project::settings::{self, Settings};
 use crate::rust::Program;
-use crate::settings::{self, Settings};
 
 /// The crates around the one that is planned, and the settings of each folder that was looked at.
 pub(super) struct Surroundings<'f> {
@@ -164,5 +164,5 @@ fn not_together(own: &Package, other: &Package, root: &Path) -> Diagnostic {
         relative(&own.folder, root),
         relative(&other.folder, root),
     );
-    Problem::new(message, help).at(Location::start_of(&own.folder.join("Cargo.toml")))
+    Problem::uncoded(message, help).at(Location::start_of(&own.folder.join("Cargo.toml")))
 }

@@ -9,9 +9,9 @@ use std::path::Path;
 
 use repmila_core::{Counterexample, Dependency, DependencyKind, Event, Kind};
 
+use crate::base::printable;
 use crate::derive::Derived;
-use crate::diagnostic::printable;
-use crate::model::Term;
+use crate::effects::SqlValue;
 use crate::schema::Schema;
 use crate::sql;
 
@@ -38,38 +38,33 @@ impl Written {
     ) -> Option<Self> {
         let (origin, operation) = (event.operation.origin?, &event.operation);
         let (site, statement) =
-            (&derived.sends[origin.site].site, derived.statement(origin.site)?.1);
-        let accesses = statement.model.parts.iter().flat_map(|part| &part.main);
+            (&derived.sends[origin.send.0].site, derived.statement(origin.send.0)?.1);
+        let accesses = statement.effects.parts.iter().flat_map(|part| &part.main);
         let same = accesses.filter(|access| {
             access.operation.table == operation.table && access.operation.by == operation.by
         });
         let table =
             schema.ids().find(|id| schema[*id].current_name().to_string() == operation.table);
-        let columns = if operation.by.is_empty() {
-            table.and_then(|table| schema.identities(table).into_iter().next()).unwrap_or_default()
-        } else {
-            operation.by.iter().cloned().collect()
-        };
         let literal = |column: &String| {
             let is_uuid = schema.type_sql(&schema[table?], column)?.eq_ignore_ascii_case("uuid");
             is_uuid.then(|| format!("'00000000-0000-0000-0000-{:012}'", event.row))
         };
         let mut parameters = BTreeMap::new();
-        for (term, column) in same
-            .filter_map(|access| access.key.as_ref())
-            .take(1)
-            .flat_map(|key| key.iter().zip(&columns))
+        for (column, term) in
+            same.filter(|access| access.names_row).take(1).flat_map(|access| &access.terms.key)
         {
-            if let Term::Parameter(number, _) = term {
-                parameters
-                    .insert(*number, literal(column).unwrap_or_else(|| format!("'{}'", event.row)));
+            if let SqlValue::Parameter(parameter) = term {
+                parameters.insert(
+                    parameter.number,
+                    literal(column).unwrap_or_else(|| format!("'{}'", event.row)),
+                );
             }
         }
         let sql = site.sql.as_deref().map_or_else(|| operation.to_string(), str::to_owned);
         Some(Self {
             sql,
             place: site.location.shown(base),
-            indirect: !origin.direct,
+            indirect: origin.actor == repmila_core::__private::Actor::Database,
             promoted: false,
             parameters,
         })

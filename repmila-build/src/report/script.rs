@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use repmila_core::{Columns, Event, Kind};
 
 use super::{Beat, Story};
-use crate::diagnostic::printable;
+use crate::base::printable;
 use crate::sql::{fill_parameters, one_line, quote};
 
 /// The key of the tables that are made up for templates.

@@ -6,7 +6,7 @@ use syn::spanned::Spanned;
 
 use super::syntax::{last_segment, segments};
 use super::{Function, Program};
-use crate::diagnostic::{Diagnostic, Location, Problem, nearest};
+use crate::base::{Diagnostic, Location, Problem, nearest};
 
 #[derive(Default)]
 pub struct Options {
@@ -57,7 +57,7 @@ impl Function {
         message: impl Into<String>,
         help: impl Into<String>,
     ) -> Diagnostic {
-        Problem::new(message, help).at(self.place.locate(span))
+        Problem::uncoded(message, help).at(self.place.locate(span))
     }
 
     pub fn options(&self) -> Result<Options, Diagnostic> {

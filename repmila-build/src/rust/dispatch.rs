@@ -8,8 +8,7 @@ use super::resolve::Target;
 use super::syntax::has_macro_attribute;
 use super::types::Type;
 use super::{ConstantId, FunctionId, Impl, ImplKind, Place, Program, TypeId, UnexpandedMacro};
-use crate::diagnostic::Location;
-use crate::limits;
+use crate::base::{Location, limits};
 
 /// The derives that add no inherent method and implement none of the program's traits.
 const PLAIN_DERIVES: [&str; 19] = [

@@ -14,7 +14,7 @@ use super::nesting::beyond_limits;
 use super::syntax::{last_segment, name, segments, statement_macros};
 use super::tokens::{queries_in, words_in};
 use super::{Expansion, ImplKind, Place, UnexpandedMacro};
-use crate::limits;
+use crate::base::limits;
 
 pub(super) struct ItemMacros {
     /// Each `macro_rules!` with its place, by name.

@@ -11,9 +11,8 @@ use super::nesting::beyond_limits;
 use super::resolve::Target;
 use super::syntax::name;
 use super::{Module, ModuleId, Place, Program};
-use crate::diagnostic::{Diagnostic, Problem};
-use crate::files::{Encoding, Files, normal};
-use crate::limits;
+use crate::base::files::{Encoding, Files};
+use crate::base::{Diagnostic, Problem, limits, normal};
 use crate::package::{Package, TargetKind};
 
 pub(super) struct Loader<'a> {
@@ -156,7 +155,7 @@ impl Loader<'_> {
             text.insert_str(0, "//");
         }
         let broken = |message: String, span| {
-            Problem::new(format!("this is not valid Rust: {message}"), "correct the syntax")
+            Problem::uncoded(format!("this is not valid Rust: {message}"), "correct the syntax")
                 .at(place.locate(span))
         };
         let tokens: TokenStream = text.parse().map_err(|error: proc_macro2::LexError| {
@@ -168,7 +167,7 @@ impl Loader<'_> {
                 limits::NESTING,
                 limits::CHAIN
             );
-            return Err(Problem::new(message, "split it into several statements or functions")
+            return Err(Problem::uncoded(message, "split it into several statements or functions")
                 .at(place.locate(span)));
         }
         syn::parse2(tokens).map_err(|error| broken(error.to_string(), error.span()))
@@ -187,7 +186,7 @@ impl Loader<'_> {
         }
         if self.open.len() > limits::CALL_DEPTH {
             let message = format!("the files of modules nest over {} deep", limits::CALL_DEPTH);
-            let problem = Problem::new(message, "move this module nearer to the crate's root");
+            let problem = Problem::uncoded(message, "move this module nearer to the crate's root");
             return self.report(&place, problem.at(place.locate(item.ident.span())));
         }
         let candidates = match explicit {

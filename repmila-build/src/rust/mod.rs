@@ -38,10 +38,10 @@ pub use attribute::Options;
 pub use eval::trace;
 use resolve::Target;
 pub use settle::{Sent, settle};
-pub use trace::{Handle, Key, Send, Site, Trace};
+pub use trace::{AnswerColumn, Argument, Handle, Key, Send, Site, Trace};
 use types::Type;
 
-use crate::diagnostic::Location;
+use crate::base::Location;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct FunctionId(usize);

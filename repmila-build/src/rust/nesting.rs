@@ -4,7 +4,7 @@ use std::iter::Peekable;
 
 use proc_macro2::{Delimiter, Span, TokenStream, TokenTree, token_stream};
 
-use crate::limits;
+use crate::base::limits;
 
 /// The tokens between one pair of brackets, and how deep the parser may be among them.
 struct Level {

@@ -6,7 +6,7 @@ use super::resolve::Target;
 use super::syntax::name;
 use super::types::Type;
 use super::{Field, Place, Program};
-use crate::limits;
+use crate::base::limits;
 
 /// The traits that say nothing about which methods a value has.
 const MARKERS: [&str; 4] = ["Send", "Sized", "Sync", "Unpin"];

@@ -8,6 +8,7 @@ use std::collections::{BTreeSet, HashMap};
 use repmila_core::__private::{Flow, Label, replace_leaves, simplify};
 
 use super::trace::{Event, Fact, Handle, Implied, Trace};
+use crate::base::Answer;
 
 /// A send is copied into at most this many branches. Before more, it is not known to find its row.
 const MOST_COPIES: usize = 64;
@@ -22,6 +23,13 @@ pub struct Sent {
     /// If it affects a row, nothing follows that could fail, wait or send. No check at run time
     /// can undo a write that was sent without BEGIN, so this is never set after a guess.
     pub last_act: bool,
+}
+
+impl Sent {
+    /// What every path from here to a commit shows about the answer.
+    pub fn answer(&self) -> Answer {
+        Answer { has_row: self.found.then_some(true), is_true: None }
+    }
 }
 
 /// What is true of all paths from some point onward.

@@ -2,11 +2,11 @@
 
 use std::rc::Rc;
 
-use repmila_core::__private::Flow;
+use repmila_core::__private::{Flow, SendId};
 use repmila_core::Level;
 
 use super::FunctionId;
-use crate::diagnostic::{Diagnostic, Location};
+use crate::base::{Diagnostic, LiteralType, Location};
 
 /// What a statement is sent on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,6 +66,39 @@ pub struct Send {
     pub sent_at: Location,
     /// No row is decoded, so it cannot fail once the server has succeeded.
     pub decodes_nothing: bool,
+}
+
+impl Send {
+    /// What is bound to the parameter with this number, as in `$1`.
+    pub fn argument(&self, number: usize) -> Argument {
+        match self.arguments.get(number.wrapping_sub(1)) {
+            Some(Some(key)) => Argument::Value(key.clone()),
+            _ => Argument::Unknown,
+        }
+    }
+}
+
+/// What is known of a value that is bound to a parameter. Equal arguments, other than unknown ones, are
+/// sure to be equal values.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Argument {
+    Unknown,
+    Value(Key),
+    /// A floating-point or decimal number, which a cast or a store can round.
+    Fraction(Key),
+    /// A literal. An integer is in decimal, a boolean is `true` or `false`, and text is bare.
+    Literal(LiteralType, Rc<str>),
+    /// A random UUID that the function has made in this attempt.
+    Random(Key),
+    /// A column of the first row of the answer to an earlier send.
+    Returned(SendId, AnswerColumn),
+}
+
+/// How a function picks a column out of a row.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum AnswerColumn {
+    Position(usize),
+    Name(Rc<str>),
 }
 
 /// Something that holds on one side of a branch.

@@ -7,7 +7,7 @@ use super::Place;
 use super::dispatch::Candidates;
 use super::trace::{Fact, Handle, Implied, Key, Site};
 use super::types::Type;
-use crate::limits;
+use crate::base::limits;
 
 #[derive(Clone, PartialEq, Eq)]
 pub(super) enum RustValue {

@@ -6,9 +6,9 @@ use std::path::Path;
 use repmila_core::Level;
 
 use super::{Scanned, Verdict};
+use crate::base::files::Files;
+use crate::base::{Diagnostic, Location, Problem};
 use crate::derive::{Derived, Models};
-use crate::diagnostic::{Diagnostic, Location, Problem};
-use crate::files::Files;
 use crate::rust::{self, Handle, Program, Site};
 
 pub(super) struct Gathered {
@@ -24,7 +24,7 @@ fn obstacle(site: &Site, models: &mut Models) -> Option<String> {
         None => Some("its SQL is built at run time, or inside a macro".to_owned()),
         Some((sql, Err(_))) if crate::sql::touches_no_table(sql) => None,
         Some((_, Err(problem))) => Some(problem.message),
-        Some((_, Ok(model))) => model.unbounded.first().cloned(),
+        Some((_, Ok(effects))) => effects.unbounded.first().cloned(),
     }
 }
 
@@ -122,7 +122,7 @@ pub(super) fn gather(
         .for_each(|texts| texts.retain(|site| site.sql.is_some()));
     let unread = sites.iter().filter_map(|(location, texts)| {
         Some(
-            Problem::new(texts.iter().find_map(|site| obstacle(site, models))?, "")
+            Problem::uncoded(texts.iter().find_map(|site| obstacle(site, models))?, "")
                 .at(location.clone()),
         )
     });

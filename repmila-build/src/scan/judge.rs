@@ -13,7 +13,8 @@ fn keeping(derived: &Derived, keep: impl Fn(&Operation) -> bool) -> Template {
     // A statement that may touch everything would drown every other finding.
     let bounded = |operation: &Operation| {
         operation.origin.is_none_or(|origin| {
-            origin.direct || derived.statements[origin.text].model.unbounded.is_empty()
+            origin.actor == repmila_core::__private::Actor::Statement
+                || derived.statements[origin.statement.0].effects.unbounded.is_empty()
         })
     };
     let body = replace_leaves(&derived.template.body, &mut |operations: &Vec<Operation>| {
@@ -87,7 +88,7 @@ pub(super) fn judge(
                 .flat_map(|read| &read.operations)
                 .filter_map(|operation| origins[*operation]);
             let places: std::collections::BTreeSet<_> = sites
-                .map(|origin| derived[position].sends[origin.site].site.location.shown(base))
+                .map(|origin| derived[position].sends[origin.send.0].site.location.shown(base))
                 .collect();
             format!(
                 "{what}add FOR NO KEY UPDATE to the SELECT at {}",

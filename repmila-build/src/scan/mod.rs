@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 
 use repmila_core::Level;
 
+use crate::base::files::{self, Encoding, Files};
+use crate::base::{Diagnostic, Location, Problem, normal};
 use crate::derive::{Ignore, Models};
-use crate::diagnostic::{Diagnostic, Location, Problem};
-use crate::files::{self, Encoding, Files, normal};
 use crate::package::{Package, workspace};
 use crate::report::Story;
 use crate::rust::Program;
@@ -54,7 +54,7 @@ pub fn scan(folder: &Path, schema: Option<&Path>) -> Result<Scan, Diagnostic> {
     let (folder, mut files, mut warnings) = (normal(folder), Files::default(), Vec::new());
     let manifest = Location::start_of(&folder.join("Cargo.toml"));
     if !manifest.file.is_file() {
-        return Err(Problem::new(
+        return Err(Problem::uncoded(
             "there is no Cargo.toml here",
             "name the folder of a crate or workspace",
         )
@@ -66,7 +66,7 @@ pub fn scan(folder: &Path, schema: Option<&Path>) -> Result<Scan, Diagnostic> {
         let Some(package) = Package::read(member, &mut files)? else { continue };
         match uses_another_database(&package) && root == folder && members.len() > 1 {
             true => warnings.push(
-                Problem::new(
+                Problem::uncoded(
                     format!("`{}` uses another database, and is left out", package.name),
                     "",
                 )
@@ -88,7 +88,7 @@ pub fn scan(folder: &Path, schema: Option<&Path>) -> Result<Scan, Diagnostic> {
     let paths = schema.map_or(paths, |path| vec![normal(path)]);
     if paths.is_empty() || !paths.iter().all(|path| path.exists()) {
         let at = paths.first().map_or(manifest, |path| Location::start_of(path));
-        return Err(Problem::new(
+        return Err(Problem::uncoded(
             "there is no schema here",
             "pass `--schema` with a migrations folder or the output of `pg_dump --schema-only`",
         )

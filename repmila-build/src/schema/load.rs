@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use super::Schema;
 use super::edit::USE_A_DUMP;
 use super::replay::Replay;
-use crate::diagnostic::{Diagnostic, Location, Problem};
-use crate::files::{Encoding, Files};
+use crate::base::files::{Encoding, Files};
+use crate::base::{Diagnostic, Location, Problem};
 use crate::sql::{self, Statement};
 
 /// The schema, and all that could not be read of it.
@@ -38,7 +38,7 @@ fn run_script(replay: &mut Replay, path: &Path, text: &str) -> Vec<Diagnostic> {
             Ok(statement) => (statement.start, run_statement(replay, &statement, text)),
             Err(error) => {
                 let help = format!("correct it; or {USE_A_DUMP}");
-                (error.offset, vec![Problem::new(error.message, help)])
+                (error.offset, vec![Problem::uncoded(error.message, help)])
             }
         };
         errors.extend(problems.into_iter().map(|it| it.at(Location::in_text(path, text, offset))));
@@ -51,7 +51,7 @@ fn run_statement(replay: &mut Replay, statement: &Statement, script: &str) -> Ve
     let text = &script[statement.start..statement.end];
     if let Some(name) = sql::misread_name(text) {
         let message = format!("the name `{name}` is not valid UTF-8");
-        return vec![Problem::new(message, "save the file as UTF-8")];
+        return vec![Problem::uncoded(message, "save the file as UTF-8")];
     }
     match sql::ending(text) {
         Some(ending) => replay.end_transaction(ending).err().into_iter().collect(),
@@ -75,7 +75,7 @@ fn migrations(
         match version.parse() {
             Ok(version) => found.push((version, path)),
             Err(_) => errors.push(
-                Problem::new(
+                Problem::uncoded(
                     "this migration has no version",
                     "name it `<number>_<description>.sql`",
                 )

@@ -26,7 +26,7 @@ pub use relation::*;
 pub use timeline::{Epoch, Timeline};
 pub use types::Comparison;
 
-use crate::diagnostic::{Problem, nearest};
+use crate::base::{Problem, nearest};
 use crate::sql::{IndexKind, Name, RoutineDefinition};
 use entity::Entity;
 use types::BaseType;
@@ -113,7 +113,7 @@ impl Schema {
         let help = nearest(&name.to_string(), &names).unwrap_or_else(|| {
             "add the migration that creates it, or point `schema` in repmila.toml at your migrations or a dump".to_owned()
         });
-        Problem::new(format!("unknown table `{name}`"), help)
+        Problem::uncoded(format!("unknown table `{name}`"), help)
     }
 
     /// Every overload that a call of `name` could mean.

@@ -6,7 +6,7 @@ use super::dependency::{Presence, Uses};
 use super::spelling::Spelling;
 use super::types::{Collation, DataType};
 use super::{Epoch, RoutineId, Timeline};
-use crate::diagnostic::{Problem, nearest};
+use crate::base::{Problem, nearest};
 use crate::sql::{Attached, Attachment, Firing, IndexKind, KeyRules, Name, Query};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -237,7 +237,7 @@ impl Relation {
         let names: Vec<_> = self.live_columns().map(|(name, _)| name.clone()).collect();
         let help =
             nearest(name, &names).unwrap_or_else(|| "add the migration that creates it".to_owned());
-        Problem::new(format!("unknown column `{name}` of `{}`", self.current_name()), help)
+        Problem::uncoded(format!("unknown column `{name}` of `{}`", self.current_name()), help)
     }
 
     /// Today's names of these columns, in order.

@@ -33,7 +33,7 @@ pub use statement::*;
 pub use steps::{Arm, Handler, Step};
 pub use tree::{NAME_LIMIT, clip};
 
-use crate::limits;
+use crate::base::limits;
 
 #[derive(Clone, Debug)]
 pub struct SqlError {

@@ -5,7 +5,7 @@ use super::lexer::{Token, find_outside, tokens};
 use super::statement::Procedure;
 use super::steps::{Outline, Step};
 use super::tree::fold;
-use crate::limits;
+use crate::base::limits;
 
 struct Reader<'a> {
     text: &'a str,

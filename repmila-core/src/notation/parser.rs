@@ -4,9 +4,9 @@ use std::collections::{HashMap, HashSet};
 
 use super::lexer::{Token, tokens};
 use super::{KINDS, NotationError};
-use crate::flow::{Flow, Label};
 use crate::rules::{MAX_OPERATIONS, unrolled_size};
 use crate::template::Body;
+use crate::template::flow::{Flow, Label};
 use crate::{Columns, Kind, Operation, Row, Template};
 
 const MAX_DEPTH: usize = 128;

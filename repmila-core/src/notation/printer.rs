@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use super::KINDS;
 use super::lexer::word_length;
-use crate::flow::{Flow, Label};
+use crate::template::flow::{Flow, Label};
 use crate::{Columns, Operation, Template, Workload};
 
 struct Name<'a>(&'a str);

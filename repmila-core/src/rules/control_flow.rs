@@ -12,7 +12,7 @@ use std::collections::HashMap;
 
 use crate::Operation;
 use crate::access::{Line, Scope, Scopes};
-use crate::flow::{Flow, Label, leaves};
+use crate::template::flow::{Flow, Label, leaves};
 
 /// The most operations that a template may have with each loop run twice.
 pub const MAX_OPERATIONS: usize = 4096;

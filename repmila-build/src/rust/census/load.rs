@@ -11,9 +11,8 @@ use super::names::{
 };
 use super::tokens::{self, Kind, Token, Tokens, TooDeep, after, find, find_in_type, split};
 use super::{ItemId, Stretch};
-use crate::diagnostic::{Diagnostic, Problem};
-use crate::files::{Encoding, Files, normal};
-use crate::limits;
+use crate::base::files::{Encoding, Files};
+use crate::base::{Diagnostic, Problem, limits, normal};
 use crate::package::{Package, TargetKind};
 
 struct Loader<'f> {
@@ -111,11 +110,11 @@ impl Loader<'_> {
         let at = |span| Stretch::new(&place.file, span, span).start();
         let stream = text.parse().map_err(|error: proc_macro2::LexError| {
             let message = "this is not valid Rust: unbalanced or unknown token";
-            Problem::new(message, "correct the syntax").at(at(error.span()))
+            Problem::uncoded(message, "correct the syntax").at(at(error.span()))
         })?;
         let tokens = tokens::read(stream, 0).map_err(|TooDeep(span)| {
             let message = format!("this nests over {} deep", limits::NESTING);
-            Problem::new(message, "split it into several statements or functions").at(at(span))
+            Problem::uncoded(message, "split it into several statements or functions").at(at(span))
         })?;
         self.items(&tokens, place, Position::AmongItems)?;
         self.open.remove(&*place.file);

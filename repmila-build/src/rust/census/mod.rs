@@ -20,8 +20,8 @@ use std::rc::Rc;
 
 use proc_macro2::{LineColumn, Span};
 
-use crate::diagnostic::{Diagnostic, Location};
-use crate::files::Files;
+use crate::base::files::Files;
+use crate::base::{Diagnostic, Location};
 use crate::package::Package;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use proc_macro2::{Delimiter, Spacing, Span, TokenStream, TokenTree};
 
-use crate::limits;
+use crate::base::limits;
 
 pub(super) type Tokens = Rc<[Token]>;
 

@@ -9,7 +9,7 @@ use syn::visit::Visit;
 
 use super::expr::Operand;
 use super::{Evaluator, ExitKind, Usage};
-use crate::diagnostic::Problem;
+use crate::base::Problem;
 use crate::rust::syntax::Mentions;
 use crate::rust::trace::Site;
 use crate::rust::types::Type;
@@ -100,6 +100,6 @@ impl Evaluator<'_> {
         let message = format!("the transaction goes to {receiver}, which cannot be followed");
         let help =
             "pass it only to functions that are written in this crate or in those in `crates`";
-        self.lose(&handles, span, Problem::new(message, help));
+        self.lose(&handles, span, Problem::uncoded(message, help));
     }
 }

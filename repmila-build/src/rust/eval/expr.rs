@@ -5,7 +5,7 @@ use syn::spanned::Spanned;
 use syn::visit::Visit;
 
 use super::{Evaluator, ExitKind, Usage};
-use crate::diagnostic::Problem;
+use crate::base::Problem;
 use crate::rust::syntax::{Mentions, member_name};
 use crate::rust::trace::{Event, Key};
 use crate::rust::types::Type;
@@ -138,7 +138,7 @@ impl Evaluator<'_> {
             _ => {
                 let variables = self.scope.variables.iter();
                 let handles: Vec<_> = variables.flat_map(|it| it.value.handles()).collect();
-                let problem = Problem::new(
+                let problem = Problem::uncoded(
                     "the analysis has no rule for this expression",
                     "write it with stable syntax",
                 );

@@ -7,8 +7,7 @@ use proc_macro2::Span;
 
 use super::expr::Operand;
 use super::{Evaluator, ExitKind, Frame, Usage};
-use crate::diagnostic::Problem;
-use crate::limits;
+use crate::base::{Problem, limits};
 use crate::rust::dispatch::{Candidates, Coverage};
 use crate::rust::shape::Receiver;
 use crate::rust::syntax::is_conditional;
@@ -81,7 +80,7 @@ impl Evaluator<'_> {
             location.shown(&self.scope.place.folder)
         );
         let help = "write that function out, or make it with a `macro_rules!` of this crate";
-        self.lose(&call.handles(), call.span, Problem::new(message, help));
+        self.lose(&call.handles(), call.span, Problem::uncoded(message, help));
     }
 
     /// Whether the function can send statements for the caller, or give it some to send.
@@ -165,7 +164,7 @@ impl Evaluator<'_> {
     fn refuse_recursion(&mut self, call: &Call) {
         let message =
             format!("{} is recursive, or calls nest over {} deep", call.name, limits::CALL_DEPTH);
-        self.lose(&call.handles(), call.span, Problem::new(message, "write it as a loop"));
+        self.lose(&call.handles(), call.span, Problem::uncoded(message, "write it as a loop"));
     }
 
     /// What the signatures of the candidates say about the result.

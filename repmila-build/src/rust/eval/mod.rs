@@ -29,9 +29,8 @@ pub(super) use statements::SENDING_METHODS;
 use super::trace::{Event, Fact, Handle, Trace};
 use super::value::{RustValue, Scope, VariableId};
 use super::{ConstantId, FunctionId, Program};
-use crate::diagnostic::{Location, Problem};
-use crate::files::Files;
-use crate::limits;
+use crate::base::files::Files;
+use crate::base::{Location, Problem, limits};
 
 /// How an expression's value is used.
 #[derive(Clone, Copy, Default)]
@@ -97,7 +96,7 @@ impl Limit {
                 format!("a value can be over {} different queries or closures", limits::CHOICES)
             }
         };
-        Problem::new(
+        Problem::uncoded(
             format!("this function and its helpers are too large to follow: {reason}"),
             "split the transaction",
         )

@@ -4,7 +4,7 @@ use proc_macro2::Span;
 use syn::Expr;
 
 use super::{Evaluator, Usage};
-use crate::limits;
+use crate::base::limits;
 use crate::rust::implicit::DerefEffect;
 use crate::rust::paths::{Constructor, Meaning};
 use crate::rust::syntax::{

@@ -8,7 +8,7 @@ use repmila_core::Level;
 use super::calls::start_of;
 use super::expr::Operand;
 use super::{Evaluator, Usage};
-use crate::diagnostic::{Location, Problem};
+use crate::base::{Location, Problem};
 use crate::rust::FunctionId;
 use crate::rust::resolve::Target;
 use crate::rust::syntax::{last_segment, name, segments};
@@ -268,7 +268,7 @@ impl Evaluator<'_> {
         };
         let result = match (handle, method, arguments) {
             (Handle::Managed, "begin" | "begin_with" | "commit" | "rollback" | "acquire", _) => {
-                let problem = Problem::new(
+                let problem = Problem::uncoded(
                     "transaction control inside a transaction function",
                     "remove it: the attribute begins and commits, and returning `Err` rolls back",
                 );

@@ -6,8 +6,7 @@ use syn::Expr;
 
 use super::operators::number;
 use super::{Evaluator, Usage};
-use crate::files::normal;
-use crate::limits;
+use crate::base::{limits, normal};
 use crate::rust::value::RustValue;
 
 /// The pieces as one text. One of them may be a choice among texts, and then so is the result.

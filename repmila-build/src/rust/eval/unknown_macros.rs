@@ -12,7 +12,7 @@ use super::calls::start_of;
 use super::macros::{EAGER, LAZY, expressions};
 use super::statements::SENDING_METHODS;
 use super::{Evaluator, ExitKind, Usage};
-use crate::diagnostic::Problem;
+use crate::base::Problem;
 use crate::rust::resolve::Target;
 use crate::rust::syntax::{last_segment, segments};
 use crate::rust::tokens::{macros_called_in, may_return_ok, operands_in, queries_in, words_in};
@@ -101,7 +101,7 @@ impl Evaluator<'_> {
         let all: TokenStream = call.tokens.clone().into_iter().chain(rules.clone()).collect();
         // Only a macro that is defined in a function can name that function's variables.
         let reaching = if self.program.local_macros.contains(&name) { &all } else { &call.tokens };
-        let problem = Problem::new(
+        let problem = Problem::uncoded(
             format!("the transaction goes into `{name}!`, which cannot be followed"),
             "send the statement outside the macro, or make the macro a function",
         );

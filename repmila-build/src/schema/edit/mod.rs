@@ -20,7 +20,7 @@ use outcome::{Claim, IfTaken};
 pub(super) use outcome::{Condition, Edited, Stop, USE_A_DUMP};
 
 use super::{Object, Presence, Schema};
-use crate::diagnostic::Problem;
+use crate::base::Problem;
 use crate::sql::Definition;
 
 /// The schema, and the circumstances in which a statement runs on it.
@@ -141,12 +141,12 @@ impl Editor<'_> {
 }
 
 fn undecided(change: &str) -> Stop {
-    Stop::Refused(Problem::new(
+    Stop::Refused(Problem::uncoded(
         format!("{change} under a condition that the build cannot work out"),
         format!("make the statement unconditional; or {USE_A_DUMP}"),
     ))
 }
 
 fn unknown(what: &str, name: impl std::fmt::Display) -> Problem {
-    Problem::new(format!("unknown {what} `{name}`"), USE_A_DUMP)
+    Problem::uncoded(format!("unknown {what} `{name}`"), USE_A_DUMP)
 }

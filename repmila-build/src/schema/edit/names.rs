@@ -4,7 +4,7 @@
 //! each table, and a key or an exclusion constraint has its name in both.
 
 use super::{Condition, Edited, Editor, Stop, USE_A_DUMP};
-use crate::diagnostic::Problem;
+use crate::base::Problem;
 use crate::schema::entity::{EntityId, Namespace, is_named, schemas_for};
 use crate::schema::{Epoch, Object, Presence, RelationId, Schema};
 use crate::sql::{NAME_LIMIT, Name, clip};
@@ -100,7 +100,7 @@ impl Editor<'_> {
         let holders = self.schema.holders_along(name, self.path);
         let by_default = || self.schema.holders_along(name, &["pg_temp".into(), "public".into()]);
         if self.path_is_left_over && !by_default().is_empty() && by_default() != holders {
-            return Err(Stop::Refused(Problem::new(
+            return Err(Stop::Refused(Problem::uncoded(
                 format!(
                     "what `{name}` means depends on whether this migration runs in the same session as the earlier one that set `search_path`"
                 ),

@@ -1,6 +1,6 @@
 //! How a definition can fail, and what follows when its name is taken.
 
-use crate::diagnostic::Problem;
+use crate::base::Problem;
 
 pub(in crate::schema) const USE_A_DUMP: &str = "run `pg_dump --schema-only` on a migrated database, and set `schema = \"schema.sql\"` in repmila.toml";
 

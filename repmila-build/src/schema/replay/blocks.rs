@@ -2,7 +2,7 @@
 
 use super::Replay;
 use super::guards::{Datum, Variables, evaluate};
-use crate::limits;
+use crate::base::limits;
 use crate::schema::Presence;
 use crate::schema::edit::{Edited, Stop};
 use crate::sql::{self, Arm, Guard, Handler, Procedure, StatementKind, Step};

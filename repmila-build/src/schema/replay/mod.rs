@@ -14,8 +14,7 @@ use session::{Lifetime, PathChange, PathSetting, Session, evaluated_once, path_c
 
 use super::edit::{Edited, Editor, Stop, USE_A_DUMP};
 use super::{Presence, RoutineId, Schema, shape};
-use crate::diagnostic::Problem;
-use crate::limits;
+use crate::base::{Problem, limits};
 use crate::sql::{
     Attachment, Definition, Ending, EntityDefinition, Expr, Name, Query, StatementKind,
 };
@@ -74,9 +73,10 @@ impl Replay {
         self.session.end_transaction();
         match ending {
             Ending::Commit => Ok(()),
-            Ending::Rollback => {
-                Err(Problem::new("the build cannot follow a ROLLBACK in a migration", USE_A_DUMP))
-            }
+            Ending::Rollback => Err(Problem::uncoded(
+                "the build cannot follow a ROLLBACK in a migration",
+                USE_A_DUMP,
+            )),
         }
     }
 
@@ -110,7 +110,7 @@ impl Replay {
     }
 
     fn refuse(&mut self, message: String) {
-        self.problems.push(Problem::new(message, USE_A_DUMP));
+        self.problems.push(Problem::uncoded(message, USE_A_DUMP));
     }
 
     fn edit<T>(&mut self, edit: impl FnOnce(&mut Editor<'_>) -> T) -> T {

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use super::calls::{in_sqlx, waits_for_futures};
 use super::{Around, Scanner};
-use crate::files::normal;
+use crate::base::normal;
 use crate::rust::census::tokens::{Kind, Token, arguments, each_level, find, path};
 use crate::rust::census::types::{Fit, Type};
 use crate::rust::census::{Certainty, ItemId, Stretch, Target, Used, Within};

@@ -15,7 +15,7 @@ use super::names::{Declared, Form, Index};
 use super::tokens::{Kind, Token, after, angle_length, find, find_braces, find_in_type, split};
 use super::types::{Fit, Type};
 use super::{ItemId, Stretch, Use, Used, Within};
-use crate::files::Files;
+use crate::base::files::Files;
 
 /// The keywords that can stand in an expression or a statement, and have no rule of their own here.
 const KEYWORDS: [&str; 14] = [

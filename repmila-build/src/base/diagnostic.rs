@@ -1,0 +1,71 @@
+//! Errors and warnings: what is wrong, where, and what to do about it.
+//!
+//! Each part of the build has an enum of what can go wrong in it, in a file named `problems.rs`. Only
+//! those files write messages, by turning the enum into a [`Problem`].
+
+use std::path::Path;
+
+use super::{Code, Location, printable};
+
+/// Something wrong, before it is known where.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Problem {
+    pub code: Code,
+    /// What is wrong, and what follows from it.
+    pub message: String,
+    /// One remedy on each line. A line that starts with a space continues the one before.
+    pub help: String,
+}
+
+impl Problem {
+    pub fn new(code: Code, message: impl Into<String>, help: impl Into<String>) -> Self {
+        Self { code, message: message.into(), help: help.into() }
+    }
+
+    pub fn uncoded(message: impl Into<String>, help: impl Into<String>) -> Self {
+        Self::new(Code(0), message, help)
+    }
+
+    pub fn at(self, location: Location) -> Diagnostic {
+        Diagnostic::new(self, location)
+    }
+
+    /// The message, with its code at the end of its first line, and then the help.
+    pub fn text(&self) -> String {
+        let end_of_headline = self.message.find('\n').unwrap_or(self.message.len());
+        let (headline, details) = self.message.split_at(end_of_headline);
+        let mut text = format!("{headline} [{}]{details}", self.code);
+        if self.code == Code(0) {
+            text = self.message.clone();
+        }
+        for line in self.help.lines() {
+            text += if line.starts_with(' ') { "\n     " } else { "\nhelp: " };
+            text += line;
+        }
+        printable(&text)
+    }
+}
+
+/// A problem, and its place.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Diagnostic {
+    pub problem: Box<Problem>,
+    pub location: Location,
+    pub refutes: bool,
+}
+
+impl Diagnostic {
+    pub fn new(problem: impl Into<Problem>, location: Location) -> Self {
+        Self { problem: Box::new(problem.into()), location, refutes: false }
+    }
+
+    /// The message and its help, for where the location is shown by other means.
+    pub fn text(&self) -> String {
+        self.problem.text()
+    }
+
+    /// The location, as seen from the folder `base`, and then the text.
+    pub fn shown(&self, base: &Path) -> String {
+        format!("{}: {}", printable(&self.location.shown(base)), self.text())
+    }
+}

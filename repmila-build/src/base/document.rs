@@ -1,0 +1,147 @@
+//! TOML files, with the line of every value. No other module knows the TOML parser.
+
+use std::path::{Path, PathBuf};
+
+use toml::de::{DeTable, DeValue};
+
+use crate::base::files::{Encoding, Files};
+use crate::base::{Diagnostic, Location, Problem, nearest};
+
+#[derive(Clone, Debug)]
+pub struct Document {
+    pub path: PathBuf,
+    pub text: String,
+    pub root: Entry,
+}
+
+#[derive(Clone, Debug)]
+pub struct Entry {
+    offset: usize,
+    pub value: Value,
+}
+
+#[derive(Clone, Debug)]
+pub enum Value {
+    Text(String),
+    Number(Option<u64>),
+    Flag(bool),
+    List(Vec<Entry>),
+    Table(Vec<(String, Entry)>),
+}
+
+fn table(table: &DeTable<'_>) -> Value {
+    let mut entries: Vec<_> = table
+        .iter()
+        .map(|(key, value)| (key.get_ref().to_string(), entry(key.span().start, value.get_ref())))
+        .collect();
+    entries.sort_by_key(|(_, entry)| entry.offset);
+    Value::Table(entries)
+}
+
+fn entry(offset: usize, value: &DeValue<'_>) -> Entry {
+    let value = match value {
+        DeValue::String(text) => Value::Text(text.to_string()),
+        DeValue::Integer(number) => {
+            Value::Number(u64::from_str_radix(number.as_str(), number.radix()).ok())
+        }
+        DeValue::Boolean(flag) => Value::Flag(*flag),
+        DeValue::Array(items) => {
+            Value::List(items.iter().map(|item| entry(item.span().start, item.get_ref())).collect())
+        }
+        DeValue::Table(inner) => table(inner),
+        DeValue::Float(_) | DeValue::Datetime(_) => Value::Number(None),
+    };
+    Entry { offset, value }
+}
+
+impl Entry {
+    pub fn at(&self, keys: &[&str]) -> Option<&Self> {
+        keys.iter().try_fold(self, |entry, key| {
+            entry.entries().iter().find(|(found, _)| found == key).map(|(_, inner)| inner)
+        })
+    }
+
+    pub fn text(&self) -> Option<&str> {
+        if let Value::Text(text) = &self.value { Some(text) } else { None }
+    }
+
+    pub fn items(&self) -> &[Self] {
+        if let Value::List(items) = &self.value { items } else { &[] }
+    }
+
+    pub fn entries(&self) -> &[(String, Self)] {
+        if let Value::Table(entries) = &self.value { entries } else { &[] }
+    }
+}
+
+impl Document {
+    pub fn read(path: &Path, files: &mut Files) -> Result<Self, Diagnostic> {
+        Self::parse(path, files.read(path, Encoding::Strict)?, "correct the file")
+    }
+
+    pub fn parse(path: &Path, text: String, help: &str) -> Result<Self, Diagnostic> {
+        let root = DeTable::parse(&text).map(|root| table(root.get_ref())).map_err(|error| {
+            let at = Location::in_text(path, &text, error.span().map_or(0, |span| span.start));
+            Problem::uncoded(format!("this is not valid TOML: {}", error.message()), help).at(at)
+        })?;
+        Ok(Self { path: path.to_owned(), root: Entry { offset: 0, value: root }, text })
+    }
+
+    /// The folder that paths in the file start from.
+    pub fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(Path::new(""))
+    }
+
+    pub fn locate(&self, entry: &Entry) -> Location {
+        Location::in_text(&self.path, &self.text, entry.offset)
+    }
+
+    /// Refuses any key of the table that is not among `known`.
+    pub fn check_keys(&self, table: &Entry, known: &[&str], what: &str) -> Result<(), Diagnostic> {
+        let Some((key, entry)) =
+            table.entries().iter().find(|(key, _)| !known.contains(&key.as_str()))
+        else {
+            return Ok(());
+        };
+        let help =
+            nearest(key, known).unwrap_or_else(|| format!("the {what}s are {}", known.join(", ")));
+        Err(Problem::uncoded(format!("unknown {what} `{key}`"), help).at(self.locate(entry)))
+    }
+
+    /// The strings of a list, each with its place.
+    pub fn texts(&self, table: &Entry, key: &str) -> Result<Vec<(String, Location)>, Diagnostic> {
+        let Some(list) = table.at(&[key]) else { return Ok(Vec::new()) };
+        let texts = list
+            .items()
+            .iter()
+            .map(|item| Some((item.text()?.to_owned(), self.locate(item))))
+            .collect::<Option<_>>();
+        texts.filter(|_| matches!(list.value, Value::List(_))).ok_or_else(|| {
+            Problem::uncoded(
+                format!("`{key}` must be a list of strings"),
+                format!("write `{key} = [\"…\"]`"),
+            )
+            .at(self.locate(list))
+        })
+    }
+}
+
+/// A TOML string on one line.
+pub fn quoted(text: &str) -> String {
+    format!("\"{}\"", escaped(text, false).replace('"', "\\\""))
+}
+
+/// A TOML string with one line of the file for each line of the text.
+pub fn block(text: &str) -> String {
+    format!("\"\"\"\n{}\"\"\"", escaped(text, true).replace("\"\"", "\"\\\""))
+}
+
+fn escaped(text: &str, keep_lines: bool) -> String {
+    let escape = |c: char| match c {
+        '\\' => "\\\\".to_owned(),
+        '\n' if keep_lines => c.to_string(),
+        _ if c.is_control() => format!("\\u{:04X}", u32::from(c)),
+        _ => c.to_string(),
+    };
+    text.chars().map(escape).collect()
+}

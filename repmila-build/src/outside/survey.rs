@@ -1,0 +1,203 @@
+//! Follows mentions from one review to the next, to all the statements that are reached with no `Tx`.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::rc::Rc;
+
+use super::review::{Escape, Review, Reviewer, Sql, Stance, Stray};
+use crate::base::Location;
+use crate::base::files::Files;
+use crate::rust::census::{Census, Certainty, ItemId, Use};
+use crate::rust::{self, FunctionId, Program, Trace};
+
+pub(super) struct Survey {
+    census: Census,
+    /// The evaluator's functions, by where their names are written.
+    functions: HashMap<Location, FunctionId>,
+    /// The review of each transaction function that has been checked.
+    bodies: Vec<Rc<Review>>,
+    /// The review of each item as it runs with no `Tx`.
+    unaided: HashMap<ItemId, Rc<Review>>,
+}
+
+/// The evaluator, and what it has found so far.
+pub(super) struct Inputs<'a> {
+    pub program: &'a Program,
+    pub traces: &'a mut HashMap<FunctionId, Trace>,
+    pub files: &'a mut Files,
+}
+
+/// A stray statement, and the way to it.
+pub(super) struct Reached {
+    pub stray: Stray,
+    /// The place in the function that the walk started from.
+    pub entry: Location,
+    /// The last mention on the way.
+    pub through: Option<Rc<Escape>>,
+    /// The first mention on the way whose target is only a guess.
+    pub guess: Option<Rc<Escape>>,
+}
+
+/// A mention that is still to be followed.
+struct Step {
+    escape: Rc<Escape>,
+    entry: Location,
+    guess: Option<Rc<Escape>>,
+}
+
+impl Survey {
+    pub fn new(census: Census, program: &Program) -> Self {
+        let real = program.relevant().filter(|id| !program[*id].place.test_only);
+        let functions = real.map(|id| (program[id].location(), id)).collect();
+        Self { census, functions, bodies: Vec::new(), unaided: HashMap::new() }
+    }
+
+    /// What a transaction function reaches past its `Tx`. The guesses come last.
+    pub fn reached_by_body(&mut self, id: FunctionId, inputs: &mut Inputs<'_>) -> Vec<Reached> {
+        let body = Rc::new(self.review_function(id, Stance::HoldsTx, inputs));
+        self.bodies.push(body.clone());
+        let mut reached = self.reach(std::slice::from_ref(&body), &HashSet::new(), inputs);
+        // Where the body hands SQL to a helper, its own trace has that SQL and the helper's has none.
+        let seen = &inputs.traces[&id].sites;
+        reached.retain(|Reached { stray, through, .. }| {
+            let is_unknown = matches!(stray.sql, Sql::FromCaller | Sql::Built);
+            !(is_unknown
+                && through.is_some()
+                && seen.iter().any(|at| at.location == stray.location))
+        });
+        reached
+    }
+
+    /// What anything at all reaches with no `Tx`. The guesses come last.
+    pub fn reached_by_anything(&mut self, inputs: &mut Inputs<'_>) -> Vec<Reached> {
+        let mut roots = self.bodies.clone();
+        let mut covered: HashSet<_> = roots.iter().flat_map(|root| &root.items).copied().collect();
+
+        // The guard refuses what is sent on a `Tx` and is in no plan, so the helpers that take one
+        // matter only for what they send on something else.
+        let (fields, items): (Vec<_>, Vec<_>) =
+            self.census.ids().partition(|item| self.census[*item].is_field);
+        let (take_tx, others): (Vec<_>, Vec<_>) =
+            items.into_iter().partition(|item| self.census[*item].takes_tx);
+        for item in take_tx.iter().copied() {
+            if !covered.contains(&item) {
+                let review = self.review_item(item, Stance::HoldsTx, inputs);
+                covered.extend(&review.items);
+                roots.push(Rc::new(review));
+            }
+        }
+
+        // An item that only holds SQL is reviewed as part of those that mention it, if any do.
+        let uses = self.census.ids().flat_map(|item| &self.census[item].uses);
+        let mentioned: HashSet<_> = uses.flat_map(Use::targets).map(|target| target.item).collect();
+        let (held, acting): (Vec<_>, Vec<_>) = others
+            .into_iter()
+            .partition(|item| !self.census[*item].sends && mentioned.contains(item));
+        for item in acting.into_iter().chain(held) {
+            let is_known = self.functions.contains_key(&self.census[item].location);
+            if !covered.contains(&item) && (is_known || !self.census[item].uses.is_empty()) {
+                let review = self.unaided(item, inputs);
+                covered.extend(&review.items);
+                roots.push(review);
+            }
+        }
+
+        // The census has no item for a function that a macro makes.
+        let given_tx = inputs.traces.iter().filter(|(id, _)| inputs.program[**id].is_annotated());
+        let given_tx: HashSet<_> =
+            given_tx.flat_map(|(_, trace)| &trace.given_tx).map(|(id, _)| *id).collect();
+        let program = inputs.program;
+        for id in program.relevant() {
+            let function = &program[id];
+            let is_managed = function.is_annotated() || given_tx.contains(&id);
+            let has_item = !self.census.items_at(&function.location()).is_empty();
+            if !function.place.test_only && !is_managed && !has_item {
+                roots.push(Rc::new(self.review_function(id, Stance::HoldsTx, inputs)));
+            }
+        }
+
+        // A transaction function that is called on the pool has a plan of its own, and a closure in a
+        // field has been reviewed where it is written.
+        self.reach(&roots, &take_tx.into_iter().chain(fields).collect(), inputs)
+    }
+
+    /// The strays of these reviews, and of all that they mention but for the items in `skipped`.
+    fn reach(
+        &mut self,
+        roots: &[Rc<Review>],
+        skipped: &HashSet<ItemId>,
+        inputs: &mut Inputs<'_>,
+    ) -> Vec<Reached> {
+        let mut reached = Vec::new();
+        let mut pending = VecDeque::new();
+        for root in roots {
+            visit(root, None, &mut reached, &mut pending);
+        }
+        let mut seen = HashSet::new();
+        while let Some(step) = pending.pop_front() {
+            let item = step.escape.item;
+            if !skipped.contains(&item) && seen.insert(item) {
+                let review = self.unaided(item, inputs);
+                visit(&review, Some(&step), &mut reached, &mut pending);
+            }
+        }
+        reached.sort_by_key(|reached| reached.guess.is_some());
+        reached
+    }
+
+    fn unaided(&mut self, item: ItemId, inputs: &mut Inputs<'_>) -> Rc<Review> {
+        if let Some(review) = self.unaided.get(&item) {
+            return review.clone();
+        }
+        let review = Rc::new(self.review_item(item, Stance::HasNoTx, inputs));
+        self.unaided.insert(item, review.clone());
+        review
+    }
+
+    fn review_item(&self, item: ItemId, stance: Stance, inputs: &mut Inputs<'_>) -> Review {
+        match self.functions.get(&self.census[item].location) {
+            Some(id) => self.review_function(*id, stance, inputs),
+            None => Reviewer::new(&self.census, inputs.program, &Trace::default(), stance)
+                .review(&[item]),
+        }
+    }
+
+    fn review_function(&self, id: FunctionId, stance: Stance, inputs: &mut Inputs<'_>) -> Review {
+        let program = inputs.program;
+        let trace =
+            inputs.traces.entry(id).or_insert_with(|| rust::trace(program, inputs.files, id));
+        let items = self.census.items_at(&program[id].location());
+        Reviewer::new(&self.census, program, trace, stance).review(items)
+    }
+}
+
+/// Notes the strays of a review that `step` led to, and queues its mentions. Guesses go to the back,
+/// so that an item is reached by a sure way if there is one.
+fn visit(
+    review: &Review,
+    step: Option<&Step>,
+    reached: &mut Vec<Reached>,
+    pending: &mut VecDeque<Step>,
+) {
+    let entry = |own: &Location| step.map_or(own, |step| &step.entry).clone();
+    let guess = step.and_then(|step| step.guess.clone());
+    for stray in &review.strays {
+        reached.push(Reached {
+            stray: stray.clone(),
+            entry: entry(&stray.entry),
+            through: step.map(|step| step.escape.clone()),
+            guess: guess.clone(),
+        });
+    }
+    for escape in &review.escapes {
+        let own_guess = (escape.certainty == Certainty::Guess).then(|| escape.clone());
+        let next = Step {
+            escape: escape.clone(),
+            entry: entry(&escape.entry),
+            guess: guess.clone().or(own_guess),
+        };
+        match next.guess {
+            Some(_) => pending.push_back(next),
+            None => pending.push_front(next),
+        }
+    }
+}

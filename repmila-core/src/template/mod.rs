@@ -1,0 +1,60 @@
+//! Templates: what a transaction function does to rows, with names in place of its values.
+
+pub(crate) mod flow;
+mod ids;
+mod operation;
+mod origin;
+mod strength;
+mod terms;
+
+use std::collections::BTreeSet;
+
+use flow::{Flow, leaves, leaves_mut};
+pub use ids::{ForeignKeyId, OperationId, SendId, StatementId, TemplateId};
+pub use operation::{KeyTracking, Kind, Known, Operation, Row};
+pub use origin::{Actor, Origin};
+pub use strength::LockStrength;
+pub use terms::{ByColumn, Term, Terms, ValueName};
+
+/// A set of column names.
+pub type Columns = BTreeSet<String>;
+
+/// Control flow over statements, each a list of operations.
+pub type Body = Vec<Flow<Vec<Operation>>>;
+
+/// One kind of transaction. It displays in the template notation, without its name.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Template {
+    /// Unique within a workload.
+    pub name: String,
+    #[doc(hidden)]
+    pub body: Body,
+}
+
+impl Template {
+    /// Gives each operation its id.
+    #[doc(hidden)]
+    pub fn new(name: String, body: Body) -> Self {
+        let mut template = Self { name, body };
+        for (position, operation) in template.operations_mut().enumerate() {
+            operation.id = OperationId(position);
+        }
+        template
+    }
+
+    /// Every operation, in written order.
+    pub fn operations(&self) -> impl Iterator<Item = &Operation> {
+        leaves(&self.body).into_iter().flatten()
+    }
+
+    #[doc(hidden)]
+    pub fn operations_mut(&mut self) -> impl Iterator<Item = &mut Operation> {
+        leaves_mut(&mut self.body).into_iter().flatten()
+    }
+
+    /// Whether no operation changes a row.
+    pub fn is_read_only(&self) -> bool {
+        self.operations().all(|operation| !operation.kind.changes())
+    }
+}

@@ -1,0 +1,234 @@
+//! Operations: what one statement does to one row, or to any rows of one table.
+
+use super::{Columns, ForeignKeyId, LockStrength, OperationId, Origin, Terms};
+
+/// What an operation does to its row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Kind {
+    /// `R`: a plain read.
+    Read,
+    /// `L`: a read that keeps writers off the row until the commit.
+    Lock,
+    /// `W`: a write that reads nothing.
+    Write,
+    /// `U`: a read and a write, atomically.
+    Update,
+    /// `D`: removes the row, or takes its key away.
+    Delete,
+    /// `I`: creates the row, and fails if its key is taken.
+    Insert,
+    /// `A`: creates a row whose keys were never used before.
+    Append,
+    /// `P`: creates the row, or updates it if it exists.
+    Upsert,
+    /// `N`: creates the row, or does nothing if it exists.
+    InsertIfAbsent,
+    /// `K`: a foreign-key check, which keeps the row from being removed until the commit.
+    KeyCheck,
+    /// `M`: goes with a write to unique columns other than the primary key. It frees the old value
+    /// and takes a new one.
+    MoveKey,
+    /// `V`: an advisory lock that lasts until the commit. Its "table" is the formula of its key, and its
+    /// "columns" are the variables of that formula.
+    AdvisoryLock,
+    /// `T`: a lock on a whole table, in a mode that keeps all writers out.
+    TableLock,
+    /// `G`: a lock that a plan takes on a group: the rows of a table that agree on some columns, present
+    /// or not.
+    GroupLock,
+}
+
+impl Kind {
+    /// Whether it can change, create or remove its row.
+    pub fn changes(self) -> bool {
+        self.touches_rows() && !matches!(self, Self::Read | Self::Lock | Self::KeyCheck)
+    }
+
+    /// Whether it reads or changes rows. The other kinds only take a lock that has a name.
+    pub fn touches_rows(self) -> bool {
+        !matches!(self, Self::AdvisoryLock | Self::TableLock | Self::GroupLock)
+    }
+
+    pub(crate) fn only_writes(self) -> bool {
+        matches!(self, Self::Write | Self::MoveKey)
+    }
+
+    /// Whether it can create its row.
+    pub fn creates(self) -> bool {
+        matches!(self, Self::Insert | Self::Append | Self::Upsert | Self::InsertIfAbsent)
+    }
+}
+
+/// Which row an operation is on.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Row {
+    /// The one row that this variable names throughout its template. A variable that appears only
+    /// inside a loop names a row of its own in each pass.
+    Variable(String),
+    /// Any number of rows, present or not.
+    Any,
+}
+
+/// What an operation does to unique keys that SERIALIZABLE may not notice, and the probes for it.
+///
+/// A key can be free only because a concurrent transaction has removed its row, which the snapshot
+/// of the transaction that takes the key still has. SERIALIZABLE notices that only if the remover
+/// had searched by that key.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct KeyTracking {
+    /// It may free a key that it did not search by. This follows from the schema, so the notation
+    /// leaves it out.
+    pub frees_unread_key: bool,
+    /// It may take a key, other than the one that its ON CONFLICT names. This too follows from the
+    /// schema.
+    pub takes_key: bool,
+    /// A locking read of the keys that it takes goes before it.
+    pub new_key_probed: bool,
+    /// A read of the keys that it frees goes before it.
+    pub old_key_probed: bool,
+}
+
+/// What the function has learnt from a statement's answer about one of its operations.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Known {
+    /// Nothing beyond what `may_miss` and `condition` say.
+    #[default]
+    Nothing,
+    /// The operation has found no row to return or act on. For `N`, a row has made it do nothing.
+    Missed,
+    /// An `N` has inserted its row.
+    Inserted,
+}
+
+/// One access to a table. It displays in the template notation.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Operation {
+    /// What it does.
+    pub kind: Kind,
+    /// The row that it does it to.
+    pub row: Row,
+    /// The row's table.
+    pub table: String,
+    /// The columns that it reads. It always reads whether the row exists.
+    pub reads: Columns,
+    /// The columns that it writes in an existing row.
+    pub writes: Columns,
+    /// The unique key that names the row, where that is not the primary key.
+    pub by: Columns,
+    /// It may find no row.
+    pub may_miss: bool,
+    /// It may pass over an existing row, after reading these columns.
+    pub condition: Option<Columns>,
+    /// A foreign key does it, and so sees the latest rows at every level.
+    pub cascade: bool,
+    /// A locking read of the same rows goes before it, so that SERIALIZABLE tracks it.
+    pub probed: bool,
+    /// Its statement fails and is rolled back, and a handler in a function catches the error. So it
+    /// only looks, and a check of a constraint looks at the latest rows.
+    #[doc(hidden)]
+    pub caught: bool,
+    /// No probe makes SERIALIZABLE see what it does, and the plan goes on regardless.
+    #[doc(hidden)]
+    pub accepted: bool,
+    #[doc(hidden)]
+    pub keys: KeyTracking,
+    #[doc(hidden)]
+    pub known: Known,
+    #[doc(hidden)]
+    pub terms: Terms,
+    /// The strength of its lock, where the statement chooses that. See [`Operation::strength`].
+    #[doc(hidden)]
+    pub chosen_strength: Option<LockStrength>,
+    #[doc(hidden)]
+    pub id: OperationId,
+    /// For a cascade, which of its table's foreign keys it belongs to, if that is known. This follows
+    /// from the schema, so the notation leaves it out.
+    #[doc(hidden)]
+    pub foreign_key: Option<ForeignKeyId>,
+    #[doc(hidden)]
+    pub origin: Option<Origin>,
+}
+
+impl Operation {
+    #[doc(hidden)]
+    pub fn new(kind: Kind, row: Row, table: String) -> Self {
+        Self {
+            kind,
+            row,
+            table,
+            reads: Columns::new(),
+            writes: Columns::new(),
+            by: Columns::new(),
+            may_miss: false,
+            condition: None,
+            cascade: false,
+            probed: false,
+            caught: false,
+            accepted: false,
+            keys: KeyTracking::default(),
+            known: Known::Nothing,
+            terms: Terms::default(),
+            chosen_strength: None,
+            id: OperationId::default(),
+            foreign_key: None,
+            origin: None,
+        }
+    }
+
+    /// The lock that it holds until the commit, if it acts on a row or is a lock with a name.
+    #[doc(hidden)]
+    pub fn strength(&self) -> Option<LockStrength> {
+        let usual = match self.kind {
+            Kind::Read | Kind::MoveKey => return None,
+            Kind::KeyCheck => LockStrength::KeyShare,
+            Kind::Lock | Kind::Write | Kind::Update | Kind::Upsert => LockStrength::NoKeyUpdate,
+            _ => LockStrength::Update,
+        };
+        Some(self.chosen_strength.unwrap_or(usual))
+    }
+
+    /// Whether SERIALIZABLE can miss what it sees, unless it is probed.
+    #[doc(hidden)]
+    pub fn can_be_probed(&self) -> bool {
+        self.cascade || matches!(self.kind, Kind::Upsert | Kind::InsertIfAbsent)
+    }
+
+    /// Removes the marks that a plan has added: its probes, and what it has accepted.
+    #[doc(hidden)]
+    pub fn forget_plan(&mut self) {
+        self.probed = false;
+        self.accepted = false;
+        self.keys.new_key_probed = false;
+        self.keys.old_key_probed = false;
+    }
+
+    /// The name of its row, if it has one.
+    pub fn variable(&self) -> Option<&str> {
+        match &self.row {
+            Row::Variable(name) => Some(name),
+            Row::Any => None,
+        }
+    }
+}
+
+/// Operations are equal when they print the same and belong to the same statement of the source.
+impl PartialEq for Operation {
+    fn eq(&self, other: &Self) -> bool {
+        let statement = |operation: &Self| operation.origin.map(|origin| origin.statement);
+        (self.kind, &self.row, &self.table) == (other.kind, &other.row, &other.table)
+            && (&self.reads, &self.writes, &self.by) == (&other.reads, &other.writes, &other.by)
+            && (self.may_miss, &self.condition) == (other.may_miss, &other.condition)
+            && (self.cascade, self.probed) == (other.cascade, other.probed)
+            && (self.caught, self.accepted) == (other.caught, other.accepted)
+            && self.keys.new_key_probed == other.keys.new_key_probed
+            && self.keys.old_key_probed == other.keys.old_key_probed
+            && (self.known, self.strength()) == (other.known, other.strength())
+            && self.terms == other.terms
+            && statement(self) == statement(other)
+    }
+}
+
+impl Eq for Operation {}
