@@ -17,12 +17,12 @@ pub use accept::Accept;
 pub use foreign::Basis;
 pub use ignore::{Ignore, find_table};
 use keys::Keys;
-use repmila_core::__private::{Flow, MAX_OPERATIONS, leaves, unrolled_size};
+use repmila_core::__private::{Flow, MAX_OPERATIONS, SendId, leaves, unrolled_size};
 use repmila_core::Template;
 
 use crate::base::{Diagnostic, Problem};
 use crate::effects::Effects;
-use crate::rust::{Handle, Options, Send, Sent, Trace, settle};
+use crate::rust::{Handle, Options, SendPoint, Sent, Trace, settle};
 use crate::schema::Schema;
 
 /// Models each SQL text once.
@@ -61,7 +61,7 @@ pub struct Statement {
 pub struct Derived {
     /// Each operation's origin has a position in `sends` and one in `statements`.
     pub template: Template,
-    pub sends: Vec<Send>,
+    pub sends: Vec<SendPoint>,
     pub statements: Vec<Statement>,
     /// For each send, its position in `statements`, if it is on this transaction.
     pub statement_of: Vec<Option<usize>>,
@@ -84,25 +84,19 @@ impl Derived {
     }
 
     /// A statement that is a transaction by itself.
-    pub fn alone(name: String, send: Send, models: &mut Models) -> Self {
-        Self::of_flow(
-            name,
-            vec![send],
-            vec![Flow::Do(Sent { send: 0, found: false, last_act: false })],
-            |_| true,
-            models,
-        )
+    pub fn alone(name: String, send: SendPoint, models: &mut Models) -> Self {
+        Self::of_flow(name, vec![send], vec![Flow::Do(Sent::new(SendId(0)))], |_| true, models)
     }
 
     fn of_flow(
         name: String,
-        sends: Vec<Send>,
+        sends: Vec<SendPoint>,
         flow: Vec<Flow<Sent>>,
-        is_own: impl Fn(&Send) -> bool,
+        is_own: impl Fn(&SendPoint) -> bool,
         models: &mut Models,
     ) -> Self {
         let (mut statements, mut unread) = (Vec::<Statement>::new(), Vec::new());
-        let mut statement = |(position, send): (usize, &Send)| {
+        let mut statement = |(position, send): (usize, &SendPoint)| {
             let sql = &Some(send).filter(|send| is_own(send))?.site.sql;
             let dynamic = || {
                 Problem::uncoded(
@@ -145,7 +139,7 @@ impl Derived {
 
     /// A problem with a send, placed in the function itself even if the statement is in a helper.
     pub fn at_send(&self, send: usize, problem: Problem, base: &Path) -> Diagnostic {
-        let Send { site, entry, .. } = &self.sends[send];
+        let SendPoint { site, entry, .. } = &self.sends[send];
         match site.location == *entry {
             true => problem.at(entry.clone()),
             false => Problem::uncoded(

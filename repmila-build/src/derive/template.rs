@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use repmila_core::__private::{
-    Actor, Body, Flow, Label, Origin, SendId, StatementId, relabel, replace_leaves, simplify,
+    Actor, Body, Flow, Label, Origin, StatementId, relabel, replace_leaves, simplify,
 };
 use repmila_core::{Columns, Operation, Row};
 
@@ -60,10 +60,10 @@ impl Derived {
         let mut rows = RowNumbers::default();
         let mut deferred = Vec::new();
         let body = replace_leaves(&self.flow, &mut |sent: &Sent| {
-            let Some((text, statement)) = self.statement(sent.send) else { return Vec::new() };
+            let Some((text, statement)) = self.statement(sent.send.0) else { return Vec::new() };
             let promotable = statement.effects.promotable.is_some();
             let origin = Origin {
-                send: SendId(sent.send),
+                send: sent.send,
                 statement: StatementId(text),
                 actor: Actor::Statement,
                 promotable,
@@ -74,7 +74,7 @@ impl Derived {
                     let mut operation = access.operation.clone();
                     let promotable = promotable && access.actor == Actor::Statement;
                     operation.origin = Some(Origin { actor: access.actor, promotable, ..origin });
-                    if let Some(row) = self.row_name(sent.send, access) {
+                    if let Some(row) = self.row_name(sent.send.0, access) {
                         operation.row = Row::Variable(rows.of(row).to_string());
                     }
                     operation

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use crate::base::Location;
 use crate::rust::census::{Census, Certainty, ItemId, Stretch, Target, Use, Used, Within};
-use crate::rust::{Handle, Program, Send, Site, Trace};
+use crate::rust::{Handle, Program, SendPoint, Site, Trace};
 
 /// Whether the function that is reviewed runs inside a transaction function.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -92,7 +92,7 @@ impl<'a> Reviewer<'a> {
         self.review
     }
 
-    fn is_on_tx(&self, send: &Send) -> bool {
+    fn is_on_tx(&self, send: &SendPoint) -> bool {
         self.stance == Stance::HoldsTx && send.handle == Handle::Managed
     }
 
@@ -225,7 +225,7 @@ impl<'a> Reviewer<'a> {
     }
 }
 
-fn stray_send(send: &Send) -> Stray {
+fn stray_send(send: &SendPoint) -> Stray {
     let sql = match (&send.site.sql, send.handle) {
         (Some(sql), _) => Sql::Statement(sql.clone()),
         (None, Handle::Parameter) => Sql::FromCaller,

@@ -11,7 +11,7 @@ use std::path::Path;
 use repmila_core::__private::{Flow, Label, leaves, replace_leaves};
 
 use crate::derive::{Derived, Ignore};
-use crate::rust::Send;
+use crate::rust::SendPoint;
 
 /// One place where a statement is sent. Waypoint 0 is the start, and sends nothing.
 #[derive(Clone, Debug, Default)]
@@ -54,13 +54,13 @@ pub(super) fn automaton(derived: &Derived, ignore: &Ignore, base: &Path) -> Vec<
     let mut slots = HashMap::new();
     let mut waypoints = vec![Waypoint::default()];
     let flow = replace_leaves(&derived.flow, &mut |sent| {
-        let Some((statement, _)) = derived.statement(sent.send) else { return Vec::new() };
-        let location = describe(&derived.sends[sent.send], base);
+        let Some((statement, _)) = derived.statement(sent.send.0) else { return Vec::new() };
+        let location = describe(&derived.sends[sent.send.0], base);
         let mut waypoint = Waypoint { statement, location, ..Waypoint::default() };
         // A trusted template takes the place of the derived one, with its rows and its assumptions.
         if !derived.trusted {
             waypoint.needs_row = sent.found;
-            for key in &key_columns[sent.send] {
+            for key in &key_columns[sent.send.0] {
                 let next_slot = slots.len();
                 let slot = *slots.entry((key.row, key.column)).or_insert(next_slot);
                 waypoint.keys.push(KeyParameter { parameter: key.parameter, slot });
@@ -83,7 +83,7 @@ pub(super) fn automaton(derived: &Derived, ignore: &Ignore, base: &Path) -> Vec<
     waypoints
 }
 
-fn describe(send: &Send, base: &Path) -> String {
+fn describe(send: &SendPoint, base: &Path) -> String {
     let own = send.site.location.shown(base);
     let entry = send.entry.shown(base);
     if own == entry { own } else { format!("{own} (reached from {entry})") }

@@ -147,7 +147,8 @@ impl Sources {
     }
 
     fn planned_statements(&self, derived: &Derived) -> Vec<PlannedStatement> {
-        let can_commit: BTreeSet<_> = leaves(&derived.flow).iter().map(|sent| sent.send).collect();
+        let can_commit: BTreeSet<_> =
+            leaves(&derived.flow).iter().map(|sent| sent.send.0).collect();
         let on_error_paths: BTreeSet<_> = (0..derived.sends.len())
             .filter(|send| !can_commit.contains(send))
             .filter_map(|send| derived.statement_of[send])

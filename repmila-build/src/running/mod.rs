@@ -85,7 +85,7 @@ fn bare_writes(derived: &Derived) -> Option<Vec<usize>> {
         {
             continue;
         }
-        let places: Vec<_> = on_paths_to_commit.iter().filter(|sent| sent.send == send).collect();
+        let places: Vec<_> = on_paths_to_commit.iter().filter(|sent| sent.send.0 == send).collect();
         // A write that is on no path to a commit counts on being rolled back.
         let is_last_act = !places.is_empty() && places.iter().all(|sent| sent.last_act);
         if !(is_last_act && derived.sends[send].decodes_nothing && effects.traits.reports_changes) {

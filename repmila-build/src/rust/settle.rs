@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use repmila_core::__private::{Flow, Label, replace_leaves, simplify};
+use repmila_core::__private::{Flow, Label, SendId, replace_leaves, simplify};
 
 use super::trace::{Event, Fact, Handle, Implied, Trace};
 use crate::base::Answer;
@@ -16,8 +16,7 @@ const MOST_COPIES: usize = 64;
 /// A send on a path to the commit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Sent {
-    /// A position in [`Trace::sends`].
-    pub send: usize,
+    pub send: SendId,
     /// Every path from here to a commit shows that it returned or affected a row.
     pub found: bool,
     /// If it affects a row, nothing follows that could fail, wait or send. No check at run time
@@ -26,6 +25,11 @@ pub struct Sent {
 }
 
 impl Sent {
+    /// A send of which nothing more is known.
+    pub fn new(send: SendId) -> Self {
+        Self { send, found: false, last_act: false }
+    }
+
     /// What every path from here to a commit shows about the answer.
     pub fn answer(&self) -> Answer {
         Answer { has_row: self.found.then_some(true), is_true: None }
@@ -39,7 +43,7 @@ struct Ahead {
     facts: Option<BTreeSet<Fact>>,
     /// Code that can fail, wait or send lies ahead only if these sends affected no row. It is
     /// `None` if no such code lies ahead at all.
-    quiet_after: Option<BTreeSet<usize>>,
+    quiet_after: Option<BTreeSet<SendId>>,
 }
 
 /// The intersection of two sets, where `None` is the set of everything.
@@ -112,7 +116,7 @@ enum Mark {
 /// The sends on `handle`, in the order and with the choices in which they can reach a commit.
 pub fn settle(trace: &Trace, handle: Handle) -> Vec<Flow<Sent>> {
     let mut flow = replace_leaves(&trace.flow, &mut |event| match event {
-        Event::Send(send) if trace.sends[*send].handle == handle => {
+        Event::Send(send) if trace.sends[send.0].handle == handle => {
             let sent = Sent { send: *send, found: false, last_act: !trace.has_guessed };
             vec![Flow::Do(Mark::Sent(sent))]
         }

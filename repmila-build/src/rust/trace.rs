@@ -55,7 +55,7 @@ pub struct Site {
 
 /// One place in the flow where a query is sent.
 #[derive(Clone, Debug)]
-pub struct Send {
+pub struct SendPoint {
     pub site: Site,
     /// The first parameters, as far as they are known.
     pub arguments: Vec<Option<Key>>,
@@ -68,7 +68,7 @@ pub struct Send {
     pub decodes_nothing: bool,
 }
 
-impl Send {
+impl SendPoint {
     /// What is bound to the parameter with this number, as in `$1`.
     pub fn argument(&self, number: usize) -> Argument {
         match self.arguments.get(number.wrapping_sub(1)) {
@@ -105,9 +105,9 @@ pub enum AnswerColumn {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fact {
     /// This send returned or affected a row.
-    Found(usize),
+    Found(SendId),
     /// This send failed, or affected no row.
-    Void(usize),
+    Void(SendId),
     /// The value merged at `join` is `Ok`, `Some` or `true` at this depth, or is not.
     Is { join: usize, depth: usize, positive: bool },
     /// This side of the branch cannot be taken.
@@ -124,13 +124,15 @@ pub struct Implied {
 /// Something that happens on a path through a function.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Event {
-    /// A position in [`Trace::sends`].
-    Send(usize),
+    Send(SendId),
     /// The path goes on only if these facts hold.
     Assume(Vec<Fact>),
     /// The value that is merged at `join` comes from this path. For each depth, as in
     /// `Ok(Some(…))`, it says what the value implies.
-    Bind { join: usize, depths: Vec<Implied> },
+    Bind {
+        join: usize,
+        depths: Vec<Implied>,
+    },
     /// Code that may panic or wait.
     Risk,
     /// A position in [`Trace::opened`].
@@ -151,7 +153,7 @@ pub struct Opened {
 #[derive(Default)]
 pub struct Trace {
     pub flow: Vec<Flow<Event>>,
-    pub sends: Vec<Send>,
+    pub sends: Vec<SendPoint>,
     pub sites: Vec<Site>,
     pub opened: Vec<Opened>,
     /// The calls, at any depth, whose receiver or arguments hold the `Tx`, each with a function

@@ -3,6 +3,8 @@
 use std::collections::HashSet;
 use std::rc::Rc;
 
+use repmila_core::__private::SendId;
+
 use super::Place;
 use super::dispatch::Candidates;
 use super::trace::{Fact, Handle, Implied, Key, Site};
@@ -29,9 +31,9 @@ pub(super) enum RustValue {
     /// A `Result`, `Option` or `bool`.
     Tested(Rc<Tested>),
     /// The outcome or the rows of this send.
-    Rows(usize),
+    Rows(SendId),
     /// How many rows this send returned or affected.
-    Count(usize),
+    Count(SendId),
     /// A tuple, struct, variant or array, with the fields that are known.
     Record(Type, Rc<[(String, RustValue)]>),
     /// Any of these, depending on the path. A choice among texts has a key once it is stored.

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use proc_macro2::Span;
+use repmila_core::__private::SendId;
 use repmila_core::Level;
 
 use super::calls::start_of;
@@ -12,7 +13,7 @@ use crate::base::{Location, Problem};
 use crate::rust::FunctionId;
 use crate::rust::resolve::Target;
 use crate::rust::syntax::{last_segment, name, segments};
-use crate::rust::trace::{Event, Fact, Handle, Opened, Send, Site};
+use crate::rust::trace::{Event, Fact, Handle, Opened, SendPoint, Site};
 use crate::rust::types::Type;
 use crate::rust::value::{Query, RustValue};
 use crate::sql;
@@ -219,9 +220,9 @@ impl Evaluator<'_> {
             self.trace.opened[opened].level = level;
             return RustValue::Unknown;
         }
-        let id = self.trace.sends.len();
+        let id = SendId(self.trace.sends.len());
         let keys_are_sure = self.replaceable_closures == 0;
-        self.trace.sends.push(Send {
+        self.trace.sends.push(SendPoint {
             site: query.site.clone(),
             arguments: if keys_are_sure { query.arguments.clone() } else { Vec::new() },
             handle,
