@@ -46,7 +46,7 @@ pub mod __private {
         Flow, Label, leaves, leaves_mut, relabel, replace_leaves, simplify,
     };
     pub use crate::template::{
-        Actor, Body, ByColumn, ForeignKeyId, KeyTracking, Known, LockStrength, OperationId, Origin,
+        Actor, Body, ByColumn, ForeignKeyId, KeyTracking, LockStrength, OperationId, Origin,
         SendId, StatementId, TemplateId, Term, Terms, ValueName,
     };
 }

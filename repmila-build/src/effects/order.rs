@@ -95,7 +95,7 @@ fn as_snapshot_read(access: &Access) -> Option<Access> {
     let is_read = operation.kind == Kind::Read;
     let may_pass_over =
         !operation.kind.creates() && (operation.may_miss || operation.condition.is_some());
-    if operation.cascade || !operation.kind.touches_rows() || !(is_read || may_pass_over) {
+    if operation.cascade || !(is_read || may_pass_over) {
         return None;
     }
     let mut read = operation.clone();

@@ -11,7 +11,7 @@ use std::collections::BTreeSet;
 
 use flow::{Flow, leaves, leaves_mut};
 pub use ids::{ForeignKeyId, OperationId, SendId, StatementId, TemplateId};
-pub use operation::{KeyTracking, Kind, Known, Operation, Row};
+pub use operation::{KeyTracking, Kind, Operation, Row};
 pub use origin::{Actor, Origin};
 pub use strength::LockStrength;
 pub use terms::{ByColumn, Term, Terms, ValueName};

@@ -29,25 +29,12 @@ pub enum Kind {
     /// `M`: goes with a write to unique columns other than the primary key. It frees the old value
     /// and takes a new one.
     MoveKey,
-    /// `V`: an advisory lock that lasts until the commit. Its "table" is the formula of its key, and its
-    /// "columns" are the variables of that formula.
-    AdvisoryLock,
-    /// `T`: a lock on a whole table, in a mode that keeps all writers out.
-    TableLock,
-    /// `G`: a lock that a plan takes on a group: the rows of a table that agree on some columns, present
-    /// or not.
-    GroupLock,
 }
 
 impl Kind {
     /// Whether it can change, create or remove its row.
     pub fn changes(self) -> bool {
-        self.touches_rows() && !matches!(self, Self::Read | Self::Lock | Self::KeyCheck)
-    }
-
-    /// Whether it reads or changes rows. The other kinds only take a lock that has a name.
-    pub fn touches_rows(self) -> bool {
-        !matches!(self, Self::AdvisoryLock | Self::TableLock | Self::GroupLock)
+        !matches!(self, Self::Read | Self::Lock | Self::KeyCheck)
     }
 
     pub(crate) fn only_writes(self) -> bool {
@@ -90,18 +77,6 @@ pub struct KeyTracking {
     pub old_key_probed: bool,
 }
 
-/// What the function has learnt from a statement's answer about one of its operations.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Known {
-    /// Nothing beyond what `may_miss` and `condition` say.
-    #[default]
-    Nothing,
-    /// The operation has found no row to return or act on. For `N`, a row has made it do nothing.
-    Missed,
-    /// An `N` has inserted its row.
-    Inserted,
-}
-
 /// One access to a table. It displays in the template notation.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -136,8 +111,6 @@ pub struct Operation {
     #[doc(hidden)]
     pub keys: KeyTracking,
     #[doc(hidden)]
-    pub known: Known,
-    #[doc(hidden)]
     pub terms: Terms,
     /// The strength of its lock, where the statement chooses that. See [`Operation::strength`].
     #[doc(hidden)]
@@ -169,7 +142,6 @@ impl Operation {
             caught: false,
             accepted: false,
             keys: KeyTracking::default(),
-            known: Known::Nothing,
             terms: Terms::default(),
             chosen_strength: None,
             id: OperationId::default(),
@@ -178,7 +150,7 @@ impl Operation {
         }
     }
 
-    /// The lock that it holds until the commit, if it acts on a row or is a lock with a name.
+    /// The lock that it holds until the commit, if it acts on a row.
     #[doc(hidden)]
     pub fn strength(&self) -> Option<LockStrength> {
         let usual = match self.kind {
@@ -225,7 +197,7 @@ impl PartialEq for Operation {
             && (self.caught, self.accepted) == (other.caught, other.accepted)
             && self.keys.new_key_probed == other.keys.new_key_probed
             && self.keys.old_key_probed == other.keys.old_key_probed
-            && (self.known, self.strength()) == (other.known, other.strength())
+            && self.strength() == other.strength()
             && self.terms == other.terms
             && statement(self) == statement(other)
     }

@@ -1,7 +1,6 @@
-//! The strengths of locks, and which of them make one another wait.
+//! The strengths of row locks.
 
-/// PostgreSQL's four row locks, from the weakest. A lock with a name uses two of them: `Share` if
-/// it is shared, and `Update` if it is exclusive.
+/// PostgreSQL's four row locks, from the weakest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum LockStrength {
     /// `FOR KEY SHARE`, which the check of a foreign key takes.
@@ -12,15 +11,4 @@ pub enum LockStrength {
     NoKeyUpdate,
     /// `FOR UPDATE`, which a DELETE takes.
     Update,
-}
-
-impl LockStrength {
-    /// Whether two transactions cannot hold these locks on one thing at once.
-    pub fn conflicts_with(self, other: Self) -> bool {
-        match self.max(other) {
-            Self::Update => true,
-            Self::NoKeyUpdate => self.min(other) != Self::KeyShare,
-            Self::Share | Self::KeyShare => false,
-        }
-    }
 }
