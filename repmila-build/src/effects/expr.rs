@@ -82,7 +82,7 @@ impl Walker<'_> {
     /// of no rows nor none out of one.
     pub fn is_scalar(&self, expr: &Expr) -> bool {
         let has_aggregate = |query: &crate::sql::Query| match &query.body {
-            crate::sql::Body::Select(select) => {
+            crate::sql::QueryBody::Select(select) => {
                 select.from.is_empty()
                     || !select.targets.iter().all(|target| self.is_own(&target.expr))
             }

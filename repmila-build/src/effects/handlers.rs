@@ -11,7 +11,7 @@ use super::builtins::only_builtin;
 use super::unique::{indexed_columns, unique_indexes};
 use super::walker::{Draft, Stage};
 use crate::schema::Schema;
-use crate::sql::{Body, Expr, Procedure, Query, Source, Step};
+use crate::sql::{Expr, Instruction, Procedure, Query, QueryBody, Source};
 
 /// Which errors the handlers around a statement swallow. A function's handlers are taken to be around
 /// all of its statements.
@@ -98,8 +98,8 @@ pub(super) fn sole_function(schema: &Schema, query: &Query) -> Option<usize> {
     }
     let mut expressions: Vec<&Expr> = Vec::new();
     match &query.body {
-        Body::Values(rows) if rows.len() == 1 => expressions.extend(&rows[0]),
-        Body::Select(select) if select.filter.is_none() && !select.grouped => {
+        QueryBody::Values(rows) if rows.len() == 1 => expressions.extend(&rows[0]),
+        QueryBody::Select(select) if select.filter.is_none() && !select.grouped => {
             let targets = select.targets.iter().map(|target| &target.expr);
             match select.from.as_slice() {
                 [] => expressions.extend(targets),
@@ -149,8 +149,8 @@ pub struct GuardedBlock {
 pub(super) fn guarded_block(procedure: &Procedure) -> Option<GuardedBlock> {
     let mut all = Vec::new();
     every_step(&procedure.steps, &mut all);
-    all.retain(|step| matches!(step, Step::Block { handlers, .. } if !handlers.is_empty()));
-    let [Step::Block { body, handlers }] = all.as_slice() else { return None };
+    all.retain(|step| matches!(step, Instruction::Block { handlers, .. } if !handlers.is_empty()));
+    let [Instruction::Block { body, handlers }] = all.as_slice() else { return None };
     let mut inner = Vec::new();
     every_step(body, &mut inner);
     let body = statements_run(&inner)?;
@@ -161,13 +161,13 @@ pub(super) fn guarded_block(procedure: &Procedure) -> Option<GuardedBlock> {
 }
 
 /// Adds `steps` to `all`, with those inside them.
-fn every_step<'p>(steps: &'p [Step], all: &mut Vec<&'p Step>) {
+fn every_step<'p>(steps: &'p [Instruction], all: &mut Vec<&'p Instruction>) {
     for step in steps {
         all.push(step);
         match step {
-            Step::Choice(arms) => arms.iter().for_each(|arm| every_step(&arm.body, all)),
-            Step::Loop(body) => every_step(body, all),
-            Step::Block { body, handlers } => {
+            Instruction::Choice(arms) => arms.iter().for_each(|arm| every_step(&arm.body, all)),
+            Instruction::Loop(body) => every_step(body, all),
+            Instruction::Block { body, handlers } => {
                 every_step(body, all);
                 handlers.iter().for_each(|handler| every_step(&handler.body, all));
             }
@@ -177,9 +177,9 @@ fn every_step<'p>(steps: &'p [Step], all: &mut Vec<&'p Step>) {
 }
 
 /// From the first statement that `steps` run to the last.
-fn statements_run(steps: &[&Step]) -> Option<Range<usize>> {
+fn statements_run(steps: &[&Instruction]) -> Option<Range<usize>> {
     let positions = steps.iter().filter_map(|step| match step {
-        Step::Run(position) => Some(*position),
+        Instruction::Run(position) => Some(*position),
         _ => None,
     });
     Some(positions.clone().min()?..positions.max()? + 1)

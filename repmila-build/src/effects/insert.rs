@@ -9,7 +9,7 @@ use super::scope::{Item, Rows};
 use super::unique::{Taken, Unique, indexed_columns, unique_indexes};
 use super::walker::{Walked, Walker};
 use crate::schema::{Relation, RelationId, Schema, Value};
-use crate::sql::{Arbiter, Body, Event, Expr, IndexKind, Insert, Query};
+use crate::sql::{Arbiter, Event, Expr, IndexKind, Insert, Query, QueryBody};
 
 /// The values that an INSERT gives to columns.
 pub(super) struct Given<'a> {
@@ -24,7 +24,7 @@ impl<'a> Given<'a> {
     fn new(table: &Relation, insert: &'a Insert, source: Option<&Rows>) -> Self {
         let rows = match &insert.source {
             None => Some([].as_slice()),
-            Some(Query { body: Body::Values(rows), limits, with, .. })
+            Some(Query { body: QueryBody::Values(rows), limits, with, .. })
                 if limits.is_empty() && with.is_empty() =>
             {
                 Some(rows.as_slice())

@@ -37,7 +37,7 @@ use walker::{Context, Stage, Walker};
 
 use crate::base::Problem;
 use crate::schema::{Epoch, RelationId, Schema};
-use crate::sql::{self, Body, Statement, StatementKind};
+use crate::sql::{self, QueryBody, Statement, StatementKind};
 
 /// One statement, with the statements that the database runs for it.
 #[derive(Clone, Debug, Default)]
@@ -96,9 +96,7 @@ impl Effects {
         let alone = statements.len() == 1;
         let mut locals = 0;
         for statement in statements {
-            let statement = statement.map_err(|error| {
-                Problem::uncoded(error.message, "correct the SQL, or say it another way")
-            })?;
+            let statement = statement.map_err(|error| error.problem)?;
             if let StatementKind::Query(query) = &statement.kind
                 && alone
                 && let Some(routine) = handlers::sole_function(schema, query)
@@ -167,8 +165,9 @@ impl Walker<'_> {
                         && (draft.operation.kind == Kind::Lock
                             || draft.operation.kind == Kind::Upsert && draft.filtered)
                 });
-                self.traits.reports_changes =
-                    matches!(query.body, Body::Change(_)) && self.traits.changes == 1 && !locks;
+                self.traits.reports_changes = matches!(query.body, QueryBody::Change(_))
+                    && self.traits.changes == 1
+                    && !locks;
                 let needed = self.traits.needs_transaction;
                 self.schema.ambient.iter().try_for_each(|name| self.call(name, &[]))?;
                 self.traits.needs_transaction = needed;

@@ -7,7 +7,7 @@ use repmila_core::{Columns, Form, Kind};
 
 use super::walker::Walker;
 use crate::schema::{Epoch, RelationId, Schema, Value};
-use crate::sql::{self, Attachment, Body, Event, Query, Source, quote};
+use crate::sql::{self, Attachment, Event, Query, QueryBody, Source, quote};
 
 /// The parts of a statement that can be promoted.
 #[derive(Clone, Debug)]
@@ -25,7 +25,7 @@ pub struct Promotable {
 impl Walker<'_> {
     /// A promotable statement reads one row of one table by its key, and does nothing else.
     pub fn promotable(&self, query: &Query, text: &str, witnesses: &[usize]) -> Option<Promotable> {
-        let (Body::Select(select), [draft]) = (&query.body, self.drafts.as_slice()) else {
+        let (QueryBody::Select(select), [draft]) = (&query.body, self.drafts.as_slice()) else {
             return None;
         };
         let [Source::Relation { alias, sample, .. }] = select.from.as_slice() else { return None };

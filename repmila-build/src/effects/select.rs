@@ -4,7 +4,7 @@ use repmila_core::Kind;
 
 use super::scope::{Output, Rows};
 use super::walker::{Walked, Walker};
-use crate::sql::{Body, Expr, Locking, Query, Select, Target};
+use crate::sql::{Expr, Locking, Query, QueryBody, Select, Target};
 
 impl Walker<'_> {
     /// A query is `eager` if it is sure to be run to its end.
@@ -29,16 +29,16 @@ impl Walker<'_> {
         let (start, eager) = (self.drafts.len(), eager && query.limits.is_empty());
         self.context.scopes.push(Vec::new());
         let mut rows = match &query.body {
-            Body::Select(select) => self.select(select, query, eager)?,
-            Body::Change(change) => self.change(change, query)?,
-            Body::Nested(inner) => self.query(inner, eager)?,
-            Body::Values(rows) => {
+            QueryBody::Select(select) => self.select(select, query, eager)?,
+            QueryBody::Change(change) => self.change(change, query)?,
+            QueryBody::Nested(inner) => self.query(inner, eager)?,
+            QueryBody::Values(rows) => {
                 self.exprs(rows.iter().flatten())?;
                 let columns = (1..=rows.first().map_or(0, Vec::len))
                     .map(|n| Output { name: format!("column{n}"), ..Output::default() });
                 Rows { outputs: columns.collect(), ..Rows::default() }
             }
-            Body::Combined(left, right) => {
+            QueryBody::Combined(left, right) => {
                 let (left, _) = (self.query(left, false)?, self.query(right, false)?);
                 let outputs = left
                     .outputs
@@ -47,7 +47,7 @@ impl Walker<'_> {
                 Rows { outputs: outputs.collect(), open: left.open, ..Rows::default() }
             }
         };
-        if !matches!(query.body, Body::Select(_)) {
+        if !matches!(query.body, QueryBody::Select(_)) {
             let own: Vec<_> = rows.outputs.iter().map(|output| output.name.clone()).collect();
             self.items().push(super::scope::Item { rows: rows.clone(), ..Default::default() });
             query.order.iter().try_for_each(|expr| self.expr(expr, &own))?;

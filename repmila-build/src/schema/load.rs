@@ -38,7 +38,7 @@ fn run_script(replay: &mut Replay, path: &Path, text: &str) -> Vec<Diagnostic> {
             Ok(statement) => (statement.start, run_statement(replay, &statement, text)),
             Err(error) => {
                 let help = format!("correct it; or {USE_A_DUMP}");
-                (error.offset, vec![Problem::uncoded(error.message, help)])
+                (error.offset, vec![Problem::uncoded(error.problem.to_string(), help)])
             }
         };
         errors.extend(problems.into_iter().map(|it| it.at(Location::in_text(path, text, offset))));

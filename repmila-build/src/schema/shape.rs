@@ -5,7 +5,7 @@
 use super::dependency::{Object, Presence, Uses};
 use super::entity::{Namespace, is_named, schemas_for};
 use super::{ColumnId, Epoch, RelationId, Schema};
-use crate::sql::{self, Alias, Body, Change, Expr, Join, Name, Query, Select, Source};
+use crate::sql::{self, Alias, Change, Expr, Join, Name, Query, QueryBody, Select, Source};
 
 /// The columns of a table, a subquery or a join.
 #[derive(Clone, Default)]
@@ -124,19 +124,19 @@ impl<'a> Reader<'a> {
         }
         self.scopes.push(Scope::default());
         let shape = match &query.body {
-            Body::Select(select) => self.select(select),
-            Body::Values(rows) => {
+            QueryBody::Select(select) => self.select(select),
+            QueryBody::Values(rows) => {
                 self.exprs(rows.iter().flatten());
                 let width = rows.first().map_or(0, Vec::len);
                 let names: Vec<_> = (1..=width).map(|number| format!("column{number}")).collect();
                 Shape::default().renamed(&names)
             }
-            Body::Combined(left, right) => {
+            QueryBody::Combined(left, right) => {
                 self.query(right);
                 self.query(left).computed()
             }
-            Body::Nested(inner) => self.query(inner),
-            Body::Change(change) => self.change(change),
+            QueryBody::Nested(inner) => self.query(inner),
+            QueryBody::Change(change) => self.change(change),
         };
         // A bare name in ORDER BY means a column of the result, if there is one.
         let is_output = |key: &&Expr| match key {

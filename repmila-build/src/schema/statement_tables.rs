@@ -1,7 +1,7 @@
 //! The tables that a statement names, for the advice on privileges.
 
 use super::{Epoch, Object, Schema, shape};
-use crate::sql::{self, Body, Name, Source, StatementKind};
+use crate::sql::{self, Name, QueryBody, Source, StatementKind};
 
 #[derive(Default)]
 pub struct StatementTables {
@@ -21,8 +21,8 @@ impl Schema {
                 }
             }
             let written = match &query.body {
-                Body::Change(change) => vec![&change.table],
-                Body::Select(select) => select.from.iter().filter_map(table_name).collect(),
+                QueryBody::Change(change) => vec![&change.table],
+                QueryBody::Select(select) => select.from.iter().filter_map(table_name).collect(),
                 _ => Vec::new(),
             };
             let found = written.into_iter().filter_map(|name| self.find(name, &[], Epoch::NOW));

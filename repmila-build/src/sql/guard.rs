@@ -25,10 +25,10 @@ pub enum Guard {
     Any(Vec<Guard>),
     IsNull(Box<Guard>),
     Compare(Box<Guard>, std::cmp::Ordering, Box<Guard>),
-    Exists(Box<Lookup>),
-    Count(Box<Lookup>),
+    Exists(Box<CatalogLookup>),
+    Count(Box<CatalogLookup>),
     /// The value in the only row of a query, or NULL if there is no row.
-    Only(Box<Guard>, Box<Lookup>),
+    Only(Box<Guard>, Box<CatalogLookup>),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -40,7 +40,7 @@ pub enum ObjectClass {
 
 /// The rows of an inner join that satisfy a filter.
 #[derive(Clone, Debug)]
-pub struct Lookup {
+pub struct CatalogLookup {
     /// Each table with its alias.
     pub sources: Vec<(Name, String)>,
     pub filter: Guard,
@@ -101,7 +101,7 @@ fn scalar(select: &SyntaxNode) -> Option<Guard> {
     Some(Guard::Only(Box::new(guard(&target)), rows))
 }
 
-fn lookup(select: &SyntaxNode) -> Option<Lookup> {
+fn lookup(select: &SyntaxNode) -> Option<CatalogLookup> {
     let mut sources = Vec::new();
     let mut conditions = Vec::new();
     for clause in select.children() {
@@ -113,7 +113,7 @@ fn lookup(select: &SyntaxNode) -> Option<Lookup> {
             _ => return None,
         }
     }
-    Some(Lookup { sources, filter: Guard::All(conditions) })
+    Some(CatalogLookup { sources, filter: Guard::All(conditions) })
 }
 
 fn join(

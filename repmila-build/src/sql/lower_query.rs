@@ -6,7 +6,7 @@ use squawk_syntax::{SyntaxKind as K, SyntaxNode};
 use super::lower_change::change;
 use super::lower_expr::{clause, operands, targets};
 use super::query::{
-    Alias, Body, Cte, Expr, Join, Locking, Query, RowsText, Select, Snippet, Source, Target,
+    Alias, Cte, Expr, Join, Locking, Query, QueryBody, RowsText, Select, Snippet, Source, Target,
 };
 use super::tree::{Lowered, Tree};
 
@@ -19,7 +19,7 @@ pub(super) fn inner_query(node: &SyntaxNode) -> Lowered<Query> {
     query(&node.children().find(is_query).ok_or_else(|| node.unsupported())?)
 }
 
-pub(super) fn plain(body: Body) -> Query {
+pub(super) fn plain(body: QueryBody) -> Query {
     Query {
         with: Vec::new(),
         recursive: false,
@@ -34,11 +34,13 @@ pub(super) fn plain(body: Body) -> Query {
 
 pub(super) fn query(node: &SyntaxNode) -> Lowered<Query> {
     let mut query = match node.kind() {
-        K::SELECT => plain(Body::Select(Box::new(select(node)?))),
-        K::VALUES => plain(Body::Values(rows(node).iter().map(operands).collect::<Lowered<_>>()?)),
+        K::SELECT => plain(QueryBody::Select(Box::new(select(node)?))),
+        K::VALUES => {
+            plain(QueryBody::Values(rows(node).iter().map(operands).collect::<Lowered<_>>()?))
+        }
         K::TABLE => {
             let name = node.need(K::RELATION_NAME)?.name_in(&[K::RELATION_NAME_REF])?;
-            plain(Body::Select(Box::new(Select {
+            plain(QueryBody::Select(Box::new(Select {
                 targets: vec![Target { expr: Expr::Star(Vec::new()), name: None }],
                 from: vec![Source::Relation { name, alias: Alias::default(), sample: Vec::new() }],
                 grouped: true,
@@ -48,11 +50,13 @@ pub(super) fn query(node: &SyntaxNode) -> Lowered<Query> {
         K::PAREN_SELECT | K::PAREN_EXPR => {
             let inner =
                 node.children().find(|child| is_query(child) || child.kind() == K::PAREN_EXPR);
-            plain(Body::Nested(Box::new(self::query(&inner.ok_or_else(|| node.unsupported())?)?)))
+            plain(QueryBody::Nested(Box::new(self::query(
+                &inner.ok_or_else(|| node.unsupported())?,
+            )?)))
         }
         K::COMPOUND_SELECT => compound(node)?,
         K::INSERT | K::UPDATE | K::DELETE | K::MERGE => {
-            plain(Body::Change(Box::new(change(node)?)))
+            plain(QueryBody::Change(Box::new(change(node)?)))
         }
         _ => return Err(node.unsupported()),
     };
@@ -102,7 +106,7 @@ fn compound(node: &SyntaxNode) -> Lowered<Query> {
         with,
         recursive,
         with_text,
-        ..plain(Body::Combined(Box::new(first), Box::new(second)))
+        ..plain(QueryBody::Combined(Box::new(first), Box::new(second)))
     })
 }
 

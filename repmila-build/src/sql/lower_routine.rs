@@ -3,15 +3,15 @@
 use squawk_syntax::{SyntaxKind as K, SyntaxNode};
 
 use super::definition::{Class, Definition, ObjectName, RoutineDefinition};
+use super::instructions::Instruction;
 use super::lower_definition::{drop_of, new_name};
 use super::lower_expr::operands;
 use super::lower_query::plain;
 use super::lower_statement::{setting_values, statement};
 use super::phrase::TypeName;
 use super::plpgsql;
-use super::query::{Body, Expr, Name, Query};
+use super::query::{Expr, Name, Query, QueryBody};
 use super::statement::{Procedure, StatementKind};
-use super::steps::Step;
 use super::tree::{Lowered, Tree, fold};
 
 const NAMES: [K; 4] =
@@ -94,7 +94,7 @@ pub(super) fn evaluation(expressions: Vec<Expr>) -> StatementKind {
     });
     StatementKind::Query(Box::new(Query {
         calls: calls.collect(),
-        ..plain(Body::Values(vec![expressions]))
+        ..plain(QueryBody::Values(vec![expressions]))
     }))
 }
 
@@ -180,7 +180,7 @@ fn body(language: &str, text: &str) -> Procedure {
 
 impl Procedure {
     fn add(&mut self, statement: StatementKind) {
-        self.steps.push(Step::Run(self.statements.len()));
+        self.steps.push(Instruction::Run(self.statements.len()));
         self.statements.push(statement);
     }
 
@@ -189,7 +189,7 @@ impl Procedure {
             match statement {
                 Ok(statement) => self.add(statement.kind),
                 Err(error) => {
-                    self.hide(format!("it has SQL that cannot be read ({})", error.message), None);
+                    self.hide(format!("it has SQL that cannot be read ({})", error.problem), None);
                 }
             }
         }
@@ -203,6 +203,6 @@ impl Procedure {
     /// Records a part that cannot be read, and that may also change the schema.
     pub(super) fn hide(&mut self, reason: String, pattern: Option<String>) {
         self.give_up(reason.clone());
-        self.steps.push(Step::Hidden { reason, pattern });
+        self.steps.push(Instruction::Hidden { reason, pattern });
     }
 }

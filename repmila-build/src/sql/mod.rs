@@ -3,6 +3,7 @@
 mod alteration;
 mod definition;
 mod guard;
+mod instructions;
 mod lexer;
 mod lower_attached;
 mod lower_change;
@@ -15,31 +16,26 @@ mod lower_statement;
 mod lower_table;
 mod phrase;
 mod plpgsql;
+mod problems;
 mod query;
 mod statement;
-mod steps;
 mod tree;
 
 use std::cell::Cell;
 
 pub use alteration::*;
 pub use definition::*;
-pub use guard::{Guard, Lookup, ObjectClass};
+pub use guard::{CatalogLookup, Guard, ObjectClass};
+pub use instructions::{Arm, Handler, Instruction};
 use lexer::{Token, statement_length, tokens};
 pub use phrase::{Phrase, Piece, TypeName};
+pub use problems::{SqlError, SqlProblem};
 pub use query::*;
 use squawk_syntax::SourceFile;
 pub use statement::*;
-pub use steps::{Arm, Handler, Step};
 pub use tree::{NAME_LIMIT, clip};
 
 use crate::base::limits;
-
-#[derive(Clone, Debug)]
-pub struct SqlError {
-    pub offset: usize,
-    pub message: String,
-}
 
 thread_local! {
     /// How many function bodies enclose the text being parsed.
@@ -56,8 +52,8 @@ pub fn parse(text: &str) -> Vec<Result<Statement, SqlError>> {
             if ["\\i", "\\ir", "\\include", "\\include_relative", "\\gexec", "\\if"]
                 .contains(&command)
             {
-                let message = format!("the psql command `{command}` can hide statements");
-                statements.push(Err(SqlError { offset: first.start, message }));
+                let problem = SqlProblem::PsqlCommand(command.to_owned());
+                statements.push(Err(SqlError { offset: first.start, problem }));
             }
             rest = &rest[1..];
             continue;
@@ -89,14 +85,12 @@ fn parse_one(text: &str) -> Result<StatementKind, SqlError> {
     if let Some(error) = parsed.errors().first() {
         return Err(SqlError {
             offset: error.range().start().into(),
-            message: format!("syntax error: {}", error.message()),
+            problem: SqlProblem::Syntax(error.message().to_owned()),
         });
     }
     match parsed.syntax_node().children().collect::<Vec<_>>().as_slice() {
         [node] => lower_statement::statement(node),
-        _ => {
-            Err(SqlError { offset: 0, message: "syntax error: expected one statement".to_owned() })
-        }
+        _ => Err(SqlError { offset: 0, problem: SqlProblem::NotOneStatement }),
     }
 }
 
@@ -118,12 +112,8 @@ fn within_limits(tokens: &[Token<'_>]) -> Result<(), SqlError> {
         }
         length += 1;
         if chains.len() + ENCLOSING.get() * 8 > limits::NESTING || length > limits::CHAIN {
-            let message = format!(
-                "this nests over {} deep or chains over {} tokens",
-                limits::NESTING,
-                limits::CHAIN
-            );
-            return Err(SqlError { offset: token.start - tokens[0].start, message });
+            let offset = token.start - tokens[0].start;
+            return Err(SqlError { offset, problem: SqlProblem::TooLarge });
         }
     }
     Ok(())

@@ -1,9 +1,9 @@
 //! Reads a PL/pgSQL body: its statements and expressions, and the control flow around them.
 
 use super::guard::Guard;
+use super::instructions::{Instruction, Outline};
 use super::lexer::{Token, find_outside, tokens};
 use super::statement::Procedure;
-use super::steps::{Outline, Step};
 use super::tree::fold;
 use crate::base::limits;
 
@@ -85,7 +85,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn note(&mut self, step: Step) {
+    fn note(&mut self, step: Instruction) {
         self.procedure.steps.push(step);
     }
 
@@ -101,9 +101,9 @@ impl<'a> Reader<'a> {
 
     fn set_variable(&mut self, name: &str, value: Guard) {
         if self.names_are_shared {
-            self.note(Step::Forget);
+            self.note(Instruction::Forget);
         } else {
-            self.note(Step::Assign { variable: fold(name), value });
+            self.note(Instruction::Assign { variable: fold(name), value });
         }
     }
 
@@ -121,7 +121,7 @@ impl<'a> Reader<'a> {
             }
             ("begin", _) => {
                 self.declaring = false;
-                self.outline.open(Step::Block { body: Vec::new(), handlers: Vec::new() });
+                self.outline.open(Instruction::Block { body: Vec::new(), handlers: Vec::new() });
                 return rest;
             }
             _ if self.declaring => self.declaration(piece),
@@ -153,7 +153,7 @@ impl<'a> Reader<'a> {
         self.evaluate(condition);
         if word == "if" || word == "case" {
             self.take_steps();
-            self.outline.open(Step::Choice(Vec::new()));
+            self.outline.open(Instruction::Choice(Vec::new()));
         }
         match word {
             "case" => return after,
@@ -166,7 +166,7 @@ impl<'a> Reader<'a> {
 
     fn repetition<'t>(&mut self, piece: &'t [Token<'a>]) -> &'t [Token<'a>] {
         self.procedure.loops = true;
-        self.outline.open(Step::Loop(Vec::new()));
+        self.outline.open(Instruction::Loop(Vec::new()));
         let (header, body) = divide(piece, &["loop"]);
         match header {
             [] => {}
@@ -182,14 +182,14 @@ impl<'a> Reader<'a> {
             "null" | "close" => {}
             "move" | "fetch" if rest.iter().any(|token| token.is("select")) => {
                 self.procedure.give_up("it moves a cursor by a query".to_owned());
-                self.note(Step::Forget);
+                self.note(Instruction::Forget);
             }
             "move" | "get" | "fetch" => self.assign_any(rest),
             "exit" | "continue" => {
                 let (label, condition) = divide(rest, &["when"]);
                 self.evaluate(condition);
                 if !label.is_empty() || self.outline.is_in_handler() {
-                    self.note(Step::Jump);
+                    self.note(Instruction::Jump);
                 }
             }
             "assert" => self.evaluate(rest),
@@ -211,7 +211,7 @@ impl<'a> Reader<'a> {
                 self.evaluate(options);
                 let notices = ["debug", "log", "info", "notice", "warning"];
                 if !rest.first().is_some_and(|level| level.is_any(&notices)) {
-                    self.note(Step::Raise);
+                    self.note(Instruction::Raise);
                 }
             }
             "return" => self.result(rest),
@@ -232,7 +232,7 @@ impl<'a> Reader<'a> {
         match target {
             [name] => self.set_variable(name.text, self.value(value)),
             [name, colon] if colon.text == ":" => self.set_variable(name.text, self.value(value)),
-            _ => self.note(Step::Forget),
+            _ => self.note(Instruction::Forget),
         }
     }
 
@@ -295,7 +295,7 @@ impl<'a> Reader<'a> {
                 self.evaluate(tokens);
             }
         }
-        self.note(Step::Return);
+        self.note(Instruction::Return);
     }
 
     fn assign(&mut self, target: &[Token<'a>]) {
@@ -313,7 +313,7 @@ impl<'a> Reader<'a> {
         for start in 0..tokens.len() {
             self.assign(&tokens[start..]);
         }
-        self.note(Step::Forget);
+        self.note(Instruction::Forget);
     }
 
     fn sql(&mut self, tokens: &[Token<'a>]) {
@@ -347,13 +347,13 @@ impl<'a> Reader<'a> {
         let reason = "it runs EXECUTE".to_owned();
         self.procedure.executes = true;
         self.procedure.give_up(reason.clone());
-        self.note(Step::Forget);
+        self.note(Instruction::Forget);
         let string = command.iter().find(|token| token.text.starts_with(['\'', '$']));
         let pattern = string.map(|token| unquoted(token.text));
         if let ([_], Some(constant)) = (command, &pattern) {
             let statements = super::parse(constant).into_iter();
             if let Ok(statements) = statements.map(|parsed| parsed.map(|it| it.kind)).collect() {
-                return self.note(Step::Execute(statements));
+                return self.note(Instruction::Execute(statements));
             }
         }
         let text = pattern.as_deref().unwrap_or_default().to_ascii_lowercase();

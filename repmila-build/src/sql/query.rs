@@ -95,7 +95,7 @@ pub struct Query {
     pub with: Vec<Cte>,
     pub recursive: bool,
     pub with_text: Snippet,
-    pub body: Body,
+    pub body: QueryBody,
     pub order: Vec<Expr>,
     /// The operands of LIMIT, OFFSET and FETCH, apart from a constant limit that allows a row.
     pub limits: Vec<Expr>,
@@ -108,8 +108,8 @@ impl Query {
     /// For `SELECT f('text', …)` or `CALL f('text', …)`, the text.
     pub fn first_argument(&self) -> Option<String> {
         let call = match &self.body {
-            Body::Select(select) => &select.targets.first()?.expr,
-            Body::Values(rows) => rows.first()?.first()?,
+            QueryBody::Select(select) => &select.targets.first()?.expr,
+            QueryBody::Values(rows) => rows.first()?.first()?,
             _ => return None,
         };
         call.parts().into_iter().find_map(|part| match part {
@@ -137,7 +137,7 @@ pub struct Locking {
 }
 
 #[derive(Clone, Debug)]
-pub enum Body {
+pub enum QueryBody {
     Select(Box<Select>),
     Values(Vec<Vec<Expr>>),
     Combined(Box<Query>, Box<Query>),

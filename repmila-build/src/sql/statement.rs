@@ -1,8 +1,8 @@
 //! Statements, and the bodies of functions.
 
 use super::definition::Definition;
+use super::instructions::Instruction;
 use super::query::{Name, Query};
-use super::steps::Step;
 
 #[derive(Clone, Debug)]
 pub struct Statement {
@@ -44,7 +44,7 @@ pub struct Procedure {
     /// Its statements and the expressions that it evaluates, in the order of the text.
     pub statements: Vec<StatementKind>,
     /// The control flow around the statements.
-    pub steps: Vec<Step>,
+    pub steps: Vec<Instruction>,
     /// The columns of NEW that it assigns; `*` is all of them.
     pub sets: Vec<String>,
     /// It can return something other than NEW.

@@ -3,7 +3,7 @@
 use squawk_syntax::ast::{self, AstNode};
 use squawk_syntax::{SyntaxKind as K, SyntaxNode, SyntaxToken};
 
-use super::SqlError;
+use super::problems::{SqlError, SqlProblem};
 use super::query::{Name, Snippet};
 
 pub(super) type Lowered<T> = Result<T, SqlError>;
@@ -139,7 +139,7 @@ pub(super) trait Tree {
     fn unsupported(&self) -> SqlError {
         SqlError {
             offset: self.node().text_range().start().into(),
-            message: format!("the analysis has no rule for `{}`", clip(&self.source(), 60)),
+            problem: SqlProblem::NoRule(clip(&self.source(), 60).to_owned()),
         }
     }
 }

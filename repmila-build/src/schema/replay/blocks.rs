@@ -5,7 +5,7 @@ use super::guards::{Datum, Variables, evaluate};
 use crate::base::limits;
 use crate::schema::Presence;
 use crate::schema::edit::{Edited, Stop};
-use crate::sql::{self, Arm, Guard, Handler, Procedure, StatementKind, Step};
+use crate::sql::{self, Arm, Guard, Handler, Instruction, Procedure, StatementKind};
 
 /// One run of a DO block or a function.
 #[derive(Clone)]
@@ -51,7 +51,7 @@ impl Replay {
         self.steps(&procedure.steps, &mut frame).map(drop)
     }
 
-    fn steps(&mut self, steps: &[Step], frame: &mut Frame<'_>) -> Edited<Flow> {
+    fn steps(&mut self, steps: &[Instruction], frame: &mut Frame<'_>) -> Edited<Flow> {
         let mut flow = Flow::Continues;
         for step in steps {
             if self.fuel == 0 {
@@ -73,11 +73,13 @@ impl Replay {
         Ok(flow)
     }
 
-    fn step(&mut self, step: &Step, frame: &mut Frame<'_>) -> Edited<Flow> {
+    fn step(&mut self, step: &Instruction, frame: &mut Frame<'_>) -> Edited<Flow> {
         match step {
-            Step::Run(position) => self.statement(&frame.procedure.statements[*position])?,
-            Step::Execute(statements) => statements.iter().try_for_each(|it| self.statement(it))?,
-            Step::Hidden { reason, pattern } => {
+            Instruction::Run(position) => self.statement(&frame.procedure.statements[*position])?,
+            Instruction::Execute(statements) => {
+                statements.iter().try_for_each(|it| self.statement(it))?
+            }
+            Instruction::Hidden { reason, pattern } => {
                 if let (Some(pattern), Some(table)) = (pattern, frame.argument) {
                     self.guess(pattern, table);
                 }
@@ -86,28 +88,28 @@ impl Replay {
                     "{what} may change the schema in ways that cannot be read: {reason}"
                 ));
             }
-            Step::Assign { variable, value } => {
+            Instruction::Assign { variable, value } => {
                 let value = match self.certainty {
                     Presence::Sure => self.value(value, frame),
                     Presence::Possible => Datum::Unknown,
                 };
                 frame.variables.insert(variable.clone(), value);
             }
-            Step::Forget => frame.variables.clear(),
-            Step::Choice(arms) => return self.choice(arms, frame),
-            Step::Loop(body) => {
+            Instruction::Forget => frame.variables.clear(),
+            Instruction::Choice(arms) => return self.choice(arms, frame),
+            Instruction::Loop(body) => {
                 let outer = std::mem::replace(&mut frame.in_loop, true);
                 let flow = self.possibly(|replay| replay.steps(body, frame));
                 frame.in_loop = outer;
                 frame.variables.clear();
                 return flow.map(Flow::or_continues);
             }
-            Step::Block { body, handlers } => return self.block(body, handlers, frame),
-            Step::Return => return Ok(Flow::Leaves),
-            Step::Jump => return Ok(Flow::MayLeave),
-            Step::Raise if !self.handled.is_empty() => return Err(Stop::Unsure),
+            Instruction::Block { body, handlers } => return self.block(body, handlers, frame),
+            Instruction::Return => return Ok(Flow::Leaves),
+            Instruction::Jump => return Ok(Flow::MayLeave),
+            Instruction::Raise if !self.handled.is_empty() => return Err(Stop::Unsure),
             // The migration succeeds, so control does not come here.
-            Step::Raise => {}
+            Instruction::Raise => {}
         }
         Ok(Flow::Continues)
     }
@@ -147,7 +149,7 @@ impl Replay {
     /// An error that a handler catches undoes all that the block's body has done.
     fn block(
         &mut self,
-        body: &[Step],
+        body: &[Instruction],
         handlers: &[Handler],
         frame: &mut Frame<'_>,
     ) -> Edited<Flow> {

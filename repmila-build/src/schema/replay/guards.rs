@@ -8,7 +8,7 @@ use crate::schema::edit::Holder;
 use crate::schema::entity::Namespace;
 use crate::schema::types::BaseType;
 use crate::schema::{Object, Presence, RelationId, Schema};
-use crate::sql::{self, Guard, Lookup, NAME_LIMIT, ObjectClass, TypeName, clip};
+use crate::sql::{self, CatalogLookup, Guard, NAME_LIMIT, ObjectClass, TypeName, clip};
 
 /// A value in a guard.
 #[derive(Clone, Debug, PartialEq)]
@@ -224,7 +224,7 @@ impl Evaluation<'_> {
         }
     }
 
-    fn find(&mut self, lookup: &Lookup, target: &Guard) -> Found {
+    fn find(&mut self, lookup: &CatalogLookup, target: &Guard) -> Found {
         let tables = lookup.sources.iter().map(|(name, _)| catalogs::rows(self.schema, name));
         let Some(tables) = tables.collect::<Option<Vec<_>>>() else {
             return Found { sure: Vec::new(), is_incomplete: true };

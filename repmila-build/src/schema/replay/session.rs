@@ -1,6 +1,6 @@
 //! The search path of the session that runs the migrations.
 
-use crate::sql::{Body, Expr, Query, split_names, string_value};
+use crate::sql::{Expr, Query, QueryBody, split_names, string_value};
 
 /// How long a setting lasts.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -66,10 +66,10 @@ impl Session {
 pub(super) fn evaluated_once(query: &Query) -> Vec<&Expr> {
     match &query.body {
         _ if !query.limits.is_empty() => Vec::new(),
-        Body::Select(select) if select.from.is_empty() && select.filter.is_none() => {
+        QueryBody::Select(select) if select.from.is_empty() && select.filter.is_none() => {
             select.targets.iter().map(|target| &target.expr).collect()
         }
-        Body::Values(rows) => rows.iter().flatten().collect(),
+        QueryBody::Values(rows) => rows.iter().flatten().collect(),
         _ => Vec::new(),
     }
 }

@@ -4,7 +4,7 @@ use super::guard::Guard;
 use super::statement::StatementKind;
 
 #[derive(Clone, Debug)]
-pub enum Step {
+pub enum Instruction {
     /// The statement at this position of [`Procedure::statements`](super::Procedure::statements).
     Run(usize),
     /// The statements of an EXECUTE of a constant string.
@@ -23,9 +23,9 @@ pub enum Step {
     Forget,
     /// IF or CASE. The first arm whose guard holds is taken, and ELSE is an arm that always holds.
     Choice(Vec<Arm>),
-    Loop(Vec<Step>),
+    Loop(Vec<Instruction>),
     Block {
-        body: Vec<Step>,
+        body: Vec<Instruction>,
         handlers: Vec<Handler>,
     },
     Return,
@@ -38,30 +38,30 @@ pub enum Step {
 #[derive(Clone, Debug)]
 pub struct Arm {
     pub guard: Guard,
-    pub body: Vec<Step>,
+    pub body: Vec<Instruction>,
 }
 
 #[derive(Clone, Debug)]
 pub struct Handler {
     /// Names such as `duplicate_object`, in lower case, and SQLSTATE codes.
     pub conditions: Vec<String>,
-    pub body: Vec<Step>,
+    pub body: Vec<Instruction>,
 }
 
 impl Handler {
     /// Whether the body can go on after this handler has caught an error.
     pub fn swallows(&self) -> bool {
-        let last = self.body.iter().rfind(|step| !matches!(step, Step::Forget));
-        !matches!(last, Some(Step::Raise)) || may_leave(&self.body)
+        let last = self.body.iter().rfind(|step| !matches!(step, Instruction::Forget));
+        !matches!(last, Some(Instruction::Raise)) || may_leave(&self.body)
     }
 }
 
-fn may_leave(steps: &[Step]) -> bool {
+fn may_leave(steps: &[Instruction]) -> bool {
     steps.iter().any(|step| match step {
-        Step::Return | Step::Jump => true,
-        Step::Choice(arms) => arms.iter().any(|arm| may_leave(&arm.body)),
-        Step::Loop(body) => may_leave(body),
-        Step::Block { body, handlers } => {
+        Instruction::Return | Instruction::Jump => true,
+        Instruction::Choice(arms) => arms.iter().any(|arm| may_leave(&arm.body)),
+        Instruction::Loop(body) => may_leave(body),
+        Instruction::Block { body, handlers } => {
             may_leave(body) || handlers.iter().any(|handler| may_leave(&handler.body))
         }
         _ => false,
@@ -71,9 +71,9 @@ fn may_leave(steps: &[Step]) -> bool {
 /// Builds the tree of steps from a body's words, as they are met.
 #[derive(Default)]
 pub(super) struct Outline {
-    finished: Vec<Step>,
+    finished: Vec<Instruction>,
     /// The constructs whose END is still to come, the innermost last.
-    open: Vec<Step>,
+    open: Vec<Instruction>,
     /// The conditions of the finished handlers that swallow their errors.
     swallowed: Vec<String>,
 }
@@ -83,15 +83,15 @@ impl Outline {
         self.open.len()
     }
 
-    pub fn open(&mut self, construct: Step) {
+    pub fn open(&mut self, construct: Instruction) {
         self.open.push(construct);
     }
 
-    pub fn push(&mut self, step: Step) {
+    pub fn push(&mut self, step: Instruction) {
         let steps = match self.open.last_mut() {
-            Some(Step::Choice(arms)) => arms.last_mut().map(|arm| &mut arm.body),
-            Some(Step::Loop(body)) => Some(body),
-            Some(Step::Block { body, handlers }) => {
+            Some(Instruction::Choice(arms)) => arms.last_mut().map(|arm| &mut arm.body),
+            Some(Instruction::Loop(body)) => Some(body),
+            Some(Instruction::Block { body, handlers }) => {
                 Some(handlers.last_mut().map_or(body, |handler| &mut handler.body))
             }
             _ => None,
@@ -101,32 +101,33 @@ impl Outline {
 
     /// Whether a WHEN here starts a handler, and not an arm of a CASE.
     pub fn is_in_block(&self) -> bool {
-        matches!(self.open.last(), Some(Step::Block { .. }))
+        matches!(self.open.last(), Some(Instruction::Block { .. }))
     }
 
     /// Whether an EXIT or CONTINUE here would leave a handler that has begun inside its loop.
     pub fn is_in_handler(&self) -> bool {
         let innermost_first = self.open.iter().rev();
-        let mut in_this_loop = innermost_first.take_while(|step| !matches!(step, Step::Loop(_)));
+        let mut in_this_loop =
+            innermost_first.take_while(|step| !matches!(step, Instruction::Loop(_)));
         in_this_loop
-            .any(|step| matches!(step, Step::Block { handlers, .. } if !handlers.is_empty()))
+            .any(|step| matches!(step, Instruction::Block { handlers, .. } if !handlers.is_empty()))
     }
 
     pub fn start_arm(&mut self, guard: Guard) {
-        if let Some(Step::Choice(arms)) = self.open.last_mut() {
+        if let Some(Instruction::Choice(arms)) = self.open.last_mut() {
             arms.push(Arm { guard, body: Vec::new() });
         }
     }
 
     pub fn start_handler(&mut self, conditions: Vec<String>) {
-        if let Some(Step::Block { handlers, .. }) = self.open.last_mut() {
+        if let Some(Instruction::Block { handlers, .. }) = self.open.last_mut() {
             handlers.push(Handler { conditions, body: Vec::new() });
         }
     }
 
     pub fn close(&mut self) {
         let Some(construct) = self.open.pop() else { return };
-        if let Step::Block { handlers, .. } = &construct {
+        if let Instruction::Block { handlers, .. } = &construct {
             for handler in handlers.iter().filter(|handler| handler.swallows()) {
                 self.swallowed.extend(handler.conditions.iter().cloned());
             }
@@ -135,7 +136,7 @@ impl Outline {
     }
 
     /// The steps, and the conditions that their handlers swallow.
-    pub fn finish(mut self) -> (Vec<Step>, Vec<String>) {
+    pub fn finish(mut self) -> (Vec<Instruction>, Vec<String>) {
         while !self.open.is_empty() {
             self.close();
         }
