@@ -17,11 +17,11 @@ pub struct Document {
 #[derive(Clone, Debug)]
 pub struct Entry {
     offset: usize,
-    pub value: Value,
+    pub value: Content,
 }
 
 #[derive(Clone, Debug)]
-pub enum Value {
+pub enum Content {
     Text(String),
     Number(Option<u64>),
     Flag(bool),
@@ -29,27 +29,27 @@ pub enum Value {
     Table(Vec<(String, Entry)>),
 }
 
-fn table(table: &DeTable<'_>) -> Value {
+fn table(table: &DeTable<'_>) -> Content {
     let mut entries: Vec<_> = table
         .iter()
         .map(|(key, value)| (key.get_ref().to_string(), entry(key.span().start, value.get_ref())))
         .collect();
     entries.sort_by_key(|(_, entry)| entry.offset);
-    Value::Table(entries)
+    Content::Table(entries)
 }
 
 fn entry(offset: usize, value: &DeValue<'_>) -> Entry {
     let value = match value {
-        DeValue::String(text) => Value::Text(text.to_string()),
+        DeValue::String(text) => Content::Text(text.to_string()),
         DeValue::Integer(number) => {
-            Value::Number(u64::from_str_radix(number.as_str(), number.radix()).ok())
+            Content::Number(u64::from_str_radix(number.as_str(), number.radix()).ok())
         }
-        DeValue::Boolean(flag) => Value::Flag(*flag),
-        DeValue::Array(items) => {
-            Value::List(items.iter().map(|item| entry(item.span().start, item.get_ref())).collect())
-        }
+        DeValue::Boolean(flag) => Content::Flag(*flag),
+        DeValue::Array(items) => Content::List(
+            items.iter().map(|item| entry(item.span().start, item.get_ref())).collect(),
+        ),
         DeValue::Table(inner) => table(inner),
-        DeValue::Float(_) | DeValue::Datetime(_) => Value::Number(None),
+        DeValue::Float(_) | DeValue::Datetime(_) => Content::Number(None),
     };
     Entry { offset, value }
 }
@@ -62,15 +62,15 @@ impl Entry {
     }
 
     pub fn text(&self) -> Option<&str> {
-        if let Value::Text(text) = &self.value { Some(text) } else { None }
+        if let Content::Text(text) = &self.value { Some(text) } else { None }
     }
 
     pub fn items(&self) -> &[Self] {
-        if let Value::List(items) = &self.value { items } else { &[] }
+        if let Content::List(items) = &self.value { items } else { &[] }
     }
 
     pub fn entries(&self) -> &[(String, Self)] {
-        if let Value::Table(entries) = &self.value { entries } else { &[] }
+        if let Content::Table(entries) = &self.value { entries } else { &[] }
     }
 }
 
@@ -116,7 +116,7 @@ impl Document {
             .iter()
             .map(|item| Some((item.text()?.to_owned(), self.locate(item))))
             .collect::<Option<_>>();
-        texts.filter(|_| matches!(list.value, Value::List(_))).ok_or_else(|| {
+        texts.filter(|_| matches!(list.value, Content::List(_))).ok_or_else(|| {
             Problem::uncoded(
                 format!("`{key}` must be a list of strings"),
                 format!("write `{key} = [\"…\"]`"),

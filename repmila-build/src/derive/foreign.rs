@@ -68,7 +68,7 @@ impl Models {
         for routine in
             models.flat_map(|effects| &effects.routines).filter(|routine| !fired.contains(routine))
         {
-            let name = &schema.routines[*routine].definition.name;
+            let name = &schema[*routine].definition.name;
             basis.entry(format!("{name}()")).or_insert_with(|| of_routine(schema, name));
         }
         basis

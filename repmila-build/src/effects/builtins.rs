@@ -5,7 +5,7 @@
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
-use crate::schema::Schema;
+use crate::schema::{RoutineId, Schema};
 use crate::sql::Name;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -143,6 +143,6 @@ pub(super) fn only_builtin(schema: &Schema, name: &Name) -> Option<Builtin> {
 
 /// Whether a call can give no row, or several.
 pub(super) fn returns_set(schema: &Schema, name: &Name) -> bool {
-    let is_set = |id: &usize| schema.routines[*id].definition.returns_set;
+    let is_set = |id: &RoutineId| schema[*id].definition.returns_set;
     builtin(name) == Some(Builtin::Set) || schema.routines_named(name).iter().any(is_set)
 }

@@ -5,7 +5,7 @@ use repmila_core::{Columns, Kind};
 
 use super::builtins::only_builtin;
 use super::walker::{Context, Stage, Walked, Walker};
-use crate::schema::{Epoch, ForeignKey, Formula, Relation, RelationId, Value};
+use crate::schema::{Epoch, ForeignKey, Formula, Relation, RelationId, ValueSource};
 use crate::sql::{Event, KeyAction};
 
 /// The columns of a row whose value may change.
@@ -38,7 +38,7 @@ impl Walker<'_> {
         {
             let mut formulas: Vec<(Option<&String>, &Formula)> = Vec::new();
             for (name, column) in table.live_columns() {
-                if let Value::Generated(formula) = &column.value {
+                if let ValueSource::Generated(formula) = &column.value {
                     formulas.push((Some(name), formula));
                 }
             }

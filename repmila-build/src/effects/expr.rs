@@ -3,6 +3,7 @@
 use super::builtins::{Builtin, only_builtin};
 use super::walker::{Walked, Walker};
 use super::{Parameter, SqlValue};
+use crate::schema::RoutineId;
 use crate::sql::{Expr, Name};
 
 /// The value of a parameter or constant. A cast is part of it, since it can round or cut.
@@ -50,7 +51,7 @@ impl Walker<'_> {
     pub fn field(&mut self, name: &str) -> Walked<bool> {
         let name = Name { schema: None, name: name.to_owned() };
         let takes_row =
-            |routine: &usize| !self.schema.routines[*routine].definition.arguments.is_empty();
+            |routine: &RoutineId| !self.schema[*routine].definition.arguments.is_empty();
         let is_call = self.schema.routines_named(&name).iter().any(takes_row);
         if is_call {
             self.call(&name, &[])?;

@@ -10,7 +10,7 @@ use repmila_core::{Columns, Kind, Operation, Row};
 use super::builtins::only_builtin;
 use super::unique::{indexed_columns, unique_indexes};
 use super::walker::{Draft, Stage};
-use crate::schema::Schema;
+use crate::schema::{RoutineId, Schema};
 use crate::sql::{Expr, Instruction, Procedure, Query, QueryBody, Source};
 
 /// Which errors the handlers around a statement swallow. A function's handlers are taken to be around
@@ -92,7 +92,7 @@ pub(super) fn after_failure(
 
 /// The function with handlers that is all that `query` runs, if each statement of that function then
 /// runs at most once. Such a statement either succeeds or fails, and cannot race with itself.
-pub(super) fn sole_function(schema: &Schema, query: &Query) -> Option<usize> {
+pub(super) fn sole_function(schema: &Schema, query: &Query) -> Option<RoutineId> {
     if !query.with.is_empty() || !query.order.is_empty() || !query.limits.is_empty() {
         return None;
     }
@@ -130,7 +130,7 @@ pub(super) fn sole_function(schema: &Schema, query: &Query) -> Option<usize> {
     }
     let [overloads] = functions.as_slice() else { return None };
     let [routine] = overloads.as_slice() else { return None };
-    let definition = &schema.routines[*routine].definition;
+    let definition = &schema[*routine].definition;
     let body = &definition.body;
     let is_straight = !body.loops && body.unreadable.is_none() && schema.ambient.is_empty();
     (definition.volatile && is_straight && !body.swallowed.is_empty()).then_some(*routine)

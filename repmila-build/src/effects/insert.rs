@@ -8,7 +8,7 @@ use super::expr::given_term;
 use super::scope::{Item, Rows};
 use super::unique::{Taken, Unique, indexed_columns, unique_indexes};
 use super::walker::{Walked, Walker};
-use crate::schema::{Relation, RelationId, Schema, Value};
+use crate::schema::{Relation, RelationId, Schema, ValueSource};
 use crate::sql::{Arbiter, Event, Expr, IndexKind, Insert, Query, QueryBody};
 
 /// The values that an INSERT gives to columns.
@@ -77,7 +77,7 @@ fn least_width(table: &Relation) -> usize {
     let key: Columns = primary.flat_map(|index| table.names(&index.formula.columns)).collect();
     let required = table
         .live_columns()
-        .map(|(name, column)| key.contains(name) && matches!(column.value, Value::Null));
+        .map(|(name, column)| key.contains(name) && matches!(column.value, ValueSource::Null));
     required.collect::<Vec<_>>().iter().rposition(|required| *required).map_or(0, |last| last + 1)
 }
 
@@ -178,7 +178,7 @@ impl<'s> Walker<'s> {
             if given.values(name).is_none_or(|values| values.iter().any(is_default)) {
                 self.default_value(table, name)?;
             }
-            if given.position(name).is_some() || !matches!(column.value, Value::Null) {
+            if given.position(name).is_some() || !matches!(column.value, ValueSource::Null) {
                 set.insert(name.clone());
             }
         }
@@ -196,7 +196,8 @@ impl<'s> Walker<'s> {
         let (schema, table) = (self.schema, &self.schema[relation]);
         let gets_fresh_value = |name: &String| {
             let column = table.column(name, self.context.epoch).map(|at| &table.columns[at]);
-            let by_default = column.is_some_and(|column| matches!(column.value, Value::Fresh));
+            let by_default =
+                column.is_some_and(|column| matches!(column.value, ValueSource::Fresh));
             let fresh = |value: &&Expr| {
                 schema.is_fresh(value) || by_default && matches!(value, Expr::Default)
             };
@@ -220,7 +221,7 @@ impl<'s> Walker<'s> {
 
     pub fn default_value(&mut self, table: &Relation, column: &str) -> Walked<()> {
         match table.column(column, self.context.epoch).map(|column| &table.columns[column].value) {
-            Some(Value::Default(formula)) => self.formula_calls(formula),
+            Some(ValueSource::Default(formula)) => self.formula_calls(formula),
             _ => Ok(()),
         }
     }

@@ -36,7 +36,7 @@ use repmila_core::{Kind, Operation};
 use walker::{Context, Stage, Walker};
 
 use crate::base::Problem;
-use crate::schema::{Epoch, RelationId, Schema};
+use crate::schema::{Epoch, RelationId, RoutineId, Schema};
 use crate::sql::{self, QueryBody, Statement, StatementKind};
 
 /// One statement, with the statements that the database runs for it.
@@ -87,7 +87,7 @@ pub struct Effects {
     /// The tables that it reads with SKIP LOCKED.
     pub skips_locked: BTreeSet<String>,
     pub relations: BTreeSet<RelationId>,
-    pub routines: BTreeSet<usize>,
+    pub routines: BTreeSet<RoutineId>,
 }
 
 impl Effects {
@@ -120,8 +120,8 @@ impl Effects {
     }
 
     /// Adds a part for each statement of a function that is called once and has no loop.
-    fn add_statements_of(&mut self, schema: &Schema, routine: usize) -> Result<(), Problem> {
-        let body = &schema.routines[routine].definition.body;
+    fn add_statements_of(&mut self, schema: &Schema, routine: RoutineId) -> Result<(), Problem> {
+        let body = &schema[routine].definition.body;
         self.guarded = handlers::guarded_block(body);
         for statement in &body.statements {
             let mut walker = Walker::new(schema);

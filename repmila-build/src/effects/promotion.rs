@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use repmila_core::{Columns, Form, Kind};
 
 use super::walker::Walker;
-use crate::schema::{Epoch, RelationId, Schema, Value};
+use crate::schema::{Epoch, RelationId, Schema, ValueSource};
 use crate::sql::{self, Attachment, Event, Query, QueryBody, Source, quote};
 
 /// The parts of a statement that can be promoted.
@@ -88,11 +88,11 @@ impl Promotable {
             }
             for (name, column) in table.live_columns() {
                 let rewritten = match &column.value {
-                    Value::Generated(formula) => {
+                    ValueSource::Generated(formula) => {
                         columns.contains(name)
                             || !table.names(&formula.columns).is_disjoint(columns)
                     }
-                    value => matches!(value, Value::Fresh) && columns.contains(name),
+                    value => matches!(value, ValueSource::Fresh) && columns.contains(name),
                 };
                 if rewritten {
                     return Err(format!("`{name}` is generated"));

@@ -9,7 +9,7 @@ use super::caveats::{Caveat, CaveatKind};
 use super::scope::{Item, Rows};
 use super::walker::{Context, Draft, Stage, Walked, Walker};
 use crate::base::Problem;
-use crate::schema::{Epoch, RelationId};
+use crate::schema::{Epoch, RelationId, RoutineId};
 use crate::sql::{Attachment, Expr, Name, Procedure, StatementKind};
 
 /// Settings that change what a statement means, or how it is isolated.
@@ -59,11 +59,8 @@ impl Walker<'_> {
             );
         }
         for routine in routines {
-            let stage = if self.schema.routines[routine].definition.volatile {
-                Stage::During
-            } else {
-                Stage::Main
-            };
+            let stage =
+                if self.schema[routine].definition.volatile { Stage::During } else { Stage::Main };
             self.routine(routine, stage, None, &[])?;
         }
         Ok(())
@@ -143,7 +140,7 @@ impl Walker<'_> {
     /// the columns read from NEW and OLD.
     pub fn routine(
         &mut self,
-        routine: usize,
+        routine: RoutineId,
         stage: Stage,
         table: Option<RelationId>,
         transitions: &[String],
@@ -155,7 +152,7 @@ impl Walker<'_> {
         let row = table.map(|table| self.draft(table, Kind::Read));
         row.iter().for_each(|row| self.drafts[*row].scratch = true);
         self.walked_routines.insert(key, row);
-        let definition = &self.schema.routines[routine].definition;
+        let definition = &self.schema[routine].definition;
         self.in_routine(routine, stage, |walker| {
             let transitions = transitions.iter().map(|name| (name.clone(), Rows::unknown()));
             walker.context.ctes.extend(transitions);
@@ -168,13 +165,13 @@ impl Walker<'_> {
     /// Walks something as part of a routine's body.
     pub fn in_routine(
         &mut self,
-        routine: usize,
+        routine: RoutineId,
         stage: Stage,
         walk: impl FnOnce(&mut Self) -> Walked<()>,
     ) -> Walked<()> {
         self.routines.insert(routine);
         self.traits.needs_transaction = true;
-        let routine = &self.schema.routines[routine];
+        let routine = &self.schema[routine];
         let context = Context {
             epoch: if routine.definition.bound { routine.epoch } else { Epoch::NOW },
             variables: true,

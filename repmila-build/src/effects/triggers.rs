@@ -44,7 +44,7 @@ impl Walker<'_> {
                     .filter_map(|name| table.column(name, trigger.epoch))
                     .collect();
                 let generated = listed.iter().any(|column| {
-                    matches!(table.columns[*column].value, crate::schema::Value::Generated(_))
+                    matches!(table.columns[*column].value, crate::schema::ValueSource::Generated(_))
                 });
                 let written = &self.drafts[draft].operation.writes;
                 if event == Event::Update
@@ -104,7 +104,7 @@ impl Walker<'_> {
             }
         }
         for routine in routines {
-            let body = &self.schema.routines[routine].definition.body;
+            let body = &self.schema[routine].definition.body;
             sets.extend(
                 body.sets.iter().cloned().chain(body.unreadable.is_some().then(|| "*".to_owned())),
             );

@@ -11,7 +11,7 @@ use super::probes::{Probes, Purpose};
 use super::scope::{Item, Rows};
 use super::{LocalId, SqlValue, Traits};
 use crate::base::{Problem, limits};
-use crate::schema::{Epoch, RelationId, Schema};
+use crate::schema::{Epoch, RelationId, RoutineId, Schema};
 use crate::sql::{Event, Name};
 
 pub(super) type Walked<T> = Result<T, Problem>;
@@ -84,7 +84,7 @@ pub(super) struct Walker<'s> {
     /// Pairs in which the first draft reads whatever the second does.
     pub shares_reads: Vec<(usize, usize)>,
     /// Bodies already walked, each with the draft that stands for its NEW and OLD.
-    pub walked_routines: HashMap<(usize, Stage, Option<RelationId>, Handlers), Option<usize>>,
+    pub walked_routines: HashMap<(RoutineId, Stage, Option<RelationId>, Handlers), Option<usize>>,
     pub walked_actions: HashSet<(RelationId, String, Event, Stage, Handlers)>,
     /// The tables whose policies are being walked.
     pub policing: Vec<RelationId>,
@@ -96,7 +96,7 @@ pub(super) struct Walker<'s> {
     pub probes: Probes,
     pub caveats: BTreeSet<Caveat>,
     pub relations: BTreeSet<RelationId>,
-    pub routines: BTreeSet<usize>,
+    pub routines: BTreeSet<RoutineId>,
     pub unbounded: Vec<String>,
     pub skips_locked: BTreeSet<String>,
     depth: usize,

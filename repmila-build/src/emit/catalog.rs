@@ -43,12 +43,12 @@ fn reached_relations(sources: &Sources) -> BTreeSet<RelationId> {
 
 /// Every overload of each function that a statement can call.
 fn reached_routines(sources: &Sources) -> BTreeMap<&Name, Vec<&Routine>> {
-    let routines = &sources.models.schema.routines;
+    let schema = &sources.models.schema;
     let statements = sources.members.iter().flat_map(|member| &member.derived.statements);
     let called = statements.flat_map(|statement| &statement.effects.routines);
-    let called: BTreeSet<_> = called.map(|position| &routines[*position].definition.name).collect();
+    let called: BTreeSet<_> = called.map(|id| &schema[*id].definition.name).collect();
     let mut overloads: BTreeMap<_, Vec<_>> = BTreeMap::new();
-    for routine in routines.iter().filter(|routine| !routine.definition.aggregate) {
+    for routine in schema.routines.iter().filter(|routine| !routine.definition.aggregate) {
         if called.contains(&routine.definition.name) {
             overloads.entry(&routine.definition.name).or_default().push(routine);
         }

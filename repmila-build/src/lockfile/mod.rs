@@ -6,7 +6,7 @@ use std::path::Path;
 
 use repmila_core::{Form, Level, Template};
 
-use crate::base::document::{Document, Entry, Value, block, quoted};
+use crate::base::document::{Content, Document, Entry, block, quoted};
 use crate::base::files::{Encoding, Files};
 use crate::base::{Diagnostic, Location, Problem};
 use crate::derive::Basis;
@@ -90,15 +90,15 @@ impl Lock {
         };
         document.check_keys(root, &["version", "ignore", "schema", "function", "end"], "key")?;
         let format = match root.at(&["version"]).map(|entry| &entry.value) {
-            Some(Value::Number(Some(1))) => Format::First,
-            Some(Value::Number(Some(2))) => Format::Second,
+            Some(Content::Number(Some(1))) => Format::First,
+            Some(Content::Number(Some(2))) => Format::Second,
             _ => return Err(damaged(root, "it has no format version")),
         };
         if root.at(&["end"]).is_none_or(|end| !end.entries().is_empty()) {
             return Err(damaged(root, "it does not close with `[end]`, so it may be cut short"));
         }
         let mut functions = Vec::new();
-        if root.at(&["function"]).is_some_and(|table| !matches!(table.value, Value::Table(_))) {
+        if root.at(&["function"]).is_some_and(|table| !matches!(table.value, Content::Table(_))) {
             return Err(damaged(root, "`function` is not a table"));
         }
         for (name, entry) in root.at(&["function"]).into_iter().flat_map(Entry::entries) {
@@ -128,7 +128,7 @@ impl Lock {
                     .map_err(|error| damaged(entry, &format!("in `{name}`: {error}")))?,
                 trusted: matches!(
                     entry.at(&["trusted"]),
-                    Some(Entry { value: Value::Flag(true), .. })
+                    Some(Entry { value: Content::Flag(true), .. })
                 ),
                 template: template("template")?,
                 runs_as: template(if entry.at(&["runs_as"]).is_some() {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::workspace::root_manifest;
-use crate::base::document::{Document, Entry, Value};
+use crate::base::document::{Content, Document, Entry};
 use crate::base::files::Files;
 use crate::base::{Diagnostic, normal};
 
@@ -69,7 +69,7 @@ pub(super) fn dependencies(
 }
 
 fn is_inherited(entry: &Entry) -> bool {
-    entry.at(&["workspace"]).is_some_and(|flag| matches!(flag.value, Value::Flag(true)))
+    entry.at(&["workspace"]).is_some_and(|flag| matches!(flag.value, Content::Flag(true)))
 }
 
 impl Dependency {

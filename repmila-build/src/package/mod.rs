@@ -14,6 +14,10 @@ use crate::base::document::{Document, Entry};
 use crate::base::files::Files;
 use crate::base::{Diagnostic, normal};
 
+/// A position in the list of the packages that are planned together.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct PackageId(pub usize);
+
 #[derive(Clone, Debug)]
 pub struct Package {
     pub folder: PathBuf,

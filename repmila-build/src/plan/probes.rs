@@ -169,8 +169,7 @@ impl Sources {
         let mut routines = statement.into_iter().flat_map(|statement| &statement.effects.routines);
         accept.has(name)
             || accept.has(&self.program[member.id].path)
-            || routines
-                .any(|id| accept.has_routine(&self.models.schema.routines[*id].definition.name))
+            || routines.any(|id| accept.has_routine(&self.models.schema[*id].definition.name))
     }
 
     fn accepts(&self, end: &End<'_>) -> bool {

@@ -11,7 +11,7 @@ use joining::Surroundings;
 
 use crate::base::files::Files;
 use crate::base::{Diagnostic, Location, Problem, normal, relative};
-use crate::package::{Package, root_manifest, workspace};
+use crate::package::{Package, PackageId, root_manifest, workspace};
 use settings::{Settings, Unmanaged};
 
 pub const LOCK_FILE: &str = "repmila.lock";
@@ -126,9 +126,9 @@ impl Project {
     }
 
     /// A function's name in the plan. Only joined crates need their own name in front.
-    pub fn qualify(&self, package: usize, path: &str) -> String {
+    pub fn qualify(&self, package: PackageId, path: &str) -> String {
         if self.packages.len() > 1 {
-            format!("{}::{path}", self.packages[package].library)
+            format!("{}::{path}", self.packages[package.0].library)
         } else {
             path.to_owned()
         }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use repmila_core::Form;
 
-use crate::base::document::{Document, Value};
+use crate::base::document::{Content, Document};
 use crate::base::{Diagnostic, Location, Problem, normal};
 use crate::package::expand;
 
@@ -90,7 +90,7 @@ impl Settings {
                 .at(at.clone()))
             };
             match (key.as_str(), &entry.value, entry.text().unwrap_or_default()) {
-                ("schema", Value::Text(path), _) => {
+                ("schema", Content::Text(path), _) => {
                     settings.schema = Some((normal(&home.join(path)), at))
                 }
                 ("schema", ..) => {
@@ -98,7 +98,7 @@ impl Settings {
                 }
                 ("promote", _, "auto") => {}
                 ("promote", _, "none") => settings.promote = Promote::Listed(Vec::new()),
-                ("promote", Value::List(_), _) => {
+                ("promote", Content::List(_), _) => {
                     let reads = document
                         .texts(root, key)?
                         .into_iter()
@@ -111,7 +111,7 @@ impl Settings {
                 ("unmanaged", _, "deny") => settings.unmanaged = Unmanaged::Deny,
                 ("unmanaged", ..) => return wrong("\"warn\", \"deny\" or \"allow\""),
                 ("tune", _, "all") => settings.tune = Tune::All,
-                ("tune", Value::Number(Some(count @ 1..=64)), _) => {
+                ("tune", Content::Number(Some(count @ 1..=64)), _) => {
                     settings.tune = Tune::Pruned(*count as usize)
                 }
                 ("tune", ..) => return wrong("a number of plans from 1 to 64, or \"all\""),

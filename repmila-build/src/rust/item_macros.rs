@@ -116,7 +116,7 @@ impl Loader<'_> {
         let mut expanded = false;
         for (defined_at, rules) in definitions.into_iter().flatten() {
             let in_same_package = defined_at.package == place.package;
-            let library = &self.packages[defined_at.package].library;
+            let library = &self.packages[defined_at.package.0].library;
             let site = CallSite {
                 crate_name: if in_same_package { "crate" } else { library },
                 span: (defined_at.file != place.file).then(|| call.path.span()),

@@ -13,7 +13,7 @@ use super::syntax::name;
 use super::{Module, ModuleId, Place, Program};
 use crate::base::files::{Encoding, Files};
 use crate::base::{Diagnostic, Problem, limits, normal};
-use crate::package::{Package, TargetKind};
+use crate::package::{Package, PackageId, TargetKind};
 
 pub(super) struct Loader<'a> {
     pub program: Program,
@@ -87,7 +87,7 @@ impl Loader<'_> {
             let module = self.module(None, Vec::new());
             let place = Place {
                 module,
-                package: position,
+                package: PackageId(position),
                 folder: Rc::new(package.folder.clone()),
                 file: Rc::new(file.clone()),
                 test_only: *kind == TargetKind::Development,

@@ -42,6 +42,7 @@ pub use trace::{AnswerColumn, Argument, Handle, Key, SendPoint, Site, Trace};
 use types::Type;
 
 use crate::base::Location;
+use crate::package::PackageId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct FunctionId(usize);
@@ -103,7 +104,7 @@ pub struct Program {
 pub struct Place {
     module: ModuleId,
     /// A position in the list of packages.
-    pub package: usize,
+    pub package: PackageId,
     pub folder: Rc<PathBuf>,
     pub file: Rc<PathBuf>,
     pub test_only: bool,

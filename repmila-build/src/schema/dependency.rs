@@ -1,7 +1,7 @@
 //! Whether an object exists, and which objects it needs in order to exist.
 
 use super::entity::EntityId;
-use super::{ColumnId, RelationId, RoutineId};
+use super::{ColumnId, RelationId, RoutineOid};
 use crate::sql::Name;
 
 /// How certain something is. The lesser of two is that of both together.
@@ -26,7 +26,7 @@ impl Presence {
 pub enum Object {
     Relation(RelationId),
     Column(RelationId, ColumnId),
-    Routine(RoutineId),
+    Routine(RoutineOid),
     Entity(EntityId),
 }
 

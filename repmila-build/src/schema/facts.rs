@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use super::types::CollationName;
 use super::{
     Attach, Column, ColumnId, ForeignKey, Formula, Index, Object, Presence, Relation, RelationId,
-    Schema, Uses, Value,
+    Schema, Uses, ValueSource,
 };
 use crate::sql::{Attachment, Clause, Event, Firing, IndexKind, Name};
 
@@ -127,12 +127,12 @@ impl Facts<'_> {
     fn value(&mut self, name: &str, column: &Column) {
         let default = |presence| Fact::new(format!("the default of column {name}"), presence);
         match &column.value {
-            Value::Null => {}
-            Value::Default(_) => self.add(default(Presence::Possible)),
-            Value::Fresh => {
+            ValueSource::Null => {}
+            ValueSource::Default(_) => self.add(default(Presence::Possible)),
+            ValueSource::Fresh => {
                 self.add(default(column.presence).detailed([" (a fresh value)".to_owned()]))
             }
-            Value::Generated(formula) => {
+            ValueSource::Generated(formula) => {
                 let fact = Fact::new(format!("the generation of column {name}"), column.presence);
                 let detail = (!formula.reads_whole_row)
                     .then(|| format!(" from ({})", self.table.sorted(&formula.columns)));

@@ -44,13 +44,19 @@ pub struct Schema {
     epoch: Epoch,
 }
 
-/// Names a routine through renames and replacements. It is the epoch at which it was created.
+/// A position in the routines of a finished schema.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct RoutineId(usize);
+
+/// Names a routine through renames and replacements, as its OID does in PostgreSQL. It is the epoch
+/// at which the routine was created. Where a migration may or may not have replaced a routine, both
+/// definitions have this one OID.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct RoutineId(Epoch);
+pub struct RoutineOid(Epoch);
 
 #[derive(Clone, Debug)]
 pub struct Routine {
-    pub id: RoutineId,
+    pub id: RoutineOid,
     pub presence: Presence,
     /// Earlier names, by which triggers and views may know it.
     pub former_names: Vec<String>,
@@ -67,6 +73,14 @@ impl std::ops::Index<RelationId> for Schema {
 
     fn index(&self, id: RelationId) -> &Relation {
         &self.relations[id.0]
+    }
+}
+
+impl std::ops::Index<RoutineId> for Schema {
+    type Output = Routine;
+
+    fn index(&self, id: RoutineId) -> &Routine {
+        &self.routines[id.0]
     }
 }
 
@@ -117,16 +131,16 @@ impl Schema {
     }
 
     /// Every overload that a call of `name` could mean.
-    pub fn routines_named(&self, name: &Name) -> Vec<usize> {
+    pub fn routines_named(&self, name: &Name) -> Vec<RoutineId> {
         let means = |routine: &Routine| {
             let own = &routine.definition.name;
             own.name == name.name && (name.schema.is_none() || name.schema == own.schema)
                 || routine.former_names.contains(&name.name)
         };
-        (0..self.routines.len()).filter(|position| means(&self.routines[*position])).collect()
+        (0..self.routines.len()).map(RoutineId).filter(|id| means(&self[*id])).collect()
     }
 
-    pub fn routine(&self, id: RoutineId) -> Option<&Routine> {
+    pub fn routine(&self, id: RoutineOid) -> Option<&Routine> {
         self.routines.iter().find(|routine| routine.id == id)
     }
 

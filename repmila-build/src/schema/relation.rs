@@ -5,7 +5,7 @@ use repmila_core::Columns;
 use super::dependency::{Presence, Uses};
 use super::spelling::Spelling;
 use super::types::{Collation, DataType};
-use super::{Epoch, RoutineId, Timeline};
+use super::{Epoch, RoutineOid, Timeline};
 use crate::base::{Problem, nearest};
 use crate::sql::{Attached, Attachment, Firing, IndexKind, KeyRules, Name, Query};
 
@@ -52,7 +52,7 @@ pub struct Column {
     /// `None` if it is not known, as for an expression in CREATE TABLE AS.
     pub(super) data_type: Option<DataType>,
     pub(super) collation: Option<Collation>,
-    pub value: Value,
+    pub value: ValueSource,
     /// What the default or the generation uses.
     pub value_uses: Uses,
     pub(super) is_identity: bool,
@@ -62,7 +62,7 @@ pub struct Column {
 
 /// Where a column's value comes from when a statement gives none.
 #[derive(Clone, Debug)]
-pub enum Value {
+pub enum ValueSource {
     Null,
     /// A sequence or a random UUID.
     Fresh,
@@ -171,7 +171,7 @@ pub struct Attach {
     /// A constraint trigger is also a constraint, whose name is changed apart from its own.
     pub(super) constraint_name: Option<String>,
     /// A trigger's function, if a migration defines it.
-    pub function: Option<RoutineId>,
+    pub function: Option<RoutineOid>,
     /// `None` if it is not known. The analysis takes every trigger to be able to fire.
     pub firing: Option<Firing>,
     /// Its clause, with everything else that it depends on.
@@ -185,7 +185,7 @@ impl Column {
             presence: Presence::Sure,
             data_type: None,
             collation: None,
-            value: Value::Null,
+            value: ValueSource::Null,
             value_uses: Uses::default(),
             is_identity: false,
             is_local: true,
@@ -193,15 +193,15 @@ impl Column {
     }
 
     pub(super) fn clear_value(&mut self) {
-        self.value = Value::Null;
+        self.value = ValueSource::Null;
         self.value_uses = Uses::default();
         self.is_identity = false;
     }
 
     /// Stops relying on a default that may have been changed.
     pub(super) fn doubt_value(&mut self) {
-        if matches!(self.value, Value::Fresh | Value::Null) {
-            self.value = Value::Default(Formula::default());
+        if matches!(self.value, ValueSource::Fresh | ValueSource::Null) {
+            self.value = ValueSource::Default(Formula::default());
         }
     }
 }
@@ -283,8 +283,8 @@ impl Relation {
     /// Every expression that is stored with the table.
     pub(super) fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Formula> {
         let values = self.columns.iter_mut().filter_map(|column| match &mut column.value {
-            Value::Default(formula) | Value::Generated(formula) => Some(formula),
-            Value::Null | Value::Fresh => None,
+            ValueSource::Default(formula) | ValueSource::Generated(formula) => Some(formula),
+            ValueSource::Null | ValueSource::Fresh => None,
         });
         values
             .chain(self.indexes.iter_mut().flat_map(Index::formulas_mut))

@@ -3,7 +3,7 @@
 use super::dependency::{Presence, Uses};
 use super::shape;
 use super::types::{Collation, DataType, name_sql};
-use super::{ColumnId, Epoch, Formula, Object, Relation, RelationId, RoutineId, Schema};
+use super::{ColumnId, Epoch, Formula, Object, Relation, RelationId, RoutineOid, Schema};
 use crate::sql::{Expr, Name, Phrase, Piece, quote};
 
 #[derive(Clone, Debug)]
@@ -18,7 +18,7 @@ pub struct Spelling {
 pub(super) enum Word {
     Text(String),
     Column(ColumnId),
-    Function(RoutineId),
+    Function(RoutineOid),
     Type(DataType),
     Collation(Collation),
 }

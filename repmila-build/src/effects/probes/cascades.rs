@@ -4,7 +4,7 @@ use repmila_core::Columns;
 
 use super::{column_list, table_name};
 use crate::base::limits;
-use crate::schema::{ColumnId, ForeignKey, Relation, RelationId, Schema, Value};
+use crate::schema::{ColumnId, ForeignKey, Relation, RelationId, Schema, ValueSource};
 use crate::sql::{KeyAction, quote};
 
 /// What happens to some rows.
@@ -136,7 +136,7 @@ impl Search<'_> {
                 let table = &self.schema[child];
                 let mut changed = table.names(&key.columns);
                 for (name, column) in table.live_columns() {
-                    if matches!(column.value, Value::Generated(_)) {
+                    if matches!(column.value, ValueSource::Generated(_)) {
                         changed.insert(name.clone());
                     }
                 }

@@ -10,7 +10,7 @@ use repmila_core::Columns;
 use crate::effects::builtins::{Builtin, only_builtin, returns_set};
 use crate::effects::expr::given_term;
 use crate::effects::insert::Given;
-use crate::schema::{Relation, Schema, Value};
+use crate::schema::{Relation, RoutineId, Schema, ValueSource};
 use crate::sql::{Assignments, Change, Expr, Insert, Name, Query, Snippet, quote};
 
 /// Decides which pieces of one statement can be sent again.
@@ -149,7 +149,7 @@ impl Repeatable<'_> {
         for (name, column) in table.live_columns() {
             if by_database.contains(name) {
                 rows.values.remove(name);
-            } else if given.position(name).is_none() && matches!(column.value, Value::Null) {
+            } else if given.position(name).is_none() && matches!(column.value, ValueSource::Null) {
                 rows.nulls.insert(name.clone());
                 if let Some(null) = self.cast(table, "NULL", name) {
                     let value = NewValue { in_each_row: vec![null; count], stands_alone: true };
@@ -268,7 +268,7 @@ pub(super) fn is_steady(schema: &Schema, function: &Name) -> bool {
         Some(class) => class != Builtin::Session,
         None => {
             let overloads = schema.routines_named(function);
-            let is_volatile = |id: &usize| schema.routines[*id].definition.volatile;
+            let is_volatile = |id: &RoutineId| schema[*id].definition.volatile;
             !overloads.is_empty() && !overloads.iter().any(is_volatile)
         }
     }

@@ -99,7 +99,7 @@ impl Editor<'_> {
         Ok(())
     }
 
-    fn trigger_function(&self, name: &Name) -> Option<crate::schema::RoutineId> {
+    fn trigger_function(&self, name: &Name) -> Option<crate::schema::RoutineOid> {
         let overloads = self.schema.visible_routines(name, self.path);
         overloads.into_iter().find(|routine| routine.signature.is_empty()).map(|routine| routine.id)
     }

@@ -3,7 +3,9 @@
 use super::names::Avoid;
 use super::{Claim, Condition, Edited, Editor, IfTaken, undecided};
 use crate::schema::entity::EntityKind;
-use crate::schema::{Column, ColumnId, Epoch, Formula, Object, Presence, RelationId, Uses, Value};
+use crate::schema::{
+    Column, ColumnId, Epoch, Formula, Object, Presence, RelationId, Uses, ValueSource,
+};
 use crate::sql::{ColumnDefinition, ColumnValue, Dependents, Name, Reach, TypeName};
 
 impl Column {
@@ -229,17 +231,17 @@ impl Editor<'_> {
     fn set_value(&mut self, id: RelationId, name: &str, written: &ColumnValue) -> Edited {
         let position = self.column(id, name)?;
         let (value, uses) = match written {
-            ColumnValue::Null => (Value::Null, Uses::default()),
+            ColumnValue::Null => (ValueSource::Null, Uses::default()),
             ColumnValue::Serial | ColumnValue::Identity => {
-                (Value::Fresh, self.own_new_sequence(id, position))
+                (ValueSource::Fresh, self.own_new_sequence(id, position))
             }
             ColumnValue::Default(phrase) | ColumnValue::Generated(phrase) => {
                 let formula = self.schema.formula(id, phrase, self.path);
                 let uses = formula.uses.clone();
                 match written {
-                    ColumnValue::Generated(_) => (Value::Generated(formula), uses),
-                    _ if self.schema.is_fresh(&phrase.expr) => (Value::Fresh, uses),
-                    _ => (Value::Default(formula), uses),
+                    ColumnValue::Generated(_) => (ValueSource::Generated(formula), uses),
+                    _ if self.schema.is_fresh(&phrase.expr) => (ValueSource::Fresh, uses),
+                    _ => (ValueSource::Default(formula), uses),
                 }
             }
         };
@@ -277,7 +279,7 @@ impl Editor<'_> {
 
     pub(super) fn drop_generation(&mut self, id: RelationId, name: &str) -> Edited {
         let column = self.column(id, name)?;
-        if matches!(self.schema[id].columns[column].value, Value::Generated(_)) {
+        if matches!(self.schema[id].columns[column].value, ValueSource::Generated(_)) {
             self.set_value(id, name, &ColumnValue::Null)?;
         }
         Ok(())
@@ -296,19 +298,19 @@ impl Editor<'_> {
 }
 
 /// A value that has the effects of both, and promises only what both do.
-fn either(old: &Value, new: &Value) -> Option<Value> {
+fn either(old: &ValueSource, new: &ValueSource) -> Option<ValueSource> {
     match (old, new) {
-        (Value::Generated(_), _) | (_, Value::Generated(_)) => None,
-        (Value::Null, Value::Null) => Some(Value::Null),
-        (Value::Fresh, Value::Fresh) => Some(Value::Fresh),
+        (ValueSource::Generated(_), _) | (_, ValueSource::Generated(_)) => None,
+        (ValueSource::Null, ValueSource::Null) => Some(ValueSource::Null),
+        (ValueSource::Fresh, ValueSource::Fresh) => Some(ValueSource::Fresh),
         _ => {
             let mut both = Formula::default();
             for value in [old, new] {
-                if let Value::Default(formula) = value {
+                if let ValueSource::Default(formula) = value {
                     both.absorb(formula);
                 }
             }
-            Some(Value::Default(both))
+            Some(ValueSource::Default(both))
         }
     }
 }

@@ -4,7 +4,7 @@
 //! partition, because the analysis takes a family of tables as one.
 
 use super::{Condition, Edited, Editor};
-use crate::schema::{ColumnId, Epoch, Presence, Relation, RelationId, Value};
+use crate::schema::{ColumnId, Epoch, Presence, Relation, RelationId, ValueSource};
 use crate::sql::{Dependents, IndexKind, LikeOption, Reach};
 
 /// For each column of `from`, the position of its namesake in `to`.
@@ -72,7 +72,8 @@ impl Editor<'_> {
         (model, original): (RelationId, ColumnId),
     ) {
         let mut original = self.schema[model].columns[original].clone();
-        if let Value::Default(formula) | Value::Generated(formula) = &mut original.value {
+        if let ValueSource::Default(formula) | ValueSource::Generated(formula) = &mut original.value
+        {
             formula.translate(positions(&self.schema[model], &self.schema[id]));
         }
         self.schema[id].columns[column].value = original.value;
@@ -90,7 +91,7 @@ impl Editor<'_> {
             let source = &self.schema[model].columns[original];
             let option = match source.value {
                 _ if source.is_identity => LikeOption::Identity,
-                Value::Generated(_) => LikeOption::Generated,
+                ValueSource::Generated(_) => LikeOption::Generated,
                 _ => LikeOption::Defaults,
             };
             if !including.contains(&option) {

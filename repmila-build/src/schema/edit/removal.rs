@@ -11,7 +11,7 @@ use crate::schema::entity::EntityKind;
 use crate::schema::types::BaseType;
 use crate::schema::{
     Attach, Check, Column, ColumnId, ForeignKey, Formula, Index, Object, Presence, RelationId,
-    Value,
+    ValueSource,
 };
 use crate::sql::{Attachment, Class, Dependents, IndexKind, ObjectName};
 
@@ -170,7 +170,7 @@ impl Editor<'_> {
             }
             Object::Column(id, column) => {
                 for (position, other) in self.schema[id].columns.iter().enumerate() {
-                    if matches!(&other.value, Value::Generated(it) if it.columns.contains(&column))
+                    if matches!(&other.value, ValueSource::Generated(it) if it.columns.contains(&column))
                     {
                         parts.push(Object::Column(id, position));
                     }
@@ -362,7 +362,7 @@ impl Editor<'_> {
         let is_sure = self.is_sure();
         for column in self.schema[id].columns.iter_mut().filter(|column| chosen(column)) {
             match column.value {
-                Value::Generated(_) => {}
+                ValueSource::Generated(_) => {}
                 _ if is_sure => column.clear_value(),
                 _ => column.doubt_value(),
             }
@@ -376,7 +376,7 @@ fn column_dependence(column: &Column, object: Object) -> Option<Presence> {
     let by_collation = column.collation.as_ref().and_then(|collation| collation.object());
     match &column.value {
         _ if [by_type, by_collation].contains(&Some(object)) => Some(Presence::Sure),
-        Value::Generated(formula) => formula.uses.of(object),
+        ValueSource::Generated(formula) => formula.uses.of(object),
         _ => None,
     }
 }

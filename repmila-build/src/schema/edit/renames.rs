@@ -3,7 +3,7 @@
 use super::names::{Holder, surest};
 use super::{Claim, Condition, Edited, Editor, IfTaken, Stop};
 use crate::schema::entity::{EntityId, EntityKind, Namespace};
-use crate::schema::{Object, Presence, RelationId, RoutineId};
+use crate::schema::{Object, Presence, RelationId, RoutineOid};
 use crate::sql::{Class, Name, NewName, ObjectName};
 
 fn renamed(old: &Name, to: &NewName) -> Name {
@@ -180,7 +180,7 @@ impl Editor<'_> {
         Ok(())
     }
 
-    fn rename_routine(&mut self, id: RoutineId, to: &NewName) -> Edited {
+    fn rename_routine(&mut self, id: RoutineOid, to: &NewName) -> Edited {
         let Some(routine) = self.schema.routine(id) else { return Ok(()) };
         self.rely_on(routine.presence)?;
         let new = renamed(&routine.definition.name, to);

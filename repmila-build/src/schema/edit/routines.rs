@@ -3,7 +3,7 @@
 use super::{Claim, Condition, Edited, Editor, IfTaken};
 use crate::schema::spelling::add_use;
 use crate::schema::types::BaseType;
-use crate::schema::{Presence, Routine, RoutineId, Uses, shape};
+use crate::schema::{Presence, Routine, RoutineOid, Uses, shape};
 use crate::sql::{Class, ObjectName, RoutineDefinition, StatementKind, TypeName};
 
 impl Editor<'_> {
@@ -28,7 +28,7 @@ impl Editor<'_> {
         let definition =
             RoutineDefinition { name: self.qualified(&written.name), ..written.clone() };
         let mut new = Routine {
-            id: RoutineId(self.schema.epoch),
+            id: RoutineOid(self.schema.epoch),
             presence: self.certainty,
             former_names: Vec::new(),
             epoch: self.schema.epoch,
@@ -75,7 +75,7 @@ impl Editor<'_> {
     }
 
     /// The routines that a DROP or ALTER may mean, each with how sure it is to be meant.
-    pub(super) fn find_routines(&self, object: &ObjectName) -> Vec<(RoutineId, Presence)> {
+    pub(super) fn find_routines(&self, object: &ObjectName) -> Vec<(RoutineOid, Presence)> {
         let overloads = self.schema.visible_routines(&object.name, self.path);
         let Class::Routine(Some(arguments)) = &object.class else {
             return overloads.iter().take(1).map(|only| (only.id, Presence::Sure)).collect();

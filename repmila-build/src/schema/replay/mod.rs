@@ -13,7 +13,7 @@ mod table_rows;
 use session::{Lifetime, PathChange, PathSetting, Session, evaluated_once, path_change};
 
 use super::edit::{Edited, Editor, Stop, USE_A_DUMP};
-use super::{Presence, RoutineId, Schema, shape};
+use super::{Presence, RoutineOid, Schema, shape};
 use crate::base::{Problem, limits};
 use crate::sql::{
     Attachment, Definition, Ending, EntityDefinition, Expr, Name, Query, StatementKind,
@@ -26,7 +26,7 @@ pub(super) struct Replay {
     certainty: Presence,
     /// The conditions that the enclosing handlers catch.
     handled: Vec<String>,
-    callers: Vec<RoutineId>,
+    callers: Vec<RoutineOid>,
     /// How many more steps of DO blocks and functions the current statement may take.
     fuel: usize,
     problems: Vec<Problem>,
@@ -214,7 +214,7 @@ impl Replay {
         let mut routines = self.schema.visible_routines(name, &self.session.path());
         if routines.is_empty() {
             let anywhere = self.schema.routines_named(name).into_iter();
-            routines = anywhere.map(|position| &self.schema.routines[position]).collect();
+            routines = anywhere.map(|id| &self.schema[id]).collect();
         }
         let is_certain = matches!(routines.as_slice(), [only] if only.presence == Presence::Sure);
         // A function that is not volatile cannot change the schema.
