@@ -13,25 +13,25 @@ pub(super) struct Dependency {
     pub key: String,
     /// Its own name.
     pub package: String,
-    pub purpose: Purpose,
+    pub kind: DependencyKind,
     pub path: Option<PathBuf>,
     pub features: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Purpose {
+pub(super) enum DependencyKind {
     Normal,
     Build,
     Development,
 }
 
 /// Editions before 2024 allow the spellings with an underscore.
-const TABLES: [(&str, Purpose); 5] = [
-    ("dependencies", Purpose::Normal),
-    ("build-dependencies", Purpose::Build),
-    ("build_dependencies", Purpose::Build),
-    ("dev-dependencies", Purpose::Development),
-    ("dev_dependencies", Purpose::Development),
+const TABLES: [(&str, DependencyKind); 5] = [
+    ("dependencies", DependencyKind::Normal),
+    ("build-dependencies", DependencyKind::Build),
+    ("build_dependencies", DependencyKind::Build),
+    ("dev-dependencies", DependencyKind::Development),
+    ("dev_dependencies", DependencyKind::Development),
 ];
 
 pub(super) fn dependencies(
@@ -41,9 +41,9 @@ pub(super) fn dependencies(
     let platforms = manifest.root.at(&["target"]).map_or(&[][..], Entry::entries);
     let mut written = Vec::new();
     for section in platforms.iter().map(|(_, section)| section).chain([&manifest.root]) {
-        for (table, purpose) in TABLES {
+        for (table, kind) in TABLES {
             let entries = section.at(&[table]).map_or(&[][..], Entry::entries);
-            written.extend(entries.iter().map(|(key, entry)| (key, entry, purpose)));
+            written.extend(entries.iter().map(|(key, entry)| (key, entry, kind)));
         }
     }
     let mut workspace = None;
@@ -52,10 +52,10 @@ pub(super) fn dependencies(
     }
 
     let mut dependencies = Vec::new();
-    for (key, entry, purpose) in written {
+    for (key, entry, kind) in written {
         let package = key.clone();
         let mut dependency =
-            Dependency { key: key.clone(), package, purpose, path: None, features: Vec::new() };
+            Dependency { key: key.clone(), package, kind, path: None, features: Vec::new() };
         if is_inherited(entry)
             && let Some(workspace) = &workspace
             && let Some(shared) = workspace.root.at(&["workspace", "dependencies", key])

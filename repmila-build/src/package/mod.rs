@@ -6,7 +6,7 @@ mod workspace;
 
 use std::path::{Path, PathBuf};
 
-use dependencies::{Dependency, Purpose, dependencies};
+use dependencies::{Dependency, DependencyKind, dependencies};
 pub use patterns::{common_folder, expand, is_pattern};
 pub use workspace::{root_manifest, workspace};
 
@@ -109,38 +109,40 @@ impl Package {
         targets
     }
 
-    fn depends_on(&self, purpose: Purpose) -> impl Iterator<Item = &Dependency> {
-        self.dependencies.iter().filter(move |dependency| dependency.purpose == purpose)
+    fn depends_on(&self, kind: DependencyKind) -> impl Iterator<Item = &Dependency> {
+        self.dependencies.iter().filter(move |dependency| dependency.kind == kind)
     }
 
     pub fn uses_build_step(&self) -> bool {
-        self.depends_on(Purpose::Build).any(|dependency| dependency.package == "repmila-build")
+        self.depends_on(DependencyKind::Build)
+            .any(|dependency| dependency.package == "repmila-build")
     }
 
     /// Whether it can have transaction functions. The build step may be called through another crate.
     pub fn uses_repmila(&self) -> bool {
         self.uses_build_step()
             || self
-                .depends_on(Purpose::Normal)
+                .depends_on(DependencyKind::Normal)
                 .any(|dependency| dependency.package == "repmila-sqlx")
     }
 
     /// The folders of the crates that it links and names by `path`.
     pub fn linked_folders(&self) -> impl Iterator<Item = &Path> {
-        self.depends_on(Purpose::Normal).filter_map(|dependency| dependency.path.as_deref())
+        self.depends_on(DependencyKind::Normal).filter_map(|dependency| dependency.path.as_deref())
     }
 
     /// The dependencies that it knows by another name: that name, and the package's.
     pub fn renames(&self) -> impl Iterator<Item = (String, &str)> {
-        self.depends_on(Purpose::Normal)
+        self.depends_on(DependencyKind::Normal)
             .filter(|dependency| dependency.key != dependency.package)
             .map(|dependency| (dependency.key.replace('-', "_"), dependency.package.as_str()))
     }
 
     /// Whether it turns on one of sqlx's drivers.
     pub fn has_driver(&self, driver: &str) -> bool {
-        let sqlx =
-            self.depends_on(Purpose::Normal).filter(|dependency| dependency.package == "sqlx");
+        let sqlx = self
+            .depends_on(DependencyKind::Normal)
+            .filter(|dependency| dependency.package == "sqlx");
         sqlx.flat_map(|sqlx| &sqlx.features).any(|feature| feature == driver)
     }
 
