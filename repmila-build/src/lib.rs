@@ -16,6 +16,7 @@ mod package;
 mod plan;
 mod project;
 mod report;
+mod rewrite;
 mod running;
 mod rust;
 mod scan;

@@ -133,7 +133,7 @@ impl Models {
                 },
             )?;
             self.keys.mark(&mut template);
-            Ok(template)
+            Ok::<_, Problem>(template)
         };
         let adopted = lock.functions.iter().map(|locked| adopt(&locked.runs_as));
         let mut templates = adopted.collect::<Result<Vec<_>, _>>()?;

@@ -22,6 +22,7 @@ use repmila_core::Template;
 
 use crate::base::{Diagnostic, Problem};
 use crate::effects::Effects;
+use crate::rewrite::Probes;
 use crate::rust::{Handle, Options, SendPoint, Sent, Trace, settle};
 use crate::schema::Schema;
 
@@ -54,6 +55,7 @@ pub struct Statement {
     /// `None` for text that is built at run time.
     pub sql: Option<Rc<str>>,
     pub effects: Rc<Effects>,
+    pub probes: Probes,
 }
 
 /// A transaction, from its source to its template.
@@ -112,7 +114,8 @@ impl Derived {
                     },
                 );
             statements.iter().position(|known| known.sql == *sql).or_else(|| {
-                statements.push(Statement { sql: sql.clone(), effects });
+                let probes = Probes::of(&models.schema, &effects);
+                statements.push(Statement { sql: sql.clone(), effects, probes });
                 Some(statements.len() - 1)
             })
         };

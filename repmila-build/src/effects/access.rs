@@ -61,3 +61,10 @@ pub struct ResultColumn {
     /// What it holds, if the statement returns at most one row.
     pub value: Option<SqlValue>,
 }
+
+impl SqlValue {
+    /// The value of a parameter or a literal.
+    pub fn of(expr: &crate::sql::Expr) -> Option<Self> {
+        super::expr::given_term(expr)
+    }
+}

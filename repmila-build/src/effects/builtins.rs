@@ -142,7 +142,21 @@ pub(super) fn only_builtin(schema: &Schema, name: &Name) -> Option<Builtin> {
 }
 
 /// Whether a call can give no row, or several.
-pub(super) fn returns_set(schema: &Schema, name: &Name) -> bool {
+pub fn returns_set(schema: &Schema, name: &Name) -> bool {
     let is_set = |id: &RoutineId| schema[*id].definition.returns_set;
     builtin(name) == Some(Builtin::Set) || schema.routines_named(name).iter().any(is_set)
+}
+
+/// Whether a second call of the function changes nothing, and leads to the same rows.
+pub fn is_steady(schema: &Schema, function: &Name) -> bool {
+    match only_builtin(schema, function) {
+        // A fresh value differs the second time, but it is in no row either time.
+        Some(Builtin::Volatile) => schema.makes_fresh_values(function),
+        Some(class) => class != Builtin::Session,
+        None => {
+            let overloads = schema.routines_named(function);
+            let is_volatile = |id: &RoutineId| schema[*id].definition.volatile;
+            !overloads.is_empty() && !overloads.iter().any(is_volatile)
+        }
+    }
 }

@@ -2,9 +2,10 @@
 
 use repmila_core::{Columns, Kind};
 
+use super::ChangeDetails;
 use super::consequences::Changed;
 use super::scope::{Item, Rows};
-use super::unique::{Unique, indexed_columns, unique_indexes};
+use super::unique::{Unique, unique_indexes};
 use super::walker::{Walked, Walker};
 use crate::base::Problem;
 use crate::schema::{Comparison, RelationId};
@@ -29,7 +30,7 @@ impl Walker<'_> {
             _ if self.schema[relation].view.is_some() => {
                 return self.change_view(relation, change, alias);
             }
-            Action::Insert(insert) => self.insert(relation, insert, alias, query)?,
+            Action::Insert(insert) => self.insert(relation, insert, alias, (change, query))?,
             Action::Update(_) | Action::Delete => {
                 let kind = if matches!(change.action, Action::Delete) {
                     Kind::Delete
@@ -41,7 +42,8 @@ impl Walker<'_> {
                     self.absorb_locks(draft);
                 }
                 let changed = self.act(draft, &change.action)?;
-                self.probe_change(draft, (change, query), changed.as_ref());
+                let details = changed.map_or(ChangeDetails::Removal, ChangeDetails::Update);
+                self.log_change(query, change, draft..self.drafts.len(), details);
                 draft
             }
             Action::Merge { actions, conditions } => {
@@ -55,7 +57,7 @@ impl Walker<'_> {
                     self.shares_reads.push((part, draft));
                     self.act_apart(part, action)?;
                 }
-                self.probe_change(draft, (change, query), None);
+                self.log_change(query, change, draft..self.drafts.len(), ChangeDetails::Removal);
                 draft
             }
         };
@@ -207,10 +209,8 @@ impl Walker<'_> {
             return;
         }
         changed.all.insert(column.clone());
-        let sees_spelling = |unique: &Unique<'_>| {
-            let (columns, (_, index)) = (indexed_columns(unique), unique);
-            columns.contains(column) && (columns != *key || index.key().is_none() || index.doubtful)
-        };
+        let sees_spelling =
+            |unique: &Unique<'_>| unique.columns().contains(column) && !unique.is_key_on(key);
         if !unique_indexes(self.schema, relation).iter().any(sees_spelling) {
             changed.respelled.insert(column.clone());
         }

@@ -9,8 +9,8 @@ use crate::schema::{Epoch, ForeignKey, Formula, Relation, RelationId, ValueSourc
 use crate::sql::{Event, KeyAction};
 
 /// The columns of a row whose value may change.
-#[derive(Default)]
-pub(super) struct Changed {
+#[derive(Clone, Debug, Default)]
+pub struct Changed {
     pub all: Columns,
     /// Those that triggers set, or that are generated.
     pub by_database: Columns,

@@ -5,7 +5,7 @@ use repmila_core::{Columns, Kind, Operation};
 
 use super::handlers::after_failure;
 use super::walker::{Draft, Stage, Walker};
-use super::{Access, Effects, Part};
+use super::{Access, Doer, Effects, LoggedOperation, Part};
 
 /// Stands for the columns of a table that the schema does not list.
 const UNLISTED: &str = "*";
@@ -24,8 +24,8 @@ impl Effects {
         share_reads(&mut walker);
         read_join_columns(&mut walker);
         doubt_double_changes(&mut walker);
-        self.probes.complete(std::mem::take(&mut walker.probes), &walker.drafts);
         let mut part = Part::default();
+        part.log.changes = std::mem::take(&mut walker.changes);
         if failures == Failures::Apart {
             part.failure = Some(Vec::new());
         }
@@ -37,6 +37,21 @@ impl Effects {
         for (position, draft) in
             walker.drafts.iter().enumerate().filter(|(_, draft)| !draft.scratch)
         {
+            let doer = if draft.in_routine {
+                Doer::Routine
+            } else if draft.operation.cascade {
+                Doer::KeyAction
+            } else if draft.indirect {
+                Doer::Schema
+            } else {
+                Doer::Statement
+            };
+            part.log.operations.push(LoggedOperation {
+                position,
+                relation: draft.relation,
+                operation: draft.operation.clone(),
+                doer,
+            });
             let key = draft.key.clone().filter(|_| !draft.indirect && draft.stage == Stage::Main);
             let operation = operation(draft, key.is_some(), walker.schema[draft.relation].open);
             self.traits.writes |= operation.kind != Kind::Read;

@@ -8,7 +8,7 @@ use std::ops::Range;
 use repmila_core::{Columns, Kind, Operation, Row};
 
 use super::builtins::only_builtin;
-use super::unique::{indexed_columns, unique_indexes};
+use super::unique::{Unique, unique_indexes};
 use super::walker::{Draft, Stage};
 use crate::schema::{RoutineId, Schema};
 use crate::sql::{Expr, Instruction, Procedure, Query, QueryBody, Source};
@@ -84,7 +84,7 @@ pub(super) fn after_failure(
     if takes_key && draft.handlers.duplicates {
         let indexes = unique_indexes(schema, draft.relation);
         let mut check = caught(Kind::InsertIfAbsent);
-        check.condition = Some(indexes.iter().flat_map(indexed_columns).collect::<Columns>());
+        check.condition = Some(indexes.iter().flat_map(Unique::columns).collect::<Columns>());
         looks.push(check);
     }
     looks

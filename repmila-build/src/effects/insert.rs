@@ -3,25 +3,27 @@
 use repmila_core::{Columns, Kind};
 
 use super::builtins::returns_set;
+use super::change_log::{ChangeDetails, ConflictUpdate, Insertion};
 use super::consequences::Changed;
 use super::expr::given_term;
 use super::scope::{Item, Rows};
-use super::unique::{Taken, Unique, indexed_columns, unique_indexes};
+use super::unique::{Taken, Unique, unique_indexes};
 use super::walker::{Walked, Walker};
 use crate::schema::{Relation, RelationId, Schema, ValueSource};
 use crate::sql::{Arbiter, Event, Expr, IndexKind, Insert, Query, QueryBody};
 
 /// The values that an INSERT gives to columns.
-pub(super) struct Given<'a> {
+#[derive(Clone, Debug)]
+pub struct Given {
     pub columns: Vec<String>,
     /// `None` where they come from a query.
-    pub rows: Option<&'a [Vec<Expr>]>,
+    pub rows: Option<Vec<Vec<Expr>>>,
     /// How many of `columns` are sure to be given.
     pub width: usize,
 }
 
-impl<'a> Given<'a> {
-    fn new(table: &Relation, insert: &'a Insert, source: Option<&Rows>) -> Self {
+impl Given {
+    fn new(table: &Relation, insert: &Insert, source: Option<&Rows>) -> Self {
         let rows = match &insert.source {
             None => Some([].as_slice()),
             Some(Query { body: QueryBody::Values(rows), limits, with, .. })
@@ -48,7 +50,7 @@ impl<'a> Given<'a> {
                 || row.iter().any(|value| matches!(value, Expr::Star(_) | Expr::Irregular(_)))
         };
         let rows = rows.filter(|rows| !insert.inexact && !table.open && !rows.iter().any(spreads));
-        Self { columns, rows, width }
+        Self { columns, rows: rows.map(<[_]>::to_vec), width }
     }
 
     pub fn position(&self, column: &str) -> Option<usize> {
@@ -57,15 +59,15 @@ impl<'a> Given<'a> {
 
     /// Whether a row of VALUES stands for any number of rows, as `($1, unnest($2))` does.
     fn multiplies(&self, schema: &Schema) -> bool {
-        let mut parts = self.rows.into_iter().flatten().flatten().flat_map(Expr::parts);
+        let mut parts = self.rows.iter().flatten().flatten().flat_map(Expr::parts);
         parts.any(|part| matches!(part, Expr::Call(name, _) if returns_set(schema, name)))
     }
 
     /// The column's value in each row, if those are known.
-    fn values(&self, column: &str) -> Option<Vec<&'a Expr>> {
+    fn values(&self, column: &str) -> Option<Vec<&Expr>> {
         match self.position(column) {
             None => Some(vec![&Expr::Default]),
-            Some(position) => Some(self.rows?.iter().map(|row| &row[position]).collect()),
+            Some(position) => Some(self.rows.as_ref()?.iter().map(|row| &row[position]).collect()),
         }
     }
 }
@@ -82,7 +84,7 @@ fn least_width(table: &Relation) -> usize {
 }
 
 /// Whether ON CONFLICT may mean this index.
-fn is_arbiter(arbiter: &Arbiter, (owner, index): &Unique<'_>) -> bool {
+fn is_arbiter(arbiter: &Arbiter, Unique { owner, index, .. }: &Unique<'_>) -> bool {
     match arbiter {
         Arbiter::Constraint(name) => index.name == *name,
         Arbiter::Columns(names) => index
@@ -94,13 +96,13 @@ fn is_arbiter(arbiter: &Arbiter, (owner, index): &Unique<'_>) -> bool {
     }
 }
 
-impl<'s> Walker<'s> {
+impl Walker<'_> {
     pub fn insert(
         &mut self,
         relation: RelationId,
         insert: &Insert,
         alias: &str,
-        query: &Query,
+        (change, query): (&crate::sql::Change, &Query),
     ) -> Walked<usize> {
         let table = &self.schema[relation];
         if let Some(name) = insert
@@ -126,12 +128,10 @@ impl<'s> Walker<'s> {
             None if taken.others.is_empty() => Kind::Append,
             None => Kind::Insert,
         };
-        let arbiter = taken.sole_key();
+        let arbiter = taken.sole_key(self.schema);
         if conflict.is_some() {
-            let tested = match &taken.arbiters {
-                Some(arbiters) => arbiters.iter().flat_map(indexed_columns).collect(),
-                None => self.all_columns(relation),
-            };
+            let tested =
+                taken.arbiter_columns(self.schema).unwrap_or_else(|| self.all_columns(relation));
             self.drafts[draft].tested.extend(tested);
         }
         for (rank, key) in self.schema.identities(relation).into_iter().enumerate() {
@@ -152,7 +152,9 @@ impl<'s> Walker<'s> {
                 break;
             }
         }
-        let found = self.probe_insert(draft, (insert, query), &given, &taken, &changed);
+        let caused = draft..self.drafts.len();
+        let mut insertion =
+            Insertion { given, taken, by_database: changed.by_database, on_conflict: None };
 
         if let Some(conflict) = &insert.conflict
             && let Some(update) = &conflict.update
@@ -163,15 +165,15 @@ impl<'s> Walker<'s> {
             self.testing(true, |walker| walker.exprs(&conflict.filter))?;
             let first = self.drafts.len();
             let changed = self.assign(draft, update, &arbiter)?;
-            if let Some(found) = found {
-                self.probe_upsert(relation, first, &found, &changed);
-            }
+            insertion.on_conflict =
+                Some(ConflictUpdate { changed, caused: first..self.drafts.len() });
         }
+        self.log_change(query, change, caused, ChangeDetails::Insert(Box::new(insertion)));
         Ok(draft)
     }
 
     /// The columns of the new rows that may not be NULL. It walks the defaults that are used.
-    fn columns_set(&mut self, table: &Relation, given: &Given<'_>) -> Walked<Columns> {
+    fn columns_set(&mut self, table: &Relation, given: &Given) -> Walked<Columns> {
         let mut set = Columns::new();
         for (name, column) in table.live_columns() {
             let is_default = |value: &&Expr| matches!(value, Expr::Default);
@@ -190,9 +192,9 @@ impl<'s> Walker<'s> {
         &self,
         relation: RelationId,
         insert: &Insert,
-        given: &Given<'_>,
+        given: &Given,
         by_database: &Columns,
-    ) -> Taken<'s> {
+    ) -> Taken {
         let (schema, table) = (self.schema, &self.schema[relation]);
         let gets_fresh_value = |name: &String| {
             let column = table.column(name, self.context.epoch).map(|at| &table.columns[at]);
@@ -204,7 +206,7 @@ impl<'s> Walker<'s> {
             !by_database.contains(name)
                 && given.values(name).is_some_and(|values| values.iter().all(fresh))
         };
-        let can_meet = |(owner, index): &Unique<'_>| {
+        let can_meet = |Unique { owner, index, .. }: &Unique<'_>| {
             !index.key().is_some_and(|key| owner.list(key).iter().any(gets_fresh_value))
         };
         let is_named = |index: &Unique<'_>| {
@@ -216,7 +218,8 @@ impl<'s> Walker<'s> {
         let is_unknown = insert.conflict.is_some() && arbiters.is_empty();
         arbiters.retain(can_meet);
         others.retain(can_meet);
-        Taken { arbiters: (!is_unknown).then_some(arbiters), others }
+        let ids = |indexes: Vec<Unique<'_>>| indexes.iter().map(|unique| unique.id).collect();
+        Taken { arbiters: (!is_unknown).then(|| ids(arbiters)), others: ids(others) }
     }
 
     pub fn default_value(&mut self, table: &Relation, column: &str) -> Walked<()> {

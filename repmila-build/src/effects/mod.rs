@@ -4,6 +4,7 @@ mod access;
 mod builtins;
 mod caveats;
 mod change;
+mod change_log;
 mod consequences;
 mod declared;
 mod expr;
@@ -13,7 +14,6 @@ mod handlers;
 mod insert;
 mod keys;
 mod order;
-mod probes;
 mod promotion;
 mod routines;
 mod scope;
@@ -26,13 +26,20 @@ mod walker;
 use std::collections::BTreeSet;
 
 pub use access::{Access, LocalId, Parameter, ResultColumn, SqlValue};
+pub use builtins::{is_steady, returns_set};
 pub use caveats::{Caveat, CaveatKind};
+pub use change_log::{
+    ChangeDetails, ChangeLog, Doer, Insertion, LoggedChange, LoggedOperation, frees_keys,
+};
+pub use consequences::Changed;
 use finish::Failures;
 pub use handlers::GuardedBlock;
+pub use insert::Given;
 pub use order::{arrange, by_database};
-pub use probes::{Probe, Probes, Purpose, frees_keys};
 pub use promotion::Promotable;
 use repmila_core::{Kind, Operation};
+pub use unique::{Taken, Unique, UniqueId, unique_indexes};
+pub use walker::all_columns;
 use walker::{Context, Stage, Walker};
 
 use crate::base::Problem;
@@ -48,6 +55,7 @@ pub struct Part {
     /// For a statement of a function with an exception handler: what it does, in place of all the
     /// above, if it fails. It may also not run at all.
     pub failure: Option<Vec<Operation>>,
+    pub log: ChangeLog,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -80,7 +88,9 @@ pub struct Effects {
     pub results: Vec<ResultColumn>,
     pub traits: Traits,
     pub promotable: Option<Promotable>,
-    pub probes: Probes,
+    pub text: String,
+    /// The text has several statements, or none.
+    pub is_script: bool,
     pub caveats: BTreeSet<Caveat>,
     /// Why it was taken to touch every table.
     pub unbounded: Vec<String>,
@@ -110,10 +120,10 @@ impl Effects {
             locals = walker.locals;
             model.add(walker, if alone { &witnesses } else { &[] }, Failures::Mixed);
         }
-        model.probes.mark_as_belonging_to(text);
+        model.text = text.to_owned();
         if !alone {
             model.promotable = None;
-            model.probes.give_up();
+            model.is_script = true;
             model.traits.needs_transaction = true;
         }
         Ok(model)

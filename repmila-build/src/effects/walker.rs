@@ -7,12 +7,12 @@ use repmila_core::{Columns, Kind, Operation, Row};
 
 use super::caveats::Caveat;
 use super::handlers::Handlers;
-use super::probes::{Probes, Purpose};
 use super::scope::{Item, Rows};
+use super::{ChangeDetails, LoggedChange};
 use super::{LocalId, SqlValue, Traits};
 use crate::base::{Problem, limits};
 use crate::schema::{Epoch, RelationId, RoutineId, Schema};
-use crate::sql::{Event, Name};
+use crate::sql::{Change, Event, Name, Query};
 
 pub(super) type Walked<T> = Result<T, Problem>;
 
@@ -51,8 +51,6 @@ pub(super) struct Draft {
     pub in_routine: bool,
     /// The exception handlers around it.
     pub handlers: Handlers,
-    /// What the statement's probes make SERIALIZABLE notice of it.
-    pub probed_for: Vec<Purpose>,
     /// It only collects columns for other drafts, or was merged into one.
     pub scratch: bool,
 }
@@ -93,7 +91,7 @@ pub(super) struct Walker<'s> {
     pub routine: Option<Name>,
     /// The views that were walked, in order.
     pub views: Vec<RelationId>,
-    pub probes: Probes,
+    pub changes: Vec<LoggedChange>,
     pub caveats: BTreeSet<Caveat>,
     pub relations: BTreeSet<RelationId>,
     pub routines: BTreeSet<RoutineId>,
@@ -124,7 +122,7 @@ impl<'s> Walker<'s> {
             handlers: Handlers::default(),
             routine: None,
             views: Vec::new(),
-            probes: Probes::default(),
+            changes: Vec::new(),
             caveats: BTreeSet::new(),
             relations: BTreeSet::new(),
             routines: BTreeSet::new(),
@@ -150,7 +148,6 @@ impl<'s> Walker<'s> {
             indirect: self.context.indirect,
             in_routine: self.stage != Stage::Main,
             handlers: self.handlers,
-            probed_for: Vec::new(),
             scratch: false,
         });
         self.drafts.len() - 1
@@ -160,18 +157,32 @@ impl<'s> Walker<'s> {
     pub fn sibling(&mut self, draft: usize, kind: Kind) -> usize {
         let mut copy = self.drafts[draft].clone();
         copy.operation.kind = kind;
-        copy.probed_for.clear();
         self.drafts.push(copy);
         self.drafts.len() - 1
     }
 
     pub fn all_columns(&self, relation: RelationId) -> Columns {
-        let family = self.schema.family(relation);
-        family
-            .iter()
-            .flat_map(|member| self.schema[*member].live_columns())
-            .map(|(name, _)| name.clone())
-            .collect()
+        all_columns(self.schema, relation)
+    }
+
+    pub fn log_change(
+        &mut self,
+        query: &Query,
+        change: &Change,
+        caused: std::ops::Range<usize>,
+        details: ChangeDetails,
+    ) {
+        if !self.context.indirect {
+            self.changes.push(LoggedChange {
+                relation: self.drafts[caused.start].relation,
+                change: change.clone(),
+                with_text: query.with_text.clone(),
+                own_ctes: query.with.iter().map(|cte| cte.name.clone()).collect(),
+                visible_ctes: self.context.ctes.iter().map(|(name, _)| name.clone()).collect(),
+                caused,
+                details,
+            });
+        }
     }
 
     /// A value that is the same throughout the statement, and otherwise unknown.
@@ -209,4 +220,11 @@ impl<'s> Walker<'s> {
         self.depth -= 1;
         result
     }
+}
+
+/// The columns of a table, and of the tables that share rows with it.
+pub fn all_columns(schema: &Schema, relation: RelationId) -> Columns {
+    let family = schema.family(relation);
+    let columns = family.iter().flat_map(|member| schema[*member].live_columns());
+    columns.map(|(name, _)| name.clone()).collect()
 }

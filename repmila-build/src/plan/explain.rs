@@ -66,11 +66,9 @@ impl Sources {
                 promoted.iter().find(|(read, _)| read.template == template && is_it(read))
             {
                 written.promoted = true;
-                written.sql = model
-                    .promotable
-                    .as_ref()?
-                    .rewrite(&self.models.schema, *form, &read.columns)
-                    .ok()?;
+                written.sql =
+                    crate::rewrite::promote(&self.models.schema, model, *form, &read.columns)
+                        .ok()?;
             }
             Some(written)
         })

@@ -10,12 +10,12 @@ use repmila_core::{Counterexample, Level, Operation, Template, Workload};
 
 use super::{Member, Sources};
 use crate::derive::Statement;
-use crate::effects::Purpose;
 use crate::lockfile::Locked;
+use crate::rewrite::Purpose;
 
 /// Whether every statement of the member has the probes for `purpose`.
 pub(super) fn can_probe(member: &Member, purpose: &Purpose) -> bool {
-    let has_probes = |statement: &Statement| statement.effects.probes.get(purpose).is_some();
+    let has_probes = |statement: &Statement| statement.probes.get(purpose).is_some();
     !member.derived.trusted && member.derived.statements.iter().all(has_probes)
 }
 
@@ -48,7 +48,7 @@ fn is_in_statement(operation: &Operation, text: usize) -> bool {
 }
 
 fn probe_latest_rows(template: &mut Template, member: &Member, text: usize) -> bool {
-    let probes = member.derived.statements[text].effects.probes.get(&Purpose::LatestRows);
+    let probes = member.derived.statements[text].probes.get(&Purpose::LatestRows);
     let applies =
         |operation: &Operation| operation.can_be_probed() && is_in_statement(operation, text);
     !member.derived.trusted

@@ -7,8 +7,8 @@ use repmila_core::{Form, Read};
 use super::{Decision, Member, Sources};
 use crate::base::{Diagnostic, Problem};
 use crate::derive::{Statement, find_table};
-use crate::effects::{Probe, Purpose};
 use crate::project::settings::spell_promotion;
+use crate::rewrite::{Probe, Purpose, promote};
 
 /// What is sent for one statement: first the probes, then `sql`.
 #[derive(Clone, Debug, Default)]
@@ -73,10 +73,8 @@ impl Sources {
         let operations: Vec<_> = derived.template.operations().collect();
         let mut promoted = Vec::new();
         for origin in read.operations.iter().filter_map(|at| operations[*at].origin) {
-            let sql = match &derived.statements[origin.statement.0].effects.promotable {
-                Some(promotable) => promotable.rewrite(&self.models.schema, form, &read.columns),
-                None => Err("it is not a plain keyed read".to_owned()),
-            };
+            let effects = &derived.statements[origin.statement.0].effects;
+            let sql = promote(&self.models.schema, effects, form, &read.columns);
             let sql = sql.map_err(|reason| {
                 let lock = spell_promotion(&read.name, Form::Lock);
                 let problem = Problem::uncoded(
@@ -105,7 +103,7 @@ impl Sources {
 
     fn probes_for(&self, statement: &Statement, purpose: &Purpose) -> Vec<Probe> {
         let schema = &self.models.schema;
-        match (statement.effects.probes.get(purpose), purpose) {
+        match (statement.probes.get(purpose), purpose) {
             (Some(probes), _) => probes.to_vec(),
             (None, Purpose::OldKeys(table)) => {
                 let place = find_table(schema, table).zip(statement.sql.as_deref());

@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use super::rewrites::probed_statements;
 use super::{Decision, Member, Sources};
 use crate::base::{Diagnostic, Problem};
-use crate::effects::{Caveat, CaveatKind, Purpose};
+use crate::effects::{Caveat, CaveatKind};
+use crate::rewrite::Purpose;
 
 impl Sources {
     /// The warnings that follow from the member's statements alone.
@@ -40,7 +41,7 @@ impl Sources {
         let mut warnings = Vec::new();
         for (text, purpose) in probed_statements(member, position, decision) {
             if let Purpose::OldKeys(table) = &purpose
-                && statements[text].effects.probes.get(&purpose).is_none()
+                && statements[text].probes.get(&purpose).is_none()
             {
                 let problem = Problem::uncoded(
                     format!(

@@ -1,9 +1,9 @@
 //! Searches a table for the rows that clash with some others in one unique index.
 
+use super::new_rows::NewRows;
 use super::policies::{has_policies, writer_sees_holders};
-use super::source::NewRows;
 use super::{Probe, table_name};
-use crate::effects::unique::Unique;
+use crate::effects::Unique;
 use crate::schema::{Index, IndexItem, Relation, RelationId, Schema};
 use crate::sql::quote;
 
@@ -11,15 +11,16 @@ use crate::sql::quote;
 pub(super) enum Holders {
     /// A NULL in the key keeps it from clashing with any row.
     NoneCanExist,
-    /// `FROM … WHERE …`.
+    /// These FROM and WHERE clauses find the rows.
     FoundBy(String),
 }
 
-/// If only part of the key is known, the search goes by that part, and so finds more rows.
+/// The search for the rows that clash with `rows` in one index, or `None` if none can be written. If
+/// only part of the key is known, the search goes by that part, and so finds more rows.
 pub(super) fn holders(
     schema: &Schema,
     table: &Relation,
-    (owner, index): Unique<'_>,
+    Unique { owner, index, .. }: &Unique<'_>,
     rows: &NewRows,
 ) -> Option<Holders> {
     let definition = schema.index_sql(owner, index)?;
@@ -56,12 +57,12 @@ pub(super) fn holders(
     Some(Holders::FoundBy(clauses(table, definition.predicate.as_deref(), &clash)))
 }
 
-/// Locks the holders, which fails if one of them has given up its key since the snapshot.
-pub(super) fn lock_holders(table: RelationId, index: &Index, holders: &Holders) -> Option<Probe> {
-    let Holders::FoundBy(clauses) = holders else { return None };
-    // PostgreSQL counts only the columns of a plain unique index as a row's key.
+/// Locks the rows that `clauses` find. The lock fails if one of them has given up its key since the
+/// snapshot.
+pub(super) fn lock_holders(table: RelationId, index: &Index, clauses: &str) -> Probe {
+    // FOR KEY SHARE notices a change only in the columns of a plain unique index.
     let strength = if index.key().is_some() { "KEY SHARE" } else { "SHARE" };
-    Some(Probe { sql: format!("SELECT 1 {clauses} FOR {strength}"), locks: Some(table) })
+    Probe { sql: format!("SELECT 1 {clauses} FOR {strength}"), locks: Some(table) }
 }
 
 /// Reads each unique key of `old_rows` by that key. A row that takes one of the keys later then
@@ -75,7 +76,7 @@ pub(super) fn read_old_keys(
     if has_policies(&schema[table]) {
         return None;
     }
-    let probe = |(owner, index): &Unique<'_>| {
+    let probe = |Unique { owner, index, .. }: &Unique<'_>| {
         let definition = schema.index_sql(owner, index)?;
         // OFFSET keeps the planner from merging the two searches of the table into the first.
         let clash = clash_with(&format!("{old_rows} OFFSET 0"), &definition.items, index);
@@ -85,10 +86,12 @@ pub(super) fn read_old_keys(
     indexes.iter().map(probe).collect()
 }
 
+/// The column that an item of an index is, unless the item is an expression.
 fn plain_column(item: &IndexItem) -> Option<&String> {
     item.columns.first().filter(|column| item.expression == quote(column))
 }
 
+/// FROM and WHERE clauses for the rows that are in a partial or whole index, and pass `clash`.
 fn clauses(table: &Relation, predicate: Option<&str>, clash: &str) -> String {
     match predicate {
         Some(predicate) => format!("FROM {} WHERE ({predicate}) AND {clash}", table_name(table)),
@@ -98,7 +101,8 @@ fn clauses(table: &Relation, predicate: Option<&str>, clash: &str) -> String {
 
 /// A condition on a row of the table: that it clashes with one of `rows` in all of `items`.
 fn clash_with(rows: &str, items: &[IndexItem], index: &Index) -> String {
-    let (mut keys, mut tests) = (Vec::new(), Vec::new());
+    let mut keys = Vec::new();
+    let mut tests = Vec::new();
     for (number, IndexItem { expression, operator, .. }) in (1..).zip(items) {
         let key = format!("repmila_{number}");
         keys.push(format!("{expression} AS {key}"));

@@ -7,7 +7,7 @@ use crate::base::limits;
 use crate::schema::{ColumnId, ForeignKey, Relation, RelationId, Schema, ValueSource};
 use crate::sql::{KeyAction, quote};
 
-/// What happens to some rows.
+/// What a statement or a foreign key does to some rows.
 #[derive(Clone)]
 pub(super) enum Fate {
     Deleted,
@@ -16,6 +16,7 @@ pub(super) enum Fate {
 }
 
 impl Fate {
+    /// Whether the rows may lose the values that they have in `columns`.
     pub fn touches(&self, columns: &Columns) -> bool {
         match self {
             Self::Deleted => true,
@@ -27,9 +28,9 @@ impl Fate {
 /// The rows of one table that one foreign key reaches.
 pub(super) struct Children {
     pub table: RelationId,
-    /// `FROM … WHERE …`.
+    /// The FROM and WHERE clauses that find the rows.
     pub clauses: String,
-    /// `None` if the key only checks that there are none.
+    /// What the foreign key does to the rows. `None` if it only checks that there are none.
     pub fate: Option<Fate>,
 }
 
@@ -41,18 +42,20 @@ pub(super) fn descendants(
     rows: &str,
     fate: &Fate,
 ) -> Option<Vec<Children>> {
-    let mut search = Search { schema, ancestors: Vec::new(), found: Vec::new() };
-    search.visit(parent, rows.to_owned(), fate)?;
-    Some(search.found)
+    let mut descent = Descent { schema, ancestors: Vec::new(), found: Vec::new() };
+    descent.visit(parent, rows.to_owned(), fate)?;
+    Some(descent.found)
 }
 
-struct Search<'s> {
+/// A walk from parents to children along foreign keys.
+struct Descent<'s> {
     schema: &'s Schema,
+    /// The tables on the way from the statement's own to the one being visited.
     ancestors: Vec<RelationId>,
     found: Vec<Children>,
 }
 
-impl Search<'_> {
+impl Descent<'_> {
     fn visit(&mut self, parent: RelationId, mut rows: String, fate: &Fate) -> Option<()> {
         let schema = self.schema;
         let mut references = schema.references_to(parent);
@@ -63,6 +66,7 @@ impl Search<'_> {
         if self.ancestors.contains(&parent) || self.found.len() > limits::CALL_DEPTH {
             return None;
         }
+        // One recursive query can follow a single cascade from a table to itself.
         let makes_tree = |child: RelationId, key: &ForeignKey| {
             child == parent && matches!(self.fate_of(child, key, fate), Some(Fate::Deleted))
         };
@@ -94,7 +98,8 @@ impl Search<'_> {
 
     /// The FROM and WHERE clauses that find the rows of `child` whose `key` points at `parents`.
     fn children_of(&self, parents: &str, child: RelationId, key: &ForeignKey) -> String {
-        let (table, target) = (&self.schema[child], &self.schema[key.target]);
+        let table = &self.schema[child];
+        let target = &self.schema[key.target];
         let name = table_name(table);
         let has_plain_equality =
             |at: &ColumnId| self.schema.equality_sql(&target.columns[*at]) == "=";
@@ -148,8 +153,9 @@ impl Search<'_> {
     /// `roots` with all their descendants along `key`, which points at its own table.
     fn whole_tree(&self, table: RelationId, key: &ForeignKey, roots: &str) -> String {
         let table = &self.schema[table];
-        let (name, own, up) =
-            (table_name(table), table.list(&key.target_columns), table.list(&key.columns));
+        let name = table_name(table);
+        let own = table.list(&key.target_columns);
+        let up = table.list(&key.columns);
         format!(
             "SELECT * FROM {name} WHERE ({0}) IN (WITH RECURSIVE repmila_tree AS (\
              SELECT {0} FROM ({roots}) AS repmila_roots UNION \

@@ -1,9 +1,9 @@
-//! Decides whether a row policy can hide a row from a probe. It never hides one from an index or a
-//! foreign key.
+//! Decides whether a row policy can hide a row from a probe. A unique index and a foreign key see
+//! every row, so a probe that may see fewer cannot stand in for them.
 
 use repmila_core::Columns;
 
-use super::source::is_steady;
+use crate::effects::is_steady;
 use crate::schema::{Attach, Comparison, Presence, Relation, Schema};
 use crate::sql::{Attachment, Clause};
 

@@ -1,13 +1,17 @@
 //! Writes the reads that close the blind spots of SERIALIZABLE.
 //!
 //! A *probe* is a read that the plan sends just before one of the application's statements, with the
-//! same arguments. SERIALIZABLE tracks its search. If it locks, it also fails with 40001 when a row
-//! that it finds has changed since the snapshot. `docs/guarantee.md` says where each kind is needed.
+//! same arguments. SERIALIZABLE tracks the probe's search. A probe that locks also fails with 40001
+//! when a row that it finds has changed since the snapshot. `docs/guarantee.md` says where each kind
+//! is needed.
+//!
+//! `statement` decides which probes a statement gets. The other files write parts of their SQL.
 
 mod cascades;
+mod new_rows;
 mod policies;
+mod repeatable;
 mod search;
-mod source;
 mod statement;
 
 use std::collections::BTreeMap;
@@ -15,10 +19,11 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use repmila_core::{Kind, Operation};
 
-use super::walker::Draft;
+use crate::effects::{Effects, frees_keys};
 use crate::schema::{Relation, RelationId, Schema};
 use crate::sql::quote;
 
+/// One read that goes before a statement.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Probe {
     pub sql: String,
@@ -37,6 +42,8 @@ impl Probe {
         probe
     }
 
+    /// sqlx keeps one prepared statement for each text, with the types of its arguments. A probe gets
+    /// the arguments of its own statement, so the probes of two statements must differ in their text.
     fn mark_as_belonging_to(&mut self, statement: &str) {
         let mut hasher = DefaultHasher::new();
         statement.hash(&mut hasher);
@@ -47,11 +54,11 @@ impl Probe {
 /// What a probe makes SERIALIZABLE notice.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Purpose {
-    /// That ON CONFLICT or a foreign key's action would meet other rows than the snapshot has.
+    /// ON CONFLICT or a foreign key's action would meet other rows than the snapshot has.
     LatestRows,
-    /// That a key which the statement takes in this table is not free in the snapshot.
+    /// A key which the statement takes in this table is not free in the snapshot.
     NewKeys(String),
-    /// That another transaction takes a key which the statement frees in this table.
+    /// Another transaction takes a key which the statement frees in this table.
     OldKeys(String),
 }
 
@@ -75,21 +82,31 @@ impl Purpose {
     }
 }
 
-/// Whether the operation can leave a unique key free. An `M` with no columns stands for a deferred
-/// check, which only takes one.
-pub fn frees_keys(operation: &Operation) -> bool {
-    operation.kind == Kind::Delete
-        || operation.kind == Kind::MoveKey && !operation.writes.is_empty()
-}
-
-/// The probes of one SQL text.
+/// All the probes that one SQL text could be given.
 #[derive(Clone, Debug, Default)]
 pub struct Probes {
-    /// `None` where some operation needs a probe that cannot be written.
+    /// A purpose has `None` if some operation needs a probe for it that cannot be written.
     by_purpose: BTreeMap<Purpose, Option<Vec<Probe>>>,
 }
 
 impl Probes {
+    pub fn of(schema: &Schema, effects: &Effects) -> Self {
+        let mut probes = Self::default();
+        for part in &effects.parts {
+            statement::add_probes(schema, &part.log, &mut probes);
+        }
+        for written in probes.by_purpose.values_mut() {
+            // A probe goes before the whole text, which is too early for a second statement.
+            if effects.is_script {
+                *written = None;
+            }
+            for probe in written.iter_mut().flatten() {
+                probe.mark_as_belonging_to(&effects.text);
+            }
+        }
+        probes
+    }
+
     /// All that must be sent for this purpose, or `None` if part of it cannot be written.
     pub fn get(&self, purpose: &Purpose) -> Option<&[Probe]> {
         match self.by_purpose.get(purpose) {
@@ -98,6 +115,7 @@ impl Probes {
         }
     }
 
+    /// Adds probes for a purpose. `None` gives the purpose up, since half of its probes prove nothing.
     fn add(&mut self, purpose: Purpose, probes: Option<Vec<Probe>>) {
         let known = self.by_purpose.entry(purpose).or_insert(Some(Vec::new()));
         match (known.as_mut(), probes) {
@@ -110,34 +128,6 @@ impl Probes {
             }
             _ => *known = None,
         }
-    }
-
-    /// Takes the probes that were written while walking a statement, and gives up each purpose that
-    /// one of its operations has no probe for.
-    pub(super) fn complete(&mut self, written: Self, drafts: &[Draft]) {
-        for (purpose, probes) in written.by_purpose {
-            self.add(purpose, probes);
-        }
-        for draft in drafts.iter().filter(|draft| !draft.scratch) {
-            for purpose in Purpose::of(&draft.operation) {
-                if !draft.probed_for.contains(&purpose) {
-                    self.add(purpose, None);
-                }
-            }
-        }
-    }
-
-    /// sqlx keeps one prepared statement for each text, with the types of its arguments. A probe gets
-    /// those of its own statement, so the probes of two statements must not have the same text.
-    pub(super) fn mark_as_belonging_to(&mut self, statement: &str) {
-        for probe in self.by_purpose.values_mut().flatten().flatten() {
-            probe.mark_as_belonging_to(statement);
-        }
-    }
-
-    /// In a text of several statements, a probe would run too early for all but the first.
-    pub(super) fn give_up(&mut self) {
-        self.by_purpose.values_mut().for_each(|probes| *probes = None);
     }
 }
 
