@@ -1,18 +1,10 @@
-//! The facts that pass from a function's Rust to its SQL.
+//! What a function's Rust shows about the answer to one of its statements.
 
-/// What a function is sure of about the answer to a statement, on its way to a commit.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Answer {
-    /// Whether the statement has returned or affected a row.
-    pub has_row: Option<bool>,
-    /// Whether the first column of its first row is true, or a number other than zero.
-    pub is_true: Option<bool>,
-}
-
-/// The types of Rust literal whose values the analysis can compare with SQL's.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum LiteralType {
-    Text,
-    Integer,
-    Boolean,
+/// What is sure about the answer to a statement, on every path from the statement to a commit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Answer {
+    /// The statement has returned or affected a row.
+    HasRow,
+    /// The statement may or may not have found a row.
+    Unknown,
 }

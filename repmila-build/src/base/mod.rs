@@ -10,7 +10,7 @@ mod location;
 mod paths;
 mod text;
 
-pub use answer::{Answer, LiteralType};
+pub use answer::Answer;
 pub use codes::Code;
 pub use diagnostic::{Diagnostic, Problem};
 pub use location::Location;

@@ -9,13 +9,13 @@ use repmila_core::{Columns, Operation, Row};
 
 use super::{Derived, Ignore};
 use crate::effects::{Access, SqlValue};
-use crate::rust::{Argument, Sent};
+use crate::rust::{Key, Sent};
 
 /// A value in a row's key. Equal identities are taken to be equal values.
 #[derive(PartialEq, Eq, Hash)]
 enum Identity {
     /// A Rust value that is bound to a parameter, with the casts that the SQL applies to it.
-    Bound(Argument, String),
+    Bound(Key, String),
     Constant(String),
     /// A value that is known only within one statement of one send.
     Local {
@@ -115,8 +115,8 @@ impl Derived {
         let local = |name: String| Identity::Local { send, name };
         let identity = |term: &SqlValue| match term {
             SqlValue::Parameter(parameter) => match self.sends[send].argument(parameter.number) {
-                Argument::Unknown => local(format!("{parameter:?}")),
-                argument => Identity::Bound(argument, parameter.spelling.clone()),
+                None => local(format!("{parameter:?}")),
+                Some(key) => Identity::Bound(key.clone(), parameter.spelling.clone()),
             },
             SqlValue::Literal(text) | SqlValue::Constant(text) if !is_relative(text) => {
                 Identity::Constant(text.clone())

@@ -3,8 +3,6 @@
 use repmila_core::__private::{Actor, Terms};
 use repmila_core::Operation;
 
-use crate::base::LiteralType;
-
 /// A value in a statement. Once the arguments are known, it becomes a term of the template.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum SqlValue {
@@ -37,8 +35,6 @@ pub struct Parameter {
     /// What makes it another value than the parameter's own, such as `lower($)` or a cast that can round.
     /// It is empty if nothing does, provided that the argument is no fraction.
     pub conversion: String,
-    /// The type of Rust literal that, bound here, is the [`SqlValue::Constant`] with the same text.
-    pub literal_type: Option<LiteralType>,
 }
 
 /// One operation of a statement.

@@ -13,7 +13,6 @@ pub(super) fn given_term(expr: &Expr) -> Option<SqlValue> {
             number: *number,
             spelling: "$".to_owned(),
             conversion: String::new(),
-            literal_type: None,
         })),
         Expr::Constant(text) => Some(SqlValue::Literal(text.clone())),
         Expr::Cast(inner, to) => match given_term(inner)? {

@@ -55,7 +55,7 @@ impl Effects {
 /// The access without the doubts that `answer` removes.
 fn given(access: &Access, answer: Answer) -> Access {
     let mut access = access.clone();
-    let is_shown = access.names_row && access.witnessed && answer.has_row == Some(true);
+    let is_shown = access.names_row && access.witnessed && answer == Answer::HasRow;
     if is_shown && access.operation.kind != Kind::InsertIfAbsent {
         access.operation.may_miss = false;
         access.operation.condition = None;

@@ -12,17 +12,6 @@ use crate::base::{Diagnostic, Location, Problem, nearest};
 pub struct Options {
     pub level: Option<Level>,
     pub template: Option<(String, Location)>,
-    pub consistency: Consistency,
-}
-
-/// What a transaction function is promised about the data that it reads.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Consistency {
-    /// Its calls have a place in the serial order of all committed calls.
-    #[default]
-    Serializable,
-    /// Each call reads one snapshot, and has no place in the serial order.
-    Snapshot,
 }
 
 impl Program {
@@ -79,8 +68,7 @@ impl Function {
         else {
             return Ok(options);
         };
-        let usage = "the options are `level = \"…\"`, `consistency = \"…\"` and `template = \"…\"`";
-        let mut consistency_at = None;
+        let usage = "the options are `level = \"…\"` and `template = \"…\"`";
         let list = attribute.parse_args_with(
             syn::punctuated::Punctuated::<syn::MetaNameValue, syn::Token![,]>::parse_terminated,
         );
@@ -106,21 +94,9 @@ impl Function {
                     })?;
                     options.level.replace(level).is_some()
                 }
-                "consistency" => {
-                    options.consistency = match text.value().as_str() {
-                        "serializable" => Consistency::Serializable,
-                        "snapshot" => Consistency::Snapshot,
-                        other => {
-                            let message = format!("unknown consistency `{other}`");
-                            let help = "write \"serializable\" or \"snapshot\"";
-                            return Err(self.misuse(text.span(), message, help));
-                        }
-                    };
-                    consistency_at.replace(option.path.span()).is_some()
-                }
                 _ => {
-                    let help = nearest(&key, &["consistency", "level", "template"])
-                        .unwrap_or_else(|| usage.to_owned());
+                    let help =
+                        nearest(&key, &["level", "template"]).unwrap_or_else(|| usage.to_owned());
                     return Err(self.misuse(
                         option.path.span(),
                         format!("unknown option `{key}`"),
@@ -135,13 +111,6 @@ impl Function {
                     "keep one",
                 ));
             }
-        }
-        if let (Some(span), Some(_)) = (consistency_at, options.level) {
-            return Err(self.misuse(
-                span,
-                "`consistency` and `level` exclude each other",
-                "keep one",
-            ));
         }
         Ok(options)
     }

@@ -34,11 +34,11 @@ use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 use std::rc::Rc;
 
-pub use attribute::{Consistency, Options};
+pub use attribute::Options;
 pub use eval::trace;
 use resolve::Target;
 pub use settle::{Sent, settle};
-pub use trace::{AnswerColumn, Argument, Handle, Key, SendPoint, Site, Trace};
+pub use trace::{Handle, Key, SendPoint, Site, Trace};
 use types::Type;
 
 use crate::base::Location;

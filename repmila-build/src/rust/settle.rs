@@ -32,7 +32,7 @@ impl Sent {
 
     /// What every path from here to a commit shows about the answer.
     pub fn answer(&self) -> Answer {
-        Answer { has_row: self.found.then_some(true), is_true: None }
+        if self.found { Answer::HasRow } else { Answer::Unknown }
     }
 }
 

@@ -6,7 +6,7 @@ use repmila_core::__private::{Flow, SendId};
 use repmila_core::Level;
 
 use super::FunctionId;
-use crate::base::{Diagnostic, LiteralType, Location};
+use crate::base::{Diagnostic, Location};
 
 /// What a statement is sent on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,36 +69,11 @@ pub struct SendPoint {
 }
 
 impl SendPoint {
-    /// What is bound to the parameter with this number, as in `$1`.
-    pub fn argument(&self, number: usize) -> Argument {
-        match self.arguments.get(number.wrapping_sub(1)) {
-            Some(Some(key)) => Argument::Value(key.clone()),
-            _ => Argument::Unknown,
-        }
+    /// The key of the value that is bound to the parameter with this number, as in `$1`, if the
+    /// value is known.
+    pub fn argument(&self, number: usize) -> Option<&Key> {
+        self.arguments.get(number.checked_sub(1)?)?.as_ref()
     }
-}
-
-/// What is known of a value that is bound to a parameter. Equal arguments, other than unknown ones, are
-/// sure to be equal values.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Argument {
-    Unknown,
-    Value(Key),
-    /// A floating-point or decimal number, which a cast or a store can round.
-    Fraction(Key),
-    /// A literal. An integer is in decimal, a boolean is `true` or `false`, and text is bare.
-    Literal(LiteralType, Rc<str>),
-    /// A random UUID that the function has made in this attempt.
-    Random(Key),
-    /// A column of the first row of the answer to an earlier send.
-    Returned(SendId, AnswerColumn),
-}
-
-/// How a function picks a column out of a row.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum AnswerColumn {
-    Position(usize),
-    Name(Rc<str>),
 }
 
 /// Something that holds on one side of a branch.
