@@ -9,13 +9,13 @@ use repmila_core::{Columns, Operation, Row};
 
 use super::{Derived, Ignore};
 use crate::effects::{Access, SqlValue};
-use crate::rust::{Key, Sent};
+use crate::rust::{Sent, ValueKey};
 
 /// A value in a row's key. Equal identities are taken to be equal values.
 #[derive(PartialEq, Eq, Hash)]
 enum Identity {
     /// A Rust value that is bound to a parameter, with the casts that the SQL applies to it.
-    Bound(Key, String),
+    Bound(ValueKey, String),
     Constant(String),
     /// A value that is known only within one statement of one send.
     Local {

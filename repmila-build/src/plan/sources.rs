@@ -118,7 +118,10 @@ impl Sources {
         name: String,
         trace: &rust::Trace,
     ) -> Result<Member, Diagnostic> {
-        let (options, location) = (self.program[id].options()?, self.program[id].location());
+        let (options, location) = (
+            self.program[id].options().map_err(|mut errors| errors.remove(0))?,
+            self.program[id].location(),
+        );
         trace.errors.first().cloned().map_or(Ok(()), Err)?;
         let mut derived = Derived::new(name, trace, Handle::Managed, &mut self.models);
         derived.check(&options, &self.models, &self.project.folder)?;

@@ -60,7 +60,11 @@ impl Function {
         Problem::uncoded(message, help).at(self.place.locate(span))
     }
 
-    pub fn options(&self) -> Result<Options, Diagnostic> {
+    pub fn options(&self) -> Result<Options, Vec<Diagnostic>> {
+        self.read_options().map_err(|error| vec![error])
+    }
+
+    fn read_options(&self) -> Result<Options, Diagnostic> {
         self.check_signature()?;
         let mut options = Options::default();
         let Some(attribute) =

@@ -4,10 +4,12 @@
 //! sure to be among them. Bounds and the traits in scope are not checked, so an impl is ruled out
 //! only by its type, or by an inherent method that hides it.
 
-use super::resolve::Target;
+use super::resolve::PathTarget;
 use super::syntax::has_macro_attribute;
-use super::types::Type;
-use super::{ConstantId, FunctionId, Impl, ImplKind, Place, Program, TypeId, UnexpandedMacro};
+use super::types::RustType;
+use super::{
+    ConstantId, FunctionId, Impl, ImplKind, ItemPlace, OwnTypeId, Program, UnexpandedMacro,
+};
 use crate::base::{Location, limits};
 
 /// The derives that add no inherent method and implement none of the program's traits.
@@ -40,7 +42,7 @@ pub(super) struct Candidates {
     pub constants: Vec<ConstantId>,
     pub coverage: Coverage,
     /// The type whose member is meant, which is `Self` in a trait's default.
-    pub owner: Type,
+    pub owner: RustType,
 }
 
 /// Whether the item that is really meant is among the candidates.
@@ -56,7 +58,7 @@ pub(super) enum Coverage {
 
 impl Candidates {
     pub fn none(coverage: Coverage) -> Self {
-        Self { functions: Vec::new(), constants: Vec::new(), coverage, owner: Type::Unknown }
+        Self { functions: Vec::new(), constants: Vec::new(), coverage, owner: RustType::Unknown }
     }
 
     pub fn is_complete(&self) -> bool {
@@ -75,10 +77,10 @@ impl Candidates {
         }
     }
 
-    pub fn add(&mut self, target: &Target) {
+    pub fn add(&mut self, target: &PathTarget) {
         match target {
-            Target::Function(id) if !self.functions.contains(id) => self.functions.push(*id),
-            Target::Constant(id) if !self.constants.contains(id) => self.constants.push(*id),
+            PathTarget::Function(id) if !self.functions.contains(id) => self.functions.push(*id),
+            PathTarget::Constant(id) if !self.constants.contains(id) => self.constants.push(*id),
             _ => {}
         }
     }
@@ -110,13 +112,14 @@ impl Program {
     /// The members called `name` that code at `place` may mean for a type.
     pub(super) fn members(
         &self,
-        place: &Place,
-        owner: &Type,
+        place: &ItemPlace,
+        owner: &RustType,
         name: &str,
         naming: Naming<'_>,
     ) -> Candidates {
         let found = Candidates { owner: owner.clone(), ..Candidates::none(Coverage::Complete) };
-        let mut search = Search { program: self, place, name, naming, found, has_match: false };
+        let mut search =
+            MemberSearch { program: self, place, name, naming, found, has_match: false };
         search.walk(owner, Inherent::Hide, 0);
         if !search.has_match {
             search.found.open();
@@ -125,7 +128,7 @@ impl Program {
     }
 
     /// Whether no derive or other macro can have given the type members that were not indexed.
-    fn sees_all_members_of(&self, id: TypeId) -> bool {
+    fn sees_all_members_of(&self, id: OwnTypeId) -> bool {
         let definition = &self[id];
         let is_plain = |word: &String| {
             !word.starts_with(char::is_uppercase) || PLAIN_DERIVES.contains(&word.as_str())
@@ -136,9 +139,9 @@ impl Program {
     }
 }
 
-struct Search<'a> {
+struct MemberSearch<'a> {
     program: &'a Program,
-    place: &'a Place,
+    place: &'a ItemPlace,
     name: &'a str,
     naming: Naming<'a>,
     found: Candidates,
@@ -146,19 +149,21 @@ struct Search<'a> {
     has_match: bool,
 }
 
-impl<'a> Search<'a> {
+impl<'a> MemberSearch<'a> {
     /// Collects the members of `ty`, and then of each type that it derefs to.
-    fn walk(&mut self, ty: &Type, inherent: Inherent, depth: usize) {
-        let ty = if depth < limits::CALL_DEPTH { ty.referent() } else { &Type::Unknown };
+    fn walk(&mut self, ty: &RustType, inherent: Inherent, depth: usize) {
+        let ty = if depth < limits::CALL_DEPTH { ty.referent() } else { &RustType::Unknown };
         let further = if inherent == Inherent::Hide { inherent } else { Inherent::MayApply };
         let derefs = matches!(self.naming, Naming::Method { .. }) || inherent != Inherent::Hide;
         match ty {
-            Type::Bounded(real) => {
-                self.add_inherent(|block| matches!(block.self_type, Type::Bounded(_)));
+            RustType::Bounded(real) => {
+                self.add_inherent(|block| matches!(block.self_type, RustType::Bounded(_)));
                 self.walk(real, Inherent::AreUnseen, depth + 1);
             }
-            Type::Parameter(_) => self.walk(&Type::bounded(&Type::Unknown), inherent, depth),
-            Type::Unknown | Type::Reference(_) => {
+            RustType::Parameter(_) => {
+                self.walk(&RustType::bounded(&RustType::Unknown), inherent, depth)
+            }
+            RustType::Unknown | RustType::Reference(_) => {
                 self.add_from_traits(ty);
                 // A bounded type can reach inherent methods only through a bound on `Deref`.
                 if inherent != Inherent::AreUnseen || self.found.functions.is_empty() {
@@ -166,7 +171,7 @@ impl<'a> Search<'a> {
                 }
                 self.found.open();
             }
-            Type::Own(id, _) => {
+            RustType::Own(id, _) => {
                 if self.own_type(*id, ty, inherent) {
                     return;
                 }
@@ -174,7 +179,7 @@ impl<'a> Search<'a> {
                     self.walk(&target, further, depth + 1);
                 }
             }
-            Type::Foreign(..) | Type::SomeForeign => {
+            RustType::Foreign(..) | RustType::SomeForeign => {
                 // A type that a macro defines looks foreign, and can have inherent impls.
                 self.add_inherent(|block| block.self_type.has_head_of(ty));
                 self.add_from_traits(ty);
@@ -192,15 +197,15 @@ impl<'a> Search<'a> {
     }
 
     /// Collects the members of one of the program's types, and tells whether they hide all others.
-    fn own_type(&mut self, id: TypeId, ty: &Type, inherent: Inherent) -> bool {
+    fn own_type(&mut self, id: OwnTypeId, ty: &RustType, inherent: Inherent) -> bool {
         let is_for_type = |block: &Impl| {
-            !matches!(block.self_type, Type::Bounded(_)) && block.self_type.may_be(ty)
+            !matches!(block.self_type, RustType::Bounded(_)) && block.self_type.may_be(ty)
         };
         let mut own = Vec::new();
         if inherent != Inherent::AreUnseen {
             own = self.add_inherent(is_for_type);
         }
-        let is_sure = |(block, _): &(&Impl, Target)| {
+        let is_sure = |(block, _): &(&Impl, PathTarget)| {
             block.self_type.has_head_of(ty) && block.declares.contains(self.name)
         };
         let has_own = own.iter().any(is_sure);
@@ -225,13 +230,13 @@ impl<'a> Search<'a> {
 
     /// Rust tries `self`, `&self` and `&mut self` in turn, and prefers an inherent method only
     /// among those that take the receiver in the same way.
-    fn trait_may_win(&self, ty: &Type, inherent: &[(&Impl, Target)]) -> bool {
-        let receiver = |target: &Target| match target {
-            Target::Function(id) => self.program[*id].receiver(),
+    fn trait_may_win(&self, ty: &RustType, inherent: &[(&Impl, PathTarget)]) -> bool {
+        let receiver = |target: &PathTarget| match target {
+            PathTarget::Function(id) => self.program[*id].receiver(),
             _ => None,
         };
-        let differs = |(block, member): &(&Impl, Target)| {
-            matches!(block.self_type, Type::Reference(_))
+        let differs = |(block, member): &(&Impl, PathTarget)| {
+            matches!(block.self_type, RustType::Reference(_))
                 || inherent.iter().any(|(_, own)| receiver(own) != receiver(member))
         };
         matches!(self.naming, Naming::Method { .. }) && self.trait_members(ty).iter().any(differs)
@@ -245,9 +250,9 @@ impl<'a> Search<'a> {
     }
 
     /// The members of a block that can be named in this way.
-    fn members_of(&self, block: &'a Impl) -> Vec<(&'a Impl, Target)> {
-        let fits = |member: &&Target| match (self.naming, member) {
-            (Naming::Method { arguments }, Target::Function(id)) => {
+    fn members_of(&self, block: &'a Impl) -> Vec<(&'a Impl, PathTarget)> {
+        let fits = |member: &&PathTarget| match (self.naming, member) {
+            (Naming::Method { arguments }, PathTarget::Function(id)) => {
                 let function = &self.program[*id];
                 function.receiver().is_some() && function.signature.inputs.len() == arguments + 1
             }
@@ -260,7 +265,7 @@ impl<'a> Search<'a> {
         compiled.map(|member| (block, member.clone())).collect()
     }
 
-    fn add_inherent(&mut self, applies: impl Fn(&Impl) -> bool) -> Vec<(&'a Impl, Target)> {
+    fn add_inherent(&mut self, applies: impl Fn(&Impl) -> bool) -> Vec<(&'a Impl, PathTarget)> {
         let blocks = self.blocks().filter(|it| it.kind == ImplKind::Inherent && applies(it));
         let members: Vec<_> = blocks.flat_map(|block| self.members_of(block)).collect();
         for (_, member) in &members {
@@ -269,7 +274,7 @@ impl<'a> Search<'a> {
         members
     }
 
-    fn add_from_traits(&mut self, ty: &Type) {
+    fn add_from_traits(&mut self, ty: &RustType) {
         for (block, member) in self.trait_members(ty) {
             self.found.add(&member);
             self.has_match |= self.impls_of(block).any(|it| it.self_type.has_head_of(ty));
@@ -287,10 +292,10 @@ impl<'a> Search<'a> {
     }
 
     /// The members of traits that `ty` may have: those of its impls, and the defaults.
-    fn trait_members(&self, ty: &Type) -> Vec<(&'a Impl, Target)> {
+    fn trait_members(&self, ty: &RustType) -> Vec<(&'a Impl, PathTarget)> {
         let may_have_unseen_impl = match ty {
-            Type::Own(id, _) => !self.program.sees_all_members_of(*id),
-            other => *other == Type::Unknown,
+            RustType::Own(id, _) => !self.program.sees_all_members_of(*id),
+            other => *other == RustType::Unknown,
         };
         let applies = |block: &&Impl| match block.kind {
             ImplKind::Inherent => false,
@@ -311,15 +316,15 @@ impl<'a> Search<'a> {
     }
 
     /// Whether a macro call that was not expanded may make the member for `ty`.
-    fn may_make(&self, call: &UnexpandedMacro, ty: &Type) -> bool {
+    fn may_make(&self, call: &UnexpandedMacro, ty: &RustType) -> bool {
         if call.place.test_only && !self.place.test_only {
             return false;
         }
         let is_named = call.words.contains(self.name);
         let Some(owner) = call.place.owner else {
             let may_be_for_type = match ty {
-                Type::Own(id, _) => call.words.contains(&self.program[*id].name),
-                other => *other == Type::Unknown,
+                RustType::Own(id, _) => call.words.contains(&self.program[*id].name),
+                other => *other == RustType::Unknown,
             };
             return is_named && may_be_for_type && call.words.contains("impl");
         };

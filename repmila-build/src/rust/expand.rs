@@ -19,28 +19,28 @@ pub(super) struct CallSite<'a> {
     pub span: Option<Span>,
 }
 
-pub(super) struct Output {
+pub(super) struct MacroOutput {
     pub tokens: TokenStream,
     /// The identifiers that came from the rule and not from the call.
     pub own_words: HashSet<String>,
 }
 
 /// One element of either side of a rule.
-enum Piece {
+enum RulePiece {
     Token(TokenTree),
-    Group(Group, Vec<Piece>),
+    Group(Group, Vec<RulePiece>),
     /// `$name`. On the left side of a rule it has a kind, as in `$name:expr`.
     Variable(Ident, Option<String>),
     /// `$( … ) separator *`, or the same with `+` or `?`.
     Repetition {
-        body: Vec<Piece>,
+        body: Vec<RulePiece>,
         separator: Vec<TokenTree>,
         operator: char,
     },
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Side {
+enum RuleSide {
     Pattern,
     Output,
 }
@@ -60,16 +60,16 @@ pub(super) fn expand(
     input: &TokenStream,
     site: &CallSite<'_>,
     budget: &mut usize,
-) -> Option<Output> {
+) -> Option<MacroOutput> {
     // Each rule is two groups, and all that stands between groups is `=>` or `;`.
     let sides: Vec<_> = rules.clone().into_iter().filter_map(into_group).collect();
     for rule in sides.chunks_exact(2) {
-        let pattern = pieces(rule[0].stream(), Side::Pattern)?;
+        let pattern = pieces(rule[0].stream(), RuleSide::Pattern)?;
         let mut captures = Captures::new();
         if match_whole(&pattern, input.clone(), &mut captures).is_ok() {
             let mut writer = Writer { site, budget, own_words: HashSet::new() };
-            let tokens = writer.write(&pieces(rule[1].stream(), Side::Output)?, &captures)?;
-            return Some(Output { tokens, own_words: writer.own_words });
+            let tokens = writer.write(&pieces(rule[1].stream(), RuleSide::Output)?, &captures)?;
+            return Some(MacroOutput { tokens, own_words: writer.own_words });
         }
     }
     None
@@ -79,25 +79,29 @@ fn into_group(token: TokenTree) -> Option<Group> {
     if let TokenTree::Group(group) = token { Some(group) } else { None }
 }
 
-fn pieces(tokens: TokenStream, side: Side) -> Option<Vec<Piece>> {
+fn pieces(tokens: TokenStream, side: RuleSide) -> Option<Vec<RulePiece>> {
     let mut tokens = tokens.into_iter();
     let mut found = Vec::new();
     while let Some(token) = tokens.next() {
         found.push(match token {
             TokenTree::Punct(mark) if mark.as_char() == '$' => after_dollar(&mut tokens, side)?,
-            TokenTree::Group(group) => Piece::Group(group.clone(), pieces(group.stream(), side)?),
-            other => Piece::Token(other),
+            TokenTree::Group(group) => {
+                RulePiece::Group(group.clone(), pieces(group.stream(), side)?)
+            }
+            other => RulePiece::Token(other),
         });
     }
     Some(found)
 }
 
-fn after_dollar(tokens: &mut impl Iterator<Item = TokenTree>, side: Side) -> Option<Piece> {
+fn after_dollar(tokens: &mut impl Iterator<Item = TokenTree>, side: RuleSide) -> Option<RulePiece> {
     match tokens.next()? {
-        TokenTree::Ident(variable) if side == Side::Output => Some(Piece::Variable(variable, None)),
+        TokenTree::Ident(variable) if side == RuleSide::Output => {
+            Some(RulePiece::Variable(variable, None))
+        }
         TokenTree::Ident(variable) => {
             let kind = tokens.nth(1)?.to_string();
-            Some(Piece::Variable(variable, Some(kind)))
+            Some(RulePiece::Variable(variable, Some(kind)))
         }
         TokenTree::Group(group) => {
             let body = pieces(group.stream(), side)?;
@@ -106,7 +110,7 @@ fn after_dollar(tokens: &mut impl Iterator<Item = TokenTree>, side: Side) -> Opt
                 match tokens.next()? {
                     TokenTree::Punct(mark) if "*+?".contains(mark.as_char()) => {
                         let operator = mark.as_char();
-                        return Some(Piece::Repetition { body, separator, operator });
+                        return Some(RulePiece::Repetition { body, separator, operator });
                     }
                     other => separator.push(other),
                 }
@@ -116,39 +120,43 @@ fn after_dollar(tokens: &mut impl Iterator<Item = TokenTree>, side: Side) -> Opt
     }
 }
 
-fn variables_in(pieces: &[Piece]) -> Vec<String> {
-    let variables = |piece: &Piece| match piece {
-        Piece::Token(_) => Vec::new(),
-        Piece::Variable(variable, _) => vec![name(variable)],
-        Piece::Group(_, body) | Piece::Repetition { body, .. } => variables_in(body),
+fn variables_in(pieces: &[RulePiece]) -> Vec<String> {
+    let variables = |piece: &RulePiece| match piece {
+        RulePiece::Token(_) => Vec::new(),
+        RulePiece::Variable(variable, _) => vec![name(variable)],
+        RulePiece::Group(_, body) | RulePiece::Repetition { body, .. } => variables_in(body),
     };
     pieces.iter().flat_map(variables).collect()
 }
 
-fn match_whole(pattern: &[Piece], input: TokenStream, captures: &mut Captures) -> syn::Result<()> {
+fn match_whole(
+    pattern: &[RulePiece],
+    input: TokenStream,
+    captures: &mut Captures,
+) -> syn::Result<()> {
     let parser = |input: ParseStream<'_>| match_start(pattern, input, captures);
     parser.parse2(input)
 }
 
 fn match_start(
-    pattern: &[Piece],
+    pattern: &[RulePiece],
     input: ParseStream<'_>,
     captures: &mut Captures,
 ) -> syn::Result<()> {
     for piece in pattern {
         match piece {
-            Piece::Token(expected) => match_token(expected, input)?,
-            Piece::Group(expected, inside) => match input.parse()? {
+            RulePiece::Token(expected) => match_token(expected, input)?,
+            RulePiece::Group(expected, inside) => match input.parse()? {
                 TokenTree::Group(group) if group.delimiter() == expected.delimiter() => {
                     match_whole(inside, group.stream(), captures)?;
                 }
                 _ => return Err(input.error("expected a bracket")),
             },
-            Piece::Variable(variable, kind) => {
+            RulePiece::Variable(variable, kind) => {
                 let tokens = fragment(kind.as_deref(), input)?;
                 captures.insert(name(variable), Capture::One(tokens));
             }
-            Piece::Repetition { body, separator, operator } => {
+            RulePiece::Repetition { body, separator, operator } => {
                 let passes = match_passes(body, separator, input);
                 if *operator == '+' && passes.is_empty() || *operator == '?' && passes.len() > 1 {
                     return Err(input.error("wrong number of repetitions"));
@@ -173,7 +181,11 @@ fn match_token(expected: &TokenTree, input: ParseStream<'_>) -> syn::Result<()> 
 }
 
 /// Matches `body` as often as it can, and returns what each pass captured.
-fn match_passes(body: &[Piece], separator: &[TokenTree], input: ParseStream<'_>) -> Vec<Captures> {
+fn match_passes(
+    body: &[RulePiece],
+    separator: &[TokenTree],
+    input: ParseStream<'_>,
+) -> Vec<Captures> {
     let mut passes = Vec::new();
     loop {
         let ahead = input.fork();
@@ -251,27 +263,27 @@ impl Writer<'_> {
         Some(token)
     }
 
-    fn write(&mut self, pieces: &[Piece], captures: &Captures) -> Option<TokenStream> {
+    fn write(&mut self, pieces: &[RulePiece], captures: &Captures) -> Option<TokenStream> {
         let mut output = TokenStream::new();
         for piece in pieces {
             match piece {
-                Piece::Token(token) => {
+                RulePiece::Token(token) => {
                     output.extend([self.own_token(token.clone(), token.span())?])
                 }
-                Piece::Group(written, inside) => {
+                RulePiece::Group(written, inside) => {
                     let group = Group::new(written.delimiter(), self.write(inside, captures)?);
                     output.extend([self.own_token(group.into(), written.span())?]);
                 }
-                Piece::Variable(variable, _) if variable == "crate" => {
+                RulePiece::Variable(variable, _) if variable == "crate" => {
                     let krate = self.site.crate_name.parse::<TokenStream>().ok()?;
                     output.extend([self.own_token(krate.into_iter().next()?, variable.span())?]);
                 }
-                Piece::Variable(variable, _) => {
+                RulePiece::Variable(variable, _) => {
                     let Capture::One(tokens) = captures.get(&name(variable))? else { return None };
                     self.spend(count_tokens(tokens.clone()))?;
                     output.extend(tokens.clone());
                 }
-                Piece::Repetition { body, separator, .. } => {
+                RulePiece::Repetition { body, separator, .. } => {
                     for (position, pass) in passes_of(body, captures)?.iter().enumerate() {
                         if position > 0 {
                             for token in separator {
@@ -288,7 +300,7 @@ impl Writer<'_> {
 }
 
 /// The captures for each pass through the `body` of a repetition in a rule's output.
-fn passes_of(body: &[Piece], captures: &Captures) -> Option<Vec<Captures>> {
+fn passes_of(body: &[RulePiece], captures: &Captures) -> Option<Vec<Captures>> {
     let variables = variables_in(body);
     let used: Vec<_> = variables.iter().filter_map(|it| captures.get_key_value(it)).collect();
     let count = used.iter().find_map(|(_, capture)| match capture {

@@ -7,26 +7,26 @@ use std::collections::{HashMap, HashSet};
 
 use syn::Expr;
 
-use super::resolve::Target;
+use super::resolve::PathTarget;
 use super::syntax::{attribute_words, last_segment, member_name, plain_name};
-use super::types::Type;
-use super::{Function, Impl, Program, TypeDefinition, TypeId};
+use super::types::RustType;
+use super::{Function, Impl, OwnTypeId, Program, TypeDefinition};
 
 /// Types through which a value can change while it is shared.
 const CELLS: [&str; 6] = ["Cell", "Mutex", "OnceCell", "OnceLock", "RefCell", "RwLock"];
 
 #[derive(Default)]
 pub(super) struct ImplicitCalls {
-    derefs: HashMap<TypeId, OwnDeref>,
+    derefs: HashMap<OwnTypeId, OwnDeref>,
     /// The types that derive or implement `Clone`.
-    cloneable: HashSet<TypeId>,
+    cloneable: HashSet<OwnTypeId>,
     /// The types whose `clone` does more than copy each field.
-    altered_by_clone: HashSet<TypeId>,
+    altered_by_clone: HashSet<OwnTypeId>,
 }
 
 pub(super) struct OwnDeref {
     /// The type that it derefs to, in terms of the parameters of the type's definition.
-    target: Type,
+    target: RustType,
     /// The field that it returns, if that is all that it does.
     pub field: Option<String>,
     pub effect: DerefEffect,
@@ -63,10 +63,10 @@ impl Program {
         for (position, definition) in self.types.iter().enumerate() {
             let derives = definition.derives();
             if derives.contains("Clone") {
-                implicit.cloneable.insert(TypeId(position));
+                implicit.cloneable.insert(OwnTypeId(position));
             }
             if derives.contains("Deref") {
-                implicit.derefs.insert(TypeId(position), self.derived_deref(definition));
+                implicit.derefs.insert(OwnTypeId(position), self.derived_deref(definition));
             }
         }
         for (id, block) in self.own_impls_of("Clone") {
@@ -79,7 +79,7 @@ impl Program {
             let mut deref = self.written_deref(id, block);
             if implicit.derefs.contains_key(&id) {
                 // There is one impl for each `cfg` or for each type argument.
-                deref = self.deref_to(&self[id], Type::Unknown, None);
+                deref = self.deref_to(&self[id], RustType::Unknown, None);
             }
             implicit.derefs.insert(id, deref);
         }
@@ -95,49 +95,54 @@ impl Program {
     }
 
     /// The impls of a trait for the program's own types.
-    fn own_impls_of(&self, trait_name: &str) -> impl Iterator<Item = (TypeId, &Impl)> {
+    fn own_impls_of(&self, trait_name: &str) -> impl Iterator<Item = (OwnTypeId, &Impl)> {
         let blocks = self.impls_by_trait.get(trait_name).into_iter().flatten();
         blocks.filter_map(|block| match self[*block].self_type.referent() {
-            Type::Own(id, _) => Some((*id, &self[*block])),
+            RustType::Own(id, _) => Some((*id, &self[*block])),
             _ => None,
         })
     }
 
     /// The body of a method that is one expression.
     fn sole_expression(&self, block: &Impl, method: &str) -> Option<&Expr> {
-        let [Target::Function(id)] = block.members.get(method)?.as_slice() else { return None };
+        let [PathTarget::Function(id)] = block.members.get(method)?.as_slice() else { return None };
         let Function { block, .. } = &self[*id];
         if let [syn::Stmt::Expr(expr, None)] = block.stmts.as_slice() { Some(expr) } else { None }
     }
 
     fn derived_deref(&self, definition: &TypeDefinition) -> OwnDeref {
         let [only] = definition.fields.as_slice() else {
-            return self.deref_to(definition, Type::Unknown, None);
+            return self.deref_to(definition, RustType::Unknown, None);
         };
         let target = self.read_type(&definition.place, &only.declared);
         self.deref_to(definition, target, Some(only.name.clone()))
     }
 
-    fn written_deref(&self, id: TypeId, block: &Impl) -> OwnDeref {
+    fn written_deref(&self, id: OwnTypeId, block: &Impl) -> OwnDeref {
         let definition = &self[id];
         let target = match &block.target {
             Some(written) => self.read_type(&block.place, written),
-            None => Type::Unknown,
+            None => RustType::Unknown,
         };
         // The impl may have other names for the type's parameters.
         let in_impl = block.self_type.arguments().iter().map(|argument| match argument {
-            Type::Parameter(name) => name.to_string(),
+            RustType::Parameter(name) => name.to_string(),
             _ => String::new(),
         });
         let in_definition = definition.place.parameters.iter();
-        let in_definition = in_definition.map(|name| Type::Parameter(name.as_str().into()));
+        let in_definition = in_definition.map(|name| RustType::Parameter(name.as_str().into()));
         let target =
             target.substitute(&in_impl.collect::<Vec<_>>(), &in_definition.collect::<Vec<_>>());
         let field = self.sole_expression(block, "deref").and_then(field_of_self);
         self.deref_to(definition, target, field)
     }
 
-    fn deref_to(&self, owner: &TypeDefinition, target: Type, field: Option<String>) -> OwnDeref {
+    fn deref_to(
+        &self,
+        owner: &TypeDefinition,
+        target: RustType,
+        field: Option<String>,
+    ) -> OwnDeref {
         let effect = match &field {
             None => DerefEffect::Computed,
             Some(_) if owner.is_transparent() && target.is_scalar() => DerefEffect::Same,
@@ -147,8 +152,8 @@ impl Program {
     }
 
     /// The `Deref` impl of one of the program's types, and the type that it leads to.
-    pub(super) fn own_deref(&self, ty: &Type) -> Option<(&OwnDeref, Type)> {
-        let Type::Own(id, arguments) = ty.referent() else { return None };
+    pub(super) fn own_deref(&self, ty: &RustType) -> Option<(&OwnDeref, RustType)> {
+        let RustType::Own(id, arguments) = ty.referent() else { return None };
         let deref = self.implicit.derefs.get(id)?;
         Some((deref, deref.target.substitute(&self[*id].place.parameters, arguments)))
     }
@@ -157,19 +162,19 @@ impl Program {
     /// It is `None` if none of the program's impls can run.
     pub(super) fn deref_effect(
         &self,
-        ty: &Type,
-        wanted: impl Fn(&Type) -> bool,
+        ty: &RustType,
+        wanted: impl Fn(&RustType) -> bool,
     ) -> Option<DerefEffect> {
         let derefs = self.implicit.derefs.values();
         match ty.unwrapped() {
-            Type::Bounded(real) => self.deref_effect(&real, wanted),
-            own @ Type::Own(..) => {
+            RustType::Bounded(real) => self.deref_effect(&real, wanted),
+            own @ RustType::Own(..) => {
                 let (deref, target) = self.own_deref(&own)?;
-                let goes_on = !matches!(target.unwrapped(), Type::Foreign(..));
+                let goes_on = !matches!(target.unwrapped(), RustType::Foreign(..));
                 if goes_on { derefs.map(|deref| deref.effect).max() } else { Some(deref.effect) }
             }
-            Type::Unknown => {
-                let leads_on = |target: &Type| self.own_deref(target).is_some();
+            RustType::Unknown => {
+                let leads_on = |target: &RustType| self.own_deref(target).is_some();
                 let relevant = derefs.filter(|deref| {
                     let target = deref.target.unwrapped();
                     wanted(&deref.target) || wanted(&target) || leads_on(&target)
@@ -181,30 +186,30 @@ impl Program {
     }
 
     /// Whether `clone` on this type may be the method of what it derefs to.
-    pub(super) fn clone_may_deref(&self, ty: &Type) -> bool {
-        let derefs_instead = |id: &TypeId| {
+    pub(super) fn clone_may_deref(&self, ty: &RustType) -> bool {
+        let derefs_instead = |id: &OwnTypeId| {
             self.implicit.derefs.contains_key(id) && !self.implicit.cloneable.contains(id)
         };
         match ty.unwrapped() {
-            Type::Own(id, _) => derefs_instead(&id),
-            Type::Unknown => self.implicit.derefs.keys().any(derefs_instead),
+            RustType::Own(id, _) => derefs_instead(&id),
+            RustType::Unknown => self.implicit.derefs.keys().any(derefs_instead),
             _ => false,
         }
     }
 
     /// Whether the clone of a value of this type may be another value.
-    pub(super) fn clone_may_alter(&self, ty: &Type) -> bool {
+    pub(super) fn clone_may_alter(&self, ty: &RustType) -> bool {
         let altered = &self.implicit.altered_by_clone;
-        let is_altered = |part: &Type| match part {
-            Type::Own(id, _) => altered.contains(id),
-            other => *other == Type::Unknown,
+        let is_altered = |part: &RustType| match part {
+            RustType::Own(id, _) => altered.contains(id),
+            other => *other == RustType::Unknown,
         };
         !altered.is_empty() && self.has_part(ty, &is_altered, &mut HashSet::new())
     }
 
     /// Whether a value of this type is known to be able to change behind a shared reference.
-    pub(super) fn has_interior_mutability(&self, ty: &Type) -> bool {
-        let is_cell = |part: &Type| {
+    pub(super) fn has_interior_mutability(&self, ty: &RustType) -> bool {
+        let is_cell = |part: &RustType| {
             part.foreign_name().is_some_and(|it| CELLS.contains(&it) || it.starts_with("Atomic"))
         };
         self.has_part(ty, &is_cell, &mut HashSet::new())
@@ -213,17 +218,17 @@ impl Program {
     /// Whether `test` holds for the type, or for the type of anything that its values hold.
     fn has_part(
         &self,
-        ty: &Type,
-        test: &dyn Fn(&Type) -> bool,
-        seen: &mut HashSet<TypeId>,
+        ty: &RustType,
+        test: &dyn Fn(&RustType) -> bool,
+        seen: &mut HashSet<OwnTypeId>,
     ) -> bool {
         let ty = ty.referent();
         if test(ty) || ty.arguments().iter().any(|argument| self.has_part(argument, test, seen)) {
             return true;
         }
         match ty {
-            Type::Bounded(real) => self.has_part(real, test, seen),
-            Type::Own(id, _) if seen.insert(*id) => {
+            RustType::Bounded(real) => self.has_part(real, test, seen),
+            RustType::Own(id, _) if seen.insert(*id) => {
                 let mut fields = self[*id].all_fields();
                 fields.any(|field| self.has_part(&self.field_type(ty, field), test, seen))
             }

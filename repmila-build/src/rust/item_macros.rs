@@ -9,16 +9,16 @@ use syn::parse::{Parse, ParseStream, Parser};
 use syn::spanned::Spanned;
 
 use super::expand::{CallSite, expand};
-use super::load::{Folders, Loader};
+use super::load::{Folders, ProgramLoader};
 use super::nesting::beyond_limits;
 use super::syntax::{last_segment, name, segments, statement_macros};
 use super::tokens::{queries_in, words_in};
-use super::{Expansion, ImplKind, Place, UnexpandedMacro};
+use super::{Expansion, ImplKind, ItemPlace, UnexpandedMacro};
 use crate::base::limits;
 
 pub(super) struct ItemMacros {
     /// Each `macro_rules!` with its place, by name.
-    definitions: HashMap<String, Vec<(Place, TokenStream)>>,
+    definitions: HashMap<String, Vec<(ItemPlace, TokenStream)>>,
     /// The macro calls that stand in the place of items, and are still to be expanded.
     pending: Vec<PendingMacro>,
     /// How many more tokens macros may produce.
@@ -36,12 +36,12 @@ impl Default for ItemMacros {
 }
 
 struct PendingMacro {
-    place: Place,
+    place: ItemPlace,
     call: syn::Macro,
     folders: Folders,
 }
 
-impl Loader<'_> {
+impl ProgramLoader<'_> {
     /// Runs once all files have been read.
     pub(super) fn expand_item_macros(&mut self) {
         self.expand_pending_macros();
@@ -49,7 +49,12 @@ impl Loader<'_> {
         self.expand_pending_macros();
     }
 
-    pub(super) fn define_macro(&mut self, place: &Place, ident: &syn::Ident, rules: TokenStream) {
+    pub(super) fn define_macro(
+        &mut self,
+        place: &ItemPlace,
+        ident: &syn::Ident,
+        rules: TokenStream,
+    ) {
         if !place.for_tests {
             let queries = queries_in(rules.clone());
             self.program.in_macros.extend(queries.into_iter().map(|span| place.locate(span)));
@@ -62,7 +67,7 @@ impl Loader<'_> {
     }
 
     /// A macro may be defined in a file that is read later, so its calls wait until the end.
-    pub(super) fn defer_macro(&mut self, place: Place, call: syn::Macro, folders: &Folders) {
+    pub(super) fn defer_macro(&mut self, place: ItemPlace, call: syn::Macro, folders: &Folders) {
         self.macros.pending.push(PendingMacro { place, call, folders: folders.clone() });
     }
 
@@ -86,7 +91,7 @@ impl Loader<'_> {
             self.program.modules[module.0].blockwise = true;
             self.program.functions[position].place.module = module;
             let folders = Folders::inline(outer.file.with_extension(""));
-            let inside = Place { module, owner: None, parameters: Rc::default(), ..outer };
+            let inside = ItemPlace { module, owner: None, parameters: Rc::default(), ..outer };
             for call in calls {
                 self.defer_macro(inside.clone(), call, &folders);
             }
@@ -130,7 +135,7 @@ impl Loader<'_> {
                 shared_names.extend(outer.shared_names.iter().cloned());
             }
             let expansion = Some(Rc::new(Expansion { depth, shared_names }));
-            let place = Place { expansion, ..place.clone() };
+            let place = ItemPlace { expansion, ..place.clone() };
             expanded |= self.index_expansion(&place, output.tokens, folders).is_some();
         }
         expanded
@@ -138,7 +143,7 @@ impl Loader<'_> {
 
     fn index_expansion(
         &mut self,
-        place: &Place,
+        place: &ItemPlace,
         tokens: TokenStream,
         folders: &Folders,
     ) -> Option<()> {

@@ -5,17 +5,17 @@ use std::rc::Rc;
 
 use syn::visit::Visit;
 
-use super::load::{Folders, Loader};
-use super::resolve::Target;
-use super::shape::{Shape, executor_parameters};
+use super::load::{Folders, ProgramLoader};
+use super::resolve::PathTarget;
+use super::shape::{FunctionProfile, executor_parameters};
 use super::syntax::{
     Mentions, has_macro_attribute, is_conditional, is_test_only, last_segment, may_be_test, name,
     segments,
 };
-use super::types::Type;
+use super::types::RustType;
 use super::{
-    Alias, AliasId, Constant, ConstantId, Field, Function, FunctionId, Impl, ImplId, ImplKind,
-    ModuleId, Place, Program, TypeDefinition, TypeId,
+    AliasId, Constant, ConstantId, Field, Function, FunctionId, Impl, ImplId, ImplKind, ItemPlace,
+    ModuleId, OwnTypeId, Program, TypeAlias, TypeDefinition,
 };
 
 /// What an `impl` or `trait` block says before its opening brace.
@@ -33,21 +33,21 @@ struct FunctionSyntax {
     block: syn::Block,
 }
 
-impl Loader<'_> {
-    pub(super) fn declare(&mut self, place: &Place, ident: &syn::Ident, target: Target) {
-        if matches!(target, Target::Constant(_)) {
+impl ProgramLoader<'_> {
+    pub(super) fn declare(&mut self, place: &ItemPlace, ident: &syn::Ident, target: PathTarget) {
+        if matches!(target, PathTarget::Constant(_)) {
             self.program.constant_names.insert(name(ident));
         }
         self.program.modules[place.module.0].names.entry(name(ident)).or_default().push(target);
     }
 
-    pub(super) fn items(&mut self, place: &Place, items: Vec<syn::Item>, folders: &Folders) {
+    pub(super) fn items(&mut self, place: &ItemPlace, items: Vec<syn::Item>, folders: &Folders) {
         for item in items {
             self.item(place, item, folders);
         }
     }
 
-    fn item(&mut self, place: &Place, item: syn::Item, folders: &Folders) {
+    fn item(&mut self, place: &ItemPlace, item: syn::Item, folders: &Folders) {
         match item {
             syn::Item::Fn(syn::ItemFn { attrs, sig, block, .. }) => {
                 let ident = sig.ident.clone();
@@ -99,8 +99,8 @@ impl Loader<'_> {
             syn::Item::Type(item) => {
                 let place = within(place, &item.attrs).with_generics(&item.generics);
                 let id = AliasId(self.program.aliases.len());
-                self.declare(&place, &item.ident, Target::Alias(id));
-                self.program.aliases.push(Alias { place, meaning: *item.ty });
+                self.declare(&place, &item.ident, PathTarget::Alias(id));
+                self.program.aliases.push(TypeAlias { place, meaning: *item.ty });
             }
             syn::Item::Macro(syn::ItemMacro { ident: Some(ident), mac, .. }) => {
                 self.define_macro(place, &ident, mac.tokens);
@@ -113,37 +113,37 @@ impl Loader<'_> {
     }
 
     fn type_definition(&mut self, ident: &syn::Ident, definition: TypeDefinition) {
-        let id = TypeId(self.program.types.len());
-        self.declare(&definition.place, ident, Target::Type(id));
+        let id = OwnTypeId(self.program.types.len());
+        self.declare(&definition.place, ident, PathTarget::Type(id));
         self.program.type_names.insert(definition.name.clone());
         self.program.types.push(definition);
     }
 
-    fn constant(&mut self, constant: Constant) -> Target {
+    fn constant(&mut self, constant: Constant) -> PathTarget {
         self.program.constants.push(constant);
-        Target::Constant(ConstantId(self.program.constants.len() - 1))
+        PathTarget::Constant(ConstantId(self.program.constants.len() - 1))
     }
 
     /// Indexes the items inside the value of a constant or a static, and returns the place there.
     /// An impl counts wherever it is written, and macros often wrap theirs in `const _: () = {…}`.
     fn initializer(
         &mut self,
-        place: &Place,
+        place: &ItemPlace,
         ident: &syn::Ident,
         value: &syn::Expr,
         folders: &Folders,
-    ) -> Place {
+    ) -> ItemPlace {
         let mut path = self.program[place.module].path.clone();
         path.push(name(ident));
         let stmts = vec![syn::Stmt::Expr(value.clone(), None)];
         let body = syn::Block { brace_token: Default::default(), stmts };
-        Place { module: self.nested_items(place, &path, &body, folders), ..place.clone() }
+        ItemPlace { module: self.nested_items(place, &path, &body, folders), ..place.clone() }
     }
 
     /// Adds a block with no members yet, and returns the place inside it.
-    fn open_block(&mut self, outer: &Place, label: String, header: ImplHeader) -> Place {
+    fn open_block(&mut self, outer: &ItemPlace, label: String, header: ImplHeader) -> ItemPlace {
         let id = ImplId(self.program.impls.len());
-        let place = Place { owner: Some(id), ..outer.with_generics(&header.generics) };
+        let place = ItemPlace { owner: Some(id), ..outer.with_generics(&header.generics) };
         let kind = match (&header.self_type, &header.trait_path) {
             (None, _) => ImplKind::TraitDefinition(label.clone()),
             (Some(_), Some(path)) => ImplKind::OfTrait(last_segment(path)),
@@ -153,7 +153,7 @@ impl Loader<'_> {
             place: place.clone(),
             kind,
             label,
-            self_type: Type::Unknown,
+            self_type: RustType::Unknown,
             members: HashMap::new(),
             declares: HashSet::new(),
             private: HashSet::new(),
@@ -164,7 +164,7 @@ impl Loader<'_> {
         place
     }
 
-    fn implementation(&mut self, outer: &Place, item: syn::ItemImpl, folders: &Folders) {
+    fn implementation(&mut self, outer: &ItemPlace, item: syn::ItemImpl, folders: &Folders) {
         let label = label_of(&item.self_ty);
         let header = ImplHeader {
             generics: item.generics,
@@ -175,18 +175,18 @@ impl Loader<'_> {
         self.impl_members(&place, item.items, folders);
     }
 
-    fn trait_definition(&mut self, outer: &Place, item: syn::ItemTrait, folders: &Folders) {
+    fn trait_definition(&mut self, outer: &ItemPlace, item: syn::ItemTrait, folders: &Folders) {
         let id = ImplId(self.program.impls.len());
         let header = ImplHeader { generics: item.generics, self_type: None, trait_path: None };
         let place = self.open_block(&within(outer, &item.attrs), name(&item.ident), header);
         self.program.impls[id.0].has_macro_attribute = has_macro_attribute(&item.attrs);
-        self.declare(outer, &item.ident, Target::Trait(id));
+        self.declare(outer, &item.ident, PathTarget::Trait(id));
         self.trait_members(&place, item.items, folders);
     }
 
     pub(super) fn impl_members(
         &mut self,
-        place: &Place,
+        place: &ItemPlace,
         members: Vec<syn::ImplItem>,
         folders: &Folders,
     ) {
@@ -221,7 +221,7 @@ impl Loader<'_> {
 
     pub(super) fn trait_members(
         &mut self,
-        place: &Place,
+        place: &ItemPlace,
         members: Vec<syn::TraitItem>,
         folders: &Folders,
     ) {
@@ -250,7 +250,7 @@ impl Loader<'_> {
 
     fn method(
         &mut self,
-        place: &Place,
+        place: &ItemPlace,
         attributes: Vec<syn::Attribute>,
         signature: syn::Signature,
         block: Option<syn::Block>,
@@ -267,10 +267,10 @@ impl Loader<'_> {
     /// Adds a member to the block around `place`. A trait's member need not have a body.
     fn member(
         &mut self,
-        place: &Place,
+        place: &ItemPlace,
         ident: &syn::Ident,
         attributes: &[syn::Attribute],
-        body: Option<Target>,
+        body: Option<PathTarget>,
     ) {
         let Some(owner) = place.owner else { return };
         let block = &mut self.program.impls[owner.0];
@@ -283,7 +283,12 @@ impl Loader<'_> {
         block.members.entry(name(ident)).or_default().extend(body);
     }
 
-    fn function(&mut self, outer: &Place, syntax: FunctionSyntax, folders: &Folders) -> Target {
+    fn function(
+        &mut self,
+        outer: &ItemPlace,
+        syntax: FunctionSyntax,
+        folders: &Folders,
+    ) -> PathTarget {
         let FunctionSyntax { attributes, signature, block } = syntax;
         let mut place = within(outer, &attributes).with_generics(&signature.generics);
         let mut path = self.program[place.module].path.clone();
@@ -300,7 +305,7 @@ impl Loader<'_> {
             path: path.join("::"),
             annotation: None,
             reaches_database: false,
-            shape: Shape::default(),
+            shape: FunctionProfile::default(),
             seen_on_pool: Default::default(),
             place,
             signature,
@@ -309,13 +314,13 @@ impl Loader<'_> {
         };
         function.shape = function.find_shape();
         self.program.functions.push(function);
-        Target::Function(FunctionId(self.program.functions.len() - 1))
+        PathTarget::Function(FunctionId(self.program.functions.len() - 1))
     }
 
     /// Indexes the items inside a function's body, and returns the module that the body sees.
     fn nested_items(
         &mut self,
-        place: &Place,
+        place: &ItemPlace,
         path: &[String],
         body: &syn::Block,
         folders: &Folders,
@@ -329,7 +334,7 @@ impl Loader<'_> {
         let module = self.module(Some(place.module), path.to_vec());
         self.program.modules[module.0].anonymous = true;
         self.program.modules[module.0].blockwise = outermost < nested.0.len();
-        let inside = Place { module, owner: None, parameters: Rc::default(), ..place.clone() };
+        let inside = ItemPlace { module, owner: None, parameters: Rc::default(), ..place.clone() };
         self.items(&inside, nested.0, folders);
         module
     }
@@ -366,13 +371,13 @@ impl Program {
             let place = &self.impls[position].place;
             let self_type = match &header.self_type {
                 Some(written) => self.read_type(place, written),
-                None => Type::Parameter("Self".into()),
+                None => RustType::Parameter("Self".into()),
             };
             // The trait may have been imported under another name.
             let targets = header.trait_path.map(|path| self.resolve(place, &segments(&path)));
             let trait_name = targets.into_iter().flatten().find_map(|target| match target {
-                Target::Trait(definition) => Some(self[definition].label.clone()),
-                Target::External(mut path) => path.pop(),
+                PathTarget::Trait(definition) => Some(self[definition].label.clone()),
+                PathTarget::External(mut path) => path.pop(),
                 _ => None,
             });
             let block = &mut self.impls[position];
@@ -389,9 +394,9 @@ impl Program {
 }
 
 /// The place inside an item that has these attributes.
-pub(super) fn within(place: &Place, attributes: &[syn::Attribute]) -> Place {
+pub(super) fn within(place: &ItemPlace, attributes: &[syn::Attribute]) -> ItemPlace {
     let test_only = is_test_only(attributes);
-    Place {
+    ItemPlace {
         test_only: place.test_only || test_only,
         for_tests: place.for_tests || test_only || may_be_test(attributes),
         optional: place.optional || test_only || is_conditional(attributes),

@@ -8,14 +8,14 @@ use proc_macro2::TokenStream;
 use super::item_macros::ItemMacros;
 use super::items::{ImplHeader, within};
 use super::nesting::beyond_limits;
-use super::resolve::Target;
+use super::resolve::PathTarget;
 use super::syntax::name;
-use super::{Module, ModuleId, Place, Program};
+use super::{ItemPlace, Module, ModuleId, Program};
 use crate::base::files::{Encoding, Files};
 use crate::base::{Diagnostic, Problem, limits, normal};
 use crate::package::{Package, PackageId, TargetKind};
 
-pub(super) struct Loader<'a> {
+pub(super) struct ProgramLoader<'a> {
     pub program: Program,
     /// The first lines of the impl blocks, which can be understood only once all items are known.
     pub headers: Vec<ImplHeader>,
@@ -43,7 +43,7 @@ impl Folders {
 
 /// Where the files of a module's children lie.
 #[derive(Clone, Copy)]
-enum Children {
+enum ChildFolder {
     /// Beside the module's own file, as for `lib.rs` and `mod.rs`.
     Beside,
     /// In the folder that has the name of the module's file.
@@ -53,7 +53,7 @@ enum Children {
 impl Program {
     /// The program, and the files of it that could not be read.
     pub fn load(packages: &[Package], files: &mut Files) -> (Self, Vec<Diagnostic>) {
-        let mut loader = Loader {
+        let mut loader = ProgramLoader {
             program: Self::default(),
             headers: Vec::new(),
             packages,
@@ -79,13 +79,13 @@ impl Program {
     }
 }
 
-impl Loader<'_> {
+impl ProgramLoader<'_> {
     fn package(&mut self, position: usize) {
         let package = &self.packages[position];
         let targets = package.targets(self.files);
         for (kind, file) in &targets {
             let module = self.module(None, Vec::new());
-            let place = Place {
+            let place = ItemPlace {
                 module,
                 package: PackageId(position),
                 folder: Rc::new(package.folder.clone()),
@@ -100,7 +100,7 @@ impl Loader<'_> {
             if *kind == TargetKind::Library {
                 self.program.libraries.insert(package.library.clone(), module);
             }
-            self.file(place, file, Children::Beside);
+            self.file(place, file, ChildFolder::Beside);
         }
     }
 
@@ -122,34 +122,34 @@ impl Loader<'_> {
     }
 
     /// Rustc reports its own errors in test code, which must not stop the real build.
-    fn report(&mut self, place: &Place, error: Diagnostic) {
+    fn report(&mut self, place: &ItemPlace, error: Diagnostic) {
         if !place.test_only {
             self.errors.push(error);
         }
     }
 
-    fn file(&mut self, place: Place, path: &Path, children: Children) {
+    fn file(&mut self, place: ItemPlace, path: &Path, children: ChildFolder) {
         let path = normal(path);
         if self.open.contains(&path) {
             // Rustc reports circular modules.
             return;
         }
-        let place = Place { file: Rc::new(path.clone()), expansion: None, ..place };
+        let place = ItemPlace { file: Rc::new(path.clone()), expansion: None, ..place };
         let file = match self.parse(&place) {
             Ok(file) => file,
             Err(error) => return self.report(&place, error),
         };
         let explicit = path.parent().unwrap_or(&path).to_owned();
         let children = match children {
-            Children::Beside => explicit.clone(),
-            Children::InFolder => path.with_extension(""),
+            ChildFolder::Beside => explicit.clone(),
+            ChildFolder::InFolder => path.with_extension(""),
         };
         self.open.push(path);
         self.items(&within(&place, &file.attrs), file.items, &Folders { children, explicit });
         self.open.pop();
     }
 
-    fn parse(&mut self, place: &Place) -> Result<syn::File, Diagnostic> {
+    fn parse(&mut self, place: &ItemPlace) -> Result<syn::File, Diagnostic> {
         let mut text = self.files.read(&place.file, Encoding::Strict)?;
         if text.starts_with("#!") && !text.starts_with("#![") {
             text.insert_str(0, "//");
@@ -173,12 +173,12 @@ impl Loader<'_> {
         syn::parse2(tokens).map_err(|error| broken(error.to_string(), error.span()))
     }
 
-    pub(super) fn submodule(&mut self, outer: &Place, item: syn::ItemMod, folders: &Folders) {
+    pub(super) fn submodule(&mut self, outer: &ItemPlace, item: syn::ItemMod, folders: &Folders) {
         let own = name(&item.ident);
         let mut path = self.program[outer.module].path.clone();
         path.push(own.clone());
-        let place = Place { module: self.module(Some(outer.module), path), ..outer.clone() };
-        self.declare(outer, &item.ident, Target::Module(place.module));
+        let place = ItemPlace { module: self.module(Some(outer.module), path), ..outer.clone() };
+        self.declare(outer, &item.ident, PathTarget::Module(place.module));
         let explicit = path_attribute(&item.attrs).map(|path| folders.explicit.join(path));
         if let Some((_, items)) = item.content {
             let folder = explicit.unwrap_or_else(|| folders.children.join(&own));
@@ -190,10 +190,10 @@ impl Loader<'_> {
             return self.report(&place, problem.at(place.locate(item.ident.span())));
         }
         let candidates = match explicit {
-            Some(file) => vec![(file, Children::Beside)],
+            Some(file) => vec![(file, ChildFolder::Beside)],
             None => vec![
-                (folders.children.join(format!("{own}.rs")), Children::InFolder),
-                (folders.children.join(&own).join("mod.rs"), Children::Beside),
+                (folders.children.join(format!("{own}.rs")), ChildFolder::InFolder),
+                (folders.children.join(&own).join("mod.rs"), ChildFolder::Beside),
             ],
         };
         // If there is no such file, rustc says so, or a `cfg` makes it moot.

@@ -36,10 +36,10 @@ use std::rc::Rc;
 
 pub use attribute::Options;
 pub use eval::trace;
-use resolve::Target;
+use resolve::PathTarget;
 pub use settle::{Sent, settle};
-pub use trace::{Handle, Key, SendPoint, Site, Trace};
-use types::Type;
+pub use trace::{Handle, OpenedId, SendPoint, Site, Trace, ValueKey};
+use types::RustType;
 
 use crate::base::Location;
 use crate::package::PackageId;
@@ -54,7 +54,7 @@ struct ModuleId(usize);
 struct ConstantId(usize);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-struct TypeId(usize);
+struct OwnTypeId(usize);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct AliasId(usize);
@@ -72,7 +72,7 @@ pub struct Program {
     modules: Vec<Module>,
     constants: Vec<Constant>,
     types: Vec<TypeDefinition>,
-    aliases: Vec<Alias>,
+    aliases: Vec<TypeAlias>,
     impls: Vec<Impl>,
     /// The names of all structs and enums.
     type_names: HashSet<String>,
@@ -96,12 +96,12 @@ pub struct Program {
     /// The real name of each other crate that a manifest gives a name of its own.
     renamed_crates: HashMap<String, String>,
     /// What each glob imports from, as far as it has been asked.
-    globs: RefCell<HashMap<Glob, Vec<Target>>>,
+    globs: RefCell<HashMap<Glob, Vec<PathTarget>>>,
 }
 
 /// Where an item is written, and so what the names in it mean.
 #[derive(Clone)]
-pub struct Place {
+pub struct ItemPlace {
     module: ModuleId,
     /// A position in the list of packages.
     pub package: PackageId,
@@ -120,7 +120,7 @@ pub struct Place {
     expansion: Option<Rc<Expansion>>,
 }
 
-impl Place {
+impl ItemPlace {
     pub fn locate(&self, span: proc_macro2::Span) -> Location {
         Location {
             file: (*self.file).clone(),
@@ -149,14 +149,14 @@ struct Expansion {
 
 /// A macro call that may make items which the analysis cannot see.
 struct UnexpandedMacro {
-    place: Place,
+    place: ItemPlace,
     location: Location,
     /// The identifiers in the call, and in the macro's rules if the program has them.
     words: HashSet<String>,
 }
 
 pub struct Function {
-    pub place: Place,
+    pub place: ItemPlace,
     /// Its path from the crate's root.
     pub path: String,
     pub signature: syn::Signature,
@@ -169,7 +169,7 @@ pub struct Function {
     /// The position in `attributes` of `#[transaction]`.
     annotation: Option<usize>,
     reaches_database: bool,
-    shape: shape::Shape,
+    shape: shape::FunctionProfile,
     /// It has been followed once with a pool for its executor.
     seen_on_pool: Cell<bool>,
 }
@@ -186,7 +186,7 @@ impl Function {
 
 /// A `const` or a `static`.
 struct Constant {
-    place: Place,
+    place: ItemPlace,
     value: syn::Expr,
     declared: syn::Type,
     /// A `static` may have interior mutability, and an associated constant may differ by type.
@@ -195,7 +195,7 @@ struct Constant {
 
 /// A struct or an enum.
 struct TypeDefinition {
-    place: Place,
+    place: ItemPlace,
     name: String,
     /// The fields of a struct.
     fields: Vec<Field>,
@@ -212,20 +212,20 @@ struct Field {
 }
 
 /// A `type` item.
-struct Alias {
-    place: Place,
+struct TypeAlias {
+    place: ItemPlace,
     meaning: syn::Type,
 }
 
 /// An `impl` block, or the definition of a trait, whose members are the trait's defaults.
 struct Impl {
-    place: Place,
+    place: ItemPlace,
     kind: ImplKind,
     /// What stands for the block in the paths of its functions.
     label: String,
-    self_type: Type,
+    self_type: RustType,
     /// Its functions and constants that have a body, by name.
-    members: HashMap<String, Vec<Target>>,
+    members: HashMap<String, Vec<PathTarget>>,
     /// The names of the members that it has under every `cfg`, with or without a body.
     declares: HashSet<String>,
     /// The names of the members that are for its own module or for one around it, not the crate.
@@ -260,7 +260,7 @@ struct Module {
     /// Some of those are in inner blocks, and so hide nothing in the rest of the function.
     blockwise: bool,
     path: Vec<String>,
-    names: HashMap<String, Vec<Target>>,
+    names: HashMap<String, Vec<PathTarget>>,
     imports: HashMap<String, Vec<Vec<String>>>,
     globs: Vec<Vec<String>>,
 }
@@ -281,8 +281,8 @@ index_by_id! {
     FunctionId => functions: Function,
     ModuleId => modules: Module,
     ConstantId => constants: Constant,
-    TypeId => types: TypeDefinition,
-    AliasId => aliases: Alias,
+    OwnTypeId => types: TypeDefinition,
+    AliasId => aliases: TypeAlias,
     ImplId => impls: Impl,
 }
 

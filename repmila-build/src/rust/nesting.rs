@@ -7,7 +7,7 @@ use proc_macro2::{Delimiter, Span, TokenStream, TokenTree, token_stream};
 use crate::base::limits;
 
 /// The tokens between one pair of brackets, and how deep the parser may be among them.
-struct Level {
+struct Brackets {
     tokens: Peekable<token_stream::IntoIter>,
     /// The length of the chain outside the brackets.
     outside: usize,
@@ -21,7 +21,7 @@ struct Level {
     after_arrow: bool,
 }
 
-impl Level {
+impl Brackets {
     fn new(tokens: TokenStream, outside: usize) -> Self {
         let tokens = tokens.into_iter().peekable();
         Self { tokens, outside, open: 0, length: 0, previous: None, after_arrow: false }
@@ -80,7 +80,7 @@ impl Level {
 
 /// Where the tokens nest or chain beyond the limits.
 pub(super) fn beyond_limits(tokens: TokenStream) -> Option<Span> {
-    let mut levels = vec![Level::new(tokens, 0)];
+    let mut levels = vec![Brackets::new(tokens, 0)];
     while let Some(level) = levels.last_mut() {
         let Some(token) = level.tokens.next() else {
             levels.pop();
@@ -90,7 +90,7 @@ pub(super) fn beyond_limits(tokens: TokenStream) -> Option<Span> {
         let depth = level.depth();
         level.pass(&token);
         if let TokenTree::Group(group) = &token {
-            levels.push(Level::new(group.stream(), depth));
+            levels.push(Brackets::new(group.stream(), depth));
         }
         if depth > limits::CHAIN || levels.len() > limits::NESTING {
             return Some(token.span());

@@ -1,32 +1,32 @@
 //! Finds what a path means in an expression or a pattern.
 
 use super::dispatch::{Candidates, Coverage, Naming};
-use super::resolve::Target;
+use super::resolve::PathTarget;
 use super::syntax::{last_segment, name, segments};
-use super::types::{SCALARS, Type};
-use super::{Place, Program, UnexpandedMacro};
+use super::types::{RustType, SCALARS};
+use super::{ItemPlace, Program, UnexpandedMacro};
 
 pub(super) enum Meaning {
     /// `Ok` or `Some`.
     Positive,
     /// `Err` or `None`.
     Negative,
-    Constructor(Constructor),
+    Constructor(StructOrVariant),
     /// A function or a constant.
     Items(Candidates),
 }
 
 /// A struct, or a variant of an enum.
-pub(super) struct Constructor {
-    pub ty: Type,
+pub(super) struct StructOrVariant {
+    pub ty: RustType,
     pub variant: Option<String>,
 }
 
 /// A path with what is needed to understand it.
 pub(super) struct PathUse<'a> {
-    pub place: &'a Place,
+    pub place: &'a ItemPlace,
     /// What `Self` is, if this is in a trait's default.
-    pub self_type: &'a Type,
+    pub self_type: &'a RustType,
     pub qself: Option<&'a syn::QSelf>,
     pub path: &'a syn::Path,
 }
@@ -46,8 +46,8 @@ impl Program {
             return Meaning::Items(Candidates::none(Coverage::Open));
         }
         if prefix.is_empty() && last == "Self" {
-            let ty = self.read_type_path(used.place, &parts).holding(&Type::Unknown);
-            return Meaning::Constructor(Constructor { ty, variant: None });
+            let ty = self.read_type_path(used.place, &parts).holding(&RustType::Unknown);
+            return Meaning::Constructor(StructOrVariant { ty, variant: None });
         }
         if !self.names_type_or_trait(used.place, prefix) {
             return self.module_item(used, &parts);
@@ -59,17 +59,17 @@ impl Program {
             && let Some(trait_name) = self.trait_named_by(used.place, prefix)
         {
             let naming = Naming::OfTrait(&trait_name);
-            let of_trait = self.members(used.place, &Type::Unknown, &last, naming);
-            if owner == Type::Unknown || !of_trait.functions.is_empty() {
+            let of_trait = self.members(used.place, &RustType::Unknown, &last, naming);
+            if owner == RustType::Unknown || !of_trait.functions.is_empty() {
                 *found = of_trait;
             }
         }
         meaning
     }
 
-    fn names_type_or_trait(&self, place: &Place, path: &[&syn::PathSegment]) -> bool {
+    fn names_type_or_trait(&self, place: &ItemPlace, path: &[&syn::PathSegment]) -> bool {
         let names: Vec<_> = path.iter().map(|segment| name(&segment.ident)).collect();
-        let is_module = |target: &Target| matches!(target, Target::Module(_));
+        let is_module = |target: &PathTarget| matches!(target, PathTarget::Module(_));
         names.last().is_some_and(|last| {
             let is_primitive = SCALARS.contains(&last.as_str()) || last == "str";
             let looks_like_type = is_primitive || last.starts_with(char::is_uppercase);
@@ -78,14 +78,16 @@ impl Program {
     }
 
     /// The name of the trait that a path may name.
-    fn trait_named_by(&self, place: &Place, path: &[&syn::PathSegment]) -> Option<String> {
+    fn trait_named_by(&self, place: &ItemPlace, path: &[&syn::PathSegment]) -> Option<String> {
         let names: Vec<_> = path.iter().map(|segment| name(&segment.ident)).collect();
         if names.first().is_some_and(|first| first == "Self" || place.parameters.contains(first)) {
             return None;
         }
         self.resolve(place, &names).into_iter().find_map(|target| match target {
-            Target::Trait(id) => Some(self[id].label.clone()),
-            Target::External(mut path) => path.pop().filter(|last| !self.type_names.contains(last)),
+            PathTarget::Trait(id) => Some(self[id].label.clone()),
+            PathTarget::External(mut path) => {
+                path.pop().filter(|last| !self.type_names.contains(last))
+            }
             _ => None,
         })
     }
@@ -93,8 +95,8 @@ impl Program {
     /// The meaning of `Owner::name`.
     fn member_meaning(
         &self,
-        place: &Place,
-        owner: Type,
+        place: &ItemPlace,
+        owner: RustType,
         name: &str,
         naming: Naming<'_>,
     ) -> Meaning {
@@ -105,11 +107,11 @@ impl Program {
         }
         let found = self.members(place, &owner, name, naming);
         let is_variant = match &owner {
-            Type::Own(id, _) => self[*id].variant(name).is_some(),
+            RustType::Own(id, _) => self[*id].variant(name).is_some(),
             _ => is_camel_case(name) && found.constants.is_empty() && found.functions.is_empty(),
         };
         if is_variant {
-            Meaning::Constructor(Constructor { ty: owner, variant: Some(name.to_owned()) })
+            Meaning::Constructor(StructOrVariant { ty: owner, variant: Some(name.to_owned()) })
         } else {
             Meaning::Items(found)
         }
@@ -117,7 +119,7 @@ impl Program {
 
     /// Whether a macro that was not expanded may define `name` nearer to `user` than what was
     /// `found`, which then came in by a glob or from around a function.
-    fn macro_may_hide(&self, user: &Place, name: &str, found: &Candidates) -> bool {
+    fn macro_may_hide(&self, user: &ItemPlace, name: &str, found: &Candidates) -> bool {
         let functions = found.functions.iter().map(|id| self[*id].place.module);
         let mut homes = functions.chain(found.constants.iter().map(|id| self[*id].place.module));
         let is_nearby =
@@ -132,25 +134,25 @@ impl Program {
         targets.iter().for_each(|target| found.add(target));
         let has_items = !found.functions.is_empty() || !found.constants.is_empty();
         let last = last_segment(used.path);
-        let may_be_foreign = targets.iter().any(|target| matches!(target, Target::External(_)));
+        let may_be_foreign = targets.iter().any(|target| matches!(target, PathTarget::External(_)));
         if !has_items || may_be_foreign || self.macro_may_hide(used.place, &last, &found) {
             found.open();
         }
         match targets.as_slice() {
             _ if has_items => Meaning::Items(found),
-            [Target::Variant(id, variant)] => {
-                let ty = Type::Own(*id, [].into());
-                Meaning::Constructor(Constructor { ty, variant: Some(variant.clone()) })
+            [PathTarget::Variant(id, variant)] => {
+                let ty = RustType::Own(*id, [].into());
+                Meaning::Constructor(StructOrVariant { ty, variant: Some(variant.clone()) })
             }
-            [Target::External(path)] if is_standard_variant(path) => {
+            [PathTarget::External(path)] if is_standard_variant(path) => {
                 standard_variant(&path[path.len() - 1]).unwrap_or(Meaning::Items(found))
             }
             _ if last.starts_with(char::is_uppercase) => {
-                let ty = self.read_type_path(used.place, parts).holding(&Type::Unknown);
+                let ty = self.read_type_path(used.place, parts).holding(&RustType::Unknown);
                 // What another crate calls by this name may as well be a variant or a constant.
-                let variant = if matches!(ty, Type::Own(..)) { None } else { Some(last) };
-                let ty = if variant.is_none() { ty } else { Type::Unknown };
-                Meaning::Constructor(Constructor { ty, variant })
+                let variant = if matches!(ty, RustType::Own(..)) { None } else { Some(last) };
+                let ty = if variant.is_none() { ty } else { RustType::Unknown };
+                Meaning::Constructor(StructOrVariant { ty, variant })
             }
             _ => Meaning::Items(found),
         }
@@ -158,10 +160,10 @@ impl Program {
 }
 
 /// The type whose members `Written::…` means, where `written` may be a type parameter.
-fn owner_in(used: &PathUse<'_>, written: Type) -> Type {
+fn owner_in(used: &PathUse<'_>, written: RustType) -> RustType {
     match &written {
-        Type::Parameter(name) if &**name == "Self" => Type::bounded(used.self_type),
-        _ => written.holding(&Type::Unknown),
+        RustType::Parameter(name) if &**name == "Self" => RustType::bounded(used.self_type),
+        _ => written.holding(&RustType::Unknown),
     }
 }
 

@@ -1,11 +1,11 @@
-//! Turns a type as it is written into a [`Type`], through imports and aliases.
+//! Turns a type as it is written into a [`RustType`], through imports and aliases.
 
 use syn::punctuated::Punctuated;
 
-use super::resolve::Target;
+use super::resolve::PathTarget;
 use super::syntax::name;
-use super::types::Type;
-use super::{Field, Place, Program};
+use super::types::RustType;
+use super::{Field, ItemPlace, Program};
 use crate::base::limits;
 
 /// The traits that say nothing about which methods a value has.
@@ -14,33 +14,33 @@ const MARKERS: [&str; 4] = ["Send", "Sized", "Sync", "Unpin"];
 const PRELUDE: [&str; 5] = ["Box", "Option", "Result", "String", "Vec"];
 
 impl Program {
-    pub(super) fn read_type(&self, place: &Place, written: &syn::Type) -> Type {
-        Reader { program: self, budget: limits::TYPE_PARTS }.read(place, written)
+    pub(super) fn read_type(&self, place: &ItemPlace, written: &syn::Type) -> RustType {
+        TypeReader { program: self, budget: limits::TYPE_PARTS }.read(place, written)
     }
 
     /// The type that these leading segments of a path name.
-    pub(super) fn read_type_path(&self, place: &Place, path: &[&syn::PathSegment]) -> Type {
-        Reader { program: self, budget: limits::TYPE_PARTS }.path(place, path)
+    pub(super) fn read_type_path(&self, place: &ItemPlace, path: &[&syn::PathSegment]) -> RustType {
+        TypeReader { program: self, budget: limits::TYPE_PARTS }.path(place, path)
     }
 
     /// The type of a field of the program's type `owner`, with the owner's arguments put in.
-    pub(super) fn field_type(&self, owner: &Type, field: &Field) -> Type {
-        let Type::Own(id, arguments) = owner.referent() else { return Type::Unknown };
+    pub(super) fn field_type(&self, owner: &RustType, field: &Field) -> RustType {
+        let RustType::Own(id, arguments) = owner.referent() else { return RustType::Unknown };
         let place = &self[*id].place;
         self.read_type(place, &field.declared).substitute(&place.parameters, arguments)
     }
 }
 
-struct Reader<'p> {
+struct TypeReader<'p> {
     program: &'p Program,
     /// How many more parts may be read. Aliases can double a type at each step, or form a circle.
     budget: usize,
 }
 
-impl Reader<'_> {
-    fn read(&mut self, place: &Place, written: &syn::Type) -> Type {
+impl TypeReader<'_> {
+    fn read(&mut self, place: &ItemPlace, written: &syn::Type) -> RustType {
         if self.budget == 0 {
-            return Type::Unknown;
+            return RustType::Unknown;
         }
         self.budget -= 1;
         match written {
@@ -49,29 +49,30 @@ impl Reader<'_> {
             | syn::Type::Group(syn::TypeGroup { elem, .. }) => self.read(place, elem),
             syn::Type::Slice(syn::TypeSlice { elem, .. })
             | syn::Type::Array(syn::TypeArray { elem, .. }) => {
-                Type::foreign(Type::LIST, [self.read(place, elem)])
+                RustType::foreign(RustType::LIST, [self.read(place, elem)])
             }
-            syn::Type::Tuple(tuple) => {
-                Type::foreign(Type::TUPLE, tuple.elems.iter().map(|part| self.read(place, part)))
-            }
+            syn::Type::Tuple(tuple) => RustType::foreign(
+                RustType::TUPLE,
+                tuple.elems.iter().map(|part| self.read(place, part)),
+            ),
             syn::Type::ImplTrait(syn::TypeImplTrait { bounds, .. })
             | syn::Type::TraitObject(syn::TypeTraitObject { bounds, .. }) => {
                 self.bounds(place, bounds)
             }
-            syn::Type::FnPtr(_) | syn::Type::Ptr(_) => Type::SomeForeign,
+            syn::Type::FnPtr(_) | syn::Type::Ptr(_) => RustType::SomeForeign,
             syn::Type::Path(path) if path.qself.is_none() => {
                 self.path(place, &path.path.segments.iter().collect::<Vec<_>>())
             }
-            _ => Type::Unknown,
+            _ => RustType::Unknown,
         }
     }
 
     /// The type of `impl …` or `dyn …`.
     fn bounds(
         &mut self,
-        place: &Place,
+        place: &ItemPlace,
         bounds: &Punctuated<syn::TypeParamBound, syn::Token![+]>,
-    ) -> Type {
+    ) -> RustType {
         let mut traits = Vec::new();
         for bound in bounds {
             if let syn::TypeParamBound::Trait(bound) = bound
@@ -83,16 +84,16 @@ impl Reader<'_> {
         }
         match traits.as_slice() {
             [only] if only.ident == "Future" => {
-                Type::foreign(Type::FUTURE, self.arguments(place, only))
+                RustType::foreign(RustType::FUTURE, self.arguments(place, only))
             }
             [only] if only.ident == "Iterator" || only.ident == "IntoIterator" => {
-                Type::foreign(Type::ITERATOR, self.arguments(place, only))
+                RustType::foreign(RustType::ITERATOR, self.arguments(place, only))
             }
-            _ => Type::bounded(&Type::Unknown),
+            _ => RustType::bounded(&RustType::Unknown),
         }
     }
 
-    fn arguments(&mut self, place: &Place, segment: &syn::PathSegment) -> Vec<Type> {
+    fn arguments(&mut self, place: &ItemPlace, segment: &syn::PathSegment) -> Vec<RustType> {
         let syn::PathArguments::AngleBracketed(list) = &segment.arguments else {
             return Vec::new();
         };
@@ -104,46 +105,49 @@ impl Reader<'_> {
                     arguments.push(self.read(place, ty));
                 }
                 syn::GenericArgument::Lifetime(_) => {}
-                _ => arguments.push(Type::Unknown),
+                _ => arguments.push(RustType::Unknown),
             }
         }
         arguments
     }
 
-    fn path(&mut self, place: &Place, path: &[&syn::PathSegment]) -> Type {
+    fn path(&mut self, place: &ItemPlace, path: &[&syn::PathSegment]) -> RustType {
         let program = self.program;
         let names: Vec<_> = path.iter().map(|segment| name(&segment.ident)).collect();
-        let (Some(first), Some(last)) = (names.first(), path.last()) else { return Type::Unknown };
+        let (Some(first), Some(last)) = (names.first(), path.last()) else {
+            return RustType::Unknown;
+        };
         if first == "Self" || place.parameters.contains(first) {
             return match place.owner {
                 // It is an associated type, such as `Self::Item`.
-                _ if names.len() > 1 => Type::Unknown,
+                _ if names.len() > 1 => RustType::Unknown,
                 Some(owner) if first == "Self" => program[owner].self_type.clone(),
-                _ => Type::Parameter(first.as_str().into()),
+                _ => RustType::Parameter(first.as_str().into()),
             };
         }
         let arguments = self.arguments(place, last);
         let mut targets = program.resolve(place, &names);
-        targets.retain(|target| !matches!(target, Target::Function(_) | Target::Constant(_)));
+        targets
+            .retain(|target| !matches!(target, PathTarget::Function(_) | PathTarget::Constant(_)));
         match targets.as_slice() {
-            [Target::Type(id)] => Type::Own(*id, arguments.into()),
-            [Target::Alias(id)] => {
+            [PathTarget::Type(id)] => RustType::Own(*id, arguments.into()),
+            [PathTarget::Alias(id)] => {
                 let alias = &program[*id];
                 let meaning = self.read(&alias.place, &alias.meaning);
                 meaning.substitute(&alias.place.parameters, &arguments)
             }
-            [Target::External(path)] => match path.as_slice() {
+            [PathTarget::External(path)] => match path.as_slice() {
                 // It may be the program's type, imported in some way that was not followed.
                 [only]
                     if program.type_names.contains(only) && !PRELUDE.contains(&only.as_str()) =>
                 {
-                    Type::Unknown
+                    RustType::Unknown
                 }
-                [.., last] if last == "str" => Type::foreign(Type::TEXT, []),
-                [.., last] => Type::foreign(last, arguments),
-                [] => Type::Unknown,
+                [.., last] if last == "str" => RustType::foreign(RustType::TEXT, []),
+                [.., last] => RustType::foreign(last, arguments),
+                [] => RustType::Unknown,
             },
-            _ => Type::Unknown,
+            _ => RustType::Unknown,
         }
     }
 }

@@ -3,22 +3,22 @@
 
 use std::collections::HashSet;
 
-use super::{AliasId, ConstantId, FunctionId, ImplId, ModuleId, Place, Program, TypeId};
+use super::{AliasId, ConstantId, FunctionId, ImplId, ItemPlace, ModuleId, OwnTypeId, Program};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Target {
+pub(super) enum PathTarget {
     Module(ModuleId),
     Function(FunctionId),
     Constant(ConstantId),
-    Type(TypeId),
-    Variant(TypeId, String),
+    Type(OwnTypeId),
+    Variant(OwnTypeId, String),
     Alias(AliasId),
     Trait(ImplId),
     /// Something outside the program, by as much of its path as is known.
     External(Vec<String>),
 }
 
-impl Target {
+impl PathTarget {
     /// The item's name, if it belongs to `krate` or came in by a glob or `#[macro_use]`.
     pub fn item_of(&self, krate: &str) -> Option<&str> {
         match self {
@@ -35,19 +35,19 @@ type OpenImports = Vec<(ModuleId, String)>;
 
 impl Program {
     /// What `path` names at `place`. The members of types and traits are not found this way.
-    pub(super) fn resolve(&self, place: &Place, path: &[String]) -> Vec<Target> {
+    pub(super) fn resolve(&self, place: &ItemPlace, path: &[String]) -> Vec<PathTarget> {
         let mut found = self.follow(place.module, path, &mut OpenImports::new());
         found.retain(|target| self.is_compiled_with(target, place));
         found
     }
 
     /// Test code does not exist for the rest of the program.
-    pub(super) fn is_compiled_with(&self, target: &Target, user: &Place) -> bool {
+    pub(super) fn is_compiled_with(&self, target: &PathTarget, user: &ItemPlace) -> bool {
         let defined_at = match target {
-            Target::Function(id) => &self[*id].place,
-            Target::Constant(id) => &self[*id].place,
-            Target::Type(id) => &self[*id].place,
-            Target::Alias(id) => &self[*id].place,
+            PathTarget::Function(id) => &self[*id].place,
+            PathTarget::Constant(id) => &self[*id].place,
+            PathTarget::Type(id) => &self[*id].place,
+            PathTarget::Alias(id) => &self[*id].place,
             _ => return true,
         };
         user.test_only || !defined_at.test_only
@@ -59,7 +59,7 @@ impl Program {
     }
 
     /// Whether code at `user` can see what is private to the module of `owner`.
-    pub(super) fn sees_private_items(&self, user: &Place, owner: &Place) -> bool {
+    pub(super) fn sees_private_items(&self, user: &ItemPlace, owner: &ItemPlace) -> bool {
         let owner = self.named_module(owner.module);
         self.enclosing(user.module).any(|module| module == owner)
     }
@@ -69,24 +69,26 @@ impl Program {
         self.enclosing(module).find(|module| !self[*module].anonymous).unwrap_or(module)
     }
 
-    fn follow(&self, module: ModuleId, path: &[String], open: &mut OpenImports) -> Vec<Target> {
+    fn follow(&self, module: ModuleId, path: &[String], open: &mut OpenImports) -> Vec<PathTarget> {
         let Some((first, rest)) = path.split_first() else { return Vec::new() };
         let mut targets = match first.as_str() {
-            "crate" => self.enclosing(module).last().map(Target::Module).into_iter().collect(),
-            "self" => vec![Target::Module(self.named_module(module))],
-            "super" => self.inside(&Target::Module(self.named_module(module)), first, open),
+            "crate" => self.enclosing(module).last().map(PathTarget::Module).into_iter().collect(),
+            "self" => vec![PathTarget::Module(self.named_module(module))],
+            "super" => self.inside(&PathTarget::Module(self.named_module(module)), first, open),
             _ => self.lookup(module, first, open, &mut HashSet::new()),
         };
         if !rest.is_empty() {
             // A function does not hide a crate or module of the same name.
-            targets.retain(|target| !matches!(target, Target::Function(_) | Target::Constant(_)));
+            targets.retain(|target| {
+                !matches!(target, PathTarget::Function(_) | PathTarget::Constant(_))
+            });
         }
         if targets.is_empty() {
             targets.push(match self.libraries.get(first) {
-                Some(root) => Target::Module(*root),
-                None => {
-                    Target::External(vec![self.renamed_crates.get(first).unwrap_or(first).clone()])
-                }
+                Some(root) => PathTarget::Module(*root),
+                None => PathTarget::External(vec![
+                    self.renamed_crates.get(first).unwrap_or(first).clone(),
+                ]),
             });
         }
         for part in rest {
@@ -96,18 +98,18 @@ impl Program {
     }
 
     /// What `outer::name` names.
-    fn inside(&self, outer: &Target, name: &str, open: &mut OpenImports) -> Vec<Target> {
+    fn inside(&self, outer: &PathTarget, name: &str, open: &mut OpenImports) -> Vec<PathTarget> {
         match outer {
-            Target::Module(module) if name == "super" => {
+            PathTarget::Module(module) if name == "super" => {
                 let parent = self[*module].parent.map(|parent| self.named_module(parent));
-                parent.map(Target::Module).into_iter().collect()
+                parent.map(PathTarget::Module).into_iter().collect()
             }
-            Target::Module(module) => self.lookup(*module, name, open, &mut HashSet::new()),
-            Target::Type(id) if self[*id].variant(name).is_some() => {
-                vec![Target::Variant(*id, name.to_owned())]
+            PathTarget::Module(module) => self.lookup(*module, name, open, &mut HashSet::new()),
+            PathTarget::Type(id) if self[*id].variant(name).is_some() => {
+                vec![PathTarget::Variant(*id, name.to_owned())]
             }
-            Target::External(path) => {
-                vec![Target::External([path.as_slice(), &[name.to_owned()]].concat())]
+            PathTarget::External(path) => {
+                vec![PathTarget::External([path.as_slice(), &[name.to_owned()]].concat())]
             }
             _ => Vec::new(),
         }
@@ -120,7 +122,7 @@ impl Program {
         name: &str,
         open: &mut OpenImports,
         searched: &mut HashSet<ModuleId>,
-    ) -> Vec<Target> {
+    ) -> Vec<PathTarget> {
         if !searched.insert(id) {
             return Vec::new();
         }
@@ -138,7 +140,7 @@ impl Program {
         if found.is_empty() {
             for source in module.globs.iter().flat_map(|glob| self.glob_sources(id, glob)) {
                 found.extend(match source {
-                    Target::Module(source) => self.lookup(source, name, open, searched),
+                    PathTarget::Module(source) => self.lookup(source, name, open, searched),
                     other => self.inside(&other, name, open),
                 });
             }
@@ -152,7 +154,7 @@ impl Program {
 
     /// The modules and enums that a glob imports from. Globs are asked about every name, hence the
     /// cache.
-    fn glob_sources(&self, module: ModuleId, glob: &[String]) -> Vec<Target> {
+    fn glob_sources(&self, module: ModuleId, glob: &[String]) -> Vec<PathTarget> {
         let key = (module, glob.to_vec());
         if let Some(known) = self.globs.borrow().get(&key) {
             return known.clone();
@@ -160,13 +162,13 @@ impl Program {
         // The glob's own path must be found without the glob.
         self.globs.borrow_mut().insert(key.clone(), Vec::new());
         let mut sources = self.follow(module, glob, &mut OpenImports::new());
-        sources.retain(|source| matches!(source, Target::Module(_) | Target::Type(_)));
+        sources.retain(|source| matches!(source, PathTarget::Module(_) | PathTarget::Type(_)));
         self.globs.borrow_mut().insert(key, sources.clone());
         sources
     }
 }
 
-fn without_repeats(targets: Vec<Target>) -> Vec<Target> {
+fn without_repeats(targets: Vec<PathTarget>) -> Vec<PathTarget> {
     let mut distinct = Vec::new();
     for target in targets {
         if !distinct.contains(&target) {

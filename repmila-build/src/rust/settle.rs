@@ -7,7 +7,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use repmila_core::__private::{Flow, Label, SendId, replace_leaves, simplify};
 
-use super::trace::{Event, Fact, Handle, Implied, Trace};
+use super::trace::{Handle, Implied, PathEvent, PathFact, Trace};
 use crate::base::Answer;
 
 /// A send is copied into at most this many branches. Before more, it is not known to find its row.
@@ -40,7 +40,7 @@ impl Sent {
 #[derive(Clone)]
 struct Ahead {
     /// The facts that every path to a commit assumes, or `None` if no path commits.
-    facts: Option<BTreeSet<Fact>>,
+    facts: Option<BTreeSet<PathFact>>,
     /// Code that can fail, wait or send lies ahead only if these sends affected no row. It is
     /// `None` if no such code lies ahead at all.
     quiet_after: Option<BTreeSet<SendId>>,
@@ -70,20 +70,21 @@ impl Ahead {
 
     /// Steps back over a send, and records in it what lies ahead.
     fn before_send(mut self, sent: &mut Sent) -> Self {
-        sent.found = self.facts.as_mut().is_some_and(|facts| facts.remove(&Fact::Found(sent.send)));
+        sent.found =
+            self.facts.as_mut().is_some_and(|facts| facts.remove(&PathFact::Found(sent.send)));
         sent.last_act &= self.quiet_after.is_none_or(|sends| sends.contains(&sent.send));
         Self { facts: self.facts, quiet_after: Some(BTreeSet::new()) }
     }
 
-    fn before_assuming(mut self, assumed: &[Fact]) -> Self {
-        if assumed.contains(&Fact::Never) {
+    fn before_assuming(mut self, assumed: &[PathFact]) -> Self {
+        if assumed.contains(&PathFact::Never) {
             return Self::IMPOSSIBLE;
         }
         for fact in assumed {
             if let Some(facts) = &mut self.facts {
                 facts.insert(*fact);
             }
-            if let (Fact::Void(send), Some(sends)) = (fact, &mut self.quiet_after) {
+            if let (PathFact::Void(send), Some(sends)) = (fact, &mut self.quiet_after) {
                 sends.insert(*send);
             }
         }
@@ -92,8 +93,8 @@ impl Ahead {
 
     /// Replaces what is assumed of the value merged at `bound` by what that implies on this path.
     fn before_binding(self, bound: usize, depths: &[Implied]) -> Self {
-        let translate = |fact: Fact| match fact {
-            Fact::Is { join, depth, positive } if join == bound => match depths.get(depth) {
+        let translate = |fact: PathFact| match fact {
+            PathFact::Is { join, depth, positive } if join == bound => match depths.get(depth) {
                 Some(implied) if positive => implied.yes.clone(),
                 Some(implied) => implied.no.clone(),
                 None => Vec::new(),
@@ -102,42 +103,44 @@ impl Ahead {
         };
         let facts: Option<BTreeSet<_>> =
             self.facts.map(|facts| facts.into_iter().flat_map(translate).collect());
-        Self { facts: facts.filter(|facts| !facts.contains(&Fact::Never)), ..self }
+        Self { facts: facts.filter(|facts| !facts.contains(&PathFact::Never)), ..self }
     }
 }
 
 /// An event, with room for what is learned about the transaction's own sends.
 #[derive(Clone, Debug, PartialEq)]
-enum Mark {
+enum MarkedEvent {
     Sent(Sent),
-    Other(Event),
+    Other(PathEvent),
 }
 
 /// The sends on `handle`, in the order and with the choices in which they can reach a commit.
 pub fn settle(trace: &Trace, handle: Handle) -> Vec<Flow<Sent>> {
     let mut flow = replace_leaves(&trace.flow, &mut |event| match event {
-        Event::Send(send) if trace.sends[send.0].handle == handle => {
+        PathEvent::Send(send) if trace.sends[send.0].handle == handle => {
             let sent = Sent { send: *send, found: false, last_act: !trace.has_guessed };
-            vec![Flow::Do(Mark::Sent(sent))]
+            vec![Flow::Do(MarkedEvent::Sent(sent))]
         }
-        Event::Commit(opened) if handle == Handle::Opened(*opened) => {
+        PathEvent::Commit(opened) if handle == Handle::Opened(*opened) => {
             vec![Flow::Leave(Label::RETURN)]
         }
-        Event::Send(_) | Event::Commit(_) => vec![Flow::Do(Mark::Other(Event::Risk))],
-        _ => vec![Flow::Do(Mark::Other(event.clone()))],
+        PathEvent::Send(_) | PathEvent::Commit(_) => {
+            vec![Flow::Do(MarkedEvent::Other(PathEvent::Risk))]
+        }
+        _ => vec![Flow::Do(MarkedEvent::Other(event.clone()))],
     });
-    if matches!(handle, Handle::Opened(opened) if trace.opened[opened].commits) {
+    if matches!(handle, Handle::Opened(opened) if trace.opened[opened.0].commits) {
         flow.push(Flow::ABORT);
     }
-    let mark = |flow: &mut Vec<Flow<Mark>>| {
+    let mark = |flow: &mut Vec<Flow<MarkedEvent>>| {
         backwards(flow, Ahead::COMMIT, &mut HashMap::from([(Label::RETURN, Ahead::COMMIT)]))
     };
     mark(&mut flow);
     let mut flow = sink(simplify(flow));
     mark(&mut flow);
     let sends = replace_leaves(&flow, &mut |mark| match mark {
-        Mark::Sent(sent) => vec![Flow::Do(*sent)],
-        Mark::Other(_) => Vec::new(),
+        MarkedEvent::Sent(sent) => vec![Flow::Do(*sent)],
+        MarkedEvent::Other(_) => Vec::new(),
     });
     simplify(hoist(simplify(sends)))
 }
@@ -145,7 +148,7 @@ pub fn settle(trace: &Trace, handle: Handle) -> Vec<Flow<Sent>> {
 /// Marks each send with what lies ahead of it, and ends the paths that cannot commit. `exits` has
 /// what lies ahead of each enclosing block.
 fn backwards(
-    sequence: &mut [Flow<Mark>],
+    sequence: &mut [Flow<MarkedEvent>],
     mut ahead: Ahead,
     exits: &mut HashMap<Label, Ahead>,
 ) -> Ahead {
@@ -164,12 +167,14 @@ fn backwards(
             Flow::Repeat(body) => backwards(body, Ahead::ANYTHING, exits).or(ahead),
             Flow::Do(mark) => {
                 let ahead = match mark {
-                    Mark::Sent(sent) => ahead.before_send(sent),
-                    Mark::Other(Event::Assume(assumed)) => ahead.before_assuming(assumed),
-                    Mark::Other(Event::Bind { join, depths }) => {
+                    MarkedEvent::Sent(sent) => ahead.before_send(sent),
+                    MarkedEvent::Other(PathEvent::Assume(assumed)) => {
+                        ahead.before_assuming(assumed)
+                    }
+                    MarkedEvent::Other(PathEvent::Bind { join, depths }) => {
                         ahead.before_binding(*join, depths)
                     }
-                    Mark::Other(_) => Ahead { quiet_after: Some(BTreeSet::new()), ..ahead },
+                    MarkedEvent::Other(_) => Ahead { quiet_after: Some(BTreeSet::new()), ..ahead },
                 };
                 if ahead.facts.is_none() {
                     *flow = Flow::ABORT;
@@ -182,17 +187,18 @@ fn backwards(
 }
 
 /// Copies a send into the branches that follow it, where only some of them may show its row found.
-fn sink(sequence: Vec<Flow<Mark>>) -> Vec<Flow<Mark>> {
-    let assumes = |branch: &Vec<Flow<Mark>>| {
-        matches!(branch.first(), Some(Flow::Do(Mark::Other(Event::Assume(_)))))
+fn sink(sequence: Vec<Flow<MarkedEvent>>) -> Vec<Flow<MarkedEvent>> {
+    let assumes = |branch: &Vec<Flow<MarkedEvent>>| {
+        matches!(branch.first(), Some(Flow::Do(MarkedEvent::Other(PathEvent::Assume(_)))))
     };
-    let mut out: Vec<Flow<Mark>> = Vec::new();
+    let mut out: Vec<Flow<MarkedEvent>> = Vec::new();
     for mut flow in sequence {
         if let Flow::Either(branches) = &mut flow
             && branches.len() <= MOST_COPIES
             && branches.iter().any(assumes)
-            && let Some(start) = out.iter().rposition(|it| !matches!(it, Flow::Do(Mark::Other(_))))
-            && matches!(out[start], Flow::Do(Mark::Sent(Sent { found: false, .. })))
+            && let Some(start) =
+                out.iter().rposition(|it| !matches!(it, Flow::Do(MarkedEvent::Other(_))))
+            && matches!(out[start], Flow::Do(MarkedEvent::Sent(Sent { found: false, .. })))
         {
             let moved = out.split_off(start);
             for branch in branches {

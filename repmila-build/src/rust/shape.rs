@@ -14,7 +14,7 @@ const QUERY_TYPES: [&str; 7] =
 const BLANKET_METHODS: [&str; 4] = ["borrow", "borrow_mut", "into", "try_into"];
 
 #[derive(Default)]
-pub(super) struct Shape {
+pub(super) struct FunctionProfile {
     pub takes_executor: bool,
     /// Its result may be SQL or a query.
     pub gives_sql: bool,
@@ -67,14 +67,14 @@ impl Function {
         self.receiver().is_some() && !may_be_standard && is_access(result)
     }
 
-    pub(super) fn find_shape(&self) -> Shape {
+    pub(super) fn find_shape(&self) -> FunctionProfile {
         let result = Mentions::of(|mentions| mentions.visit_return_type(&self.signature.output));
         let gives_text = result.contains("str") && result.contains("static");
         let is_executor = |input: &syn::FnArg| match input {
             syn::FnArg::Typed(typed) => self.is_executor(&typed.ty),
             syn::FnArg::Receiver(_) => false,
         };
-        Shape {
+        FunctionProfile {
             takes_executor: self.signature.inputs.iter().any(is_executor),
             gives_sql: gives_text || QUERY_TYPES.iter().any(|query| result.contains(*query)),
             always_fails: only_fails(&self.block),

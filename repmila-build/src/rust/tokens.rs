@@ -4,15 +4,15 @@ use std::collections::HashSet;
 
 use proc_macro2::{Span, TokenStream, TokenTree};
 
-use super::resolve::Target;
+use super::resolve::PathTarget;
 use super::syntax::{Mentions, name};
-use super::{Place, Program};
+use super::{ItemPlace, Program};
 
 impl Program {
     /// Whether a call of the macro at `path` means one of the program's `macro_rules!`.
-    pub(super) fn is_own_macro(&self, place: &Place, path: &[String]) -> bool {
+    pub(super) fn is_own_macro(&self, place: &ItemPlace, path: &[String]) -> bool {
         let names_a_crate =
-            |target: &Target| matches!(target, Target::External(path) if path.len() > 1);
+            |target: &PathTarget| matches!(target, PathTarget::External(path) if path.len() > 1);
         path.last().is_some_and(|name| self.macros.contains_key(name))
             && !self.resolve(place, path).iter().any(names_a_crate)
     }

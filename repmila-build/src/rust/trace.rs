@@ -8,13 +8,17 @@ use repmila_core::Level;
 use super::FunctionId;
 use crate::base::{Diagnostic, Location};
 
+/// Names a transaction that is begun by hand, by its position in [`Trace::opened`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct OpenedId(pub usize);
+
 /// What a statement is sent on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Handle {
     /// The `Tx` of the annotated function being followed.
     Managed,
-    /// A transaction begun by hand: a position in [`Trace::opened`].
-    Opened(usize),
+    /// A transaction that is begun by hand.
+    Opened(OpenedId),
     /// An executor that the function was given, of which only its callers know more.
     Parameter,
     /// A pool, or anything else.
@@ -23,14 +27,14 @@ pub enum Handle {
 
 /// Equal keys are sure to be equal values.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Key {
+pub struct ValueKey {
     /// The number of the value that it derives from, or 0 for a constant.
     pub root: usize,
     /// The fields and conversions that lead from there to it, or the text of the constant.
     pub path: Rc<str>,
 }
 
-impl Key {
+impl ValueKey {
     pub(super) fn constant(text: &str) -> Self {
         Self { root: 0, path: text.into() }
     }
@@ -58,7 +62,7 @@ pub struct Site {
 pub struct SendPoint {
     pub site: Site,
     /// The first parameters, as far as they are known.
-    pub arguments: Vec<Option<Key>>,
+    pub arguments: Vec<Option<ValueKey>>,
     pub handle: Handle,
     /// The place in the followed function itself that leads here.
     pub entry: Location,
@@ -71,14 +75,14 @@ pub struct SendPoint {
 impl SendPoint {
     /// The key of the value that is bound to the parameter with this number, as in `$1`, if the
     /// value is known.
-    pub fn argument(&self, number: usize) -> Option<&Key> {
+    pub fn argument(&self, number: usize) -> Option<&ValueKey> {
         self.arguments.get(number.checked_sub(1)?)?.as_ref()
     }
 }
 
 /// Something that holds on one side of a branch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Fact {
+pub enum PathFact {
     /// This send returned or affected a row.
     Found(SendId),
     /// This send failed, or affected no row.
@@ -92,16 +96,16 @@ pub enum Fact {
 /// What follows if a value is `Ok`, `Some` or `true`, and what follows if it is not.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Implied {
-    pub yes: Vec<Fact>,
-    pub no: Vec<Fact>,
+    pub yes: Vec<PathFact>,
+    pub no: Vec<PathFact>,
 }
 
 /// Something that happens on a path through a function.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Event {
+pub enum PathEvent {
     Send(SendId),
     /// The path goes on only if these facts hold.
-    Assume(Vec<Fact>),
+    Assume(Vec<PathFact>),
     /// The value that is merged at `join` comes from this path. For each depth, as in
     /// `Ok(Some(…))`, it says what the value implies.
     Bind {
@@ -110,8 +114,8 @@ pub enum Event {
     },
     /// Code that may panic or wait.
     Risk,
-    /// A position in [`Trace::opened`].
-    Commit(usize),
+    /// A transaction that was begun by hand is committed.
+    Commit(OpenedId),
 }
 
 /// A transaction that is begun by hand.
@@ -127,7 +131,7 @@ pub struct Opened {
 
 #[derive(Default)]
 pub struct Trace {
-    pub flow: Vec<Flow<Event>>,
+    pub flow: Vec<Flow<PathEvent>>,
     pub sends: Vec<SendPoint>,
     pub sites: Vec<Site>,
     pub opened: Vec<Opened>,

@@ -1,11 +1,11 @@
 //! What is known about the type of a value.
 //!
 //! A type comes only from a declaration or a constructor, never from a likely name. Anything else
-//! is [`Type::Unknown`], which costs precision and nothing more.
+//! is [`RustType::Unknown`], which costs precision and nothing more.
 
 use std::rc::Rc;
 
-use super::{Field, TypeDefinition, TypeId};
+use super::{Field, OwnTypeId, TypeDefinition};
 
 /// Types whose values hold no reference and have no fields.
 pub(super) const SCALARS: [&str; 18] = [
@@ -30,29 +30,29 @@ const WRAPPERS: [&str; 11] = [
 ];
 /// A loop over one of these goes through values of its first argument.
 const SEQUENCES: [&str; 6] =
-    [Type::LIST, Type::ITERATOR, "BTreeSet", "HashSet", "Option", "VecDeque"];
+    [RustType::LIST, RustType::ITERATOR, "BTreeSet", "HashSet", "Option", "VecDeque"];
 const MAPS: [&str; 2] = ["BTreeMap", "HashMap"];
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(super) enum Type {
+pub(super) enum RustType {
     #[default]
     Unknown,
     /// A struct or enum of the program, with its type arguments as far as they are known.
-    Own(TypeId, Rc<[Type]>),
+    Own(OwnTypeId, Rc<[RustType]>),
     /// A type of another crate, by the last part of its path.
-    Foreign(Rc<str>, Rc<[Type]>),
+    Foreign(Rc<str>, Rc<[RustType]>),
     /// Some type of another crate that does not deref to a type of the program.
     SomeForeign,
     /// A type that the code can use only through traits: `dyn Trait`, `impl Trait` or a type
     /// parameter. It holds the real type, which a helper may know from its caller.
-    Bounded(Rc<Type>),
+    Bounded(Rc<RustType>),
     /// A type parameter in a declaration.
     Parameter(Rc<str>),
     /// A reference in a declaration. The type of a value does not tell `&T` from `T`.
-    Reference(Rc<Type>),
+    Reference(Rc<RustType>),
 }
 
-impl Type {
+impl RustType {
     /// The one name for vectors, slices and arrays, which turn into one another unseen.
     pub const LIST: &str = "Vec";
     /// The one name for `String` and `str`.

@@ -5,10 +5,10 @@ use std::rc::Rc;
 
 use repmila_core::__private::SendId;
 
-use super::Place;
+use super::ItemPlace;
 use super::dispatch::Candidates;
-use super::trace::{Fact, Handle, Implied, Key, Site};
-use super::types::Type;
+use super::trace::{Handle, Implied, PathFact, Site, ValueKey};
+use super::types::RustType;
 use crate::base::limits;
 
 #[derive(Clone, PartialEq, Eq)]
@@ -16,16 +16,16 @@ pub(super) enum RustValue {
     /// Nothing is known, not even that two uses are equal.
     Unknown,
     /// Only its type is known.
-    Typed(Type),
+    Typed(RustType),
     /// An unchanging value, which is equal to every other with the same key.
-    Symbol(Key, Type),
+    Symbol(ValueKey, RustType),
     /// A constant string.
     Text(Rc<str>),
     Executor(Handle),
-    Query(Rc<Query>),
+    Query(Rc<BoundQuery>),
     /// A `QueryBuilder`, and where it was made.
     Builder(Site),
-    Closure(Closure),
+    Closure(RustClosure),
     /// A function that is named, and not yet called.
     Function(Rc<Candidates>),
     /// A `Result`, `Option` or `bool`.
@@ -35,34 +35,34 @@ pub(super) enum RustValue {
     /// How many rows this send returned or affected.
     Count(SendId),
     /// A tuple, struct, variant or array, with the fields that are known.
-    Record(Type, Rc<[(String, RustValue)]>),
+    Record(RustType, Rc<[(String, RustValue)]>),
     /// Any of these, depending on the path. A choice among texts has a key once it is stored.
-    OneOf(Rc<[RustValue]>, Option<Key>),
+    OneOf(Rc<[RustValue]>, Option<ValueKey>),
 }
 
 #[derive(Clone, PartialEq, Eq)]
-pub(super) struct Query {
+pub(super) struct BoundQuery {
     pub site: Site,
     /// The keys of the first parameters.
-    pub arguments: Vec<Option<Key>>,
+    pub arguments: Vec<Option<ValueKey>>,
     /// Whether the next argument bound is sure to follow those.
     pub in_order: bool,
 }
 
 #[derive(Clone)]
-pub(super) struct Closure {
+pub(super) struct RustClosure {
     pub code: Rc<ClosureCode>,
     /// Another closure may have taken its place unseen, so its keys and its result mean nothing.
     pub may_be_replaced: bool,
 }
 
-impl PartialEq for Closure {
+impl PartialEq for RustClosure {
     fn eq(&self, other: &Self) -> bool {
         Rc::ptr_eq(&self.code, &other.code) && self.may_be_replaced == other.may_be_replaced
     }
 }
 
-impl Eq for Closure {}
+impl Eq for RustClosure {}
 
 pub(super) struct ClosureCode {
     pub syntax: syn::ExprClosure,
@@ -72,22 +72,22 @@ pub(super) struct ClosureCode {
     pub words: HashSet<String>,
     /// Those of them that a call may change.
     pub changeable: HashSet<String>,
-    pub scope: Scope,
+    pub scope: RustScope,
 }
 
 /// What the names in some code mean.
 #[derive(Clone)]
-pub(super) struct Scope {
-    pub place: Place,
+pub(super) struct RustScope {
+    pub place: ItemPlace,
     /// The type that a trait's default is running for.
-    pub self_type: Type,
+    pub self_type: RustType,
     /// The innermost variable is the last.
-    pub variables: Vec<Variable>,
+    pub variables: Vec<RustVariable>,
 }
 
-impl Scope {
-    pub fn at(place: &Place) -> Self {
-        Self { place: place.clone(), self_type: Type::Unknown, variables: Vec::new() }
+impl RustScope {
+    pub fn at(place: &ItemPlace) -> Self {
+        Self { place: place.clone(), self_type: RustType::Unknown, variables: Vec::new() }
     }
 }
 
@@ -95,7 +95,7 @@ impl Scope {
 pub(super) struct VariableId(pub usize);
 
 #[derive(Clone)]
-pub(super) struct Variable {
+pub(super) struct RustVariable {
     pub id: VariableId,
     pub name: Rc<str>,
     pub value: RustValue,
@@ -122,7 +122,7 @@ pub(super) struct Tested {
 }
 
 impl RustValue {
-    pub fn tested(yes: Vec<Fact>, no: Vec<Fact>, inner: Self) -> Self {
+    pub fn tested(yes: Vec<PathFact>, no: Vec<PathFact>, inner: Self) -> Self {
         Self::Tested(Rc::new(Tested { implied: Implied { yes, no }, inner, is_future: false }))
     }
 
@@ -136,16 +136,16 @@ impl RustValue {
     }
 
     pub fn positive(inner: Self) -> Self {
-        Self::tested(Vec::new(), vec![Fact::Never], inner)
+        Self::tested(Vec::new(), vec![PathFact::Never], inner)
     }
 
     pub fn negative() -> Self {
-        Self::tested(vec![Fact::Never], Vec::new(), Self::Unknown)
+        Self::tested(vec![PathFact::Never], Vec::new(), Self::Unknown)
     }
 
-    pub fn of_type(ty: &Type) -> Self {
+    pub fn of_type(ty: &RustType) -> Self {
         match ty.referent() {
-            Type::Unknown => Self::Unknown,
+            RustType::Unknown => Self::Unknown,
             known => Self::Typed(known.clone()),
         }
     }
@@ -179,10 +179,10 @@ impl RustValue {
         Self::Tested(Rc::new(tested))
     }
 
-    pub fn key(&self) -> Option<Key> {
+    pub fn key(&self) -> Option<ValueKey> {
         match self {
             Self::Symbol(key, _) => Some(key.clone()),
-            Self::Text(text) => Some(Key::constant(&format!("{text:?}"))),
+            Self::Text(text) => Some(ValueKey::constant(&format!("{text:?}"))),
             Self::OneOf(_, key) => key.clone(),
             _ => None,
         }
@@ -193,19 +193,19 @@ impl RustValue {
         matches!(self, Self::Unknown | Self::Typed(_) | Self::Symbol(..) | Self::Record(..))
     }
 
-    pub fn ty(&self) -> Type {
+    pub fn ty(&self) -> RustType {
         match self {
             Self::Typed(ty) | Self::Symbol(_, ty) | Self::Record(ty, _) => ty.clone(),
             // A wrapper of the program's own can be taken for an executor by its name.
-            Self::Unknown | Self::Executor(_) => Type::Unknown,
-            Self::OneOf(values, _) if values.iter().any(|it| it.ty() != Type::SomeForeign) => {
-                Type::Unknown
+            Self::Unknown | Self::Executor(_) => RustType::Unknown,
+            Self::OneOf(values, _) if values.iter().any(|it| it.ty() != RustType::SomeForeign) => {
+                RustType::Unknown
             }
-            _ => Type::SomeForeign,
+            _ => RustType::SomeForeign,
         }
     }
 
-    pub fn with_type(&self, ty: &Type) -> Self {
+    pub fn with_type(&self, ty: &RustType) -> Self {
         match self {
             Self::Unknown | Self::Typed(_) => Self::of_type(ty),
             Self::Symbol(key, _) => Self::Symbol(key.clone(), ty.referent().clone()),
@@ -215,7 +215,7 @@ impl RustValue {
     }
 
     /// The value of type `ty` that a conversion, named by `step`, always makes of this one.
-    pub fn derived(&self, step: &str, ty: &Type) -> Self {
+    pub fn derived(&self, step: &str, ty: &RustType) -> Self {
         match self {
             Self::Symbol(key, _) => Self::Symbol(key.then(step), ty.referent().clone()),
             other => other.forgotten().with_type(ty),
@@ -284,13 +284,13 @@ impl RustValue {
     /// and executors are still followed.
     pub fn forgotten(&self) -> Self {
         match self {
-            Self::Query(query) => Self::Query(Rc::new(Query {
+            Self::Query(query) => Self::Query(Rc::new(BoundQuery {
                 site: query.site.clone(),
                 arguments: Vec::new(),
                 in_order: false,
             })),
             Self::Closure(closure) => {
-                Self::Closure(Closure { code: closure.code.clone(), may_be_replaced: true })
+                Self::Closure(RustClosure { code: closure.code.clone(), may_be_replaced: true })
             }
             Self::Executor(_) | Self::Builder(_) => self.clone(),
             _ if !self.matters() => Self::of_type(&self.ty().of_any_value()),
@@ -358,9 +358,10 @@ impl RustValue {
         if !values.iter().any(|value| matches!(value, Self::Tested(_))) {
             return Self::choice(values);
         }
-        let possible = values.iter().filter(|value| !value.implied().yes.contains(&Fact::Never));
+        let possible =
+            values.iter().filter(|value| !value.implied().yes.contains(&PathFact::Never));
         let inner = Self::merge_at(&possible.map(Self::inner).collect::<Vec<_>>(), join, depth + 1);
-        let is = |positive| Vec::from_iter(join.map(|join| Fact::Is { join, depth, positive }));
+        let is = |positive| Vec::from_iter(join.map(|join| PathFact::Is { join, depth, positive }));
         let is_future = values.iter().any(|it| matches!(it, Self::Tested(it) if it.is_future));
         let implied = Implied { yes: is(true), no: is(false) };
         Self::Tested(Rc::new(Tested { implied, inner, is_future }))
@@ -387,7 +388,7 @@ impl RustValue {
         let Some((first, rest)) = distinct.split_first() else { return Self::Unknown };
         let ty = first.ty().of_any_value();
         let types_agree = rest.iter().all(|value| value.ty().of_any_value() == ty);
-        let ty = if types_agree { ty } else { Type::Unknown };
+        let ty = if types_agree { ty } else { RustType::Unknown };
         match first.key() {
             Some(key) if rest.iter().all(|value| value.key().as_ref() == Some(&key)) => {
                 Self::Symbol(key, ty)

@@ -9,7 +9,7 @@ use super::{Scanned, Verdict};
 use crate::base::files::Files;
 use crate::base::{Diagnostic, Location, Problem};
 use crate::derive::{Derived, Models};
-use crate::rust::{self, Handle, Program, Site};
+use crate::rust::{self, Handle, OpenedId, Program, Site};
 
 pub(super) struct Gathered {
     pub total: usize,
@@ -64,20 +64,25 @@ pub(super) fn gather(
             list.entry(send.site.clone()).or_insert_with(|| (function.path.clone(), send.clone()));
         }
         for (position, opened) in trace.opened.iter().enumerate() {
-            let own = trace.sends.iter().filter(|send| send.handle == Handle::Opened(position));
+            let own =
+                trace.sends.iter().filter(|send| send.handle == Handle::Opened(OpenedId(position)));
             let own: Vec<_> = own.map(|send| send.site.clone()).collect();
             let lost = opened.doubt.is_some() && !opened.is_returned;
             // A helper that begins a transaction is met again in each of its callers.
             if if own.is_empty() { lost } else { begun.insert((own, opened.level)) } {
-                let derived =
-                    Derived::new(function.path.clone(), &trace, Handle::Opened(position), models);
+                let derived = Derived::new(
+                    function.path.clone(),
+                    &trace,
+                    Handle::Opened(OpenedId(position)),
+                    models,
+                );
                 transactions.push((
                     scanned(
                         &function.path,
                         &opened.location,
                         false,
                         opened.level,
-                        opened.doubt.iter().cloned().collect(),
+                        opened.doubt.iter().map(ToString::to_string).collect(),
                     ),
                     derived,
                 ));

@@ -7,12 +7,12 @@ use syn::{Expr, Token};
 use super::expr::Operand;
 use super::helpers::Call;
 use super::records::by_position;
-use super::{Evaluator, Usage};
+use super::{Evaluator, ValueUsage};
 use crate::rust::FunctionId;
 use crate::rust::dispatch::{Candidates, Coverage};
 use crate::rust::paths::Meaning;
 use crate::rust::syntax::{expr_attributes, is_conditional, is_frozen, last_segment, segments};
-use crate::rust::types::Type;
+use crate::rust::types::RustType;
 use crate::rust::value::{Mutability, RustValue};
 
 /// The starts of the names of functions that take futures and run them.
@@ -35,7 +35,7 @@ impl Evaluator<'_> {
                 && signatures.iter().all(|id| self.cannot_borrow(*id, from_end));
             operands.push(match self.variable_around(argument) {
                 Some(variable) if cannot_borrow => {
-                    let value = self.operand_used(argument, Usage::BORROWED).value;
+                    let value = self.operand_used(argument, ValueUsage::BORROWED).value;
                     match self.scope.variables[variable].mutability {
                         Mutability::Mutable => Operand { value, mutability: Mutability::Mutable },
                         _ => Operand { value, mutability: Mutability::Fixed },
@@ -54,7 +54,7 @@ impl Evaluator<'_> {
         if arguments.iter().any(|argument| is_conditional(expr_attributes(argument))) {
             // It is not known which parameter gets which argument.
             for operand in &mut operands {
-                operand.value = operand.value.forgotten().with_type(&Type::Unknown);
+                operand.value = operand.value.forgotten().with_type(&RustType::Unknown);
             }
         }
         operands
@@ -69,24 +69,26 @@ impl Evaluator<'_> {
         };
         is_frozen(&typed.ty) || {
             let declared = self.program.read_type(&function.place, &typed.ty);
-            !matches!(declared, Type::Reference(_) | Type::Unknown)
+            !matches!(declared, RustType::Reference(_) | RustType::Unknown)
         }
     }
 
-    pub(super) fn call(&mut self, call: &syn::ExprCall, usage: Usage) -> RustValue {
+    pub(super) fn call(&mut self, call: &syn::ExprCall, usage: ValueUsage) -> RustValue {
         let path = match &*call.func {
             Expr::Path(path) if self.variable_at(path).is_none() => path,
             _ => return self.call_of_value(call, usage),
         };
         let only = if call.args.len() == 1 { call.args.first() } else { None };
         match (self.meaning(path.qself.as_ref(), &path.path), only) {
-            (Meaning::Positive, Some(only)) => RustValue::positive(self.expr(only, Usage::MOVED)),
+            (Meaning::Positive, Some(only)) => {
+                RustValue::positive(self.expr(only, ValueUsage::MOVED))
+            }
             (Meaning::Negative, Some(only)) => {
-                self.expr(only, Usage::MOVED);
+                self.expr(only, ValueUsage::MOVED);
                 RustValue::negative()
             }
             (Meaning::Constructor(_), Some(sql)) if last_segment(&path.path) == "AssertSqlSafe" => {
-                self.expr(sql, Usage::MOVED)
+                self.expr(sql, ValueUsage::MOVED)
             }
             (Meaning::Constructor(constructor), _) => {
                 let fields = self.arguments(&call.args, &[]);
@@ -99,12 +101,12 @@ impl Evaluator<'_> {
     }
 
     /// A call of a variable or of some other expression.
-    fn call_of_value(&mut self, call: &syn::ExprCall, usage: Usage) -> RustValue {
+    fn call_of_value(&mut self, call: &syn::ExprCall, usage: ValueUsage) -> RustValue {
         let span = match &*call.func {
             Expr::Path(path) => start_of(&path.path),
             _ => call.paren_token.span.open(),
         };
-        let callee = self.expr(&call.func, Usage::BORROWED);
+        let callee = self.expr(&call.func, ValueUsage::BORROWED);
         let arguments = self.arguments(&call.args, &[]);
         let callees = callee.alternatives();
         self.trace.has_guessed |= callees.len() > 1;
@@ -120,7 +122,7 @@ impl Evaluator<'_> {
             let call = Call { candidates, arguments: arguments.clone(), usage, span, name };
             // The caller may be generic, and know less of the result's type than the function does.
             let result = evaluator.invoke(call);
-            evaluator.convert(result, &Type::Unknown)
+            evaluator.convert(result, &RustType::Unknown)
         })
     }
 
@@ -129,7 +131,7 @@ impl Evaluator<'_> {
         call: &syn::ExprCall,
         path: &syn::ExprPath,
         mut candidates: Candidates,
-        usage: Usage,
+        usage: ValueUsage,
     ) -> RustValue {
         let program = self.program;
         let name = last_segment(&path.path);
@@ -149,7 +151,7 @@ impl Evaluator<'_> {
         }
 
         let combines = usize::from(COMBINATORS.iter().any(|start| name.starts_with(start)));
-        let may_be_foreign = matches!(candidates.owner, Type::Foreign(..));
+        let may_be_foreign = matches!(candidates.owner, RustType::Foreign(..));
         let signatures = if may_be_foreign { &[] } else { candidates.functions.as_slice() };
         self.combining += combines;
         let arguments = self.arguments(&call.args, signatures);
@@ -164,7 +166,7 @@ impl Evaluator<'_> {
         let owner = candidates.owner.clone();
         let name = format!("`{}`", segments(&path.path).join("::"));
         let result = self.invoke(Call { candidates, arguments, usage, span, name });
-        if is_derived_default && matches!(owner, Type::Own(..)) {
+        if is_derived_default && matches!(owner, RustType::Own(..)) {
             return result.with_type(&owner);
         }
         result

@@ -8,12 +8,12 @@ use syn::spanned::Spanned;
 use syn::visit::Visit;
 
 use super::expr::Operand;
-use super::{Evaluator, ExitKind, Usage};
+use super::{Evaluator, ExitKind, ValueUsage};
 use crate::base::Problem;
 use crate::rust::syntax::Mentions;
 use crate::rust::trace::Site;
-use crate::rust::types::Type;
-use crate::rust::value::{Closure, ClosureCode, Mutability, RustValue};
+use crate::rust::types::RustType;
+use crate::rust::value::{ClosureCode, Mutability, RustClosure, RustValue};
 
 impl Evaluator<'_> {
     pub(super) fn closure(&mut self, syntax: &syn::ExprClosure) -> RustValue {
@@ -27,14 +27,14 @@ impl Evaluator<'_> {
             changeable,
             scope: self.scope.clone(),
         };
-        RustValue::Closure(Closure { code: Rc::new(code), may_be_replaced: false })
+        RustValue::Closure(RustClosure { code: Rc::new(code), may_be_replaced: false })
     }
 
     pub(super) fn call_closure(
         &mut self,
-        closure: &Closure,
+        closure: &RustClosure,
         arguments: &[Operand],
-        usage: Usage,
+        usage: ValueUsage,
     ) -> RustValue {
         if !closure.may_be_replaced {
             return self.run_closure(&closure.code, arguments, usage);
@@ -51,11 +51,11 @@ impl Evaluator<'_> {
         &mut self,
         code: &ClosureCode,
         arguments: &[Operand],
-        usage: Usage,
+        usage: ValueUsage,
     ) -> RustValue {
         let run_body = |evaluator: &mut Self, awaited| {
             evaluator.body(ExitKind::Function, |evaluator, own| {
-                evaluator.expr(&code.syntax.body, Usage { awaited, ..own })
+                evaluator.expr(&code.syntax.body, ValueUsage { awaited, ..own })
             })
         };
         let result = self.in_scope(code.scope.clone(), |evaluator| {
@@ -70,7 +70,7 @@ impl Evaluator<'_> {
             }
         });
         // The closure's signature may come from a bound that is written elsewhere.
-        self.convert(result, &Type::Unknown)
+        self.convert(result, &RustType::Unknown)
     }
 
     fn bind_closure_parameter(&mut self, pattern: &syn::Pat, argument: Option<&Operand>) {
@@ -80,7 +80,7 @@ impl Evaluator<'_> {
         };
         let value = match pattern {
             syn::Pat::Type(_) => value.clone(),
-            _ => self.convert(value.clone(), &Type::Unknown),
+            _ => self.convert(value.clone(), &RustType::Unknown),
         };
         self.pattern(pattern, &value, *mutability);
     }
@@ -91,7 +91,7 @@ impl Evaluator<'_> {
         for part in values.iter().flat_map(RustValue::parts) {
             if let RustValue::Closure(closure) = part {
                 self.repeat(&HashSet::new(), |evaluator| {
-                    let result = evaluator.call_closure(closure, &[], Usage::MOVED);
+                    let result = evaluator.call_closure(closure, &[], ValueUsage::MOVED);
                     evaluator.escape(&[result], span, receiver);
                 });
             }

@@ -3,44 +3,44 @@
 use repmila_core::__private::{Flow, Label, leaves};
 use syn::visit::Visit;
 
-use super::{Evaluator, Exit, ExitKind, Usage};
+use super::{Evaluator, Exit, ExitKind, ValueUsage};
 use crate::rust::syntax::{Mentions, is_conditional, is_frozen, statement_attributes};
-use crate::rust::trace::{Event, Fact};
-use crate::rust::types::Type;
-use crate::rust::value::{Mutability, RustValue, Variable};
+use crate::rust::trace::{PathEvent, PathFact};
+use crate::rust::types::RustType;
+use crate::rust::value::{Mutability, RustValue, RustVariable};
 
 /// One of several branches, after it has been evaluated.
 struct Branch {
-    flow: Vec<Flow<Event>>,
+    flow: Vec<Flow<PathEvent>>,
     value: RustValue,
-    variables: Vec<Variable>,
+    variables: Vec<RustVariable>,
 }
 
-fn falls_through(flow: &[Flow<Event>]) -> bool {
+fn falls_through(flow: &[Flow<PathEvent>]) -> bool {
     flow.iter().all(Flow::falls_through)
 }
 
 /// The event that says that the value merged at `join` is `value` on this path.
-fn binding(join: usize, value: &RustValue) -> Flow<Event> {
+fn binding(join: usize, value: &RustValue) -> Flow<PathEvent> {
     let mut depths = Vec::new();
     let mut value = value;
     while let RustValue::Tested(tested) = value {
         depths.push(tested.implied.clone());
         value = &tested.inner;
     }
-    Flow::Do(Event::Bind { join, depths })
+    Flow::Do(PathEvent::Bind { join, depths })
 }
 
 /// Whether an event sends or commits, or says something about a send.
-fn concerns_database(event: &Event) -> bool {
-    let about_send = |fact: &Fact| matches!(fact, Fact::Found(_) | Fact::Void(_));
+fn concerns_database(event: &PathEvent) -> bool {
+    let about_send = |fact: &PathFact| matches!(fact, PathFact::Found(_) | PathFact::Void(_));
     match event {
-        Event::Assume(facts) => facts.iter().any(about_send),
-        Event::Bind { depths, .. } => {
+        PathEvent::Assume(facts) => facts.iter().any(about_send),
+        PathEvent::Bind { depths, .. } => {
             depths.iter().any(|implied| implied.yes.iter().chain(&implied.no).any(about_send))
         }
-        Event::Risk => false,
-        Event::Send(_) | Event::Commit(_) => true,
+        PathEvent::Risk => false,
+        PathEvent::Send(_) | PathEvent::Commit(_) => true,
     }
 }
 
@@ -80,14 +80,14 @@ impl Evaluator<'_> {
         RustValue::merge_bound(&values, join)
     }
 
-    fn emit_choice(&mut self, mut flows: Vec<Vec<Flow<Event>>>) {
-        let only_risks = flows.iter().flatten().all(|flow| *flow == Flow::Do(Event::Risk));
+    fn emit_choice(&mut self, mut flows: Vec<Vec<Flow<PathEvent>>>) {
+        let only_risks = flows.iter().flatten().all(|flow| *flow == Flow::Do(PathEvent::Risk));
         if flows.len() == 1 {
             self.trace.flow.append(&mut flows[0]);
         } else if flows.is_empty() || !only_risks {
             self.trace.flow.push(Flow::Either(flows));
         } else if flows.iter().any(|flow| !flow.is_empty()) {
-            self.emit(Event::Risk);
+            self.emit(PathEvent::Risk);
         }
     }
 
@@ -136,10 +136,10 @@ impl Evaluator<'_> {
     pub(super) fn body(
         &mut self,
         kind: ExitKind,
-        evaluate: impl FnOnce(&mut Self, Usage) -> RustValue,
+        evaluate: impl FnOnce(&mut Self, ValueUsage) -> RustValue,
     ) -> RustValue {
         self.exitable(kind, None, |evaluator| {
-            evaluate(evaluator, Usage { returned: true, ..Usage::MOVED })
+            evaluate(evaluator, ValueUsage { returned: true, ..ValueUsage::MOVED })
         })
     }
 
@@ -166,7 +166,7 @@ impl Evaluator<'_> {
         let is_helper = kind == ExitKind::Function && position > 0;
         let sends_nothing = self.trace.sends.len() == sends;
         if is_helper && sends_nothing && !leaves(&flow).into_iter().any(concerns_database) {
-            self.emit(Event::Risk);
+            self.emit(PathEvent::Risk);
             return RustValue::merge(&values);
         }
         self.trace.flow.push(Flow::Block(label, flow));
@@ -201,12 +201,12 @@ impl Evaluator<'_> {
         }
     }
 
-    pub(super) fn block(&mut self, block: &syn::Block, usage: Usage) -> RustValue {
+    pub(super) fn block(&mut self, block: &syn::Block, usage: ValueUsage) -> RustValue {
         let outer = self.scope.variables.len();
         let mut result = RustValue::Unknown;
         for (position, statement) in block.stmts.iter().enumerate() {
             let is_last = position + 1 == block.stmts.len();
-            let usage = is_last.then_some(Usage { borrowed: false, ..usage });
+            let usage = is_last.then_some(ValueUsage { borrowed: false, ..usage });
             result = if is_conditional(statement_attributes(statement)) {
                 self.conditional_statement(statement, usage)
             } else {
@@ -218,13 +218,13 @@ impl Evaluator<'_> {
     }
 
     /// `as_result` is how the block's value is used, if this is the last statement of the block.
-    fn statement(&mut self, statement: &syn::Stmt, as_result: Option<Usage>) -> RustValue {
+    fn statement(&mut self, statement: &syn::Stmt, as_result: Option<ValueUsage>) -> RustValue {
         match (statement, as_result) {
             (syn::Stmt::Expr(expr, None), Some(usage)) => return self.expr(expr, usage),
             (syn::Stmt::Macro(call), Some(_)) if call.semi_token.is_none() => {
                 return self.macro_call(&call.mac);
             }
-            (syn::Stmt::Expr(expr, _), _) => drop(self.expr(expr, Usage::MOVED)),
+            (syn::Stmt::Expr(expr, _), _) => drop(self.expr(expr, ValueUsage::MOVED)),
             (syn::Stmt::Macro(call), _) => self.macro_statement(&call.mac),
             (syn::Stmt::Local(local), _) => self.local(local),
             (syn::Stmt::Item(_), _) => {}
@@ -237,7 +237,7 @@ impl Evaluator<'_> {
     fn conditional_statement(
         &mut self,
         statement: &syn::Stmt,
-        as_result: Option<Usage>,
+        as_result: Option<ValueUsage>,
     ) -> RustValue {
         let mut declared = Vec::new();
         let value = self.maybe(|evaluator| {
@@ -252,7 +252,7 @@ impl Evaluator<'_> {
             let values: Vec<_> = earlier.into_iter().chain([variable.value]).collect();
             self.declare(&variable.name, RustValue::merge(&values), Mutability::Mutable);
         }
-        value.forgotten().with_type(&Type::Unknown)
+        value.forgotten().with_type(&RustType::Unknown)
     }
 
     fn local(&mut self, local: &syn::Local) {
@@ -268,16 +268,16 @@ impl Evaluator<'_> {
         if let Some((_, otherwise)) = &init.diverge {
             let declared = self.scope.variables.split_off(outer);
             self.insist(&RustValue::condition(implied), |evaluator| {
-                evaluator.expr(otherwise, Usage::MOVED);
+                evaluator.expr(otherwise, ValueUsage::MOVED);
                 evaluator.abort();
             });
             self.scope.variables.extend(declared);
         }
     }
 
-    pub(super) fn conditional(&mut self, expr: &syn::ExprIf, usage: Usage) -> RustValue {
+    pub(super) fn conditional(&mut self, expr: &syn::ExprIf, usage: ValueUsage) -> RustValue {
         let outer = self.scope.variables.len();
-        let condition = self.expr(&expr.cond, Usage::BORROWED);
+        let condition = self.expr(&expr.cond, ValueUsage::BORROWED);
         // The variables of an `if let` exist only where it holds.
         let declared = self.scope.variables.split_off(outer);
         self.test(&condition, |evaluator, holds| match &expr.else_branch {
@@ -293,14 +293,14 @@ impl Evaluator<'_> {
     /// `left && right` or `left || right`.
     pub(super) fn short_circuit(&mut self, binary: &syn::ExprBinary) -> RustValue {
         let is_and = matches!(binary.op, syn::BinOp::And(_));
-        let left = self.expr(&binary.left, Usage::BORROWED);
+        let left = self.expr(&binary.left, ValueUsage::BORROWED);
         let mut declared = Vec::new();
         let value = self.test(&left, |evaluator, holds| match (is_and, holds) {
             (true, false) => RustValue::negative(),
             (false, true) => RustValue::positive(RustValue::Unknown),
             _ => {
                 let outer = evaluator.scope.variables.len();
-                let right = evaluator.expr(&binary.right, Usage::BORROWED);
+                let right = evaluator.expr(&binary.right, ValueUsage::BORROWED);
                 declared = evaluator.scope.variables.split_off(outer);
                 right
             }
@@ -309,7 +309,7 @@ impl Evaluator<'_> {
         value
     }
 
-    pub(super) fn matching(&mut self, expr: &syn::ExprMatch, usage: Usage) -> RustValue {
+    pub(super) fn matching(&mut self, expr: &syn::ExprMatch, usage: ValueUsage) -> RustValue {
         let matched = self.scrutinee(&expr.expr, expr.arms.iter().map(|arm| &arm.pat));
         // What follows from the earlier arms not matching.
         let mut excluded = Vec::new();
@@ -328,7 +328,7 @@ impl Evaluator<'_> {
             let implied = evaluator.pattern(pattern, &matched.value, matched.mutability);
             evaluator.assume([excluded.clone(), implied.yes].concat());
             if let Some(guard) = guard {
-                let (flow, holds) = evaluator.capture(|it| it.expr(guard, Usage::BORROWED));
+                let (flow, holds) = evaluator.capture(|it| it.expr(guard, ValueUsage::BORROWED));
                 let changeable = Mentions::changeable(|mentions| mentions.visit_expr(guard));
                 earlier_guards.push((flow.clone(), changeable));
                 evaluator.trace.flow.extend(flow);

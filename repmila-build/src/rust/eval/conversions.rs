@@ -5,22 +5,22 @@
 
 use syn::Expr;
 
-use super::{Evaluator, Usage};
+use super::{Evaluator, ValueUsage};
 use crate::rust::implicit::DerefEffect;
-use crate::rust::paths::Constructor;
-use crate::rust::trace::Key;
-use crate::rust::types::Type;
+use crate::rust::paths::StructOrVariant;
+use crate::rust::trace::ValueKey;
+use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
 
 impl Evaluator<'_> {
     /// The value of a variable, parameter, field or result that is declared with this type.
-    pub(super) fn convert(&mut self, value: RustValue, declared: &Type) -> RustValue {
+    pub(super) fn convert(&mut self, value: RustValue, declared: &RustType) -> RustValue {
         let value = match &value {
             RustValue::Tested(tested) => {
                 let inner = self.convert(tested.inner.clone(), &declared.payload());
                 return value.with_tested(|tested| tested.inner = inner);
             }
-            RustValue::Record(ty, parts) if ty.is(Type::TUPLE) && ty.has_head_of(declared) => {
+            RustValue::Record(ty, parts) if ty.is(RustType::TUPLE) && ty.has_head_of(declared) => {
                 let mut converted = Vec::new();
                 for (position, (_, part)) in parts.iter().enumerate() {
                     converted.push(self.convert(part.clone(), &declared.argument(position)));
@@ -29,8 +29,8 @@ impl Evaluator<'_> {
             }
             _ if !value.is_data() => value,
             _ => match declared {
-                Type::Reference(wanted) => self.coerce(value, wanted.referent()),
-                Type::Unknown => self.coerce(value, declared),
+                RustType::Reference(wanted) => self.coerce(value, wanted.referent()),
+                RustType::Unknown => self.coerce(value, declared),
                 _ => value,
             },
         };
@@ -38,7 +38,7 @@ impl Evaluator<'_> {
     }
 
     /// Dereferences a value until it is of the `wanted` type, as the compiler does to a reference.
-    pub(super) fn coerce(&mut self, value: RustValue, wanted: &Type) -> RustValue {
+    pub(super) fn coerce(&mut self, value: RustValue, wanted: &RustType) -> RustValue {
         let actual = value.ty();
         // A `Wrapper<Wrapper<T>>` is dereferenced to fit a `Wrapper<T>`.
         let is_outer = self.program.own_deref(&actual).is_some() && !actual.may_be(wanted);
@@ -46,23 +46,23 @@ impl Evaluator<'_> {
             return value;
         }
         let next = match (&actual, wanted) {
-            (_, Type::Parameter(_) | Type::Bounded(_)) => return value,
+            (_, RustType::Parameter(_) | RustType::Bounded(_)) => return value,
             // With no type to name the result after, it is a new value each time.
-            (_, Type::Unknown) => {
+            (_, RustType::Unknown) => {
                 return match self.program.deref_effect(&actual, |_| true) {
                     None | Some(DerefEffect::Same) => value,
                     Some(_) => value.forgotten(),
                 };
             }
-            (Type::Unknown, _) => {
+            (RustType::Unknown, _) => {
                 return match self.program.deref_effect(&actual, |target| target.may_be(wanted)) {
                     None | Some(DerefEffect::Same) => value,
                     Some(DerefEffect::Projected) => value.derived(&format!("{wanted:?}"), wanted),
                     Some(DerefEffect::Computed) => value.forgotten(),
                 };
             }
-            (Type::Bounded(real), _) => value.with_type(real),
-            (Type::Own(..), _) => match self.dereferenced(&value) {
+            (RustType::Bounded(real), _) => value.with_type(real),
+            (RustType::Own(..), _) => match self.dereferenced(&value) {
                 Some(target) => target,
                 // A macro must have written the impl.
                 None => return value.forgotten(),
@@ -82,7 +82,7 @@ impl Evaluator<'_> {
                 value.with_type(&target)
             }
             (Some(field), _) => {
-                let field = self.own_field(value, &Constructor { ty, variant: None }, field);
+                let field = self.own_field(value, &StructOrVariant { ty, variant: None }, field);
                 // The impl itself may dereference the field further.
                 let field = self.within_limits(|it| it.coerce(field, target.referent()));
                 field.with_type(&target)
@@ -106,39 +106,39 @@ impl Evaluator<'_> {
         let effect = self.program.deref_effect(&value.ty(), |_| true);
         match (effect, self.variable_around(place)) {
             (None, _) => value,
-            (Some(DerefEffect::Same), _) => value.with_type(&Type::Unknown),
+            (Some(DerefEffect::Same), _) => value.with_type(&RustType::Unknown),
             (Some(DerefEffect::Projected), Some(position)) => {
                 let variable = self.scope.variables[position].id;
-                value.derived(&format!("{operation} {}", variable.0), &Type::Unknown)
+                value.derived(&format!("{operation} {}", variable.0), &RustType::Unknown)
             }
-            _ => value.forgotten().with_type(&Type::Unknown),
+            _ => value.forgotten().with_type(&RustType::Unknown),
         }
     }
 
     pub(super) fn cast(&mut self, cast: &syn::ExprCast) -> RustValue {
         let ty = self.read_type(&cast.ty);
         // A cast to a reference or a pointer can borrow its operand mutably.
-        let usage = if ty.is_scalar() { Usage::BORROWED } else { Usage::MOVED };
+        let usage = if ty.is_scalar() { ValueUsage::BORROWED } else { ValueUsage::MOVED };
         let value = self.expr(&cast.expr, usage);
         match (&value, &ty) {
             (RustValue::Count(_) | RustValue::Tested(_), _) => RustValue::Unknown,
-            (_, Type::Foreign(name, _)) if ty.is_scalar() => {
+            (_, RustType::Foreign(name, _)) if ty.is_scalar() => {
                 value.derived(&format!("as {name}"), &ty)
             }
             // `x as _` may be any conversion, and differ from one use to the next.
-            (_, Type::Unknown) if value.is_data() => value.forgotten().with_type(&ty),
+            (_, RustType::Unknown) if value.is_data() => value.forgotten().with_type(&ty),
             _ => self.convert(value, &ty),
         }
     }
 
     /// The key of a value that is bound to a statement.
-    pub(super) fn bound_key(&self, value: &RustValue) -> Option<Key> {
+    pub(super) fn bound_key(&self, value: &RustValue) -> Option<ValueKey> {
         if self.program.has_interior_mutability(&value.ty()) {
             return None;
         }
         // Two values of one newtype are equal if their contents are.
         if let RustValue::Record(ty, fields) = value
-            && let Type::Own(id, _) = ty.real()
+            && let RustType::Own(id, _) = ty.real()
             && let [(_, content)] = &**fields
             && self.program[*id].fields.len() == 1
         {

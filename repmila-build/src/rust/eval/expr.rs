@@ -4,11 +4,11 @@ use syn::Expr;
 use syn::spanned::Spanned;
 use syn::visit::Visit;
 
-use super::{Evaluator, ExitKind, Usage};
+use super::{Evaluator, ExitKind, ValueUsage};
 use crate::base::Problem;
 use crate::rust::syntax::{Mentions, member_name};
-use crate::rust::trace::{Event, Key};
-use crate::rust::types::Type;
+use crate::rust::trace::{PathEvent, ValueKey};
+use crate::rust::types::RustType;
 use crate::rust::value::{Mutability, RustValue};
 
 /// A value that is about to be given to a pattern or a function.
@@ -20,7 +20,7 @@ pub(super) struct Operand {
 }
 
 impl Evaluator<'_> {
-    pub(super) fn expr(&mut self, expr: &Expr, usage: Usage) -> RustValue {
+    pub(super) fn expr(&mut self, expr: &Expr, usage: ValueUsage) -> RustValue {
         // These hand `returned` on to their branches, so that each is a way out of its own.
         let has_branches = matches!(
             expr,
@@ -29,7 +29,7 @@ impl Evaluator<'_> {
                 | Expr::Paren(_)
                 | Expr::Block(syn::ExprBlock { label: None, .. })
         );
-        let inner = Usage { returned: usage.returned && has_branches, ..usage };
+        let inner = ValueUsage { returned: usage.returned && has_branches, ..usage };
         let value = self.within_limits(|evaluator| evaluator.evaluate(expr, inner));
         if usage.returned && !has_branches {
             self.leave_function(value);
@@ -39,7 +39,7 @@ impl Evaluator<'_> {
     }
 
     /// Evaluates an expression, and notices whether its value may hold a `&mut`.
-    pub(super) fn operand_used(&mut self, expr: &Expr, usage: Usage) -> Operand {
+    pub(super) fn operand_used(&mut self, expr: &Expr, usage: ValueUsage) -> Operand {
         let uses = self.mutable_uses;
         let value = self.expr(expr, usage);
         let mutability =
@@ -48,10 +48,10 @@ impl Evaluator<'_> {
     }
 
     pub(super) fn operand(&mut self, expr: &Expr) -> Operand {
-        self.operand_used(expr, Usage::MOVED)
+        self.operand_used(expr, ValueUsage::MOVED)
     }
 
-    fn evaluate(&mut self, expr: &Expr, usage: Usage) -> RustValue {
+    fn evaluate(&mut self, expr: &Expr, usage: ValueUsage) -> RustValue {
         match expr {
             Expr::Lit(literal) => literal_value(&literal.lit),
             Expr::Path(path) => self.path(path, usage),
@@ -59,7 +59,7 @@ impl Evaluator<'_> {
                 self.expr(expr, usage)
             }
             Expr::Reference(reference) if reference.mutability.is_none() => {
-                self.expr(&reference.expr, Usage::BORROWED)
+                self.expr(&reference.expr, ValueUsage::BORROWED)
             }
             Expr::Reference(syn::ExprReference { expr, .. })
             | Expr::RawAddr(syn::ExprRawAddr { expr, .. }) => self.mutable_borrow(expr, usage),
@@ -67,7 +67,7 @@ impl Evaluator<'_> {
             Expr::Binary(binary) => self.binary(binary),
             Expr::Cast(cast) => self.cast(cast),
             Expr::Field(field) => {
-                let base = self.expr(&field.base, Usage { awaited: false, ..usage });
+                let base = self.expr(&field.base, ValueUsage { awaited: false, ..usage });
                 self.field(&base, &member_name(&field.member))
             }
             Expr::Index(index) => self.index(index),
@@ -83,7 +83,7 @@ impl Evaluator<'_> {
             Expr::Async(future) => self.async_block(future, usage),
             Expr::Closure(closure) => self.closure(closure),
             Expr::Try(attempt) => {
-                let value = self.expr(&attempt.expr, Usage::MOVED);
+                let value = self.expr(&attempt.expr, ValueUsage::MOVED);
                 self.insist(&value, |evaluator| evaluator.leave_function(RustValue::negative()))
             }
             Expr::Let(test) => {
@@ -117,7 +117,9 @@ impl Evaluator<'_> {
     /// Evaluates an expression that is there only for its effect.
     fn without_value(&mut self, expr: &Expr) {
         let mut value_of = |operand: &Option<Box<Expr>>| {
-            operand.as_ref().map_or(RustValue::Unknown, |operand| self.expr(operand, Usage::MOVED))
+            operand
+                .as_ref()
+                .map_or(RustValue::Unknown, |operand| self.expr(operand, ValueUsage::MOVED))
         };
         match expr {
             Expr::Return(exit) => {
@@ -148,8 +150,8 @@ impl Evaluator<'_> {
         }
     }
 
-    fn mutable_borrow(&mut self, place: &Expr, usage: Usage) -> RustValue {
-        let value = self.expr(place, Usage { borrowed: true, ..usage });
+    fn mutable_borrow(&mut self, place: &Expr, usage: ValueUsage) -> RustValue {
+        let value = self.expr(place, ValueUsage { borrowed: true, ..usage });
         self.change(place);
         self.note_mutable(&value);
         // Whoever gets a closure by `&mut` starts with that very closure.
@@ -158,9 +160,9 @@ impl Evaluator<'_> {
 
     fn awaiting(&mut self, future: &Expr) -> RustValue {
         let sends = self.trace.sends.len();
-        let value = self.expr(future, Usage::AWAITED);
+        let value = self.expr(future, ValueUsage::AWAITED);
         if self.trace.sends.len() == sends {
-            self.emit(Event::Risk);
+            self.emit(PathEvent::Risk);
         }
         let is_made_here = matches!(future, Expr::Call(_) | Expr::MethodCall(_) | Expr::Async(_));
         if value.is_data() && !is_made_here {
@@ -170,7 +172,7 @@ impl Evaluator<'_> {
         value.with_tested(|tested| tested.is_future = false)
     }
 
-    fn async_block(&mut self, future: &syn::ExprAsync, usage: Usage) -> RustValue {
+    fn async_block(&mut self, future: &syn::ExprAsync, usage: ValueUsage) -> RustValue {
         let before = self.scope.variables.clone();
         let value = self.future(usage, |evaluator| {
             evaluator.body(ExitKind::Function, |it, usage| it.block(&future.block, usage))
@@ -187,14 +189,14 @@ impl Evaluator<'_> {
     /// One that is not awaited at once may never run.
     pub(super) fn future(
         &mut self,
-        usage: Usage,
+        usage: ValueUsage,
         mut run: impl FnMut(&mut Self) -> RustValue,
     ) -> RustValue {
         if usage.awaited {
             return run(self);
         }
         let output = self.maybe(run).anonymous();
-        let future = output.with_type(&Type::foreign(Type::FUTURE, [output.ty()]));
+        let future = output.with_type(&RustType::foreign(RustType::FUTURE, [output.ty()]));
         future.with_tested(|tested| tested.is_future = true)
     }
 }
@@ -205,7 +207,7 @@ fn literal_value(literal: &syn::Lit) -> RustValue {
         syn::Lit::Bool(truth) if truth.value => RustValue::positive(RustValue::Unknown),
         syn::Lit::Bool(_) => RustValue::negative(),
         syn::Lit::Int(number) => {
-            RustValue::Symbol(Key::constant(number.base10_digits()), Type::SomeForeign)
+            RustValue::Symbol(ValueKey::constant(number.base10_digits()), RustType::SomeForeign)
         }
         _ => RustValue::Unknown,
     }

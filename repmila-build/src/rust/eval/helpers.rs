@@ -6,21 +6,21 @@
 use proc_macro2::Span;
 
 use super::expr::Operand;
-use super::{Evaluator, ExitKind, Frame, Usage};
+use super::{Evaluator, ExitKind, OpenCall, ValueUsage};
 use crate::base::{Problem, limits};
 use crate::rust::dispatch::{Candidates, Coverage};
 use crate::rust::shape::Receiver;
 use crate::rust::syntax::is_conditional;
-use crate::rust::trace::{Event, Handle};
-use crate::rust::types::Type;
-use crate::rust::value::{Mutability, RustValue, Scope};
+use crate::rust::trace::{Handle, PathEvent};
+use crate::rust::types::RustType;
+use crate::rust::value::{Mutability, RustScope, RustValue};
 use crate::rust::{Function, FunctionId};
 
 pub(super) struct Call {
     pub candidates: Candidates,
     /// The receiver, if there is one, and then the other arguments.
     pub arguments: Vec<Operand>,
-    pub usage: Usage,
+    pub usage: ValueUsage,
     pub span: Span,
     /// What messages call the callee.
     pub name: String,
@@ -171,7 +171,7 @@ impl Evaluator<'_> {
     fn unfollowed_result(&mut self, call: &Call) -> RustValue {
         let program = self.program;
         let functions = call.candidates.functions.iter().map(|id| &program[*id]);
-        self.emit(Event::Risk);
+        self.emit(PathEvent::Risk);
         if functions.clone().any(|function| function.shape.lends) {
             self.mutable_uses += 1;
         }
@@ -179,7 +179,7 @@ impl Evaluator<'_> {
             let is_future = function.signature.asyncness.is_some() && !call.usage.awaited;
             let ty = self.result_type(function, call.usage);
             if is_future {
-                RustValue::of_type(&Type::foreign(Type::FUTURE, [ty]))
+                RustValue::of_type(&RustType::foreign(RustType::FUTURE, [ty]))
             } else if function.shape.always_fails {
                 RustValue::negative()
             } else {
@@ -196,8 +196,10 @@ impl Evaluator<'_> {
     }
 
     /// The declared type of what a function's body gives, or of its output if that is awaited.
-    fn result_type(&self, function: &Function, usage: Usage) -> Type {
-        let Some(written) = function.result_type() else { return Type::foreign(Type::TUPLE, []) };
+    fn result_type(&self, function: &Function, usage: ValueUsage) -> RustType {
+        let Some(written) = function.result_type() else {
+            return RustType::foreign(RustType::TUPLE, []);
+        };
         // What the type parameters stand for depends on the caller.
         let declared = self.program.read_type(&function.place, written).substitute(&[], &[]);
         let returns_future = usage.awaited && function.signature.asyncness.is_none();
@@ -208,7 +210,7 @@ impl Evaluator<'_> {
     pub(super) fn follow(&mut self, id: FunctionId, call: &Call) -> RustValue {
         let sends = self.trace.sends.len();
         let result = if self.program[id].signature.asyncness.is_some() {
-            self.future(call.usage, |evaluator| evaluator.inline(id, call, Usage::MOVED))
+            self.future(call.usage, |evaluator| evaluator.inline(id, call, ValueUsage::MOVED))
         } else {
             self.inline(id, call, call.usage)
         };
@@ -217,7 +219,7 @@ impl Evaluator<'_> {
         }
         let result = self.doubted_result(&result, sends);
         // A function of another crate that merely has the same name may return any type.
-        if call.handles().is_empty() { self.convert(result, &Type::Unknown) } else { result }
+        if call.handles().is_empty() { self.convert(result, &RustType::Unknown) } else { result }
     }
 
     /// The result of code that other code may have run in place of. If the trace had `sends` sends
@@ -227,20 +229,22 @@ impl Evaluator<'_> {
         if self.trace.sends.len() > sends { result } else { result.without_facts() }
     }
 
-    fn inline(&mut self, id: FunctionId, call: &Call, usage: Usage) -> RustValue {
+    fn inline(&mut self, id: FunctionId, call: &Call, usage: ValueUsage) -> RustValue {
         let function = &self.program[id];
         if call.handles().contains(&Handle::Managed) {
             self.trace.given_tx.push((id, self.locate(call.span)));
         }
         let entry = self.entry_for(call.span);
         let outer_entry = self.entry.replace(entry);
-        self.frames.push(Frame { function: id, arguments: call.values() });
-        let scope =
-            Scope { self_type: call.candidates.owner.clone(), ..Scope::at(&function.place) };
+        self.frames.push(OpenCall { function: id, arguments: call.values() });
+        let scope = RustScope {
+            self_type: call.candidates.owner.clone(),
+            ..RustScope::at(&function.place)
+        };
         let value = self.in_scope(scope, |evaluator| {
             evaluator.bind_parameters(function, &call.arguments);
             evaluator.body(ExitKind::Function, |evaluator, own| {
-                evaluator.block(&function.block, Usage { awaited: usage.awaited, ..own })
+                evaluator.block(&function.block, ValueUsage { awaited: usage.awaited, ..own })
             })
         });
         self.frames.pop();
@@ -275,7 +279,7 @@ impl Evaluator<'_> {
     fn receiver_as_self(&mut self, receiver: RustValue) -> RustValue {
         let declared = self.declared_self();
         let has_deref = self.program.own_deref(&receiver.ty().unwrapped()).is_some();
-        if has_deref && matches!(declared.referent(), Type::Parameter(_)) {
+        if has_deref && matches!(declared.referent(), RustType::Parameter(_)) {
             // The method is for many types, so the receiver may or may not have been dereferenced.
             return self.convert(receiver.forgotten(), &declared);
         }

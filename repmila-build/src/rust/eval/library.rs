@@ -4,10 +4,10 @@ use syn::Expr;
 use syn::spanned::Spanned;
 
 use super::helpers::Call;
-use super::{Evaluator, Usage};
+use super::{Evaluator, ValueUsage};
 use crate::rust::dispatch::Coverage;
-use crate::rust::trace::{Event, Fact, Implied};
-use crate::rust::types::Type;
+use crate::rust::trace::{Implied, PathEvent, PathFact};
+use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
 
 /// On the types of the standard library, they give the same value as far as the database can tell.
@@ -63,35 +63,35 @@ impl Evaluator<'_> {
     /// `Owner::name(argument)`, if it passes its argument on or drops it.
     pub(super) fn standard_function(
         &mut self,
-        owner: &Type,
+        owner: &RustType,
         name: &str,
         argument: &Expr,
-        usage: Usage,
+        usage: ValueUsage,
     ) -> Option<RustValue> {
         match (owner.foreign_name(), name) {
             (Some("Box"), "new" | "pin") => {
                 let value = self.expr(argument, usage);
-                let boxed = Type::foreign("Box", [value.ty()]);
+                let boxed = RustType::foreign("Box", [value.ty()]);
                 Some(if usage.awaited { value } else { value.with_type(&boxed) })
             }
-            (Some(Type::TEXT), "from") => {
-                let value = self.expr(argument, Usage::MOVED);
-                let is_text = value.is_constant_text() || value.ty().is(Type::TEXT);
+            (Some(RustType::TEXT), "from") => {
+                let value = self.expr(argument, ValueUsage::MOVED);
+                let is_text = value.is_constant_text() || value.ty().is(RustType::TEXT);
                 Some(if is_text { value } else { value.derived("String::from", owner) })
             }
             (Some(number), "from") if owner.is_scalar() => {
-                let value = self.expr(argument, Usage::MOVED);
+                let value = self.expr(argument, ValueUsage::MOVED);
                 if value.is_data() && value.ty().is_scalar() {
                     return Some(value.derived(&format!("{number}::from"), owner));
                 }
                 self.escape(&[value], argument.span(), "`from`");
-                self.emit(Event::Risk);
+                self.emit(PathEvent::Risk);
                 Some(RustValue::of_type(owner))
             }
             (None, "drop") => {
-                self.expr(argument, Usage::MOVED);
+                self.expr(argument, ValueUsage::MOVED);
                 // A destructor may panic.
-                self.emit(Event::Risk);
+                self.emit(PathEvent::Risk);
                 Some(RustValue::Unknown)
             }
             _ => None,
@@ -123,7 +123,7 @@ impl Evaluator<'_> {
                 "rows_affected" | "len" => Some(RustValue::Count(*send)),
                 "is_empty" => Some(RustValue::tested(
                     Vec::new(),
-                    vec![Fact::Found(*send)],
+                    vec![PathFact::Found(*send)],
                     RustValue::Unknown,
                 )),
                 _ => None,
@@ -187,7 +187,7 @@ impl Evaluator<'_> {
             "clone" | "cloned" | "to_owned" => receiver.with_tested(|tested| {
                 tested.inner = self.cloned(&tested.inner);
             }),
-            "as_deref" => self.convert(receiver.clone(), &Type::Unknown),
+            "as_deref" => self.convert(receiver.clone(), &RustType::Unknown),
             _ if ERROR_ADAPTERS.contains(&method) || FUTURE_WRAPPERS.contains(&method) => {
                 self.adapted(method, call, receiver, arguments)
             }
@@ -195,7 +195,7 @@ impl Evaluator<'_> {
             "map" if tested.is_future => return None,
             "map" | "and_then" | "filter" if !tested.inner.matters() => {
                 self.escape(arguments, call.span, &call.name);
-                self.emit(Event::Risk);
+                self.emit(PathEvent::Risk);
                 receiver.with_tested(|tested| {
                     tested.inner = RustValue::Unknown;
                     if method != "map" {
@@ -245,7 +245,7 @@ impl Evaluator<'_> {
             // It has become one or the other, with the same payload.
             return Some(RustValue::fallible(self.stored(RustValue::of_type(&ty.payload()))));
         }
-        self.emit(Event::Risk);
+        self.emit(PathEvent::Risk);
         Some(RustValue::Unknown)
     }
 
@@ -253,7 +253,7 @@ impl Evaluator<'_> {
     fn identity(&mut self, method: &str, receiver: &RustValue, place: &Expr) -> Option<RustValue> {
         let ty = receiver.ty();
         let inner = ty.unwrapped();
-        if inner.is(Type::ITERATOR) || receiver.matters() {
+        if inner.is(RustType::ITERATOR) || receiver.matters() {
             return None;
         }
         Some(match method {
@@ -261,21 +261,21 @@ impl Evaluator<'_> {
                 self.perhaps_dereferenced(self.cloned(receiver), place, method)
             }
             "clone" | "to_owned" | "cloned" | "copied" => self.cloned(receiver),
-            "to_string" | "as_ref" if inner.is(Type::TEXT) => receiver.clone(),
+            "to_string" | "as_ref" if inner.is(RustType::TEXT) => receiver.clone(),
             "as_ref" if inner.is("Option") || inner.is("Result") => receiver.clone(),
             // A derive can give a struct one `AsRef` for each of its fields.
-            "as_ref" if matches!(&inner, Type::Own(id, _) if self.program[*id].fields.len() > 1) => {
+            "as_ref" if matches!(&inner, RustType::Own(id, _) if self.program[*id].fields.len() > 1) =>
+            {
                 return None;
             }
             // A type's `AsRef` need not give what its encoding does.
             "as_ref" => {
-                receiver.derived(method, if ty.is_pointer() { &ty } else { &Type::Unknown })
+                receiver.derived(method, if ty.is_pointer() { &ty } else { &RustType::Unknown })
             }
-            "as_str" => {
-                self.convert(receiver.clone(), &Type::foreign(Type::TEXT, []).reference_to())
-            }
+            "as_str" => self
+                .convert(receiver.clone(), &RustType::foreign(RustType::TEXT, []).reference_to()),
             "as_slice" => {
-                let list = Type::foreign(Type::LIST, [inner.element()]);
+                let list = RustType::foreign(RustType::LIST, [inner.element()]);
                 self.convert(receiver.clone(), &list.reference_to())
             }
             "as_deref" if self.program.deref_effect(&ty.payload(), |_| true).is_none() => {
@@ -293,13 +293,13 @@ impl Evaluator<'_> {
     }
 
     /// The type of what a method of a standard container returns, if the call is sure to be one.
-    pub(super) fn standard_result_type(&self, method: &str, call: &Call) -> Option<Type> {
+    pub(super) fn standard_result_type(&self, method: &str, call: &Call) -> Option<RustType> {
         let receiver = call.candidates.owner.unwrapped();
         if !receiver.is_container() || !call.candidates.functions.is_empty() || call.usage.awaited {
             return None;
         }
-        let iterator = |item| Type::foreign(Type::ITERATOR, [item]);
-        let option = |payload| Type::foreign("Option", [payload]);
+        let iterator = |item| RustType::foreign(RustType::ITERATOR, [item]);
+        let option = |payload| RustType::foreign("Option", [payload]);
         let is_fallible = receiver.is("Option") || receiver.is("Result");
         Some(match method {
             "expect" | "unwrap_or" | "unwrap_or_default" | "unwrap_or_else" if is_fallible => {
@@ -311,9 +311,9 @@ impl Evaluator<'_> {
             }
             "get" | "get_mut" | "remove" if receiver.is_map() => option(receiver.argument(1)),
             "first" | "last" | "next" | "pop" | "pop_front" => option(receiver.element()),
-            "enumerate" => iterator(Type::foreign(
-                Type::TUPLE,
-                [Type::foreign("usize", []), receiver.element()],
+            "enumerate" => iterator(RustType::foreign(
+                RustType::TUPLE,
+                [RustType::foreign("usize", []), receiver.element()],
             )),
             _ if ITERATIONS.contains(&method) => iterator(receiver.element()),
             _ => return None,

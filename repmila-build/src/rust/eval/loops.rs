@@ -9,10 +9,10 @@ use repmila_core::__private::Flow;
 use syn::visit::Visit;
 
 use super::records::listed_texts;
-use super::{Evaluator, Exit, ExitKind, Usage};
+use super::{Evaluator, Exit, ExitKind, ValueUsage};
 use crate::rust::syntax::{Mentions, name};
-use crate::rust::trace::Event;
-use crate::rust::value::{RustValue, Variable, VariableId};
+use crate::rust::trace::PathEvent;
+use crate::rust::value::{RustValue, RustVariable, VariableId};
 
 /// How much had been recorded at some moment, so that what came after can be taken back.
 struct Checkpoint {
@@ -26,7 +26,7 @@ struct Checkpoint {
 
 /// Adds to the variables each query and closure that they are assigned, and tells whether any of
 /// those was new.
-fn widen(variables: &mut [Variable], assignments: &[(VariableId, RustValue)]) -> bool {
+fn widen(variables: &mut [RustVariable], assignments: &[(VariableId, RustValue)]) -> bool {
     let mut has_grown = false;
     for (id, assigned) in assignments {
         let Some(variable) = variables.iter_mut().find(|it| it.id == *id) else { continue };
@@ -65,7 +65,7 @@ impl Evaluator<'_> {
 
     /// Sets the variables for the code after a construct. `widened` has them as they were before
     /// it, with every query and closure that they may have been assigned since.
-    fn after_jumps(&mut self, widened: Vec<Variable>, changeable: &HashSet<String>) {
+    fn after_jumps(&mut self, widened: Vec<RustVariable>, changeable: &HashSet<String>) {
         self.scope.variables.truncate(widened.len());
         for (variable, widened) in self.scope.variables.iter_mut().zip(widened) {
             if !widened.value.sites().is_empty() {
@@ -87,8 +87,8 @@ impl Evaluator<'_> {
             self.loops -= 1;
             let has_grown = widen(&mut at_start, &self.assignments[earlier_assignments..]);
             if !has_grown || self.exceeded.is_some() {
-                if flow.iter().all(|flow| *flow == Flow::Do(Event::Risk)) {
-                    self.emit(Event::Risk);
+                if flow.iter().all(|flow| *flow == Flow::Do(PathEvent::Risk)) {
+                    self.emit(PathEvent::Risk);
                 } else {
                     self.trace.flow.push(Flow::Repeat(flow));
                 }
@@ -104,7 +104,7 @@ impl Evaluator<'_> {
         let mut variables = self.scope.variables.clone();
         let earlier_assignments = self.assignments.len();
         let value = self.exitable(ExitKind::Block, Some(name(&label.name.ident)), |evaluator| {
-            evaluator.block(block, Usage::MOVED)
+            evaluator.block(block, ValueUsage::MOVED)
         });
         widen(&mut variables, &self.assignments[earlier_assignments..]);
         self.after_jumps(variables, &Mentions::changeable(|mentions| mentions.visit_block(block)));
@@ -122,7 +122,7 @@ impl Evaluator<'_> {
         self.repeat(changeable, |evaluator| {
             start_pass(evaluator);
             evaluator.exitable(ExitKind::Pass, label_name(label), |evaluator| {
-                evaluator.block(body, Usage::MOVED)
+                evaluator.block(body, ValueUsage::MOVED)
             });
         });
     }
@@ -143,7 +143,7 @@ impl Evaluator<'_> {
         let label = expr.label.as_ref();
         self.exitable(ExitKind::Loop, label_name(label), |evaluator| {
             evaluator.passes(&changeable, label, &expr.body, |evaluator| {
-                let condition = evaluator.expr(&expr.cond, Usage::BORROWED);
+                let condition = evaluator.expr(&expr.cond, ValueUsage::BORROWED);
                 evaluator
                     .insist(&condition, |it| it.jump(ExitKind::Loop, None, RustValue::Unknown));
             });

@@ -8,11 +8,11 @@ use syn::{Expr, Token};
 use super::calls::start_of;
 use super::operators::{equals, number};
 use super::texts::joined;
-use super::{Evaluator, Usage};
+use super::{Evaluator, ValueUsage};
 use crate::rust::syntax::{last_segment, segments};
 use crate::rust::tokens::words_in;
-use crate::rust::trace::Event;
-use crate::rust::types::Type;
+use crate::rust::trace::PathEvent;
+use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
 
 /// They evaluate each argument once, and neither jump nor declare a variable.
@@ -105,19 +105,19 @@ impl Evaluator<'_> {
             arguments.iter().map(|argument| evaluator.expr(argument, usage)).collect()
         };
         let text = match (name, arguments.as_slice()) {
-            ("pin", [future]) => return Some(self.expr(future, Usage::MOVED)),
-            ("concat", _) => joined(&evaluate(self, Usage::BORROWED)),
+            ("pin", [future]) => return Some(self.expr(future, ValueUsage::MOVED)),
+            ("concat", _) => joined(&evaluate(self, ValueUsage::BORROWED)),
             ("env", _) if call.tokens.to_string() == "\"CARGO_MANIFEST_DIR\"" => {
                 Some(RustValue::Text(self.scope.place.folder.to_string_lossy().into()))
             }
             ("include_str", [path]) => {
                 let file = self.scope.place.file.clone();
-                let path = self.expr(path, Usage::BORROWED);
+                let path = self.expr(path, ValueUsage::BORROWED);
                 self.file_text(file.parent()?, &path)
             }
             ("format", [_, ..]) => {
-                let values = evaluate(self, Usage::BORROWED);
-                self.emit(Event::Risk);
+                let values = evaluate(self, ValueUsage::BORROWED);
+                self.emit(PathEvent::Risk);
                 let is_equals =
                     |token| matches!(token, TokenTree::Punct(it) if it.as_char() == '=');
                 let names_arguments = call.tokens.clone().into_iter().any(is_equals);
@@ -129,7 +129,7 @@ impl Evaluator<'_> {
             }
             _ => return self.jumping_macro(name, &arguments),
         };
-        Some(text.unwrap_or_else(|| RustValue::of_type(&Type::foreign(Type::TEXT, []))))
+        Some(text.unwrap_or_else(|| RustValue::of_type(&RustType::foreign(RustType::TEXT, []))))
     }
 
     /// The macros that end a path, always or if a condition fails.
@@ -139,21 +139,21 @@ impl Evaluator<'_> {
             ("panic" | "unreachable" | "todo" | "unimplemented", _) => self.abort(),
             ("bail", _) => {
                 for argument in arguments {
-                    self.expr(argument, Usage::BORROWED);
+                    self.expr(argument, ValueUsage::BORROWED);
                 }
                 fail(self);
             }
             ("ensure", [condition, ..]) => {
-                let holds = self.expr(condition, Usage::BORROWED);
+                let holds = self.expr(condition, ValueUsage::BORROWED);
                 self.insist(&holds, fail);
             }
             ("assert", [condition, ..]) => {
-                let holds = self.expr(condition, Usage::BORROWED);
+                let holds = self.expr(condition, ValueUsage::BORROWED);
                 self.insist(&holds, Self::abort);
             }
             ("assert_eq" | "assert_ne", [left, right, ..]) => {
-                let left = self.expr(left, Usage::BORROWED);
-                let right = self.expr(right, Usage::BORROWED);
+                let left = self.expr(left, ValueUsage::BORROWED);
+                let right = self.expr(right, ValueUsage::BORROWED);
                 let equal = equals(&left, number(&right));
                 let holds = if name == "assert_eq" { equal } else { equal.not() };
                 self.insist(&holds, Self::abort);
@@ -166,9 +166,9 @@ impl Evaluator<'_> {
     /// One of [`EAGER`] or [`LAZY`].
     fn plain_macro(&mut self, name: &str, arguments: &[Expr], span: Span) {
         let usage = match name {
-            "join" | "try_join" => Usage { awaited: true, ..Usage::BORROWED },
-            "vec" | "dbg" => Usage::MOVED,
-            _ => Usage::BORROWED,
+            "join" | "try_join" => ValueUsage { awaited: true, ..ValueUsage::BORROWED },
+            "vec" | "dbg" => ValueUsage::MOVED,
+            _ => ValueUsage::BORROWED,
         };
         let mut values = Vec::new();
         let mut evaluate = |evaluator: &mut Self| {
@@ -184,7 +184,7 @@ impl Evaluator<'_> {
             self.change(destination);
         }
         self.escape(&values, span, &format!("`{name}!`"));
-        self.emit(Event::Risk);
+        self.emit(PathEvent::Risk);
     }
 
     /// A macro of the program that takes nothing and gives a text.
@@ -199,7 +199,7 @@ impl Evaluator<'_> {
             return None;
         }
         let body: Expr = syn::parse2(output.stream()).ok()?;
-        matches!(body, Expr::Lit(_) | Expr::Macro(_)).then(|| self.expr(&body, Usage::MOVED))
+        matches!(body, Expr::Lit(_) | Expr::Macro(_)).then(|| self.expr(&body, ValueUsage::MOVED))
     }
 
     /// `query!` and its variants.
@@ -216,10 +216,10 @@ impl Evaluator<'_> {
         let mut pieces = Vec::new();
         let mut rest = arguments.next()?;
         while let Expr::Binary(sum) = rest {
-            pieces.insert(0, self.expr(&sum.right, Usage::BORROWED));
+            pieces.insert(0, self.expr(&sum.right, ValueUsage::BORROWED));
             rest = *sum.left;
         }
-        pieces.insert(0, self.expr(&rest, Usage::BORROWED));
+        pieces.insert(0, self.expr(&rest, ValueUsage::BORROWED));
         let mut sql = joined(&pieces);
         if name.contains("_file") {
             let folder = self.scope.place.folder.clone();
@@ -232,7 +232,7 @@ impl Evaluator<'_> {
                 Expr::Cast(cast) if matches!(*cast.ty, syn::Type::Infer(_)) => &cast.expr,
                 other => other,
             };
-            let value = self.expr(value, Usage::BORROWED);
+            let value = self.expr(value, ValueUsage::BORROWED);
             query = self.bind(&query, &value);
         }
         Some(query)

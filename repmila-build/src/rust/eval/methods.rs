@@ -3,23 +3,27 @@
 use super::helpers::Call;
 use super::library::{ERROR_ADAPTERS, FUTURE_WRAPPERS, IDENTITIES, INSPECTORS};
 use super::statements::SENDING_METHODS;
-use super::{Evaluator, Usage};
+use super::{Evaluator, ValueUsage};
 use crate::rust::FunctionId;
 use crate::rust::dispatch::{Candidates, Naming};
 use crate::rust::shape::Receiver;
 use crate::rust::syntax::{name, plain_name};
 use crate::rust::trace::Handle;
-use crate::rust::types::Type;
+use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
 
 impl Evaluator<'_> {
-    pub(super) fn method_call(&mut self, syntax: &syn::ExprMethodCall, usage: Usage) -> RustValue {
+    pub(super) fn method_call(
+        &mut self,
+        syntax: &syn::ExprMethodCall,
+        usage: ValueUsage,
+    ) -> RustValue {
         let method = name(&syntax.method);
         let method = method.as_str();
         let only_looks = self.only_looks(method) || self.is_own_shared_method(syntax);
         let passes_future_on =
             FUTURE_WRAPPERS.contains(&method) || ERROR_ADAPTERS.contains(&method);
-        let receiver_usage = Usage {
+        let receiver_usage = ValueUsage {
             awaited: usage.awaited && passes_future_on,
             borrowed: only_looks,
             returned: false,
@@ -31,8 +35,8 @@ impl Evaluator<'_> {
 
         let candidates = self.methods_of(&receiver.value, method, syntax.args.len());
         // The impls of a trait share one signature, but another crate's method can have any.
-        let knows_signature =
-            candidates.is_complete() || matches!(candidates.owner.unwrapped(), Type::Bounded(_));
+        let knows_signature = candidates.is_complete()
+            || matches!(candidates.owner.unwrapped(), RustType::Bounded(_));
         let signatures = if knows_signature { candidates.functions.as_slice() } else { &[] };
         let mut arguments = self.arguments(&syntax.args, signatures);
         let takes_mutably =
@@ -76,7 +80,7 @@ impl Evaluator<'_> {
             return false;
         }
         let naming = Naming::Method { arguments: 0 };
-        let own = self.program.members(&self.scope.place, &Type::Unknown, method, naming);
+        let own = self.program.members(&self.scope.place, &RustType::Unknown, method, naming);
         own.functions.iter().all(|id| self.program[*id].receiver() == Some(Receiver::Shared))
     }
 
@@ -99,7 +103,9 @@ impl Evaluator<'_> {
 
     fn methods_of(&self, receiver: &RustValue, method: &str, arguments: usize) -> Candidates {
         let ty = match receiver {
-            RustValue::Executor(Handle::Managed) if self.is_in_transaction() => Type::SomeForeign,
+            RustValue::Executor(Handle::Managed) if self.is_in_transaction() => {
+                RustType::SomeForeign
+            }
             other => other.ty(),
         };
         let mut found =
@@ -131,7 +137,7 @@ impl Evaluator<'_> {
     /// kept if it gets the transaction, if it is used as the future that it is, or for its SQL.
     fn drop_mere_namesakes(&self, method: &str, call: &mut Call) {
         let receiver = &call.candidates.owner;
-        let is_typed = !matches!(receiver.unwrapped(), Type::Unknown);
+        let is_typed = !matches!(receiver.unwrapped(), RustType::Unknown);
         if is_typed || call.arguments.iter().any(|it| it.value.carries_transaction()) {
             return;
         }

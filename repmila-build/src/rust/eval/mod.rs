@@ -26,15 +26,15 @@ use proc_macro2::Span;
 use repmila_core::__private::{Flow, Label};
 pub(super) use statements::SENDING_METHODS;
 
-use super::trace::{Event, Fact, Handle, Trace};
-use super::value::{RustValue, Scope, VariableId};
+use super::trace::{Handle, PathEvent, PathFact, Trace};
+use super::value::{RustScope, RustValue, VariableId};
 use super::{ConstantId, FunctionId, Program};
 use crate::base::files::Files;
 use crate::base::{Location, Problem, limits};
 
 /// How an expression's value is used.
 #[derive(Clone, Copy, Default)]
-struct Usage {
+struct ValueUsage {
     /// A future is awaited at once, so its statements are sure to run.
     awaited: bool,
     /// It is only looked at, so a variable in it keeps its value.
@@ -43,7 +43,7 @@ struct Usage {
     returned: bool,
 }
 
-impl Usage {
+impl ValueUsage {
     const MOVED: Self = Self { awaited: false, borrowed: false, returned: false };
     const BORROWED: Self = Self { borrowed: true, ..Self::MOVED };
     const AWAITED: Self = Self { awaited: true, ..Self::MOVED };
@@ -74,7 +74,7 @@ enum ExitKind {
 }
 
 /// A function that is being followed.
-struct Frame {
+struct OpenCall {
     function: FunctionId,
     arguments: Vec<RustValue>,
 }
@@ -110,12 +110,12 @@ struct Evaluator<'p> {
     /// The function that the trace is of.
     root: FunctionId,
     /// The helpers being followed, outermost first.
-    frames: Vec<Frame>,
+    frames: Vec<OpenCall>,
     /// The constants being evaluated, outermost first.
     open_constants: Vec<ConstantId>,
     /// The call in the root function that is being followed.
     entry: Option<Location>,
-    scope: Scope,
+    scope: RustScope,
     exits: Vec<Exit>,
     /// Each assignment of a query or closure, for the loops around it.
     assignments: Vec<(VariableId, RustValue)>,
@@ -145,7 +145,7 @@ pub fn trace(program: &Program, files: &mut Files, id: FunctionId) -> Trace {
         frames: Vec::new(),
         open_constants: Vec::new(),
         entry: None,
-        scope: Scope::at(&function.place),
+        scope: RustScope::at(&function.place),
         exits: Vec::new(),
         assignments: Vec::new(),
         loops: 0,
@@ -158,15 +158,15 @@ pub fn trace(program: &Program, files: &mut Files, id: FunctionId) -> Trace {
         last_id: 0,
     };
     let arguments = evaluator.bind_root_parameters(function);
-    evaluator.frames.push(Frame { function: id, arguments });
+    evaluator.frames.push(OpenCall { function: id, arguments });
     let kind = if function.is_annotated() { ExitKind::Transaction } else { ExitKind::Function };
     let result = evaluator.body(kind, |evaluator, usage| {
-        evaluator.block(&function.block, Usage { awaited: !function.is_annotated(), ..usage })
+        evaluator.block(&function.block, ValueUsage { awaited: !function.is_annotated(), ..usage })
     });
     for handle in result.handles() {
         evaluator.doubt(handle, "it is returned to the caller".to_owned());
         if let Handle::Opened(opened) = handle {
-            evaluator.trace.opened[opened].is_returned = true;
+            evaluator.trace.opened[opened.0].is_returned = true;
         }
     }
     if let Some(limit) = evaluator.exceeded {
@@ -211,28 +211,28 @@ impl Evaluator<'_> {
         self.last_id
     }
 
-    fn emit(&mut self, event: Event) {
+    fn emit(&mut self, event: PathEvent) {
         let last = self.trace.flow.last();
-        if event != Event::Risk || last != Some(&Flow::Do(Event::Risk)) {
+        if event != PathEvent::Risk || last != Some(&Flow::Do(PathEvent::Risk)) {
             self.trace.flow.push(Flow::Do(event));
         }
     }
 
-    fn assume(&mut self, facts: Vec<Fact>) {
+    fn assume(&mut self, facts: Vec<PathFact>) {
         if !facts.is_empty() {
-            self.emit(Event::Assume(facts));
+            self.emit(PathEvent::Assume(facts));
         }
     }
 
     /// Runs `evaluate` and returns its flow instead of appending it.
-    fn capture<T>(&mut self, evaluate: impl FnOnce(&mut Self) -> T) -> (Vec<Flow<Event>>, T) {
+    fn capture<T>(&mut self, evaluate: impl FnOnce(&mut Self) -> T) -> (Vec<Flow<PathEvent>>, T) {
         let outer = std::mem::take(&mut self.trace.flow);
         let result = evaluate(self);
         (std::mem::replace(&mut self.trace.flow, outer), result)
     }
 
     /// Evaluates code that is written elsewhere.
-    fn in_scope<T>(&mut self, scope: Scope, evaluate: impl FnOnce(&mut Self) -> T) -> T {
+    fn in_scope<T>(&mut self, scope: RustScope, evaluate: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.scope, scope);
         let result = evaluate(self);
         self.scope = outer;
@@ -268,7 +268,7 @@ impl Evaluator<'_> {
     /// Notes why the statements of a transaction that was begun by hand may not all be known.
     fn doubt(&mut self, handle: Handle, reason: String) {
         if let Handle::Opened(opened) = handle {
-            self.trace.opened[opened].doubt.get_or_insert(reason);
+            self.trace.opened[opened.0].doubt.get_or_insert(reason);
         }
     }
 }

@@ -3,30 +3,30 @@
 use std::rc::Rc;
 
 use super::records::listed_texts;
-use super::{Evaluator, Usage};
+use super::{Evaluator, ValueUsage};
 use crate::rust::ConstantId;
 use crate::rust::dispatch::Candidates;
 use crate::rust::paths::{Meaning, PathUse};
 use crate::rust::syntax::name;
-use crate::rust::trace::Key;
-use crate::rust::types::Type;
-use crate::rust::value::{RustValue, Scope};
+use crate::rust::trace::ValueKey;
+use crate::rust::types::RustType;
+use crate::rust::value::{RustScope, RustValue};
 
 impl Evaluator<'_> {
-    pub(super) fn read_type(&self, written: &syn::Type) -> Type {
+    pub(super) fn read_type(&self, written: &syn::Type) -> RustType {
         self.program.read_type(&self.scope.place, written)
     }
 
     /// The type that the `impl` block around the code is for.
-    pub(super) fn declared_self(&self) -> Type {
+    pub(super) fn declared_self(&self) -> RustType {
         match self.scope.place.owner {
             Some(owner) => self.program[owner].self_type.clone(),
-            None => Type::Unknown,
+            None => RustType::Unknown,
         }
     }
 
     pub(super) fn meaning(&self, qself: Option<&syn::QSelf>, path: &syn::Path) -> Meaning {
-        let Scope { place, self_type, .. } = &self.scope;
+        let RustScope { place, self_type, .. } = &self.scope;
         self.program.meaning(&PathUse { place, self_type, qself, path })
     }
 
@@ -38,7 +38,7 @@ impl Evaluator<'_> {
         self.variable(&name(path.path.get_ident()?))
     }
 
-    pub(super) fn path(&mut self, path: &syn::ExprPath, usage: Usage) -> RustValue {
+    pub(super) fn path(&mut self, path: &syn::ExprPath, usage: ValueUsage) -> RustValue {
         if let Some(position) = self.variable_at(path) {
             return self.read_variable(position, usage);
         }
@@ -56,7 +56,7 @@ impl Evaluator<'_> {
     fn any_constant(&mut self, candidates: &Candidates) -> RustValue {
         let values: Vec<_> = candidates.constants.iter().map(|id| self.constant(*id)).collect();
         let value = RustValue::merge(&values);
-        if candidates.is_complete() { value } else { value.doubted().with_type(&Type::Unknown) }
+        if candidates.is_complete() { value } else { value.doubted().with_type(&RustType::Unknown) }
     }
 
     fn constant(&mut self, id: ConstantId) -> RustValue {
@@ -68,8 +68,8 @@ impl Evaluator<'_> {
             return RustValue::of_type(&ty);
         }
         self.open_constants.push(id);
-        let (_, value) = self.in_scope(Scope::at(&constant.place), |evaluator| {
-            evaluator.capture(|evaluator| evaluator.expr(&constant.value, Usage::MOVED))
+        let (_, value) = self.in_scope(RustScope::at(&constant.place), |evaluator| {
+            evaluator.capture(|evaluator| evaluator.expr(&constant.value, ValueUsage::MOVED))
         });
         self.open_constants.pop();
         match value {
@@ -78,7 +78,7 @@ impl Evaluator<'_> {
             _ if listed_texts(&value).is_some() => value,
             _ if constant.varies => RustValue::of_type(&ty),
             RustValue::Symbol(key, _) if key.is_constant() => RustValue::Symbol(key, ty),
-            _ => RustValue::Symbol(Key::constant(&format!("constant {}", id.0)), ty),
+            _ => RustValue::Symbol(ValueKey::constant(&format!("constant {}", id.0)), ty),
         }
     }
 }

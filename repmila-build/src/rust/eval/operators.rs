@@ -3,18 +3,20 @@
 use syn::spanned::Spanned;
 use syn::{BinOp, UnOp};
 
-use super::{Evaluator, Usage};
-use crate::rust::trace::{Event, Fact};
+use super::{Evaluator, ValueUsage};
+use crate::rust::trace::{PathEvent, PathFact};
 use crate::rust::value::RustValue;
 
 /// `count == number`
 pub(super) fn equals(count: &RustValue, number: Option<u64>) -> RustValue {
     match (count, number) {
-        (RustValue::Count(send), Some(0)) => {
-            RustValue::tested(vec![Fact::Void(*send)], vec![Fact::Found(*send)], RustValue::Unknown)
-        }
+        (RustValue::Count(send), Some(0)) => RustValue::tested(
+            vec![PathFact::Void(*send)],
+            vec![PathFact::Found(*send)],
+            RustValue::Unknown,
+        ),
         (RustValue::Count(send), Some(_)) => {
-            RustValue::tested(vec![Fact::Found(*send)], Vec::new(), RustValue::Unknown)
+            RustValue::tested(vec![PathFact::Found(*send)], Vec::new(), RustValue::Unknown)
         }
         _ => RustValue::Unknown,
     }
@@ -58,14 +60,14 @@ fn is_assignment(operator: BinOp) -> bool {
 }
 
 impl Evaluator<'_> {
-    pub(super) fn unary(&mut self, unary: &syn::ExprUnary, usage: Usage) -> RustValue {
+    pub(super) fn unary(&mut self, unary: &syn::ExprUnary, usage: ValueUsage) -> RustValue {
         let value = self.expr(&unary.expr, usage);
         match unary.op {
             UnOp::Deref(_) => self.perhaps_dereferenced(value, &unary.expr, "*"),
             UnOp::Not(_) if matches!(value, RustValue::Tested(_)) => value.not(),
             UnOp::Neg(_) if number(&value).is_none() => {
                 // It can overflow.
-                self.emit(Event::Risk);
+                self.emit(PathEvent::Risk);
                 RustValue::Unknown
             }
             _ => RustValue::Unknown,
@@ -76,8 +78,8 @@ impl Evaluator<'_> {
         if let BinOp::And(_) | BinOp::Or(_) = binary.op {
             return self.short_circuit(binary);
         }
-        let left = self.expr(&binary.left, Usage::BORROWED);
-        let right = self.expr(&binary.right, Usage::BORROWED);
+        let left = self.expr(&binary.left, ValueUsage::BORROWED);
+        let right = self.expr(&binary.right, ValueUsage::BORROWED);
         let is_flipped = matches!(right, RustValue::Count(_));
         let (count, other) = if is_flipped { (&right, &left) } else { (&left, &right) };
         let limit = number(other);
@@ -93,7 +95,7 @@ impl Evaluator<'_> {
                     self.change(&binary.left);
                 }
                 self.escape(&[left, right], operator.span(), "an operator");
-                self.emit(Event::Risk);
+                self.emit(PathEvent::Risk);
                 RustValue::Unknown
             }
         }

@@ -6,18 +6,18 @@ use syn::{Expr, Pat};
 use super::Evaluator;
 use super::expr::Operand;
 use super::operators::equals;
-use crate::rust::paths::{Constructor, Meaning};
-use crate::rust::resolve::Target;
+use crate::rust::paths::{Meaning, StructOrVariant};
+use crate::rust::resolve::PathTarget;
 use crate::rust::syntax::{is_frozen, member_name, name};
 use crate::rust::tokens::words_in;
-use crate::rust::trace::{Fact, Implied};
-use crate::rust::types::Type;
+use crate::rust::trace::{Implied, PathFact};
+use crate::rust::types::RustType;
 use crate::rust::value::{Mutability, RustValue};
 
 impl Implied {
     /// What a pattern implies that cannot fail.
     fn irrefutable() -> Self {
-        Self { yes: Vec::new(), no: vec![Fact::Never] }
+        Self { yes: Vec::new(), no: vec![PathFact::Never] }
     }
 
     fn is_irrefutable(&self) -> bool {
@@ -142,7 +142,7 @@ impl Evaluator<'_> {
             return false;
         }
         let targets = self.program.resolve(&self.scope.place, &[name.to_owned()]);
-        targets.iter().any(|target| matches!(target, Target::Constant(_)))
+        targets.iter().any(|target| matches!(target, PathTarget::Constant(_)))
     }
 
     fn constant_pattern(
@@ -187,7 +187,7 @@ impl Evaluator<'_> {
         value: &RustValue,
         mutability: Mutability,
     ) -> Implied {
-        let any_part = value.forgotten().with_type(&Type::Unknown);
+        let any_part = value.forgotten().with_type(&RustType::Unknown);
         for pattern in patterns {
             self.pattern(pattern, &any_part, mutability);
         }
@@ -198,7 +198,7 @@ impl Evaluator<'_> {
     fn positional<'a>(
         &mut self,
         patterns: impl IntoIterator<Item = &'a Pat>,
-        owner: Option<&Constructor>,
+        owner: Option<&StructOrVariant>,
         value: &RustValue,
         mutability: Mutability,
     ) -> Implied {

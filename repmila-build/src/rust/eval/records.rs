@@ -3,15 +3,15 @@
 use proc_macro2::Span;
 use syn::Expr;
 
-use super::{Evaluator, Usage};
+use super::{Evaluator, ValueUsage};
 use crate::base::limits;
 use crate::rust::implicit::DerefEffect;
-use crate::rust::paths::{Constructor, Meaning};
+use crate::rust::paths::{Meaning, StructOrVariant};
 use crate::rust::syntax::{
     expr_attributes, is_conditional, last_segment, member_name, names_executor,
 };
-use crate::rust::trace::{Event, Handle};
-use crate::rust::types::Type;
+use crate::rust::trace::{Handle, PathEvent};
+use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
 use crate::rust::{Field, Program};
 
@@ -20,13 +20,13 @@ pub(super) fn listed_texts(value: &RustValue) -> Option<RustValue> {
     let RustValue::Record(ty, elements) = value else { return None };
     let texts: Vec<_> = elements.iter().map(|(_, element)| element.clone()).collect();
     let are_texts = texts.iter().all(|text| matches!(text, RustValue::Text(_)));
-    (ty.is(Type::LIST) && !texts.is_empty() && are_texts)
+    (ty.is(RustType::LIST) && !texts.is_empty() && are_texts)
         .then(|| RustValue::OneOf(texts.into(), None))
 }
 
 /// The definition of one field of a struct or variant of the program.
-fn field_of<'p>(program: &'p Program, owner: &Constructor, name: &str) -> Option<&'p Field> {
-    let Type::Own(id, _) = owner.ty.referent() else { return None };
+fn field_of<'p>(program: &'p Program, owner: &StructOrVariant, name: &str) -> Option<&'p Field> {
+    let RustType::Own(id, _) = owner.ty.referent() else { return None };
     match &owner.variant {
         Some(variant) => program[*id].variant(variant)?.iter().find(|field| field.name == name),
         None => program[*id].field(name),
@@ -40,22 +40,23 @@ impl Evaluator<'_> {
         parts: impl IntoIterator<Item = &'e Expr>,
         span: Span,
     ) -> RustValue {
-        let values: Vec<_> = parts.into_iter().map(|part| self.expr(part, Usage::MOVED)).collect();
+        let values: Vec<_> =
+            parts.into_iter().map(|part| self.expr(part, ValueUsage::MOVED)).collect();
         self.escape(&values, span, "a collection");
-        self.emit(Event::Risk);
+        self.emit(PathEvent::Risk);
         RustValue::Unknown
     }
 
     pub(super) fn index(&mut self, index: &syn::ExprIndex) -> RustValue {
-        let base = self.expr(&index.expr, Usage::MOVED);
-        let position = self.expr(&index.index, Usage::MOVED);
+        let base = self.expr(&index.expr, ValueUsage::MOVED);
+        let position = self.expr(&index.index, ValueUsage::MOVED);
         // The index may have read what is about to be changed through it.
         self.change_if_mutable(&index.expr);
         let is_number = position.ty().is("usize") || matches!(&*index.index, Expr::Lit(_));
         let list = base.ty().unwrapped();
         self.escape(&[base, position], index.bracket_token.span.open(), "a collection");
-        self.emit(Event::Risk);
-        if list.is(Type::LIST) && is_number {
+        self.emit(PathEvent::Risk);
+        if list.is(RustType::LIST) && is_number {
             RustValue::of_type(&list.element())
         } else {
             RustValue::Unknown
@@ -67,22 +68,24 @@ impl Evaluator<'_> {
         if !array.elems.iter().all(|element| matches!(element, Expr::Lit(_) | Expr::Path(_))) {
             return self.collection(&array.elems, span);
         }
-        let elements = array.elems.iter().map(|it| (String::new(), self.expr(it, Usage::MOVED)));
+        let elements =
+            array.elems.iter().map(|it| (String::new(), self.expr(it, ValueUsage::MOVED)));
         let elements = elements.collect();
-        self.record(Type::foreign(Type::LIST, []), elements)
+        self.record(RustType::foreign(RustType::LIST, []), elements)
     }
 
     pub(super) fn tuple(&mut self, tuple: &syn::ExprTuple) -> RustValue {
         if tuple.elems.iter().any(|part| is_conditional(expr_attributes(part))) {
             return self.collection(&tuple.elems, tuple.paren_token.span.open());
         }
-        let parts: Vec<_> = tuple.elems.iter().map(|part| self.expr(part, Usage::MOVED)).collect();
+        let parts: Vec<_> =
+            tuple.elems.iter().map(|part| self.expr(part, ValueUsage::MOVED)).collect();
         self.tuple_of(parts)
     }
 
     pub(super) fn tuple_of(&mut self, parts: Vec<RustValue>) -> RustValue {
         let parts: Vec<_> = parts.into_iter().map(kept_in_record).collect();
-        let ty = Type::foreign(Type::TUPLE, parts.iter().map(RustValue::ty));
+        let ty = RustType::foreign(RustType::TUPLE, parts.iter().map(RustValue::ty));
         self.record(ty, by_position(parts))
     }
 
@@ -93,9 +96,9 @@ impl Evaluator<'_> {
             return self.collection(parts.chain(literal.rest.as_deref()), span);
         }
         let names = literal.fields.iter().map(|field| member_name(&field.member));
-        let fields = names.zip(parts.map(|part| self.expr(part, Usage::MOVED))).collect();
+        let fields = names.zip(parts.map(|part| self.expr(part, ValueUsage::MOVED))).collect();
         if let Some(rest) = &literal.rest {
-            let rest = self.expr(rest, Usage::MOVED);
+            let rest = self.expr(rest, ValueUsage::MOVED);
             self.escape(&[rest], span, "a struct update");
         }
         let constructor = self.constructor(literal.qself.as_ref(), &literal.path);
@@ -103,34 +106,38 @@ impl Evaluator<'_> {
     }
 
     /// The struct or variant that a literal or a pattern names.
-    pub(super) fn constructor(&self, qself: Option<&syn::QSelf>, path: &syn::Path) -> Constructor {
+    pub(super) fn constructor(
+        &self,
+        qself: Option<&syn::QSelf>,
+        path: &syn::Path,
+    ) -> StructOrVariant {
         match self.meaning(qself, path) {
             Meaning::Constructor(constructor) => constructor,
             _ => {
                 let variant = Some(last_segment(path));
-                Constructor { ty: Type::Unknown, variant }
+                StructOrVariant { ty: RustType::Unknown, variant }
             }
         }
     }
 
     pub(super) fn construct(
         &mut self,
-        owner: &Constructor,
+        owner: &StructOrVariant,
         fields: Vec<(String, RustValue)>,
     ) -> RustValue {
         let program = self.program;
-        let Type::Own(id, _) = owner.ty else { return self.record(owner.ty.clone(), fields) };
+        let RustType::Own(id, _) = owner.ty else { return self.record(owner.ty.clone(), fields) };
         let place = &program[id].place;
-        let mut arguments = vec![Type::Unknown; place.parameters.len()];
+        let mut arguments = vec![RustType::Unknown; place.parameters.len()];
         let mut converted = Vec::new();
         for (name, value) in fields {
             let declared = match field_of(program, owner, &name) {
                 Some(field) => program.read_type(place, &field.declared),
-                None => Type::Unknown,
+                None => RustType::Unknown,
             };
             let value = kept_in_record(value);
             // A field whose type is a parameter shows what that parameter is.
-            if let Type::Parameter(parameter) = &declared
+            if let RustType::Parameter(parameter) = &declared
                 && let Some(position) = place.parameters.iter().position(|it| **it == **parameter)
             {
                 arguments[position] = value.ty();
@@ -139,10 +146,10 @@ impl Evaluator<'_> {
                 converted.push((name, self.convert(value, &declared)));
             }
         }
-        self.record(Type::Own(id, arguments.into()), converted)
+        self.record(RustType::Own(id, arguments.into()), converted)
     }
 
-    fn record(&mut self, ty: Type, fields: Vec<(String, RustValue)>) -> RustValue {
+    fn record(&mut self, ty: RustType, fields: Vec<(String, RustValue)>) -> RustValue {
         let fields = fields.into_iter().map(|(name, it)| (name, self.stored(kept_in_record(it))));
         RustValue::Record(ty, fields.collect())
     }
@@ -161,7 +168,7 @@ impl Evaluator<'_> {
         let ty = value.ty();
         let is_position = name.starts_with(|first: char| first.is_ascii_digit());
         match &ty {
-            Type::Own(id, _) => {
+            RustType::Own(id, _) => {
                 let definition = &program[*id];
                 let is_hidden = definition.field(name).is_none_or(|field| {
                     field.is_private
@@ -170,25 +177,25 @@ impl Evaluator<'_> {
                 if is_hidden && let Some(target) = self.dereferenced(value) {
                     return self.field(&target, name);
                 }
-                self.own_field(value, &Constructor { ty: ty.clone(), variant: None }, name)
+                self.own_field(value, &StructOrVariant { ty: ty.clone(), variant: None }, name)
             }
-            _ if ty.is(Type::TUPLE) => self.tuple_field(value, name),
+            _ if ty.is(RustType::TUPLE) => self.tuple_field(value, name),
             _ if ty.is_pointer() || ty.wraps_its_argument() && !is_position => {
                 self.field(&value.with_type(&ty.argument(0)), name)
             }
             // The field `0` of a wrapper such as `Json` is not the field `0` of what it wraps.
-            Type::Foreign(wrapper, _) if is_position => {
-                let owner = Constructor { ty: ty.clone(), variant: Some(wrapper.to_string()) };
+            RustType::Foreign(wrapper, _) if is_position => {
+                let owner = StructOrVariant { ty: ty.clone(), variant: Some(wrapper.to_string()) };
                 self.own_field(value, &owner, name)
             }
             // It has no fields itself, so it is dereferenced in some way that its bounds allow.
-            Type::Bounded(_) => value.forgotten().with_type(&Type::Unknown),
+            RustType::Bounded(_) => value.forgotten().with_type(&RustType::Unknown),
             _ => {
-                let has_fields = |target: &Type| !matches!(target, Type::Foreign(..));
+                let has_fields = |target: &RustType| !matches!(target, RustType::Foreign(..));
                 if program.deref_effect(&ty, has_fields) == Some(DerefEffect::Computed) {
-                    return self.part(&value.forgotten(), name, &Type::Unknown);
+                    return self.part(&value.forgotten(), name, &RustType::Unknown);
                 }
-                self.part(value, name, &Type::Unknown)
+                self.part(value, name, &RustType::Unknown)
             }
         }
     }
@@ -197,8 +204,8 @@ impl Evaluator<'_> {
     pub(super) fn tuple_field(&mut self, value: &RustValue, name: &str) -> RustValue {
         let tuple = value.ty().unwrapped();
         let ty = match name.parse() {
-            Ok(position) if tuple.is(Type::TUPLE) => tuple.argument(position),
-            _ => Type::Unknown,
+            Ok(position) if tuple.is(RustType::TUPLE) => tuple.argument(position),
+            _ => RustType::Unknown,
         };
         self.part(value, name, &ty)
     }
@@ -207,7 +214,7 @@ impl Evaluator<'_> {
     pub(super) fn own_field(
         &mut self,
         value: &RustValue,
-        owner: &Constructor,
+        owner: &StructOrVariant,
         name: &str,
     ) -> RustValue {
         let known = value.ty();
@@ -218,7 +225,7 @@ impl Evaluator<'_> {
         let ty = match field_of(self.program, owner, name) {
             Some(field) => self.program.field_type(whole, field),
             None if is_wrapper => known.argument(0),
-            None => Type::Unknown,
+            None => RustType::Unknown,
         };
         match (value, &owner.variant) {
             // The fields of different variants are different values.
@@ -230,7 +237,7 @@ impl Evaluator<'_> {
     }
 
     /// The field `name`, of type `ty`, with no dereferencing.
-    fn part(&mut self, value: &RustValue, name: &str, ty: &Type) -> RustValue {
+    fn part(&mut self, value: &RustValue, name: &str, ty: &RustType) -> RustValue {
         match value {
             RustValue::Record(_, fields) => match fields.iter().find(|(field, _)| field == name) {
                 Some((_, part)) => retyped(part, ty),
@@ -248,7 +255,7 @@ impl Evaluator<'_> {
     }
 
     /// The executor that a field of this type holds, in a struct that was made out of sight.
-    fn executor_in_field(&self, ty: &Type) -> Option<RustValue> {
+    fn executor_in_field(&self, ty: &RustType) -> Option<RustValue> {
         let held = if ty.is("Option") { ty.payload().unwrapped() } else { ty.unwrapped() };
         match held.foreign_name()? {
             "Tx" if !self.is_in_transaction() => Some(RustValue::Executor(Handle::Managed)),
@@ -269,7 +276,7 @@ fn kept_in_record(value: RustValue) -> RustValue {
 }
 
 /// The value as the code sees it that reads it from a field of type `ty`.
-fn retyped(value: &RustValue, ty: &Type) -> RustValue {
+fn retyped(value: &RustValue, ty: &RustType) -> RustValue {
     match value {
         RustValue::Tested(_) => {
             value.with_tested(|it| it.inner = retyped(&it.inner, &ty.payload()))

@@ -8,14 +8,14 @@ use repmila_core::Level;
 
 use super::calls::start_of;
 use super::expr::Operand;
-use super::{Evaluator, Usage};
+use super::{Evaluator, ValueUsage};
 use crate::base::{Location, Problem};
 use crate::rust::FunctionId;
-use crate::rust::resolve::Target;
+use crate::rust::resolve::PathTarget;
 use crate::rust::syntax::{last_segment, name, segments};
-use crate::rust::trace::{Event, Fact, Handle, Opened, SendPoint, Site};
-use crate::rust::types::Type;
-use crate::rust::value::{Query, RustValue};
+use crate::rust::trace::{Handle, Opened, OpenedId, PathEvent, PathFact, SendPoint, Site};
+use crate::rust::types::RustType;
+use crate::rust::value::{BoundQuery, RustValue};
 use crate::sql;
 
 pub(in crate::rust) const SENDING_METHODS: [&str; 7] =
@@ -45,10 +45,10 @@ fn may_be_executor(value: &RustValue) -> bool {
 }
 
 /// A copy of each query that a value may be, with some change.
-fn map_queries(queries: &RustValue, change: impl Fn(&mut Query)) -> RustValue {
+fn map_queries(queries: &RustValue, change: impl Fn(&mut BoundQuery)) -> RustValue {
     let changed = |value: &RustValue| {
         let RustValue::Query(query) = value else { return value.clone() };
-        let mut query = Query::clone(query);
+        let mut query = BoundQuery::clone(query);
         change(&mut query);
         RustValue::Query(Rc::new(query))
     };
@@ -62,7 +62,7 @@ impl Evaluator<'_> {
         for text in sql.alternatives() {
             let site = Site { location: self.locate(span), sql: text.text().map(Rc::from) };
             self.trace.sites.push(site.clone());
-            let query = Query { site, arguments: Vec::new(), in_order: true };
+            let query = BoundQuery { site, arguments: Vec::new(), in_order: true };
             queries.push(RustValue::Query(Rc::new(query)));
         }
         RustValue::merge(&queries)
@@ -83,7 +83,7 @@ impl Evaluator<'_> {
         &mut self,
         path: &syn::Path,
         arguments: &[Operand],
-        usage: Usage,
+        usage: ValueUsage,
     ) -> Option<RustValue> {
         let written = last_segment(path);
         let span = start_of(path);
@@ -95,8 +95,8 @@ impl Evaluator<'_> {
             return Some(self.send_any(query, executor, &written, usage, span));
         }
         let targets = self.program.resolve(&self.scope.place, &segments(path));
-        let is_builder = |target: &Target| match target {
-            Target::External(path) => path.iter().any(|part| part == "QueryBuilder"),
+        let is_builder = |target: &PathTarget| match target {
+            PathTarget::External(path) => path.iter().any(|part| part == "QueryBuilder"),
             _ => false,
         };
         if targets.iter().any(is_builder) {
@@ -136,14 +136,15 @@ impl Evaluator<'_> {
             if !method.starts_with("build") {
                 return Some(receiver.clone());
             }
-            let query = Query { site: site.clone(), arguments: Vec::new(), in_order: false };
+            let query = BoundQuery { site: site.clone(), arguments: Vec::new(), in_order: false };
             return Some(RustValue::Query(Rc::new(query)));
         }
         let is_query = receiver.alternatives().iter().all(|it| matches!(it, RustValue::Query(_)));
         if !is_query || !["bind", "persistent", "map", "try_map"].contains(&method.as_str()) {
             return None;
         }
-        let values: Vec<_> = call.args.iter().map(|it| self.expr(it, Usage::BORROWED)).collect();
+        let values: Vec<_> =
+            call.args.iter().map(|it| self.expr(it, ValueUsage::BORROWED)).collect();
         if let ("bind", [argument]) = (method.as_str(), values.as_slice()) {
             return Some(self.bind(receiver, argument));
         }
@@ -183,7 +184,7 @@ impl Evaluator<'_> {
         query: &RustValue,
         executor: &RustValue,
         method: &str,
-        usage: Usage,
+        usage: ValueUsage,
         span: Span,
     ) -> RustValue {
         let mut choices = Vec::new();
@@ -208,7 +209,13 @@ impl Evaluator<'_> {
         }
     }
 
-    fn send(&mut self, query: &Query, executor: &RustValue, method: &str, span: Span) -> RustValue {
+    fn send(
+        &mut self,
+        query: &BoundQuery,
+        executor: &RustValue,
+        method: &str,
+        span: Span,
+    ) -> RustValue {
         let handle =
             if let RustValue::Executor(handle) = executor { *handle } else { Handle::Other };
         if handle == Handle::Other {
@@ -217,7 +224,7 @@ impl Evaluator<'_> {
         if let Handle::Opened(opened) = handle
             && let Some(level) = query.site.sql.as_deref().and_then(level_named_in)
         {
-            self.trace.opened[opened].level = level;
+            self.trace.opened[opened.0].level = level;
             return RustValue::Unknown;
         }
         let id = SendId(self.trace.sends.len());
@@ -230,10 +237,16 @@ impl Evaluator<'_> {
             sent_at: self.locate(span),
             decodes_nothing: method == "execute",
         });
-        self.emit(Event::Send(id));
-        let row = RustValue::tested(vec![Fact::Found(id)], Vec::new(), self.symbol(&Type::Unknown));
+        self.emit(PathEvent::Send(id));
+        let row = RustValue::tested(
+            vec![PathFact::Found(id)],
+            Vec::new(),
+            self.symbol(&RustType::Unknown),
+        );
         match method {
-            "execute" => RustValue::tested(Vec::new(), vec![Fact::Void(id)], RustValue::Rows(id)),
+            "execute" => {
+                RustValue::tested(Vec::new(), vec![PathFact::Void(id)], RustValue::Rows(id))
+            }
             "fetch_all" => RustValue::fallible(RustValue::Rows(id)),
             "fetch_one" => row,
             _ => RustValue::fallible(row),
@@ -284,8 +297,8 @@ impl Evaluator<'_> {
                 receiver.clone()
             }
             (Handle::Opened(opened), "commit", []) => {
-                self.trace.opened[*opened].commits = true;
-                self.emit(Event::Commit(*opened));
+                self.trace.opened[opened.0].commits = true;
+                self.emit(PathEvent::Commit(*opened));
                 RustValue::Unknown
             }
             (Handle::Opened(_), "rollback", []) => RustValue::Unknown,
@@ -304,6 +317,8 @@ impl Evaluator<'_> {
             commits: false,
             is_returned: false,
         });
-        RustValue::fallible(RustValue::Executor(Handle::Opened(self.trace.opened.len() - 1)))
+        RustValue::fallible(RustValue::Executor(Handle::Opened(OpenedId(
+            self.trace.opened.len() - 1,
+        ))))
     }
 }

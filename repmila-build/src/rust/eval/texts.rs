@@ -5,7 +5,7 @@ use std::path::Path;
 use syn::Expr;
 
 use super::operators::number;
-use super::{Evaluator, Usage};
+use super::{Evaluator, ValueUsage};
 use crate::base::{limits, normal};
 use crate::rust::value::RustValue;
 
@@ -70,7 +70,7 @@ impl Evaluator<'_> {
             let (name, after_name) = after.split_once('}')?;
             pieces.push(match name {
                 "" => positional.next()?.clone(),
-                _ => self.expr(&Expr::Path(syn::parse_str(name).ok()?), Usage::BORROWED),
+                _ => self.expr(&Expr::Path(syn::parse_str(name).ok()?), ValueUsage::BORROWED),
             });
             template = after_name;
         }

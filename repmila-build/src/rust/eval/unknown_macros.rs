@@ -11,12 +11,12 @@ use syn::Expr;
 use super::calls::start_of;
 use super::macros::{EAGER, LAZY, expressions};
 use super::statements::SENDING_METHODS;
-use super::{Evaluator, ExitKind, Usage};
+use super::{Evaluator, ExitKind, ValueUsage};
 use crate::base::Problem;
-use crate::rust::resolve::Target;
+use crate::rust::resolve::PathTarget;
 use crate::rust::syntax::{last_segment, segments};
 use crate::rust::tokens::{macros_called_in, may_return_ok, operands_in, queries_in, words_in};
-use crate::rust::trace::Event;
+use crate::rust::trace::PathEvent;
 use crate::rust::value::RustValue;
 
 /// The crates whose macros leave a function only with an error, and never leave a loop.
@@ -75,8 +75,8 @@ const WELL_BEHAVED_NAMES: [&str; 22] = [
 impl Evaluator<'_> {
     /// Whether the macro of another crate at this path is known not to jump, except with an error.
     pub(super) fn is_well_behaved(&self, path: &[String]) -> bool {
-        let is_listed = |target: &Target| match target {
-            Target::External(path) => match path.as_slice() {
+        let is_listed = |target: &PathTarget| match target {
+            PathTarget::External(path) => match path.as_slice() {
                 [only] => {
                     [&WELL_BEHAVED_NAMES[..], &EAGER, &LAZY].concat().contains(&only.as_str())
                 }
@@ -86,9 +86,9 @@ impl Evaluator<'_> {
         };
         let mut targets = self.program.resolve(&self.scope.place, path);
         // A function or a module of the same name does not hide a macro.
-        targets.retain(|target| matches!(target, Target::External(_)));
+        targets.retain(|target| matches!(target, PathTarget::External(_)));
         if targets.is_empty() {
-            targets.push(Target::External(path.to_vec()));
+            targets.push(PathTarget::External(path.to_vec()));
         }
         targets.iter().all(is_listed)
     }
@@ -111,7 +111,7 @@ impl Evaluator<'_> {
         self.forget_named(&words_in(reaching));
         self.statements_within(call, &words_in(&rules));
         self.forget_named(&words_in(reaching));
-        self.emit(Event::Risk);
+        self.emit(PathEvent::Risk);
 
         let is_unseen = |path: &Vec<String>| {
             !self.program.is_own_macro(&self.scope.place, path) && !self.is_well_behaved(path)
@@ -170,11 +170,11 @@ impl Evaluator<'_> {
         }
 
         for argument in arguments.into_iter().flatten() {
-            self.maybe(|evaluator| evaluator.expr(&argument, Usage::MOVED));
+            self.maybe(|evaluator| evaluator.expr(&argument, ValueUsage::MOVED));
         }
         for span in unread_queries {
             let query = self.query(&RustValue::Unknown, span);
-            self.send_any(&query, &RustValue::Unknown, "fetch", Usage::MOVED, span);
+            self.send_any(&query, &RustValue::Unknown, "fetch", ValueUsage::MOVED, span);
         }
     }
 }

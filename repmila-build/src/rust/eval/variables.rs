@@ -10,13 +10,13 @@ use std::collections::HashSet;
 use syn::Expr;
 use syn::visit::Visit;
 
-use super::{Evaluator, Usage};
+use super::{Evaluator, ValueUsage};
 use crate::rust::Function;
 use crate::rust::attribute::is_tx;
 use crate::rust::syntax::{Mentions, is_frozen, may_lend, plain_name};
-use crate::rust::trace::{Handle, Key};
-use crate::rust::types::Type;
-use crate::rust::value::{Mutability, RustValue, Variable, VariableId};
+use crate::rust::trace::{Handle, ValueKey};
+use crate::rust::types::RustType;
+use crate::rust::value::{Mutability, RustValue, RustVariable, VariableId};
 
 /// The executors in a value, and in what its closures use.
 fn reached_handles(value: &RustValue) -> Vec<Handle> {
@@ -33,12 +33,12 @@ fn reached_handles(value: &RustValue) -> Vec<Handle> {
 }
 
 impl Evaluator<'_> {
-    fn new_key(&mut self) -> Key {
-        Key { root: self.next_id(), path: "".into() }
+    fn new_key(&mut self) -> ValueKey {
+        ValueKey { root: self.next_id(), path: "".into() }
     }
 
     /// A value that is equal to no other so far.
-    pub(super) fn symbol(&mut self, ty: &Type) -> RustValue {
+    pub(super) fn symbol(&mut self, ty: &RustType) -> RustValue {
         RustValue::Symbol(self.new_key(), ty.referent().clone())
     }
 
@@ -56,7 +56,7 @@ impl Evaluator<'_> {
     pub(super) fn declare(&mut self, name: &str, value: RustValue, mutability: Mutability) {
         let id = VariableId(self.next_id());
         let value = self.stored(value);
-        self.scope.variables.push(Variable { id, name: name.into(), value, mutability });
+        self.scope.variables.push(RustVariable { id, name: name.into(), value, mutability });
     }
 
     /// The position in the scope of the variable that a name means.
@@ -75,8 +75,8 @@ impl Evaluator<'_> {
         }
     }
 
-    pub(super) fn read_variable(&mut self, position: usize, usage: Usage) -> RustValue {
-        let Variable { name, value, mutability, .. } = self.scope.variables[position].clone();
+    pub(super) fn read_variable(&mut self, position: usize, usage: ValueUsage) -> RustValue {
+        let RustVariable { name, value, mutability, .. } = self.scope.variables[position].clone();
         if mutability == Mutability::Mutable && !usage.borrowed {
             self.note_mutable(&value);
             self.forget(position);
@@ -123,7 +123,7 @@ impl Evaluator<'_> {
         self.forget_where(|variable| names.contains(&*variable.name));
     }
 
-    pub(super) fn forget_where(&mut self, test: impl Fn(&Variable) -> bool) {
+    pub(super) fn forget_where(&mut self, test: impl Fn(&RustVariable) -> bool) {
         for position in 0..self.scope.variables.len() {
             let variable = &self.scope.variables[position];
             if variable.mutability != Mutability::Fixed && test(variable) {
@@ -138,8 +138,12 @@ impl Evaluator<'_> {
         let mut positions: Vec<_> = names.iter().filter_map(|name| self.variable(name)).collect();
         positions.sort_unstable();
         for position in positions {
-            let Variable { name, value, .. } = self.scope.variables[position].clone();
-            self.declare(&name, value.forgotten().with_type(&Type::Unknown), Mutability::Mutable);
+            let RustVariable { name, value, .. } = self.scope.variables[position].clone();
+            self.declare(
+                &name,
+                value.forgotten().with_type(&RustType::Unknown),
+                Mutability::Mutable,
+            );
         }
     }
 
@@ -150,11 +154,11 @@ impl Evaluator<'_> {
     }
 
     pub(super) fn assign(&mut self, assignment: &syn::ExprAssign) {
-        let value = self.expr(&assignment.right, Usage::MOVED);
+        let value = self.expr(&assignment.right, ValueUsage::MOVED);
         let left = &*assignment.left;
         let Some(position) = plain_name(left).and_then(|name| self.variable(&name)) else {
             self.escape(&[value], assignment.eq_token.span, "an assignment");
-            self.expr(left, Usage::MOVED);
+            self.expr(left, ValueUsage::MOVED);
             self.change(left);
             if matches!(left, Expr::Tuple(_) | Expr::Array(_) | Expr::Struct(_) | Expr::Call(_)) {
                 self.forget_named(&Mentions::of(|mentions| mentions.visit_expr(left)));
@@ -176,7 +180,7 @@ impl Evaluator<'_> {
         let mut values = Vec::new();
         for input in &function.signature.inputs {
             let syn::FnArg::Typed(typed) = input else {
-                let own = self.symbol(&self.declared_self().holding(&Type::Unknown));
+                let own = self.symbol(&self.declared_self().holding(&RustType::Unknown));
                 let mutability =
                     if function.is_annotated() { Mutability::Fixed } else { Mutability::Mutable };
                 self.declare("self", own.clone(), mutability);
@@ -188,7 +192,7 @@ impl Evaluator<'_> {
             } else if !function.is_annotated() && function.is_executor(&typed.ty) {
                 RustValue::Executor(Handle::Parameter)
             } else {
-                self.symbol(&self.read_type(&typed.ty).holding(&Type::Unknown))
+                self.symbol(&self.read_type(&typed.ty).holding(&RustType::Unknown))
             };
             // A retry clones the arguments of a transaction function, so none holds a `&mut`.
             let lends = may_lend(&typed.ty) && !is_frozen(&typed.ty) && !function.is_annotated();
