@@ -1,28 +1,32 @@
-//! Wraps a body in the retry loop.
+//! Writes the code that replaces an annotated function.
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::spanned::Spanned;
-use syn::{Error, ItemFn, PathArguments, TraitItemFn, parse_quote, parse_quote_spanned};
+use syn::{
+    Error, Generics, ItemFn, PatType, PathArguments, TraitItemFn, parse_quote, parse_quote_spanned,
+};
 
+use crate::problems::MacroProblem;
 use crate::reborrow::reborrow;
-use crate::signature::{self, Parameter};
+use crate::signature::{self, TakenParameter};
 
-const NO_TX: &str =
-    "a transaction function needs a `&mut Tx<'_>` parameter, with the type under that name";
-
-pub fn function(mut function: ItemFn, plan: &str) -> TokenStream {
+/// Wraps a function's body in the loop that begins a transaction, runs the body, and then commits
+/// or tries again. `plan_file` is the name of the file that the build step wrote for the function.
+pub fn function(mut function: ItemFn, plan_file: &str) -> TokenStream {
     let Some(tx) = signature::take_tx(&mut function.sig) else {
-        let error = Error::new(function.sig.ident.span(), NO_TX).into_compile_error();
+        let error = MacroProblem::NoTxParameter.at(function.sig.ident.span());
         return quote!(#error #function);
     };
     reborrow(&mut function.block, &tx.name);
     let others = signature::take_others(&mut function.sig, &tx);
-    let (copies, bindings) = (others.iter().map(copy), others.iter().map(bind));
-    let (source, declared, body) = (&tx.name, &tx.declared, &function.block);
-    let (attributes, pattern, ty) = (&declared.attrs, &declared.pat, &declared.ty);
+    let copies = others.iter().map(copy);
+    let bindings = others.iter().map(bind);
+    let source = &tx.name;
+    let PatType { attrs: attributes, pat: pattern, ty, .. } = &tx.declared;
+    let body = &function.block;
     let output = signature::output(&function.sig);
-    let plan = format!("/repmila/plans/{plan}");
+    let plan = format!("/repmila/plans/{plan_file}");
 
     function.block = parse_quote_spanned!(Span::mixed_site()=> {
         let plan = {
@@ -39,7 +43,8 @@ pub fn function(mut function: ItemFn, plan: &str) -> TokenStream {
                 let transaction = &mut transaction;
                 #(#copies)*
                 let body = async move {
-                    // Tells the compiler the block's type before it meets a `?` or a coercion.
+                    // This `return` never runs. It tells the compiler the type of the async block
+                    // before the compiler meets a `?` or a coercion in the body.
                     if let ::core::option::Option::Some(never) = ::core::option::Option::None::<#output> {
                         return never;
                     }
@@ -61,16 +66,20 @@ pub fn function(mut function: ItemFn, plan: &str) -> TokenStream {
     function.into_token_stream()
 }
 
-fn copy(parameter: &Parameter) -> TokenStream {
-    let (name, conditions) = (&parameter.name, parameter.conditions());
+/// Clones an argument for one attempt, so that the original is still there for a retry.
+fn copy(parameter: &TakenParameter) -> TokenStream {
+    let name = &parameter.name;
+    let conditions = parameter.cfg_attributes();
+    // If the type is not `Clone`, the compiler's error is to point at the type.
     let span = Span::call_site().located_at(parameter.declared.ty.span());
     let again = quote_spanned!(span=> ::repmila_sqlx::__private::again(&#name));
     quote!(#(#conditions)* let #name = #again;)
 }
 
-fn bind(parameter: &Parameter) -> TokenStream {
-    let (name, attributes, pattern) =
-        (&parameter.name, &parameter.declared.attrs, &parameter.declared.pat);
+/// Binds an attempt's copy of an argument to the pattern that the author wrote for it.
+fn bind(parameter: &TakenParameter) -> TokenStream {
+    let name = &parameter.name;
+    let PatType { attrs: attributes, pat: pattern, .. } = &parameter.declared;
     quote!(#(#attributes)* let #pattern = #name;)
 }
 
@@ -78,24 +87,22 @@ fn bind(parameter: &Parameter) -> TokenStream {
 pub fn declaration(mut method: TraitItemFn, options: &TokenStream) -> TokenStream {
     let mut errors = TokenStream::new();
     if !options.is_empty() {
-        let message = "options go on the implementations, since a declaration has no plan";
-        errors.extend(Error::new_spanned(options, message).into_compile_error());
+        let error = Error::new_spanned(options, MacroProblem::OptionsOnDeclaration);
+        errors.extend(error.into_compile_error());
     }
     let tx = signature::take_tx(&mut method.sig);
-    match tx.as_ref().and_then(|tx| signature::tx_type(&tx.declared.ty)).cloned() {
-        Some(mut path) => {
-            // Without a mention of `Tx`, its import would be reported as unused.
-            if let Some(name) = path.segments.last_mut() {
-                name.arguments = PathArguments::AngleBracketed(parse_quote!(<'static>));
-            }
-            method
-                .sig
-                .generics
-                .make_where_clause()
-                .predicates
-                .push(parse_quote!(#path: ::core::marker::Sized));
-        }
-        None => errors.extend(Error::new(method.sig.ident.span(), NO_TX).into_compile_error()),
+    match tx.as_ref().and_then(|tx| signature::tx_type(&tx.declared.ty)) {
+        Some(tx_type) => mention(tx_type.clone(), &mut method.sig.generics),
+        None => errors.extend(MacroProblem::NoTxParameter.at(method.sig.ident.span())),
     }
     quote!(#errors #method)
+}
+
+/// Adds a bound that always holds, `Tx<'static>: Sized`. The new signature has no other mention of
+/// `Tx`, so the compiler would report the author's import of it as unused.
+fn mention(mut tx_type: syn::Path, generics: &mut Generics) {
+    if let Some(name) = tx_type.segments.last_mut() {
+        name.arguments = PathArguments::AngleBracketed(parse_quote!(<'static>));
+    }
+    generics.make_where_clause().predicates.push(parse_quote!(#tx_type: ::core::marker::Sized));
 }

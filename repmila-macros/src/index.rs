@@ -1,7 +1,8 @@
 //! Finds what the build step decided about a function.
 //!
-//! `OUT_DIR/repmila/functions.txt` has a line for each annotated function: its name, a tab, and
-//! `("file", line, "options", "source", outcome)`.
+//! The build step writes an index, `OUT_DIR/repmila/functions.txt`, with a line for each annotated
+//! function: its name, a tab, and `("file", line, "options", "source", planning)`. The last field
+//! is a [`Planning`], written as a Rust expression.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs};
@@ -11,86 +12,103 @@ use syn::ext::IdentExt;
 use syn::parse::{Parse, ParseStream};
 use syn::{LitInt, LitStr, Token, bracketed, parenthesized};
 
-use crate::tokens::{self, Position};
+use crate::problems::MacroProblem;
+use crate::tokens::{self, LineColumn};
 
-const NO_BUILD_STEP: &str = "`#[transaction]` needs RePMILA's build step, which did not run for this crate\n\
-    help: add `repmila-build` to [build-dependencies], and this to build.rs, beside Cargo.toml:\n\
-    \x20     fn main() { repmila_build::run() }";
-
-const UNREADABLE: &str = "cannot read what RePMILA's build step wrote\n\
-    help: use the same version of `repmila-build` and `repmila-sqlx`";
-
-const NOT_SEEN: &str = "RePMILA's build step did not see this function, so it has no plan\n\
-    help: write it out in a module of the crate. The build step does not see a function that a macro \
-    defines, or that an attribute above `#[transaction]` renames";
-
-const CHANGED: &str = "RePMILA's build step did not see this function in this state, so it has no plan\n\
-    help: put `#[transaction]` above attributes that rewrite the function, such as \
-    `#[tracing::instrument]`, and use a plain `async fn` in place of `#[async_trait]`. A function \
-    that a macro defines has to be written out. In an editor, save the file";
-
-pub enum Outcome {
-    /// The name of the plan's file.
+/// How the build step's planning of one function ended.
+pub enum Planning {
+    /// The function has a plan, in the file of this name.
     Planned(String),
-    Refused(Vec<Refusal>),
-    /// Another function has the error.
+    /// The function has no plan, because of these errors of its own.
+    Refused(Vec<BuildError>),
+    /// The function has no plan, because of an error that is reported somewhere else.
     Blocked,
 }
 
-pub struct Refusal {
-    pub position: Position,
+/// An error that the build step found in a function.
+#[derive(PartialEq)]
+pub struct BuildError {
+    /// Where the error is, in the function's file.
+    pub place: LineColumn,
     pub message: String,
 }
 
-struct Entry {
+/// One line of the index, after the function's name.
+struct IndexLine {
     file: PathBuf,
+    /// The line of `file` that has the function's name.
     line: usize,
+    /// The text between the attribute's brackets.
     options: String,
+    /// The text of the function, without its attributes and visibility.
     source: String,
-    outcome: Outcome,
+    planning: Planning,
 }
 
+/// Finds a function in the index by its name, its place and its tokens.
+///
+/// Comparing the tokens makes sure that a plan is used only for the very code that was analysed.
 pub fn look_up(
     name: &Ident,
     options: TokenStream,
     item: TokenStream,
-) -> Result<Outcome, &'static str> {
-    let folder = env::var_os("OUT_DIR").ok_or(NO_BUILD_STEP)?;
-    let index = fs::read_to_string(Path::new(&folder).join("repmila/functions.txt"))
-        .map_err(|_| NO_BUILD_STEP)?;
-    let prefix = format!("{}\t", name.unraw());
-    let lines = index.lines().filter_map(|line| line.strip_prefix(&prefix));
-    let mut entries: Vec<Entry> =
-        lines.map(syn::parse_str).collect::<Result<_, _>>().map_err(|_| UNREADABLE)?;
-
-    if let Some((file, line)) = location(name) {
-        entries.retain(|entry| {
-            entry.line == line && fs::canonicalize(&entry.file).is_ok_and(|seen| seen == file)
+) -> Result<Planning, MacroProblem> {
+    let mut lines = read_lines_for(name)?;
+    if let Some((file, line)) = file_and_line(name) {
+        lines.retain(|indexed| {
+            indexed.line == line && fs::canonicalize(&indexed.file).is_ok_and(|seen| seen == file)
         });
     }
-    if entries.is_empty() {
-        return Err(NOT_SEEN);
+    if lines.is_empty() {
+        return Err(MacroProblem::FunctionNotSeen);
     }
-    let (options, source) =
-        (tokens::spelling(options), tokens::spelling(tokens::without_prefix(item)));
-    entries.retain(|entry| spells(&entry.options, &options) && spells(&entry.source, &source));
-    // One file can be a module twice over, and an error in either must be shown.
-    let entry =
-        entries.into_iter().min_by_key(|entry| !matches!(entry.outcome, Outcome::Refused(_)));
-    entry.map(|entry| entry.outcome).ok_or(CHANGED)
+    let options = tokens::spelling(options);
+    let source = tokens::from_signature_on(item).map_err(|_| MacroProblem::NotAFunction)?;
+    let source = tokens::spelling(source);
+    lines.retain(|indexed| spells(&indexed.options, &options) && spells(&indexed.source, &source));
+    let plannings = lines.into_iter().map(|indexed| indexed.planning);
+    plannings.reduce(Planning::merge).ok_or(MacroProblem::FunctionChanged)
 }
 
-fn location(name: &Ident) -> Option<(PathBuf, usize)> {
-    let (line, _) = tokens::position(name.span())?;
-    Some((fs::canonicalize(name.span().unwrap().local_file()?).ok()?, line))
+impl Planning {
+    /// Combines two lines of the index that fit one function, as they do when one file is loaded as
+    /// two modules. The macro cannot tell which module it is in, so it shows the errors of both.
+    fn merge(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Refused(mut errors), Self::Refused(mut more)) => {
+                more.retain(|error| !errors.contains(error));
+                errors.append(&mut more);
+                Self::Refused(errors)
+            }
+            (_, refused @ Self::Refused(_)) => refused,
+            (first, _) => first,
+        }
+    }
 }
 
+fn read_lines_for(name: &Ident) -> Result<Vec<IndexLine>, MacroProblem> {
+    let folder = env::var_os("OUT_DIR").ok_or(MacroProblem::NoBuildStep)?;
+    let index = fs::read_to_string(Path::new(&folder).join("repmila/functions.txt"))
+        .map_err(|_| MacroProblem::NoBuildStep)?;
+    let prefix = format!("{}\t", name.unraw());
+    let lines = index.lines().filter_map(|line| line.strip_prefix(&prefix));
+    lines.map(|line| syn::parse_str(line).map_err(|_| MacroProblem::UnreadableIndex)).collect()
+}
+
+/// Returns `None` where the compiler does not say where a token is, as in rust-analyzer.
+fn file_and_line(name: &Ident) -> Option<(PathBuf, usize)> {
+    let line = LineColumn::of(name.span())?.line;
+    let file = name.span().unwrap().local_file()?;
+    Some((fs::canonicalize(file).ok()?, line))
+}
+
+/// Whether source text from the index has the same tokens as `spelling`.
 fn spells(text: &str, spelling: &[String]) -> bool {
-    // The compiler makes this change when it loads a file.
+    // The compiler turns CRLF into LF as it loads a file, even inside string literals.
     text.replace("\r\n", "\n").parse().is_ok_and(|tokens| tokens::spelling(tokens) == spelling)
 }
 
-impl Parse for Entry {
+impl Parse for IndexLine {
     fn parse(input: ParseStream) -> syn::Result<Self> {
         let fields;
         parenthesized!(fields in input);
@@ -99,39 +117,42 @@ impl Parse for Entry {
             line: number(&fields)?,
             options: text(&fields)?,
             source: text(&fields)?,
-            outcome: field(&fields)?,
+            planning: field(&fields)?,
         })
     }
 }
 
-impl Parse for Outcome {
+impl Parse for Planning {
     fn parse(input: ParseStream) -> syn::Result<Self> {
-        let kind: Ident = input.parse()?;
-        if kind == "Blocked" {
+        let variant: Ident = input.parse()?;
+        if variant == "Blocked" {
             return Ok(Self::Blocked);
         }
-        let (payload, list);
+        let payload;
         parenthesized!(payload in input);
-        if kind == "Planned" {
+        if variant == "Planned" {
             return text(&payload).map(Self::Planned);
         }
+        let list;
         bracketed!(list in payload);
-        let refusals = list.parse_terminated(Refusal::parse, Token![,])?;
-        if kind != "Refused" || refusals.is_empty() {
-            return Err(input.error("unknown outcome"));
+        let errors = list.parse_terminated(BuildError::parse, Token![,])?;
+        if variant != "Refused" || errors.is_empty() {
+            return Err(input.error("expected `Planned`, `Blocked`, or `Refused` with errors"));
         }
-        Ok(Self::Refused(refusals.into_iter().collect()))
+        Ok(Self::Refused(errors.into_iter().collect()))
     }
 }
 
-impl Parse for Refusal {
+impl Parse for BuildError {
     fn parse(input: ParseStream) -> syn::Result<Self> {
         let fields;
         parenthesized!(fields in input);
-        Ok(Self { position: (number(&fields)?, number(&fields)?), message: text(&fields)? })
+        let place = LineColumn { line: number(&fields)?, column: number(&fields)? };
+        Ok(Self { place, message: text(&fields)? })
     }
 }
 
+/// Parses one field of a tuple, and the comma after it.
 fn field<T: Parse>(input: ParseStream) -> syn::Result<T> {
     let value = input.parse()?;
     input.parse::<Option<Token![,]>>()?;

@@ -1,30 +1,39 @@
 //! The `#[transaction]` attribute. Use it through `repmila-sqlx`.
+//!
+//! The macro analyses nothing. It looks a function up in what the build step wrote, and then either
+//! wraps the body in a loop that runs it under its plan, or shows the build step's errors.
 
 mod expand;
 mod index;
+mod problems;
 mod reborrow;
 mod signature;
 mod stand_in;
 mod tokens;
 
-use proc_macro2::TokenStream;
-use quote::{ToTokens, quote};
+use proc_macro2::{Span, TokenStream};
+use quote::quote;
 use syn::{Error, ItemFn, TraitItemFn};
 
-use crate::index::Outcome;
+use crate::index::{BuildError, Planning};
+use crate::problems::MacroProblem;
 
 /// Makes an async function one transaction, run at the level that the build gave it.
 ///
-/// The function takes a `&mut Tx<'_>` and returns a `Result` whose error is `From<sqlx::Error>`. Its
-/// callers pass a `&PgPool` or a `&Db` there, or their own `tx` to have it join their transaction.
-/// `Ok` commits and `Err` rolls back. After a conflict the body runs again, so owned arguments must
-/// be `Clone`, and it should have no effect outside the database.
+/// The function takes a `&mut Tx<'_>` and returns a `Result` whose error is `From<sqlx::Error>`.
+/// Its callers pass a `&PgPool` or a `&Db` there, or their own `tx` to have it join their
+/// transaction. `Ok` commits and `Err` rolls back. After a conflict the body runs again, so owned
+/// arguments must be `Clone`, and it should have no effect outside the database.
 ///
 /// ```
-/// # #[cfg(any())] // A doctest has no build script.
+/// # #[cfg(any())]
+/// use repmila_sqlx::{Tx, transaction};
+///
+/// # #[cfg(any())] // A doctest has no build script, so `tests/compile` builds this example.
 /// #[transaction(level = "read_committed")]
-/// async fn rename(tx: &mut Tx<'_>, id: i64, name: &str) -> sqlx::Result<()> {
-///     sqlx::query!("UPDATE account SET name = $2 WHERE id = $1", id, name)
+/// async fn empty(tx: &mut Tx<'_>, id: i64) -> sqlx::Result<()> {
+///     sqlx::query("UPDATE account SET balance = 0 WHERE id = $1")
+///         .bind(id)
 ///         .execute(&mut *tx)
 ///         .await?;
 ///     Ok(())
@@ -44,42 +53,42 @@ pub fn transaction(
     options: proc_macro::TokenStream,
     item: proc_macro::TokenStream,
 ) -> proc_macro::TokenStream {
-    let (options, item) = (TokenStream::from(options), TokenStream::from(item));
-    if let Ok(function) = syn::parse2::<ItemFn>(item.clone()) {
-        return with_body(options, item, function).into();
-    }
-    let expanded = match syn::parse2::<TraitItemFn>(item.clone()) {
-        Ok(declaration) if declaration.default.is_none() => {
-            expand::declaration(declaration, &options)
-        }
-        _ => {
-            let error = Error::new(
-                proc_macro2::Span::call_site(),
-                "`#[transaction]` goes on an async function",
-            );
-            let error = error.into_compile_error();
-            quote!(#error #item)
-        }
-    };
-    expanded.into()
+    expand_attribute(options.into(), item.into()).into()
 }
 
-fn with_body(options: TokenStream, item: TokenStream, function: ItemFn) -> TokenStream {
-    let name = function.sig.ident.clone();
-    let errors = match index::look_up(&name, options, item.clone()) {
-        Ok(Outcome::Planned(file)) => return expand::function(function, &file),
-        Ok(Outcome::Blocked) => return stand_in::blocked(function),
-        Ok(Outcome::Refused(refusals)) => {
-            let place =
-                |position| tokens::at_or_before(item.clone(), position).unwrap_or(name.span());
-            refusals
-                .into_iter()
-                .map(|refusal| Error::new(place(refusal.position), refusal.message))
-                .collect()
-        }
-        Err(message) => vec![Error::new(name.span(), message)],
+fn expand_attribute(options: TokenStream, item: TokenStream) -> TokenStream {
+    if let Ok(function) = syn::parse2::<ItemFn>(item.clone()) {
+        return expand_function(options, item, function);
+    }
+    if let Ok(method) = syn::parse2::<TraitItemFn>(item.clone())
+        && method.default.is_none()
+    {
+        return expand::declaration(method, &options);
+    }
+    let error = MacroProblem::NotAFunction.at(Span::call_site());
+    quote!(#error #item)
+}
+
+/// Expands a function that has a body. `function` is `item`, parsed.
+fn expand_function(options: TokenStream, item: TokenStream, function: ItemFn) -> TokenStream {
+    let name = &function.sig.ident;
+    let errors = match index::look_up(name, options.clone(), item.clone()) {
+        Ok(Planning::Planned(file)) => return expand::function(function, &file),
+        Ok(Planning::Blocked) => return stand_in::blocked(function),
+        Ok(Planning::Refused(errors)) => show_all(errors, &quote!(#options #item), name.span()),
+        Err(problem) => problem.at(name.span()),
     };
-    let mut output: TokenStream = errors.into_iter().map(Error::into_compile_error).collect();
-    stand_in::refused(function).to_tokens(&mut output);
-    output
+    let stand_in = stand_in::refused(function);
+    quote!(#errors #stand_in)
+}
+
+/// Makes a compile error of each of the build step's errors, on the token at its place.
+///
+/// An error whose place is not among `tokens` is shown at `fallback`.
+fn show_all(errors: Vec<BuildError>, tokens: &TokenStream, fallback: Span) -> TokenStream {
+    let show = |error: BuildError| {
+        let span = tokens::at_or_before(tokens.clone(), error.place).unwrap_or(fallback);
+        Error::new(span, error.message).into_compile_error()
+    };
+    errors.into_iter().map(show).collect()
 }

@@ -1,7 +1,8 @@
 //! Rewrites `callee(tx)` to `callee(&mut *tx)`.
 //!
 //! A transaction function takes an `impl Source`, and Rust moves a `&mut` into a generic parameter
-//! where it would otherwise reborrow it.
+//! where it would otherwise reborrow it. Without this rewrite, a body could not use `tx` again
+//! after passing it to another transaction function.
 
 use proc_macro2::{Ident, Span};
 use quote::ToTokens;
@@ -18,12 +19,14 @@ pub fn reborrow(body: &mut Block, tx: &Ident) {
 
 struct Reborrow<'a> {
     tx: &'a Ident,
-    /// The name means something else here, such as the sending end of a channel.
+    /// A nearer binding has given the name of `tx` to something else, such as a channel's sender.
     shadowed: bool,
+    /// The number of arguments that have been rewritten so far.
     rewritten: usize,
 }
 
 impl Reborrow<'_> {
+    /// Visits a piece of code whose bindings end with it.
     fn scope(&mut self, visit: impl FnOnce(&mut Self)) {
         let outside = self.shadowed;
         visit(self);
@@ -31,12 +34,15 @@ impl Reborrow<'_> {
     }
 
     fn arguments(&mut self, arguments: &mut Punctuated<Expr, Token![,]>) {
-        for argument in arguments.iter_mut().filter(|_| !self.shadowed) {
+        if self.shadowed {
+            return;
+        }
+        for argument in arguments {
             if let Expr::Path(path) = argument
                 && path.attrs.is_empty()
                 && path.path.is_ident(self.tx)
             {
-                // Located at the argument but marked as generated, so that no lint blames the user.
+                // This span is at the argument but counts as generated code, so lints pass over it.
                 let span = Span::call_site().located_at(path.path.segments[0].ident.span());
                 *argument = parse_quote_spanned!(span=> &mut *#path);
                 self.rewritten += 1;
@@ -96,7 +102,8 @@ impl VisitMut for Reborrow<'_> {
         }
     }
 
-    // In these three, the pattern binds only after the value has been computed.
+    // In `let`, `if let` and `for`, the pattern binds only after the value has been computed. So
+    // the next three methods visit the value first.
 
     fn visit_local_mut(&mut self, local: &mut Local) {
         if let Some(value) = &mut local.init {
@@ -116,6 +123,7 @@ impl VisitMut for Reborrow<'_> {
         self.visit_block_mut(&mut each.body);
     }
 
+    // A nested item cannot see the parameter `tx`.
     fn visit_item_mut(&mut self, _: &mut Item) {}
 }
 

@@ -1,38 +1,46 @@
-//! What is emitted for a function with no plan, so that one mistake gives one error.
+//! Writes a stand-in for a function that has no plan, so that one mistake gives one error.
 //!
-//! Callers see the usual signature. The body stays, so that what it uses is still used, but it
-//! never gets a transaction.
+//! Callers see the usual signature. The body stays, so that its imports and helpers are not
+//! reported as unused, but it never gets a transaction.
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::visit_mut::{self, VisitMut};
-use syn::{Expr, Item, ItemFn, parse_quote, parse_quote_spanned};
+use syn::{Expr, Item, ItemFn, PatType, parse_quote, parse_quote_spanned};
 
 use crate::reborrow::reborrow;
 use crate::signature;
 
-/// The error is in another function, perhaps of another crate, so this one may get to be called.
+/// The stand-in for a function that has no plan because of an error in another.
+///
+/// That error may be in another crate, so this crate can still compile. A call then returns an
+/// error.
 pub fn blocked(function: ItemFn) -> TokenStream {
     stand_in(function, quote!(?))
 }
 
-/// This one comes with a compile error, and its return type may be what is wrong.
+/// The stand-in for a function that comes with a compile error, and so can never run.
+///
+/// The error may be that the function is not `async` or returns no `Result`. So the stand-in adds
+/// `async` where the body needs it, and does not use `?`.
 pub fn refused(mut function: ItemFn) -> TokenStream {
-    let mut awaits = Awaits(false);
-    awaits.visit_block_mut(&mut function.block);
-    if awaits.0 {
+    let mut finder = AwaitFinder { found: false };
+    finder.visit_block_mut(&mut function.block);
+    if finder.found {
         function.sig.asyncness.get_or_insert_default();
     }
     stand_in(function, quote!(.unwrap()))
 }
 
+/// `unwrap` is the tokens that take the `Tx` out of a `Result`, which is always an `Err`.
 fn stand_in(mut function: ItemFn, unwrap: TokenStream) -> TokenStream {
     function.attrs.push(parse_quote!(#[allow(dead_code)]));
     if let Some(tx) = signature::take_tx(&mut function.sig) {
         reborrow(&mut function.block, &tx.name);
-        let (name, source) = (function.sig.ident.to_string(), &tx.name);
+        let name = function.sig.ident.to_string();
+        let source = &tx.name;
         let body = &function.block.stmts;
-        let (attributes, pattern, ty) = (&tx.declared.attrs, &tx.declared.pat, &tx.declared.ty);
+        let PatType { attrs: attributes, pat: pattern, ty, .. } = &tx.declared;
         let unplanned = quote_spanned!(Span::mixed_site()=> ::repmila_sqlx::__private::unplanned(#name, #source));
         function.block = parse_quote_spanned!(Span::mixed_site()=> {
             #(#attributes)*
@@ -43,13 +51,15 @@ fn stand_in(mut function: ItemFn, unwrap: TokenStream) -> TokenStream {
     function.into_token_stream()
 }
 
-/// Whether a body needs its function to be `async`.
-struct Awaits(bool);
+/// Looks for an `.await` that belongs to the function itself, and not to a closure or async block.
+struct AwaitFinder {
+    found: bool,
+}
 
-impl VisitMut for Awaits {
+impl VisitMut for AwaitFinder {
     fn visit_expr_mut(&mut self, expr: &mut Expr) {
         match expr {
-            Expr::Await(_) => self.0 = true,
+            Expr::Await(_) => self.found = true,
             Expr::Async(_) | Expr::Closure(_) => {}
             _ => visit_mut::visit_expr_mut(self, expr),
         }

@@ -4,11 +4,28 @@ use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
 use syn::parse::{ParseStream, Parser};
 use syn::{Attribute, Lit, Visibility};
 
-/// A line, counted from 1, and a column, counted from 0.
-pub type Position = (usize, usize);
+/// A place in a source file, counted as the build step counts it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct LineColumn {
+    /// The first line is 1.
+    pub line: usize,
+    /// The first column is 0.
+    pub column: usize,
+}
 
-/// The tokens as text, without what depends on who lexed them: spacing, invisible groups, and the
-/// quoting of doc comments.
+impl LineColumn {
+    /// Returns `None` where the compiler does not say where a token is, as in rust-analyzer.
+    pub fn of(span: Span) -> Option<Self> {
+        // This `unwrap` only converts to the compiler's type of span, which a macro always has.
+        let span = span.unwrap();
+        span.local_file()?;
+        Some(Self { line: span.line(), column: span.column().checked_sub(1)? })
+    }
+}
+
+/// Writes tokens in a form that is the same whether the compiler or the build step read them.
+///
+/// The two differ in spacing, in invisible groups, and in how they quote doc comments.
 pub fn spelling(tokens: TokenStream) -> Vec<String> {
     let spell = |token| match token {
         TokenTree::Group(group) => {
@@ -29,33 +46,29 @@ pub fn spelling(tokens: TokenStream) -> Vec<String> {
     tokens.into_iter().flat_map(spell).collect()
 }
 
-/// A function from the first token of its signature on.
-pub fn without_prefix(item: TokenStream) -> TokenStream {
+/// Drops the attributes and the visibility from the start of a function.
+pub fn from_signature_on(item: TokenStream) -> syn::Result<TokenStream> {
     let rest = |input: ParseStream| {
         input.call(Attribute::parse_outer)?;
         input.parse::<Visibility>()?;
         input.parse()
     };
-    rest.parse2(item).unwrap_or_default()
+    rest.parse2(item)
 }
 
-/// `None` where the compiler has no real locations, as may be in rust-analyzer.
-pub fn position(span: Span) -> Option<Position> {
-    let span = span.unwrap();
-    span.local_file()?;
-    Some((span.line(), span.column().checked_sub(1)?))
-}
-
-/// The last token that starts at or before `target`, unless the tokens all end before its line.
-pub fn at_or_before(tokens: TokenStream, target: Position) -> Option<Span> {
+/// Finds the last token that starts at or before `target`.
+///
+/// Returns `None` if `target` is before the first token, or on a line after the last.
+pub fn at_or_before(tokens: TokenStream, target: LineColumn) -> Option<Span> {
     let mut spans = Vec::new();
     collect_spans(tokens, &mut spans);
-    let placed = || spans.iter().filter_map(|&span| Some((position(span)?, span)));
-    placed().find(|((line, _), _)| *line >= target.0)?;
-    placed()
-        .filter(|&(start, _)| start <= target)
-        .max_by_key(|&(start, _)| start)
-        .map(|(_, span)| span)
+    let mut placed: Vec<_> =
+        spans.into_iter().filter_map(|span| Some((LineColumn::of(span)?, span))).collect();
+    if placed.iter().all(|(start, _)| start.line < target.line) {
+        return None;
+    }
+    placed.retain(|(start, _)| *start <= target);
+    placed.into_iter().max_by_key(|(start, _)| *start).map(|(_, span)| span)
 }
 
 fn collect_spans(tokens: TokenStream, spans: &mut Vec<Span>) {
