@@ -1,7 +1,8 @@
 //! Reads back the values that are bound to a query, so that keys can be compared.
 //!
-//! sqlx has no accessor for them. Their bytes are shown to any further argument as it is encoded,
-//! and their types are in the `Debug` form. The tests below fail if a release of sqlx changes either.
+//! sqlx has no accessor for bound values. It does pass the buffer of their bytes to any further
+//! argument that is encoded, and it lists their types in the `Debug` form of the arguments. This
+//! module reads both. The tests below fail if a release of sqlx changes either.
 
 use std::cell::Cell;
 use std::fmt::{self, Write};
@@ -15,8 +16,8 @@ use sqlx::{Arguments, Encode, Postgres, Type};
 /// One bound value. It has no `Debug`, so that it cannot end up in a message.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct BoundValue {
-    /// `None` for NULL. In an array or a record, the OID of a custom type is still zero, since sqlx
-    /// fills it in only as it sends the query.
+    /// The value's encoding, or `None` for NULL. In an array or a record, the OID of a custom type
+    /// is still zero, since sqlx fills it in only as it sends the query.
     bytes: Option<Arc<[u8]>>,
     /// The number, if the type is `int2`, `int4` or `int8`.
     integer: Option<i64>,
@@ -37,12 +38,12 @@ impl BoundValue {
 pub(crate) struct BoundValues(Vec<BoundValue>);
 
 impl BoundValues {
-    /// Leaves `arguments` as they were.
+    /// Copies the values out of `arguments`, and leaves `arguments` as they were.
     pub fn read(arguments: &mut PgArguments) -> Self {
         let types = TypeList::of(arguments);
         let values = Cell::new(Vec::new());
-        // The reader always fails, and sqlx then takes back what it had added for it.
-        let _ = arguments.add(Reader { types: &types, values: &values });
+        // Encoding the copier always fails, and sqlx then removes it from the arguments again.
+        let _ = arguments.add(ArgumentCopier { types: &types, values: &values });
         Self(values.take())
     }
 
@@ -56,19 +57,19 @@ impl BoundValues {
     }
 }
 
-/// An argument that copies those before it, and then refuses to be encoded.
-struct Reader<'a> {
+/// A pretend argument. When sqlx encodes it, it copies the values bound before it, and then fails.
+struct ArgumentCopier<'a> {
     types: &'a TypeList,
     values: &'a Cell<Vec<BoundValue>>,
 }
 
-impl Type<Postgres> for Reader<'_> {
+impl Type<Postgres> for ArgumentCopier<'_> {
     fn type_info() -> PgTypeInfo {
         <bool as Type<Postgres>>::type_info()
     }
 }
 
-impl Encode<'_, Postgres> for Reader<'_> {
+impl Encode<'_, Postgres> for ArgumentCopier<'_> {
     fn encode_by_ref(&self, buffer: &mut PgArgumentBuffer) -> Result<IsNull, BoxDynError> {
         let mut values = Vec::new();
         let mut rest = buffer.as_slice();
@@ -100,12 +101,15 @@ fn decode_integer(bytes: &[u8]) -> Option<i64> {
     }
 }
 
-/// Takes the types from the `Debug` form of the arguments, which starts with
-/// `PgArguments { types: [PgTypeInfo(Int4), PgTypeInfo(Text)]`. It stops the formatting there.
+/// Learns which arguments are integers from their `Debug` form, since sqlx offers nothing but that
+/// text.
+///
+/// The text starts with `PgArguments { types: [PgTypeInfo(Int4), PgTypeInfo(Text)]`. After that
+/// list this writer returns an error, so that the values are never formatted.
 #[derive(Default)]
 struct TypeList {
     are_integers: Vec<bool>,
-    /// The part of the current type that has been written.
+    /// As much of the current type's name as has been written so far.
     current: String,
     /// The number of open round and square brackets.
     depth: usize,

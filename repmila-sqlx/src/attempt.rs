@@ -1,4 +1,6 @@
-//! Opens one attempt and closes it. Whether there is another is decided in `retry`.
+//! Opens and closes an attempt, which is one run of a body on one connection.
+//!
+//! The module `retry` decides whether another attempt follows.
 
 use std::pin::pin;
 
@@ -8,11 +10,11 @@ use crate::__private::{Framing, Plan, Variant};
 use crate::cause::{Cause, ErrorClass, Violation, is_cut};
 use crate::contact::{Contact, should_ping_first};
 use crate::deadline::Deadline;
-use crate::lease::{Lease, Opening};
+use crate::lease::{BeginOptions, Lease};
 use crate::observer::Observer;
 use crate::pooler::{StatementNames, statement_names};
-use crate::record::{Fault, Record};
-use crate::retry::{Preparations, Purpose};
+use crate::record::{FirstError, Record};
+use crate::retry::{AttemptPurpose, Preparations};
 use crate::seen::Suspicion;
 use crate::session::{OmittedBegin, Session};
 use crate::source::Home;
@@ -20,12 +22,12 @@ use crate::{Failure, Level, retry, switch};
 
 pub(crate) struct Attempt {
     pub session: Session,
-    opening: Opening,
+    begin_options: BeginOptions,
 }
 
 /// How the body ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Ending {
+pub(crate) enum BodyEnding {
     Ok,
     Err,
     OutOfTime,
@@ -33,27 +35,29 @@ pub(crate) enum Ending {
 
 /// Why an attempt is not known to have committed.
 pub(crate) enum Setback {
-    /// No other attempt would do better.
+    /// Another attempt would end in the same way, or must not be made.
     Final(Reply),
-    /// Another attempt may get past this error.
+    /// The error came from a conflict or from the connection, so another attempt may get past it.
     Transient(Cause, Reply),
-    /// A concurrent call may have caused this violation.
+    /// A constraint was violated, and a concurrent call may have caused that.
     Violation(Box<Violation>, Suspicion, Reply),
     /// The error may rest on a state of the database that never existed.
     Unconfirmed(Reply),
-    /// An attempt to confirm an error met none, and was rolled back.
+    /// The attempt was run to confirm an earlier error. It met none, and was rolled back.
     Refuted,
+    /// The deadline passed, and nothing was committed.
     OutOfTime,
+    /// The deadline passed while the server may have been committing.
     OutOfTimeCommitting,
 }
 
 /// The error that the caller gets if there is no other attempt.
 pub(crate) enum Reply {
-    /// The `Err` that the body returned. With it comes the statement's error, if one failed.
+    /// The body returned `Err`, and the caller gets that. If a statement failed, this is its error.
     BodyError(Option<sqlx::Error>),
-    /// The error of a statement that the body returned `Ok` after.
+    /// A statement failed with this error, and the body returned `Ok` all the same.
     IgnoredError(sqlx::Error),
-    /// An error that the body did not see.
+    /// The caller gets this error in place of anything that the body returned.
     Error(sqlx::Error),
 }
 
@@ -73,13 +77,15 @@ impl Setback {
 }
 
 impl Attempt {
+    /// Takes a connection from the pool, and begins a transaction unless the function needs none.
     pub async fn open(
         plan: &'static Plan,
         home: &Home<'_>,
         observer: &Observer<'_>,
         preparations: Preparations,
     ) -> Result<Self, Setback> {
-        // The turn comes first: one who waited for it with a connection could starve its holders.
+        // The turn is taken before the connection. Calls that waited for a turn while they held
+        // connections could empty the pool, and so block the attempts that must end first.
         let turn = switch::turn(plan.workload).await;
         let Some(variant) = plan.variants.get(turn.candidate) else {
             return Err(Setback::fatal(unplanned(plan.name)));
@@ -87,13 +93,15 @@ impl Attempt {
         let planned_level = turn.level(plan.name, variant.level);
         observer.attempt(planned_level, variant.promoted);
         let (level, rewrites) = match preparations.purpose {
-            Purpose::Commit => (planned_level, variant.rewrites),
-            // Promotions only protect a commit. Here their locks would add waits and conflicts.
-            Purpose::Confirm => (Level::RepeatableRead, &[][..]),
+            AttemptPurpose::Commit => (planned_level, variant.rewrites),
+            // Promotions protect a commit, and this attempt never commits. Their locks would only
+            // add waits and conflicts.
+            AttemptPurpose::Confirm => (Level::RepeatableRead, &[][..]),
         };
-        let mut opening = Opening { level, read_only: variant.read_only, lock_timeout: None };
+        let mut begin_options =
+            BeginOptions { level, read_only: variant.read_only, lock_timeout: None };
         if needs_lock_timeout(variant, preparations.purpose) {
-            opening.lock_timeout = retry::lock_timeout(home.policy, &observer.retries);
+            begin_options.lock_timeout = retry::lock_timeout(home.policy, &observer.retries);
         }
 
         let connection = home.pool.acquire().await.map_err(Setback::fatal)?;
@@ -102,26 +110,29 @@ impl Attempt {
         let distrusts_cache = names == StatementNames::Colliding || preparations.renews_statements;
         let may_omit_begin = home.policy.omit_begin
             && level == Level::ReadCommitted
-            && opening.lock_timeout.is_none()
+            && begin_options.lock_timeout.is_none()
             && !distrusts_cache;
         let omitted_begin = match variant.framing {
-            Framing::Bare { writes } if may_omit_begin => Some(OmittedBegin { writes, opening }),
+            Framing::Bare { writes } if may_omit_begin => {
+                Some(OmittedBegin { writes, begin_options })
+            }
             _ => None,
         };
         if omitted_begin.is_none() {
-            lease.begin(opening).await.map_err(failure_to_open)?;
+            lease.begin(begin_options).await.map_err(failure_to_open)?;
         } else if !lease.contact.has_answered() && should_ping_first(plan, &observer.retries) {
             lease.ping().await.map_err(failure_to_open)?;
         }
 
         let mut allows_persistent = names == StatementNames::Reliable;
         if distrusts_cache && lease.caches_statements() {
-            // A migration outdates the statements of every connection, so of this one too. And sqlx
-            // uses a cached statement even for a query that is not persistent.
+            // A migration that outdated the last connection's statements has outdated this one's
+            // too. `persistent(false)` would not be enough, since sqlx still uses a statement in
+            // its cache.
             lease.connection().clear_cached_statements().await.map_err(failure_to_open)?;
         } else if distrusts_cache {
             // With its cache off, sqlx destroys its own unnamed statement when it looks up a custom
-            // type. It prepares the statement again only if that is not persistent.
+            // type. It prepares the statement again only if the query is marked as not persistent.
             allows_persistent = false;
         }
         let record = Record::new(plan, variant.sights);
@@ -134,21 +145,22 @@ impl Attempt {
             preparations,
             allows_persistent,
         };
-        Ok(Self { session, opening })
+        Ok(Self { session, begin_options })
     }
 
-    /// Commits, or says why not.
-    pub async fn close(mut self, ending: Ending, deadline: Deadline) -> Result<(), Setback> {
+    /// Commits the attempt, or rolls it back and returns the reason.
+    pub async fn close(mut self, ending: BodyEnding, deadline: Deadline) -> Result<(), Setback> {
         let record = &self.session.record;
         if record.committed
-            && ending == Ending::Ok
-            && record.fault.is_none()
+            && ending == BodyEnding::Ok
+            && record.first_error.is_none()
             && record.guard.check_commit().is_ok()
         {
-            // Its last write has committed, so a deadline that has passed since changes nothing.
+            // The attempt had no BEGIN, and its write has already committed by itself. A deadline
+            // that has passed since then changes nothing.
             return Ok(());
         }
-        if ending == Ending::OutOfTime {
+        if ending == BodyEnding::OutOfTime {
             return Err(self.out_of_time());
         }
         let closed = deadline.bound(pin!(self.commit_if_sound(ending))).await;
@@ -161,7 +173,7 @@ impl Attempt {
 
     fn out_of_time(&self) -> Setback {
         let Session { lease, record, .. } = &self.session;
-        let is_committing_writes = lease.committing && !self.opening.read_only;
+        let is_committing_writes = lease.committing && !self.begin_options.read_only;
         if is_committing_writes || record.may_have_committed() {
             Setback::OutOfTimeCommitting
         } else {
@@ -169,8 +181,9 @@ impl Attempt {
         }
     }
 
-    /// The caller and the next attempt should find this attempt's locks gone. Where that could take
-    /// long, or fails, it is left to the lease's destructor.
+    /// Rolls back, so that the caller and the next attempt find this attempt's locks gone.
+    ///
+    /// If the rollback could take long, or if it fails, the lease's destructor finishes the job.
     async fn clean_up(&mut self, setback: &Setback) -> sqlx::Result<()> {
         let Session { lease, record, .. } = &mut self.session;
         if record.is_waiting() || !lease.contact.has_answered() {
@@ -183,39 +196,41 @@ impl Attempt {
         }
     }
 
-    async fn commit_if_sound(&mut self, ending: Ending) -> Result<(), Setback> {
+    /// Commits if the body returned `Ok`, no statement failed, and the guard accepts the path
+    /// taken.
+    async fn commit_if_sound(&mut self, ending: BodyEnding) -> Result<(), Setback> {
         self.session.catch_up().await;
         let record = &mut self.session.record;
-        if ending == Ending::Ok
-            && record.fault.is_none()
+        if ending == BodyEnding::Ok
+            && record.first_error.is_none()
             && let Err(objection) = record.guard.check_commit()
         {
             record.refuse(objection);
         }
-        let fault = record.fault.take();
-        if fault.is_none() && ending == Ending::Ok {
+        let first_error = record.first_error.take();
+        if first_error.is_none() && ending == BodyEnding::Ok {
             return match self.session.preparations.purpose {
-                Purpose::Commit => self.commit().await,
-                Purpose::Confirm => Err(self.refute().await),
+                AttemptPurpose::Commit => self.commit().await,
+                AttemptPurpose::Confirm => Err(self.refute().await),
             };
         }
         if record.committed {
             // Any other error would tell the caller that nothing was written.
             let reason = "committed its write and then failed, which the build had ruled out";
-            let cause = fault.map(|fault| fault.error);
+            let cause = first_error.map(|first_error| first_error.error);
             return Err(Setback::fatal(Failure::OutcomeUnknown.error(
                 record.function,
                 reason,
                 cause,
             )));
         }
-        let Some(Fault { error, class, suspicion }) = fault else {
-            // Nothing shows what the body's own error depends on, so it may be anything that it read.
+        let Some(FirstError { error, class, suspicion }) = first_error else {
+            // The body returned an error of its own, which may depend on anything that it read.
             return Err(self.judge(ErrorClass::Data, None, Reply::BodyError(None)));
         };
         let reply = if Failure::of(&error) == Some(Failure::OutcomeUnknown) {
             Reply::Error(error)
-        } else if ending == Ending::Err {
+        } else if ending == BodyEnding::Err {
             Reply::BodyError(Some(error))
         } else {
             Reply::IgnoredError(error)
@@ -226,7 +241,7 @@ impl Attempt {
     async fn commit(&mut self) -> Result<(), Setback> {
         match self.session.lease.commit().await {
             Ok(()) => Ok(()),
-            Err(error) if is_cut(&error) && !self.opening.read_only => {
+            Err(error) if is_cut(&error) && !self.begin_options.read_only => {
                 Err(Setback::fatal(Failure::outcome_unknown(self.session.plan.name, error)))
             }
             Err(error) => Err(self.judge_at_commit(error)),
@@ -236,7 +251,7 @@ impl Attempt {
     /// Ends an attempt to confirm an error, whose body has returned `Ok`. It must not commit: the
     /// plan is safe only at the planned level, and with its promotions.
     async fn refute(&mut self) -> Setback {
-        // The error may have come from the commit.
+        // The error to be confirmed may have come from a deferred constraint, at COMMIT.
         match self.session.lease.check_deferred_constraints().await {
             Ok(()) => Setback::Refuted,
             Err(error) => self.judge_at_commit(error),
@@ -248,24 +263,28 @@ impl Attempt {
         self.judge(ErrorClass::of(&error), suspicion, Reply::Error(error))
     }
 
-    /// Decides whether an error can be believed.
+    /// Decides whether an error is final, or may be the work of a concurrent call and needs a
+    /// retry.
     fn judge(&self, class: ErrorClass, suspicion: Option<Suspicion>, reply: Reply) -> Setback {
         let saw_one_state =
-            self.opening.level > Level::ReadCommitted || !self.session.record.seen.is_mixed();
+            self.begin_options.level > Level::ReadCommitted || !self.session.record.seen.is_mixed();
         match class {
-            // The timeout is the application's own, or the statement has NOWAIT.
-            ErrorClass::Transient(Cause::LockTimeout) if self.opening.lock_timeout.is_none() => {
+            // We set no lock timeout, so it is the application's own, or the statement has NOWAIT.
+            ErrorClass::Transient(Cause::LockTimeout)
+                if self.begin_options.lock_timeout.is_none() =>
+            {
                 Setback::Final(reply)
             }
             ErrorClass::Transient(cause) => Setback::Transient(cause, reply),
             ErrorClass::Violation(violation) => {
                 match (suspicion, self.session.preparations.purpose) {
                     (Some(suspicion), _) => Setback::Violation(violation, suspicion, reply),
-                    // Without its promotions, the attempt did not hold all that it seemed to.
-                    (None, Purpose::Confirm) => {
+                    // The record assumes that promoted reads have locked their rows, but an attempt
+                    // to confirm an error runs without promotions. So its reads may be stale.
+                    (None, AttemptPurpose::Confirm) => {
                         Setback::Violation(violation, Suspicion::StaleLook, reply)
                     }
-                    (None, Purpose::Commit) => Setback::Final(reply),
+                    (None, AttemptPurpose::Commit) => Setback::Final(reply),
                 }
             }
             ErrorClass::Data if !saw_one_state => Setback::Unconfirmed(reply),
@@ -274,9 +293,9 @@ impl Attempt {
     }
 }
 
-fn needs_lock_timeout(variant: &Variant, purpose: Purpose) -> bool {
+fn needs_lock_timeout(variant: &Variant, purpose: AttemptPurpose) -> bool {
     // Without its promotions, a function may take its locks in an order that was not analysed.
-    let changes_lock_order = purpose == Purpose::Confirm && !variant.rewrites.is_empty();
+    let changes_lock_order = purpose == AttemptPurpose::Confirm && !variant.rewrites.is_empty();
     (variant.may_deadlock || changes_lock_order) && !variant.own_lock_timeout
 }
 
@@ -288,6 +307,7 @@ fn failure_to_open(error: sqlx::Error) -> Setback {
     }
 }
 
+/// The error for a call of a function that has no plan.
 pub(crate) fn unplanned(function: &str) -> sqlx::Error {
     let reason = "got no plan from the build, so it does not run";
     Failure::UnplannedStatement.error(function, reason, None)

@@ -33,13 +33,13 @@ impl Cause {
 /// What the error of a statement, or of COMMIT, depends on.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum ErrorClass {
-    /// It comes from the moment or from the connection, so another attempt may get past it.
+    /// The error comes from a conflict or from the connection, so another attempt may get past it.
     Transient(Cause),
-    /// It depends on the latest rows, which a concurrent call may just have changed.
+    /// The error depends on the latest rows, which a concurrent call may just have changed.
     Violation(Box<Violation>),
-    /// It depends on the values that the attempt read.
+    /// The error depends on the values that the attempt read.
     Data,
-    /// It has nothing to do with the data: a permission, a timeout or a mistake in the SQL.
+    /// The error has nothing to do with the data: a permission, a timeout or a mistake in the SQL.
     Unrelated,
 }
 
@@ -48,7 +48,8 @@ pub(crate) enum ErrorClass {
 pub(crate) struct Violation {
     code: String,
     pub constraint: Option<String>,
-    /// The server's text quotes the key, so it is only compared and never traced.
+    /// The server's text that quotes the key, which PostgreSQL reports in no other form. It is only
+    /// compared with that of an earlier violation. It holds values, so it is never traced.
     detail: Option<String>,
 }
 
@@ -61,7 +62,8 @@ impl ErrorClass {
             "55P03" => Self::Transient(Cause::LockTimeout),
             "57014" if is_lock_timeout_in_disguise(error) => Self::Transient(Cause::LockTimeout),
             "26000" => Self::Transient(Cause::StaleStatement),
-            // Of all unsupported features, only "cached plan must not change result type".
+            // 0A000 stands for any unsupported feature. Only this routine of the server raises it
+            // for a prepared statement whose result type a migration has changed.
             "0A000" if error.routine() == Some("RevalidateCachedQuery") => {
                 Self::Transient(Cause::StaleStatement)
             }
@@ -81,26 +83,33 @@ fn from_server(error: &sqlx::Error) -> Option<&PgDatabaseError> {
 }
 
 fn depends_on_data(error: &PgDatabaseError) -> bool {
-    // Cardinality, data exceptions, NOT NULL and CHECK, a view's CHECK OPTION, and PL/pgSQL's own.
+    // These classes of SQLSTATE are for a subquery with too many rows, a bad value, NOT NULL and
+    // CHECK constraints, a view's CHECK OPTION, and the errors of PL/pgSQL.
     const CLASSES: [&str; 5] = ["21", "22", "23", "44", "P0"];
-    // RAISE can choose any code.
+    // RAISE can choose any SQLSTATE, so it is recognised by the server's routine that runs it.
     let is_raised = error.routine() == Some("exec_stmt_raise");
     is_raised || CLASSES.iter().any(|class| error.code().starts_with(class))
 }
 
+/// Whether a cancelled statement (57014) was really stopped by a lock timeout.
+///
 /// A row lock can take two waits. If the timeout fires just as the first ends, PostgreSQL forgets
 /// the reason and reports a user's cancel request during the second. Under load, about one lock
 /// timeout in ten thousand comes that way.
+///
+/// This has to read the error's text, because PostgreSQL gives every cancellation the same SQLSTATE
+/// and routine. A wrong `true` costs only retries, which end when our lock timeout lapses.
 fn is_lock_timeout_in_disguise(error: &PgDatabaseError) -> bool {
     // In any language, the context of such a wait names the row by a position such as `(0,7)`.
     let is_position = |part: &str| {
-        part.split_once(',')
-            .is_some_and(|(page, slot)| page.parse::<u32>().and(slot.parse::<u32>()).is_ok())
+        let Some((page, slot)) = part.split_once(',') else { return false };
+        page.parse::<u32>().is_ok() && slot.parse::<u32>().is_ok()
     };
     let Some(context) = error.r#where().and_then(|context| context.lines().next()) else {
         return false;
     };
-    context.split(['(', ')']).any(is_position) && !error.message().contains("statement timeout")
+    let was_waiting_for_row = context.split(['(', ')']).any(is_position);
+    was_waiting_for_row && !error.message().contains("statement timeout")
 }
 
 /// Whether the connection is lost, so that nothing shows what became of the last thing sent.

@@ -25,11 +25,12 @@ static UNANSWERED_READS: Lazy<DashMap<usize, Instant>> = Lazy::new(DashMap::new)
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Liveness {
+    /// Nothing has been sent since the connection left the pool.
     Untried,
     /// Something has been sent, and nothing has come back yet.
     Awaited,
     Answered,
-    /// It was cut before its first answer, or the limit has passed.
+    /// The connection was cut before its first answer, or the wait for that answer ran out.
     Lost,
 }
 
@@ -48,7 +49,7 @@ impl Contact {
             if options.get_test_before_acquire() { Liveness::Answered } else { Liveness::Untried };
         let mut patience = options.get_acquire_timeout();
         if retries.dead_connections > 0 {
-            // An unanswered read may have used up the other half.
+            // An earlier attempt may have spent half of the timeout on a read that got no answer.
             patience /= 2;
         }
         Self { liveness, patience }
@@ -66,8 +67,10 @@ impl Contact {
         self.liveness == Liveness::Lost
     }
 
-    /// Runs an exchange that a live server answers at once. Silence is the error that the pool's own
-    /// ping would have given.
+    /// Runs an exchange that a live server answers at once, such as a ping or BEGIN.
+    ///
+    /// If a connection's first exchange gets no answer in time, the error is `PoolTimedOut`, as it
+    /// would have been had the pool pinged the connection itself.
     pub async fn exchange<T>(
         &mut self,
         exchange: impl Future<Output = sqlx::Result<T>>,
@@ -84,6 +87,7 @@ impl Contact {
         answer
     }
 
+    /// Takes any answer, even an error from the server, as a sign of life.
     pub fn note<T>(&mut self, answer: &sqlx::Result<T>) {
         if !answer.as_ref().is_err_and(is_cut) {
             self.liveness = Liveness::Answered;
@@ -92,7 +96,8 @@ impl Contact {
         }
     }
 
-    /// Starts the clock for a plain read, if that is the first thing sent.
+    /// Starts the time limit for a plain read, if that read is the first thing sent on the
+    /// connection.
     pub fn watch_read(&mut self, plan: &'static Plan) -> Option<FirstRead> {
         if self.has_answered() {
             return None;
@@ -104,8 +109,8 @@ impl Contact {
 
 /// The limit on a read that is the first thing sent on a connection.
 ///
-/// A slow read looks like a dropped connection. Giving it up is harmless, as it has changed nothing:
-/// the call is retried with a ping first, and the read then has as long as it needs.
+/// A slow read looks like a dropped connection. Giving it up is harmless, as it has changed
+/// nothing: the call is retried with a ping first, and the read then has as long as it needs.
 pub(crate) struct FirstRead {
     plan: &'static Plan,
     limit: Pin<Box<Sleep>>,
@@ -128,7 +133,8 @@ impl FirstRead {
 
 /// Whether a call without BEGIN should try its connection with a ping, and not with its first read.
 ///
-/// That read may itself be what ended the last connection, or may simply be slow.
+/// It should once such a read has failed, because the read itself may be slow, or may be what ended
+/// the last connection.
 pub(crate) fn should_ping_first(plan: &'static Plan, retries: &Retries) -> bool {
     let unanswered = UNANSWERED_READS.get(&address(plan));
     retries.dead_connections > 0 || unanswered.is_some_and(|at| at.elapsed() < PING_FIRST_FOR)

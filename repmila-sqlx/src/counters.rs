@@ -1,3 +1,5 @@
+//! The counts of calls and retries that a [`Db`](crate::Db) keeps for each function.
+
 use serde::Serialize;
 
 use crate::cause::Cause;
@@ -22,15 +24,16 @@ pub struct Counters {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Retries {
-    /// SQLSTATE 40001.
+    /// Serialization failures, SQLSTATE 40001.
     pub serialization_failures: u64,
-    /// SQLSTATE 40P01.
+    /// Deadlocks that PostgreSQL found, SQLSTATE 40P01.
     pub deadlocks: u64,
     /// The [lock timeout](crate::Policy::lock_timeout) of a function that can deadlock.
     pub lock_timeouts: u64,
     /// Pooled connections that were found dead on first use.
     pub dead_connections: u64,
-    /// Prepared statements that the server had lost (26000), or that a migration had outdated (0A000).
+    /// Prepared statements that the server had lost (26000), or that a migration had outdated
+    /// (0A000).
     pub stale_statements: u64,
     /// Violations of a unique, exclusion or foreign-key constraint that a concurrent call may have
     /// caused.

@@ -1,3 +1,5 @@
+//! A pool together with its retry policy and its counters.
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,7 +10,8 @@ use sqlx::{Connection, PgPool};
 use crate::observer::Registry;
 use crate::{Counters, Policy, Workload, verify};
 
-/// Far shorter than the time after which a NAT or a firewall forgets an idle connection.
+/// [`Db::connect`] pings a connection that has been idle for longer than this. A NAT or a firewall
+/// takes far longer to forget an idle connection.
 const LONGEST_IDLE_WITHOUT_PING: Duration = Duration::from_secs(5);
 
 /// A pool with a retry [`Policy`] and per-function [`Counters`]. Clones share pool and counters.
@@ -33,7 +36,7 @@ impl Db {
         Self { pool, policy: Policy::new(), registry: Arc::default() }
     }
 
-    /// [`connect_with`](Self::connect_with), for a URL and sqlx's default pool.
+    /// Opens a pool as [`connect_with`](Self::connect_with) does, from a URL and sqlx's defaults.
     ///
     /// This pool still pings a connection that has been idle for some seconds, which also protects
     /// queries made straight on [`pool`](Self::pool).
@@ -92,9 +95,10 @@ impl Db {
     ///
     /// # Errors
     ///
-    /// [`Failure::SchemaDiffers`](crate::Failure::SchemaDiffers) names each difference in the tables,
-    /// views and functions that the plan reaches, each name that the connection's `search_path`
-    /// finds in another schema, and each lock or probe that the connection's role cannot run.
+    /// [`Failure::SchemaDiffers`](crate::Failure::SchemaDiffers) names each difference in the
+    /// tables, views and functions that the plan reaches, each name that the connection's
+    /// `search_path` finds in another schema, and each lock or probe that the connection's role
+    /// cannot run.
     pub async fn verify(&self, workload: Workload) -> sqlx::Result<()> {
         verify::verify(&self.pool, &workload.0.catalog).await
     }

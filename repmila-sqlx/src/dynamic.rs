@@ -1,8 +1,27 @@
-//! What is refused even in SQL that a declared template vouches for.
+//! Checks SQL that was built at run time, which the build could not read.
+//!
+//! A function's declared template is trusted to describe such SQL. But no template can describe a
+//! text that ends the transaction or changes its level, so that is refused here.
 
-/// The error is the reason, worded to follow the function's name.
-pub(crate) fn check(sql: &str) -> Result<(), &'static str> {
-    let mut tokens = Tokens(sql).skip_while(|&token| token == ";");
+/// What a text built at run time must not be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Forbidden {
+    SeveralStatements,
+    TransactionControl,
+}
+
+impl Forbidden {
+    /// The words that follow the function's name in the error.
+    pub fn reason(self) -> &'static str {
+        match self {
+            Self::SeveralStatements => "tried to send several statements as one text",
+            Self::TransactionControl => "tried to send transaction control",
+        }
+    }
+}
+
+pub(crate) fn check(sql: &str) -> Result<(), Forbidden> {
+    let mut tokens = SqlTokens(sql).skip_while(|&token| token == ";");
     let statement = tokens.by_ref().take_while(|&token| token != ";");
     let mut opening = Vec::new();
     for token in statement {
@@ -11,14 +30,15 @@ pub(crate) fn check(sql: &str) -> Result<(), &'static str> {
         }
     }
     if tokens.any(|token| token != ";") {
-        return Err("tried to send several statements as one text");
+        return Err(Forbidden::SeveralStatements);
     }
     if controls_transaction(&opening.iter().map(String::as_str).collect::<Vec<_>>()) {
-        return Err("tried to send transaction control");
+        return Err(Forbidden::TransactionControl);
     }
     Ok(())
 }
 
+/// `opening` is the first three tokens of a statement, in lower case.
 fn controls_transaction(opening: &[&str]) -> bool {
     match opening {
         [
@@ -34,10 +54,10 @@ fn controls_transaction(opening: &[&str]) -> bool {
     }
 }
 
-/// Words, quoted texts and single signs, without comments.
-struct Tokens<'a>(&'a str);
+/// Splits SQL into words, quoted texts and single characters, and leaves out comments.
+struct SqlTokens<'a>(&'a str);
 
-impl<'a> Iterator for Tokens<'a> {
+impl<'a> Iterator for SqlTokens<'a> {
     type Item = &'a str;
 
     fn next(&mut self) -> Option<&'a str> {
@@ -48,7 +68,8 @@ impl<'a> Iterator for Tokens<'a> {
                 [b'-', b'-', ..] => (true, text.find(['\n', '\r'])),
                 [b'/', b'*', ..] => (true, block_comment(text.as_bytes())),
                 [b'e' | b'E', b'\'', ..] => (false, escape_string(text.as_bytes())),
-                // A doubled quote reads as two texts in a row, which hide the same signs as one.
+                // A text with a doubled quote, `'a''b'`, is read as two texts in a row. That does
+                // no harm, since a semicolon inside either is still inside a text.
                 [quote @ (b'\'' | b'"'), ..] => {
                     (false, text[1..].find(char::from(*quote)).map(|end| end + 2))
                 }
@@ -58,8 +79,8 @@ impl<'a> Iterator for Tokens<'a> {
                 }
                 _ => (false, Some(1)),
             };
-            let token;
-            (token, self.0) = text.split_at(length.unwrap_or(text.len()));
+            let (token, rest) = text.split_at(length.unwrap_or(text.len()));
+            self.0 = rest;
             if !is_comment {
                 return Some(token);
             }
@@ -75,7 +96,8 @@ fn continues_tag(byte: u8) -> bool {
     starts_word(byte) || byte.is_ascii_digit()
 }
 
-// Each of these gives the length of the token that `text` starts with, or `None` if it never ends.
+// Each of the next three functions gives the length of the token that `text` starts with, or
+// `None` if the token never ends.
 
 fn block_comment(text: &[u8]) -> Option<usize> {
     let (mut end, mut depth) = (2, 1_usize);
@@ -106,6 +128,7 @@ fn dollar_string(text: &str) -> Option<usize> {
         Some((tag, rest)) if tag.ends_with('$') && !tag.as_bytes()[1].is_ascii_digit() => {
             (tag, rest)
         }
+        // The `$` opens no text. It may start a parameter, such as `$1`.
         _ => return Some(1),
     };
     rest.find(tag).map(|end| end + 2 * tag.len())
@@ -113,7 +136,7 @@ fn dollar_string(text: &str) -> Option<usize> {
 
 #[cfg(test)]
 mod tests {
-    use super::check;
+    use super::{Forbidden, check};
 
     #[test]
     fn a_semicolon_or_keyword_inside_a_text_or_comment_is_harmless() {
@@ -140,7 +163,7 @@ mod tests {
             "SELECT $1; SELECT $1",
             "SELECT 1 --\r; SELECT 2",
         ] {
-            assert!(check(sql).is_err_and(|reason| reason.contains("several")), "{sql}");
+            assert_eq!(check(sql), Err(Forbidden::SeveralStatements), "{sql}");
         }
     }
 
@@ -156,7 +179,7 @@ mod tests {
             "SET SESSION CHARACTERISTICS AS TRANSACTION READ ONLY",
             "RESET transaction_isolation",
         ] {
-            assert!(check(sql).is_err_and(|reason| reason.contains("control")), "{sql}");
+            assert_eq!(check(sql), Err(Forbidden::TransactionControl), "{sql}");
         }
     }
 

@@ -72,7 +72,7 @@ impl Failure {
         Carrier::inside(error)?.cause.as_ref()
     }
 
-    /// `reason` is worded to follow the name of `function`.
+    /// Makes the error for this failure. Its message is the name of `function` and then `reason`.
     pub(crate) fn error(
         self,
         function: &str,
@@ -84,11 +84,16 @@ impl Failure {
             None => format!("`{function}` {reason}"),
         };
         // Never the cause's SQLSTATE, which would invite an outer loop to retry.
-        let code = (self == Self::OutcomeUnknown).then(|| RESOLUTION_UNKNOWN.to_owned());
+        let code = match self {
+            Self::OutcomeUnknown => Some(RESOLUTION_UNKNOWN.to_owned()),
+            _ => None,
+        };
         Carrier { failure: Some(self), message, code, cause }.into()
     }
 
-    /// The error for a body that went on after `cause`. One of our own needs no further explanation.
+    /// Makes the error for a body that went on after a statement had failed with `cause`.
+    ///
+    /// A `cause` that is already a [`Failure`] explains itself, and is returned as it is.
     pub(crate) fn error_ignored(function: &str, cause: sqlx::Error) -> sqlx::Error {
         if Self::of(&cause).is_some() {
             return cause;
@@ -106,9 +111,12 @@ impl Failure {
     }
 }
 
+/// The SQLSTATE that the standard calls "transaction resolution unknown".
 const RESOLUTION_UNKNOWN: &str = "08007";
 
-/// A stand-in for an error that has to be both handed on and kept, as `sqlx::Error` is not `Clone`.
+/// Copies the message and SQLSTATE of an error, since `sqlx::Error` is not `Clone`.
+///
+/// The body gets the original, and the attempt keeps the copy.
 pub(crate) fn copy(error: &sqlx::Error) -> sqlx::Error {
     match error {
         sqlx::Error::Database(original) => sqlx::Error::from(Carrier {
@@ -126,8 +134,9 @@ pub(crate) fn copy(error: &sqlx::Error) -> sqlx::Error {
     }
 }
 
+/// Carries a [`Failure`] inside `sqlx::Error::Database`.
 struct Carrier {
-    /// `None` in the copy of a server's error.
+    /// It is `None` if this is only a [`copy`] of an error from the server.
     failure: Option<Failure>,
     message: String,
     code: Option<String>,
@@ -146,7 +155,8 @@ impl fmt::Display for Carrier {
     }
 }
 
-// `unwrap` and `main` print this form, so it keeps the message's lines.
+// `unwrap` and an `Err` from `main` print the `Debug` form. A derived one would escape the line
+// breaks of the message.
 impl fmt::Debug for Carrier {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.failure, &self.code) {

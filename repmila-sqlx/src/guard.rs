@@ -1,22 +1,30 @@
 //! Checks what a body sends against what the build analysed: the statements, their order, the rows
 //! found, and the keys that were taken to be equal.
 //!
-//! One text can be sent from several places, so the guard follows every route through the plan's
-//! automaton that fits the statements so far. A call may commit if any one route holds.
+//! The plan lists the analysed paths as a graph of *waypoints*, one for each place in the code that
+//! sends a statement. The guard sees only SQL texts, and one text can be sent from several places.
+//! So it follows every *route* through the graph that fits the statements so far. A call may commit
+//! if any one route allows that.
+//!
+//! Parameters that must hold the same key share a *slot*. The first of them fills the slot with its
+//! value, and each later one is compared with that.
 
 use crate::__private::{Plan, PlannedStatement, Transition, Waypoint};
 use crate::arguments::{BoundValue, BoundValues};
 use crate::{Failure, dynamic};
 
-/// Routes beyond this number are dropped, which can refuse a call but never admit one. It takes
-/// over a dozen optional statements with one text, each on a row that is used again, to reach it.
+/// The guard drops routes beyond this number. That can refuse a good call, but never admit a bad
+/// one. Reaching it takes over a dozen optional statements with one text, each on a row that is
+/// used again.
 const MAX_ROUTES: usize = 1 << 14;
 
 /// The entries of `Plan::statements` that a text can stand for.
 #[derive(Clone, Copy)]
 pub(crate) struct Admitted {
+    /// The entry with exactly this text.
     pub literal: Option<u32>,
-    /// Text built at run time may happen to equal a literal, so both can hold.
+    /// The entry for SQL built at run time. Such SQL may happen to equal a literal, so a text can
+    /// stand for both entries.
     dynamic: Option<u32>,
     /// The entry that describes what the text does: its literal, if it has one.
     pub index: usize,
@@ -31,17 +39,21 @@ impl Admitted {
 /// Why the guard refuses a statement or a commit.
 pub(crate) struct Objection {
     pub failure: Failure,
-    /// Worded to follow the function's name. It quotes no value, and no text built at run time.
+    /// The words that follow the function's name in the error. They never quote a bound value, or a
+    /// text built at run time.
     pub reason: String,
 }
 
 /// One way in which the statements so far can lie on the analysed paths.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-struct Route {
-    /// The first equality that failed. Such a route cannot commit, and is followed only so that the
-    /// error can name the cause. As the first field, it sorts these routes last.
+struct GuardRoute {
+    /// The first two keys that should have been equal and were not. Such a route cannot commit, and
+    /// is followed only so that the error can name the cause. This field comes first so that the
+    /// derived order puts those routes last.
     mismatch: Option<Mismatch>,
+    /// The waypoint of the last statement.
     waypoint: u32,
+    /// These are sorted by the number of the slot.
     slots: Vec<FilledSlot>,
 }
 
@@ -68,21 +80,30 @@ struct Mismatch {
 /// Where a statement will lead once it has run.
 pub(crate) struct Advance {
     pub statement: Admitted,
-    routes: Vec<Route>,
+    routes: Vec<GuardRoute>,
 }
 
-/// The statement after which no route was left.
+/// Whether a statement returned or changed any row.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Rows {
+    Found,
+    NotFound,
+}
+
+/// The statement after which no route was left, and why.
 #[derive(Clone, Copy)]
 enum Departure {
+    /// No analysed path sends the statement at that point.
     OutOfOrder(Admitted),
+    /// The statement found no row, and every path through it assumes one.
     LackedRow(Admitted),
 }
 
-/// Follows the plan's automaton through one attempt.
+/// Follows the statements of one attempt along the analysed paths.
 pub(crate) struct Guard {
     plan: &'static Plan,
-    /// Once this is empty, it stays so.
-    routes: Vec<Route>,
+    /// The routes that fit the statements so far. Once none is left, the attempt cannot commit.
+    routes: Vec<GuardRoute>,
     departure: Option<Departure>,
     /// The body has sent a text that it can also send on its way to an `Err`.
     may_be_on_error_path: bool,
@@ -90,7 +111,7 @@ pub(crate) struct Guard {
 
 impl Guard {
     pub fn new(plan: &'static Plan) -> Self {
-        let start = Route { mismatch: None, waypoint: 0, slots: Vec::new() };
+        let start = GuardRoute { mismatch: None, waypoint: 0, slots: Vec::new() };
         Self { plan, routes: vec![start], departure: None, may_be_on_error_path: false }
     }
 
@@ -110,7 +131,7 @@ impl Guard {
             return Err(refuse("tried to send a statement that the build did not analyse"));
         };
         if literal.is_none() {
-            dynamic::check(sql).map_err(refuse)?;
+            dynamic::check(sql).map_err(|forbidden| refuse(forbidden.reason()))?;
         }
         Ok(Admitted { literal, dynamic, index: index as usize })
     }
@@ -131,25 +152,28 @@ impl Guard {
         statement: Admitted,
         values: &BoundValues,
     ) -> Result<Advance, Objection> {
-        let mut routes: Vec<Route> = self
+        let mut routes: Vec<GuardRoute> = self
             .transitions(statement)
             .map(|(route, transition)| self.follow(route, transition, values))
             .collect();
         routes.sort_unstable();
         routes.dedup();
         routes.truncate(MAX_ROUTES);
-        // On its way to an `Err`, a correct body may use the same text for another row. So there the
-        // statement is sent, and it is the commit that will be refused.
+        // On its way to an `Err`, a correct body may use the same text for another row. So there
+        // the statement is sent, and it is the commit that will be refused.
         let is_heading_for_commit =
             !self.may_be_on_error_path && !self.planned(statement).on_error_path;
         // The routes are sorted, so if the first has a mismatch, they all do.
-        if is_heading_for_commit && let Some(mismatch) = routes.first().and_then(|r| r.mismatch) {
+        if is_heading_for_commit
+            && let Some(mismatch) = routes.first().and_then(|route| route.mismatch)
+        {
             return Err(self.keys_differ(mismatch));
         }
         Ok(Advance { statement, routes })
     }
 
-    /// Checks a statement that commits by itself, before it is sent.
+    /// Checks a write that will commit by itself, because its attempt has no BEGIN, before it is
+    /// sent.
     pub fn check_last_write(&self, advance: &Advance) -> Result<(), Objection> {
         self.check_end(&advance.routes, || {
             "was about to write on a path that was not analysed".to_owned()
@@ -157,14 +181,14 @@ impl Guard {
     }
 
     /// Takes note that a statement has run.
-    pub fn advance(&mut self, advance: Advance, found_row: bool) {
+    pub fn advance(&mut self, advance: Advance, rows: Rows) {
         let Advance { statement, mut routes } = advance;
         let departure = if routes.is_empty() {
             Departure::OutOfOrder(statement)
         } else {
             Departure::LackedRow(statement)
         };
-        if !found_row {
+        if rows == Rows::NotFound {
             routes.retain(|route| !self.waypoint(route.waypoint).needs_row);
         }
         if routes.is_empty() {
@@ -187,27 +211,41 @@ impl Guard {
         })
     }
 
-    /// `routes` are sorted, so the first one that can end is one without a mismatch, if any is.
-    fn check_end(&self, routes: &[Route], reason: impl Fn() -> String) -> Result<(), Objection> {
+    /// Checks that one of `routes` can commit here, and gives `reason` if no analysed path ends
+    /// here.
+    ///
+    /// Routes without a mismatch are sorted first, so only the first that can commit need be looked
+    /// at.
+    fn check_end(
+        &self,
+        routes: &[GuardRoute],
+        reason: impl Fn() -> String,
+    ) -> Result<(), Objection> {
         match routes.iter().find(|route| self.waypoint(route.waypoint).may_commit) {
-            Some(Route { mismatch: None, .. }) => Ok(()),
-            Some(Route { mismatch: Some(mismatch), .. }) => Err(self.keys_differ(*mismatch)),
+            Some(GuardRoute { mismatch: None, .. }) => Ok(()),
+            Some(GuardRoute { mismatch: Some(mismatch), .. }) => Err(self.keys_differ(*mismatch)),
             None => Err(Objection { failure: Failure::UnplannedPath, reason: reason() }),
         }
     }
 
     /// Each way in which a route can go on with `statement`.
-    fn transitions(&self, statement: Admitted) -> impl Iterator<Item = (&Route, &Transition)> {
+    fn transitions(&self, statement: Admitted) -> impl Iterator<Item = (&GuardRoute, &Transition)> {
         let all = self.routes.iter().flat_map(|route| {
             self.waypoint(route.waypoint).next.iter().map(move |transition| (route, transition))
         });
         all.filter(move |(_, transition)| statement.is(self.waypoint(transition.to).statement))
     }
 
-    fn follow(&self, route: &Route, transition: &Transition, values: &BoundValues) -> Route {
+    /// Extends a route by one statement, and compares that statement's keys with the filled slots.
+    fn follow(
+        &self,
+        route: &GuardRoute,
+        transition: &Transition,
+        values: &BoundValues,
+    ) -> GuardRoute {
         let waypoint = transition.to;
         if route.mismatch.is_some() {
-            return Route { mismatch: route.mismatch, waypoint, slots: Vec::new() };
+            return GuardRoute { mismatch: route.mismatch, waypoint, slots: Vec::new() };
         }
         let mut slots = route.slots.clone();
         slots.retain(|filled| transition.keeps.contains(&filled.slot));
@@ -219,7 +257,7 @@ impl Guard {
                 Ok(position) if slots[position].value.is_same_as(value) => {}
                 Ok(position) => {
                     let mismatch = Mismatch { first: slots[position].filled_by, second: here };
-                    return Route { mismatch: Some(mismatch), waypoint, slots: Vec::new() };
+                    return GuardRoute { mismatch: Some(mismatch), waypoint, slots: Vec::new() };
                 }
                 Err(position) => {
                     let filled =
@@ -228,7 +266,7 @@ impl Guard {
                 }
             }
         }
-        Route { mismatch: None, waypoint, slots }
+        GuardRoute { mismatch: None, waypoint, slots }
     }
 
     fn keys_differ(&self, mismatch: Mismatch) -> Objection {

@@ -14,23 +14,25 @@ use crate::switch::Turn;
 
 /// Releases the advisory locks that a rollback leaves in place.
 ///
-/// It is one message, so that a transaction pooler sends all of it to the server that has the locks.
-/// A failed transaction must end before anything can run, and the new one is for sqlx to roll back.
+/// It is one message, so that a transaction pooler sends all of it to the server connection that
+/// has the locks. ROLLBACK comes first because a failed transaction can run nothing. BEGIN follows
+/// because sqlx still counts a transaction as open, and will roll it back.
 const RELEASE_SESSION_LOCKS: &str = "ROLLBACK; BEGIN; SELECT pg_catalog.pg_advisory_unlock_all()";
 
 /// How a transaction begins.
 #[derive(Clone, Copy)]
-pub(crate) struct Opening {
+pub(crate) struct BeginOptions {
     pub level: Level,
     pub read_only: bool,
     pub lock_timeout: Option<Duration>,
 }
 
+/// The connection of one attempt, and what must be undone on it before the pool gets it back.
 pub(crate) struct Lease {
-    /// Only the destructor takes it.
+    /// This is an `Option` only so that the destructor can move the connection out.
     held: Option<(PoolConnection<Postgres>, Turn)>,
     pub contact: Contact,
-    /// Something that commits has been sent and not answered.
+    /// A COMMIT, or a write outside a transaction, has been sent and not answered.
     pub committing: bool,
     /// A statement has been sent that may take an advisory lock for the whole session.
     pub may_hold_session_lock: bool,
@@ -55,8 +57,9 @@ impl Lease {
         (connection, &mut self.contact)
     }
 
-    /// Whether sqlx is sure to give a persistent statement a name on this connection. It does not
-    /// tell whether its cache is on, but a cache that holds a statement is.
+    /// Whether sqlx is sure to give a persistent statement a name on this connection.
+    ///
+    /// sqlx does not say whether its cache is on, but a cache that holds a statement must be.
     pub fn caches_statements(&mut self) -> bool {
         self.connection().cached_statements_size() > 0
     }
@@ -66,13 +69,13 @@ impl Lease {
         contact.exchange(connection.ping()).await
     }
 
-    /// One round trip, and nothing in it outlasts the transaction.
-    pub async fn begin(&mut self, opening: Opening) -> sqlx::Result<()> {
-        let mut sql = format!("BEGIN ISOLATION LEVEL {}", opening.level);
-        if opening.read_only {
+    /// Begins a transaction in one round trip. No setting that it makes outlasts the transaction.
+    pub async fn begin(&mut self, begin_options: BeginOptions) -> sqlx::Result<()> {
+        let mut sql = format!("BEGIN ISOLATION LEVEL {}", begin_options.level);
+        if begin_options.read_only {
             sql += " READ ONLY";
         }
-        if let Some(timeout) = opening.lock_timeout {
+        if let Some(timeout) = begin_options.lock_timeout {
             sql += &format!("; SET LOCAL lock_timeout = {}", timeout.as_millis());
         }
         let sql = AssertSqlSafe(sql).into_sql_str();
@@ -80,7 +83,7 @@ impl Lease {
         contact.exchange(PgTransactionManager::begin(connection, Some(sql))).await
     }
 
-    /// Sends nothing if no transaction was begun.
+    /// Commits, or sends nothing if no transaction was begun.
     pub async fn commit(&mut self) -> sqlx::Result<()> {
         self.committing = true;
         let answer = PgTransactionManager::commit(self.connection()).await;
@@ -97,7 +100,8 @@ impl Lease {
         self.connection().execute("SET CONSTRAINTS ALL IMMEDIATE").await.map(drop)
     }
 
-    /// Sends nothing if no transaction was begun. After a failure, the destructor does the rest.
+    /// Releases any session locks, and rolls back if a transaction was begun. If this fails, the
+    /// destructor cleans up.
     pub async fn rollback(&mut self) -> sqlx::Result<()> {
         if self.may_hold_session_lock {
             self.connection().execute(RELEASE_SESSION_LOCKS).await?;
@@ -111,7 +115,7 @@ impl Drop for Lease {
     fn drop(&mut self) {
         let Some((mut connection, turn)) = self.held.take() else { return };
         if self.contact.is_lost() {
-            // The pool would ping it, and might wait for ever.
+            // The pool pings a connection that it takes back, and might wait for ever on this one.
             connection.close_on_drop();
         } else if self.committing || self.may_hold_session_lock || self.contact.is_awaited() {
             let unsettled = Unsettled {
@@ -125,13 +129,15 @@ impl Drop for Lease {
                 runtime.spawn(unsettled.settle());
             }
         } else {
-            // The pool sends this before it takes the connection back, and closes it on any error.
+            // This only queues a ROLLBACK. The pool sends it before it takes the connection back,
+            // and closes the connection on any error.
             PgTransactionManager::start_rollback(&mut connection);
         }
     }
 }
 
-/// A connection that needs more than the pool does for it. It is closed unless it comes clean.
+/// A connection whose attempt has ended while it may still be committing, holding session locks, or
+/// not answering. A background task cleans it up, and it is closed unless that succeeds.
 struct Unsettled {
     connection: PoolConnection<Postgres>,
     /// The server may still commit, so the plan must not change yet.

@@ -1,3 +1,5 @@
+//! PostgreSQL's isolation levels.
+
 use std::fmt;
 
 use serde::Serialize;
@@ -18,10 +20,11 @@ pub enum Level {
     /// Each statement has its own snapshot.
     #[serde(rename = "RC")]
     ReadCommitted,
-    /// Snapshot isolation.
+    /// The whole transaction reads from one snapshot. This is also called snapshot isolation.
     #[serde(rename = "SI")]
     RepeatableRead,
-    /// Serializable snapshot isolation.
+    /// As REPEATABLE READ, and the server also aborts a transaction whose reads could fit no serial
+    /// order.
     #[serde(rename = "SSI")]
     Serializable,
 }

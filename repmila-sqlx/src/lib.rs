@@ -7,7 +7,7 @@
 //! ```
 //! use repmila_sqlx::{Tx, transaction};
 //!
-//! # #[cfg(any())] // A doctest has no build script.
+//! # #[cfg(any())] // A doctest has no build script, so `tests/compile` builds this example.
 //! #[transaction]
 //! async fn deposit(tx: &mut Tx<'_>, id: i64, amount: i64) -> sqlx::Result<()> {
 //!     sqlx::query("UPDATE account SET balance = balance + $2 WHERE id = $1")
@@ -30,6 +30,14 @@
 //! | tell an unknown outcome from other errors | [`Failure`] |
 //! | check the live schema at start-up | [`Db::verify`] |
 //! | find the fastest promotions for your load | [`tuning`] |
+
+// One call passes through these modules:
+//
+// - `private::call` is the loop that the attribute writes. Each pass of it is one `attempt`.
+// - `attempt` takes a connection as a `lease`, begins, and at the end commits or says why not.
+// - `session` sends each statement of the body, once `guard` has checked it against the plan.
+// - `record` and `seen` keep what happened, and `retry` decides from that whether to go again.
+// - `observer` traces and counts the call.
 
 mod arguments;
 mod attempt;

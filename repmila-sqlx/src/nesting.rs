@@ -11,23 +11,23 @@ use crate::__private::Plan;
 use crate::Failure;
 
 tokio::task_local! {
-    /// It is set only while a body is being polled, so a call that merely runs beside the body, in
-    /// the same task, does not see it.
+    /// The bodies that enclose the running code. This is set only while a body is being polled, so
+    /// a call that merely runs beside the body, in the same task, does not count as nested.
     static INNERMOST: Bodies;
 }
 
 /// The bodies that enclose some code, from the innermost outwards.
 #[derive(Clone, Default)]
-pub(crate) struct Bodies(Option<Arc<Body>>);
+pub(crate) struct Bodies(Option<Arc<EnclosingBody>>);
 
-struct Body {
+struct EnclosingBody {
     plan: &'static Plan,
     pool: PgPool,
     outer: Bodies,
 }
 
 impl Bodies {
-    /// Those that enclose the code that is running.
+    /// The bodies that enclose the code that is running.
     pub fn current() -> Self {
         INNERMOST.try_with(Self::clone).unwrap_or(Self(None))
     }
@@ -49,9 +49,10 @@ impl Bodies {
             }
             enclosing = &body.outer;
         }
-        Ok(Self(Some(Arc::new(Body { plan, pool: pool.clone(), outer: self }))))
+        Ok(Self(Some(Arc::new(EnclosingBody { plan, pool: pool.clone(), outer: self }))))
     }
 
+    /// Runs `body` so that the calls inside it can see these enclosing bodies.
     pub fn run<F: Future>(self, body: F) -> impl Future<Output = F::Output> {
         INNERMOST.scope(self, body)
     }
@@ -69,6 +70,7 @@ fn contested_table(inner: &Plan, outer: &Plan) -> Option<&'static str> {
 fn may_be_one_database(first: &PgPool, second: &PgPool) -> bool {
     let name = |pool: &PgPool| {
         let options = pool.connect_options();
+        // Where no database is named, PostgreSQL takes the name of the user.
         options.get_database().unwrap_or(options.get_username()).to_owned()
     };
     name(first) == name(second)

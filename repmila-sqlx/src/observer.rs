@@ -11,19 +11,20 @@ use tracing::field::{Empty, debug, display};
 use crate::cause::Cause;
 use crate::{Counters, Failure, Level, Retries};
 
+/// The counters of a [`Db`](crate::Db), by the name of the function.
 pub(crate) type Registry = DashMap<&'static str, Counters>;
 
 const TARGET: &str = "repmila";
 
 #[derive(Clone, Copy)]
-pub(crate) enum Outcome {
+pub(crate) enum CallOutcome {
     Committed,
     Failed,
     Unknown,
     Dropped,
 }
 
-impl Outcome {
+impl CallOutcome {
     fn name(self) -> &'static str {
         match self {
             Self::Committed => "committed",
@@ -34,13 +35,14 @@ impl Outcome {
     }
 }
 
-/// Reports when it is dropped, so that a cancelled call is reported too.
+/// Traces and counts one call. It reports the end of the call from its destructor, so that a
+/// cancelled call is reported too.
 pub(crate) struct Observer<'a> {
     function: &'static str,
     registry: Option<&'a Registry>,
     pub span: Span,
     pub retries: Retries,
-    pub outcome: Outcome,
+    pub outcome: CallOutcome,
 }
 
 impl<'a> Observer<'a> {
@@ -54,11 +56,18 @@ impl<'a> Observer<'a> {
             attempts = Empty,
             outcome = Empty,
         );
-        Self { function, registry, span, retries: Retries::default(), outcome: Outcome::Dropped }
+        Self {
+            function,
+            registry,
+            span,
+            retries: Retries::default(),
+            outcome: CallOutcome::Dropped,
+        }
     }
 
     pub fn attempt(&self, level: Level, promoted: &[&str]) {
-        // Some subscribers repeat a field that is recorded twice.
+        // Only the first attempt records these, since some subscribers print a field again each
+        // time.
         if self.retries.total() == 0 {
             self.span.record("level", display(level)).record("promoted", debug(promoted));
         }
@@ -80,8 +89,8 @@ impl<'a> Observer<'a> {
 
     pub fn fail(&mut self, failure: Option<Failure>) {
         self.outcome = match failure {
-            Some(Failure::OutcomeUnknown) => Outcome::Unknown,
-            _ => Outcome::Failed,
+            Some(Failure::OutcomeUnknown) => CallOutcome::Unknown,
+            _ => CallOutcome::Failed,
         };
         if let Some(failure) = failure {
             tracing::warn!(target: TARGET, parent: &self.span, function = self.function, ?failure, "giving up");
@@ -99,10 +108,10 @@ impl Drop for Observer<'_> {
             let mut counters = registry.entry(self.function).or_default();
             counters.retries.add(&self.retries);
             let counter = match self.outcome {
-                Outcome::Committed => &mut counters.committed,
-                Outcome::Failed => &mut counters.failed,
-                Outcome::Unknown => &mut counters.unknown,
-                Outcome::Dropped => &mut counters.dropped,
+                CallOutcome::Committed => &mut counters.committed,
+                CallOutcome::Failed => &mut counters.failed,
+                CallOutcome::Unknown => &mut counters.unknown,
+                CallOutcome::Dropped => &mut counters.dropped,
             };
             *counter += 1;
         }

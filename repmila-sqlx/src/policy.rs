@@ -1,3 +1,5 @@
+//! The settings for retries and timeouts.
+
 use std::time::Duration;
 
 /// How a [`Db`](crate::Db) retries and how long it waits. A plain `PgPool` gets the defaults.
@@ -22,7 +24,7 @@ pub struct Policy {
 }
 
 impl Policy {
-    /// The defaults.
+    /// The default policy.
     pub const fn new() -> Self {
         Self {
             max_retries: 50,
@@ -35,7 +37,8 @@ impl Policy {
     }
 
     /// How often a call is run again after a serialization failure or a deadlock, or to check an
-    /// error that a concurrent call may have caused. The default is 50. With 0, no error is checked.
+    /// error that a concurrent call may have caused. The default is 50. With 0, no error is
+    /// checked.
     ///
     /// Retries after a [lock timeout](Self::lock_timeout), a dead pooled connection or a stale
     /// prepared statement are not counted; each kind has a bound of its own.

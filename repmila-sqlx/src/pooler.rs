@@ -1,4 +1,4 @@
-//! Finds out, once for each pool, whether a statement's name can be trusted.
+//! Finds out, once for each pool, whether the name of a prepared statement can be trusted.
 //!
 //! sqlx names the statements of every connection `sqlx_s_1`, `sqlx_s_2` and so on. A transaction
 //! pooler that passes those names on lets one client run another's statement, even inside a
@@ -26,8 +26,8 @@ const IS_DIRECT: &str = "SELECT count(*) = 4 FROM pg_catalog.pg_settings WHERE s
 const HAS_NAME_FROM_SQLX: &str = "SELECT EXISTS (SELECT FROM pg_catalog.pg_prepared_statements \
     WHERE statement = pg_catalog.current_query() AND name LIKE 'sqlx%')";
 
-/// How often two clients take turns to see whether they meet. Only a pooler under load can keep them
-/// apart, and then only by chance.
+/// How often each of two clients asks which server process it has. A transaction pooler could give
+/// each client the same one every time only under load, and then only by chance.
 const TURNS: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,16 +38,20 @@ pub(crate) enum StatementNames {
     Colliding,
 }
 
-struct Finding {
-    /// While this is held, no other pool's options can get the same address.
+/// What has been found out about one pool.
+struct PoolFinding {
+    /// Holding this keeps the address of the options from being reused by another pool.
     options: Weak<PgConnectOptions>,
     names: Arc<OnceCell<StatementNames>>,
 }
 
-/// By the address of each pool's options, since a bare `PgPool` has no room for state of ours.
-static FINDINGS: Lazy<DashMap<usize, Finding>> = Lazy::new(DashMap::new);
+/// The finding for each pool, by the address of its options. It is global because a bare `PgPool`
+/// has no room for state of ours.
+static FINDINGS: Lazy<DashMap<usize, PoolFinding>> = Lazy::new(DashMap::new);
 
-/// `lease` must be from `pool`, and outside a transaction. Only a pool's first call sends anything.
+/// Says whether statement names are reliable on `pool`. Only a pool's first call asks the server.
+///
+/// `lease` must be from `pool`, and outside a transaction.
 pub(crate) async fn statement_names(
     pool: &PgPool,
     lease: &mut Lease,
@@ -58,13 +62,13 @@ pub(crate) async fn statement_names(
         return Ok(names);
     }
     FINDINGS.retain(|_, found| found.options.strong_count() > 0);
-    let unknown = || Finding { options: Arc::downgrade(&options), names: Arc::default() };
+    let unknown = || PoolFinding { options: Arc::downgrade(&options), names: Arc::default() };
     let names = Arc::clone(&FINDINGS.entry(address).or_insert_with(unknown).names);
     // Other calls will wait for the examination, so it must not start on a silent connection.
     if !lease.contact.has_answered() {
         lease.ping().await?;
     }
-    // Boxed, since the future that opens a connection is large.
+    // The future is boxed because it opens a connection, which makes it large.
     names.get_or_try_init(|| Box::pin(examine(pool, lease.connection()))).await.copied()
 }
 
@@ -79,7 +83,8 @@ async fn examine(pool: &PgPool, connection: &mut PgConnection) -> sqlx::Result<S
         let shared = share_backends(connection, &mut other).await;
         other.close().await.and(shared)
     };
-    // Where the second client cannot tell, the slower way is the safe one.
+    // If the second client fails or is too slow, assume that names collide, which is slower but
+    // safe.
     if let Ok(Ok(false)) = timeout(pool.options().get_acquire_timeout() / 2, second_client).await {
         return Ok(StatementNames::Reliable);
     }
@@ -92,18 +97,23 @@ async fn examine(pool: &PgPool, connection: &mut PgConnection) -> sqlx::Result<S
     Ok(StatementNames::Colliding)
 }
 
-/// False also if sqlx's statement cache is off, since no statement has a name then.
+/// Whether the server knows statements by the names that sqlx gives them.
+///
+/// The answer is no if sqlx's statement cache is off, since no statement has a name then.
 async fn passes_names_on(connection: &mut PgConnection) -> sqlx::Result<bool> {
     // The transaction keeps the statement on one server connection until it has been closed again.
     let mut transaction = connection.begin().await?;
     let answer = sqlx::query_scalar(HAS_NAME_FROM_SQLX).fetch_one(&mut *transaction).await;
     transaction.clear_cached_statements().await?;
     transaction.rollback().await?;
-    // The likely refusal is that another client has left a statement of the same name.
+    // If the server refused the query, another client has probably left a statement of the same
+    // name there, which means that names are passed on.
     Ok(unless_refused(answer)?.unwrap_or(true))
 }
 
-/// `None` if the server has refused the query, as it does where a role may not read the catalog.
+/// Turns the server's refusal of a query into `None`, and leaves a lost connection as an error.
+///
+/// The server refuses, for example, where a role may not read the catalog.
 fn unless_refused(answer: sqlx::Result<bool>) -> sqlx::Result<Option<bool>> {
     match answer {
         Ok(answer) => Ok(Some(answer)),

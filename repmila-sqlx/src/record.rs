@@ -1,4 +1,7 @@
-//! What has happened in one attempt, whatever the body did with its errors.
+//! Keeps track of what has happened in one attempt.
+//!
+//! A body may swallow an error, or turn it into a type of its own. So whether to commit or retry is
+//! decided from this record, and not only from what the body returns.
 
 use sqlx::Either;
 use sqlx::postgres::{PgQueryResult, PgRow};
@@ -9,7 +12,7 @@ use crate::arguments::BoundValues;
 use crate::cause::{Cause, ErrorClass, is_cut};
 use crate::contact::Contact;
 use crate::failure::copy;
-use crate::guard::{Advance, Guard, Objection};
+use crate::guard::{Advance, Guard, Objection, Rows};
 use crate::seen::{Seen, Suspicion};
 
 pub(crate) struct Record {
@@ -18,14 +21,14 @@ pub(crate) struct Record {
     pub seen: Seen,
     sights: &'static [Sights],
     in_flight: Option<InFlight>,
-    /// The first error. Nothing is sent after it.
-    pub fault: Option<Fault>,
-    /// A write outside a transaction has changed a row.
+    /// The attempt's first error. Nothing is sent after it.
+    pub first_error: Option<FirstError>,
+    /// The attempt has no BEGIN, and a write has changed a row and so has committed by itself.
     pub committed: bool,
 }
 
 /// The error that ended an attempt.
-pub(crate) struct Fault {
+pub(crate) struct FirstError {
     pub error: sqlx::Error,
     pub class: ErrorClass,
     /// For a constraint violation, any reason to think that a concurrent call caused it.
@@ -35,18 +38,18 @@ pub(crate) struct Fault {
 /// A statement that is about to run.
 pub(crate) struct Execution {
     pub advance: Advance,
-    /// Empty unless something needs them.
+    /// The bound values. They are read only if the guard compares keys, or after a violation.
     pub values: BoundValues,
-    /// It is a write outside a transaction.
+    /// The statement is a write outside a transaction, so it commits by itself.
     pub commits: bool,
 }
 
-/// A request whose end has not been seen.
+/// A request that is being sent or answered.
 struct InFlight {
-    /// `None` if the statement is only being prepared, which is no part of a path.
+    /// This is `None` if the statement is only being prepared, which the guard does not count.
     execution: Option<Execution>,
     answered: bool,
-    found_row: bool,
+    rows: Rows,
 }
 
 impl Record {
@@ -57,7 +60,7 @@ impl Record {
             seen: Seen::default(),
             sights,
             in_flight: None,
-            fault: None,
+            first_error: None,
             committed: false,
         }
     }
@@ -85,7 +88,8 @@ impl Record {
             let sights = self.sights[statement.index];
             if let ErrorClass::Violation(violation) = &class {
                 if sights.looks_before_writing {
-                    self.note_lookups(&execution, false);
+                    // The statement may have searched for the key itself, and found it free.
+                    self.note_lookups(&execution, Rows::NotFound);
                 }
                 suspicion = self.seen.suspicion_in_statement(violation, sights, &execution.values);
             }
@@ -96,56 +100,65 @@ impl Record {
     }
 
     fn keep(&mut self, error: &sqlx::Error, class: ErrorClass, suspicion: Option<Suspicion>) {
-        self.fault.get_or_insert_with(|| Fault { error: copy(error), class, suspicion });
+        self.first_error.get_or_insert_with(|| FirstError { error: copy(error), class, suspicion });
     }
 
     pub fn start(&mut self, execution: Execution) {
         self.in_flight =
-            Some(InFlight { execution: Some(execution), answered: false, found_row: false });
+            Some(InFlight { execution: Some(execution), answered: false, rows: Rows::NotFound });
     }
 
     pub fn start_preparing(&mut self) {
-        self.in_flight = Some(InFlight { execution: None, answered: false, found_row: false });
+        self.in_flight = Some(InFlight { execution: None, answered: false, rows: Rows::NotFound });
     }
 
     pub fn receive(&mut self, item: &Either<PgQueryResult, PgRow>) {
         if let Some(in_flight) = &mut self.in_flight {
             in_flight.answered = true;
-            in_flight.found_row |= match item {
+            let shows_row = match item {
                 Either::Left(done) => done.rows_affected() > 0,
                 Either::Right(_row) => true,
             };
+            if shows_row {
+                in_flight.rows = Rows::Found;
+            }
         }
     }
 
     /// Takes note that the request in flight has succeeded.
     pub fn end(&mut self) {
-        let Some(InFlight { execution: Some(execution), found_row, .. }) = self.in_flight.take()
-        else {
+        let Some(InFlight { execution: Some(execution), rows, .. }) = self.in_flight.take() else {
             return;
         };
         let statement = execution.advance.statement;
         let sights = self.sights[statement.index];
-        self.seen.note(if found_row { sights.with_row } else { sights.without_row });
-        self.note_lookups(&execution, found_row);
-        self.guard.advance(execution.advance, found_row);
-        self.committed |= execution.commits && found_row;
+        self.seen.note(match rows {
+            Rows::Found => sights.with_row,
+            Rows::NotFound => sights.without_row,
+        });
+        self.note_lookups(&execution, rows);
+        self.guard.advance(execution.advance, rows);
+        self.committed |= execution.commits && rows == Rows::Found;
     }
 
-    fn note_lookups(&mut self, execution: &Execution, found_row: bool) {
+    /// Takes note of each unique key that the statement searched for and may not have found.
+    fn note_lookups(&mut self, execution: &Execution, rows: Rows) {
         for lookup in self.guard.planned(execution.advance.statement).lookups {
-            if !(found_row && lookup.shown_by_result) {
+            let was_found = rows == Rows::Found && lookup.shown_by_result;
+            if !was_found {
                 self.seen.note_miss(lookup, &execution.values);
             }
         }
     }
 
-    /// The server has begun to answer the statement in flight, so it will run it to its end.
+    /// Whether the server has begun to answer the statement in flight, and so will run it to its
+    /// end.
     pub fn has_unread_answer(&self) -> bool {
         self.in_flight.as_ref().is_some_and(|in_flight| in_flight.answered)
     }
 
-    /// The statement in flight may be unsent, or waiting for a lock.
+    /// Whether a statement is in flight with no answer yet. It may be unsent, or waiting for a
+    /// lock.
     pub fn is_waiting(&self) -> bool {
         self.in_flight.as_ref().is_some_and(|in_flight| !in_flight.answered)
     }
@@ -158,13 +171,15 @@ impl Record {
     }
 
     pub fn may_have_committed(&self) -> bool {
-        let failure = self.fault.as_ref().and_then(|fault| Failure::of(&fault.error));
+        let failure =
+            self.first_error.as_ref().and_then(|first_error| Failure::of(&first_error.error));
         self.committed || self.is_committing() || failure == Some(Failure::OutcomeUnknown)
     }
 
-    /// Ends the attempt if the body has walked away from a statement that it is waiting for.
+    /// Ends the attempt if the body has dropped a statement's future or stream before any answer
+    /// came.
     pub fn notice_abandoned(&mut self) {
-        if !self.is_waiting() || self.fault.is_some() {
+        if !self.is_waiting() || self.first_error.is_some() {
             return;
         }
         let reason = "dropped a statement before it was answered";

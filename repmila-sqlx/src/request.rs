@@ -6,11 +6,12 @@ use sqlx::{Execute, Postgres, SqlStr};
 
 use crate::arguments::BoundValues;
 
-/// sqlx's own pair of text and arguments would lose `persistent`.
+/// A query that can be cloned and given another text. sqlx can also run a pair of text and
+/// arguments, but such a pair would lose the `persistent` flag.
 #[derive(Clone)]
 pub(crate) struct Request {
     pub sql: SqlStr,
-    /// `None` for a text that is sent whole, in one message, and is not prepared.
+    /// This is `None` for a text that is sent whole, in one message, and is not prepared.
     arguments: Option<PgArguments>,
     pub persistent: bool,
 }

@@ -8,42 +8,47 @@ use crate::seen::Suspicion;
 use crate::source::Home;
 use crate::{Policy, Retries};
 
-/// PostgreSQL's default `deadlock_timeout`. A longer lock timeout would gain nothing.
+/// By default PostgreSQL looks for a deadlock after this long, so a longer lock timeout would gain
+/// nothing.
 const LONGEST_LOCK_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// How often the pause doubles while a violation is retried. The rival has already committed, and a
-/// real violation should not keep the caller waiting for long.
+/// How often the pause doubles while a violation is retried. The concurrent call that took the
+/// key has already committed, and a real violation should not keep the caller waiting for long.
 const VIOLATION_DOUBLINGS: u64 = 3;
 
 /// What an attempt is for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Purpose {
-    /// It runs as planned, and commits if the body returns `Ok`.
+pub(crate) enum AttemptPurpose {
+    /// The attempt runs as planned, and commits if the body returns `Ok`.
     #[default]
     Commit,
-    /// It runs on one snapshot to see whether an error comes again, and never commits.
+    /// The attempt runs on one snapshot to see whether an error comes again, and never commits.
     Confirm,
 }
 
 /// What the earlier attempts of a call ask of the next.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Preparations {
-    pub purpose: Purpose,
-    /// It must note which keys it searches for, in case the same violation comes again.
+    pub purpose: AttemptPurpose,
+    /// An earlier attempt violated a constraint. This one must note which keys it searches for, in
+    /// case the same violation comes again.
     pub follows_violation: bool,
-    /// It must not use the statements that its connection has cached.
+    /// The attempt must not use the statements that its connection has cached.
     pub renews_statements: bool,
 }
 
-pub(crate) enum Verdict {
-    /// The error is that of the failed statement or commit, if there was one.
+/// What becomes of a call after an attempt that did not commit.
+pub(crate) enum RetryVerdict {
+    /// The call is tried again. `error` is that of the failed statement or commit, if there was
+    /// one.
     Retry {
         cause: Cause,
         pause: Duration,
         error: Option<sqlx::Error>,
     },
-    /// The attempt's error is the call's.
+    /// The attempt's error goes to the caller.
     Stands(Reply),
+    /// Another attempt might succeed, but no retries are left.
     Exhausted(Option<sqlx::Error>),
     OutOfTime,
     OutOfTimeCommitting,
@@ -57,19 +62,22 @@ pub(crate) struct History {
 }
 
 impl History {
-    pub fn judge(&mut self, setback: Setback, home: &Home<'_>, so_far: &Retries) -> Verdict {
+    pub fn judge(&mut self, setback: Setback, home: &Home<'_>, so_far: &Retries) -> RetryVerdict {
         let policy = home.policy;
         let has_retries_left = so_far.under_max_retries() < policy.max_retries.into();
-        let retry =
-            |cause, pause, reply: Reply| Verdict::Retry { cause, pause, error: reply.into_error() };
+        let retry = |cause, pause, reply: Reply| RetryVerdict::Retry {
+            cause,
+            pause,
+            error: reply.into_error(),
+        };
         match setback {
-            Setback::Final(reply) => Verdict::Stands(reply),
-            Setback::OutOfTime => Verdict::OutOfTime,
-            Setback::OutOfTimeCommitting => Verdict::OutOfTimeCommitting,
+            Setback::Final(reply) => RetryVerdict::Stands(reply),
+            Setback::OutOfTime => RetryVerdict::OutOfTime,
+            Setback::OutOfTimeCommitting => RetryVerdict::OutOfTimeCommitting,
 
             Setback::Transient(Cause::StaleStatement, reply) => {
                 if so_far.stale_statements > 0 {
-                    return Verdict::Stands(reply);
+                    return RetryVerdict::Stands(reply);
                 }
                 self.next.renews_statements = true;
                 retry(Cause::StaleStatement, Duration::ZERO, reply)
@@ -77,7 +85,7 @@ impl History {
             Setback::Transient(Cause::DeadConnection, reply) => {
                 // After a restart, every connection in the pool is dead.
                 if so_far.dead_connections > home.pool.options().get_max_connections().into() {
-                    return Verdict::Exhausted(reply.into_error());
+                    return RetryVerdict::Exhausted(reply.into_error());
                 }
                 retry(Cause::DeadConnection, Duration::ZERO, reply)
             }
@@ -86,43 +94,45 @@ impl History {
             }
             Setback::Transient(conflict, reply) => {
                 if !has_retries_left {
-                    return Verdict::Exhausted(reply.into_error());
+                    return RetryVerdict::Exhausted(reply.into_error());
                 }
                 let conflicts = so_far.serialization_failures + so_far.deadlocks;
                 retry(conflict, backoff(policy, conflicts), reply)
             }
 
             Setback::Violation(violation, suspicion, reply) => {
-                // A second attempt has seen the rival's row, and has still done the same. But if it
-                // found the very key free, the key was released and taken again in the meantime.
+                // The same violation twice in a row is real, since the second attempt could see the
+                // conflicting row and still did the same. The exception is an attempt that found
+                // that very key free: the key was then released and taken again in the meantime.
                 let is_real = self.last_violation.as_ref() == Some(&violation)
                     && suspicion != Suspicion::KeyWasFree;
                 if is_real || !has_retries_left {
-                    return Verdict::Stands(reply);
+                    return RetryVerdict::Stands(reply);
                 }
                 self.last_violation = Some(violation);
                 self.next.follows_violation = true;
-                self.next.purpose = Purpose::Commit;
+                self.next.purpose = AttemptPurpose::Commit;
                 let doublings = so_far.constraint_violations.min(VIOLATION_DOUBLINGS);
                 retry(Cause::ConstraintViolation, backoff(policy, doublings), reply)
             }
 
-            // The application has asked for a body to run once.
-            Setback::Unconfirmed(reply) if policy.max_retries == 0 => Verdict::Stands(reply),
+            // With no retries allowed, the application wants the body to run once, so the error is
+            // returned unconfirmed.
+            Setback::Unconfirmed(reply) if policy.max_retries == 0 => RetryVerdict::Stands(reply),
             Setback::Unconfirmed(reply) => {
                 if !has_retries_left {
-                    return Verdict::Exhausted(reply.into_error());
+                    return RetryVerdict::Exhausted(reply.into_error());
                 }
-                self.next.purpose = Purpose::Confirm;
+                self.next.purpose = AttemptPurpose::Confirm;
                 retry(Cause::UnconfirmedError, Duration::ZERO, reply)
             }
             Setback::Refuted => {
                 if !has_retries_left {
-                    return Verdict::Exhausted(None);
+                    return RetryVerdict::Exhausted(None);
                 }
-                self.next.purpose = Purpose::Commit;
+                self.next.purpose = AttemptPurpose::Commit;
                 let pause = backoff(policy, so_far.refuted_errors);
-                Verdict::Retry { cause: Cause::RefutedError, pause, error: None }
+                RetryVerdict::Retry { cause: Cause::RefutedError, pause, error: None }
             }
         }
     }
@@ -136,6 +146,7 @@ pub(crate) fn lock_timeout(policy: &Policy, so_far: &Retries) -> Option<Duration
     (timeout <= LONGEST_LOCK_TIMEOUT).then_some(timeout)
 }
 
+/// A random pause, up to a limit that has doubled once for each of the `earlier` retries.
 fn backoff(policy: &Policy, earlier: u64) -> Duration {
     let limit = doubled(policy.first_backoff, earlier).min(policy.longest_backoff);
     Duration::from_nanos(fastrand::u64(..=limit.as_nanos().try_into().unwrap_or(u64::MAX)))

@@ -9,8 +9,8 @@ use crate::cause::Violation;
 
 #[derive(Default)]
 pub(crate) struct Seen {
-    /// A statement has seen something that may have changed since.
-    has_loose_look: bool,
+    /// A statement has read something without locking it, so it may have changed since.
+    has_unlocked_read: bool,
     /// What the statements have seen may never have been true all at once.
     is_mixed: bool,
     /// The unique keys that were searched for, and are not known to have been found.
@@ -34,18 +34,20 @@ pub(crate) enum Suspicion {
 impl Seen {
     /// Takes note of a statement that has ended, in success or in failure.
     ///
-    /// Held rows do not change, so they belong to every later state. An attempt has therefore seen
-    /// one state if only its last look was at anything else, and that look was at one snapshot.
+    /// Locked rows do not change, so they belong to every later state. An attempt has therefore
+    /// seen one state if it read only locked rows, and then at most one snapshot as its last read.
     pub fn note(&mut self, sight: Sight) {
         if sight == Sight::Nothing {
             return;
         }
-        self.is_mixed |= self.has_loose_look || sight == Sight::Mixed;
-        self.has_loose_look |= sight != Sight::Held;
+        self.is_mixed |= self.has_unlocked_read || sight == Sight::Mixed;
+        self.has_unlocked_read |= sight != Sight::Held;
     }
 
-    /// Takes note of a search that is not known to have found its row. It matters only in an
-    /// attempt that follows a violation, and in others the values may not have been read.
+    /// Takes note of a search by a unique key that is not known to have found its row.
+    ///
+    /// Only an attempt that follows a violation needs this. In other attempts `values` may be
+    /// empty, and nothing is noted.
     pub fn note_miss(&mut self, lookup: &Lookup, values: &BoundValues) {
         let key = lookup.parameters.iter().map(|&number| values.parameter(number).cloned());
         if let Some(values) = key.collect() {
@@ -60,7 +62,7 @@ impl Seen {
 
     /// Judges a violation at COMMIT. `None` means that the call would fail in the same way alone.
     pub fn suspicion_at_commit(&self) -> Option<Suspicion> {
-        self.has_loose_look.then_some(Suspicion::StaleLook)
+        if self.has_unlocked_read { Some(Suspicion::StaleLook) } else { None }
     }
 
     /// Judges a violation in a statement, before that statement itself is [noted](Self::note).
@@ -70,7 +72,7 @@ impl Seen {
         sights: Sights,
         values: &BoundValues,
     ) -> Option<Suspicion> {
-        if !self.has_loose_look && !sights.looks_before_writing {
+        if !self.has_unlocked_read && !sights.looks_before_writing {
             return None;
         }
         let is_violated_key = |key: &MissedKey| {

@@ -14,23 +14,26 @@ use crate::Failure;
 use crate::arguments::BoundValues;
 use crate::failure::copy;
 use crate::guard::{Admitted, Objection};
-use crate::lease::{Lease, Opening};
+use crate::lease::{BeginOptions, Lease};
 use crate::record::{Execution, Record};
 use crate::request::Request;
 use crate::retry::Preparations;
 
-pub(crate) type Answer = sqlx::Result<Either<PgQueryResult, PgRow>>;
+pub(crate) type StreamItem = sqlx::Result<Either<PgQueryResult, PgRow>>;
 
-/// What `**tx` is: an executor like [`Tx`](crate::Tx), with no more access than it.
+/// The executor behind a [`Tx`](crate::Tx).
+///
+/// `Tx` dereferences to it, so that `&mut **tx` works as it does for a `&mut sqlx::Transaction`. It
+/// allows nothing that `Tx` does not.
 pub struct Session {
     pub(crate) plan: &'static Plan,
     pub(crate) lease: Lease,
     pub(crate) record: Record,
     pub(crate) rewrites: &'static [Rewrite],
-    /// `None` once a transaction has begun.
+    /// This is `Some` for as long as the attempt runs without BEGIN.
     pub(crate) omitted_begin: Option<OmittedBegin>,
     pub(crate) preparations: Preparations,
-    /// If not, every statement is sent as if the body had written `persistent(false)`.
+    /// If this is false, every statement is sent as if the body had written `persistent(false)`.
     pub(crate) allows_persistent: bool,
 }
 
@@ -40,11 +43,14 @@ pub(crate) struct OmittedBegin {
     /// The statements that would commit by themselves.
     pub writes: &'static [u32],
     /// How to begin, should a transaction be needed after all.
-    pub opening: Opening,
+    pub begin_options: BeginOptions,
 }
 
 impl Session {
     /// Settles a statement whose future or stream the body dropped.
+    ///
+    /// If the server had begun to answer, a ping reads the rest, so that a late error is not
+    /// missed.
     pub(crate) async fn catch_up(&mut self) {
         self.record.notice_abandoned();
         if self.record.has_unread_answer() {
@@ -62,8 +68,8 @@ impl Session {
     /// Fails if the attempt can send nothing more.
     async fn check_alive(&mut self) -> sqlx::Result<()> {
         self.catch_up().await;
-        if let Some(fault) = &self.record.fault {
-            return Err(Failure::error_ignored(self.plan.name, copy(&fault.error)));
+        if let Some(first_error) = &self.record.first_error {
+            return Err(Failure::error_ignored(self.plan.name, copy(&first_error.error)));
         }
         if self.record.committed {
             let reason = "tried to send a statement after its last write".to_owned();
@@ -76,16 +82,18 @@ impl Session {
         self.record.guard.admit(sql.as_str()).map_err(|objection| self.record.refuse(objection))
     }
 
-    /// Begins a transaction after all, if the request needs one to stay on one server connection.
+    /// Sends the BEGIN that was left out, if the request needs a transaction to stay on one server
+    /// connection.
     ///
     /// sqlx prepares a statement in one round trip and runs it in the next. If the statement has no
     /// name, a transaction pooler cannot follow it, and may run another client's in its place. All
-    /// that the attempt has done so far is to read at READ COMMITTED, so a late BEGIN loses nothing.
+    /// that the attempt has done so far is to read at READ COMMITTED, so a late BEGIN loses
+    /// nothing.
     async fn begin_if_unnamed(&mut self, request: &Request) -> sqlx::Result<()> {
-        let Some(OmittedBegin { opening, .. }) = self.omitted_begin else { return Ok(()) };
+        let Some(OmittedBegin { begin_options, .. }) = self.omitted_begin else { return Ok(()) };
         let is_named = request.persistent && self.lease.caches_statements();
         if request.is_prepared() && !is_named {
-            self.lease.begin(opening).await.map_err(|error| self.fail(error))?;
+            self.lease.begin(begin_options).await.map_err(|error| self.fail(error))?;
             self.omitted_begin = None;
         }
         Ok(())
@@ -109,17 +117,21 @@ impl Session {
             let checked = self.record.guard.check_last_write(&advance);
             checked.map_err(|objection| self.record.refuse(objection))?;
             if !self.lease.contact.has_answered() {
-                // Otherwise a connection that died in the pool would leave the outcome unknown.
+                // A connection that died in the pool must show that now. If the write were the
+                // first thing to fail on it, the outcome would be unknown and the call could not be
+                // retried.
                 self.lease.ping().await.map_err(|error| self.fail(error))?;
             }
         }
         Ok(Execution { advance, values, commits })
     }
 
+    /// Checks a request, sends any probes that the plan has for it, and then sends the request with
+    /// the text that the plan gives it.
     async fn send(
         &mut self,
         request: sqlx::Result<Request>,
-    ) -> sqlx::Result<impl Stream<Item = Answer>> {
+    ) -> sqlx::Result<impl Stream<Item = StreamItem>> {
         self.check_alive().await?;
         let mut request = request.map_err(|error| self.fail(error))?;
         request.persistent &= self.allows_persistent;
@@ -142,7 +154,7 @@ impl Session {
     }
 
     /// Runs a request, and records each of its answers on the way to the body.
-    fn answers(&mut self, request: Request) -> impl Stream<Item = Answer> {
+    fn answers(&mut self, request: Request) -> impl Stream<Item = StreamItem> {
         let record = &mut self.record;
         let (connection, contact) = self.lease.parts();
         let mut first_read = contact.watch_read(self.plan);
@@ -186,7 +198,7 @@ impl Session {
 impl<'c> Executor<'c> for &'c mut Session {
     type Database = Postgres;
 
-    fn fetch_many<'e, 'q: 'e, E>(self, query: E) -> BoxStream<'e, Answer>
+    fn fetch_many<'e, 'q: 'e, E>(self, query: E) -> BoxStream<'e, StreamItem>
     where
         'c: 'e,
         E: 'q + Execute<'q, Postgres>,
@@ -203,7 +215,7 @@ impl<'c> Executor<'c> for &'c mut Session {
         Box::pin(async move {
             let mut answers = self.send(request).await?;
             let mut first = None;
-            // An error can follow the first row.
+            // All answers are read, because an error can follow the first row.
             while let Some(answer) = answers.try_next().await? {
                 first = first.or(answer.right());
             }
@@ -242,6 +254,7 @@ impl<'c> Executor<'c> for &'c mut Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
+        // The lease must know of a write that may still commit, so that it waits for the answer.
         self.lease.committing |= self.record.is_committing();
     }
 }

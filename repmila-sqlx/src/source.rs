@@ -1,3 +1,5 @@
+//! What a caller can pass to a transaction function in place of its `&mut Tx` parameter.
+
 use std::fmt::Debug;
 use std::sync::Arc;
 
@@ -40,6 +42,7 @@ pub struct Home<'a> {
     pub(crate) registry: Option<&'a Registry>,
 }
 
+/// A pool or a [`Db`], behind any number of references and `Arc`s.
 pub trait Pooled: Debug + Send + Sync {
     fn home(&self) -> Home<'_>;
 }

@@ -1,7 +1,8 @@
-//! Which candidate plan a workload runs under, for the whole process.
+//! Switches the whole process from one plan to another, for tuning.
 //!
-//! Each candidate is robust alone, but a mix of two need not be. So an attempt holds a read lock
-//! until the server is done with it, and a change takes the write lock.
+//! Each candidate plan is safe alone, but a mix of two need not be. So each attempt holds a read
+//! lock on the selection until the server is done with the attempt, and a switch takes the write
+//! lock.
 
 use dashmap::DashMap;
 use once_cell::sync::Lazy;
@@ -10,9 +11,12 @@ use tokio::sync::{Mutex, MutexGuard, RwLock, RwLockReadGuard};
 
 use crate::{Level, Workload};
 
+/// The plan that new attempts run under. The default is the plan in force.
 #[derive(Debug, Default)]
 pub(crate) struct Selection {
+    /// An index into the workload's candidates.
     pub candidate: usize,
+    /// Functions that run at least at the given level, whatever the candidate says.
     raised: Vec<(&'static str, Level)>,
 }
 
@@ -26,16 +30,18 @@ impl Selection {
 #[derive(Debug, Default)]
 struct Switch {
     selection: RwLock<Selection>,
+    /// The one [`Selector`] of the workload holds this.
     operator: Mutex<()>,
 }
 
 fn switch(workload: u64) -> &'static Switch {
     static SWITCHES: Lazy<DashMap<u64, &'static Switch>> = Lazy::new(DashMap::new);
+    // Every attempt comes here, and `get` takes only a read lock where `entry` takes a write lock.
     let known = SWITCHES.get(&workload).map(|switch| *switch);
     known.unwrap_or_else(|| *SWITCHES.entry(workload).or_insert_with(|| Box::leak(Box::default())))
 }
 
-/// The selection cannot change while this is held.
+/// An attempt's hold on the selection, which cannot change until every turn has been dropped.
 pub(crate) type Turn = RwLockReadGuard<'static, Selection>;
 
 pub(crate) async fn turn(workload: u64) -> Turn {
@@ -55,7 +61,7 @@ impl Selector {
         Self { workload, operator: Some(switch(workload.0.id).operator.lock().await) }
     }
 
-    /// What there is to select from.
+    /// The plans to select from. The first is the plan in force.
     pub fn candidates(&self) -> &'static [crate::__private::Candidate] {
         self.workload.0.candidates
     }
@@ -70,10 +76,13 @@ impl Selector {
 
 impl Drop for Selector {
     fn drop(&mut self) {
-        let (selection, operator) = (&switch(self.workload.0.id).selection, self.operator.take());
+        let selection = &switch(self.workload.0.id).selection;
+        let operator = self.operator.take();
         if let Ok(mut idle) = selection.try_write() {
             *idle = Selection::default();
         } else if let Ok(runtime) = Handle::try_current() {
+            // Attempts are in flight, and a destructor cannot wait for them. The task keeps the
+            // next selector out until the plan in force is back.
             runtime.spawn(async move {
                 *selection.write().await = Selection::default();
                 drop(operator);

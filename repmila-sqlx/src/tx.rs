@@ -1,3 +1,5 @@
+//! The executor that the body of a transaction function sends its statements to.
+
 use std::ops::{Deref, DerefMut};
 
 use futures_util::future::BoxFuture;
@@ -5,7 +7,7 @@ use futures_util::stream::BoxStream;
 use sqlx::postgres::{PgRow, PgStatement, PgTypeInfo};
 use sqlx::{Describe, Execute, Executor, Postgres, SqlStr};
 
-use crate::session::{Answer, Session};
+use crate::session::{Session, StreamItem};
 
 /// The open transaction of a [`#[transaction]`](crate::transaction) function.
 ///
@@ -49,7 +51,7 @@ impl DerefMut for Tx<'_> {
 impl<'c> Executor<'c> for &'c mut Tx<'_> {
     type Database = Postgres;
 
-    fn fetch_many<'e, 'q: 'e, E>(self, query: E) -> BoxStream<'e, Answer>
+    fn fetch_many<'e, 'q: 'e, E>(self, query: E) -> BoxStream<'e, StreamItem>
     where
         'c: 'e,
         E: 'q + Execute<'q, Postgres>,

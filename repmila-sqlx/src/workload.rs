@@ -1,8 +1,11 @@
+//! The handle by which an application refers to all of its transaction functions.
+
 use std::fmt;
 
 use crate::{__private, Level};
 
-/// The transaction functions that were analysed together. [`workload!`](crate::workload!) makes one.
+/// The transaction functions that were analysed together. [`workload!`](crate::workload!) makes
+/// one.
 #[derive(Clone, Copy)]
 pub struct Workload(pub(crate) &'static __private::Workload);
 
@@ -12,7 +15,7 @@ impl Workload {
         self.0.candidates.iter().take(1).flat_map(|plan| plan.levels).copied()
     }
 
-    /// The reads that this plan promotes, as the `promote` setting names them.
+    /// The reads that the plan promotes, as the `promote` setting names them.
     pub fn promoted(self) -> impl Iterator<Item = &'static str> {
         self.0.candidates.iter().take(1).flat_map(|plan| plan.promote).copied()
     }
@@ -28,7 +31,7 @@ impl fmt::Debug for Workload {
 /// [`tuning`](crate::tuning).
 ///
 /// ```
-/// # #[cfg(any())] // A doctest has no build script.
+/// # #[cfg(any())] // A doctest has no build script, so `tests/compile` builds this example.
 /// async fn start(url: &str) -> sqlx::Result<repmila_sqlx::Db> {
 ///     let db = repmila_sqlx::Db::connect(url).await?;
 ///     db.verify(repmila_sqlx::workload!()).await?;

@@ -1,9 +1,14 @@
-//! The paths on which a function can commit, as an automaton that the guard follows.
+//! Works out the paths on which a function can commit, as a graph that the run time's guard
+//! follows.
 //!
-//! The automaton also carries the equalities of keys that the template assumes. Each column of a row
-//! variable's key is a *slot*. The first parameter that names a slot fills it, and later ones must
-//! match. A variable that appears only inside a loop is a new row in each pass, so its slots are
-//! emptied whenever a pass begins.
+//! The graph has a *waypoint* for each place in the code that sends a statement, and a *transition*
+//! wherever one such place can come straight after another.
+//!
+//! A level can rest on two statements being on one row, so the graph also says which parameters
+//! must be equal. Each column of the key of a template's row variable is a *slot*. The first
+//! parameter that names a slot fills it with its value, and later ones must match. A variable that
+//! appears only inside a loop is a new row in each pass, so its slots are emptied whenever a pass
+//! begins.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
@@ -16,28 +21,31 @@ use crate::rust::SendPoint;
 /// One place where a statement is sent. Waypoint 0 is the start, and sends nothing.
 #[derive(Clone, Debug, Default)]
 pub struct Waypoint {
-    /// A position in the function's statements.
+    /// The position of the statement in the function's list of distinct statements.
     pub statement: usize,
     /// The file and line, for the guard's messages.
     pub location: String,
     /// The template assumes that the statement returns or affects a row.
     pub needs_row: bool,
-    /// Only those parameters that some path compares with another.
+    /// The statement's parameters that hold a key which some path compares with another.
     pub keys: Vec<KeyParameter>,
     pub next: Vec<Transition>,
+    /// The function can commit straight after this statement.
     pub may_commit: bool,
 }
 
+/// A parameter that holds one column of a row's key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct KeyParameter {
-    /// Its number, as in `$1`.
+    /// The parameter's number, as in `$1`.
     pub parameter: usize,
     pub slot: usize,
 }
 
+/// The way from one waypoint to another that can follow it.
 #[derive(Clone, Debug)]
 pub struct Transition {
-    /// A position in the waypoints.
+    /// The position of the following waypoint in the list of waypoints.
     pub to: usize,
     /// The slots whose values are still to be compared after this transition.
     pub keeps: Slots,
@@ -57,7 +65,8 @@ pub(super) fn automaton(derived: &Derived, ignore: &Ignore, base: &Path) -> Vec<
         let Some((statement, _)) = derived.statement(sent.send.0) else { return Vec::new() };
         let location = describe(&derived.sends[sent.send.0], base);
         let mut waypoint = Waypoint { statement, location, ..Waypoint::default() };
-        // A trusted template takes the place of the derived one, with its rows and its assumptions.
+        // A trusted template is analysed in place of the derived one. The levels then do not rest
+        // on the derived rows and keys, so the guard has none to check.
         if !derived.trusted {
             waypoint.needs_row = sent.found;
             for key in &key_columns[sent.send.0] {
@@ -83,6 +92,8 @@ pub(super) fn automaton(derived: &Derived, ignore: &Ignore, base: &Path) -> Vec<
     waypoints
 }
 
+/// The file and line of a statement, and for one in a helper also those of the call that leads to
+/// it.
 fn describe(send: &SendPoint, base: &Path) -> String {
     let own = send.site.location.shown(base);
     let entry = send.entry.shown(base);
@@ -112,7 +123,8 @@ impl<'a> Linker<'a> {
         }
     }
 
-    /// Takes the frontier before `sequence`, and gives the one after it.
+    /// Links the waypoints in `sequence`. Takes the frontier before it, and returns the one after
+    /// it.
     fn walk(&mut self, sequence: &[Flow<usize>], mut frontier: Frontier) -> Frontier {
         for flow in sequence {
             frontier = match flow {
@@ -145,6 +157,7 @@ impl<'a> Linker<'a> {
     }
 
     fn walk_loop(&mut self, body: &[Flow<usize>], before: Frontier) -> Frontier {
+        // A slot that is named nowhere but in this loop belongs to a new row in each pass.
         let mut own_slots = count_uses(self.waypoints, body);
         own_slots.retain(|slot, count| self.uses[slot] == *count);
         let mut after = before.clone();
@@ -159,14 +172,18 @@ impl<'a> Linker<'a> {
     }
 }
 
-/// Where two ways lead from one waypoint, the one that empties more slots admits all that the other
-/// does. The loops around a point are nested, so the union of the slots belongs to a real way.
+/// Joins the frontiers of two ways that meet.
+///
+/// Where both ways come from one waypoint, the result empties every slot that either empties. That
+/// is exact: the loops around a point are nested, so one way empties all the slots that the other
+/// does, and it therefore admits every run that the other admits.
 fn merge(into: &mut Frontier, other: Frontier) {
     for (waypoint, emptied) in other {
         into.entry(waypoint).or_default().extend(emptied);
     }
 }
 
+/// Counts, for each slot, the parameters in `flow` that name it.
 fn count_uses(waypoints: &[Waypoint], flow: &[Flow<usize>]) -> HashMap<usize, usize> {
     let mut counts = HashMap::new();
     for key in leaves(flow).into_iter().flat_map(|&waypoint| &waypoints[waypoint].keys) {
@@ -186,8 +203,9 @@ fn connect(waypoints: &mut [Waypoint], links: &Links) {
     for (from, next) in links.iter().enumerate() {
         edges.extend(next.iter().map(|(&to, emptied)| (from, to, emptied)));
     }
-    // The slots that can be full on leaving each waypoint, and those that can be named from it on.
+    // For each waypoint, these slots can have a value once its statement has run.
     let full = spread(&named, edges.iter().copied());
+    // For each waypoint, these slots can be named by it or by a later one.
     let wanted = spread(&named, edges.iter().rev().map(|&(from, to, emptied)| (to, from, emptied)));
 
     let mut carried = vec![Slots::new(); waypoints.len()];
@@ -199,13 +217,16 @@ fn connect(waypoints: &mut [Waypoint], links: &Links) {
     }
     for (waypoint, carried) in waypoints.iter_mut().zip(carried) {
         let all = waypoint.keys.clone();
+        // Two parameters of one statement can share a slot, and are then compared with each other.
         let has_twin =
             |key: &KeyParameter| all.iter().any(|other| other.slot == key.slot && other != key);
         waypoint.keys.retain(|key| carried.contains(&key.slot) || has_twin(key));
     }
 }
 
-/// Carries each waypoint's slots along the edges, but not along one that empties them.
+/// Returns, for each waypoint, its own slots and those that can reach it along `edges`.
+///
+/// An edge is two waypoints and the slots emptied between them, which do not pass along it.
 fn spread<'a>(
     named: &[Slots],
     edges: impl Iterator<Item = (usize, usize, &'a Slots)> + Clone,

@@ -6,25 +6,26 @@ use std::time::Duration;
 use tracing::{Instrument, Span};
 
 use super::Plan;
-use crate::attempt::{Attempt, Ending, Reply, Setback};
+use crate::attempt::{Attempt, BodyEnding, Reply, Setback};
 use crate::deadline::Deadline;
 use crate::nesting::Bodies;
-use crate::observer::{Observer, Outcome};
-use crate::retry::{History, Verdict};
+use crate::observer::{CallOutcome, Observer};
+use crate::retry::{History, RetryVerdict};
 use crate::session::Session;
 use crate::source::{Destination, Home};
 use crate::{Failure, Source, Tx};
 
 /// One call of a transaction function. [`run`](Self::run) shows the loop.
-pub struct Call<'s>(Role<'s>);
+pub struct Call<'s>(CallKind<'s>);
 
-enum Role<'s> {
-    /// The caller begins, guards, retries and commits.
+enum CallKind<'s> {
+    /// The call was given another function's `tx`. That function begins, retries and commits.
     Joined(&'s mut Session),
+    /// The call was given a pool, so it has a transaction of its own.
     Own(Box<OwnTransaction<'s>>),
 }
 
-/// A call on a pool.
+/// The state of a call on a pool, across all of its attempts.
 struct OwnTransaction<'s> {
     plan: &'static Plan,
     home: Home<'s>,
@@ -46,7 +47,7 @@ pub struct Watch {
 }
 
 impl Watch {
-    /// Gives `None` if the deadline passes first.
+    /// Returns the body's result, or `None` if the deadline passes first.
     pub async fn run<T>(self, body: Pin<&mut impl Future<Output = T>>) -> Option<T> {
         self.bodies.run(self.deadline.bound(body)).instrument(self.span).await
     }
@@ -55,8 +56,8 @@ impl Watch {
 impl<'s> Call<'s> {
     pub fn new(plan: &'static Plan, source: &'s mut impl Source) -> Self {
         Self(match source.destination() {
-            Destination::Caller(session) => Role::Joined(session),
-            Destination::Pool(home) => Role::Own(Box::new(OwnTransaction {
+            Destination::Caller(session) => CallKind::Joined(session),
+            Destination::Pool(home) => CallKind::Own(Box::new(OwnTransaction {
                 plan,
                 deadline: Deadline::after(home.policy.deadline),
                 attempt: None,
@@ -69,8 +70,10 @@ impl<'s> Call<'s> {
         })
     }
 
-    /// The whole loop, for a plan made at run time. The attribute writes it out in place, because
-    /// the compiler cannot always prove an async closure's future `Send`.
+    /// Runs the whole loop, for tests that make a plan at run time.
+    ///
+    /// The attribute does not call this. It writes the same loop out in place, because the compiler
+    /// cannot always prove that the future of an async closure is `Send`.
     pub async fn run<T, E: From<sqlx::Error>>(
         mut self,
         mut body: impl AsyncFnMut(&mut Tx<'_>) -> Result<T, E>,
@@ -84,35 +87,38 @@ impl<'s> Call<'s> {
         }
     }
 
+    /// Opens the next attempt, and returns the `Tx` for the body and the means to run the body.
     pub async fn begin(&mut self) -> sqlx::Result<(Tx<'_>, Watch)> {
         let bodies = Bodies::current();
         match &mut self.0 {
-            Role::Joined(session) => {
+            CallKind::Joined(session) => {
                 let watch = Watch { span: Span::none(), deadline: Deadline::after(None), bodies };
                 Ok((Tx(session), watch))
             }
-            Role::Own(own) => {
+            CallKind::Own(own) => {
                 let bodies = bodies.enter(own.plan, own.home.pool);
                 let bodies = bodies.inspect_err(|error| own.observer.fail(Failure::of(error)))?;
                 let watch =
                     Watch { span: own.observer.span.clone(), deadline: own.deadline, bodies };
-                // Boxed, or the pool's large future would be part of every caller's.
+                // Without the box, the pool's large future would be part of every caller's future.
                 let attempt = Box::pin(own.open()).await?;
                 Ok((Tx(&mut own.attempt.insert(attempt).session), watch))
             }
         }
     }
 
-    /// Takes what [`Watch::run`] gave. Returns the call's result, or `None` to begin again.
+    /// Closes the attempt, given what [`Watch::run`] returned.
+    ///
+    /// Returns the call's result, or `None` if the loop is to begin another attempt.
     pub async fn finish<T, E: From<sqlx::Error>>(
         &mut self,
         result: Option<Result<T, E>>,
     ) -> Option<Result<T, E>> {
-        let Role::Own(own) = &mut self.0 else { return result };
+        let CallKind::Own(own) = &mut self.0 else { return result };
         let ending = match result {
-            Some(Ok(_)) => Ending::Ok,
-            Some(Err(_)) => Ending::Err,
-            None => Ending::OutOfTime,
+            Some(Ok(_)) => BodyEnding::Ok,
+            Some(Err(_)) => BodyEnding::Err,
+            None => BodyEnding::OutOfTime,
         };
         match Box::pin(own.close(ending)).await {
             Next::Return => result,
@@ -122,6 +128,7 @@ impl<'s> Call<'s> {
     }
 }
 
+/// What a call does after an attempt.
 enum Next {
     /// The body's result is the call's: an `Ok` that has committed, or an `Err`.
     Return,
@@ -130,6 +137,7 @@ enum Next {
 }
 
 impl OwnTransaction<'_> {
+    /// Opens an attempt, and tries again for as long as the retry policy allows.
     async fn open(&mut self) -> sqlx::Result<Attempt> {
         loop {
             let opened = {
@@ -152,11 +160,11 @@ impl OwnTransaction<'_> {
         }
     }
 
-    async fn close(&mut self, ending: Ending) -> Next {
+    async fn close(&mut self, ending: BodyEnding) -> Next {
         let Some(attempt) = self.attempt.take() else { return Next::Retry };
         match attempt.close(ending, self.deadline).instrument(self.observer.span.clone()).await {
             Ok(()) => {
-                self.observer.outcome = Outcome::Committed;
+                self.observer.outcome = CallOutcome::Committed;
                 Next::Return
             }
             Err(setback) => self.decide(setback),
@@ -166,24 +174,26 @@ impl OwnTransaction<'_> {
     fn decide(&mut self, setback: Setback) -> Next {
         let name = self.plan.name;
         let error = match self.history.judge(setback, &self.home, &self.observer.retries) {
-            Verdict::Retry { cause, pause, error } => {
+            RetryVerdict::Retry { cause, pause, error } => {
                 self.observer.retry(cause, error.as_ref(), pause);
                 self.pause = pause;
                 self.last_error = error;
                 return Next::Retry;
             }
-            Verdict::Stands(Reply::BodyError(cause)) => {
+            RetryVerdict::Stands(Reply::BodyError(cause)) => {
                 self.observer.fail(cause.as_ref().and_then(Failure::of));
                 return Next::Return;
             }
-            Verdict::Stands(Reply::IgnoredError(error)) => Failure::error_ignored(name, error),
-            Verdict::Stands(Reply::Error(error)) => error,
-            Verdict::Exhausted(cause) => {
+            RetryVerdict::Stands(Reply::IgnoredError(error)) => Failure::error_ignored(name, error),
+            RetryVerdict::Stands(Reply::Error(error)) => error,
+            RetryVerdict::Exhausted(cause) => {
                 let reason = format!("gave up after attempt {}", self.observer.retries.total() + 1);
                 Failure::RetriesExhausted.error(name, &reason, cause)
             }
-            Verdict::OutOfTime => self.deadline_passed(),
-            Verdict::OutOfTimeCommitting => Failure::outcome_unknown(name, self.deadline_passed()),
+            RetryVerdict::OutOfTime => self.deadline_passed(),
+            RetryVerdict::OutOfTimeCommitting => {
+                Failure::outcome_unknown(name, self.deadline_passed())
+            }
         };
         self.observer.fail(Failure::of(&error));
         Next::Fail(error)

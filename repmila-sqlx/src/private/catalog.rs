@@ -1,6 +1,7 @@
 //! What the plan assumed about the database. Names are spelled as the catalog stores them.
 
-/// The relations and routines that the analysed statements can reach, and the SQL that the plan adds.
+/// The relations and routines that the analysed statements can reach, and the SQL that the plan
+/// adds.
 #[derive(Debug)]
 pub struct Catalog {
     pub relations: &'static [Relation],
@@ -20,10 +21,13 @@ pub type Name = (&'static str, &'static str);
 #[derive(Debug)]
 pub struct Relation {
     pub name: Name,
-    /// `table`, `view`, `materialized view` or `foreign table`.
+    /// The kind in the words of `verify/relation.sql`: `table`, `view`, `materialized view` or
+    /// `foreign table`.
     pub kind: &'static str,
-    /// False if the migrations make it only under a condition. The analysis holds either way.
+    /// This is false if the migrations create the relation only under a condition. The analysis
+    /// then holds with or without it.
     pub required: bool,
+    /// The build knows every column, so a column that `facts` lacks counts as a difference.
     pub lists_all_columns: bool,
     pub facts: &'static [Fact],
 }
@@ -31,13 +35,14 @@ pub struct Relation {
 /// One thing that the catalog should say of a relation, in the words of `verify/facts.sql`.
 #[derive(Debug)]
 pub struct Fact {
-    /// Such as `column price`.
+    /// What the fact is about, such as `column price`.
     pub subject: &'static str,
-    /// The words that may follow the subject, such as ` of type int4`. Empty if any may.
+    /// The words that may follow the subject, such as ` of type int4`. If this is empty, any may.
     pub details: &'static [&'static str],
-    /// False if the database may have it and need not.
+    /// If this is false, the database is right both with and without the fact.
     pub required: bool,
-    /// The expressions that belong to it, as the migrations wrote them. Empty if any will do.
+    /// The subject's expressions, such as an index's predicate, as the migrations wrote them. If
+    /// this is empty, expressions are not compared.
     pub expressions: &'static [&'static str],
 }
 
@@ -48,6 +53,7 @@ pub struct Routine {
     pub overloads: &'static [Overload],
 }
 
+/// One of the functions that share a name.
 #[derive(Debug)]
 pub struct Overload {
     /// Its `pg_proc.prosrc`, which is empty for a body that is not a string.
@@ -56,7 +62,7 @@ pub struct Overload {
     pub required: bool,
 }
 
-/// A promoted read or a probe.
+/// SQL that the plan sends and the application did not write: a promoted read or a probe.
 #[derive(Debug)]
 pub struct AddedSql {
     pub function: &'static str,
@@ -66,6 +72,6 @@ pub struct AddedSql {
     /// The tables whose rows it locks or writes back.
     pub locks: &'static [Name],
     pub reads: &'static [Name],
-    /// The plan that the program starts with does not send it.
+    /// Only a plan that tuning may try sends this SQL, and the plan in force does not.
     pub only_for_tuning: bool,
 }

@@ -1,4 +1,4 @@
-//! For generated code and the project's own experiments. Any release may change it.
+//! What generated code and the project's own tests use. Any release may change it.
 
 mod call;
 mod catalog;
@@ -39,7 +39,8 @@ pub fn again<T: Reusable>(argument: &T) -> T {
     argument.again()
 }
 
-/// Gives a stand-in's body the types that it needs, and never a transaction.
+/// Always fails. The attribute calls this in a function that has no plan, so that the body still
+/// has a `Tx` to be type-checked with.
 pub fn unplanned<'a, 'c>(function: &str, _: impl Source) -> sqlx::Result<&'a mut Tx<'c>> {
     Err(crate::attempt::unplanned(function))
 }

@@ -7,12 +7,12 @@ use crate::Level;
 pub struct Plan {
     /// The function's path from its crate's root.
     pub name: &'static str,
-    /// Equal for all functions that were analysed together.
+    /// The [`Workload::id`] of the functions that were analysed together with this one.
     pub workload: u64,
     /// The distinct SQL texts that the body and its helpers can send.
     pub statements: &'static [PlannedStatement],
-    /// The analysed paths to a commit, as a nondeterministic automaton. Waypoint 0 is the start and
-    /// sends nothing.
+    /// The analysed paths to a commit, as a graph that the guard follows. Waypoint 0 is the start,
+    /// and sends nothing.
     pub waypoints: &'static [Waypoint],
     /// The tables that the function can reach, apart from ignored ones.
     pub tables: &'static [TableUse],
@@ -27,8 +27,10 @@ pub struct PlannedStatement {
     pub sql: Option<&'static str>,
     /// The body can also send this text on its way to an `Err`, from a place that is no waypoint.
     pub on_error_path: bool,
-    /// It may take an advisory lock that a rollback does not release.
+    /// The statement may take an advisory lock that a rollback does not release.
     pub takes_session_lock: bool,
+    /// The unique keys that the statement searches by. They decide whether a later violation of
+    /// such a key is retried.
     pub lookups: &'static [Lookup],
 }
 
@@ -46,7 +48,7 @@ pub struct Lookup {
 /// One place on the analysed paths where a statement is sent.
 #[derive(Debug)]
 pub struct Waypoint {
-    /// An index into `Plan::statements`; meaningless for the start.
+    /// An index into `Plan::statements`. It means nothing for waypoint 0.
     pub statement: u32,
     /// The file and line, for error messages.
     pub location: &'static str,
@@ -106,24 +108,25 @@ pub struct Variant {
 /// What one statement, as it is rewritten, can see at READ COMMITTED.
 #[derive(Clone, Copy, Debug)]
 pub struct Sights {
-    /// If it returns or affects a row.
+    /// What the statement has seen if it returns or changes a row.
     pub with_row: Sight,
-    /// If it does not, or if it fails.
+    /// What the statement has seen if it finds no row, or fails.
     pub without_row: Sight,
-    /// It decides what to write from rows that it does not hold, as `INSERT … WHERE NOT EXISTS` does.
+    /// The statement decides what to write from rows that it has not locked, as
+    /// `INSERT … WHERE NOT EXISTS` does.
     pub looks_before_writing: bool,
 }
 
 /// How much a statement sees of the data that other transactions change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Sight {
-    /// It sees nothing that any function changes.
+    /// The statement sees nothing that any function changes.
     Nothing,
-    /// What it sees stays true until the transaction ends.
+    /// The statement locks what it sees, which therefore stays true until the transaction ends.
     Held,
-    /// It sees one state of the database, which may have changed by the next statement.
+    /// The statement sees one state of the database, which may have changed by the next statement.
     Snapshot,
-    /// It can see parts of several states by itself.
+    /// The statement alone can see parts of several states.
     Mixed,
 }
 
@@ -132,8 +135,8 @@ pub enum Sight {
 pub struct Rewrite {
     /// An index into `Plan::statements`.
     pub statement: u32,
-    /// Locking reads that close a blind spot of SERIALIZABLE. They are sent first, each with a
-    /// copy of the statement's arguments, and their rows are discarded.
+    /// Extra reads that make SERIALIZABLE track what the statement depends on. They are sent first,
+    /// each with a copy of the statement's arguments, and their rows are discarded.
     pub probes: &'static [&'static str],
     pub sql: &'static str,
 }
@@ -141,25 +144,25 @@ pub struct Rewrite {
 /// Whether a function needs BEGIN and COMMIT.
 #[derive(Debug)]
 pub enum Framing {
+    /// The function needs BEGIN and COMMIT.
     Transaction,
-    /// The level is READ COMMITTED, and every statement is a plain read except those listed, as
-    /// indexes into `Plan::statements`. Once one of those has changed a row, the body sends
-    /// nothing more, awaits nothing and returns `Ok`.
-    Bare {
-        writes: &'static [u32],
-    },
+    /// The function can do without them. Its level is READ COMMITTED, and every statement is a
+    /// plain read except `writes`, which are indexes into `Plan::statements`. Once one of those has
+    /// changed a row, the body sends nothing more, awaits nothing and returns `Ok`.
+    Bare { writes: &'static [u32] },
 }
 
 /// What the build knows about all functions together.
 #[derive(Debug)]
 pub struct Workload {
+    /// This is equal in all crates that were analysed together, so that they switch plans together.
     pub id: u64,
     /// Candidate 0 is the plan in force.
     pub candidates: &'static [Candidate],
     pub catalog: super::catalog::Catalog,
 }
 
-/// One robust choice of promotions, for tuning.
+/// One choice of promotions that tuning can try, with the levels that make it safe.
 #[derive(Debug)]
 pub struct Candidate {
     /// The entries of the `promote` list that selects it: `f.Y` for a write, `f.Y:lock` for a lock.

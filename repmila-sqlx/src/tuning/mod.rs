@@ -1,17 +1,15 @@
 //! Finds the fastest choice of promotions by running your own load under each.
 //!
-//! The build compiles several robust plans into the program. [`Tuning`] switches between them for
+//! The build compiles several safe plans into the program. [`Tuning`] switches between them for
 //! the whole process, each time after the calls in flight have ended. Two plans are not safe
 //! together, so tune on a database that no other process uses.
 //!
 //! ```
-//! use repmila_sqlx::tuning::Tuning;
-//! use repmila_sqlx::{Db, Workload};
-//!
-//! # async fn one_request(_: Db) -> sqlx::Result<()> { Ok(()) }
-//! // Pass `repmila_sqlx::workload!()`.
-//! async fn tune(db: Db, workload: Workload) {
-//!     let ranking = Tuning::new(workload).clients(32).run(move |_| one_request(db.clone())).await;
+//! # #[cfg(any())] // A doctest has no build script, so `tests/compile` builds this example.
+//! async fn tune(db: repmila_sqlx::Db) {
+//! #   async fn one_request(_: repmila_sqlx::Db) -> sqlx::Result<()> { Ok(()) }
+//!     let tuning = repmila_sqlx::tuning::Tuning::new(repmila_sqlx::workload!()).clients(32);
+//!     let ranking = tuning.run(move |_client| one_request(db.clone())).await;
 //!     println!("{ranking}");
 //! }
 //! ```
@@ -56,8 +54,15 @@ pub struct Progress {
     pub per_second: f64,
 }
 
+/// The requests that ended during one measurement.
+#[derive(Default)]
+struct Tally {
+    successes: u64,
+    errors: u64,
+}
+
 impl Tuning {
-    /// Three rounds of five seconds for each candidate, with 16 clients.
+    /// Sets up three rounds of five seconds for each candidate, with 16 clients.
     pub fn new(workload: Workload) -> Self {
         Self {
             workload,
@@ -106,15 +111,19 @@ impl Tuning {
     {
         let request = Arc::new(request);
         let mut selector = Selector::new(self.workload).await;
-        let mut candidates: Vec<_> =
-            selector.candidates().iter().enumerate().map(Candidate::new).collect();
+        let mut candidates: Vec<_> = selector
+            .candidates()
+            .iter()
+            .enumerate()
+            .map(|(index, planned)| Candidate::new(index, planned))
+            .collect();
         let count = candidates.len();
         let total = count.saturating_mul(self.rounds);
         for step in 0..total {
-            // Each round starts one candidate later.
+            // Each round starts one candidate later than the last, so that none is always first.
             let index = (step + step / count) % count;
             selector.select(index, &[]).await;
-            let (successes, errors) = self.measure(&request).await;
+            let Tally { successes, errors } = self.measure(&request).await;
             let per_second = successes as f64 / self.duration.as_secs_f64();
             candidates[index].record(per_second, errors);
             (self.progress)(&Progress {
@@ -128,7 +137,8 @@ impl Tuning {
         Ranking::new(candidates)
     }
 
-    async fn measure<F, R, T, E>(&mut self, request: &Arc<F>) -> (u64, u64)
+    /// Runs the load under the selected plan, and counts the requests that end after the warm-up.
+    async fn measure<F, R, T, E>(&mut self, request: &Arc<F>) -> Tally
     where
         F: Fn(usize) -> R + Send + Sync + 'static,
         R: Future<Output = Result<T, E>> + Send,
@@ -136,27 +146,35 @@ impl Tuning {
         let start = Instant::now();
         let mut clients = JoinSet::new();
         for client in 0..self.clients {
-            let (request, window) =
-                (Arc::clone(request), self.warm_up..self.warm_up.saturating_add(self.duration));
+            let request = Arc::clone(request);
+            let window = self.warm_up..self.warm_up.saturating_add(self.duration);
             clients.spawn(async move {
-                let (mut successes, mut errors) = (0, 0);
+                let mut tally = Tally::default();
                 while start.elapsed() < window.end {
                     let succeeded = request(client).await.is_ok();
                     if window.contains(&start.elapsed()) {
-                        *if succeeded { &mut successes } else { &mut errors } += 1;
+                        if succeeded {
+                            tally.successes += 1;
+                        } else {
+                            tally.errors += 1;
+                        }
                     }
+                    // A request that never waits must not keep the other clients from running.
                     tokio::task::consume_budget().await;
                 }
-                (successes, errors)
+                tally
             });
         }
-        let mut sum = (0, 0);
+        let mut sum = Tally::default();
         while let Some(finished) = clients.join_next().await {
-            match finished.map_err(|error| error.try_into_panic()) {
-                Ok((successes, errors)) => sum = (sum.0 + successes, sum.1 + errors),
-                Err(Ok(panic)) => resume_unwind(panic),
-                // The runtime is shutting down.
-                Err(Err(_)) => {}
+            match finished {
+                Ok(tally) => {
+                    sum.successes += tally.successes;
+                    sum.errors += tally.errors;
+                }
+                Err(error) if error.is_panic() => resume_unwind(error.into_panic()),
+                // The client was cancelled, which happens only as the runtime shuts down.
+                Err(_) => {}
             }
         }
         sum

@@ -1,3 +1,5 @@
+//! The measurements of a tuning run, and how they are printed.
+
 use std::fmt;
 
 use serde::Serialize;
@@ -27,8 +29,9 @@ pub struct Candidate {
 }
 
 impl Candidate {
-    pub(super) fn new((index, candidate): (usize, &__private::Candidate)) -> Self {
-        let (promote, levels) = (candidate.promote, candidate.levels);
+    /// `index` is the position of `planned` among the workload's candidates.
+    pub(super) fn new(index: usize, planned: &__private::Candidate) -> Self {
+        let __private::Candidate { promote, levels } = *planned;
         Self { promote, levels, in_force: index == 0, per_second: Vec::new(), errors: 0 }
     }
 
@@ -52,10 +55,15 @@ impl Candidate {
         }
     }
 
-    fn spread(&self) -> (f64, f64) {
-        (self.round(0), self.round(self.per_second.len().saturating_sub(1)))
+    fn slowest(&self) -> f64 {
+        self.round(0)
     }
 
+    fn fastest(&self) -> f64 {
+        self.round(self.per_second.len().saturating_sub(1))
+    }
+
+    /// The throughput of one round, or 0 for a candidate that has not been measured.
     fn round(&self, index: usize) -> f64 {
         self.per_second.get(index).copied().unwrap_or(0.0)
     }
@@ -71,37 +79,41 @@ impl Ranking {
     pub fn candidates(&self) -> &[Candidate] {
         &self.candidates
     }
+
+    /// Writes the lines under the table, which say what to adopt.
+    fn recommend(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Some(best) = self.candidates.first().filter(|best| best.median() > 0.0) else {
+            return write!(f, "\nNo request succeeded, so there is nothing to adopt.");
+        };
+        if best.in_force {
+            return write!(f, "\nThe plan in force is the fastest: {}", best.setting());
+        }
+        let in_force = self.candidates.iter().find(|candidate| candidate.in_force);
+        if in_force.is_some_and(|in_force| best.slowest() <= in_force.fastest()) {
+            f.write_str(
+                "\nThe lead over the plan in force is within the spread; more rounds would tell.",
+            )?;
+        }
+        write!(f, "\nTo adopt the fastest, put this in repmila.toml:\n{}", best.setting())
+    }
 }
 
 impl fmt::Display for Ranking {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "rank  median/s   slowest   fastest  errors  setting")?;
         for (rank, candidate) in (1..).zip(&self.candidates) {
-            let (median, (slowest, fastest), errors) =
-                (candidate.median(), candidate.spread(), candidate.errors);
-            let (setting, note) =
-                (candidate.setting(), if candidate.in_force { "  (in force)" } else { "" });
             writeln!(
                 f,
-                "{rank:>4}  {median:>8.0}  {slowest:>8.0}  {fastest:>8.0}  {errors:>6}  {setting}{note}"
+                "{rank:>4}  {:>8.0}  {:>8.0}  {:>8.0}  {:>6}  {}{}",
+                candidate.median(),
+                candidate.slowest(),
+                candidate.fastest(),
+                candidate.errors,
+                candidate.setting(),
+                if candidate.in_force { "  (in force)" } else { "" },
             )?;
         }
-        let in_force = self.candidates.iter().find(|candidate| candidate.in_force);
-        match self.candidates.first().zip(in_force) {
-            Some((best, in_force)) if best.median() > 0.0 => {
-                if best.in_force {
-                    return write!(f, "\nThe plan in force is the fastest: {}", best.setting());
-                }
-                if best.spread().0 <= in_force.spread().1 {
-                    write!(
-                        f,
-                        "\nThe lead over the plan in force is within the spread; more rounds would tell."
-                    )?;
-                }
-                write!(f, "\nTo adopt the fastest, put this in repmila.toml:\n{}", best.setting())
-            }
-            _ => write!(f, "\nNo request succeeded, so there is nothing to adopt."),
-        }
+        self.recommend(f)
     }
 }
 
@@ -112,7 +124,7 @@ mod tests {
     fn ranking(in_force: &[f64], other: &[f64]) -> String {
         let measured = |index, promote, rounds: &[f64]| {
             let mut candidate =
-                Candidate::new((index, &__private::Candidate { promote, levels: &[] }));
+                Candidate::new(index, &__private::Candidate { promote, levels: &[] });
             rounds.iter().for_each(|&round| candidate.record(round, 0));
             candidate
         };

@@ -4,12 +4,12 @@
 
 use std::hash::{BuildHasher, RandomState};
 
-use super::snapshot::{Refusal, Snapshot};
+use super::snapshot::{ServerRefusal, Snapshot};
 use crate::__private::{AddedSql, Name};
 
 const INSUFFICIENT_PRIVILEGE: &str = "42501";
 
-/// Why the SQL cannot run, if it cannot.
+/// Returns the reason why the added SQL cannot run, or `None` if nothing stands in its way.
 pub(super) async fn obstacle(
     snapshot: &mut Snapshot<'_>,
     added: &AddedSql,
@@ -17,12 +17,15 @@ pub(super) async fn obstacle(
     // The added SQL need not use every argument, so only the original tells their types.
     let types = match explain(snapshot, added.original, &[]).await? {
         Ok(types) => types,
-        // This role cannot run the function at all, so the plan takes nothing from it.
+        // This role cannot run even the function's own statement, so the added SQL makes nothing
+        // worse.
         Err(refusal) if refusal.sqlstate == INSUFFICIENT_PRIVILEGE => return Ok(None),
-        // The statement needs the types that sqlx sends with it, so only privileges can be checked.
+        // The server cannot prepare the statement without the parameter types that sqlx would send
+        // with it. So only the privileges can be checked.
         Err(_) => return missing_grants(snapshot, added, Granted::OnAnyColumn).await,
     };
-    let Err(Refusal { sqlstate, message }) = explain(snapshot, added.sql, &types).await? else {
+    let Err(ServerRefusal { sqlstate, message }) = explain(snapshot, added.sql, &types).await?
+    else {
         return Ok(None);
     };
     if sqlstate == INSUFFICIENT_PRIVILEGE {
@@ -32,23 +35,27 @@ pub(super) async fn obstacle(
             }
         }
     }
-    // Other classes of error, such as a timeout or a domain's check of NULL, say nothing of the SQL.
+    // These classes of SQLSTATE are for an unsupported feature, a bad value, a missing schema, and
+    // bad syntax or access. Other errors, such as a timeout or a domain that refuses NULL, say
+    // nothing about the SQL.
     let is_fault_of_sql = ["0A", "22", "3F", "42"].iter().any(|class| sqlstate.starts_with(class));
-    Ok(is_fault_of_sql.then(|| {
-        format!(
-            "the plan sends SQL that the database refuses, with {sqlstate} {message}: {}",
-            added.sql
-        )
-    }))
+    if !is_fault_of_sql {
+        return Ok(None);
+    }
+    let sql = added.sql;
+    Ok(Some(format!(
+        "the plan sends SQL that the database refuses, with {sqlstate} {message}: {sql}"
+    )))
 }
 
-/// Plans a statement, and returns the types of its parameters.
+/// Has the server plan a statement without running it, and returns the types of its parameters.
 async fn explain(
     snapshot: &mut Snapshot<'_>,
     sql: &str,
     types: &[String],
-) -> sqlx::Result<Result<Vec<String>, Refusal>> {
-    // A cancelled check may leave its statement on a connection that a pooler gives to another.
+) -> sqlx::Result<Result<Vec<String>, ServerRefusal>> {
+    // The name is random because a cancelled check may leave its statement behind, on a server
+    // connection that a pooler then gives to another check.
     let name = format!("repmila_verify_{:016x}", RandomState::new().hash_one(sql));
     let prepare = format!("PREPARE {name}{} AS {sql}", parenthesised(types));
     if let Err(refusal) = snapshot.attempt(prepare).await? {
@@ -70,11 +77,13 @@ fn parenthesised(items: &[String]) -> String {
 /// What counts as having a privilege.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Granted {
-    /// This is enough for a lock.
+    /// The role has the privilege on at least one column, which is enough to lock a row.
     OnAnyColumn,
+    /// The role has the privilege on the whole table.
     OnTable,
 }
 
+/// Returns advice with the GRANT statements that the role needs for the added SQL, if it needs any.
 async fn missing_grants(
     snapshot: &mut Snapshot<'_>,
     added: &AddedSql,

@@ -1,4 +1,8 @@
-//! Checks what the build assumed against the live database.
+//! Checks what the build assumed against the live database, for [`Db::verify`](crate::Db::verify).
+//!
+//! The levels are safe only for the keys, triggers and functions that the build read from the
+//! migrations. `relation` and `routine` compare those with the catalog, and `added` checks that the
+//! SQL which the plan adds can run.
 
 mod added;
 mod relation;
@@ -11,7 +15,7 @@ use crate::__private::{Catalog, Name};
 use crate::Failure;
 use snapshot::Snapshot;
 
-/// The schema that the analysis gives to a name with none.
+/// The analysis takes a name without a schema to be in this one.
 const DEFAULT_SCHEMA: &str = "public";
 
 const ABSENT: &str = "is not in the database";
@@ -50,7 +54,10 @@ fn about((schema, name): Name, differences: Vec<String>) -> impl Iterator<Item =
     differences.into_iter().map(move |difference| format!("{schema}.{name}: {difference}"))
 }
 
-/// The difference, if the search path finds the bare name of an object of `public` elsewhere.
+/// Reports an object of `public` whose bare name the connection's search path finds in another
+/// schema.
+///
+/// `resolved` is the schema in which the search path finds the name, if it finds it at all.
 fn shadowed(schema: &str, resolved: Option<String>) -> Option<String> {
     let resolved = resolved?;
     if schema != DEFAULT_SCHEMA || resolved == schema {

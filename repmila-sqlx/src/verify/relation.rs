@@ -10,7 +10,8 @@ use crate::__private::{Fact, Relation};
 struct LiveFact {
     subject: String,
     detail: String,
-    /// The build need not know of it. A partition's copy of its parent's key is one such.
+    /// It is no difference if the build does not know of this fact. A partition's copy of its
+    /// parent's key is an example.
     is_incidental: bool,
     expressions: Vec<String>,
     /// A FROM list that gives the expressions their columns, and reads no table.
@@ -80,14 +81,12 @@ async fn compare_facts(
 }
 
 fn describe(subject: &str, detail: &str, expressions: &[impl AsRef<str>]) -> String {
-    let words =
-        expressions.iter().map(|it| it.as_ref().split_whitespace().collect::<Vec<_>>().join(" "));
-    let words: Vec<_> = words.collect();
-    if words.is_empty() {
-        format!("{subject}{detail}")
-    } else {
-        format!("{subject}{detail} [{}]", words.join("; "))
+    if expressions.is_empty() {
+        return format!("{subject}{detail}");
     }
+    let on_one_line = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
+    let expressions: Vec<_> = expressions.iter().map(|text| on_one_line(text.as_ref())).collect();
+    format!("{subject}{detail} [{}]", expressions.join("; "))
 }
 
 async fn is_met_by(
@@ -104,11 +103,15 @@ async fn is_met_by(
     }
     let written = normalise(snapshot, assumed.expressions, &live.rows).await?;
     let stored = normalise(snapshot, &live.expressions, &live.rows).await?;
-    // A role that may not call a function cannot have it explained, which shows no difference.
+    // The server refuses to explain an expression that calls a function which the role may not
+    // call. That is no evidence of a difference.
     Ok(written.is_none() || stored.is_none() || written == stored)
 }
 
-/// The expressions as the planner prints them, which is the same for any spelling of one expression.
+/// Returns the expressions as the server's planner prints them, or `None` if the server refuses.
+///
+/// PostgreSQL has no other way to compare expressions. The printed text is the same for any
+/// spelling of one expression.
 async fn normalise(
     snapshot: &mut Snapshot<'_>,
     expressions: &[impl AsRef<str>],

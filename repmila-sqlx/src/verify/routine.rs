@@ -1,8 +1,15 @@
 //! Compares the overloads of one function.
 
+use std::iter::zip;
+
 use super::snapshot::Snapshot;
 use super::{ABSENT, shadowed};
 use crate::__private::{Overload, Routine};
+
+struct LiveOverload {
+    body: String,
+    volatile: bool,
+}
 
 pub(super) async fn compare(
     snapshot: &mut Snapshot<'_>,
@@ -13,10 +20,12 @@ pub(super) async fn compare(
         sqlx::query_as(include_str!("routine.sql")).persistent(false).bind(schema).bind(name);
     let (bodies, volatile, resolved): (Vec<String>, Vec<bool>, Option<String>) =
         found.fetch_one(snapshot.connection()).await?;
-    let live: Vec<_> = bodies.iter().map(|body| normal(body)).zip(volatile).collect();
-    let same_body = |assumed: &Overload, (body, _): &(String, bool)| normal(assumed.body) == *body;
-    let same_in_all = |assumed: &Overload, live: &(String, bool)| {
-        same_body(assumed, live) && assumed.volatile == live.1
+    let live: Vec<_> =
+        zip(bodies, volatile).map(|(body, volatile)| LiveOverload { body, volatile }).collect();
+    let same_body =
+        |assumed: &Overload, live: &LiveOverload| normal(assumed.body) == normal(&live.body);
+    let same_in_all = |assumed: &Overload, live: &LiveOverload| {
+        same_body(assumed, live) && assumed.volatile == live.volatile
     };
 
     let difference = if correspond(routine.overloads, &live, same_in_all) {
@@ -32,13 +41,18 @@ pub(super) async fn compare(
 }
 
 /// Whether each live overload is an assumed one, and each required overload is live.
-fn correspond<T>(assumed: &[Overload], live: &[T], same: impl Fn(&Overload, &T) -> bool) -> bool {
+fn correspond(
+    assumed: &[Overload],
+    live: &[LiveOverload],
+    same: impl Fn(&Overload, &LiveOverload) -> bool,
+) -> bool {
     let mut required = assumed.iter().filter(|overload| overload.required);
     live.iter().all(|live| assumed.iter().any(|assumed| same(assumed, live)))
         && required.all(|assumed| live.iter().any(|live| same(assumed, live)))
 }
 
-/// Line endings depend on the checkout that ran the migration.
+/// Evens out a body's line endings and outer spaces, which depend on the checkout that ran the
+/// migration.
 fn normal(body: &str) -> String {
     body.trim().replace("\r\n", "\n")
 }

@@ -1,7 +1,8 @@
 //! The read-only transaction in which all checks run.
 //!
-//! It keeps them on one server connection behind a transaction pooler. They use only unnamed
-//! statements, or ones that they deallocate, so nothing stays behind on that connection.
+//! Behind a transaction pooler, the transaction keeps the checks on one server connection. They use
+//! only unnamed statements, or ones that they deallocate, so nothing stays behind on that
+//! connection.
 
 use sqlx::postgres::{PgDatabaseError, PgRow};
 use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection, Postgres, Transaction};
@@ -9,14 +10,15 @@ use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection, Postgres, Transact
 pub(super) struct Snapshot<'c>(Transaction<'c, Postgres>);
 
 /// Why the server would not take a statement.
-pub(super) struct Refusal {
+pub(super) struct ServerRefusal {
     pub sqlstate: String,
     pub message: String,
 }
 
 impl<'c> Snapshot<'c> {
     pub async fn begin(connection: &'c mut PgConnection) -> sqlx::Result<Self> {
-        // A generic plan keeps every part of a statement, whatever its arguments are.
+        // The checks explain statements with NULL for each argument. A plan made for those values
+        // could drop parts of the statement and skip their checks, so a generic plan is forced.
         let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; \
             SET LOCAL plan_cache_mode = force_generic_plan; SET LOCAL jit = off; SAVEPOINT repmila";
         connection.begin_with(begin).await.map(Self)
@@ -31,7 +33,10 @@ impl<'c> Snapshot<'c> {
     }
 
     /// Sends one statement that the server may refuse, and keeps the transaction usable if it does.
-    pub async fn attempt(&mut self, sql: String) -> sqlx::Result<Result<Vec<PgRow>, Refusal>> {
+    pub async fn attempt(
+        &mut self,
+        sql: String,
+    ) -> sqlx::Result<Result<Vec<PgRow>, ServerRefusal>> {
         // The extended protocol takes one statement only, so no text can run a second.
         let query = sqlx::query(AssertSqlSafe(sql)).persistent(false);
         let error = match query.fetch_all(self.connection()).await {
@@ -41,8 +46,10 @@ impl<'c> Snapshot<'c> {
         let refused =
             error.as_database_error().and_then(|it| it.try_downcast_ref::<PgDatabaseError>());
         let Some(refused) = refused else { return Err(error) };
-        let refusal =
-            Refusal { sqlstate: refused.code().to_owned(), message: refused.message().to_owned() };
+        let refusal = ServerRefusal {
+            sqlstate: refused.code().to_owned(),
+            message: refused.message().to_owned(),
+        };
         self.connection().execute("ROLLBACK TO SAVEPOINT repmila").await?;
         Ok(Err(refusal))
     }
