@@ -53,7 +53,7 @@ pub mod __private {
         Decision, Deploy, Explanation, Intermediate, Member, Plan, Recorded, Rewrite, Sources,
         deploy, locks_that_mend,
     };
-    pub use crate::report::Story;
+    pub use crate::report::Report;
     pub use crate::running::Running;
     pub use crate::scan::{Scan, Scanned, Verdict, scan};
     pub use crate::schema::{Schema, load as load_schema};

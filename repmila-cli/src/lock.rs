@@ -10,9 +10,9 @@ use serde_json::{Value, json};
 use similar::TextDiff;
 
 use crate::arguments::Format;
-use crate::output::{Failure, Report, here};
+use crate::counterexample;
+use crate::output::{Failure, Output, here};
 use crate::plan::{names, planned};
-use crate::race;
 
 /// How the plan differs from the lock file, as a unified diff.
 fn difference(sources: &Sources, fresh: &Lock) -> String {
@@ -30,7 +30,7 @@ fn difference(sources: &Sources, fresh: &Lock) -> String {
     )
 }
 
-pub fn write(dir: &Path) -> Result<Report, Failure> {
+pub fn write(dir: &Path) -> Result<Output, Failure> {
     let (sources, decision, warnings) = planned(dir, Recorded::Replace)?;
     let (fresh, path) = (sources.record(&sources.members, &decision), sources.project.lock_path());
     let (difference, shown) = (difference(&sources, &fresh), relative(&path, &here()));
@@ -41,11 +41,11 @@ pub fn write(dir: &Path) -> Result<Report, Failure> {
             format!("{}wrote {shown}\n", if old.is_some() { difference.as_str() } else { "" })
         }
     };
-    let json = json!({ "path": shown, "changed": !difference.is_empty(), "levels": race::levels(names(&sources), &decision.levels) });
-    Ok(Report { warnings, ..Report::new(text, json) })
+    let json = json!({ "path": shown, "changed": !difference.is_empty(), "levels": counterexample::levels(names(&sources), &decision.levels) });
+    Ok(Output { warnings, ..Output::new(text, json) })
 }
 
-pub fn check(dir: &Path, against: Option<&Path>) -> Result<Report, Failure> {
+pub fn check(dir: &Path, against: Option<&Path>) -> Result<Output, Failure> {
     let old = against.map(|path| Lock::read(&normal(path), &mut Files::default())).transpose()?;
     let (sources, decision, warnings) = planned(dir, Recorded::Replace)?;
     let difference = difference(&sources, &sources.record(&sources.members, &decision));
@@ -66,11 +66,12 @@ pub fn check(dir: &Path, against: Option<&Path>) -> Result<Report, Failure> {
             .as_ref()
             .map_or_else(|| format!("the plan is safe beside {}\n", path.display()), clash_text);
         json["robust"] = clash.is_none().into();
-        json["counterexample"] = clash.as_ref().map(|clash| race::json(&clash.story)).into();
+        json["counterexample"] =
+            clash.as_ref().map(|clash| counterexample::json(&clash.story)).into();
         json["intermediate"] = clash.iter().flat_map(|clash| &clash.steps).map(step_json).collect();
         refuted |= clash.is_some();
     }
-    Ok(Report { warnings, ..Report::new(text, json) }.refuted_if(refuted))
+    Ok(Output { warnings, ..Output::new(text, json) }.refuted_if(refuted))
 }
 
 fn code(step: &Intermediate) -> &'static str {
@@ -79,7 +80,7 @@ fn code(step: &Intermediate) -> &'static str {
 
 fn step_json(step: &Intermediate) -> Value {
     let levels: Vec<_> = step.raised.iter().map(|(_, level)| *level).collect();
-    json!({ "code": code(step), "levels": race::levels(step.raised.iter().map(|(name, _)| name.as_str()), &levels) })
+    json!({ "code": code(step), "levels": counterexample::levels(step.raised.iter().map(|(name, _)| name.as_str()), &levels) })
 }
 
 fn clash_text(Deploy { story, steps }: &Deploy) -> String {
@@ -99,5 +100,5 @@ fn clash_text(Deploy { story, steps }: &Deploy) -> String {
         "{}: the old and new versions are not safe side by side",
         story.counterexample.anomaly
     );
-    format!("\n{}", race::text(&headline, story, &remedies, Format::Text))
+    format!("\n{}", counterexample::text(&headline, story, &remedies, Format::Text))
 }

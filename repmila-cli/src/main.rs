@@ -1,10 +1,10 @@
 //! The `repmila` command.
 
 mod arguments;
+mod counterexample;
 mod lock;
 mod output;
 mod plan;
-mod race;
 mod scan;
 mod templates;
 
@@ -12,10 +12,10 @@ use std::process::ExitCode;
 
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};
-use output::{Failure, Report};
+use output::{Failure, Output};
 use repmila_build::__private::with_stack;
 
-fn run(command: Command) -> Result<Report, Failure> {
+fn run(command: Command) -> Result<Output, Failure> {
     match command {
         Command::Allocate { file } => templates::allocate(&file),
         Command::Check { file, levels, format } => templates::check(&file, &levels, format),
@@ -29,7 +29,7 @@ fn run(command: Command) -> Result<Report, Failure> {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "repmila", &mut script);
             let script = String::from_utf8_lossy(&script).into_owned();
-            Ok(Report::new(script.clone(), script.into()))
+            Ok(Output::new(script.clone(), script.into()))
         }
     }
 }

@@ -20,14 +20,14 @@ pub enum Status {
     BadInput = 2,
 }
 
-pub struct Report {
+pub struct Output {
     pub text: String,
     pub json: Value,
     pub status: Status,
     pub warnings: Vec<Diagnostic>,
 }
 
-impl Report {
+impl Output {
     pub fn new(text: String, json: Value) -> Self {
         Self { text, json, status: Status::Holds, warnings: Vec::new() }
     }
@@ -115,7 +115,7 @@ pub fn table(rows: &[Vec<String>]) -> String {
     rows.iter().enumerate().map(line).collect()
 }
 
-pub fn finish(outcome: Result<Report, Failure>, as_json: bool) -> ExitCode {
+pub fn finish(outcome: Result<Output, Failure>, as_json: bool) -> ExitCode {
     let (status, text, value, notes) = match outcome {
         Ok(report) => {
             let warnings = report.warnings.iter().map(|warning| {

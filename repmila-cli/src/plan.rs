@@ -9,8 +9,8 @@ use repmila_core::Form;
 use serde_json::{Value, json};
 
 use crate::arguments::Format;
-use crate::output::{Failure, Report, diagnostic, table};
-use crate::race;
+use crate::counterexample;
+use crate::output::{Failure, Output, diagnostic, table};
 
 /// A plan that the build would accept, and its warnings.
 pub fn planned(
@@ -29,7 +29,7 @@ pub fn names(sources: &Sources) -> impl Iterator<Item = &str> {
     sources.members.iter().map(|member| sources.project.local(&member.derived.template.name))
 }
 
-pub fn plan(dir: &Path) -> Result<Report, Failure> {
+pub fn plan(dir: &Path) -> Result<Output, Failure> {
     let (sources, decision, warnings) = planned(dir, Recorded::Keep)?;
     let (project, prone) = (&sources.project, decision.workload.may_deadlock());
     let mut rows = vec![["function", "level", "promoted", "notes"].map(str::to_owned).to_vec()];
@@ -102,31 +102,31 @@ pub fn plan(dir: &Path) -> Result<Report, Failure> {
         ));
     }
     let json = json!({
-        "levels": race::levels(names(&sources), &decision.levels),
+        "levels": counterexample::levels(names(&sources), &decision.levels),
         "promoted": decision.promoted.iter().map(|(read, _)| project.local(&read.name)).collect::<Value>(),
         "promotable": spare,
         "functions": functions,
         "needs_update_privilege": privileges,
         "warnings": warnings.iter().map(|warning| diagnostic(warning, &project.folder)).collect::<Value>(),
     });
-    Ok(Report { warnings, ..Report::new(text, json) })
+    Ok(Output { warnings, ..Output::new(text, json) })
 }
 
-pub fn explain(name: &str, dir: &Path, format: Format) -> Result<Report, Failure> {
+pub fn explain(name: &str, dir: &Path, format: Format) -> Result<Output, Failure> {
     let (sources, decision, _) = planned(dir, Recorded::Keep)?;
     let found = sources.explain(&decision, name).map_err(|problem| {
         Failure::bad_input(format!("{}\nhelp: {}", problem.message, problem.help))
     })?;
     let text = match &found.story {
-        Some(story) => race::text(&found.verdict, story, &found.remedies, format),
+        Some(story) => counterexample::text(&found.verdict, story, &found.remedies, format),
         None => printable(&found.verdict) + "\n",
     };
     let json = json!({
         "name": found.name,
         "level": found.level.abbreviation(),
         "reason": found.verdict,
-        "counterexample": found.story.as_ref().map(race::json),
+        "counterexample": found.story.as_ref().map(counterexample::json),
         "remedies": found.remedies,
     });
-    Ok(Report::new(text, json))
+    Ok(Output::new(text, json))
 }

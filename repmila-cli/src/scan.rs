@@ -6,8 +6,8 @@ use repmila_build::__private::{Scan, Scanned, Verdict, printable, relative};
 use serde_json::{Value, json};
 
 use crate::arguments::Format;
-use crate::output::{BOLD, Failure, Report, diagnostic};
-use crate::race;
+use crate::counterexample;
+use crate::output::{BOLD, Failure, Output, diagnostic};
 
 /// Each verdict's word in JSON, and its heading.
 const VERDICTS: [(Verdict, &str, &str); 4] = [
@@ -17,7 +17,7 @@ const VERDICTS: [(Verdict, &str, &str); 4] = [
     (Verdict::Safe, "safe", "never the one that is interrupted in a race"),
 ];
 
-pub fn scan(dir: &Path, schema: Option<&Path>) -> Result<Report, Failure> {
+pub fn scan(dir: &Path, schema: Option<&Path>) -> Result<Output, Failure> {
     let scan = repmila_build::__private::scan(dir, schema)?;
     let analysed = scan.total - scan.unread.len();
     let (mut text, mut summary) = (
@@ -53,7 +53,7 @@ pub fn scan(dir: &Path, schema: Option<&Path>) -> Result<Report, Failure> {
         "warnings": scan.warnings.iter().map(|warning| diagnostic(warning, &scan.folder)).collect::<Value>(),
     });
     let races = scan.transactions.iter().any(|scanned| scanned.story.is_some());
-    Ok(Report { warnings: scan.warnings, ..Report::new(text + &summary, json) }.refuted_if(races))
+    Ok(Output { warnings: scan.warnings, ..Output::new(text + &summary, json) }.refuted_if(races))
 }
 
 fn transaction_text(scan: &Scan, scanned: &Scanned) -> String {
@@ -68,7 +68,7 @@ fn transaction_text(scan: &Scan, scanned: &Scanned) -> String {
         scanned.doubts.iter().map(|doubt| format!("not read: {}\n", printable(doubt))).collect();
     match &scanned.story {
         Some(story) => {
-            race::text(
+            counterexample::text(
                 &format!("{}: {what}", story.counterexample.anomaly),
                 story,
                 &scanned.remedies,
@@ -88,7 +88,7 @@ fn transaction_json(scan: &Scan, scanned: &Scanned) -> Value {
         "kind": if scanned.on_pool { "statement" } else { "transaction" },
         "level": scanned.level.abbreviation(),
         "verdict": VERDICTS.iter().find(|(verdict, ..)| *verdict == scanned.verdict).map(|(_, word, _)| word),
-        "counterexample": scanned.story.as_ref().map(race::json),
+        "counterexample": scanned.story.as_ref().map(counterexample::json),
         "remedies": scanned.remedies,
         "unread": scanned.doubts,
     })

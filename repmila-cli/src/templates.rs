@@ -1,14 +1,14 @@
 //! `allocate`, `check` and `promotions`, which work on template files.
 
 use repmila_build::__private::{
-    Diagnostic, Encoding, Files, Location, Problem, Story, locks_that_mend, nearest, normal,
+    Diagnostic, Encoding, Files, Location, Problem, Report, locks_that_mend, nearest, normal,
 };
 use repmila_core::{Counterexample, Form, Level, Tracking, Workload};
 use serde_json::{Value, json};
 
 use crate::arguments::{Format, Templates};
-use crate::output::{Failure, Report, table};
-use crate::race;
+use crate::counterexample;
+use crate::output::{Failure, Output, table};
 
 /// Each further read doubles the list.
 const MAX_READS: usize = 12;
@@ -49,15 +49,14 @@ fn not_robust(
     headline: &str,
     remedies: &[String],
     format: Format,
-) -> Report {
+) -> Output {
     let (headline, story) =
-        (format!("{}: {headline}", found.anomaly), Story::new(found, |_, _| None));
-    let json =
-        json!({ "robust": false, "counterexample": race::json(&story), "remedies": remedies });
-    Report::new(race::text(&headline, &story, remedies, format), json).refuted_if(true)
+        (format!("{}: {headline}", found.anomaly), Report::new(found, |_, _| None));
+    let json = json!({ "robust": false, "counterexample": counterexample::json(&story), "remedies": remedies });
+    Output::new(counterexample::text(&headline, &story, remedies, format), json).refuted_if(true)
 }
 
-pub fn allocate(input: &Templates) -> Result<Report, Failure> {
+pub fn allocate(input: &Templates) -> Result<Output, Failure> {
     let workload = read(input)?;
     let levels = match workload.lowest() {
         Ok(levels) => levels,
@@ -74,8 +73,10 @@ pub fn allocate(input: &Templates) -> Result<Report, Failure> {
             .zip(&levels)
             .map(|(name, level)| vec![(*name).to_owned(), level.to_string()]),
     );
-    let report =
-        Report::new(table(&rows), json!({ "levels": race::levels(names(&workload), &levels) }));
+    let report = Output::new(
+        table(&rows),
+        json!({ "levels": counterexample::levels(names(&workload), &levels) }),
+    );
     Ok(report.warning(caveat(input, &workload, &levels)))
 }
 
@@ -111,7 +112,7 @@ fn given_levels(workload: &Workload, entries: &[String]) -> Result<Vec<Level>, S
     levels.into_iter().zip(&names).map(level).collect()
 }
 
-pub fn check(input: &Templates, entries: &[String], format: Format) -> Result<Report, Failure> {
+pub fn check(input: &Templates, entries: &[String], format: Format) -> Result<Output, Failure> {
     let workload = read(input)?;
     let levels = given_levels(&workload, entries)
         .map_err(|message| Failure::bad_input(format!("--levels: {message}")))?;
@@ -121,7 +122,7 @@ pub fn check(input: &Templates, entries: &[String], format: Format) -> Result<Re
             Format::Mermaid => "%% ",
             Format::Sql => "-- ",
         };
-        return Ok(Report::new(
+        return Ok(Output::new(
             format!("{prefix}robust: every execution at these levels is serializable\n"),
             json!({ "robust": true, "counterexample": null }),
         )
@@ -155,7 +156,7 @@ pub fn check(input: &Templates, entries: &[String], format: Format) -> Result<Re
     Ok(not_robust(found, "not robust at these levels", &remedies, format))
 }
 
-pub fn promotions(input: &Templates, form: Form) -> Result<Report, Failure> {
+pub fn promotions(input: &Templates, form: Form) -> Result<Output, Failure> {
     let workload = read(input)?;
     let (reads, names) = (workload.promotable_reads(), names(&workload));
     if reads.len() > MAX_READS {
@@ -186,7 +187,7 @@ pub fn promotions(input: &Templates, form: Form) -> Result<Report, Failure> {
             levels.as_ref().map_or("not robust".to_owned(), |levels| levels[template].to_string())
         });
         rows.push([label].into_iter().chain(cells).collect());
-        choices.push(json!({ "promoted": promoted, "levels": levels.map(|levels| race::levels(names.clone(), &levels)) }));
+        choices.push(json!({ "promoted": promoted, "levels": levels.map(|levels| counterexample::levels(names.clone(), &levels)) }));
     }
-    Ok(Report::new(table(&rows), json!({ "choices": Value::from(choices) })).warning(warning))
+    Ok(Output::new(table(&rows), json!({ "choices": Value::from(choices) })).warning(warning))
 }

@@ -1,8 +1,31 @@
-//! A story as a Mermaid sequence diagram.
+//! Prints a report as a Mermaid sequence diagram.
 
-use super::Story;
+use super::Report;
 
-/// Mermaid gives meaning to much punctuation, and passes HTML through.
+impl Report {
+    pub fn mermaid(&self) -> String {
+        let mut lines = Vec::new();
+        for position in 0..self.counterexample.transactions.len() {
+            let heading = escape(&self.heading(position));
+            lines.push(format!("participant T{} as {heading}", position + 1));
+        }
+        lines.push("participant DB as PostgreSQL".to_owned());
+        for (position, turn) in self.turns.iter().enumerate() {
+            let text = escape(&self.text(turn));
+            let mut line = format!("T{}->>DB: {}. {text}", turn.transaction + 1, position + 1);
+            let detail = self.detail(turn);
+            if !detail.is_empty() {
+                line += &format!("<br/>{}", escape(&detail));
+            }
+            lines.push(line);
+        }
+        lines.extend(self.proof().iter().map(|line| format!("Note over T1,DB: {}", escape(line))));
+        format!("sequenceDiagram\n    {}\n", lines.join("\n    "))
+    }
+}
+
+/// Mermaid gives meaning to much punctuation and passes HTML through, so all but a few harmless
+/// characters become numeric entities.
 fn escape(text: &str) -> String {
     let escape = |c: char| {
         if c.is_alphanumeric() || " ,._=()*+-/?'".contains(c) {
@@ -12,30 +35,4 @@ fn escape(text: &str) -> String {
         }
     };
     text.chars().map(escape).collect()
-}
-
-impl Story {
-    pub fn mermaid(&self) -> String {
-        let count = self.counterexample.transactions.len();
-        let mut lines: Vec<_> = (0..count)
-            .map(|position| {
-                format!("participant T{} as {}", position + 1, escape(&self.heading(position)))
-            })
-            .collect();
-        lines.push("participant DB as PostgreSQL".to_owned());
-        for (position, beat) in self.beats.iter().enumerate() {
-            let detail = Some(self.detail(beat))
-                .filter(|detail| !detail.is_empty())
-                .map(|detail| format!("<br/>{}", escape(&detail)));
-            lines.push(format!(
-                "T{}->>DB: {}. {}{}",
-                beat.transaction + 1,
-                position + 1,
-                escape(&self.text(beat)),
-                detail.unwrap_or_default()
-            ));
-        }
-        lines.extend(self.proof().iter().map(|line| format!("Note over T1,DB: {}", escape(line))));
-        lines.iter().fold("sequenceDiagram\n".to_owned(), |all, line| format!("{all}    {line}\n"))
-    }
 }

@@ -7,7 +7,7 @@ use repmila_core::{Counterexample, Level, Operation, Template, Workload};
 
 use super::{Scanned, Verdict};
 use crate::derive::{Derived, Models};
-use crate::report::{Story, Written};
+use crate::report::{Report, Written};
 
 fn keeping(derived: &Derived, keep: impl Fn(&Operation) -> bool) -> Template {
     // A statement that may touch everything would drown every other finding.
@@ -107,7 +107,7 @@ pub(super) fn judge(
             Level::Serializable => "run it at SERIALIZABLE with retries, and so too the transactions that it races with".to_owned(),
             level => format!("run it at {level} with retries"),
         });
-        scanned.story = Some(Story::new(found, |template, event| {
+        scanned.story = Some(Report::new(found, |template, event| {
             Written::new(&derived[template], event, &models.schema, base)
         }));
     }

@@ -11,7 +11,7 @@ use crate::base::files::{self, Encoding, Files};
 use crate::base::{Diagnostic, Location, Problem, normal};
 use crate::derive::{Ignore, Models};
 use crate::package::{Package, workspace};
-use crate::report::Story;
+use crate::report::Report;
 use crate::rust::Program;
 use crate::schema;
 
@@ -32,7 +32,7 @@ pub struct Scanned {
     pub on_pool: bool,
     pub level: Level,
     pub verdict: Verdict,
-    pub story: Option<Story>,
+    pub story: Option<Report>,
     pub remedies: Vec<String>,
     /// What could not be read of it.
     pub doubts: Vec<String>,

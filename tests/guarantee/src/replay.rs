@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use futures_util::TryStreamExt;
-use repmila_build::__private::{Plan, Recorded, Story, with_stack};
+use repmila_build::__private::{Plan, Recorded, Report, with_stack};
 use repmila_core::{Counterexample, Level, Workload};
 use repmila_test_postgres::Database;
 use sqlx::{AssertSqlSafe, Connection, Either, PgConnection, Row, raw_sql};
@@ -60,7 +60,7 @@ impl Script {
         let events = counterexample.steps.iter().filter_map(|step| step.event.as_ref());
         let tables: BTreeSet<_> = events.map(|event| event.operation.table.clone()).collect();
         let (mut set_up, mut steps, mut terminal) = (String::new(), Vec::new(), None);
-        for line in Story::new(counterexample.clone(), |_, _| None).script().lines() {
+        for line in Report::new(counterexample.clone(), |_, _| None).script().lines() {
             match (
                 line.strip_prefix("-- step ").and_then(|rest| rest.split_once(", terminal ")),
                 terminal,

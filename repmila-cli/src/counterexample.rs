@@ -1,6 +1,6 @@
 //! A race in each of the output formats.
 
-use repmila_build::__private::{Story, printable};
+use repmila_build::__private::{Report, printable};
 use repmila_core::{Dependency, Level, Step};
 use serde_json::{Value, json};
 
@@ -11,7 +11,7 @@ pub fn levels<'a>(names: impl IntoIterator<Item = &'a str>, levels: &[Level]) ->
     names.into_iter().zip(levels).map(|(name, level)| (name, level.abbreviation())).collect()
 }
 
-pub fn text(headline: &str, story: &Story, remedies: &[String], format: Format) -> String {
+pub fn text(headline: &str, story: &Report, remedies: &[String], format: Format) -> String {
     match format {
         Format::Mermaid => story.mermaid(),
         Format::Sql => story.script(),
@@ -31,17 +31,13 @@ pub fn text(headline: &str, story: &Story, remedies: &[String], format: Format) 
 }
 
 /// Transactions and steps are referred to by their position in these lists.
-pub fn json(story: &Story) -> Value {
+pub fn json(story: &Report) -> Value {
     let found = &story.counterexample;
     let step = |(position, step): (usize, &Step)| {
         let Some(event) = &step.event else {
             return json!({ "transaction": step.transaction, "commit": true });
         };
-        let written = story
-            .beats
-            .iter()
-            .find(|beat| beat.steps.contains(&position))
-            .and_then(|beat| beat.written.as_ref());
+        let written = story.written_at(position);
         json!({
             "transaction": step.transaction,
             "operation": event.operation.to_string(),

@@ -1,0 +1,147 @@
+//! Groups the steps of a counterexample into turns.
+//!
+//! A counterexample has a step for each operation on a row, but a person thinks in statements. Printed
+//! reports number the turns, and call each of them a "step".
+
+use repmila_core::__private::Actor;
+use repmila_core::{Counterexample, Event};
+
+use super::{Report, Written, printable_line};
+use crate::sql;
+
+/// What one transaction does without interruption: a statement, the rest of one, or a commit.
+#[derive(Clone, Debug)]
+pub(super) struct Turn {
+    /// A position in the counterexample's transactions.
+    pub transaction: usize,
+    pub kind: TurnKind,
+    /// Positions in the counterexample's steps. The list is empty for a commit.
+    pub steps: Vec<usize>,
+    pub written: Option<Written>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum TurnKind {
+    /// The transaction starts a statement.
+    Starts,
+    /// A statement goes on after other transactions have run in the middle of it.
+    Resumes,
+    Commits,
+}
+
+impl Turn {
+    /// Whether the turn runs the statement that `transaction` does `event` in.
+    fn runs(&self, counterexample: &Counterexample, transaction: usize, event: &Event) -> bool {
+        let first = self.steps.first().and_then(|step| counterexample.steps[*step].event.as_ref());
+        self.transaction == transaction
+            && first.is_some_and(|first| first.statement == event.statement)
+    }
+}
+
+/// Whether the anomaly depends on the step at this position.
+fn is_essential(counterexample: &Counterexample, step: usize) -> bool {
+    counterexample.bystander == Some(step)
+        || counterexample.dependencies.iter().any(|edge| edge.from == step || edge.to == step)
+}
+
+/// The turns of a counterexample, in order. What triggers and cascades do is left out, unless the anomaly
+/// depends on it.
+pub(super) fn group(
+    counterexample: &Counterexample,
+    source: impl Fn(usize, &Event) -> Option<Written>,
+) -> Vec<Turn> {
+    let mut turns: Vec<Turn> = Vec::new();
+    for (position, step) in counterexample.steps.iter().enumerate() {
+        let transaction = step.transaction;
+        let Some(event) = &step.event else {
+            turns.push(Turn {
+                transaction,
+                kind: TurnKind::Commits,
+                steps: Vec::new(),
+                written: None,
+            });
+            continue;
+        };
+        let written = source(counterexample.transactions[transaction].template, event);
+        let essential = is_essential(counterexample, position);
+        let by_database = written.as_ref().is_some_and(|written| written.actor == Actor::Database);
+        if by_database && !essential {
+            continue;
+        }
+        if let Some(last) = turns.last_mut()
+            && last.runs(counterexample, transaction, event)
+        {
+            last.steps.push(position);
+            if let (Some(known), Some(written)) = (&mut last.written, written) {
+                for (number, literal) in written.parameters {
+                    // One parameter can pick the rows of two steps. It then gets the row that the anomaly needs.
+                    if essential || !known.parameters.contains_key(&number) {
+                        known.parameters.insert(number, literal);
+                    }
+                }
+            }
+            continue;
+        }
+        let has_started = turns.iter().any(|turn| turn.runs(counterexample, transaction, event));
+        let kind = if has_started { TurnKind::Resumes } else { TurnKind::Starts };
+        turns.push(Turn { transaction, kind, steps: vec![position], written });
+    }
+    turns
+}
+
+impl Report {
+    pub(super) fn events<'r>(&'r self, turn: &'r Turn) -> impl Iterator<Item = &'r Event> {
+        turn.steps.iter().filter_map(|step| self.event(*step))
+    }
+
+    /// The events of a turn that the anomaly depends on.
+    pub(super) fn essential_events<'r>(
+        &'r self,
+        turn: &'r Turn,
+    ) -> impl Iterator<Item = &'r Event> {
+        let steps = turn.steps.iter().filter(|step| is_essential(&self.counterexample, **step));
+        steps.filter_map(|step| self.event(*step))
+    }
+
+    /// The printed number of the turn that has the step at this position, counting from 1.
+    pub(super) fn number(&self, step: usize) -> usize {
+        let started = |turn: &Turn| turn.steps.first().is_some_and(|first| *first <= step);
+        self.turns.iter().rposition(started).map_or(1, |position| position + 1)
+    }
+
+    /// The turn's SQL on one line, or its operations if it has no SQL.
+    pub(super) fn text(&self, turn: &Turn) -> String {
+        let mut operations: Vec<_> =
+            self.events(turn).map(|event| event.operation.to_string()).collect();
+        operations.dedup();
+        let text = match (turn.kind, &turn.written) {
+            (TurnKind::Commits, _) => "COMMIT".to_owned(),
+            (TurnKind::Resumes, _) => "(the same statement goes on)".to_owned(),
+            (TurnKind::Starts, Some(written)) => match written.actor {
+                Actor::Statement => sql::one_line(&written.sql),
+                Actor::Database => format!("(the database does {})", operations.join(" ")),
+            },
+            (TurnKind::Starts, None) => operations.join(" "),
+        };
+        printable_line(&text)
+    }
+
+    /// Where the turn's statement is in the source, and which rows of it the anomaly depends on.
+    pub(super) fn detail(&self, turn: &Turn) -> String {
+        let mut parts = Vec::new();
+        if let Some(written) = &turn.written {
+            parts.push(written.place.clone());
+            if written.promoted {
+                parts.push("promoted".to_owned());
+            }
+        }
+        for event in self.essential_events(turn) {
+            let relation = if event.missed { "passes over" } else { "on" };
+            let row = format!("{relation} {} row {}", event.operation.table, event.row);
+            if !parts.contains(&row) {
+                parts.push(row);
+            }
+        }
+        printable_line(&parts.join(", "))
+    }
+}
