@@ -55,6 +55,6 @@ pub mod __private {
     };
     pub use crate::report::Report;
     pub use crate::running::Running;
-    pub use crate::scan::{Scan, Scanned, Verdict, scan};
+    pub use crate::scan::{Extent, Scan, ScannedTransaction, Verdict, scan};
     pub use crate::schema::{Schema, load as load_schema};
 }

@@ -1,123 +1,149 @@
 //! Decides which of the gathered transactions can race, and how sure that is.
+//!
+//! The search runs twice. The first run has all operations, and finds whatever may race. The second has
+//! only the operations that name their row by key, in transactions that were read in full, so that its
+//! counterexamples assume nothing about which rows a predicate matches.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
-use repmila_core::__private::{Finding, Flow, replace_leaves, simplify, survey};
-use repmila_core::{Counterexample, Level, Operation, Template, Workload};
+use repmila_core::__private::{Actor, Finding, Flow, replace_leaves, simplify, survey};
+use repmila_core::{Counterexample, Event, Kind, Operation, Read, Template, Workload};
 
-use super::{Scanned, Verdict};
-use crate::derive::{Derived, Models};
+use super::gather::Gathered;
+use super::{ScannedTransaction, Suggestion, Verdict};
+use crate::derive::Derived;
 use crate::report::{Report, Written};
+use crate::schema::Schema;
 
-fn keeping(derived: &Derived, keep: impl Fn(&Operation) -> bool) -> Template {
-    // A statement that may touch everything would drown every other finding.
-    let bounded = |operation: &Operation| {
-        operation.origin.is_none_or(|origin| {
-            origin.actor == repmila_core::__private::Actor::Statement
-                || derived.statements[origin.statement.0].effects.unbounded.is_empty()
+/// The transactions with their verdicts, the most certain races first.
+pub(super) fn judge(
+    gathered: &[Gathered],
+    schema: &Schema,
+    base: &Path,
+) -> Vec<ScannedTransaction> {
+    let levels: Vec<_> = gathered.iter().map(|transaction| transaction.level).collect();
+    let whole = Workload::new(gathered.iter().map(whole_template).collect());
+    let keyed = Workload::new(gathered.iter().map(keyed_template).collect());
+    let findings = survey(&whole, &levels).into_iter().zip(survey(&keyed, &levels));
+    let report = |counterexample| {
+        Report::new(counterexample, |template, event| {
+            Written::new(&gathered[template].derived, event, schema, base)
         })
     };
+
+    let mut judged = Vec::new();
+    for (transaction, (possible, by_key)) in gathered.iter().zip(findings) {
+        let mut scanned = without_counterexample(transaction);
+        if let Some(Finding { counterexample, locks, level }) = possible {
+            let certain = by_key.filter(|finding| can_run_as_shown(&finding.counterexample));
+            let derived = &transaction.derived;
+            if let Some(locks) = &locks {
+                let places = places(locks, &whole, derived, base);
+                scanned.suggestions.push(Suggestion::LockForAll(places));
+            } else if let Some(Finding { locks: Some(locks), .. }) = &certain {
+                let places = places(locks, &keyed, derived, base);
+                scanned.suggestions.push(Suggestion::LockForShown(places));
+            }
+            scanned.suggestions.push(Suggestion::Raise(level));
+            let (verdict, shown) = match certain {
+                Some(certain) => (Verdict::Races, certain.counterexample),
+                None => (Verdict::MayRace, counterexample),
+            };
+            scanned.verdict = verdict;
+            scanned.report = Some(report(shown));
+        }
+        judged.push(scanned);
+    }
+    judged.sort_by_key(|scanned| {
+        let counterexample = scanned.report.as_ref().map(|report| &report.counterexample);
+        let complexity =
+            counterexample.map(|found| (found.transactions.len(), found.anomaly as u8));
+        (scanned.verdict, scanned.gaps.len(), complexity, scanned.location.clone())
+    });
+    judged
+}
+
+fn without_counterexample(transaction: &Gathered) -> ScannedTransaction {
+    ScannedTransaction {
+        name: transaction.derived.template.name.clone(),
+        location: transaction.location.clone(),
+        extent: transaction.extent,
+        level: transaction.level,
+        verdict: if transaction.gaps.is_empty() { Verdict::Safe } else { Verdict::Unread },
+        report: None,
+        suggestions: Vec::new(),
+        gaps: transaction.gaps.clone(),
+    }
+}
+
+/// The transaction's template for the search that finds whatever may race.
+fn whole_template(transaction: &Gathered) -> Template {
+    let derived = &transaction.derived;
+    template_with(derived, |operation| !assumes_the_worst(derived, operation))
+}
+
+/// The transaction's template for the search that assumes nothing. It is empty if the transaction has gaps.
+fn keyed_template(transaction: &Gathered) -> Template {
+    template_with(&transaction.derived, |operation| {
+        transaction.gaps.is_empty() && operation.variable().is_some()
+    })
+}
+
+/// Whether the database is only assumed to do this, for a statement whose triggers or functions cannot be
+/// read. Such a statement conflicts with everything, and would drown every other finding.
+fn assumes_the_worst(derived: &Derived, operation: &Operation) -> bool {
+    operation.origin.is_some_and(|origin| {
+        origin.actor == Actor::Database
+            && !derived.statements[origin.statement.0].effects.unbounded.is_empty()
+    })
+}
+
+/// The template with only the operations that `keep` accepts. It is empty if it is too large to search.
+fn template_with(derived: &Derived, keep: impl Fn(&Operation) -> bool) -> Template {
+    let name = derived.template.name.clone();
+    if derived.is_too_large() {
+        return Template::new(name, Vec::new());
+    }
     let body = replace_leaves(&derived.template.body, &mut |operations: &Vec<Operation>| {
-        let kept: Vec<_> = operations
-            .iter()
-            .filter(|operation| bounded(operation) && keep(operation))
-            .cloned()
-            .collect();
+        let kept: Vec<_> = operations.iter().filter(|operation| keep(operation)).cloned().collect();
         if kept.is_empty() { Vec::new() } else { vec![Flow::Do(kept)] }
     });
-    let template = Template::new(derived.template.name.clone(), simplify(body));
-    if derived.is_too_large() { Template::new(template.name, Vec::new()) } else { template }
+    Template::new(name, simplify(body))
 }
 
-/// Whether PostgreSQL would let these very steps run: nothing waits, and every row is there.
-fn is_shown(found: &Counterexample) -> bool {
-    let events =
-        || found.steps.iter().filter_map(|step| Some((step.transaction, step.event.as_ref()?)));
-    let prefix: Vec<_> =
-        events().take_while(|(transaction, _)| *transaction == 0).map(|(_, event)| event).collect();
-    let holds = |operation: &Operation| operation.kind != repmila_core::Kind::Read;
-    let waits = events()
-        .filter(|(transaction, event)| *transaction != 0 && holds(&event.operation))
-        .any(|(_, event)| {
-            prefix.iter().any(|held| {
-                holds(&held.operation)
-                    && (&held.operation.table, held.row) == (&event.operation.table, event.row)
-            })
-        });
-    let plain = |step: usize| found.steps[step].event.as_ref().is_some_and(|event| !event.missed);
-    found.transactions.len() == 2
-        && !waits
-        && found
-            .dependencies
-            .iter()
-            .all(|edge| plain(edge.from) && plain(edge.to) && !edge.columns.is_empty())
+/// Whether PostgreSQL would surely run these very steps: there are two transactions, neither waits for
+/// the other, and they meet on columns of rows that exist.
+fn can_run_as_shown(found: &Counterexample) -> bool {
+    let finds_row =
+        |step: usize| found.steps[step].event.as_ref().is_some_and(|event| !event.missed);
+    let meets_on_columns = found
+        .dependencies
+        .iter()
+        .all(|edge| finds_row(edge.from) && finds_row(edge.to) && !edge.columns.is_empty());
+    found.transactions.len() == 2 && meets_on_columns && !may_wait(found)
 }
 
-pub(super) fn judge(
-    gathered: Vec<(Scanned, Derived)>,
-    models: &Models,
-    base: &Path,
-) -> Vec<Scanned> {
-    let (mut all, derived): (Vec<_>, Vec<_>) = gathered.into_iter().unzip();
-    let levels: Vec<_> = all.iter().map(|scanned| scanned.level).collect();
-    let sure: Vec<_> = all.iter().map(|scanned| scanned.doubts.is_empty()).collect();
-    let keyed = |(derived, sure): (&Derived, &bool)| {
-        keeping(derived, |operation| *sure && operation.variable().is_some())
-    };
-    let shown = survey(&Workload::new(derived.iter().zip(&sure).map(keyed).collect()), &levels);
-    let whole = Workload::new(derived.iter().map(|derived| keeping(derived, |_| true)).collect());
-    for (position, (finding, shown)) in survey(&whole, &levels).into_iter().zip(shown).enumerate() {
-        let scanned = &mut all[position];
-        if derived[position].is_too_large() {
-            scanned.doubts.push("it has too many operations".to_owned());
-        }
-        let Some(Finding { counterexample, locks, level }) = finding else {
-            scanned.verdict =
-                if scanned.doubts.is_empty() { Verdict::Safe } else { Verdict::Unread };
-            continue;
-        };
-        let shown = shown.filter(|shown| is_shown(&shown.counterexample));
-        scanned.verdict = if shown.is_some() { Verdict::Races } else { Verdict::MayRace };
-        let advice = |locks: Vec<repmila_core::Read>, workload: &Workload, what: &str| {
-            let origins: Vec<_> = workload.templates()[position]
-                .operations()
-                .map(|operation| operation.origin)
-                .collect();
-            let sites = locks
-                .iter()
-                .flat_map(|read| &read.operations)
-                .filter_map(|operation| origins[*operation]);
-            let places: std::collections::BTreeSet<_> = sites
-                .map(|origin| derived[position].sends[origin.send.0].site.location.shown(base))
-                .collect();
-            format!(
-                "{what}add FOR NO KEY UPDATE to the SELECT at {}",
-                places.into_iter().collect::<Vec<_>>().join(" and ")
-            )
-        };
-        let (found, own_locks) =
-            shown.map_or((counterexample, None), |shown| (shown.counterexample, shown.locks));
-        let keyed_alone = || Workload::new(derived.iter().zip(&sure).map(keyed).collect());
-        scanned.remedies.extend(
-            locks
-                .map(|locks| advice(locks, &whole, ""))
-                .or_else(|| Some(advice(own_locks?, &keyed_alone(), "for this race alone, "))),
-        );
-        scanned.remedies.push(match level {
-            Level::Serializable => "run it at SERIALIZABLE with retries, and so too the transactions that it races with".to_owned(),
-            level => format!("run it at {level} with retries"),
-        });
-        scanned.story = Some(Report::new(found, |template, event| {
-            Written::new(&derived[template], event, &models.schema, base)
-        }));
+/// Whether another transaction locks a row that the first transaction has locked before its pause.
+fn may_wait(found: &Counterexample) -> bool {
+    fn locked_row(event: Option<&Event>) -> Option<(&str, usize)> {
+        let event = event.filter(|event| event.operation.kind != Kind::Read)?;
+        Some((&event.operation.table, event.row))
     }
-    let rank = |scanned: &Scanned| {
-        scanned.story.as_ref().map(|story| {
-            (story.counterexample.transactions.len(), story.counterexample.anomaly as u8)
-        })
-    };
-    all.sort_by_key(|scanned| {
-        (scanned.verdict, scanned.doubts.len(), rank(scanned), scanned.location.clone())
-    });
-    all
+    let before_pause = found.steps.iter().take_while(|step| step.transaction == 0);
+    let held: Vec<_> = before_pause.filter_map(|step| locked_row(step.event.as_ref())).collect();
+    let others = found.steps.iter().filter(|step| step.transaction != 0);
+    others.filter_map(|step| locked_row(step.event.as_ref())).any(|row| held.contains(&row))
+}
+
+/// The `file:line` of each statement that does one of these reads of `workload`.
+fn places(reads: &[Read], workload: &Workload, derived: &Derived, base: &Path) -> BTreeSet<String> {
+    let mut places = BTreeSet::new();
+    for read in reads {
+        let operations: Vec<_> = workload.templates()[read.template].operations().collect();
+        for origin in read.operations.iter().filter_map(|position| operations[*position].origin) {
+            places.insert(derived.sends[origin.send.0].site.location.shown(base));
+        }
+    }
+    places
 }

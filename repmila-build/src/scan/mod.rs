@@ -1,135 +1,101 @@
-//! Looks for races in an application that does not use RePMILA.
+//! Looks for races in an application that does not use RePMILA, at the levels that it has now.
+//!
+//! `inputs` finds the crates and the schema, `gather` finds the transactions, and `judge` gives each
+//! a verdict. Unlike the build, the scan goes on past whatever it cannot read, and says what that was.
 
 mod gather;
+mod inputs;
 mod judge;
+mod problems;
 
 use std::path::{Path, PathBuf};
 
 use repmila_core::Level;
 
-use crate::base::files::{self, Encoding, Files};
-use crate::base::{Diagnostic, Location, Problem, normal};
+use crate::base::files::Files;
+use crate::base::{Diagnostic, Location, normal};
 use crate::derive::{Ignore, Models};
-use crate::package::{Package, workspace};
 use crate::report::Report;
 use crate::rust::Program;
 use crate::schema;
+use inputs::Inputs;
+pub use problems::{Gap, Suggestion};
 
+/// What the scan has found of an application.
+pub struct Scan {
+    /// The folder of the crate or workspace.
+    pub folder: PathBuf,
+    pub statements: Statements,
+    /// The transactions, with the most certain races first.
+    pub transactions: Vec<ScannedTransaction>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// How many of the application's statements the scan could read. Test code is left out.
+pub struct Statements {
+    pub total: usize,
+    /// How many statements have a constant text.
+    pub literal: usize,
+    /// Why each statement that was not analysed could not be.
+    pub unread: Vec<Diagnostic>,
+}
+
+impl Statements {
+    /// How many statements had their tables and columns resolved without assuming the worst.
+    pub fn analysed(&self) -> usize {
+        self.total - self.unread.len()
+    }
+}
+
+pub struct ScannedTransaction {
+    /// The path of the function that has the transaction.
+    pub name: String,
+    pub location: Location,
+    pub extent: Extent,
+    pub level: Level,
+    pub verdict: Verdict,
+    /// A counterexample in which other transactions interrupt this one, if there is any.
+    pub report: Option<Report>,
+    pub suggestions: Vec<Suggestion>,
+    /// What the scan could not read of the transaction.
+    pub gaps: Vec<Gap>,
+}
+
+/// How much a transaction spans.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Extent {
+    /// All from a `begin` to its commit.
+    Block,
+    /// One statement outside any transaction block.
+    Statement,
+}
+
+/// How sure the scan is that a race starts in a transaction. The surest verdict sorts first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
     /// Two transactions meet on rows that they reach by key, with nothing assumed.
     Races,
-    /// The race rests on predicates, on absent rows, or on a transaction known only in part.
+    /// The counterexample rests on predicates, on absent rows, or on a transaction known only in part.
     MayRace,
+    /// No counterexample was found, but part of the transaction could not be read.
     Unread,
+    /// No race starts in this transaction. It can still be the other party in one.
     Safe,
 }
 
-pub struct Scanned {
-    pub name: String,
-    pub location: Location,
-    /// It is one statement outside any transaction block.
-    pub on_pool: bool,
-    pub level: Level,
-    pub verdict: Verdict,
-    pub story: Option<Report>,
-    pub remedies: Vec<String>,
-    /// What could not be read of it.
-    pub doubts: Vec<String>,
-}
-
-pub struct Scan {
-    pub folder: PathBuf,
-    pub total: usize,
-    /// Of all statements, those whose text is a constant.
-    pub literal: usize,
-    /// The statements that were not analysed, and why.
-    pub unread: Vec<Diagnostic>,
-    /// The most certain first.
-    pub transactions: Vec<Scanned>,
-    pub warnings: Vec<Diagnostic>,
-}
-
-pub fn scan(folder: &Path, schema: Option<&Path>) -> Result<Scan, Diagnostic> {
-    let (folder, mut files, mut warnings) = (normal(folder), Files::default(), Vec::new());
-    let manifest = Location::start_of(&folder.join("Cargo.toml"));
-    if !manifest.file.is_file() {
-        return Err(Problem::uncoded(
-            "there is no Cargo.toml here",
-            "name the folder of a crate or workspace",
-        )
-        .at(manifest));
-    }
-    let (root, members) = workspace(&folder, &mut files);
-    let mut packages = Vec::new();
-    for member in members.iter().filter(|member| root == folder || **member == folder) {
-        let Some(package) = Package::read(member, &mut files)? else { continue };
-        match uses_another_database(&package) && root == folder && members.len() > 1 {
-            true => warnings.push(
-                Problem::uncoded(
-                    format!("`{}` uses another database, and is left out", package.name),
-                    "",
-                )
-                .at(Location::start_of(&member.join("Cargo.toml"))),
-            ),
-            false => packages.push(package),
-        }
-    }
-    let mut paths: Vec<_> = packages
-        .iter()
-        .map(|package| &package.folder)
-        .chain([&folder])
-        .map(|folder| folder.join("migrations"))
-        .filter(|path| path.is_dir())
-        .collect();
-    paths.extend(Some(root.join("migrations")).filter(|path| paths.is_empty() && path.is_dir()));
-    paths.sort();
-    paths.dedup();
-    let paths = schema.map_or(paths, |path| vec![normal(path)]);
-    if paths.is_empty() || !paths.iter().all(|path| path.exists()) {
-        let at = paths.first().map_or(manifest, |path| Location::start_of(path));
-        return Err(Problem::uncoded(
-            "there is no schema here",
-            "pass `--schema` with a migrations folder or the output of `pg_dump --schema-only`",
-        )
-        .at(at));
-    }
-    let (schema, errors) = schema::load(&paths, &mut files);
-    let (program, more) = Program::load(&packages, &mut files);
-    warnings.extend(errors.into_iter().chain(more));
+/// Scans the crate or workspace in `folder`. Without a `schema`, the `migrations` folders are read.
+pub fn scan(folder: &Path, schema: Option<&Path>) -> Result<Scan, Vec<Diagnostic>> {
+    let folder = normal(folder);
+    let mut files = Files::default();
+    let Inputs { packages, schema_paths, mut warnings } =
+        Inputs::find(&folder, schema, &mut files)?;
+    let (schema, schema_errors) = schema::load(&schema_paths, &mut files);
+    warnings.extend(schema_errors);
+    let (program, source_errors) = Program::load(&packages, &mut files);
+    warnings.extend(source_errors);
 
     let mut models = Models::new(schema, Ignore::default());
-    let gathered = gather::gather(&program, &mut files, &mut models, &folder);
-    let transactions = judge::judge(gathered.transactions, &models, &folder);
-    Ok(Scan {
-        folder,
-        total: gathered.total,
-        literal: gathered.literal,
-        unread: gathered.unread,
-        transactions,
-        warnings,
-    })
-}
-
-fn uses_another_database(package: &Package) -> bool {
-    let (mut pending, mut other, mut postgres) = (
-        vec![package.folder.join("src")],
-        package.has_driver("sqlite") || package.has_driver("mysql"),
-        package.has_driver("postgres"),
-    );
-    while let Some(path) = pending.pop().filter(|_| !postgres) {
-        if path.is_dir() && !path.is_symlink() {
-            pending.extend(files::list(&path));
-        } else if let (true, Ok(text)) =
-            (path.extension().is_some_and(|end| end == "rs"), files::read(&path, Encoding::Lenient))
-        {
-            other |= ["SqlitePool", "SqliteRow", "SqliteConnection", "MySqlPool", "MySqlRow"]
-                .iter()
-                .any(|name| text.contains(name));
-            postgres |= ["PgPool", "PgConnection", "PgExecutor", "<Postgres>", "sqlx::Postgres"]
-                .iter()
-                .any(|name| text.contains(name));
-        }
-    }
-    other && !postgres
+    let (statements, gathered) = gather::gather(&program, &mut files, &mut models, &folder);
+    let transactions = judge::judge(&gathered, &models.schema, &folder);
+    Ok(Scan { folder, statements, transactions, warnings })
 }

@@ -1,54 +1,211 @@
 //! Scans of applications that use plain sqlx.
 
-use repmila_build::__private::{scan, with_stack};
+use repmila_build::__private::{Code, Diagnostic, Scan, Verdict, scan, with_stack};
+use repmila_core::Level;
 
 use crate::support::Crate;
 
 const SCHEMA: &str = "CREATE TABLE t (id int PRIMARY KEY, x int);";
+
+/// `get` is on line 3 of every crate here, and the test's own source starts on line 5.
 const HELPERS: &str = r#"
 async fn get(db: &mut PgConnection, k: i32) -> Result<i32> { query_scalar("SELECT x FROM t WHERE id = $1").bind(k).fetch_one(db).await }
 async fn set(tx: &mut Transaction<'_, Postgres>, k: i32) -> Result<()> { query("UPDATE t SET x = 1 WHERE id = $1").bind(k).execute(&mut **tx).await?; Ok(()) }
 "#;
 
-/// The counts, then a line for each transaction and each warning.
-fn scanned(krate: &Crate) -> String {
-    let run = || {
-        let found = scan(&krate.path(), None).unwrap();
-        let transactions = found.transactions.iter().map(|one| {
-            format!(
-                "\n{} {:?} {} {}",
-                one.name,
-                one.verdict,
-                one.level.abbreviation(),
-                [&one.remedies[..], &one.doubts].concat().join("; ")
-            )
+const READ_THEN_WRITE: &str = "get(&mut tx, k).await?; set(&mut tx, k).await?;";
+const SUM_THEN_WRITE: &str =
+    r#"query("SELECT sum(x) FROM t").fetch_one(&mut *tx).await?; set(&mut tx, 1).await?;"#;
+const RUN_TIME_SQL: &str = "async fn dynamic(pool: &PgPool, sql: String) -> Result<()> { query(&sql).execute(pool).await?; Ok(()) }\n";
+const READ_ON_POOL: &str =
+    r#"async fn list(pool: &PgPool) { query("SELECT x FROM t").fetch_all(pool).await; }"#;
+
+/// A function that begins a transaction, runs `body` and commits.
+fn block(name: &str, body: &str) -> String {
+    format!(
+        "async fn {name}(pool: &PgPool, k: i32) -> Result<()> {{ let mut tx = pool.begin().await?; {body} tx.commit().await }}\n"
+    )
+}
+
+/// What the scan says of one transaction.
+#[derive(Debug)]
+struct Judged {
+    name: String,
+    verdict: Verdict,
+    level: Level,
+    suggestions: Vec<String>,
+    gaps: Vec<String>,
+}
+
+/// What the scan says of a crate.
+struct Outcome {
+    /// How many statements were analysed, and how many there are.
+    counts: (usize, usize),
+    unread: Vec<Diagnostic>,
+    transactions: Vec<Judged>,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Outcome {
+    fn new(scan: Scan) -> Self {
+        let transactions = scan.transactions.into_iter().map(|found| Judged {
+            name: found.name,
+            verdict: found.verdict,
+            level: found.level,
+            suggestions: found.suggestions.iter().map(ToString::to_string).collect(),
+            gaps: found.gaps.iter().map(ToString::to_string).collect(),
         });
-        let warnings =
-            found.warnings.iter().map(|warning| format!("\n{}", warning.problem.message));
-        format!(
-            "{} of {}{}",
-            found.total - found.unread.len(),
-            found.total,
-            transactions.chain(warnings).collect::<String>()
-        )
-    };
-    with_stack(run).unwrap()
+        Self {
+            counts: (scan.statements.analysed(), scan.statements.total),
+            unread: scan.statements.unread,
+            transactions: transactions.collect(),
+            warnings: scan.warnings,
+        }
+    }
+
+    fn verdicts(&self) -> Vec<(&str, Verdict)> {
+        self.transactions.iter().map(|judged| (judged.name.as_str(), judged.verdict)).collect()
+    }
 }
 
+fn try_scan(krate: &Crate) -> Result<Outcome, Vec<Diagnostic>> {
+    with_stack(|| scan(&krate.path(), None).map(Outcome::new)).unwrap()
+}
+
+fn scanned(source: &str) -> Outcome {
+    try_scan(&Crate::new(SCHEMA, source)).unwrap()
+}
+
+fn with_helpers(source: &str) -> Outcome {
+    scanned(&format!("{HELPERS}{source}"))
+}
+
+fn codes(diagnostics: &[Diagnostic]) -> Vec<Code> {
+    diagnostics.iter().map(|diagnostic| diagnostic.problem.code).collect()
+}
+
+/// Two calls can both read the row before either writes it. A lock on the read makes the second wait,
+/// and REPEATABLE READ aborts it.
 #[test]
-fn transactions_are_ranked_by_how_sure_the_race_is() {
-    let source = r#"
-        async fn dynamic(pool: &PgPool, sql: String) -> Result<()> { query(&sql).execute(pool).await?; Ok(()) }
-        async fn by_sum(pool: &PgPool) -> Result<()> { let mut tx = pool.begin().await?; query("SELECT sum(x) FROM t").fetch_one(&mut *tx).await?; set(&mut tx, 1).await?; tx.commit().await }
-        async fn by_key(pool: &PgPool, k: i32) -> Result<()> { let mut tx = pool.begin().await?; get(&mut tx, k).await?; set(&mut tx, k).await?; tx.commit().await }
-        async fn rolled_back(pool: &PgPool, k: i32) -> Result<()> { let mut tx = pool.begin().await?; if k > 0 { get(&mut tx, k).await?; return Ok(()) } set(&mut tx, k).await?; set(&mut tx, 2).await?; tx.commit().await }
-        async fn snapshot(pool: &PgPool, k: i32) -> Result<()> { let mut tx = pool.begin().await?; tx.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ").await?; get(&mut tx, k).await?; set(&mut tx, k).await?; tx.commit().await }
-        #[cfg(any(test, feature = "fixtures"))] async fn fixture(pool: &PgPool) { query("DELETE FROM t").execute(pool).await; }
-        macro_rules! exists { ($sql:literal) => { sqlx::query!($sql) } }
-    "#;
-    insta::assert_snapshot!(scanned(&Crate::new(SCHEMA, &format!("{HELPERS}{source}"))));
+fn a_read_and_then_a_write_of_one_key_races() {
+    let found = with_helpers(&block("bump", READ_THEN_WRITE));
+    assert_eq!(found.verdicts(), [("bump", Verdict::Races)]);
+    assert_eq!(
+        found.transactions[0].suggestions,
+        [
+            "add FOR NO KEY UPDATE to the SELECT at src/lib.rs:3",
+            "run it at REPEATABLE READ with retries"
+        ]
+    );
 }
 
+/// The scan cannot tell which rows a read without a key meets, and no row lock covers such a read.
+#[test]
+fn a_read_by_predicate_only_may_race() {
+    let found = with_helpers(&block("total", &format!("{SUM_THEN_WRITE} set(&mut tx, k).await?;")));
+    assert_eq!(found.transactions[0].verdict, Verdict::MayRace);
+    assert_eq!(
+        found.transactions[0].suggestions,
+        ["run it at SERIALIZABLE with retries, and so too the transactions that it races with"]
+    );
+}
+
+/// The lock ends the lost update, but the sum can still miss another call's write.
+#[test]
+fn a_lock_that_ends_only_the_race_shown_says_so() {
+    let found = with_helpers(&block("both", &format!("{READ_THEN_WRITE} {SUM_THEN_WRITE}")));
+    assert_eq!(
+        found.transactions[0].suggestions[0],
+        "for this race alone, add FOR NO KEY UPDATE to the SELECT at src/lib.rs:3"
+    );
+}
+
+/// The path that reads returns without a commit, so no committed call both reads and writes.
+#[test]
+fn a_read_on_a_path_that_rolls_back_starts_no_race() {
+    let body = "if k > 0 { get(&mut tx, k).await?; return Ok(()) } set(&mut tx, k).await?; set(&mut tx, 2).await?;";
+    assert_eq!(with_helpers(&block("early", body)).verdicts(), [("early", Verdict::Safe)]);
+}
+
+/// At REPEATABLE READ, PostgreSQL aborts the second writer of a row, so no update is lost.
+#[test]
+fn a_transaction_is_judged_at_the_level_that_it_sets() {
+    let set_level = r#"tx.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ").await?;"#;
+    let found = with_helpers(&block("bump", &format!("{set_level} {READ_THEN_WRITE}")));
+    assert_eq!(found.verdicts(), [("bump", Verdict::Safe)]);
+    assert_eq!(found.transactions[0].level, Level::RepeatableRead);
+    assert_eq!(found.counts, (3, 3));
+}
+
+/// A statement whose text is unknown could do anything, so it must not be called safe.
+#[test]
+fn sql_that_is_built_at_run_time_is_unread() {
+    let found = scanned(RUN_TIME_SQL);
+    assert_eq!(found.verdicts(), [("dynamic", Verdict::Unread)]);
+    assert_eq!(
+        found.transactions[0].gaps,
+        ["src/lib.rs:2: its SQL is built at run time, or inside a macro"]
+    );
+    assert_eq!(codes(&found.unread), [Code(653)]);
+}
+
+/// The scan cannot read a function in another language, so it does not know what the statement touches.
+#[test]
+fn a_statement_that_may_touch_any_table_is_unread() {
+    let schema =
+        format!("{SCHEMA} CREATE FUNCTION audit() RETURNS int LANGUAGE plpython3u AS 'return 1';");
+    let source = r#"async fn f(pool: &PgPool) { query("SELECT audit()").execute(pool).await; }"#;
+    let found = try_scan(&Crate::new(&schema, source)).unwrap();
+    assert_eq!(found.verdicts(), [("f", Verdict::Unread)]);
+    assert_eq!(codes(&found.unread), [Code(654)]);
+}
+
+/// A caller in another crate could run the helper inside any transaction.
+#[test]
+fn a_helper_that_nothing_calls_is_unread() {
+    let found = with_helpers("");
+    assert_eq!(found.verdicts(), [("get", Verdict::Unread), ("set", Verdict::Unread)]);
+    assert_eq!(
+        found.transactions[0].gaps,
+        ["no caller was found, so the transaction that it runs in is unknown"]
+    );
+}
+
+/// A reader has little time, so the findings that are sure come before those that may be false.
+#[test]
+fn the_surest_verdicts_come_first() {
+    let source = [
+        READ_ON_POOL,
+        RUN_TIME_SQL,
+        &block("total", SUM_THEN_WRITE),
+        &block("bump", READ_THEN_WRITE),
+    ];
+    assert_eq!(
+        with_helpers(&source.concat()).verdicts(),
+        [
+            ("bump", Verdict::Races),
+            ("total", Verdict::MayRace),
+            ("dynamic", Verdict::Unread),
+            ("list", Verdict::Safe)
+        ]
+    );
+}
+
+/// Fixtures do not run in production, so they cannot race with it.
+#[test]
+fn test_code_is_left_out() {
+    let found = scanned(&format!(r#"#[cfg(any(test, feature = "fixtures"))] {READ_ON_POOL}"#));
+    assert_eq!((found.verdicts(), found.counts), (vec![], (0, 0)));
+}
+
+/// The count of analysed statements must not hide a query that the scan could not expand.
+#[test]
+fn a_query_inside_a_macro_counts_as_not_analysed() {
+    let found = scanned("macro_rules! exists { ($sql:literal) => { sqlx::query!($sql) } }");
+    assert_eq!((found.counts, codes(&found.unread)), ((0, 1), vec![Code(653)]));
+}
+
+/// The read and the write are on one transaction, though it is begun and committed in other functions.
 #[test]
 fn a_transaction_is_followed_through_a_wrapper_and_a_trait() {
     let source = "
@@ -59,41 +216,45 @@ fn a_transaction_is_followed_through_a_wrapper_and_a_trait() {
             fn handle(&mut self) -> &mut Transaction<'static, Postgres> { &mut self.inner }
         }
         async fn bump<W: Work>(pool: PgPool, k: i32) -> Result<()> { let mut unit = W::start(pool).await?; get(unit.handle(), k).await?; set(unit.handle(), k).await?; unit.finish().await }";
-    assert!(
-        scanned(&Crate::new(SCHEMA, &format!("{HELPERS}{source}")))
-            .starts_with("2 of 2\nbump Races RC add FOR NO KEY UPDATE")
-    );
+    assert_eq!(with_helpers(source).verdicts(), [("bump", Verdict::Races)]);
 }
 
+/// The build stops at a migration that it cannot read. The scan promises nothing, so it goes on.
 #[test]
 fn columns_added_behind_execute_are_guessed_with_a_warning() {
     let schema = format!(
         "{SCHEMA} CREATE PROCEDURE stamp(name regclass) LANGUAGE plpgsql AS $$ BEGIN EXECUTE format('ALTER TABLE %s ADD at date', name); END $$; CALL stamp('t');"
     );
-    let found = scanned(&Crate::new(
-        &schema,
-        "async fn f(pool: &PgPool) { query(\"SELECT at FROM t\").fetch_all(pool).await; }",
-    ));
+    let source =
+        r#"async fn f(pool: &PgPool) { query("SELECT at FROM t").fetch_all(pool).await; }"#;
+    let found = try_scan(&Crate::new(&schema, source)).unwrap();
+    assert_eq!(found.verdicts(), [("f", Verdict::Safe)]);
+    let warnings: Vec<_> = found.warnings.iter().map(|warning| &warning.problem.message).collect();
     assert_eq!(
-        found,
-        "1 of 1\nf Safe RC \n`stamp` may change the schema in ways that cannot be read: it runs EXECUTE"
+        warnings,
+        ["`stamp` may change the schema in ways that cannot be read: it runs EXECUTE"]
     );
 }
 
+/// SQLite's statements say nothing about PostgreSQL, and would all be listed as unread.
 #[test]
 fn members_that_use_another_database_are_left_out() {
-    let root = Crate::new(
-        SCHEMA,
-        "async fn f(pool: &PgPool) { query(\"SELECT x FROM t\").fetch_all(pool).await; }",
-    );
+    let root = Crate::new(SCHEMA, READ_ON_POOL);
     root.write("Cargo.toml", "[package]\nname = \"app\"\n[workspace]\nmembers = [\"local\"]")
-        .write("local/Cargo.toml", "[package]\nname = \"local\"");
-    root.write(
-        "local/src/lib.rs",
-        "async fn g(pool: &SqlitePool) { sqlx::query(\"PRAGMA optimize\").execute(pool).await; }",
-    );
-    assert_eq!(
-        scanned(&root),
-        "1 of 1\nf Safe RC \n`local` uses another database, and is left out"
-    );
+        .write("local/Cargo.toml", "[package]\nname = \"local\"")
+        .write(
+            "local/src/lib.rs",
+            r#"async fn g(pool: &SqlitePool) { sqlx::query("PRAGMA optimize").execute(pool).await; }"#,
+        );
+    let found = try_scan(&root).unwrap();
+    assert_eq!(found.verdicts(), [("list", Verdict::Safe)]);
+    assert_eq!(codes(&found.warnings), [Code(652)]);
+}
+
+/// Without a schema no statement can be resolved, and a report of nothing but unread ones would mislead.
+#[test]
+fn a_crate_without_migrations_is_an_error() {
+    let krate = Crate::new(SCHEMA, READ_ON_POOL);
+    std::fs::remove_dir_all(krate.path().join("migrations")).unwrap();
+    assert_eq!(try_scan(&krate).err().map(|errors| codes(&errors)), Some(vec![Code(651)]));
 }
