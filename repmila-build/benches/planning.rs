@@ -45,7 +45,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             let plan = Plan::new(folder.path(), Recorded::Keep);
             write(&plan, &folder.path().join("out"))
                 .map(|_| plan.decision.map_or(0, |decision| decision.levels.len()))
-        })??;
+        })
+        .map_err(|problem| problem.text())??;
         let time = start.elapsed();
         println!(
             "{planned} functions: {time:.2?} ({:.1} times the first)",

@@ -5,6 +5,7 @@
 
 #![allow(missing_docs, reason = "all but `run` is public only through the hidden module")]
 
+mod api;
 mod base;
 mod cargo;
 mod derive;
@@ -39,11 +40,12 @@ pub fn run() {
 /// What the `repmila` command and this workspace's tests use. Not a stable interface.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::api::with_stack;
     pub use crate::base::files::{Encoding, Files};
     pub use crate::base::{
         Code, Diagnostic, Location, Problem, nearest, normal, printable, relative,
     };
-    pub use crate::cargo::with_stack;
+    pub use crate::cargo::instructions_for;
     pub use crate::emit::write;
     pub use crate::lockfile::Lock;
     pub mod running {

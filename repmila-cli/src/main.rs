@@ -36,7 +36,7 @@ fn run(command: Command) -> Result<Output, Failure> {
 
 fn main() -> ExitCode {
     let Arguments { command, json } = Arguments::parse();
-    let outcome =
-        with_stack(|| run(command)).unwrap_or_else(|message| Err(Failure::bad_input(message)));
+    let outcome = with_stack(|| run(command))
+        .unwrap_or_else(|problem| Err(Failure::bad_input(problem.text())));
     output::finish(outcome, json)
 }

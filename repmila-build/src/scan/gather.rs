@@ -118,7 +118,11 @@ impl Blocks {
                     extent: Extent::Block,
                     level: opened.level,
                     derived: Derived::new(function.to_owned(), trace, handle, models),
-                    gaps: opened.doubt.iter().cloned().map(Gap::Untraced).collect(),
+                    gaps: opened
+                        .doubt
+                        .iter()
+                        .map(|doubt| Gap::Untraced { reason: doubt.to_string() })
+                        .collect(),
                 });
             }
         }

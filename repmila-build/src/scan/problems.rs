@@ -6,7 +6,6 @@ use std::fmt::{self, Display, Formatter};
 use repmila_core::Level;
 
 use crate::base::{Code, Problem};
-use crate::rust::Doubt;
 
 pub(super) enum ScanProblem {
     NoManifest,
@@ -58,7 +57,9 @@ impl From<ScanProblem> for Problem {
 #[derive(Clone, Debug)]
 pub enum Gap {
     /// The transaction may have statements that were not followed.
-    Untraced(Doubt),
+    Untraced {
+        reason: String,
+    },
     /// The statement is sent on an executor that its function is given, and nothing calls the function.
     NoCaller,
     /// The statement at this `file:line` could not be analysed.
@@ -72,7 +73,7 @@ pub enum Gap {
 impl Display for Gap {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Untraced(doubt) => doubt.fmt(f),
+            Self::Untraced { reason } => f.write_str(reason),
             Self::NoCaller => {
                 f.write_str("no caller was found, so the transaction that it runs in is unknown")
             }

@@ -50,7 +50,7 @@ impl Application {
         let folder = normal(temporary.path());
         self.write(&folder)?;
         fs::write(folder.join("Cargo.toml"), MANIFEST)?;
-        with_stack(|| plan_crate(&folder))?
+        with_stack(|| plan_crate(&folder)).map_err(|problem| problem.text())?
     }
 
     /// Has PostgreSQL prepare each of these statements on this application's schema.

@@ -41,7 +41,8 @@ impl Planned {
     pub fn new(application: &Application) -> Result<std::result::Result<Self, Refusal>> {
         let folder = tempfile::tempdir()?;
         application.write(folder.path())?;
-        Ok(with_stack(|| Self::of(build::Plan::new(folder.path(), Recorded::Keep)))?)
+        Ok(with_stack(|| Self::of(build::Plan::new(folder.path(), Recorded::Keep)))
+            .map_err(|problem| problem.text())?)
     }
 
     fn of(plan: build::Plan) -> std::result::Result<Self, Refusal> {

@@ -45,7 +45,7 @@ pub fn smallbank_plans() -> Result<Vec<(Workload, Vec<Level>)>> {
         let candidates = plan.sources?.candidates(&plan.decision?);
         Some(candidates.into_iter().map(|decision| (decision.workload, decision.levels)).collect())
     });
-    Ok(plans?.ok_or("the build refuses SmallBank")?)
+    Ok(plans.map_err(|problem| problem.text())?.ok_or("the build refuses SmallBank")?)
 }
 
 struct Script {

@@ -245,7 +245,8 @@ fn a_read_is_not_promoted_to_a_write_that_would_fire_a_trigger() -> Result<()> {
         application(schema, &[&[READ, ADD]]).write(folder.path())?;
         fs::write(folder.path().join("repmila.toml"), format!("promote = [\"{read}\"]"))?;
         let faults = || Plan::new(folder.path(), Recorded::Keep).faults;
-        Ok(with_stack(|| faults().iter().map(|(_, error)| error.text()).collect())?)
+        Ok(with_stack(|| faults().iter().map(|(_, error)| error.text()).collect())
+            .map_err(|problem| problem.text())?)
     };
     assert_eq!(errors("", "f0.t")?, "");
     assert_eq!(errors(trigger, "f0.t:lock")?, "");

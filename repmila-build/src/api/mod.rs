@@ -1,0 +1,6 @@
+//! What the `repmila` command calls.
+
+mod problems;
+mod stack;
+
+pub use stack::with_stack;
