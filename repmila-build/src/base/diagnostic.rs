@@ -69,3 +69,10 @@ impl Diagnostic {
         format!("{}: {}", printable(&self.location.shown(base)), self.text())
     }
 }
+
+/// Lets `?` pass one error out of a function that reports several.
+impl From<Diagnostic> for Vec<Diagnostic> {
+    fn from(diagnostic: Diagnostic) -> Self {
+        vec![diagnostic]
+    }
+}

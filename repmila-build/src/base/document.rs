@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use toml::de::{DeTable, DeValue};
 
-use crate::base::files::{Encoding, Files};
-use crate::base::{Diagnostic, Location, Problem, nearest};
+use super::files::{Encoding, Files};
+use super::problems::FileProblem;
+use super::{Diagnostic, Location};
 
 #[derive(Clone, Debug)]
 pub struct Document {
@@ -14,8 +15,10 @@ pub struct Document {
     pub root: Entry,
 }
 
+/// A value in a document.
 #[derive(Clone, Debug)]
 pub struct Entry {
+    /// Where the value's key is written, in bytes. An item of a list has no key, and gives its own start.
     offset: usize,
     pub value: Content,
 }
@@ -23,6 +26,7 @@ pub struct Entry {
 #[derive(Clone, Debug)]
 pub enum Content {
     Text(String),
+    /// `None` stands for a negative number, a fraction or a date, which no file of ours has.
     Number(Option<u64>),
     Flag(bool),
     List(Vec<Entry>),
@@ -55,6 +59,7 @@ fn entry(offset: usize, value: &DeValue<'_>) -> Entry {
 }
 
 impl Entry {
+    /// The value that these keys lead to, through nested tables.
     pub fn at(&self, keys: &[&str]) -> Option<&Self> {
         keys.iter().try_fold(self, |entry, key| {
             entry.entries().iter().find(|(found, _)| found == key).map(|(_, inner)| inner)
@@ -79,10 +84,10 @@ impl Document {
         Self::parse(path, files.read(path, Encoding::Strict)?, "correct the file")
     }
 
-    pub fn parse(path: &Path, text: String, help: &str) -> Result<Self, Diagnostic> {
+    pub fn parse(path: &Path, text: String, _help: &str) -> Result<Self, Diagnostic> {
         let root = DeTable::parse(&text).map(|root| table(root.get_ref())).map_err(|error| {
             let at = Location::in_text(path, &text, error.span().map_or(0, |span| span.start));
-            Problem::uncoded(format!("this is not valid TOML: {}", error.message()), help).at(at)
+            Diagnostic::new(FileProblem::NotToml { reason: error.message().to_owned() }, at)
         })?;
         Ok(Self { path: path.to_owned(), root: Entry { offset: 0, value: root }, text })
     }
@@ -97,32 +102,30 @@ impl Document {
     }
 
     /// Refuses any key of the table that is not among `known`.
-    pub fn check_keys(&self, table: &Entry, known: &[&str], what: &str) -> Result<(), Diagnostic> {
+    pub fn check_keys(&self, table: &Entry, known: &[&str], _what: &str) -> Result<(), Diagnostic> {
         let Some((key, entry)) =
             table.entries().iter().find(|(key, _)| !known.contains(&key.as_str()))
         else {
             return Ok(());
         };
-        let help =
-            nearest(key, known).unwrap_or_else(|| format!("the {what}s are {}", known.join(", ")));
-        Err(Problem::uncoded(format!("unknown {what} `{key}`"), help).at(self.locate(entry)))
+        let known = known.iter().map(|key| (*key).to_owned()).collect();
+        Err(Diagnostic::new(
+            FileProblem::UnknownKey { key: key.clone(), known },
+            self.locate(entry),
+        ))
     }
 
-    /// The strings of a list, each with its place.
+    /// The strings of the list under `key`, each with its place. An absent key is an empty list.
     pub fn texts(&self, table: &Entry, key: &str) -> Result<Vec<(String, Location)>, Diagnostic> {
         let Some(list) = table.at(&[key]) else { return Ok(Vec::new()) };
-        let texts = list
-            .items()
-            .iter()
-            .map(|item| Some((item.text()?.to_owned(), self.locate(item))))
-            .collect::<Option<_>>();
-        texts.filter(|_| matches!(list.value, Content::List(_))).ok_or_else(|| {
-            Problem::uncoded(
-                format!("`{key}` must be a list of strings"),
-                format!("write `{key} = [\"…\"]`"),
-            )
-            .at(self.locate(list))
-        })
+        let wrong = || {
+            let problem = FileProblem::NotAListOfStrings { key: key.to_owned() };
+            Diagnostic::new(problem, self.locate(list))
+        };
+        let Content::List(items) = &list.value else { return Err(wrong()) };
+        let text =
+            |item: &Entry| Ok((item.text().ok_or_else(wrong)?.to_owned(), self.locate(item)));
+        items.iter().map(text).collect()
     }
 }
 

@@ -4,18 +4,20 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::base::{Diagnostic, Location, Problem, limits};
+use super::problems::FileProblem;
+use super::{Diagnostic, Location, limits};
 
 /// What to do with bytes that are not UTF-8, in a file with no byte-order mark.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Encoding {
-    /// Refuse them.
+    /// Such bytes are an error.
     Strict,
-    /// Replace them with U+FFFD, which the file's own reader accepts only in comments.
+    /// Such bytes become U+FFFD. The caller must refuse that character wherever it would matter.
     Lenient,
 }
 
-/// Remembers every path that the plan depends on, present or not.
+/// Reads files, and remembers every path that was asked about, whether or not it exists. Cargo runs
+/// the build step again when any of those paths changes.
 #[derive(Debug, Default)]
 pub struct Files {
     pub watched: BTreeSet<PathBuf>,
@@ -52,19 +54,14 @@ pub fn list(folder: &Path) -> Vec<PathBuf> {
 }
 
 fn not_utf8(location: Location) -> Diagnostic {
-    Problem::uncoded("this file is not valid UTF-8", "save it as UTF-8").at(location)
+    Diagnostic::new(FileProblem::NotUtf8, location)
 }
 
 fn bytes(path: &Path) -> Result<Vec<u8>, Diagnostic> {
-    let failed =
-        |message: String, help: &str| Problem::uncoded(message, help).at(Location::start_of(path));
-    let unreadable =
-        |error| failed(format!("cannot read this file: {error}"), "check its path and permissions");
+    let failed = |problem| Diagnostic::new(problem, Location::start_of(path));
+    let unreadable = |error| failed(FileProblem::Unreadable(error));
     if fs::metadata(path).map_err(unreadable)?.len() > limits::FILE_SIZE {
-        return Err(failed(
-            format!("this file is over {} MiB", limits::FILE_SIZE >> 20),
-            "split it, or leave its data out",
-        ));
+        return Err(failed(FileProblem::TooLarge));
     }
     fs::read(path).map_err(unreadable)
 }
@@ -75,6 +72,7 @@ pub fn read(path: &Path, encoding: Encoding) -> Result<String, Diagnostic> {
     let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
         String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
     };
+    // UTF-16 shows in its byte-order mark, or else in the zero byte of its first ASCII character.
     let text = match bytes.as_slice() {
         [0xff, 0xfe, ..] | [1..=127, 0, ..] => utf16(&bytes, u16::from_le_bytes),
         [0xfe, 0xff, ..] | [0, 1..=127, ..] => utf16(&bytes, u16::from_be_bytes),

@@ -8,6 +8,7 @@ pub mod files;
 pub mod limits;
 mod location;
 mod paths;
+mod problems;
 mod text;
 
 pub use answer::Answer;

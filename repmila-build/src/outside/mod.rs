@@ -36,7 +36,7 @@ impl Outside {
     pub fn bypasses(&mut self, sources: &mut Sources, files: &mut Files) -> Vec<Fault> {
         let mut survey = match Census::take(&sources.project.packages, files) {
             Ok(census) => Survey::new(census, &sources.program),
-            Err(error) => return vec![(None, error)],
+            Err(errors) => return errors.into_iter().map(|error| (None, error)).collect(),
         };
         let mut tables = Tables::of_workload(sources);
         let folder = &sources.project.folder;

@@ -76,7 +76,7 @@ impl Plan {
                 }
                 plan.sources = Some(sources);
             }
-            Err(error) => plan.faults.push((None, error)),
+            Err(errors) => plan.faults.extend(errors.into_iter().map(|error| (None, error))),
         }
         plan.warnings.append(&mut outside.guesses);
         plan

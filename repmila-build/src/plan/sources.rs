@@ -52,15 +52,16 @@ impl Sources {
         faults: &mut Vec<Fault>,
         warnings: &mut Vec<Diagnostic>,
         outside: &mut Outside,
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self, Vec<Diagnostic>> {
         let project = Project::find(folder, files)?;
         let lock = files
             .exists(&project.lock_path())
             .then(|| Lock::read(&project.lock_path(), files))
             .transpose()?;
         let (schema, errors) = schema::load(&project.schema, files);
-        // Later statements tend to fail because of the first.
-        errors.into_iter().next().map_or(Ok(()), Err)?;
+        if !errors.is_empty() {
+            return Err(errors);
+        }
         let ignore = Ignore::new(&schema, &project.settings.ignore)?;
         let (program, errors) = Program::load(&project.packages, files);
         faults.extend(errors.into_iter().map(|error| (None, error)));

@@ -3,17 +3,15 @@
 
 use std::path::Path;
 
-use super::Project;
+use super::problems::ProjectProblem;
+use super::settings::Settings;
+use super::{LOCK_FILE, Project};
 use crate::base::files::{self, Encoding, Files};
-use crate::base::{Diagnostic, Location, Problem, relative};
+use crate::base::{Diagnostic, Location, relative};
 use crate::package::Package;
-use crate::project::settings::Settings;
 
-const REMEDY: &str = "if it is joined with other crates, build it in their workspace\n\
-    if it has its database to itself, say so: run `repmila lock`, or put `crates = []` in its repmila.toml";
-
-/// Stops a crate that `cargo package` or `cargo vendor` has made, unless it is known to be whole.
-/// A warning would not do, since Cargo hides those of a dependency.
+/// Stops a crate that `cargo package` or `cargo vendor` has made, unless it is known that no other
+/// crate shares its database. This is an error because Cargo hides the warnings of a dependency.
 pub(super) fn check_packaged(
     package: &Package,
     settings: Option<&Settings>,
@@ -24,22 +22,17 @@ pub(super) fn check_packaged(
         let Some((other, at)) = crates.iter().find(|(other, _)| other != folder) else {
             return Ok(());
         };
-        let message = format!(
-            "`{}` has been packaged without `{}`, which it is planned with",
-            package.name,
-            relative(other, folder)
-        );
-        let help = "build it in its workspace, or depend on it by `path` or `git`";
-        return Err(Problem::uncoded(message, help).at(at.clone()));
+        let problem = ProjectProblem::PackagedWithout {
+            name: package.name.clone(),
+            joined_folder: relative(other, folder),
+        };
+        return Err(Diagnostic::new(problem, at.clone()));
     }
-    if files.exists(&folder.join(crate::project::LOCK_FILE)) || was_whole_repository(folder) {
+    if files.exists(&folder.join(LOCK_FILE)) || was_whole_repository(folder) {
         return Ok(());
     }
-    let message = format!(
-        "`{}` has been packaged, and nothing in it says whether other crates share its database",
-        package.name
-    );
-    Err(Problem::uncoded(message, REMEDY).at(Location::start_of(&folder.join("Cargo.toml"))))
+    let problem = ProjectProblem::PackagedAndMayBeJoined { name: package.name.clone() };
+    Err(Diagnostic::new(problem, Location::start_of(&folder.join("Cargo.toml"))))
 }
 
 /// Whether a package was at the top of its repository and was no workspace's root, so that it had no
@@ -53,18 +46,15 @@ fn was_whole_repository(folder: &Path) -> bool {
 }
 
 impl Project {
-    /// A warning for a crate that may be a member which was copied by itself, as into a container
-    /// image. Such a copy looks like any new crate, until that has a lock file.
+    /// A warning for a crate that may have been copied out of its workspace, as into a container
+    /// image. Such a copy looks like a new crate, so the warning stays until there is a lock file.
     pub fn unconfirmed(&self) -> Option<Diagnostic> {
         let [package] = self.packages.as_slice() else { return None };
         let is_confirmed = self.settings.crates.is_some() || self.lock_path().exists();
         if self.has_workspace || is_confirmed || package.is_packaged() {
             return None;
         }
-        let message = format!("`{}` is planned alone, with no lock file", package.name);
-        Some(
-            Problem::uncoded(message, REMEDY)
-                .at(Location::start_of(&self.folder.join("Cargo.toml"))),
-        )
+        let problem = ProjectProblem::PlannedAlone { name: package.name.clone() };
+        Some(Diagnostic::new(problem, Location::start_of(&self.folder.join("Cargo.toml"))))
     }
 }

@@ -3,11 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use crate::base::document::Document;
+use super::problems::ProjectProblem;
+use super::settings::{self, Settings};
+use crate::base::document::{Document, Entry};
 use crate::base::files::Files;
-use crate::base::{Diagnostic, Location, Problem, relative};
+use crate::base::{Diagnostic, Location, relative};
 use crate::package::{Package, common_folder, expand, is_pattern};
-use crate::project::settings::{self, Settings};
 use crate::rust::Program;
 
 /// The crates around the one that is planned, and the settings of each folder that was looked at.
@@ -18,6 +19,8 @@ pub(super) struct Surroundings<'f> {
     /// The members, and the crates outside the workspace that they depend on by path.
     neighbours: BTreeSet<PathBuf>,
     settings: BTreeMap<PathBuf, Option<Settings>>,
+    /// What is wrong with the settings that have been read so far.
+    pub errors: Vec<Diagnostic>,
 }
 
 /// What the settings of a group of crates say about other crates.
@@ -38,43 +41,59 @@ impl<'f> Surroundings<'f> {
             let linked = package.linked_folders().filter(|at| at.join("Cargo.toml").is_file());
             neighbours.extend(linked.map(Path::to_owned));
         }
-        Ok(Self { files, members, neighbours, settings: BTreeMap::new() })
+        Ok(Self { files, members, neighbours, settings: BTreeMap::new(), errors: Vec::new() })
     }
 
-    pub fn settings(&mut self, folder: &Path) -> Result<Option<&Settings>, Diagnostic> {
+    /// Fails with the errors in the settings, if there are any. Call it before any check that a bad
+    /// setting could make fail.
+    pub fn require_good_settings(&mut self) -> Result<(), Vec<Diagnostic>> {
+        if self.errors.is_empty() { Ok(()) } else { Err(std::mem::take(&mut self.errors)) }
+    }
+
+    /// The settings in a folder. It gives `None` if there are none, or if their file is not TOML.
+    pub fn settings(&mut self, folder: &Path) -> Option<&Settings> {
         if !self.settings.contains_key(folder) {
-            let path = folder.join(settings::FILE);
-            let mut found = None;
-            if self.files.exists(&path) {
-                let document = Document::read(&path, self.files)?;
-                found = Some(Settings::new(&document)?);
-                self.watch_patterns(&document)?;
-            }
+            let found = self.read_settings(&folder.join(settings::FILE));
             self.settings.insert(folder.to_owned(), found);
         }
-        Ok(self.settings[folder].as_ref())
+        self.settings[folder].as_ref()
     }
 
-    /// A crate that comes to match a pattern must replan the others. A new member changes the
-    /// workspace's manifest or lock file, which are watched. Any other crate shows only in its folder.
-    fn watch_patterns(&mut self, settings: &Document) -> Result<(), Diagnostic> {
-        let home = settings.folder();
-        for (pattern, _) in settings.texts(&settings.root, "crates")? {
-            let is_member = |folder: &PathBuf| self.members.contains(folder);
-            let is_workspace = self.members.len() > 1;
-            if is_pattern(&pattern)
-                && !(is_workspace && expand(home, &pattern).iter().all(is_member))
-            {
-                self.files.exists(&common_folder(home, &pattern));
+    fn read_settings(&mut self, path: &Path) -> Option<Settings> {
+        if !self.files.exists(path) {
+            return None;
+        }
+        match Document::read(path, self.files) {
+            Ok(document) => {
+                self.watch_patterns(&document);
+                Some(Settings::read(&document, &mut self.errors))
+            }
+            Err(error) => {
+                self.errors.push(error);
+                None
             }
         }
-        Ok(())
     }
 
-    /// `None` if the folder's settings do not say.
-    fn listed_by(&mut self, folder: &Path) -> Result<Option<Vec<PathBuf>>, Diagnostic> {
-        let crates = self.settings(folder)?.and_then(|settings| settings.crates.as_ref());
-        Ok(crates.map(|crates| crates.iter().map(|(folder, _)| folder.clone()).collect()))
+    /// Has the build step run again when a new crate comes to match a pattern in `crates`. A new
+    /// member of the workspace changes its manifest or its Cargo.lock, which are watched already.
+    /// For any other crate, the folder that the pattern starts from has to be watched.
+    fn watch_patterns(&mut self, settings: &Document) {
+        let home = settings.folder();
+        let entries = settings.root.at(&["crates"]).into_iter().flat_map(Entry::items);
+        for pattern in entries.filter_map(Entry::text).filter(|text| is_pattern(text)) {
+            let matches_only_members = self.members.len() > 1
+                && expand(home, pattern).iter().all(|folder| self.members.contains(folder));
+            if !matches_only_members {
+                self.files.exists(&common_folder(home, pattern));
+            }
+        }
+    }
+
+    /// The folders that a folder's `crates` setting lists, or `None` if it has no such setting.
+    fn listed_by(&mut self, folder: &Path) -> Option<Vec<PathBuf>> {
+        let crates = self.settings(folder)?.crates.as_ref()?;
+        Some(crates.iter().map(|(folder, _)| folder.clone()).collect())
     }
 
     /// Where a `crates` list names this folder.
@@ -85,19 +104,19 @@ impl<'f> Surroundings<'f> {
     }
 
     /// The folders that `crates` lists connect with `folder`, in either direction.
-    pub fn group(&mut self, folder: &Path) -> Result<BTreeSet<PathBuf>, Diagnostic> {
+    pub fn group(&mut self, folder: &Path) -> BTreeSet<PathBuf> {
         let mut group = BTreeSet::from([folder.to_owned()]);
         loop {
             let before = group.len();
             for other in &group | &self.neighbours {
-                let listed = self.listed_by(&other)?.unwrap_or_default();
+                let listed = self.listed_by(&other).unwrap_or_default();
                 if group.contains(&other) || listed.iter().any(|listed| group.contains(listed)) {
                     group.extend(listed);
                     group.insert(other);
                 }
             }
             if group.len() == before {
-                return Ok(group);
+                return group;
             }
         }
     }
@@ -111,58 +130,53 @@ impl<'f> Surroundings<'f> {
         Ok(users)
     }
 
-    fn stated(&mut self, group: &BTreeSet<PathBuf>) -> Result<Stated, Diagnostic> {
+    fn stated(&mut self, group: &BTreeSet<PathBuf>) -> Stated {
         let mut stated = Stated::Nothing;
         for folder in group {
-            match self.listed_by(folder)? {
+            match self.listed_by(folder) {
                 Some(listed) if listed.is_empty() => stated = Stated::Separate,
-                Some(_) => return Ok(Stated::Joined),
+                Some(_) => return Stated::Joined,
                 None => {}
             }
         }
-        Ok(stated)
+        stated
     }
 
-    /// Crates that were never told apart may well share a database, and then neither plan holds.
+    /// Fails if a neighbour has transaction functions, and the settings neither join it to the group
+    /// nor keep it apart. The two may share a database, and then neither of their plans holds.
     pub fn check_separate(
         &mut self,
         group: &BTreeSet<PathBuf>,
         own: &Package,
         root: &Path,
     ) -> Result<(), Diagnostic> {
-        let mine = self.stated(group)?;
+        let mine = self.stated(group);
         if mine == Stated::Separate {
             return Ok(());
         }
         for other in self.other_users(group)? {
-            let their_group = self.group(&other.folder)?;
-            let theirs = self.stated(&their_group)?;
+            let their_group = self.group(&other.folder);
+            let theirs = self.stated(&their_group);
             if theirs == Stated::Separate || mine == Stated::Joined && theirs == Stated::Joined {
                 continue;
             }
-            if self.annotates(&other) && (group.len() > 1 || self.annotates(own)) {
+            if self.has_transactions(&other) && (group.len() > 1 || self.has_transactions(own)) {
                 return Err(not_together(own, &other, root));
             }
         }
         Ok(())
     }
 
-    fn annotates(&mut self, package: &Package) -> bool {
+    fn has_transactions(&mut self, package: &Package) -> bool {
         let (program, _) = Program::load(std::slice::from_ref(package), self.files);
         program.relevant().any(|id| program[id].is_annotated() && !program[id].place.test_only)
     }
 }
 
 fn not_together(own: &Package, other: &Package, root: &Path) -> Diagnostic {
-    let message = format!(
-        "`{}` and `{}` both have transaction functions, and are not planned together",
-        own.name, other.name
-    );
-    let help = format!(
-        "if they share a database, join them: put `crates = [\"{}\", \"{}\"]` in a repmila.toml at the workspace's root\n\
-         if they do not, declare them separate: put `crates = []` in a repmila.toml in either crate",
-        relative(&own.folder, root),
-        relative(&other.folder, root),
-    );
-    Problem::uncoded(message, help).at(Location::start_of(&own.folder.join("Cargo.toml")))
+    let problem = ProjectProblem::NotPlannedTogether {
+        names: [own, other].map(|package| package.name.clone()),
+        folders: [own, other].map(|package| relative(&package.folder, root)),
+    };
+    Diagnostic::new(problem, Location::start_of(&own.folder.join("Cargo.toml")))
 }

@@ -1,21 +1,27 @@
-//! Finds the crates that form one workload, and their settings.
+//! Finds the crates that share one database, and their settings.
+//!
+//! The `crates` setting *joins* crates into a *group*. A group is planned as one workload, and has
+//! one lock file.
 
 mod alone;
 mod joining;
+mod problems;
 pub mod settings;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use joining::Surroundings;
+pub use problems::ProjectProblem;
+use settings::{Settings, Unmanaged};
 
 use crate::base::files::Files;
-use crate::base::{Diagnostic, Location, Problem, normal, relative};
+use crate::base::{Diagnostic, Location, normal, relative};
 use crate::package::{Package, PackageId, root_manifest, workspace};
-use settings::{Settings, Unmanaged};
 
 pub const LOCK_FILE: &str = "repmila.lock";
 
+/// A group of crates, as seen from one of them.
 pub struct Project {
     /// The folder that was asked about. Messages give paths from here.
     pub folder: PathBuf,
@@ -23,8 +29,9 @@ pub struct Project {
     pub home: PathBuf,
     pub packages: Vec<Package>,
     pub settings: Settings,
+    /// The folders of migrations, and the dumps.
     pub schema: Vec<PathBuf>,
-    /// The crate is the root or a member of a workspace, so all that it may be joined with was seen.
+    /// The crate is the root or a member of a workspace, so every crate that could join it was seen.
     has_workspace: bool,
 }
 
@@ -35,20 +42,16 @@ struct Configured {
 }
 
 impl Project {
-    pub fn find(folder: &Path, files: &mut Files) -> Result<Self, Diagnostic> {
+    pub fn find(folder: &Path, files: &mut Files) -> Result<Self, Vec<Diagnostic>> {
         let folder = normal(folder);
         let manifest = Location::start_of(&folder.join("Cargo.toml"));
         if !manifest.file.is_file() {
-            return Err(Problem::uncoded(
-                "there is no Cargo.toml here",
-                "name the folder of a crate",
-            )
-            .at(manifest));
+            return Err(Diagnostic::new(ProjectProblem::NoManifest, manifest).into());
         }
         let own = Package::read(&folder, files)?;
         let packaged = own.as_ref().filter(|own| own.is_packaged());
         let (root, members) = match packaged {
-            // Any workspace around it is that of whoever has vendored it.
+            // A workspace around a packaged crate belongs to whoever has vendored the crate.
             Some(_) => (folder.clone(), vec![folder.clone()]),
             None => {
                 // A workspace whose manifest cannot be read must not pass for no workspace.
@@ -58,17 +61,19 @@ impl Project {
         };
         let has_workspace = root != folder || own.as_ref().is_none_or(Package::is_workspace_root);
         let mut around = Surroundings::new(members, files)?;
-        let own_settings = around.settings(&folder)?.cloned();
+        let own_settings = around.settings(&folder).cloned();
         if let Some(package) = packaged {
+            around.require_good_settings()?;
             alone::check_packaged(package, own_settings.as_ref(), around.files)?;
         }
-        let group = around.group(&folder)?;
+        let group = around.group(&folder);
 
-        // At a bare root, the command means the one crate that has the build step.
+        // In a workspace's root that has no code, the command means the one crate with a build step.
         let is_bare_root = folder == root
             && !own.as_ref().is_some_and(Package::uses_build_step)
             && !folder.join("src").is_dir();
         if is_bare_root && own_settings.is_none() && group.len() == 1 {
+            around.require_good_settings()?;
             let mut users = around.other_users(&group)?;
             users.retain(Package::uses_build_step);
             if let [only] = users.as_slice() {
@@ -76,49 +81,34 @@ impl Project {
             }
         }
 
-        let packages = packages(&group, &folder, &mut around)?;
-        let Some(first) = packages.first() else {
-            let help = "name the folder of one crate, or join them with `crates = [\"…\"]` in a repmila.toml here";
-            return Err(Problem::uncoded("this is a workspace, not a crate", help).at(manifest));
-        };
-        around.check_separate(&group, first, &root)?;
+        let packages = packages(&group, &folder, &mut around);
+        let configured = configured(&group, &mut around);
+        let mut schema = named_schema(&configured, &folder, &mut around);
+        around.require_good_settings()?;
 
-        let configured = configured(&group, &folder, &mut around)?;
-        let (home, mut settings) = match configured.first() {
-            Some(home) => (home.folder.clone(), home.settings.clone()),
+        let Some(first) = packages.first() else {
+            return Err(Diagnostic::new(ProjectProblem::OnlyAWorkspace, manifest).into());
+        };
+        if let Err(error) = around.check_separate(&group, first, &root) {
+            around.errors.push(error);
+        }
+        around.errors.extend(contradictions(&configured, &folder));
+        around.require_good_settings()?;
+
+        let (home, mut settings) = match configured.into_iter().next() {
+            Some(main) => (main.folder, main.settings),
             None => (folder.clone(), Settings::default()),
         };
         if let Some(own) = own_settings.filter(|own| own.unmanaged != Unmanaged::default()) {
             settings.unmanaged = own.unmanaged;
         }
-        let mut project =
-            Self { folder, home, packages, settings, schema: Vec::new(), has_workspace };
-        project.schema = project.find_schema(&configured, around.files)?;
-        Ok(project)
-    }
-
-    /// What the settings name, or else the `migrations` of the crates and of the home.
-    fn find_schema(
-        &self,
-        configured: &[Configured],
-        files: &mut Files,
-    ) -> Result<Vec<PathBuf>, Diagnostic> {
-        let mut schema = BTreeSet::new();
-        for (path, at) in configured.iter().filter_map(|each| each.settings.schema.as_ref()) {
-            if !files.exists(path) {
-                let message = format!("`{}` does not exist", relative(path, &self.folder));
-                let help =
-                    "give the path of a migrations folder or of a dump, relative to this file";
-                return Err(Problem::uncoded(message, help).at(at.clone()));
-            }
-            schema.insert(path.clone());
-        }
         if schema.is_empty() {
-            let folders = self.packages.iter().map(|package| &package.folder).chain([&self.home]);
+            let folders = packages.iter().map(|package| &package.folder).chain([&home]);
             let usual = folders.map(|folder| normal(&folder.join("migrations")));
             schema.extend(usual.filter(|path| files.exists(path)));
         }
-        Ok(schema.into_iter().collect())
+        let schema = schema.into_iter().collect();
+        Ok(Self { folder, home, packages, settings, schema, has_workspace })
     }
 
     pub fn lock_path(&self) -> PathBuf {
@@ -134,72 +124,93 @@ impl Project {
         }
     }
 
-    /// The name as seen from the crate that was asked about.
+    /// A function's name in the plan, without the name of the crate that was asked about in front.
     pub fn local<'n>(&self, name: &'n str) -> &'n str {
-        let own = self
-            .packages
-            .iter()
-            .find(|package| package.folder == self.folder && self.packages.len() > 1);
+        if self.packages.len() == 1 {
+            return name;
+        }
+        let own = self.packages.iter().find(|package| package.folder == self.folder);
         own.and_then(|own| name.strip_prefix(&own.library)?.strip_prefix("::")).unwrap_or(name)
     }
 }
 
-/// The packages of a group, by name. Messages give paths from `base`.
-fn packages(
-    group: &BTreeSet<PathBuf>,
-    base: &Path,
-    around: &mut Surroundings<'_>,
-) -> Result<Vec<Package>, Diagnostic> {
+/// The packages of a group, sorted by name. Messages give paths from `base`.
+fn packages(group: &BTreeSet<PathBuf>, base: &Path, around: &mut Surroundings<'_>) -> Vec<Package> {
     let mut packages = Vec::new();
     for folder in group {
-        let has_manifest = folder.join("Cargo.toml").is_file();
-        let package = if has_manifest { Package::read(folder, around.files)? } else { None };
-        // The root of a workspace is no crate, but can be listed for its settings.
-        let is_root = has_manifest && around.settings(folder)?.is_some();
-        if package.is_none()
-            && !is_root
-            && let Some(at) = around.listing_of(folder)
-        {
-            let message = format!("`{}` is not a crate", relative(folder, base));
-            let help = "list folders that have a Cargo.toml, relative to this file\n\
-                if this crate has been copied out of its workspace, copy the other crates and their repmila.toml too";
-            return Err(Problem::uncoded(message, help).at(at));
+        if folder.join("Cargo.toml").is_file() {
+            match Package::read(folder, around.files) {
+                Ok(Some(package)) => {
+                    packages.push(package);
+                    continue;
+                }
+                // The root of a workspace is no crate, but it can be listed for its settings.
+                Ok(None) if folder.join(settings::FILE).exists() => continue,
+                Ok(None) => {}
+                Err(error) => {
+                    around.errors.push(error);
+                    continue;
+                }
+            }
         }
-        packages.extend(package);
+        if let Some(at) = around.listing_of(folder) {
+            let problem = ProjectProblem::NotACrate { folder: relative(folder, base) };
+            around.errors.push(Diagnostic::new(problem, at));
+        }
     }
     packages.sort_by(|a, b| a.name.cmp(&b.name));
-    Ok(packages)
+    packages
 }
 
-/// The folders of a group that have settings. The first is the home of the lock file, and the
-/// others must not contradict it.
-fn configured(
-    group: &BTreeSet<PathBuf>,
-    base: &Path,
-    around: &mut Surroundings<'_>,
-) -> Result<Vec<Configured>, Diagnostic> {
+/// The folders of a group that have settings. The first is the home of the lock file.
+fn configured(group: &BTreeSet<PathBuf>, around: &mut Surroundings<'_>) -> Vec<Configured> {
     let mut configured = Vec::new();
     for folder in group {
-        if let Some(settings) = around.settings(folder)? {
+        if let Some(settings) = around.settings(folder) {
             configured.push(Configured { folder: folder.clone(), settings: settings.clone() });
         }
     }
-    // Several crates can have a list. The home does not move when one more gets one.
-    let is_plain = |settings: &Settings| settings.shared() == Settings::default().shared();
+    // Several crates can have a `crates` list. The one that already has the lock file comes first,
+    // so that the home does not move when another crate gets a list.
     configured.sort_by_cached_key(|Configured { folder, settings }| {
         let lists_none = settings.crates.as_ref().is_none_or(Vec::is_empty);
-        (lists_none, !folder.join(LOCK_FILE).exists(), is_plain(settings))
+        (lists_none, !folder.join(LOCK_FILE).exists(), shares_nothing(settings))
     });
-    let [home, others @ ..] = configured.as_slice() else { return Ok(configured) };
+    configured
+}
+
+/// Whether all the settings that joined crates must agree on are left at their defaults.
+fn shares_nothing(settings: &Settings) -> bool {
+    settings.shared() == Settings::default().shared()
+}
+
+/// An error for each file of settings that contradicts the one in the home of the lock file.
+fn contradictions(configured: &[Configured], base: &Path) -> Vec<Diagnostic> {
+    let [home, others @ ..] = configured else { return Vec::new() };
+    let mut errors = Vec::new();
     for Configured { folder, settings } in others {
-        if !is_plain(settings) && settings.shared() != home.settings.shared() {
-            let message = format!(
-                "`promote`, `ignore`, `accept` and `others` differ from those in {}",
-                relative(&home.folder.join(settings::FILE), base)
-            );
-            return Err(Problem::uncoded(message, "set them in that file alone")
-                .at(Location::start_of(&folder.join(settings::FILE))));
+        if !shares_nothing(settings) && settings.shared() != home.settings.shared() {
+            let main_file = relative(&home.folder.join(settings::FILE), base);
+            let at = Location::start_of(&folder.join(settings::FILE));
+            errors.push(Diagnostic::new(ProjectProblem::SettingsDiffer { main_file }, at));
         }
     }
-    Ok(configured)
+    errors
+}
+
+/// The paths that the group's `schema` settings name.
+fn named_schema(
+    configured: &[Configured],
+    base: &Path,
+    around: &mut Surroundings<'_>,
+) -> BTreeSet<PathBuf> {
+    let mut schema = BTreeSet::new();
+    for (path, at) in configured.iter().filter_map(|each| each.settings.schema.as_ref()) {
+        if !around.files.exists(path) {
+            let problem = ProjectProblem::NoSchemaAt { path: relative(path, base) };
+            around.errors.push(Diagnostic::new(problem, at.clone()));
+        }
+        schema.insert(path.clone());
+    }
+    schema
 }

@@ -1,16 +1,20 @@
-//! `repmila.toml`.
+//! Reads the settings in one `repmila.toml`. `docs/settings.md` says what each means.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use repmila_core::Form;
 
-use crate::base::document::{Content, Document};
-use crate::base::{Diagnostic, Location, Problem, normal};
+use super::problems::{ProjectProblem, Setting};
+use crate::base::document::{Content, Document, Entry};
+use crate::base::{Diagnostic, Location, normal};
 use crate::package::expand;
 
 pub const FILE: &str = "repmila.toml";
-const KEYS: [&str; 8] =
+pub(super) const KEYS: [&str; 8] =
     ["schema", "promote", "crates", "others", "ignore", "accept", "unmanaged", "tune"];
+
+/// The largest number that `tune` can be set to.
+pub(super) const MOST_PLANS: u64 = 64;
 
 /// A value, and where it is written.
 pub type Located<T> = (T, Location);
@@ -19,7 +23,7 @@ pub type Located<T> = (T, Location);
 pub struct Settings {
     pub schema: Option<Located<PathBuf>>,
     pub promote: Promote,
-    /// `None` if the key is absent, which differs from an empty list.
+    /// `None` if the key is absent. An empty list says that no other crate shares the database.
     pub crates: Option<Vec<Located<PathBuf>>>,
     pub others: Vec<Located<PathBuf>>,
     pub ignore: Vec<Located<String>>,
@@ -32,7 +36,7 @@ pub struct Settings {
 pub enum Promote {
     #[default]
     Auto,
-    /// `"none"` is the empty list.
+    /// Only these reads are promoted. The setting `"none"` gives the empty list.
     Listed(Vec<Located<(String, Form)>>),
 }
 
@@ -46,7 +50,7 @@ pub enum Unmanaged {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Tune {
-    /// At most this many plans, the one in force among them.
+    /// The tuner tries at most this many plans, and the plan in force is one of them.
     Pruned(usize),
     All,
 }
@@ -70,76 +74,77 @@ pub fn read_promotion(text: &str) -> (String, Form) {
 }
 
 impl Settings {
-    pub fn new(document: &Document) -> Result<Self, Diagnostic> {
-        let (root, home) = (&document.root, document.path.parent().unwrap_or(Path::new("")));
-        document.check_keys(root, &KEYS, "setting")?;
-        let mut settings = Self { ignore: document.texts(root, "ignore")?, ..Self::default() };
-        settings.accept = document.texts(root, "accept")?;
-        settings.others = document
-            .texts(root, "others")?
-            .into_iter()
-            .map(|(path, at)| (normal(&home.join(path)), at))
-            .collect();
-        for (key, entry) in root.entries() {
-            let at = document.locate(entry);
-            let wrong = |allowed: &str| {
-                Err(Problem::uncoded(
-                    format!("`{key}` cannot have this value"),
-                    format!("write {allowed}"),
-                )
-                .at(at.clone()))
-            };
-            match (key.as_str(), &entry.value, entry.text().unwrap_or_default()) {
-                ("schema", Content::Text(path), _) => {
-                    settings.schema = Some((normal(&home.join(path)), at))
-                }
-                ("schema", ..) => {
-                    return wrong("the path of a migrations folder or of a dump, in quotes");
-                }
-                ("promote", _, "auto") => {}
-                ("promote", _, "none") => settings.promote = Promote::Listed(Vec::new()),
-                ("promote", Content::List(_), _) => {
-                    let reads = document
-                        .texts(root, key)?
-                        .into_iter()
-                        .map(|(text, at)| (read_promotion(&text), at));
-                    settings.promote = Promote::Listed(reads.collect());
-                }
-                ("promote", ..) => return wrong("\"auto\", \"none\" or a list of reads"),
-                ("unmanaged", _, "allow") => settings.unmanaged = Unmanaged::Allow,
-                ("unmanaged", _, "warn") => {}
-                ("unmanaged", _, "deny") => settings.unmanaged = Unmanaged::Deny,
-                ("unmanaged", ..) => return wrong("\"warn\", \"deny\" or \"allow\""),
-                ("tune", _, "all") => settings.tune = Tune::All,
-                ("tune", Content::Number(Some(count @ 1..=64)), _) => {
-                    settings.tune = Tune::Pruned(*count as usize)
-                }
-                ("tune", ..) => return wrong("a number of plans from 1 to 64, or \"all\""),
-                ("crates", ..) => {
-                    let crates = settings.crates.insert(Vec::new());
-                    for (pattern, at) in document.texts(root, key)? {
-                        let mut found = expand(home, &pattern);
-                        found.retain(|folder| {
-                            !pattern.contains('*') || folder.join("Cargo.toml").is_file()
-                        });
-                        if found.is_empty() {
-                            let help = "give crates' folders, relative to this file";
-                            return Err(Problem::uncoded(
-                                format!("`{pattern}` matches no crate"),
-                                help,
-                            )
-                            .at(at));
-                        }
-                        crates.extend(found.into_iter().map(|folder| (folder, at.clone())));
-                    }
-                }
-                _ => {}
+    /// Reads every setting, and adds an error for each bad one, which then keeps its default.
+    pub(super) fn read(document: &Document, errors: &mut Vec<Diagnostic>) -> Self {
+        let mut settings = Self::default();
+        for (key, entry) in document.root.entries() {
+            if let Err(wrong) = settings.set(document, key, entry) {
+                errors.extend(wrong);
             }
         }
-        Ok(settings)
+        settings
     }
 
-    /// What joined crates must agree on.
+    fn set(
+        &mut self,
+        document: &Document,
+        key: &str,
+        entry: &Entry,
+    ) -> Result<(), Vec<Diagnostic>> {
+        let at = document.locate(entry);
+        let wrong = |setting| Diagnostic::new(ProjectProblem::WrongValue(setting), at.clone());
+        let texts = || document.texts(&document.root, key);
+        let path = |text: &str| normal(&document.folder().join(text));
+        match key {
+            "schema" => {
+                let text = entry.text().ok_or_else(|| wrong(Setting::Schema))?;
+                self.schema = Some((path(text), at));
+            }
+            "promote" => {
+                self.promote = match (entry.text(), &entry.value) {
+                    (Some("auto"), _) => Promote::Auto,
+                    (Some("none"), _) => Promote::Listed(Vec::new()),
+                    (_, Content::List(_)) => {
+                        let reads = texts()?.into_iter();
+                        Promote::Listed(
+                            reads.map(|(text, at)| (read_promotion(&text), at)).collect(),
+                        )
+                    }
+                    _ => return Err(wrong(Setting::Promote).into()),
+                }
+            }
+            "unmanaged" => {
+                self.unmanaged = match entry.text() {
+                    Some("allow") => Unmanaged::Allow,
+                    Some("warn") => Unmanaged::Warn,
+                    Some("deny") => Unmanaged::Deny,
+                    _ => return Err(wrong(Setting::Unmanaged).into()),
+                }
+            }
+            "tune" => {
+                self.tune = match (entry.text(), &entry.value) {
+                    (Some("all"), _) => Tune::All,
+                    (_, Content::Number(Some(count @ 1..=MOST_PLANS))) => {
+                        Tune::Pruned(*count as usize)
+                    }
+                    _ => return Err(wrong(Setting::Tune).into()),
+                }
+            }
+            "crates" => self.crates = Some(matching_crates(document, texts()?)?),
+            "others" => {
+                self.others = texts()?.into_iter().map(|(text, at)| (path(&text), at)).collect();
+            }
+            "ignore" => self.ignore = texts()?,
+            "accept" => self.accept = texts()?,
+            _ => {
+                let problem = ProjectProblem::UnknownSetting { key: key.to_owned() };
+                return Err(Diagnostic::new(problem, at).into());
+            }
+        }
+        Ok(())
+    }
+
+    /// The settings that joined crates must agree on, without the places where they are written.
     pub fn shared(&self) -> impl PartialEq + use<> {
         let promote = match &self.promote {
             Promote::Auto => None,
@@ -153,4 +158,24 @@ impl Settings {
         };
         (promote, others, names(&self.ignore), names(&self.accept))
     }
+}
+
+/// The folders that the entries of `crates` name.
+fn matching_crates(
+    document: &Document,
+    patterns: Vec<Located<String>>,
+) -> Result<Vec<Located<PathBuf>>, Vec<Diagnostic>> {
+    let mut crates = Vec::new();
+    let mut errors = Vec::new();
+    for (pattern, at) in patterns {
+        let mut found = expand(document.folder(), &pattern);
+        if pattern.contains('*') {
+            found.retain(|folder| folder.join("Cargo.toml").is_file());
+        }
+        if found.is_empty() {
+            errors.push(Diagnostic::new(ProjectProblem::NoCrateMatches { pattern }, at.clone()));
+        }
+        crates.extend(found.into_iter().map(|folder| (folder, at.clone())));
+    }
+    if errors.is_empty() { Ok(crates) } else { Err(errors) }
 }

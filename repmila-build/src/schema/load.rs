@@ -3,85 +3,118 @@
 use std::path::{Path, PathBuf};
 
 use super::Schema;
-use super::edit::USE_A_DUMP;
+use super::gaps::Gaps;
+use super::problems::SchemaProblem;
 use super::replay::Replay;
 use crate::base::files::{Encoding, Files};
-use crate::base::{Diagnostic, Location, Problem};
-use crate::sql::{self, Statement};
+use crate::base::{Diagnostic, Location};
+use crate::sql::{self, SqlProblem, Statement, StatementKind};
 
-/// The schema, and all that could not be read of it.
+/// The schema, and an error for each mistake in the files. The errors that only follow from an
+/// earlier one are left out. No plan may rest on a schema that comes with errors.
 pub fn load(paths: &[PathBuf], files: &mut Files) -> (Schema, Vec<Diagnostic>) {
-    let mut errors = Vec::new();
+    let mut loader =
+        SchemaLoader { replay: Replay::new(), gaps: Gaps::default(), errors: Vec::new() };
     let mut scripts = Vec::new();
     for path in paths {
         if path.is_dir() {
-            scripts.extend(migrations(path, files, &mut errors));
+            scripts.extend(loader.list_migrations(path, files));
         } else {
             scripts.push((0, path.clone()));
         }
     }
     scripts.sort();
-    let mut replay = Replay::new();
     for (_, path) in scripts {
         match files.read(&path, Encoding::Lenient) {
-            Ok(text) => errors.extend(run_script(&mut replay, &path, &text)),
-            Err(error) => errors.push(error),
+            Ok(text) => loader.run_script(&path, &text),
+            Err(error) => loader.skip_file(error),
         }
     }
-    (replay.finish(), errors)
+    (loader.replay.finish(), loader.errors)
 }
 
-fn run_script(replay: &mut Replay, path: &Path, text: &str) -> Vec<Diagnostic> {
-    let mut errors = Vec::new();
-    for parsed in sql::parse(text) {
-        let (offset, problems) = match parsed {
-            Ok(statement) => (statement.start, run_statement(replay, &statement, text)),
-            Err(error) => {
-                let help = format!("correct it; or {USE_A_DUMP}");
-                (error.offset, vec![Problem::uncoded(error.problem.to_string(), help)])
+struct SchemaLoader {
+    replay: Replay,
+    gaps: Gaps,
+    errors: Vec<Diagnostic>,
+}
+
+impl SchemaLoader {
+    /// The files that `sqlx migrate run` would apply, with their versions.
+    fn list_migrations(&mut self, folder: &Path, files: &mut Files) -> Vec<(i64, PathBuf)> {
+        let mut found = Vec::new();
+        for path in files.list(folder) {
+            let Some(name) = path.file_name().map(|name| name.to_string_lossy()) else { continue };
+            let Some((version, rest)) = name.split_once('_') else { continue };
+            if !path.is_file() || !rest.ends_with(".sql") || rest.ends_with(".down.sql") {
+                continue;
             }
+            match version.parse() {
+                Ok(version) => found.push((version, path)),
+                Err(_) => self.skip_file(Diagnostic::new(
+                    SchemaProblem::NoVersion,
+                    Location::start_of(&path),
+                )),
+            }
+        }
+        found
+    }
+
+    fn skip_file(&mut self, error: Diagnostic) {
+        self.errors.push(error);
+        self.gaps.add_anything();
+    }
+
+    fn run_script(&mut self, path: &Path, script: &str) {
+        let mut end_of_last_parsed = 0;
+        let mut statements = sql::parse(script).into_iter().peekable();
+        while let Some(parsed) = statements.next() {
+            let (offset, problems) = match parsed {
+                Ok(statement) => {
+                    end_of_last_parsed = statement.end;
+                    (statement.start, self.run_statement(&statement, script))
+                }
+                Err(error) => {
+                    // An error does not say how far its statement reaches, so all the text between
+                    // the two nearest statements that were parsed counts as lost.
+                    match statements.peek() {
+                        Some(Ok(next)) => {
+                            self.gaps.add_named_in(&script[end_of_last_parsed..next.start]);
+                        }
+                        None => self.gaps.add_named_in(&script[end_of_last_parsed..]),
+                        Some(Err(_)) => {}
+                    }
+                    if matches!(error.problem, SqlProblem::PsqlCommand(_)) {
+                        self.gaps.add_anything();
+                    }
+                    (error.offset, vec![SchemaProblem::Unparsed(error.problem)])
+                }
+            };
+            for problem in problems {
+                self.errors.push(Diagnostic::new(problem, Location::in_text(path, script, offset)));
+            }
+        }
+        self.replay.end_migration();
+    }
+
+    /// Runs a statement, and returns those of its problems that no earlier failure explains.
+    fn run_statement(&mut self, statement: &Statement, script: &str) -> Vec<SchemaProblem> {
+        let text = &script[statement.start..statement.end];
+        let mut problems = if let Some(name) = sql::misread_name(text) {
+            vec![SchemaProblem::NameNotUtf8 { name: name.to_owned() }]
+        } else if let Some(ending) = sql::ending(text) {
+            self.replay.end_transaction(ending).err().into_iter().collect()
+        } else {
+            self.replay.run(&statement.kind)
         };
-        errors.extend(problems.into_iter().map(|it| it.at(Location::in_text(path, text, offset))));
-    }
-    replay.end_migration();
-    errors
-}
-
-fn run_statement(replay: &mut Replay, statement: &Statement, script: &str) -> Vec<Problem> {
-    let text = &script[statement.start..statement.end];
-    if let Some(name) = sql::misread_name(text) {
-        let message = format!("the name `{name}` is not valid UTF-8");
-        return vec![Problem::uncoded(message, "save the file as UTF-8")];
-    }
-    match sql::ending(text) {
-        Some(ending) => replay.end_transaction(ending).err().into_iter().collect(),
-        None => replay.run(&statement.kind),
-    }
-}
-
-/// The files that `sqlx migrate run` would apply, with their versions.
-fn migrations(
-    folder: &Path,
-    files: &mut Files,
-    errors: &mut Vec<Diagnostic>,
-) -> Vec<(i64, PathBuf)> {
-    let mut found = Vec::new();
-    for path in files.list(folder) {
-        let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        let Some((version, rest)) = name.split_once('_') else { continue };
-        if !path.is_file() || !rest.ends_with(".sql") || rest.ends_with(".down.sql") {
-            continue;
+        if problems.is_empty() {
+            return problems;
         }
-        match version.parse() {
-            Ok(version) => found.push((version, path)),
-            Err(_) => errors.push(
-                Problem::uncoded(
-                    "this migration has no version",
-                    "name it `<number>_<description>.sql`",
-                )
-                .at(Location::start_of(&path)),
-            ),
+        problems.retain(|problem| !self.gaps.explain(problem));
+        match statement.kind {
+            StatementKind::Define(_) => self.gaps.add_named_in(text),
+            _ => self.gaps.add_anything(),
         }
+        problems
     }
-    found
 }

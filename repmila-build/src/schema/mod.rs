@@ -8,8 +8,10 @@ mod edit;
 mod entity;
 mod facts;
 mod fresh;
+mod gaps;
 mod index_sql;
 mod load;
+mod problems;
 mod relation;
 mod replay;
 mod shape;
@@ -26,9 +28,10 @@ pub use relation::*;
 pub use timeline::{Epoch, Timeline};
 pub use types::Comparison;
 
-use crate::base::{Problem, nearest};
+use crate::base::Problem;
 use crate::sql::{IndexKind, Name, RoutineDefinition};
 use entity::Entity;
+use problems::Missing;
 use types::BaseType;
 
 #[derive(Clone, Debug, Default)]
@@ -123,11 +126,12 @@ impl Schema {
     }
 
     pub fn unknown_table(&self, name: &Name) -> Problem {
-        let names: Vec<_> = self.ids().map(|id| self[id].current_name().to_string()).collect();
-        let help = nearest(&name.to_string(), &names).unwrap_or_else(|| {
-            "add the migration that creates it, or point `schema` in repmila.toml at your migrations or a dump".to_owned()
-        });
-        Problem::uncoded(format!("unknown table `{name}`"), help)
+        self.missing_table(name).into()
+    }
+
+    fn missing_table(&self, name: &Name) -> Missing {
+        let known = self.ids().map(|id| self[id].current_name().to_string()).collect();
+        Missing::Table { name: name.clone(), known }
     }
 
     /// Every overload that a call of `name` could mean.

@@ -3,10 +3,11 @@
 use repmila_core::Columns;
 
 use super::dependency::{Presence, Uses};
+use super::problems::Missing;
 use super::spelling::Spelling;
 use super::types::{Collation, DataType};
 use super::{Epoch, RoutineOid, Timeline};
-use crate::base::{Problem, nearest};
+use crate::base::Problem;
 use crate::sql::{Attached, Attachment, Firing, IndexKind, KeyRules, Name, Query};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -234,10 +235,12 @@ impl Relation {
     }
 
     pub fn unknown_column(&self, name: &str) -> Problem {
-        let names: Vec<_> = self.live_columns().map(|(name, _)| name.clone()).collect();
-        let help =
-            nearest(name, &names).unwrap_or_else(|| "add the migration that creates it".to_owned());
-        Problem::uncoded(format!("unknown column `{name}` of `{}`", self.current_name()), help)
+        self.missing_column(name).into()
+    }
+
+    pub(super) fn missing_column(&self, name: &str) -> Missing {
+        let known = self.live_columns().map(|(name, _)| name.clone()).collect();
+        Missing::Column { name: name.to_owned(), table: self.current_name(), known }
     }
 
     /// Today's names of these columns, in order.

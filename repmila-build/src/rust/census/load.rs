@@ -9,10 +9,11 @@ use super::names::{
     Declared, DeclaredType, Definition, Form, Index, Owner, OwnerId, Scope, ScopeId, Setting,
     TypeForm, TypeId,
 };
+use super::problems::CensusProblem;
 use super::tokens::{self, Kind, Token, Tokens, TooDeep, after, find, find_in_type, split};
 use super::{ItemId, Stretch};
 use crate::base::files::{Encoding, Files};
-use crate::base::{Diagnostic, Problem, limits, normal};
+use crate::base::{Diagnostic, normal};
 use crate::package::{Package, TargetKind};
 
 struct Loader<'f> {
@@ -22,6 +23,7 @@ struct Loader<'f> {
     open: HashSet<PathBuf>,
     /// The fields of all structs. Which of them hold code shows once all aliases are known.
     fields: Vec<(TypeId, Declared)>,
+    errors: Vec<Diagnostic>,
 }
 
 /// Where the tokens being read stand.
@@ -45,11 +47,14 @@ enum Position {
     InItem,
 }
 
-type Loaded = Result<(), Diagnostic>;
-
-pub(super) fn load(packages: &[Package], files: &mut Files) -> Result<Index, Diagnostic> {
-    let mut loader =
-        Loader { index: Index::default(), files, open: HashSet::new(), fields: Vec::new() };
+pub(super) fn load(packages: &[Package], files: &mut Files) -> Result<Index, Vec<Diagnostic>> {
+    let mut loader = Loader {
+        index: Index::default(),
+        files,
+        open: HashSet::new(),
+        fields: Vec::new(),
+        errors: Vec::new(),
+    };
     for package in packages {
         for (kind, file) in package.targets(loader.files) {
             if kind == TargetKind::Development {
@@ -68,8 +73,11 @@ pub(super) fn load(packages: &[Package], files: &mut Files) -> Result<Index, Dia
                 children: folder.clone(),
                 explicit: folder,
             };
-            loader.file(&place)?;
+            loader.file(&place);
         }
+    }
+    if !loader.errors.is_empty() {
+        return Err(loader.errors);
     }
     let mut index = loader.index;
     for (alias, name) in packages.iter().flat_map(Package::renames) {
@@ -92,40 +100,43 @@ fn folder_of(file: &Path) -> PathBuf {
     file.parent().unwrap_or(file).to_owned()
 }
 
+fn read_tokens(file: &Rc<PathBuf>, files: &mut Files) -> Result<Tokens, Diagnostic> {
+    let mut text = files.read(file, Encoding::Strict)?;
+    // A shebang line is not made of Rust's tokens, so it is turned into a comment.
+    if text.starts_with("#!") && !text.starts_with("#![") {
+        text.insert_str(0, "//");
+    }
+    let error = |problem, span| Diagnostic::new(problem, Stretch::new(file, span, span).start());
+    let stream = text
+        .parse()
+        .map_err(|lexed: proc_macro2::LexError| error(CensusProblem::NotRust, lexed.span()))?;
+    tokens::read(stream, 0).map_err(|TooDeep(span)| error(CensusProblem::TooDeep, span))
+}
+
 impl Loader<'_> {
     fn scope(&mut self, scope: Scope) -> ScopeId {
         self.index.scopes.push(scope);
         ScopeId(self.index.scopes.len() - 1)
     }
 
-    fn file(&mut self, place: &Place) -> Loaded {
-        // If there is no such file, rustc says so or a `cfg` makes it moot.
+    fn file(&mut self, place: &Place) {
+        // A missing file is either an error that rustc reports, or is left out by a `cfg`.
         if !self.files.exists(&place.file) || !self.open.insert((*place.file).clone()) {
-            return Ok(());
+            return;
         }
-        let mut text = self.files.read(&place.file, Encoding::Strict)?;
-        if text.starts_with("#!") && !text.starts_with("#![") {
-            text.insert_str(0, "//");
+        match read_tokens(&place.file, self.files) {
+            Ok(tokens) => self.items(&tokens, place, Position::AmongItems),
+            Err(error) if self.errors.contains(&error) => {}
+            Err(error) => self.errors.push(error),
         }
-        let at = |span| Stretch::new(&place.file, span, span).start();
-        let stream = text.parse().map_err(|error: proc_macro2::LexError| {
-            let message = "this is not valid Rust: unbalanced or unknown token";
-            Problem::uncoded(message, "correct the syntax").at(at(error.span()))
-        })?;
-        let tokens = tokens::read(stream, 0).map_err(|TooDeep(span)| {
-            let message = format!("this nests over {} deep", limits::NESTING);
-            Problem::uncoded(message, "split it into several statements or functions").at(at(span))
-        })?;
-        self.items(&tokens, place, Position::AmongItems)?;
         self.open.remove(&*place.file);
-        Ok(())
     }
 
     /// Declares the items among these tokens, at any depth.
-    fn items(&mut self, mut tokens: &[Token], place: &Place, position: Position) -> Loaded {
+    fn items(&mut self, mut tokens: &[Token], place: &Place, position: Position) {
         while !tokens.is_empty() {
             if let Some(written) = items::item(tokens) {
-                self.item(&written, place)?;
+                self.item(&written, place);
                 tokens = &tokens[written.length..];
                 continue;
             }
@@ -142,16 +153,15 @@ impl Loader<'_> {
                         if name.is("include") =>
                     {
                         let file = normal(&folder_of(&place.file).join(&**path));
-                        self.file(&Place { file: Rc::new(file), ..place.clone() })?;
+                        self.file(&Place { file: Rc::new(file), ..place.clone() });
                     }
-                    _ => self.items(inner, place, Position::InItem)?,
+                    _ => self.items(inner, place, Position::InItem),
                 }
             }
         }
-        Ok(())
     }
 
-    fn item(&mut self, written: &Written<'_>, place: &Place) -> Loaded {
+    fn item(&mut self, written: &Written<'_>, place: &Place) {
         let name = written.header.first().and_then(Token::word);
         match (written.keyword, name) {
             (Keyword::Use, _) => {
@@ -162,10 +172,9 @@ impl Loader<'_> {
                         None => scope.globs.push(path),
                     }
                 }
-                Ok(())
             }
             (Keyword::Impl, _) => self.implementation(written, place),
-            (_, None) => Ok(()),
+            (_, None) => {}
             (Keyword::Mod, Some(name)) => self.module(name, written, place),
             (Keyword::Fn, Some(name)) => self.function(name, written, place),
             (Keyword::Const, Some(name)) => {
@@ -177,7 +186,7 @@ impl Loader<'_> {
                     ..declared(name, Form::Constant, &written.header[0], after(rest, value), place)
                 };
                 self.add(constant);
-                self.items(after(rest, value), &self.inside(place), Position::InItem)
+                self.items(after(rest, value), &self.inside(place), Position::InItem);
             }
             (Keyword::MacroRules, Some(name)) => {
                 let rules = written.body.cloned().unwrap_or_default();
@@ -185,7 +194,6 @@ impl Loader<'_> {
                 let rules = declared(name, Form::Macro, &written.header[0], &rules, place);
                 self.index.items.push(rules);
                 self.index.macros.entry(name.clone()).or_default().push(id);
-                Ok(())
             }
             (Keyword::Struct | Keyword::Enum | Keyword::Type | Keyword::Trait, Some(name)) => {
                 self.declare_type(name, written, place)
@@ -213,7 +221,7 @@ impl Loader<'_> {
         self.index.items.push(declared(&name, Form::MacroCall, &statement[0], statement, place));
     }
 
-    fn function(&mut self, name: &Rc<str>, written: &Written<'_>, place: &Place) -> Loaded {
+    fn function(&mut self, name: &Rc<str>, written: &Written<'_>, place: &Place) {
         let (own_generics, signature) = generics(after(written.header, 0));
         let list = signature.first().and_then(Token::parentheses).cloned().unwrap_or_default();
         let parameters = split(&list).into_iter().map(Typed::new).collect();
@@ -233,10 +241,10 @@ impl Loader<'_> {
         setting.generics = [&*place.setting.generics, &own_generics].concat().into();
         let mut inside = self.inside(place);
         inside.setting.scope = scope;
-        self.items(&body, &inside, Position::InItem)
+        self.items(&body, &inside, Position::InItem);
     }
 
-    fn declare_type(&mut self, name: &Rc<str>, written: &Written<'_>, place: &Place) -> Loaded {
+    fn declare_type(&mut self, name: &Rc<str>, written: &Written<'_>, place: &Place) {
         let (generics, rest) = generics(after(written.header, 0));
         let form = match written.keyword {
             Keyword::Type => TypeForm::Alias(after(rest, find_in_type(rest, &["="])).into()),
@@ -247,7 +255,7 @@ impl Loader<'_> {
             if let TypeForm::Alias(ty) = form {
                 self.index.associated.entry(name.clone()).or_default().push((owner, ty));
             }
-            return Ok(());
+            return;
         }
         let setting = Setting { generics: generics.into(), ..place.setting.clone() };
         if let (Keyword::Struct, TypeForm::Data(fields)) = (written.keyword, &form) {
@@ -260,18 +268,18 @@ impl Loader<'_> {
         }
         self.index.add_type(name.clone(), DeclaredType { setting: setting.clone(), form });
         if written.keyword != Keyword::Trait {
-            return Ok(());
+            return;
         }
-        self.members(setting, &written.header[..1], &[], written, place)
+        self.members(setting, &written.header[..1], &[], written, place);
     }
 
-    fn implementation(&mut self, written: &Written<'_>, place: &Place) -> Loaded {
+    fn implementation(&mut self, written: &Written<'_>, place: &Place) {
         let (generics, rest) = generics(written.header);
         let setting =
             Setting { scope: place.setting.scope, owner: None, generics: generics.into() };
         match rest.split_at(find_in_type(rest, &["for"])) {
             (implemented, [_, self_type @ ..]) => {
-                self.members(setting, self_type, implemented, written, place)
+                self.members(setting, self_type, implemented, written, place);
             }
             (self_type, []) => self.members(setting, self_type, &[], written, place),
         }
@@ -284,13 +292,13 @@ impl Loader<'_> {
         implemented: &[Token],
         written: &Written<'_>,
         place: &Place,
-    ) -> Loaded {
+    ) {
         let owner = self.index.add_owner(setting.clone(), self_type.into(), implemented.into());
         let place = Place { setting: Setting { owner: Some(owner), ..setting }, ..place.clone() };
-        self.items(&written.body.cloned().unwrap_or_default(), &place, Position::AmongItems)
+        self.items(&written.body.cloned().unwrap_or_default(), &place, Position::AmongItems);
     }
 
-    fn module(&mut self, name: &Rc<str>, written: &Written<'_>, outer: &Place) -> Loaded {
+    fn module(&mut self, name: &Rc<str>, written: &Written<'_>, outer: &Place) {
         let parent = outer.setting.scope;
         let scope = self.scope(Scope { parent: Some(parent), ..Scope::default() });
         let names = &mut self.index.scopes[parent.0].names;
@@ -307,7 +315,8 @@ impl Loader<'_> {
         if let Some(body) = written.body {
             place.children = Rc::new(paths.pop().unwrap_or(folder));
             place.explicit = place.children.clone();
-            return self.items(body, &place, Position::AmongItems);
+            self.items(body, &place, Position::AmongItems);
+            return;
         }
         let flat = folder.with_extension("rs");
         if paths.is_empty() {
@@ -318,9 +327,8 @@ impl Loader<'_> {
             place.children =
                 if path == flat { Rc::new(folder.clone()) } else { place.explicit.clone() };
             place.file = Rc::new(normal(&path));
-            self.file(&place)?;
+            self.file(&place);
         }
-        Ok(())
     }
 }
 

@@ -10,6 +10,7 @@ mod locals;
 mod macros;
 mod members;
 mod names;
+mod problems;
 mod scanner;
 mod tokens;
 mod types;
@@ -127,7 +128,7 @@ impl Use {
 }
 
 impl Census {
-    pub fn take(packages: &[Package], files: &mut Files) -> Result<Self, Diagnostic> {
+    pub fn take(packages: &[Package], files: &mut Files) -> Result<Self, Vec<Diagnostic>> {
         let index = load::load(packages, files)?;
         let mut census = Self { items: Vec::new(), by_location: HashMap::new() };
         let mut senders = Vec::new();

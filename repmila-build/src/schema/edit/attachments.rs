@@ -1,16 +1,8 @@
 //! Adds, changes and drops triggers, policies and rules.
 
-use super::{Claim, Condition, Edited, Editor, IfTaken, unknown};
-use crate::schema::{Attach, Formula, Object, Presence, RelationId};
+use super::{Claim, Condition, Edited, Editor, IfTaken, Stop};
+use crate::schema::{Attach, Formula, Object, Presence, RelationId, RoutineOid};
 use crate::sql::{Attached, Attachment, Firing, Name, Reach};
-
-fn noun(kind: Attachment) -> &'static str {
-    match kind {
-        Attachment::Trigger => "trigger",
-        Attachment::Policy => "policy",
-        Attachment::Rule => "rule",
-    }
-}
 
 impl Attach {
     fn is(&self, kind: Attachment, name: &str) -> bool {
@@ -34,7 +26,7 @@ impl Editor<'_> {
         match self.attached_presence(id, kind, name) {
             Some(presence) => self.rely_on(presence).map(|()| true),
             None if Condition::UndefinedObject.is_caught_by(self.handled) => {
-                Err(self.missing(Condition::UndefinedObject, unknown(noun(kind), name)))
+                Err(Stop::Caught(Condition::UndefinedObject))
             }
             // An extension may have made it, and nothing is lost by not knowing of it.
             None => Ok(false),
@@ -99,7 +91,7 @@ impl Editor<'_> {
         Ok(())
     }
 
-    fn trigger_function(&self, name: &Name) -> Option<crate::schema::RoutineOid> {
+    fn trigger_function(&self, name: &Name) -> Option<RoutineOid> {
         let overloads = self.schema.visible_routines(name, self.path);
         overloads.into_iter().find(|routine| routine.signature.is_empty()).map(|routine| routine.id)
     }

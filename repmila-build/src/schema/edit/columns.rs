@@ -3,6 +3,7 @@
 use super::names::Avoid;
 use super::{Claim, Condition, Edited, Editor, IfTaken, undecided};
 use crate::schema::entity::EntityKind;
+use crate::schema::problems::Change;
 use crate::schema::{
     Column, ColumnId, Epoch, Formula, Object, Presence, RelationId, Uses, ValueSource,
 };
@@ -31,8 +32,8 @@ impl Editor<'_> {
             Some(column) => column,
             None if self.schema[id].open => self.column_or_new(id, name),
             None => {
-                let problem = self.schema[id].unknown_column(name);
-                return Err(self.missing(Condition::UndefinedColumn, problem));
+                let missing = self.schema[id].missing_column(name);
+                return Err(self.missing(Condition::UndefinedColumn, missing));
             }
         };
         self.rely_on_object(Object::Column(id, column))?;
@@ -169,7 +170,7 @@ impl Editor<'_> {
             Claim::Won => self.drop_column(id, to, Dependents::Cascade, Reach::Descendants)?,
             Claim::Free | Claim::Contested => {}
         }
-        self.require_certainty(&format!("the column `{name}` is renamed"))?;
+        self.require_certainty(Change::ColumnRename(name.to_owned()))?;
         self.each_heir(id, Reach::Descendants, |editor, table| {
             let column = editor.column(table, name)?;
             let epoch = editor.schema.epoch;
@@ -254,7 +255,7 @@ impl Editor<'_> {
             return Ok(());
         }
         column.value = either(&column.value, &value)
-            .ok_or_else(|| undecided(&format!("the generated column `{name}` is changed")))?;
+            .ok_or_else(|| undecided(Change::GeneratedColumn(name.to_owned())))?;
         column.value_uses.merge(&uses);
         for (_, presence) in &mut column.value_uses.objects {
             *presence = Presence::Possible;

@@ -1,7 +1,8 @@
 //! Adds, changes and drops constraints.
 
 use super::names::Avoid;
-use super::{Claim, Condition, Edited, Editor, IfTaken, unknown};
+use super::{Claim, Condition, Edited, Editor, IfTaken};
+use crate::schema::problems::Missing;
 use crate::schema::{Attach, Check, ColumnId, ForeignKey, Formula, Presence, RelationId};
 use crate::sql::{Constraint, Dependents, ForeignKeyDefinition, IndexKind, NamedConstraint};
 
@@ -124,8 +125,8 @@ impl Editor<'_> {
             }
         }
         if keys.is_empty() {
-            let problem = unknown("primary key of", self.schema[id].current_name());
-            return Err(self.missing(Condition::UndefinedObject, problem));
+            let missing = Missing::PrimaryKey { table: self.schema[id].current_name() };
+            return Err(self.missing(Condition::UndefinedObject, missing));
         }
         Ok(keys)
     }
@@ -141,7 +142,7 @@ impl Editor<'_> {
             self.rely_on(Presence::Possible)?;
             return Ok(false);
         }
-        Err(self.missing(Condition::UndefinedObject, unknown("constraint", name)))
+        Err(self.missing(Condition::UndefinedObject, Missing::Constraint { name: name.to_owned() }))
     }
 
     pub(super) fn drop_constraint(

@@ -3,12 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::names::{Avoid, distinct_labels, surest};
-use super::{Claim, Condition, Edited, Editor, IfTaken, unknown};
+use super::{Claim, Condition, Edited, Editor, IfTaken};
+use crate::schema::problems::Missing;
 use crate::schema::spelling::{Word, add_use};
 use crate::schema::{ColumnId, Formula, Index, IndexPart, Presence, RelationId};
 use crate::sql::{
-    Constraint, Dependents, Expr, IndexDefinition, IndexItemDefinition, IndexKind, NamedConstraint,
-    Timing,
+    Constraint, Dependents, Expr, IndexDefinition, IndexItemDefinition, IndexKind, Name,
+    NamedConstraint, Timing,
 };
 
 /// PostgreSQL makes one constraint of equal keys in one CREATE TABLE or ADD COLUMN. The primary key
@@ -184,7 +185,8 @@ impl Editor<'_> {
         let mut adopted = self.schema[id].indexes.clone();
         adopted.retain(|found| found.name == index);
         let Some(presence) = adopted.iter().map(|found| found.presence).max() else {
-            return Err(self.missing(Condition::UndefinedObject, unknown("index", index)));
+            let name = Name { schema: None, name: index.to_owned() };
+            return Err(self.missing(Condition::UndefinedObject, Missing::Index { name }));
         };
         // PostgreSQL has several errors for an index that has been adopted before.
         self.rely_on(if adopted[0].kind.is_constraint() { Presence::Possible } else { presence })?;

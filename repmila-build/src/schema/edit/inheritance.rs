@@ -4,6 +4,7 @@
 //! partition, because the analysis takes a family of tables as one.
 
 use super::{Condition, Edited, Editor};
+use crate::schema::problems::Change;
 use crate::schema::{ColumnId, Epoch, Presence, Relation, RelationId, ValueSource};
 use crate::sql::{Dependents, IndexKind, LikeOption, Reach};
 
@@ -124,7 +125,7 @@ impl Editor<'_> {
     /// INHERIT and ATTACH PARTITION.
     pub(super) fn adopt(&mut self, child: RelationId, parent: RelationId) -> Edited {
         let name = self.schema[child].current_name();
-        self.require_certainty(&format!("`{name}` is given a parent"))?;
+        self.require_certainty(Change::NewParent(name))?;
         let is_circular = parent == child || self.schema.ancestors(parent).contains(&child);
         if is_circular || self.schema[child].parents.contains(&parent) {
             return self.pass_over(false, Condition::DuplicateTable);
@@ -141,7 +142,7 @@ impl Editor<'_> {
     /// NO INHERIT and DETACH PARTITION. The table keeps its copies of the parent's constraints.
     pub(super) fn separate(&mut self, child: RelationId, parent: RelationId) -> Edited {
         let name = self.schema[child].current_name();
-        self.require_certainty(&format!("`{name}` is taken from its parent"))?;
+        self.require_certainty(Change::LostParent(name))?;
         let was_partition = self.schema.is_partition(child);
         self.schema[child].parents.retain(|found| *found != parent);
         let remaining = self.schema[child].parents.clone();

@@ -17,10 +17,10 @@ mod tables;
 pub(super) use names::Holder;
 use names::surest;
 use outcome::{Claim, IfTaken};
-pub(super) use outcome::{Condition, Edited, Stop, USE_A_DUMP};
+pub(super) use outcome::{Condition, Edited, Stop};
 
+use super::problems::{Change, Missing, SchemaProblem};
 use super::{Object, Presence, Schema};
-use crate::base::Problem;
 use crate::sql::Definition;
 
 /// The schema, and the circumstances in which a statement runs on it.
@@ -85,16 +85,16 @@ impl Editor<'_> {
     }
 
     /// Stops at a change that cannot be recorded as merely possible.
-    fn require_certainty(&self, change: &str) -> Edited {
+    fn require_certainty(&self, change: Change) -> Edited {
         if self.is_sure() { Ok(()) } else { Err(undecided(change)) }
     }
 
     /// The failure of a statement that names something which does not exist.
-    fn missing(&self, condition: Condition, problem: Problem) -> Stop {
+    fn missing(&self, condition: Condition, missing: Missing) -> Stop {
         if condition.is_caught_by(self.handled) {
             Stop::Caught(condition)
         } else {
-            Stop::Missing(problem)
+            Stop::Missing(missing)
         }
     }
 
@@ -140,13 +140,6 @@ impl Editor<'_> {
     }
 }
 
-fn undecided(change: &str) -> Stop {
-    Stop::Refused(Problem::uncoded(
-        format!("{change} under a condition that the build cannot work out"),
-        format!("make the statement unconditional; or {USE_A_DUMP}"),
-    ))
-}
-
-fn unknown(what: &str, name: impl std::fmt::Display) -> Problem {
-    Problem::uncoded(format!("unknown {what} `{name}`"), USE_A_DUMP)
+fn undecided(change: Change) -> Stop {
+    Stop::Refused(SchemaProblem::Undecided(change))
 }

@@ -3,9 +3,9 @@
 //! Tables, views, indexes and sequences share one namespace in each schema. Constraints have one in
 //! each table, and a key or an exclusion constraint has its name in both.
 
-use super::{Condition, Edited, Editor, Stop, USE_A_DUMP};
-use crate::base::Problem;
+use super::{Condition, Edited, Editor, Stop, undecided};
 use crate::schema::entity::{EntityId, Namespace, is_named, schemas_for};
+use crate::schema::problems::{Change, SchemaProblem};
 use crate::schema::{Epoch, Object, Presence, RelationId, Schema};
 use crate::sql::{NAME_LIMIT, Name, clip};
 
@@ -100,22 +100,13 @@ impl Editor<'_> {
         let holders = self.schema.holders_along(name, self.path);
         let by_default = || self.schema.holders_along(name, &["pg_temp".into(), "public".into()]);
         if self.path_is_left_over && !by_default().is_empty() && by_default() != holders {
-            return Err(Stop::Refused(Problem::uncoded(
-                format!(
-                    "what `{name}` means depends on whether this migration runs in the same session as the earlier one that set `search_path`"
-                ),
-                format!(
-                    "end that migration with `RESET search_path`, or write the schema before this name; or {USE_A_DUMP}"
-                ),
-            )));
+            return Err(Stop::Refused(SchemaProblem::LeftOverPath { name: name.clone() }));
         }
         // An object that may not exist may be hiding one that is later on the path.
         let namesakes = schemas_for(name, self.path).iter();
         let namesakes = namesakes.filter(|it| !self.schema.holders(it, &name.name).is_empty());
         if surest(&holders) == Some(Presence::Possible) && namesakes.count() > 1 {
-            return Err(super::undecided(&format!(
-                "one of the objects named `{name}` is made or dropped"
-            )));
+            return Err(undecided(Change::Namesake(name.clone())));
         }
         Ok(holders)
     }
@@ -132,7 +123,7 @@ impl Editor<'_> {
             found = self.schema.find(name, self.path, Epoch::NOW);
         }
         let Some(id) = found else {
-            return Err(self.missing(Condition::UndefinedTable, self.schema.unknown_table(name)));
+            return Err(self.missing(Condition::UndefinedTable, self.schema.missing_table(name)));
         };
         self.rely_on_object(Object::Relation(id))?;
         Ok(id)

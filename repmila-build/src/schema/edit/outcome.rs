@@ -1,8 +1,6 @@
 //! How a definition can fail, and what follows when its name is taken.
 
-use crate::base::Problem;
-
-pub(in crate::schema) const USE_A_DUMP: &str = "run `pg_dump --schema-only` on a migrated database, and set `schema = \"schema.sql\"` in repmila.toml";
+use crate::schema::problems::{Missing, SchemaProblem};
 
 /// An error of PostgreSQL's that the replay can foresee.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,9 +69,9 @@ pub(in crate::schema) enum Stop {
     /// It may or may not raise an error that an enclosing handler catches.
     Unsure,
     /// It names something that does not exist.
-    Missing(Problem),
+    Missing(Missing),
     /// The replay cannot follow it.
-    Refused(Problem),
+    Refused(SchemaProblem),
 }
 
 pub(in crate::schema) type Edited<T = ()> = Result<T, Stop>;

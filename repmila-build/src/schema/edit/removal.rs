@@ -6,8 +6,9 @@
 use std::collections::BTreeSet;
 
 use super::names::{Holder, surest};
-use super::{Edited, Editor, unknown};
+use super::{Edited, Editor};
 use crate::schema::entity::EntityKind;
+use crate::schema::problems::Missing;
 use crate::schema::types::BaseType;
 use crate::schema::{
     Attach, Check, Column, ColumnId, ForeignKey, Formula, Index, Object, Presence, RelationId,
@@ -95,7 +96,7 @@ impl Editor<'_> {
             Some(presence) => self.rely_on(presence)?,
             // It may be a key under a name that was guessed wrong, which it would be unsafe to keep.
             None if !if_exists && matches!(object.class, Class::Index) => {
-                return Err(self.missing(condition, unknown("index", name)));
+                return Err(self.missing(condition, Missing::Index { name: name.clone() }));
             }
             None => return self.pass_over(if_exists, condition),
         }

@@ -3,6 +3,7 @@
 use super::names::{Holder, surest};
 use super::{Claim, Condition, Edited, Editor, IfTaken, Stop};
 use crate::schema::entity::{EntityId, EntityKind, Namespace};
+use crate::schema::problems::Change;
 use crate::schema::{Object, Presence, RelationId, RoutineOid};
 use crate::sql::{Class, Name, NewName, ObjectName};
 
@@ -59,7 +60,7 @@ impl Editor<'_> {
     pub(super) fn rename(&mut self, object: &ObjectName, if_exists: bool, to: &NewName) -> Edited {
         let name = &object.name;
         let (namespace, condition) = object.class.namespace();
-        let change = format!("`{name}` is renamed or moved");
+        let change = Change::Rename(name.clone());
         match (&object.class, to) {
             (Class::Relation | Class::Index, _) => {
                 let holders = self.named_holders(name, if_exists)?;
@@ -74,13 +75,13 @@ impl Editor<'_> {
             (Class::Routine(_), _) => match self.find_routines(object).as_slice() {
                 [] => self.pass_over(if_exists, condition),
                 [(id, _)] => {
-                    self.require_certainty(&change)?;
+                    self.require_certainty(change)?;
                     self.rename_routine(*id, to)
                 }
-                _ => Err(super::undecided(&change)),
+                _ => Err(super::undecided(change)),
             },
             (Class::Schema, NewName::Name(to)) => {
-                self.require_certainty(&change)?;
+                self.require_certainty(change)?;
                 self.rename_schema(&name.name, to)
             }
             _ => match self.schema.find_entity(namespace, name, self.path) {
@@ -110,7 +111,7 @@ impl Editor<'_> {
         {
             return self.pass_over(false, Condition::DuplicateTable);
         }
-        self.require_certainty(&format!("`{old}` is renamed or moved"))?;
+        self.require_certainty(Change::Rename(old.clone()))?;
         // Indexes and owned sequences move with the table, and their names may be taken there.
         if new.schema != old.schema {
             self.rely_on(Presence::Possible)?;
@@ -167,7 +168,7 @@ impl Editor<'_> {
         {
             return Ok(());
         }
-        self.require_certainty(&format!("`{}` is renamed or moved", entity.name))?;
+        self.require_certainty(Change::Rename(entity.name.clone()))?;
         if let Some(holder) = holder {
             self.evict(Holder::Sequence(holder), &new.name);
         }

@@ -3,6 +3,7 @@
 use super::indexes::merge_equal_keys;
 use super::names::{Holder, surest};
 use super::{Claim, Condition, Edited, Editor, IfTaken, undecided};
+use crate::schema::problems::Change;
 use crate::schema::shape::{self, Reading};
 use crate::schema::spelling::add_use;
 use crate::schema::{Column, Object, Presence, Relation, RelationId, View};
@@ -18,9 +19,7 @@ impl Editor<'_> {
         match self.claim(surest(&holders), if_taken)? {
             Claim::Free => Ok(true),
             Claim::Lost => Ok(false),
-            Claim::Contested => {
-                Err(undecided(&format!("`{name}` is defined again, after it was made or dropped")))
-            }
+            Claim::Contested => Err(undecided(Change::Redefinition(name.clone()))),
             Claim::Won => {
                 self.evict_all(&holders, &name.name);
                 Ok(true)
@@ -194,7 +193,7 @@ impl Editor<'_> {
             [(Holder::Relation(old), presence)]
                 if view.replace && self.schema[*old].view.is_some() =>
             {
-                self.require_certainty(&format!("the view `{name}` is replaced"))?;
+                self.require_certainty(Change::ViewReplacement(name.clone()))?;
                 self.replace_view(*old, *presence, &reading)?
             }
             _ => {
@@ -226,7 +225,7 @@ impl Editor<'_> {
         let has_doubtful_column = self.schema[old].columns.iter().any(|it| !it.presence.is_sure());
         if !keeps_columns && has_doubtful_column {
             let name = self.schema[old].current_name();
-            return Err(undecided(&format!("a column of the view `{name}` is made or dropped")));
+            return Err(undecided(Change::ViewColumn(name)));
         }
         if keeps_columns || new.shape.open || self.schema[old].open {
             if presence == Presence::Possible {

@@ -2,17 +2,17 @@
 
 use super::Replay;
 use super::guards::{Datum, Variables, evaluate};
-use crate::base::limits;
 use crate::schema::Presence;
 use crate::schema::edit::{Edited, Stop};
-use crate::sql::{self, Arm, Guard, Handler, Instruction, Procedure, StatementKind};
+use crate::schema::problems::SchemaProblem;
+use crate::sql::{self, Arm, Guard, Handler, Instruction, Name, Procedure, StatementKind};
 
 /// One run of a DO block or a function.
 #[derive(Clone)]
 struct Frame<'a> {
     procedure: &'a Procedure,
-    /// What errors call it.
-    what: &'a str,
+    /// The function's name, or `None` for a DO block.
+    function: Option<&'a Name>,
     /// The first string that its caller passed.
     argument: Option<&'a str>,
     variables: Variables,
@@ -43,11 +43,11 @@ impl Replay {
     pub(super) fn procedure(
         &mut self,
         procedure: &Procedure,
-        what: &str,
+        function: Option<&Name>,
         argument: Option<&str>,
     ) -> Edited {
         let mut frame =
-            Frame { procedure, what, argument, variables: Variables::new(), in_loop: false };
+            Frame { procedure, function, argument, variables: Variables::new(), in_loop: false };
         self.steps(&procedure.steps, &mut frame).map(drop)
     }
 
@@ -55,7 +55,7 @@ impl Replay {
         let mut flow = Flow::Continues;
         for step in steps {
             if self.fuel == 0 {
-                self.refuse(format!("this takes over {} steps to follow", limits::STEPS));
+                self.problems.push(SchemaProblem::TooManySteps);
                 return Ok(Flow::Leaves);
             }
             self.fuel -= 1;
@@ -83,10 +83,10 @@ impl Replay {
                 if let (Some(pattern), Some(table)) = (pattern, frame.argument) {
                     self.guess(pattern, table);
                 }
-                let what = frame.what;
-                self.refuse(format!(
-                    "{what} may change the schema in ways that cannot be read: {reason}"
-                ));
+                self.problems.push(SchemaProblem::HiddenStatements {
+                    function: frame.function.cloned(),
+                    reason: reason.to_string(),
+                });
             }
             Instruction::Assign { variable, value } => {
                 let value = match self.certainty {

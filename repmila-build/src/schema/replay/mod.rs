@@ -12,9 +12,10 @@ mod table_rows;
 
 use session::{Lifetime, PathChange, PathSetting, Session, evaluated_once, path_change};
 
-use super::edit::{Edited, Editor, Stop, USE_A_DUMP};
+use super::edit::{Edited, Editor, Stop};
+use super::problems::{Change, SchemaProblem};
 use super::{Presence, RoutineOid, Schema, shape};
-use crate::base::{Problem, limits};
+use crate::base::limits;
 use crate::sql::{
     Attachment, Definition, Ending, EntityDefinition, Expr, Name, Query, StatementKind,
 };
@@ -29,7 +30,7 @@ pub(super) struct Replay {
     callers: Vec<RoutineOid>,
     /// How many more steps of DO blocks and functions the current statement may take.
     fuel: usize,
-    problems: Vec<Problem>,
+    problems: Vec<SchemaProblem>,
 }
 
 impl Replay {
@@ -54,29 +55,24 @@ impl Replay {
     }
 
     /// Runs a statement of a migration, and returns all that is wrong with it.
-    pub fn run(&mut self, statement: &StatementKind) -> Vec<Problem> {
+    pub fn run(&mut self, statement: &StatementKind) -> Vec<SchemaProblem> {
         self.fuel = limits::STEPS;
         let had_doubtful_diversion = self.doubtful_diversion().is_some();
         let outcome = self.statement(statement);
         debug_assert!(outcome.is_ok(), "only a handler stops a statement, and it has ended");
         if !had_doubtful_diversion && let Some(trigger) = self.doubtful_diversion() {
-            self.refuse(format!(
-                "the INSTEAD OF trigger `{trigger}` may or may not exist after this"
-            ));
+            self.problems.push(SchemaProblem::Undecided(Change::InsteadOfTrigger(trigger)));
         }
         let mut problems = std::mem::take(&mut self.problems);
         problems.dedup();
         problems
     }
 
-    pub fn end_transaction(&mut self, ending: Ending) -> Result<(), Problem> {
+    pub fn end_transaction(&mut self, ending: Ending) -> Result<(), SchemaProblem> {
         self.session.end_transaction();
         match ending {
             Ending::Commit => Ok(()),
-            Ending::Rollback => Err(Problem::uncoded(
-                "the build cannot follow a ROLLBACK in a migration",
-                USE_A_DUMP,
-            )),
+            Ending::Rollback => Err(SchemaProblem::Rollback),
         }
     }
 
@@ -109,10 +105,6 @@ impl Replay {
         found.map(|trigger| trigger.name.clone())
     }
 
-    fn refuse(&mut self, message: String) {
-        self.problems.push(Problem::uncoded(message, USE_A_DUMP));
-    }
-
     fn edit<T>(&mut self, edit: impl FnOnce(&mut Editor<'_>) -> T) -> T {
         edit(&mut Editor {
             schema: &mut self.schema,
@@ -138,7 +130,7 @@ impl Replay {
                 self.set_path(path, if *local { Lifetime::Transaction } else { Lifetime::Session });
                 Ok(())
             }
-            StatementKind::Block(procedure) => self.procedure(procedure, "this DO block", None),
+            StatementKind::Block(procedure) => self.procedure(procedure, None, None),
             StatementKind::Query(query) => self.query(query),
             StatementKind::Set { .. } => Ok(()),
             _ if self.handled.is_empty() => Ok(()),
@@ -157,7 +149,8 @@ impl Replay {
         match self.edit(|editor| editor.apply(definition)) {
             // The migration succeeds, so the branch with this statement is not taken.
             Err(Stop::Missing(_)) if may_not_run => {}
-            Err(Stop::Missing(problem) | Stop::Refused(problem)) => self.problems.push(problem),
+            Err(Stop::Missing(missing)) => self.problems.push(SchemaProblem::Missing(missing)),
+            Err(Stop::Refused(problem)) => self.problems.push(problem),
             other => return other,
         }
         Ok(())
@@ -167,9 +160,7 @@ impl Replay {
         let before = self.session.path();
         self.session.set(path, lifetime);
         if self.certainty == Presence::Possible && self.session.path() != before {
-            self.refuse(
-                "`search_path` is set under a condition that the build cannot work out".to_owned(),
-            );
+            self.problems.push(SchemaProblem::Undecided(Change::SearchPath));
         }
     }
 
@@ -203,9 +194,7 @@ impl Replay {
         match path_change(arguments) {
             PathChange::None => {}
             PathChange::To(path, lifetime) => self.set_path(path, lifetime),
-            PathChange::Unknown => self.refuse(
-                "`search_path` is set to a value that the build cannot work out".to_owned(),
-            ),
+            PathChange::Unknown => self.problems.push(SchemaProblem::UnknownPath),
         }
     }
 
@@ -222,9 +211,8 @@ impl Replay {
             .retain(|routine| routine.definition.volatile && !self.callers.contains(&routine.id));
         let routines: Vec<_> = routines.iter().map(|it| (it.id, it.definition.clone())).collect();
         for (id, definition) in routines {
-            let what = format!("`{}`", definition.name);
             if self.callers.len() >= limits::CALL_DEPTH {
-                self.refuse(format!("{what} is called over {} deep", limits::CALL_DEPTH));
+                self.problems.push(SchemaProblem::CallsTooDeep { function: definition.name });
                 continue;
             }
             let outer_session = self.session.clone();
@@ -232,7 +220,9 @@ impl Replay {
                 self.session.set(PathSetting::Listed(path.clone()), Lifetime::Transaction);
             }
             self.callers.push(id);
-            let run = |replay: &mut Self| replay.procedure(&definition.body, &what, argument);
+            let run = |replay: &mut Self| {
+                replay.procedure(&definition.body, Some(&definition.name), argument)
+            };
             let outcome = if is_certain { run(self) } else { self.possibly(run) };
             self.callers.pop();
             if definition.search_path.is_some() {
