@@ -215,3 +215,16 @@ fn a_packaged_crate_does_not_join_the_project_that_it_is_vendored_in() {
     let errors = plan_of(&root, "vendor/a").errors;
     assert!(errors.contains("`a` has been packaged without `../..`"), "{errors:?}");
 }
+
+/// The misspelt key was meant to join the crates, so to say that they are not joined adds nothing.
+#[test]
+fn a_bad_setting_does_not_also_make_crates_seem_unjoined() {
+    let root = workspace("members = [\"a\", \"b\"]");
+    add(&root, "a", BUILD_STEP);
+    add(&root, "b", BUILD_STEP);
+    root.write("repmila.toml", "crate = [\"a\", \"b\"]");
+    assert_eq!(
+        plan_of(&root, "a").errors,
+        "../repmila.toml:1: unknown setting `crate` [RP105]\nhelp: did you mean `crates`?\n"
+    );
+}

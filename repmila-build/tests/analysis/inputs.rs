@@ -1,5 +1,7 @@
 //! Files as people save them, damaged files, and input past the limits.
 
+mod settings;
+
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
@@ -60,26 +62,6 @@ fn a_name_in_a_legacy_encoding_is_not_guessed_at() {
         errors.starts_with("migrations/2_more.sql:2:") && errors.contains("save the file as UTF-8"),
         "{errors}"
     );
-}
-
-#[test]
-fn bad_settings() {
-    let krate = sample();
-    let cases = [
-        "promot = \"none\"",
-        "promote = \"all\"",
-        "promote = [1]",
-        "unmanaged = true",
-        "tune = 0",
-        "schema = \"nowhere\"",
-        "crates = [\"nowhere\"]",
-        "ignore = \"t\"",
-        "promote =",
-    ];
-    insta::assert_snapshot!(listing(cases, |case| krate
-        .write("repmila.toml", format!("# settings\n{case}"))
-        .plan()
-        .shown()));
 }
 
 #[test]

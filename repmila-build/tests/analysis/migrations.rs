@@ -94,7 +94,7 @@ fn a_change_that_cannot_be_merely_possible_stops_the_build() {
         ("SET search_path = app;", "`search_path` is set under a condition"),
         (
             "CREATE TRIGGER d INSTEAD OF INSERT ON v FOR EACH ROW EXECUTE FUNCTION f();",
-            "the INSTEAD OF trigger `d`",
+            "the INSTEAD OF trigger `d` is made or dropped under a condition",
         ),
     ];
     for (change, expected) in changes {
@@ -244,4 +244,51 @@ fn an_index_is_spelled_in_todays_names() {
         });
         assert_eq!(found.as_deref(), expected, "{index}");
     }
+}
+
+fn errors(migrations: &[&str]) -> Vec<String> {
+    replay(migrations).1
+}
+
+/// Mending either statement leaves the other wrong, so both are mistakes.
+#[test]
+fn independent_errors_are_all_reported() {
+    assert_eq!(
+        errors(&["CREATE TABLE t (a int); ALTER TABLE t DROP b", "ALTER TABLE u ADD a int"]),
+        ["unknown column `b` of `t`", "unknown table `u`"]
+    );
+}
+
+/// Once the parent's name is corrected, the table exists and the later statements are right.
+#[test]
+fn a_table_whose_creation_failed_is_not_reported_as_unknown() {
+    let later = "ALTER TABLE t ADD b int; CREATE TABLE u (LIKE t); ALTER TABLE u DROP b";
+    assert_eq!(errors(&["CREATE TABLE t () INHERITS (typo)", later]), ["unknown table `typo`"]);
+}
+
+/// The statement with the syntax error names `t` but not `u`, so it can only explain the loss of `t`.
+#[test]
+fn a_syntax_error_explains_only_the_names_in_its_statement() {
+    let found =
+        errors(&["CREATE TABLE t (a int,, b int); ALTER TABLE t DROP a; ALTER TABLE u DROP a"]);
+    assert!(found[0].starts_with("syntax error"), "{found:?}");
+    assert_eq!(found[1..], ["unknown table `u`"]);
+}
+
+/// PostgreSQL would have named the foreign key after its table, though the text has no such word.
+#[test]
+fn a_made_up_name_of_a_constraint_that_failed_is_not_reported_as_unknown() {
+    assert_eq!(
+        errors(&["CREATE TABLE t (a int REFERENCES typo); ALTER TABLE t DROP CONSTRAINT t_a_fkey"]),
+        ["unknown table `typo`"]
+    );
+}
+
+/// The block may have made any table, but it cannot be the cause of a ROLLBACK.
+#[test]
+fn statements_that_cannot_be_read_explain_any_missing_object_and_nothing_else() {
+    let hidden = "DO $$ BEGIN EXECUTE 'CREATE TABLE ' || current_user || ' ()'; END $$";
+    let found = errors(&[hidden, "ALTER TABLE t ADD a int; ROLLBACK"]);
+    assert!(found[0].starts_with("this DO block may change the schema"), "{found:?}");
+    assert_eq!(found[1..], ["the build cannot follow a ROLLBACK in a migration"]);
 }

@@ -1,5 +1,6 @@
 //! Runs Cargo on small crates, to see what their authors would see.
 
+mod diagnostics;
 mod incremental;
 mod manual;
 mod misuse;
