@@ -5,5 +5,7 @@ mod incremental;
 mod manual;
 mod misuse;
 mod races;
+mod rustdoc;
 mod support;
+mod tutorial;
 mod workspaces;

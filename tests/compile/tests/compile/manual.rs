@@ -2,23 +2,23 @@
 
 use std::fs;
 
-use crate::support::{Crate, ROOT, manifest, pinned, workspace};
-
-const SCHEMA: &str = "CREATE TABLE account (id bigint PRIMARY KEY, balance bigint NOT NULL);";
+use crate::support::{ACCOUNT_SCHEMA, Crate, ROOT, fenced_blocks, manifest, pinned, workspace};
 
 fn readme() -> String {
     fs::read_to_string(workspace().join("README.md")).unwrap()
 }
 
+/// Every page but the tutorial, whose blocks depend on one another and have a test of their own.
 fn pages() -> Vec<String> {
     let files = fs::read_dir(workspace().join("docs")).unwrap().map(|entry| entry.unwrap().path());
     let pages = files.filter(|path| path.extension().is_some_and(|extension| extension == "md"));
+    let pages = pages.filter(|path| !path.ends_with("tutorial.md"));
     pages.map(|path| fs::read_to_string(path).unwrap()).chain([readme()]).collect()
 }
 
 fn blocks(page: &str, language: &str) -> Vec<String> {
-    let opening = format!("{language}\n");
-    page.split("```").filter_map(|block| block.strip_prefix(&opening)).map(str::to_owned).collect()
+    let matching = fenced_blocks(page).filter(|(own, _)| *own == language);
+    matching.map(|(_, block)| block.to_owned()).collect()
 }
 
 fn all_blocks(language: &str) -> Vec<String> {
@@ -35,7 +35,7 @@ fn rust_compiles_without_warnings() {
     let krate = Crate::new("manual", "");
     let rest = format!("serde_json = {{ version = \"1\", default-features = false }}\n{ROOT}");
     krate.write("Cargo.toml", &manifest("manual", &rest));
-    krate.write("migrations/1_init.sql", SCHEMA).write("src/lib.rs", &modules);
+    krate.write("migrations/1_init.sql", ACCOUNT_SCHEMA).write("src/lib.rs", &modules);
     krate.check().assert_clean();
 }
 
@@ -49,7 +49,7 @@ fn templates_parse() {
 #[test]
 fn the_readme_shows_the_real_error() {
     let krate = Crate::new("readme", "");
-    krate.remove("src/lib.rs").write("migrations/1_init.sql", SCHEMA);
+    krate.remove("src/lib.rs").write("migrations/1_init.sql", ACCOUNT_SCHEMA);
     krate.write("repmila.toml", "promote = \"none\"");
     krate.write("src/main.rs", &pinned(&blocks(&readme(), "rust")[0], "read_committed"));
     let built = krate.check();

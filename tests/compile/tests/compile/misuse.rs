@@ -43,6 +43,17 @@ fn mistakes_in_a_function() {
     }
 }
 
+/// An author should not have to build once for each mistake.
+#[test]
+fn each_mistake_in_one_function_is_shown_at_its_own_line() {
+    let source =
+        WITHDRAW.replace("FROM account", "FROM accounts").replace("SET balance", "SET balanse");
+    let built = Crate::new("several", &source).check();
+    let [table, column] = &built.messages[..] else { panic!("{}", built.messages.concat()) };
+    assert!(table.contains("`accounts`") && table.contains("--> src/lib.rs:6:"), "{table}");
+    assert!(column.contains("`balanse`") && column.contains("--> src/lib.rs:8:"), "{column}");
+}
+
 #[test]
 fn a_missing_build_step() {
     insta::assert_snapshot!(Crate::new("unbuilt", WITHDRAW).remove("build.rs").check().error());
@@ -53,7 +64,7 @@ fn a_function_that_the_build_saw_in_another_state() {
     let krate = Crate::new("stale", WITHDRAW);
     let edit = r#"std::fs::write("src/lib.rs", std::fs::read_to_string("src/lib.rs").unwrap().replace("- amount", "+ amount")).unwrap()"#;
     krate.write("build.rs", &format!("fn main() {{ repmila_build::run(); {edit} }}"));
-    assert!(krate.check().error().contains("in this state"));
+    assert!(krate.check().error().contains("[RP804]"));
 }
 
 #[test]

@@ -20,6 +20,15 @@ pub fn target() -> &'static Path {
     Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap()
 }
 
+/// The table that the examples in the manual and in rustdoc use.
+pub const ACCOUNT_SCHEMA: &str =
+    "CREATE TABLE account (id bigint PRIMARY KEY, balance bigint NOT NULL);";
+
+/// The language and the content of each fenced block of a Markdown text.
+pub fn fenced_blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
+    page.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap())
+}
+
 pub struct Crate(pub PathBuf);
 
 /// What one run of Cargo printed.
