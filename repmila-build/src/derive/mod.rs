@@ -7,7 +7,6 @@ mod foreign;
 mod ignore;
 mod keys;
 mod names;
-mod outcomes;
 mod template;
 
 use std::collections::HashMap;
@@ -18,12 +17,13 @@ pub use accept::Accept;
 pub use foreign::Basis;
 pub use ignore::{Ignore, find_table};
 use keys::Keys;
-use repmila_core::__private::{Flow, MAX_OPERATIONS, leaves, unrolled_size};
+use repmila_core::__private::{Flow, MAX_OPERATIONS, SendId, leaves, unrolled_size};
 use repmila_core::Template;
 
-use crate::diagnostic::{Diagnostic, Problem};
-use crate::model::Model;
-use crate::rust::{Handle, Options, Send, Sent, Trace, settle};
+use crate::base::{Diagnostic, Problem};
+use crate::effects::Effects;
+use crate::rewrite::Probes;
+use crate::rust::{Handle, Options, SendPoint, Sent, Trace, settle};
 use crate::schema::Schema;
 
 /// Models each SQL text once.
@@ -32,7 +32,7 @@ pub struct Models {
     pub ignore: Ignore,
     pub accept: Accept,
     keys: Keys,
-    known: HashMap<Rc<str>, Result<Rc<Model>, Problem>>,
+    known: HashMap<Rc<str>, Result<Rc<Effects>, Problem>>,
 }
 
 impl Models {
@@ -41,10 +41,10 @@ impl Models {
         Self { schema, ignore, accept: Accept::default(), keys, known: HashMap::new() }
     }
 
-    pub fn of(&mut self, sql: &Rc<str>) -> Result<Rc<Model>, Problem> {
+    pub fn of(&mut self, sql: &Rc<str>) -> Result<Rc<Effects>, Problem> {
         self.known
             .entry(sql.clone())
-            .or_insert_with(|| Model::new(&self.schema, sql).map(Rc::new))
+            .or_insert_with(|| Effects::new(&self.schema, sql).map(Rc::new))
             .clone()
     }
 }
@@ -54,7 +54,8 @@ impl Models {
 pub struct Statement {
     /// `None` for text that is built at run time.
     pub sql: Option<Rc<str>>,
-    pub model: Rc<Model>,
+    pub effects: Rc<Effects>,
+    pub probes: Probes,
 }
 
 /// A transaction, from its source to its template.
@@ -62,7 +63,7 @@ pub struct Statement {
 pub struct Derived {
     /// Each operation's origin has a position in `sends` and one in `statements`.
     pub template: Template,
-    pub sends: Vec<Send>,
+    pub sends: Vec<SendPoint>,
     pub statements: Vec<Statement>,
     /// For each send, its position in `statements`, if it is on this transaction.
     pub statement_of: Vec<Option<usize>>,
@@ -85,33 +86,27 @@ impl Derived {
     }
 
     /// A statement that is a transaction by itself.
-    pub fn alone(name: String, send: Send, models: &mut Models) -> Self {
-        Self::of_flow(
-            name,
-            vec![send],
-            vec![Flow::Do(Sent { send: 0, found: false, last_act: false })],
-            |_| true,
-            models,
-        )
+    pub fn alone(name: String, send: SendPoint, models: &mut Models) -> Self {
+        Self::of_flow(name, vec![send], vec![Flow::Do(Sent::new(SendId(0)))], |_| true, models)
     }
 
     fn of_flow(
         name: String,
-        sends: Vec<Send>,
+        sends: Vec<SendPoint>,
         flow: Vec<Flow<Sent>>,
-        is_own: impl Fn(&Send) -> bool,
+        is_own: impl Fn(&SendPoint) -> bool,
         models: &mut Models,
     ) -> Self {
         let (mut statements, mut unread) = (Vec::<Statement>::new(), Vec::new());
-        let mut statement = |(position, send): (usize, &Send)| {
+        let mut statement = |(position, send): (usize, &SendPoint)| {
             let sql = &Some(send).filter(|send| is_own(send))?.site.sql;
             let dynamic = || {
-                Problem::new(
+                Problem::uncoded(
                     "this SQL is built at run time",
                     "write it as a constant, or declare the function's `template`, which is then trusted",
                 )
             };
-            let model =
+            let effects =
                 sql.as_ref().ok_or_else(dynamic).and_then(|sql| models.of(sql)).unwrap_or_else(
                     |problem| {
                         unread.push((position, problem));
@@ -119,7 +114,8 @@ impl Derived {
                     },
                 );
             statements.iter().position(|known| known.sql == *sql).or_else(|| {
-                statements.push(Statement { sql: sql.clone(), model });
+                let probes = Probes::of(&models.schema, &effects);
+                statements.push(Statement { sql: sql.clone(), effects, probes });
                 Some(statements.len() - 1)
             })
         };
@@ -146,10 +142,10 @@ impl Derived {
 
     /// A problem with a send, placed in the function itself even if the statement is in a helper.
     pub fn at_send(&self, send: usize, problem: Problem, base: &Path) -> Diagnostic {
-        let Send { site, entry, .. } = &self.sends[send];
+        let SendPoint { site, entry, .. } = &self.sends[send];
         match site.location == *entry {
             true => problem.at(entry.clone()),
-            false => Problem::new(
+            false => Problem::uncoded(
                 format!("{}, in the statement at {}", problem.message, site.location.shown(base)),
                 problem.help,
             )
@@ -171,20 +167,20 @@ impl Derived {
         }
         for send in 0..self.sends.len() {
             if let Some((_, statement)) = self.statement(send) {
-                let checked = models.accept.check(&statement.model, &models.ignore);
+                let checked = models.accept.check(&statement.effects, &models.ignore);
                 checked.map_err(|problem| self.at_send(send, problem, base))?;
             }
             let skipped = self
                 .statement(send)
                 .into_iter()
-                .flat_map(|(_, statement)| &statement.model.skips_locked);
+                .flat_map(|(_, statement)| &statement.effects.skips_locked);
             if let Some(table) = skipped.into_iter().find(|table| !models.ignore.has_table(table)) {
                 let message =
                     "SKIP LOCKED leaves out rows that exist, which no level makes serializable";
                 let help = format!(
                     "take the table out of the guarantee with `ignore = [\"{table}\"]` in repmila.toml"
                 );
-                return Err(self.at_send(send, Problem::new(message, help), base));
+                return Err(self.at_send(send, Problem::uncoded(message, help), base));
             }
         }
         self.trusted = !self.unread.is_empty();

@@ -10,6 +10,7 @@ mod locals;
 mod macros;
 mod members;
 mod names;
+mod problems;
 mod scanner;
 mod tokens;
 mod types;
@@ -20,8 +21,8 @@ use std::rc::Rc;
 
 use proc_macro2::{LineColumn, Span};
 
-use crate::diagnostic::{Diagnostic, Location};
-use crate::files::Files;
+use crate::base::files::Files;
+use crate::base::{Diagnostic, Location};
 use crate::package::Package;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -127,7 +128,7 @@ impl Use {
 }
 
 impl Census {
-    pub fn take(packages: &[Package], files: &mut Files) -> Result<Self, Diagnostic> {
+    pub fn take(packages: &[Package], files: &mut Files) -> Result<Self, Vec<Diagnostic>> {
         let index = load::load(packages, files)?;
         let mut census = Self { items: Vec::new(), by_location: HashMap::new() };
         let mut senders = Vec::new();

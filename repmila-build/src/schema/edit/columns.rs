@@ -3,7 +3,10 @@
 use super::names::Avoid;
 use super::{Claim, Condition, Edited, Editor, IfTaken, undecided};
 use crate::schema::entity::EntityKind;
-use crate::schema::{Column, ColumnId, Epoch, Formula, Object, Presence, RelationId, Uses, Value};
+use crate::schema::problems::Change;
+use crate::schema::{
+    Column, ColumnId, Epoch, Formula, Object, Presence, RelationId, Uses, ValueSource,
+};
 use crate::sql::{ColumnDefinition, ColumnValue, Dependents, Name, Reach, TypeName};
 
 impl Column {
@@ -29,8 +32,8 @@ impl Editor<'_> {
             Some(column) => column,
             None if self.schema[id].open => self.column_or_new(id, name),
             None => {
-                let problem = self.schema[id].unknown_column(name);
-                return Err(self.missing(Condition::UndefinedColumn, problem));
+                let missing = self.schema[id].missing_column(name);
+                return Err(self.missing(Condition::UndefinedColumn, missing));
             }
         };
         self.rely_on_object(Object::Column(id, column))?;
@@ -167,7 +170,7 @@ impl Editor<'_> {
             Claim::Won => self.drop_column(id, to, Dependents::Cascade, Reach::Descendants)?,
             Claim::Free | Claim::Contested => {}
         }
-        self.require_certainty(&format!("the column `{name}` is renamed"))?;
+        self.require_certainty(Change::ColumnRename(name.to_owned()))?;
         self.each_heir(id, Reach::Descendants, |editor, table| {
             let column = editor.column(table, name)?;
             let epoch = editor.schema.epoch;
@@ -229,17 +232,17 @@ impl Editor<'_> {
     fn set_value(&mut self, id: RelationId, name: &str, written: &ColumnValue) -> Edited {
         let position = self.column(id, name)?;
         let (value, uses) = match written {
-            ColumnValue::Null => (Value::Null, Uses::default()),
+            ColumnValue::Null => (ValueSource::Null, Uses::default()),
             ColumnValue::Serial | ColumnValue::Identity => {
-                (Value::Fresh, self.own_new_sequence(id, position))
+                (ValueSource::Fresh, self.own_new_sequence(id, position))
             }
             ColumnValue::Default(phrase) | ColumnValue::Generated(phrase) => {
                 let formula = self.schema.formula(id, phrase, self.path);
                 let uses = formula.uses.clone();
                 match written {
-                    ColumnValue::Generated(_) => (Value::Generated(formula), uses),
-                    _ if self.schema.is_fresh(&phrase.expr) => (Value::Fresh, uses),
-                    _ => (Value::Default(formula), uses),
+                    ColumnValue::Generated(_) => (ValueSource::Generated(formula), uses),
+                    _ if self.schema.is_fresh(&phrase.expr) => (ValueSource::Fresh, uses),
+                    _ => (ValueSource::Default(formula), uses),
                 }
             }
         };
@@ -252,7 +255,7 @@ impl Editor<'_> {
             return Ok(());
         }
         column.value = either(&column.value, &value)
-            .ok_or_else(|| undecided(&format!("the generated column `{name}` is changed")))?;
+            .ok_or_else(|| undecided(Change::GeneratedColumn(name.to_owned())))?;
         column.value_uses.merge(&uses);
         for (_, presence) in &mut column.value_uses.objects {
             *presence = Presence::Possible;
@@ -277,7 +280,7 @@ impl Editor<'_> {
 
     pub(super) fn drop_generation(&mut self, id: RelationId, name: &str) -> Edited {
         let column = self.column(id, name)?;
-        if matches!(self.schema[id].columns[column].value, Value::Generated(_)) {
+        if matches!(self.schema[id].columns[column].value, ValueSource::Generated(_)) {
             self.set_value(id, name, &ColumnValue::Null)?;
         }
         Ok(())
@@ -296,19 +299,19 @@ impl Editor<'_> {
 }
 
 /// A value that has the effects of both, and promises only what both do.
-fn either(old: &Value, new: &Value) -> Option<Value> {
+fn either(old: &ValueSource, new: &ValueSource) -> Option<ValueSource> {
     match (old, new) {
-        (Value::Generated(_), _) | (_, Value::Generated(_)) => None,
-        (Value::Null, Value::Null) => Some(Value::Null),
-        (Value::Fresh, Value::Fresh) => Some(Value::Fresh),
+        (ValueSource::Generated(_), _) | (_, ValueSource::Generated(_)) => None,
+        (ValueSource::Null, ValueSource::Null) => Some(ValueSource::Null),
+        (ValueSource::Fresh, ValueSource::Fresh) => Some(ValueSource::Fresh),
         _ => {
             let mut both = Formula::default();
             for value in [old, new] {
-                if let Value::Default(formula) = value {
+                if let ValueSource::Default(formula) = value {
                     both.absorb(formula);
                 }
             }
-            Some(Value::Default(both))
+            Some(ValueSource::Default(both))
         }
     }
 }

@@ -4,7 +4,8 @@
 //! partition, because the analysis takes a family of tables as one.
 
 use super::{Condition, Edited, Editor};
-use crate::schema::{ColumnId, Epoch, Presence, Relation, RelationId, Value};
+use crate::schema::problems::Change;
+use crate::schema::{ColumnId, Epoch, Presence, Relation, RelationId, ValueSource};
 use crate::sql::{Dependents, IndexKind, LikeOption, Reach};
 
 /// For each column of `from`, the position of its namesake in `to`.
@@ -72,7 +73,8 @@ impl Editor<'_> {
         (model, original): (RelationId, ColumnId),
     ) {
         let mut original = self.schema[model].columns[original].clone();
-        if let Value::Default(formula) | Value::Generated(formula) = &mut original.value {
+        if let ValueSource::Default(formula) | ValueSource::Generated(formula) = &mut original.value
+        {
             formula.translate(positions(&self.schema[model], &self.schema[id]));
         }
         self.schema[id].columns[column].value = original.value;
@@ -90,7 +92,7 @@ impl Editor<'_> {
             let source = &self.schema[model].columns[original];
             let option = match source.value {
                 _ if source.is_identity => LikeOption::Identity,
-                Value::Generated(_) => LikeOption::Generated,
+                ValueSource::Generated(_) => LikeOption::Generated,
                 _ => LikeOption::Defaults,
             };
             if !including.contains(&option) {
@@ -123,7 +125,7 @@ impl Editor<'_> {
     /// INHERIT and ATTACH PARTITION.
     pub(super) fn adopt(&mut self, child: RelationId, parent: RelationId) -> Edited {
         let name = self.schema[child].current_name();
-        self.require_certainty(&format!("`{name}` is given a parent"))?;
+        self.require_certainty(Change::NewParent(name))?;
         let is_circular = parent == child || self.schema.ancestors(parent).contains(&child);
         if is_circular || self.schema[child].parents.contains(&parent) {
             return self.pass_over(false, Condition::DuplicateTable);
@@ -140,7 +142,7 @@ impl Editor<'_> {
     /// NO INHERIT and DETACH PARTITION. The table keeps its copies of the parent's constraints.
     pub(super) fn separate(&mut self, child: RelationId, parent: RelationId) -> Edited {
         let name = self.schema[child].current_name();
-        self.require_certainty(&format!("`{name}` is taken from its parent"))?;
+        self.require_certainty(Change::LostParent(name))?;
         let was_partition = self.schema.is_partition(child);
         self.schema[child].parents.retain(|found| *found != parent);
         let remaining = self.schema[child].parents.clone();

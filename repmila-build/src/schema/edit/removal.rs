@@ -6,12 +6,13 @@
 use std::collections::BTreeSet;
 
 use super::names::{Holder, surest};
-use super::{Edited, Editor, unknown};
+use super::{Edited, Editor};
 use crate::schema::entity::EntityKind;
+use crate::schema::problems::Missing;
 use crate::schema::types::BaseType;
 use crate::schema::{
     Attach, Check, Column, ColumnId, ForeignKey, Formula, Index, Object, Presence, RelationId,
-    Value,
+    ValueSource,
 };
 use crate::sql::{Attachment, Class, Dependents, IndexKind, ObjectName};
 
@@ -95,7 +96,7 @@ impl Editor<'_> {
             Some(presence) => self.rely_on(presence)?,
             // It may be a key under a name that was guessed wrong, which it would be unsafe to keep.
             None if !if_exists && matches!(object.class, Class::Index) => {
-                return Err(self.missing(condition, unknown("index", name)));
+                return Err(self.missing(condition, Missing::Index { name: name.clone() }));
             }
             None => return self.pass_over(if_exists, condition),
         }
@@ -170,7 +171,7 @@ impl Editor<'_> {
             }
             Object::Column(id, column) => {
                 for (position, other) in self.schema[id].columns.iter().enumerate() {
-                    if matches!(&other.value, Value::Generated(it) if it.columns.contains(&column))
+                    if matches!(&other.value, ValueSource::Generated(it) if it.columns.contains(&column))
                     {
                         parts.push(Object::Column(id, position));
                     }
@@ -362,7 +363,7 @@ impl Editor<'_> {
         let is_sure = self.is_sure();
         for column in self.schema[id].columns.iter_mut().filter(|column| chosen(column)) {
             match column.value {
-                Value::Generated(_) => {}
+                ValueSource::Generated(_) => {}
                 _ if is_sure => column.clear_value(),
                 _ => column.doubt_value(),
             }
@@ -376,7 +377,7 @@ fn column_dependence(column: &Column, object: Object) -> Option<Presence> {
     let by_collation = column.collation.as_ref().and_then(|collation| collation.object());
     match &column.value {
         _ if [by_type, by_collation].contains(&Some(object)) => Some(Presence::Sure),
-        Value::Generated(formula) => formula.uses.of(object),
+        ValueSource::Generated(formula) => formula.uses.of(object),
         _ => None,
     }
 }

@@ -1,0 +1,10 @@
+//! What a function's Rust shows about the answer to one of its statements.
+
+/// What is sure about the answer to a statement, on every path from the statement to a commit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Answer {
+    /// The statement has returned or affected a row.
+    HasRow,
+    /// The statement may or may not have found a row.
+    Unknown,
+}
