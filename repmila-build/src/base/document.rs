@@ -131,18 +131,18 @@ impl Document {
 
 /// A TOML string on one line.
 pub fn quoted(text: &str) -> String {
-    format!("\"{}\"", escaped(text, false).replace('"', "\\\""))
+    format!("\"{}\"", escaped(text).replace('"', "\\\""))
 }
 
 /// A TOML string with one line of the file for each line of the text.
 pub fn block(text: &str) -> String {
-    format!("\"\"\"\n{}\"\"\"", escaped(text, true).replace("\"\"", "\"\\\""))
+    let lines: Vec<_> = text.split('\n').map(escaped).collect();
+    format!("\"\"\"\n{}\"\"\"", lines.join("\n").replace("\"\"", "\"\\\""))
 }
 
-fn escaped(text: &str, keep_lines: bool) -> String {
+fn escaped(text: &str) -> String {
     let escape = |c: char| match c {
         '\\' => "\\\\".to_owned(),
-        '\n' if keep_lines => c.to_string(),
         _ if c.is_control() => format!("\\u{:04X}", u32::from(c)),
         _ => c.to_string(),
     };

@@ -1,24 +1,28 @@
-//! Limits on input. Past one the answer is an error that names it or a plan that knows less, and
-//! never a guess or a stack overflow.
+//! Limits on input. Input past a limit gives an error that names the limit, or a plan that assumes
+//! less. It never gives a guess or a stack overflow.
 
 /// The size of any one file, in bytes.
 pub const FILE_SIZE: u64 = 16 << 20;
-/// Brackets within brackets, in SQL or Rust.
+/// How deep brackets can nest, in SQL or Rust.
 pub const NESTING: usize = 256;
-/// Tokens in one expression with no comma or semicolon between them.
+/// How many tokens one expression can have with no comma or semicolon between them.
 pub const CHAIN: usize = 10_000;
-/// Helpers that call helpers, modules within modules, macros that call macros, and views, triggers
-/// and functions that use others.
+/// How deep helpers, modules, macros, views, triggers and database functions can use others of
+/// their kind.
 pub const CALL_DEPTH: usize = 64;
-/// Expressions visited for one function, with its helpers.
+/// How many expressions are visited for one function with its helpers, and how many steps for one
+/// statement of a migration.
 pub const STEPS: usize = 500_000;
-/// The texts, queries or closures that one value can be, depending on the path that was taken.
+/// How many different texts, queries or closures one value can be, depending on the path that was
+/// taken.
 pub const CHOICES: usize = 1024;
-/// The parts of one tuple or struct whose identity is kept. A larger one is an unknown value.
+/// How many parts of one tuple or struct are told apart. A larger one is an unknown value.
 pub const VALUE_PARTS: usize = 64;
-/// The parts of one type that are read, with its aliases. The rest is an unknown type.
+/// How many parts of one type are read, through its aliases. The rest is an unknown type.
 pub const TYPE_PARTS: usize = 256;
-/// Tokens that the macros of a program may expand to. Later macro calls count as unseen code.
+/// How many tokens the macros of a program may expand to. Later calls of macros count as unseen
+/// code.
 pub const EXPANDED_TOKENS: usize = 500_000;
-/// The stack of the thread that runs the analysis. Only what is used is ever mapped.
+/// The size of the stack of the thread that runs the analysis. Only the part that is used takes
+/// memory.
 pub const STACK: usize = if usize::BITS >= 64 { 1 << 30 } else { 256 << 20 };

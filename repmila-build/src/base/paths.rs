@@ -1,4 +1,4 @@
-//! Spells paths.
+//! Puts paths in the forms in which they are compared and shown.
 
 use std::fs;
 use std::path::{Component, Path, PathBuf};

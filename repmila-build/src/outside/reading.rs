@@ -1,13 +1,14 @@
 //! Tells SQL from prose, and finds the tables in SQL that cannot be parsed: a format string, a piece
 //! of a builder, or a statement that the analysis has no rule for.
 
+use crate::rust::census::PLACEHOLDER;
 use crate::sql::one_line;
 
 /// The words that a statement on a table can start with.
 const VERBS: [&str; 10] =
     ["call", "copy", "delete", "do", "insert", "merge", "select", "truncate", "update", "with"];
 
-/// These start statements too, but in small letters they are far more often a label.
+/// These words start statements too, but in small letters they are far more often a label.
 const AMBIGUOUS_VERBS: [&str; 4] = ["declare", "explain", "table", "values"];
 
 /// What can follow a table's name in SQL and hardly does in prose.
@@ -69,9 +70,9 @@ impl Words {
         Self(words)
     }
 
-    /// Whether it has only placeholders.
+    /// Whether the string has nothing but placeholders, so that it may be any statement.
     pub fn is_unknown(&self) -> bool {
-        !self.0.is_empty() && self.0.iter().all(|word| word == "{}")
+        !self.0.is_empty() && self.0.iter().all(|word| word == PLACEHOLDER)
     }
 
     /// The first word that is not a bracket or a placeholder.
@@ -126,7 +127,8 @@ impl Words {
         tables
     }
 
-    /// What is done to the table at the start of `rest`, if these two words put one there.
+    /// If `before` and `keyword` are SQL that a table's name follows, this says what the statement
+    /// does to that table. `rest` starts with the name.
     fn introduces_table(&self, before: &str, keyword: &str, rest: &[&str]) -> Option<Access> {
         let after = rest.get(1..)?;
         let ends = matches!(after.first(), None | Some(&(";" | ")")));
@@ -171,7 +173,7 @@ impl Words {
             }
             _ => return None,
         };
-        is_sql.then_some(access)
+        if is_sql { Some(access) } else { None }
     }
 }
 

@@ -1,10 +1,13 @@
-//! Holds what the census found in one function against what the evaluator saw of it.
+//! Compares what the census found in one function with what the evaluator saw of it.
+//!
+//! SQL that the evaluator did not see go through the `Tx` is a *stray*. A mention of an item that
+//! the evaluator did not see get the `Tx` is an *escape*, which `survey` then follows.
 
 use std::collections::HashSet;
 use std::rc::Rc;
 
 use crate::base::Location;
-use crate::rust::census::{Census, Certainty, ItemId, Stretch, Target, Use, Used, Within};
+use crate::rust::census::{Census, Certainty, ItemId, Referent, Stretch, Use, Used, Within};
 use crate::rust::{Handle, Program, SendPoint, Site, Trace};
 
 /// Whether the function that is reviewed runs inside a transaction function.
@@ -40,7 +43,8 @@ pub(super) enum Sql {
     String(Rc<str>),
     /// A query whose text is built at run time.
     Built,
-    /// The same, sent on an executor that the function is given, so its callers may know more.
+    /// A query that is built at run time and sent on an executor that the function is given. The
+    /// function's callers may know its text.
     FromCaller,
 }
 
@@ -60,7 +64,8 @@ pub(super) struct Reviewer<'a> {
     program: &'a Program,
     trace: &'a Trace,
     stance: Stance,
-    /// The items still to be read, each with the calls that its value is handed to and its entry.
+    /// The items still to be read. Each comes with the calls that its value is handed to, and with
+    /// the place in the reviewed function that leads to it.
     pending: Vec<(ItemId, Within, Option<Location>)>,
     seen: HashSet<(ItemId, Within)>,
     review: Review,
@@ -72,7 +77,7 @@ impl<'a> Reviewer<'a> {
         Self { census, program, trace, stance, pending: Vec::new(), seen: HashSet::new(), review }
     }
 
-    /// `own` are the census's items for the function that was traced.
+    /// Reviews the function that was traced. `own` are the census's items for that function.
     pub fn review(mut self, own: &[ItemId]) -> Review {
         for send in self.trace.sends.iter() {
             if !self.is_on_tx(send) {
@@ -82,7 +87,8 @@ impl<'a> Reviewer<'a> {
         self.pending.extend(own.iter().map(|item| (*item, Within::default(), None)));
         self.read_pending();
 
-        // These are the calls that only the evaluator has resolved.
+        // Some helpers get the `Tx` by a call that the evaluator has resolved and the census has
+        // not.
         for (helper, at) in self.given_tx() {
             for item in self.census.items_at(&helper) {
                 self.pending.push((*item, Within::default(), Some(at.clone())));
@@ -137,10 +143,11 @@ impl<'a> Reviewer<'a> {
         }
     }
 
-    /// `helpers` are where the functions are defined that get the `Tx` by this mention.
+    /// Follows a mention of an item, or notes it as an escape. `helpers` are the places where the
+    /// functions are defined to which this mention gives the `Tx`.
     fn mention(
         &mut self,
-        target: Target,
+        target: Referent,
         used: &Use,
         within: &Within,
         helpers: &[&Location],
@@ -148,7 +155,7 @@ impl<'a> Reviewer<'a> {
     ) {
         let item = &self.census[target.item];
         let call_gets_tx = !helpers.is_empty() && matches!(used.what, Used::Call(_));
-        let is_helper = |target: &Target| helpers.contains(&&self.census[target.item].location);
+        let is_helper = |target: &Referent| helpers.contains(&&self.census[target.item].location);
         let agrees = used.targets().iter().any(is_helper);
         if is_helper(&target) {
             self.pending.push((target.item, Within::default(), Some(entry)));
@@ -156,7 +163,8 @@ impl<'a> Reviewer<'a> {
             // The evaluator has expanded the macro, and so can tell its functions apart.
             self.review.items.insert(target.item);
         } else if call_gets_tx && (target.certainty < Certainty::Exact || agrees) {
-            // The evaluator knows more about this receiver, and the guard checks its choice.
+            // The evaluator has found another target for this call. It knows more about the
+            // receiver, and the runtime guard checks its choice.
         } else if !item.sends && target.certainty > Certainty::Guess {
             self.pending.push((target.item, within.clone(), Some(entry)));
         } else {
@@ -187,7 +195,8 @@ impl<'a> Reviewer<'a> {
         if self.is_accounted_for(None, within) {
             return;
         }
-        // The evaluator may have seen the query made, and then lost it.
+        // The evaluator may have seen the query being made without seeing it sent, and then knows
+        // its text.
         let trace = self.trace;
         let made: Vec<_> =
             trace.sites.iter().filter(|site| used.at.contains(&site.location)).collect();
@@ -205,7 +214,8 @@ impl<'a> Reviewer<'a> {
         self.review.strays.push(Stray { sql, location, entry });
     }
 
-    /// Whether the evaluator saw this sent. It then went through the `Tx`, or is a stray already.
+    /// Whether the evaluator saw this text or query being sent. If so, it either went through the
+    /// `Tx` or has already been noted as a stray.
     fn is_accounted_for(&self, text: Option<&str>, within: &Within) -> bool {
         let mut sends = self.trace.sends.iter();
         let is_this = |site: &Site| match (&within.query, text, &site.sql) {

@@ -19,7 +19,7 @@ pub(super) struct Survey {
     unaided: HashMap<ItemId, Rc<Review>>,
 }
 
-/// The evaluator, and what it has found so far.
+/// What is needed to run the evaluator on a function, and the traces that it has made so far.
 pub(super) struct Inputs<'a> {
     pub program: &'a Program,
     pub traces: &'a mut HashMap<FunctionId, Trace>,
@@ -38,7 +38,7 @@ pub(super) struct Reached {
 }
 
 /// A mention that is still to be followed.
-struct Step {
+struct Lead {
     escape: Rc<Escape>,
     entry: Location,
     guess: Option<Rc<Escape>>,
@@ -51,7 +51,8 @@ impl Survey {
         Self { census, functions, bodies: Vec::new(), unaided: HashMap::new() }
     }
 
-    /// What a transaction function reaches past its `Tx`. The guesses come last.
+    /// The statements that a transaction function can send other than through its `Tx`. Those that
+    /// rest on a guess come last.
     pub fn reached_by_body(&mut self, id: FunctionId, inputs: &mut Inputs<'_>) -> Vec<Reached> {
         let body = Rc::new(self.review_function(id, Stance::HoldsTx, inputs));
         self.bodies.push(body.clone());
@@ -67,7 +68,7 @@ impl Survey {
         reached
     }
 
-    /// What anything at all reaches with no `Tx`. The guesses come last.
+    /// The statements that any item can send with no `Tx`. Those that rest on a guess come last.
     pub fn reached_by_anything(&mut self, inputs: &mut Inputs<'_>) -> Vec<Reached> {
         let mut roots = self.bodies.clone();
         let mut covered: HashSet<_> = roots.iter().flat_map(|root| &root.items).copied().collect();
@@ -120,7 +121,8 @@ impl Survey {
         self.reach(&roots, &take_tx.into_iter().chain(fields).collect(), inputs)
     }
 
-    /// The strays of these reviews, and of all that they mention but for the items in `skipped`.
+    /// The strays of these reviews, and of every item that they lead to. The items in `skipped` are
+    /// not entered.
     fn reach(
         &mut self,
         roots: &[Rc<Review>],
@@ -133,11 +135,11 @@ impl Survey {
             visit(root, None, &mut reached, &mut pending);
         }
         let mut seen = HashSet::new();
-        while let Some(step) = pending.pop_front() {
-            let item = step.escape.item;
+        while let Some(lead) = pending.pop_front() {
+            let item = lead.escape.item;
             if !skipped.contains(&item) && seen.insert(item) {
                 let review = self.unaided(item, inputs);
-                visit(&review, Some(&step), &mut reached, &mut pending);
+                visit(&review, Some(&lead), &mut reached, &mut pending);
             }
         }
         reached.sort_by_key(|reached| reached.guess.is_some());
@@ -170,31 +172,30 @@ impl Survey {
     }
 }
 
-/// Notes the strays of a review that `step` led to, and queues its mentions. Guesses go to the back,
+/// Notes the strays of a review that `lead` led to, and queues its mentions. Guesses go to the back,
 /// so that an item is reached by a sure way if there is one.
 fn visit(
     review: &Review,
-    step: Option<&Step>,
+    lead: Option<&Lead>,
     reached: &mut Vec<Reached>,
-    pending: &mut VecDeque<Step>,
+    pending: &mut VecDeque<Lead>,
 ) {
-    let entry = |own: &Location| step.map_or(own, |step| &step.entry).clone();
-    let guess = step.and_then(|step| step.guess.clone());
+    let entry = |own: &Location| lead.map_or(own, |lead| &lead.entry).clone();
+    let guess = lead.and_then(|lead| lead.guess.clone());
     for stray in &review.strays {
         reached.push(Reached {
             stray: stray.clone(),
             entry: entry(&stray.entry),
-            through: step.map(|step| step.escape.clone()),
+            through: lead.map(|lead| lead.escape.clone()),
             guess: guess.clone(),
         });
     }
     for escape in &review.escapes {
-        let own_guess = (escape.certainty == Certainty::Guess).then(|| escape.clone());
-        let next = Step {
-            escape: escape.clone(),
-            entry: entry(&escape.entry),
-            guess: guess.clone().or(own_guess),
-        };
+        let mut guess = guess.clone();
+        if guess.is_none() && escape.certainty == Certainty::Guess {
+            guess = Some(escape.clone());
+        }
+        let next = Lead { escape: escape.clone(), entry: entry(&escape.entry), guess };
         match next.guess {
             Some(_) => pending.push_back(next),
             None => pending.push_front(next),

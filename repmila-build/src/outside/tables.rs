@@ -1,4 +1,4 @@
-//! Which of the workload's tables some SQL touches.
+//! Works out which of the workload's tables some SQL touches.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::rc::Rc;
@@ -23,7 +23,8 @@ pub(super) struct Tables {
 #[derive(Clone, Default)]
 pub(super) struct Touched {
     tables: BTreeMap<String, Access>,
-    /// If it is built at run time, one of the analysed tables, any of which it may then change.
+    /// A statement that is built at run time may change any analysed table. This then names one of
+    /// them, for messages.
     any: Option<String>,
 }
 
@@ -105,7 +106,8 @@ impl Tables {
         Touched { tables: BTreeMap::new(), any: self.analysed.keys().next().cloned() }
     }
 
-    /// The text is sure to be sent. If it has no effects, any word of it may name a table.
+    /// The tables of a text that is sure to be sent. If the statement cannot be analysed, any word
+    /// in it may name a table.
     fn of_statement(&self, text: &Rc<str>, models: &mut Models) -> Touched {
         if let Ok(effects) = models.of(text) {
             return self.of_model(&effects, Access::Read, models);
@@ -143,7 +145,7 @@ impl Tables {
         let mut touched = Touched::default();
         for (named, access) in words.tables() {
             let Named::Table(name) = named else { return self.all() };
-            // The model finds the tables under a view, and the parent of a partition.
+            // Analysing a SELECT finds the tables under a view, and the parent of a partition.
             if let Ok(effects) = models.of(&format!("SELECT * FROM {name}").into()) {
                 touched.add(&self.of_model(&effects, access, models));
             }
@@ -151,7 +153,8 @@ impl Tables {
         touched
     }
 
-    /// `at_least` is what the statement is known to do to each table, besides what the model says.
+    /// The analysed tables among a statement's effects. `at_least` is what the statement is known
+    /// to do to each table, whatever the effects say.
     fn of_model(&self, effects: &Effects, at_least: Access, models: &Models) -> Touched {
         let mut touched = Touched::default();
         for operation in
@@ -160,8 +163,7 @@ impl Tables {
             let only_ignored = operation.kind == Kind::Update
                 && operation.writes.is_empty()
                 && !self.tracked.contains(&operation.table);
-            if let (Some(by_workload), false) = (self.analysed.get(&operation.table), only_ignored)
-            {
+            if !only_ignored && let Some(by_workload) = self.analysed.get(&operation.table) {
                 let strongest = access(operation.kind).max(at_least).max(*by_workload);
                 touched.insert(&operation.table, strongest);
             }

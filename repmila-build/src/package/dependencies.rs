@@ -8,10 +8,10 @@ use crate::base::files::Files;
 use crate::base::{Diagnostic, normal};
 
 #[derive(Clone, Debug)]
-pub(super) struct Dependency {
-    /// The name that the manifest gives it.
+pub(super) struct CargoDependency {
+    /// The name that the manifest gives the dependency.
     pub key: String,
-    /// Its own name.
+    /// The name of its package, which differs from `key` if it is renamed.
     pub package: String,
     pub kind: DependencyKind,
     pub path: Option<PathBuf>,
@@ -37,7 +37,7 @@ const TABLES: [(&str, DependencyKind); 5] = [
 pub(super) fn dependencies(
     manifest: &Document,
     files: &mut Files,
-) -> Result<Vec<Dependency>, Diagnostic> {
+) -> Result<Vec<CargoDependency>, Diagnostic> {
     let platforms = manifest.root.at(&["target"]).map_or(&[][..], Entry::entries);
     let mut written = Vec::new();
     for section in platforms.iter().map(|(_, section)| section).chain([&manifest.root]) {
@@ -55,7 +55,7 @@ pub(super) fn dependencies(
     for (key, entry, kind) in written {
         let package = key.clone();
         let mut dependency =
-            Dependency { key: key.clone(), package, kind, path: None, features: Vec::new() };
+            CargoDependency { key: key.clone(), package, kind, path: None, features: Vec::new() };
         if is_inherited(entry)
             && let Some(workspace) = &workspace
             && let Some(shared) = workspace.root.at(&["workspace", "dependencies", key])
@@ -72,7 +72,7 @@ fn is_inherited(entry: &Entry) -> bool {
     entry.at(&["workspace"]).is_some_and(|flag| matches!(flag.value, Content::Flag(true)))
 }
 
-impl Dependency {
+impl CargoDependency {
     fn read(&mut self, entry: &Entry, manifest: &Document) {
         if let Some(package) = entry.at(&["package"]).and_then(Entry::text) {
             self.package = package.to_owned();

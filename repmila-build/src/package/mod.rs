@@ -1,4 +1,4 @@
-//! What Cargo's manifests say: packages, their targets and their workspace.
+//! Reads what Cargo's manifests say: packages, their targets and their workspace.
 
 mod dependencies;
 mod patterns;
@@ -6,7 +6,7 @@ mod workspace;
 
 use std::path::{Path, PathBuf};
 
-use dependencies::{Dependency, DependencyKind, dependencies};
+use dependencies::{CargoDependency, DependencyKind, dependencies};
 pub use patterns::{common_folder, expand, is_pattern};
 pub use workspace::{root_manifest, workspace};
 
@@ -22,9 +22,9 @@ pub struct PackageId(pub usize);
 pub struct Package {
     pub folder: PathBuf,
     pub name: String,
-    /// The name by which other crates refer to it.
+    /// The name by which other crates refer to the package's library.
     pub library: String,
-    dependencies: Vec<Dependency>,
+    dependencies: Vec<CargoDependency>,
     manifest: Document,
 }
 
@@ -41,7 +41,7 @@ fn manifest(folder: &Path, files: &mut Files) -> Result<Document, Diagnostic> {
 }
 
 impl Package {
-    /// `None` if the manifest is only a workspace's.
+    /// Reads the manifest in `folder`. It gives `None` if that has a workspace and no package.
     pub fn read(folder: &Path, files: &mut Files) -> Result<Option<Self>, Diagnostic> {
         let manifest = manifest(folder, files)?;
         let Some(name) = manifest.root.at(&["package", "name"]).and_then(Entry::text) else {
@@ -109,7 +109,7 @@ impl Package {
         targets
     }
 
-    fn depends_on(&self, kind: DependencyKind) -> impl Iterator<Item = &Dependency> {
+    fn depends_on(&self, kind: DependencyKind) -> impl Iterator<Item = &CargoDependency> {
         self.dependencies.iter().filter(move |dependency| dependency.kind == kind)
     }
 
@@ -118,7 +118,8 @@ impl Package {
             .any(|dependency| dependency.package == "repmila-build")
     }
 
-    /// Whether it can have transaction functions. The build step may be called through another crate.
+    /// Whether the package can have transaction functions. It may call the build step through
+    /// another crate, so a dependency on the runtime counts too.
     pub fn uses_repmila(&self) -> bool {
         self.uses_build_step()
             || self
@@ -126,19 +127,19 @@ impl Package {
                 .any(|dependency| dependency.package == "repmila-sqlx")
     }
 
-    /// The folders of the crates that it links and names by `path`.
+    /// The folders of the normal dependencies that the manifest names by `path`.
     pub fn linked_folders(&self) -> impl Iterator<Item = &Path> {
         self.depends_on(DependencyKind::Normal).filter_map(|dependency| dependency.path.as_deref())
     }
 
-    /// The dependencies that it knows by another name: that name, and the package's.
+    /// The renamed dependencies, each as the name that the source uses and the name of its package.
     pub fn renames(&self) -> impl Iterator<Item = (String, &str)> {
         self.depends_on(DependencyKind::Normal)
             .filter(|dependency| dependency.key != dependency.package)
             .map(|dependency| (dependency.key.replace('-', "_"), dependency.package.as_str()))
     }
 
-    /// Whether it turns on one of sqlx's drivers.
+    /// Whether the package turns on this feature of sqlx.
     pub fn has_driver(&self, driver: &str) -> bool {
         let sqlx = self
             .depends_on(DependencyKind::Normal)

@@ -15,7 +15,7 @@ pub fn expand(base: &Path, pattern: &str) -> Vec<PathBuf> {
         return vec![normal(&literal)];
     }
     let escaped = PathBuf::from(glob::Pattern::escape(&base.to_string_lossy()));
-    // A pattern that is malformed matches nothing, which its reader reports.
+    // A malformed pattern matches nothing, and the caller reports that.
     let Ok(matches) = glob::glob(&escaped.join(pattern).to_string_lossy()) else {
         return Vec::new();
     };

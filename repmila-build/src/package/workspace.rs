@@ -19,10 +19,11 @@ pub fn workspace(folder: &Path, files: &mut Files) -> (PathBuf, Vec<PathBuf>) {
     let root = manifest.folder().to_owned();
     let patterns = list(&manifest, "members");
     if patterns.iter().any(|pattern| is_pattern(pattern)) {
-        // Cargo can only watch a folder with all that is in it. But it enters a new member here.
+        // A new member must make the build step run again. To watch the members' folder would rerun
+        // it on every edit there, but Cargo also enters each new member in Cargo.lock.
         files.exists(&root.join("Cargo.lock"));
     }
-    // An empty `[workspace]` is common, and not worth a process.
+    // An empty `[workspace]` is common, and has no members that would be worth running Cargo for.
     if root == folder && patterns.is_empty() && !has_dependency_within(folder, files) {
         return alone;
     }
@@ -58,8 +59,8 @@ fn list<'m>(manifest: &'m Document, key: &str) -> Vec<&'m str> {
     items.iter().filter_map(Entry::text).collect()
 }
 
-/// With `--no-deps` Cargo resolves nothing, so it needs neither the network nor a lock that the build
-/// which runs this holds.
+/// Asks `cargo metadata` for the root and the members. With `--no-deps` it needs neither the
+/// network nor any lock that the running build holds.
 fn ask_cargo(folder: &Path) -> Option<(PathBuf, BTreeSet<PathBuf>)> {
     let output = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
         .args(["metadata", "--no-deps", "--offline", "--format-version=1", "--manifest-path"])

@@ -4,11 +4,12 @@ use super::entity::EntityId;
 use super::{ColumnId, RelationId, RoutineOid};
 use crate::sql::Name;
 
-/// How certain something is. The lesser of two is that of both together.
+/// How certain it is that an object exists, or that a statement runs. `min` gives the certainty
+/// that two things both hold.
 ///
-/// An object is only possible when a condition that the replay cannot work out made or dropped it.
-/// The analysis counts every conflict that a possible object would add, and relies on nothing that
-/// it would rule out.
+/// An object is only possible when it was made or dropped under a condition that the replay cannot
+/// work out. The analysis counts every conflict that a possible object would add, and relies on
+/// nothing that it would rule out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Presence {
     Possible,
@@ -21,7 +22,7 @@ impl Presence {
     }
 }
 
-/// Something that others can depend on.
+/// An object of the schema that other objects can depend on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Object {
     Relation(RelationId),
@@ -30,12 +31,14 @@ pub enum Object {
     Entity(EntityId),
 }
 
-/// What an object depends on, as `pg_depend` has it. `DROP … CASCADE` of any of it drops the object.
+/// What an object depends on, as `pg_depend` records it. `DROP … CASCADE` of any of these drops the
+/// object too.
 #[derive(Clone, Debug, Default)]
 pub struct Uses {
-    /// A use is only possible where, for one, a call could mean several overloads.
+    /// Each object that is used, and how sure that is. For example, a call that could mean several
+    /// overloads only possibly uses each of them.
     pub objects: Vec<(Object, Presence)>,
-    /// The functions that it calls and that no migration defines.
+    /// The called functions that no migration defines.
     pub outside_calls: Vec<Name>,
 }
 

@@ -10,12 +10,14 @@ pub struct EntityId(pub(super) usize);
 
 #[derive(Clone, Debug)]
 pub(super) struct Entity {
-    /// An extension has the schema that it is installed in, and a schema has none.
+    /// An extension is qualified by the schema that it is installed in. A schema's own name is
+    /// unqualified.
     pub name: Name,
     pub kind: EntityKind,
-    /// `None` once it has been dropped.
+    /// This is `None` once the entity has been dropped.
     pub presence: Option<Presence>,
-    /// The column that owns a sequence, or the extension that brought a type. They go together.
+    /// The column that owns a sequence, or the extension that brought a type. Dropping the owner
+    /// drops the entity.
     pub owner: Option<Object>,
     pub uses: Uses,
 }
@@ -29,7 +31,8 @@ pub(super) enum EntityKind {
     },
     ExtensionType,
     OtherType,
-    /// A type that has one of two definitions, by a condition that the replay cannot work out.
+    /// A type that may have either of two definitions, because of a condition that the replay
+    /// cannot work out.
     UncertainType,
     Collation {
         deterministic: bool,
@@ -39,10 +42,10 @@ pub(super) enum EntityKind {
     Schema,
 }
 
-/// The entities whose names must differ from one another.
+/// A kind of entity within which names must be unique.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Namespace {
-    /// Sequences share theirs with tables, views and indexes.
+    /// The namespace of sequences, which they share with tables, views and indexes.
     Relations,
     Types,
     Collations,

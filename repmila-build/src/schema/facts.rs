@@ -14,13 +14,15 @@ use crate::sql::{Attachment, Clause, Event, Firing, IndexKind, Name};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Fact {
-    /// Such as `column price`.
+    /// What the fact is about, such as `column price`.
     pub subject: String,
-    /// The words that may follow the subject, such as ` of type int4`. Empty if any may.
+    /// Each wording that may follow the subject, such as ` of type int4`. If there is none, any
+    /// wording will do.
     pub details: Vec<String>,
     /// A possible fact is allowed in the database, and not required.
     pub presence: Presence,
-    /// The expressions that belong to it. Empty if they cannot be compared.
+    /// The expressions of the index, column, trigger or policy. There are none if they cannot be
+    /// compared.
     pub expressions: Vec<String>,
 }
 
@@ -197,7 +199,7 @@ impl Facts<'_> {
         self.add(Fact { expressions: self.expressions(formulas), ..fact });
     }
 
-    /// The foreign keys that start or end at the table.
+    /// Adds the foreign keys that start or end at the table.
     fn foreign_keys(&mut self) {
         for child in self.schema.ids() {
             for key in &self.schema[child].foreign_keys {
@@ -325,7 +327,7 @@ impl Facts<'_> {
         details
     }
 
-    /// The functions that defaults, generated columns and checks call.
+    /// Adds the functions that defaults, generated columns and checks call.
     fn stored_calls(&mut self) {
         let mut uses = Uses::default();
         for id in [self.id].into_iter().chain(self.schema.ancestors(self.id)) {
@@ -335,7 +337,8 @@ impl Facts<'_> {
         self.calls("a default or check", &uses);
     }
 
-    /// A call is never required, since a name may also be that of a built-in function.
+    /// Adds each call as a possible fact, since its name may also mean a built-in function, of
+    /// which the catalog records no use.
     fn calls(&mut self, caller: &str, uses: &Uses) {
         let defined = uses.objects.iter().filter_map(|(used, _)| match used {
             Object::Routine(id) => Some(&self.schema.routine(*id)?.definition.name),
@@ -346,7 +349,7 @@ impl Facts<'_> {
         }
     }
 
-    /// What a view or a policy reads and calls.
+    /// Adds the tables, columns and functions that a view or a policy uses.
     fn uses(&mut self, reader: &str, uses: &Uses, presence: Presence) {
         self.calls(reader, uses);
         for &(used, how) in &uses.objects {

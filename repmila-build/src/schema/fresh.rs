@@ -1,4 +1,5 @@
-//! Expressions whose value no row has had.
+//! Recognises the expressions that give a *fresh* value: one that no row has had before, such as
+//! the next value of a sequence.
 
 use super::Schema;
 use crate::sql::{Expr, Name};

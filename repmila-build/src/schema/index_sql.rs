@@ -14,7 +14,7 @@ pub struct IndexSql {
 pub struct IndexItem {
     /// A column or an expression with any COLLATE, in today's names and with no table before them.
     pub expression: String,
-    /// The `=` of its type, or the operator of an exclusion constraint.
+    /// The `=` of the expression's type, or the operator of an exclusion constraint.
     pub operator: String,
     /// Today's names of the columns that the expression reads.
     pub columns: Vec<String>,

@@ -2,6 +2,9 @@
 //!
 //! `load` reads the files, `replay` follows their control flow, and `edit` applies each definition.
 //! The other modules hold the result and answer questions about it.
+//!
+//! A *relation* is a table or a view. Where the replay cannot tell whether a statement runs, what
+//! the statement makes or drops becomes *possible*: see [`Presence`].
 
 mod dependency;
 mod edit;
@@ -40,10 +43,12 @@ pub struct Schema {
     relations: Vec<Relation>,
     entities: Vec<Entity>,
     pub routines: Vec<Routine>,
-    /// Functions behind operators, casts and domains.
+    /// The functions that operators, casts and domains call. A statement can run them without
+    /// naming them.
     pub ambient: Vec<Name>,
-    /// Connections do not start with the usual search path.
+    /// A migration has changed the search path that new connections start with.
     pub path_is_unusual: bool,
+    /// The number of definitions that have been applied.
     epoch: Epoch,
 }
 
@@ -57,13 +62,15 @@ pub struct RoutineId(usize);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct RoutineOid(Epoch);
 
+/// A function, procedure or aggregate that a migration defines.
 #[derive(Clone, Debug)]
 pub struct Routine {
     pub id: RoutineOid,
     pub presence: Presence,
-    /// Earlier names, by which triggers and views may know it.
+    /// The routine's earlier names, which triggers and views that were defined before a rename
+    /// still use.
     pub former_names: Vec<String>,
-    /// When it was last defined.
+    /// When the routine was last defined.
     pub epoch: Epoch,
     pub definition: RoutineDefinition,
     /// The type of each argument, and whether it is an array of that type.
@@ -94,12 +101,14 @@ impl std::ops::IndexMut<RelationId> for Schema {
 }
 
 impl Schema {
+    /// The relations that have not been dropped.
     pub fn ids(&self) -> impl Iterator<Item = RelationId> {
         (0..self.relations.len()).map(RelationId).filter(|id| self[*id].name.now().is_some())
     }
 
-    /// A name without a schema is looked for along `path`, then in `public`, then wherever it is
-    /// the only one of its kind.
+    /// The relation that had this name at `epoch`. A name without a schema means the only relation
+    /// of that name, if there is just one. Otherwise it is looked for along `path`, and then in
+    /// `public`.
     pub fn find(&self, name: &Name, path: &[String], epoch: Epoch) -> Option<RelationId> {
         let mut namesakes = Vec::new();
         for (position, relation) in self.relations.iter().enumerate() {
@@ -171,8 +180,8 @@ impl Schema {
         self.ids().filter(move |id| self[*id].parents.contains(&parent))
     }
 
-    /// The tables joined to this one by inheritance or partitioning, which share rows. The first is
-    /// the one that names them all.
+    /// The tables that are connected to this one by inheritance or partitioning, and so share rows
+    /// with it. Templates call them all by the name of the first.
     pub fn family(&self, id: RelationId) -> Vec<RelationId> {
         let mut family = vec![id];
         let mut done = 0;
@@ -193,7 +202,9 @@ impl Schema {
         self[self.family(id)[0]].current_name().to_string()
     }
 
-    /// The keys that identify a row reached through this table, the primary one first.
+    /// The keys that identify a row which is reached through this table, with the primary key
+    /// first. An inheritance child or a single partition has none, because its keys do not hold
+    /// across the family.
     pub fn identities(&self, id: RelationId) -> Vec<Vec<String>> {
         let relation = &self[id];
         let family = self.family(id);

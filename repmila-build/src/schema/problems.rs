@@ -18,7 +18,7 @@ pub(super) enum SchemaProblem {
     },
     Missing(Missing),
     /// The change may or may not happen, and the schema has no way to hold both outcomes.
-    Undecided(Change),
+    Undecided(UnsureChange),
     /// The name means one object under the search path that an earlier migration has left, and
     /// another under the default one.
     LeftOverPath {
@@ -49,7 +49,7 @@ pub(super) enum Missing {
 
 /// A change that the replay can follow only if it is sure to happen.
 #[derive(Debug, PartialEq)]
-pub(super) enum Change {
+pub(super) enum UnsureChange {
     Rename(Name),
     ColumnRename(String),
     GeneratedColumn(String),
@@ -66,7 +66,7 @@ pub(super) enum Change {
     InsteadOfTrigger(String),
 }
 
-impl fmt::Display for Change {
+impl fmt::Display for UnsureChange {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Rename(name) => write!(f, "`{name}` is renamed or moved"),

@@ -22,7 +22,7 @@ pub struct Relation {
     pub presence: Presence,
     /// Dropped columns stay, with no name.
     pub columns: Vec<Column>,
-    /// It has columns that are not listed.
+    /// The relation may have further columns, whose names the replay could not work out.
     pub open: bool,
     pub foreign: bool,
     pub materialized: bool,
@@ -50,14 +50,14 @@ pub struct View {
 pub struct Column {
     pub name: Timeline<String>,
     pub presence: Presence,
-    /// `None` if it is not known, as for an expression in CREATE TABLE AS.
+    /// This is `None` if the type is not known, as for an expression in CREATE TABLE AS.
     pub(super) data_type: Option<DataType>,
     pub(super) collation: Option<Collation>,
     pub value: ValueSource,
-    /// What the default or the generation uses.
+    /// The objects that the column's default or generating expression uses.
     pub value_uses: Uses,
     pub(super) is_identity: bool,
-    /// The table declares it, and so keeps it when a parent drops it.
+    /// The table declares the column itself, and so keeps it when a parent drops it.
     pub(super) is_local: bool,
 }
 
@@ -65,22 +65,22 @@ pub struct Column {
 #[derive(Clone, Debug)]
 pub enum ValueSource {
     Null,
-    /// A sequence or a random UUID.
+    /// The value comes from a sequence or is a random UUID, so no other row has had it.
     Fresh,
     Default(Formula),
     Generated(Formula),
 }
 
-/// An expression over one row.
+/// An expression over one row of a table, such as a default, a check or the predicate of an index.
 #[derive(Clone, Debug, Default)]
 pub struct Formula {
     pub columns: Vec<ColumnId>,
-    /// It has a name that is no column's, and so is taken to read them all.
+    /// The expression has a name that is no column's, and so is taken to read every column.
     pub(super) reads_whole_row: bool,
     pub calls: Vec<Name>,
-    /// What it uses besides the row.
+    /// The objects that the expression uses, besides the row.
     pub uses: Uses,
-    /// `None` if it cannot be written again.
+    /// This is `None` if the expression cannot be written as SQL in today's names.
     pub spelling: Option<Spelling>,
 }
 
@@ -95,7 +95,7 @@ pub struct Index {
     pub name: String,
     pub presence: Presence,
     pub kind: IndexKind,
-    /// Its columns, if it has no expression and no WITHOUT OVERLAPS.
+    /// The indexed columns, or `None` if the index has an expression or WITHOUT OVERLAPS.
     pub columns: Option<Vec<ColumnId>>,
     pub parts: Vec<IndexPart>,
     pub predicate: Option<Formula>,
@@ -105,7 +105,8 @@ pub struct Index {
     pub partial: bool,
     pub deferrable: bool,
     pub nulls_equal: bool,
-    /// It has its own idea of equality, or may not exist, so it identifies no row.
+    /// The index may not exist, or compares by a collation or operator class of its own. The
+    /// analysis does not rely on it to identify a row.
     pub doubtful: bool,
 }
 
@@ -126,13 +127,14 @@ impl Index {
         self.kind != IndexKind::Plain
     }
 
-    /// Its columns, if it is unique, whole, plain and immediate.
+    /// The columns of an index that keeps them unique in every row and after every statement.
     pub fn key(&self) -> Option<&[ColumnId]> {
         let plain = self.is_unique() && self.kind != IndexKind::Exclusion;
         if plain && !self.partial && !self.deferrable { self.columns.as_deref() } else { None }
     }
 
-    /// Whether it names a collation or an operator class.
+    /// Whether the index names a collation or an operator class, which can change which values are
+    /// equal.
     pub fn has_own_equality(&self) -> bool {
         self.parts.iter().any(|part| part.collation.is_some() || part.operator_class.is_some())
     }
@@ -150,7 +152,7 @@ impl Index {
 
 #[derive(Clone, Debug)]
 pub struct ForeignKey {
-    /// No two keys of a table share one, once the migrations have all run.
+    /// No two foreign keys of a table have the same name, once all migrations have run.
     pub name: String,
     pub presence: Presence,
     pub columns: Vec<ColumnId>,
@@ -173,9 +175,11 @@ pub struct Attach {
     pub(super) constraint_name: Option<String>,
     /// A trigger's function, if a migration defines it.
     pub function: Option<RoutineOid>,
-    /// `None` if it is not known. The analysis takes every trigger to be able to fire.
+    /// Whether a trigger is enabled, or `None` if that is not known. Only `Db::verify` uses this,
+    /// because the analysis takes every trigger to be able to fire.
     pub firing: Option<Firing>,
-    /// Its clause, with everything else that it depends on.
+    /// A trigger's WHEN or a policy's clause. Its `uses` also have the trigger's function and
+    /// columns.
     pub formula: Formula,
 }
 
@@ -273,7 +277,7 @@ impl Relation {
         self.foreign_keys.iter().chain(&self.unenforced_keys)
     }
 
-    /// The names of its constraints. An index that no constraint made is not among them.
+    /// The names of the table's constraints. An index that no constraint made is not among them.
     pub fn constraints(&self) -> impl Iterator<Item = (&String, Presence)> {
         let indexes = self.indexes.iter().filter(|index| index.kind.is_constraint());
         let triggers = self.attachments.iter();

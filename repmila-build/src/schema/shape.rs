@@ -1,6 +1,6 @@
-//! The columns of a stored query's result, and the objects that the query depends on.
+//! Works out the columns of a stored query's result, and the objects that the query depends on.
 //!
-//! This only resolves names. What a query does to rows is the business of `model`.
+//! This module only resolves names. `effects` works out what a query does to rows.
 
 use super::dependency::{Object, Presence, Uses};
 use super::entity::{Namespace, is_named, schemas_for};
@@ -9,47 +9,48 @@ use crate::sql::{self, Alias, Change, Expr, Join, Name, Query, QueryBody, Select
 
 /// The columns of a table, a subquery or a join.
 #[derive(Clone, Default)]
-pub(super) struct Shape {
-    pub outputs: Vec<Output>,
-    /// It has columns that are not listed.
+pub(super) struct ResultShape {
+    pub outputs: Vec<ResultColumn>,
+    /// There may be further columns, whose names are not known.
     pub open: bool,
 }
 
 #[derive(Clone)]
-pub(super) struct Output {
+pub(super) struct ResultColumn {
     pub name: String,
-    /// The stored column that it passes on unchanged.
+    /// The column of a table that this column of the result passes on unchanged.
     pub source: Option<(RelationId, ColumnId)>,
 }
 
 pub(super) struct Reading {
-    pub shape: Shape,
+    pub shape: ResultShape,
     pub uses: Uses,
-    /// It names a relation that is neither in the schema nor one of PostgreSQL's catalogs.
+    /// The query names a relation that is neither in the schema nor one of PostgreSQL's catalogs,
+    /// so it may fail.
     pub misses: bool,
 }
 
 /// What one FROM list makes visible.
 #[derive(Default)]
-struct Scope {
+struct FromScope {
     /// The columns that `*` and bare names mean.
-    columns: Shape,
+    columns: ResultShape,
     /// The columns that `alias.name` means.
-    aliases: Vec<(String, Shape)>,
+    aliases: Vec<(String, ResultShape)>,
 }
 
-struct Reader<'a> {
+struct QueryReader<'a> {
     schema: &'a Schema,
     path: &'a [String],
-    ctes: Vec<(String, Shape)>,
+    ctes: Vec<(String, ResultShape)>,
     /// The innermost scope is last.
-    scopes: Vec<Scope>,
+    scopes: Vec<FromScope>,
     uses: Uses,
     misses: bool,
 }
 
 pub(super) fn read(schema: &Schema, query: &Query, path: &[String]) -> Reading {
-    let mut reader = Reader::new(schema, path);
+    let mut reader = QueryReader::new(schema, path);
     let shape = reader.query(query);
     Reading { shape, uses: reader.uses, misses: reader.misses }
 }
@@ -61,23 +62,23 @@ pub(super) fn uses_of_expression(
     expr: &Expr,
     path: &[String],
 ) -> Uses {
-    let mut reader = Reader::new(schema, path);
+    let mut reader = QueryReader::new(schema, path);
     let has_subquery = expr.parts().iter().any(|part| matches!(part, Expr::Subquery(_)));
     if has_subquery {
         let row = reader.stored(table);
         let aliases = vec![(schema[table].current_name().name, row.clone())];
-        reader.scopes.push(Scope { columns: row, aliases });
+        reader.scopes.push(FromScope { columns: row, aliases });
     }
     reader.expr(expr);
     reader.uses
 }
 
-impl Shape {
+impl ResultShape {
     fn unknown() -> Self {
         Self { outputs: Vec::new(), open: true }
     }
 
-    fn get(&self, name: &str) -> Option<&Output> {
+    fn get(&self, name: &str) -> Option<&ResultColumn> {
         self.outputs.iter().find(|output| output.name == name)
     }
 
@@ -91,7 +92,7 @@ impl Shape {
         for (position, name) in names.iter().enumerate() {
             match self.outputs.get_mut(position) {
                 Some(output) => output.name.clone_from(name),
-                None => self.outputs.push(Output { name: name.clone(), source: None }),
+                None => self.outputs.push(ResultColumn { name: name.clone(), source: None }),
             }
         }
         self
@@ -105,16 +106,16 @@ impl Shape {
     }
 }
 
-impl<'a> Reader<'a> {
+impl<'a> QueryReader<'a> {
     fn new(schema: &'a Schema, path: &'a [String]) -> Self {
         let uses = Uses::default();
         Self { schema, path, ctes: Vec::new(), scopes: Vec::new(), uses, misses: false }
     }
 
-    fn query(&mut self, query: &Query) -> Shape {
+    fn query(&mut self, query: &Query) -> ResultShape {
         let outer_ctes = self.ctes.len();
         if query.recursive {
-            let unknown = |cte: &sql::Cte| (cte.name.clone(), Shape::unknown());
+            let unknown = |cte: &sql::Cte| (cte.name.clone(), ResultShape::unknown());
             self.ctes.extend(query.with.iter().map(unknown));
         }
         for cte in &query.with {
@@ -122,14 +123,14 @@ impl<'a> Reader<'a> {
             shape.open |= cte.adds_columns;
             self.ctes.push((cte.name.clone(), shape));
         }
-        self.scopes.push(Scope::default());
+        self.scopes.push(FromScope::default());
         let shape = match &query.body {
             QueryBody::Select(select) => self.select(select),
             QueryBody::Values(rows) => {
                 self.exprs(rows.iter().flatten());
                 let width = rows.first().map_or(0, Vec::len);
                 let names: Vec<_> = (1..=width).map(|number| format!("column{number}")).collect();
-                Shape::default().renamed(&names)
+                ResultShape::default().renamed(&names)
             }
             QueryBody::Combined(left, right) => {
                 self.query(right);
@@ -149,33 +150,33 @@ impl<'a> Reader<'a> {
         shape
     }
 
-    fn select(&mut self, select: &Select) -> Shape {
+    fn select(&mut self, select: &Select) -> ResultShape {
         self.add_sources(&select.from);
         self.exprs(select.filter.iter().chain(&select.grouping));
-        let mut shape = Shape::default();
+        let mut shape = ResultShape::default();
         for target in &select.targets {
             let name = target.name.clone().unwrap_or_else(|| "?column?".to_owned());
             match &target.expr {
                 Expr::Star(names) => shape.append(self.star(names)),
                 Expr::Column(names) => {
-                    shape.outputs.push(Output { name, source: self.column(names) })
+                    shape.outputs.push(ResultColumn { name, source: self.column(names) })
                 }
                 other => {
                     self.expr(other);
                     // `(value).*` has no name, and stands for any number of columns.
                     shape.open |= target.name.is_none() && matches!(other, Expr::Irregular(_));
-                    shape.outputs.push(Output { name, source: None });
+                    shape.outputs.push(ResultColumn { name, source: None });
                 }
             }
         }
         shape
     }
 
-    /// Only the tables of a change are followed, and not its expressions.
-    fn change(&mut self, change: &Change) -> Shape {
+    /// Notes the tables of an INSERT, UPDATE, DELETE or MERGE. Its expressions are not read.
+    fn change(&mut self, change: &Change) -> ResultShape {
         self.relation(&change.table);
         self.add_sources(&change.from);
-        Shape::unknown()
+        ResultShape::unknown()
     }
 
     fn add_sources(&mut self, sources: &[Source]) {
@@ -188,8 +189,8 @@ impl<'a> Reader<'a> {
     }
 
     /// Reads one item of a FROM list, and makes its alias visible.
-    fn source(&mut self, source: &Source) -> Shape {
-        let (shape, alias, own_name): (Shape, &Alias, Option<&Name>) = match source {
+    fn source(&mut self, source: &Source) -> ResultShape {
+        let (shape, alias, own_name): (ResultShape, &Alias, Option<&Name>) = match source {
             Source::Join(join) => return self.join(join),
             Source::Relation { name, alias, sample, .. } => {
                 self.exprs(sample);
@@ -204,7 +205,7 @@ impl<'a> Reader<'a> {
             }
             Source::Functions { calls, alias } => {
                 self.exprs(calls);
-                (Shape::unknown(), alias, None)
+                (ResultShape::unknown(), alias, None)
             }
             Source::Aliased(inner, alias) => (self.source(inner), alias, None),
         };
@@ -216,10 +217,10 @@ impl<'a> Reader<'a> {
         shape
     }
 
-    fn join(&mut self, join: &Join) -> Shape {
+    fn join(&mut self, join: &Join) -> ResultShape {
         let left = self.source(&join.left);
         // A lateral item on the right sees the columns on the left.
-        self.scopes.push(Scope { columns: left.clone(), aliases: Vec::new() });
+        self.scopes.push(FromScope { columns: left.clone(), aliases: Vec::new() });
         let right = self.source(&join.right);
         let mut both = left.clone();
         both.append(right.clone());
@@ -242,20 +243,20 @@ impl<'a> Reader<'a> {
         }
         // The shared columns come first, once each.
         both.outputs.retain(|output| !shared.contains(&output.name));
-        let mut joined = Shape::default().renamed(&shared);
+        let mut joined = ResultShape::default().renamed(&shared);
         joined.append(both);
         joined
     }
 
-    fn stored(&self, id: RelationId) -> Shape {
+    fn stored(&self, id: RelationId) -> ResultShape {
         let columns = self.schema[id].columns.iter().enumerate();
         let outputs = columns.filter_map(|(position, column)| {
-            Some(Output { name: column.name.now()?.clone(), source: Some((id, position)) })
+            Some(ResultColumn { name: column.name.now()?.clone(), source: Some((id, position)) })
         });
-        Shape { outputs: outputs.collect(), open: self.schema[id].open }
+        ResultShape { outputs: outputs.collect(), open: self.schema[id].open }
     }
 
-    fn relation(&mut self, name: &Name) -> Shape {
+    fn relation(&mut self, name: &Name) -> ResultShape {
         let cte = self.ctes.iter().rfind(|(cte, _)| name.schema.is_none() && *cte == name.name);
         if let Some((_, shape)) = cte {
             return shape.clone();
@@ -264,7 +265,7 @@ impl<'a> Reader<'a> {
             let is_catalog = name.name.starts_with("pg_")
                 || name.schema.as_deref() == Some("information_schema");
             self.misses |= !is_catalog;
-            return Shape::unknown();
+            return ResultShape::unknown();
         };
         self.uses.add(Object::Relation(id), Presence::Sure);
         self.stored(id)
@@ -272,23 +273,23 @@ impl<'a> Reader<'a> {
 
     fn note(&mut self, source: Option<(RelationId, ColumnId)>, presence: Presence) {
         if let Some((table, column)) = source {
-            // A `*` has not taken a column that was not there.
+            // If the column may not have existed, then a `*` may not have included it.
             let exists = self.schema[table].columns[column].presence;
             self.uses.add(Object::Column(table, column), presence.min(exists));
         }
     }
 
-    fn aliased(&self, alias: &str) -> Option<&Shape> {
+    fn aliased(&self, alias: &str) -> Option<&ResultShape> {
         let mut visible = self.scopes.iter().rev().flat_map(|scope| &scope.aliases);
         visible.find(|(name, _)| name == alias).map(|(_, shape)| shape)
     }
 
-    fn star(&mut self, qualifiers: &[String]) -> Shape {
+    fn star(&mut self, qualifiers: &[String]) -> ResultShape {
         let shape = match qualifiers.last() {
             Some(alias) => self.aliased(alias),
             None => self.scopes.last().map(|scope| &scope.columns),
         };
-        let shape = shape.cloned().unwrap_or_else(Shape::unknown);
+        let shape = shape.cloned().unwrap_or_else(ResultShape::unknown);
         for output in &shape.outputs {
             self.note(output.source, Presence::Sure);
         }

@@ -6,11 +6,12 @@ use super::types::{Collation, DataType, name_sql};
 use super::{ColumnId, Epoch, Formula, Object, Relation, RelationId, RoutineOid, Schema};
 use crate::sql::{Expr, Name, Phrase, Piece, quote};
 
+/// The text of an expression, in which each name is replaced by the object that it meant.
 #[derive(Clone, Debug)]
 pub struct Spelling {
     pub(super) words: Vec<Word>,
-    /// A column that it reads has had its type changed. PostgreSQL keeps the casts that it had
-    /// added for the old type, so its expression may no longer be what this text gives.
+    /// The type of a column in the expression has been changed. PostgreSQL keeps the casts that it
+    /// had added for the old type, so its own expression may now differ from this text.
     pub retyped: bool,
 }
 
@@ -30,7 +31,7 @@ impl Spelling {
 }
 
 impl Formula {
-    /// Makes this also depend on all that `other` does.
+    /// Makes this formula also depend on all that `other` depends on.
     pub(super) fn absorb(&mut self, other: &Self) {
         for column in &other.columns {
             if !self.columns.contains(column) {
@@ -54,7 +55,7 @@ impl Formula {
 }
 
 impl Schema {
-    /// Binds an expression over a row of `table`.
+    /// Resolves the names in an expression over a row of `table`.
     pub(super) fn formula(&self, table: RelationId, phrase: &Phrase, path: &[String]) -> Formula {
         let mut formula = Formula::default();
         for part in phrase.expr.parts() {
@@ -85,7 +86,8 @@ impl Schema {
         formula
     }
 
-    /// `None` for a piece that a rename could make wrong without a trace.
+    /// The words for one piece of an expression. It gives `None` for a name that cannot be tied to
+    /// one object, since a later rename would then make the text wrong.
     fn bind(
         &self,
         table: RelationId,

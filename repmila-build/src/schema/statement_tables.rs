@@ -1,4 +1,5 @@
-//! The tables that a statement names, for the advice on privileges.
+//! Finds the tables that a statement names, so that `Db::verify` can say which privileges the
+//! statement lacks.
 
 use super::{Epoch, Object, Schema, shape};
 use crate::sql::{self, Name, QueryBody, Source, StatementKind};

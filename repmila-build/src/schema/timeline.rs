@@ -1,7 +1,7 @@
 //! Names over time. PostgreSQL binds views and policies to objects, so one that was written before
 //! a rename must be read with the names of its day.
 
-/// The number of schema changes made so far.
+/// A moment in the history of the schema, counted in the definitions applied until then.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Epoch(pub usize);
 
@@ -9,6 +9,7 @@ impl Epoch {
     pub const NOW: Self = Self(usize::MAX);
 }
 
+/// The names that an object has had, each with the epoch from which it held.
 #[derive(Clone, Debug)]
 pub struct Timeline<T>(Vec<(Epoch, Option<T>)>);
 
@@ -17,7 +18,7 @@ impl<T> Timeline<T> {
         Self(vec![(epoch, Some(name))])
     }
 
-    /// `None` drops the object.
+    /// Renames the object from `epoch` on, or drops it if `name` is `None`.
     pub fn set(&mut self, epoch: Epoch, name: Option<T>) {
         self.0.push((epoch, name));
     }

@@ -1,4 +1,4 @@
-//! What the model and the probes need to know of a column's type.
+//! What the analysis and the probes need to know of a column's type.
 
 use super::dependency::Object;
 use super::entity::{EntityId, EntityKind, Namespace, is_named, schemas_for};
@@ -12,8 +12,8 @@ pub enum Comparison {
     Exact(TypeFamily),
     /// Equal values may be stored differently, as `1.0` and `1.00` are in a `numeric`.
     ByValue(TypeFamily),
-    /// What is equal depends on the other operand's type or on a collation, as with `citext` and
-    /// `char(n)`. A type that is not known is here too.
+    /// Which values are equal depends on the other operand's type or on a collation, as with
+    /// `citext` and `char(n)`. An unknown type is treated the same.
     Custom,
 }
 
@@ -33,7 +33,8 @@ pub(super) enum BaseType {
     BuiltIn(String),
     Defined(EntityId),
     Row(RelationId),
-    /// No migration defines it. Its schema is `None` if the search path had several that could.
+    /// A type that no migration defines. Its schema is `None` if several schemas on the search path
+    /// could have it.
     Outside(Name),
 }
 
@@ -266,7 +267,8 @@ impl Schema {
         column.collation.as_ref().or_else(inherited)
     }
 
-    /// `None` for a collation that neither PostgreSQL nor a migration has made.
+    /// Whether only identical strings are equal in the collation. It gives `None` for a collation
+    /// that neither PostgreSQL nor a migration has made.
     pub(super) fn is_deterministic(&self, collation: &Collation) -> Option<bool> {
         match collation {
             Collation::Defined(id) => match self.entity(*id).kind {

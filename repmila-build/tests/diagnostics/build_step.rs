@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use repmila_build::__private::{Diagnostic, Plan, Recorded, normal, with_stack, write};
+use repmila_build::__private::instructions_for;
 
 /// What the build step has to say about a crate.
 pub struct Told {
@@ -15,20 +15,16 @@ pub struct Told {
 }
 
 pub fn run(folder: &Path, out_dir: &Path) -> Told {
-    let folder = normal(folder);
-    let out = out_dir.join("repmila");
-    let shown = |diagnostics: &[Diagnostic]| -> String {
-        diagnostics.iter().map(|diagnostic| diagnostic.shown(&folder) + "\n").collect()
+    let instructions = instructions_for(folder, out_dir);
+    let lines_after = |prefix: &str| -> String {
+        let lines = instructions.iter().filter_map(|line| line.strip_prefix(prefix));
+        lines.flat_map(|line| [line, "\n"]).collect()
     };
-    let work = || {
-        let mut plan = Plan::new(&folder, Recorded::Keep);
-        if let Some(sources) = plan.sources.as_ref().filter(|sources| !sources.members.is_empty()) {
-            plan.warnings.extend(sources.project.unconfirmed());
-        }
-        let cargo_errors = shown(&write(&plan, &out).unwrap());
-        Told { cargo_errors, function_errors: refusals(&out), warnings: shown(&plan.warnings) }
-    };
-    with_stack(work).unwrap()
+    Told {
+        cargo_errors: lines_after("cargo::error="),
+        function_errors: refusals(&out_dir.join("repmila")),
+        warnings: lines_after("cargo::warning="),
+    }
 }
 
 /// The errors in the list of functions, which does not exist if the project could not be read.

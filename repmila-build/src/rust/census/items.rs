@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::tokens::{Kind, Token, Tokens, after, angle_length, find, find_in_type, split};
+use super::tokens::{Token, TokenKind, Tokens, after, angle_length, find, find_in_type, split};
 
 /// sqlx's methods that send a query.
 pub(super) const SENDING: [&str; 7] =
@@ -23,19 +23,19 @@ pub(super) enum Keyword {
     MacroRules,
 }
 
-pub(super) struct Written<'t> {
+pub(super) struct ItemSyntax<'t> {
     pub keyword: Keyword,
     /// What stands before the keyword: `pub`, `async`, a `#[path]` and the like.
     pub qualifiers: &'t [Token],
     /// What stands between the keyword and the body. It starts with the name, if there is one.
     pub header: &'t [Token],
     pub body: Option<&'t Tokens>,
-    /// How many tokens it has.
+    /// How many tokens the item has.
     pub length: usize,
 }
 
 /// The item at the start of `tokens`.
-pub(super) fn item(tokens: &[Token]) -> Option<Written<'_>> {
+pub(super) fn item(tokens: &[Token]) -> Option<ItemSyntax<'_>> {
     let start = qualifier_length(tokens);
     let word = tokens.get(start)?.word()?;
     let mut rest = after(tokens, start);
@@ -56,7 +56,7 @@ pub(super) fn item(tokens: &[Token]) -> Option<Written<'_>> {
         ("enum", _) => Keyword::Enum,
         ("type", [name, ..]) if name.word().is_some() => Keyword::Type,
         ("macro_rules", [bang, _, rules, ..]) if bang.is("!") => {
-            return Some(Written {
+            return Some(ItemSyntax {
                 keyword: Keyword::MacroRules,
                 qualifiers: &tokens[..start],
                 header: &rest[1..2],
@@ -69,7 +69,7 @@ pub(super) fn item(tokens: &[Token]) -> Option<Written<'_>> {
     let has_body = !matches!(keyword, Keyword::Const | Keyword::Use | Keyword::Type);
     let is_end = |token: &Token| token.is(";") || has_body && token.braces().is_some();
     let end = rest.iter().position(is_end)?;
-    Some(Written {
+    Some(ItemSyntax {
         keyword,
         qualifiers: &tokens[..start],
         header: &rest[..end],
@@ -86,7 +86,7 @@ fn qualifier_length(tokens: &[Token]) -> usize {
             [word, next, ..] if word.is("extern") && next.text().is_some() => 2,
             [word, next, ..] if word.is("const") && next.is_any(&["fn", "async", "unsafe"]) => 1,
             [word, ..] if word.is_any(&["pub", "async", "unsafe", "extern"]) => 1,
-            [Token { kind: Kind::ModulePath(_), .. }, ..] => 1,
+            [Token { kind: TokenKind::ModulePath(_), .. }, ..] => 1,
             _ => return length,
         };
     }
@@ -127,12 +127,12 @@ pub(super) fn generics(tokens: &[Token]) -> (Vec<Typed>, &[Token]) {
 }
 
 /// The name and type of each field. Those of an enum are named `Variant::field`.
-pub(super) fn fields(written: &Written<'_>) -> Vec<(Rc<str>, Tokens)> {
+pub(super) fn fields(written: &ItemSyntax<'_>) -> Vec<(Rc<str>, Tokens)> {
     let mut fields = Vec::new();
     let body = written.body.cloned().unwrap_or_default();
     if written.keyword == Keyword::Enum {
         for variant in split(&body) {
-            let [Token { kind: Kind::Word(name), .. }, list, ..] = variant else { continue };
+            let [Token { kind: TokenKind::Word(name), .. }, list, ..] = variant else { continue };
             let own = fields_of(list.group().map_or(&[], |list| list));
             fields
                 .extend(own.into_iter().map(|(field, ty)| (format!("{name}::{field}").into(), ty)));
@@ -143,10 +143,10 @@ pub(super) fn fields(written: &Written<'_>) -> Vec<(Rc<str>, Tokens)> {
     fields_of(rest.first().and_then(Token::parentheses).unwrap_or(&body))
 }
 
-/// A field with no name is known by its position.
+/// The name and type of each field in a list. A field of a tuple struct is named by its position.
 fn fields_of(list: &[Token]) -> Vec<(Rc<str>, Tokens)> {
     let field = |(position, field): (usize, &[Token])| match &field[qualifier_length(field)..] {
-        [Token { kind: Kind::Word(name), .. }, colon, ty @ ..] if colon.is(":") => {
+        [Token { kind: TokenKind::Word(name), .. }, colon, ty @ ..] if colon.is(":") => {
             (name.clone(), ty.into())
         }
         ty => (position.to_string().into(), ty.into()),
@@ -156,7 +156,7 @@ fn fields_of(list: &[Token]) -> Vec<(Rc<str>, Tokens)> {
 
 pub(super) struct Import {
     pub path: Vec<Rc<str>>,
-    /// The name that it gets. A glob has none.
+    /// The name under which the path is imported. A glob has none.
     pub name: Option<Rc<str>>,
 }
 
@@ -167,7 +167,7 @@ pub(super) fn imports(tree: &[Token], outer: &[Rc<str>]) -> Vec<Import> {
     path.extend(tree[..rename].iter().filter_map(Token::word).cloned());
     match tree.last() {
         Some(last) if last.is("*") => vec![Import { path, name: None }],
-        Some(Token { kind: Kind::Group(_, list), .. }) => {
+        Some(Token { kind: TokenKind::Group(_, list), .. }) => {
             split(list).into_iter().flat_map(|tree| imports(tree, &path)).collect()
         }
         _ => {

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::names::{Index, Setting};
+use super::names::{Declarations, NameContext};
 use super::tokens::{Token, after, find, path, split};
 use super::types::{Fit, Type};
 
@@ -34,13 +34,19 @@ impl Locals {
     }
 
     /// Declares the variables of a pattern that matches a value of type `ty`.
-    pub fn bind(&mut self, pattern: &[Token], ty: &Type, index: &Index, setting: &Setting) {
+    pub fn bind(
+        &mut self,
+        pattern: &[Token],
+        ty: &Type,
+        index: &Declarations,
+        context: &NameContext,
+    ) {
         let mut rest = pattern;
         while let Some(first) = rest.first() {
             let path = path(rest);
             rest = &rest[path.length.max(1)..];
             if let Some(inner) = first.group() {
-                self.bind(inner, &ty.clone().derived(), index, setting);
+                self.bind(inner, &ty.clone().derived(), index, context);
             }
             let Some(name) = path.segments.last() else { continue };
             let Some(next) = rest.first().filter(|next| next.group().is_some()) else {
@@ -51,7 +57,7 @@ impl Locals {
                 continue;
             };
             rest = &rest[1..];
-            let own = Constructor::at(&path.segments, index, setting);
+            let own = Constructor::at(&path.segments, index, context);
             let fields = next.group().map(|inner| split(inner)).unwrap_or_default();
             for (position, field) in fields.into_iter().enumerate() {
                 let colon = find(field, &[":"]);
@@ -60,9 +66,9 @@ impl Locals {
                     _ => position.to_string(),
                 };
                 let mut inner = match &own {
-                    Some(Constructor::Struct(own)) => index.field(own, &label, setting),
+                    Some(Constructor::Struct(own)) => index.field(own, &label, context),
                     Some(Constructor::Variant(own)) => {
-                        index.field(own, &format!("{name}::{label}"), setting)
+                        index.field(own, &format!("{name}::{label}"), context)
                     }
                     None => ty.clone().derived(),
                 };
@@ -70,25 +76,25 @@ impl Locals {
                     inner.absorb(ty);
                 }
                 let pattern = if colon < field.len() { after(field, colon) } else { field };
-                self.bind(pattern, &inner, index, setting);
+                self.bind(pattern, &inner, index, context);
             }
         }
     }
 }
 
-/// What makes a value of one of the program's own types, with that type.
+/// A struct or variant of the program that a path names, with the type of the value that it makes.
 pub(super) enum Constructor {
     Struct(Type),
     Variant(Type),
 }
 
 impl Constructor {
-    pub fn at(path: &[Rc<str>], index: &Index, setting: &Setting) -> Option<Self> {
-        let whole = index.named(path, setting);
+    pub fn at(path: &[Rc<str>], index: &Declarations, context: &NameContext) -> Option<Self> {
+        let whole = index.named(path, context);
         if whole.fit == Fit::Exactly {
             return Some(Self::Struct(whole));
         }
-        let outer = index.named(path.split_last()?.1, setting);
+        let outer = index.named(path.split_last()?.1, context);
         (outer.fit == Fit::Exactly).then_some(Self::Variant(outer))
     }
 }

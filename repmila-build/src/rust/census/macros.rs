@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use super::ItemId;
-use super::names::{DeclaredType, Definition, Form, Index, ScopeId, TypeForm};
+use super::names::{Declarations, DeclaredType, ItemForm, Meaning, ScopeId, TypeForm};
 use super::tokens::{Token, each_level};
 
 /// What the rules of a macro, and of those that it uses, declare.
@@ -19,15 +19,15 @@ struct Rules {
     /// The names of functions that `paste!` makes, with `$` for each argument in them.
     pasted: BTreeSet<String>,
     types: BTreeSet<Rc<str>>,
-    /// They have an `impl` block.
+    /// The rules have an `impl` block.
     implement: bool,
     send: bool,
 }
 
-impl Index {
+impl Declarations {
     pub(super) fn declare_what_macros_make(&mut self) {
         for id in (0..self.items.len()).map(ItemId) {
-            if matches!(self.items[id.0].form, Form::MacroCall) {
+            if matches!(self.items[id.0].form, ItemForm::MacroCall) {
                 self.declare_for_call(id);
             }
         }
@@ -36,7 +36,7 @@ impl Index {
     fn declare_for_call(&mut self, id: ItemId) {
         let call = &self.items[id.0];
         let rules = self.rules(&call.name);
-        let setting = call.setting.clone();
+        let context = call.context.clone();
         let arguments: Vec<_> =
             call.body.iter().filter(|token| token.group().is_some()).cloned().collect();
         let mut words = Vec::new();
@@ -46,9 +46,9 @@ impl Index {
         self.items[id.0].sends |= rules.send;
 
         for name in names(&rules.types, &words, is_type_name) {
-            if !self.is_declared(&name, setting.scope) {
+            if !self.is_declared(&name, context.scope) {
                 let form = TypeForm::Data(Vec::new());
-                self.add_type(name, DeclaredType { setting: setting.clone(), form });
+                self.add_type(name, DeclaredType { context: context.clone(), form });
             }
         }
         let mut values =
@@ -59,25 +59,26 @@ impl Index {
             values.extend(words.map(|word| pattern.replace('$', &snake_case(word)).into()));
         }
         for name in &values {
-            if setting.owner.is_some() || !self.is_declared(name, setting.scope) {
-                self.name(name.clone(), id, &setting);
+            if context.owner.is_some() || !self.is_declared(name, context.scope) {
+                self.name(name.clone(), id, &context);
             }
         }
-        if rules.implement && setting.owner.is_none() {
-            // Its functions may be methods of any type that the call names.
-            let owner = self.add_owner(setting, arguments.into(), Default::default());
-            self.items[id.0].setting.owner = Some(owner);
+        if rules.implement && context.owner.is_none() {
+            // The functions that the macro makes may be methods of any type that the call names.
+            let owner = self.add_owner(context, arguments.into(), Default::default());
+            self.items[id.0].context.owner = Some(owner);
             for name in values {
                 self.members.entry(name).or_default().push(id);
             }
         }
     }
 
-    /// A word of a call that means something already is used there, and not defined.
+    /// Whether the scope has this name without the help of a macro. A macro's call that has such a
+    /// name uses it, and does not define it.
     fn is_declared(&self, name: &Rc<str>, scope: ScopeId) -> bool {
         let scope = &self.scopes[scope.0];
-        let is_written_out = |definition: &Definition| match definition {
-            Definition::Item(id) => !matches!(self.items[id.0].form, Form::MacroCall),
+        let is_written_out = |definition: &Meaning| match definition {
+            Meaning::Item(id) => !matches!(self.items[id.0].form, ItemForm::MacroCall),
             _ => true,
         };
         scope.imports.contains_key(name)
@@ -121,8 +122,8 @@ impl Index {
     }
 }
 
-/// The names that are written out in the rules and, if one is left to an argument, each word of the
-/// call that fits.
+/// The names that a call of a macro may define. These are the names written out in its rules. If a
+/// rule takes a name from an argument, they also include each word of the call that `fits`.
 fn names(
     declared: &BTreeSet<Rc<str>>,
     words: &[Token],

@@ -1,9 +1,9 @@
 //! Decides which methods and associated items a name may mean.
 
-use super::names::{Form, Index, OwnerId, TypeForm, TypeId};
+use super::names::{Declarations, ItemForm, OwnerId, TypeForm, TypeId};
 use super::tokens::Token;
 use super::types::{Fit, Type};
-use super::{Certainty, ItemId, Target};
+use super::{Certainty, ItemId, Referent};
 
 /// Methods of options, results and text that no future has.
 const NOT_OF_FUTURES: [&str; 22] = [
@@ -36,20 +36,20 @@ const NOT_OF_FUTURES: [&str; 22] = [
 pub(super) struct Usage {
     /// The number of arguments with the receiver, if it is called.
     pub arguments: Option<usize>,
-    /// It is written after a dot.
+    /// The name is written after a dot.
     pub is_method: bool,
-    pub result: Outcome,
+    pub result: ResultUse,
 }
 
 /// What the tokens after a call show of its result.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Outcome {
+pub(super) enum ResultUse {
     Awaited,
     NoFuture,
     Unclear,
 }
 
-impl Outcome {
+impl ResultUse {
     pub fn before(rest: &[Token]) -> Self {
         match rest {
             [dot, word, ..] if dot.is(".") && word.is("await") => Self::Awaited,
@@ -64,15 +64,15 @@ impl Outcome {
 }
 
 /// How a receiver's type relates to an `impl` block or trait.
-enum Relation {
+enum ImplMatch {
     Fits(Certainty),
-    /// The types cannot tell.
+    /// Too little is known of the types to tell.
     Open,
     Differs,
 }
 
-impl Index {
-    pub(super) fn members(&self, receiver: &Type, name: &str, usage: Usage) -> Vec<Target> {
+impl Declarations {
+    pub(super) fn members(&self, receiver: &Type, name: &str, usage: Usage) -> Vec<Referent> {
         let Some(named) = self.members.get(name) else { return Vec::new() };
         let usable: Vec<_> = named.iter().copied().filter(|id| self.suits(*id, usage)).collect();
         let direct = self.members_among(&usable, receiver, usage);
@@ -88,8 +88,8 @@ impl Index {
     }
 
     /// The methods of this name that the receiver's type is known to have, whatever their arguments.
-    pub(super) fn methods_of(&self, receiver: &Type, name: &str) -> Vec<Target> {
-        let usage = Usage { arguments: None, is_method: true, result: Outcome::Unclear };
+    pub(super) fn methods_of(&self, receiver: &Type, name: &str) -> Vec<Referent> {
+        let usage = Usage { arguments: None, is_method: true, result: ResultUse::Unclear };
         let mut targets = self.members(receiver, name, usage);
         targets.retain(|target| target.certainty > Certainty::Guess);
         targets
@@ -100,18 +100,20 @@ impl Index {
             && matches!(&self.types[ty.parts[0].0].form, TypeForm::Data(fields) if fields.len() == 1)
     }
 
-    fn members_among(&self, items: &[ItemId], receiver: &Type, usage: Usage) -> Vec<Target> {
+    fn members_among(&self, items: &[ItemId], receiver: &Type, usage: Usage) -> Vec<Referent> {
         let mut typed = Vec::new();
         let mut open = Vec::new();
         for &item in items {
-            let Some(owner) = self.items[item.0].setting.owner else { continue };
+            let Some(owner) = self.items[item.0].context.owner else { continue };
             match self.relation(receiver, owner) {
-                Relation::Fits(certainty) => typed.push(self.target(item, certainty, usage)),
-                Relation::Open if usage.result == Outcome::Awaited && self.items[item.0].sends => {
-                    open.push(Target { item, certainty: Certainty::Likely });
+                ImplMatch::Fits(certainty) => typed.push(self.target(item, certainty, usage)),
+                ImplMatch::Open
+                    if usage.result == ResultUse::Awaited && self.items[item.0].sends =>
+                {
+                    open.push(Referent { item, certainty: Certainty::Likely });
                 }
-                Relation::Open => open.push(Target { item, certainty: Certainty::Guess }),
-                Relation::Differs => {}
+                ImplMatch::Open => open.push(Referent { item, certainty: Certainty::Guess }),
+                ImplMatch::Differs => {}
             }
         }
         if typed.iter().any(|target| target.certainty == Certainty::Exact) {
@@ -122,56 +124,58 @@ impl Index {
         typed
     }
 
-    /// Not every word in a macro's call is the name of a method that it makes.
-    fn target(&self, item: ItemId, certainty: Certainty, usage: Usage) -> Target {
-        let is_made = matches!(self.items[item.0].form, Form::MacroCall);
+    /// Makes an item a target. A macro's call is a less certain one, because not every word in it
+    /// is the name of a method that it makes.
+    fn target(&self, item: ItemId, certainty: Certainty, usage: Usage) -> Referent {
+        let is_made = matches!(self.items[item.0].form, ItemForm::MacroCall);
         let certainty = match usage.result {
             _ if !is_made => certainty,
-            Outcome::Awaited => Certainty::Likely,
-            Outcome::NoFuture | Outcome::Unclear => Certainty::Guess,
+            ResultUse::Awaited => Certainty::Likely,
+            ResultUse::NoFuture | ResultUse::Unclear => Certainty::Guess,
         };
-        Target { item, certainty }
+        Referent { item, certainty }
     }
 
     /// Whether the item's signature allows this use.
     pub(super) fn suits(&self, id: ItemId, usage: Usage) -> bool {
         let item = &self.items[id.0];
         match &item.form {
-            Form::Function { parameters, is_async } => {
+            ItemForm::Function { parameters, is_async } => {
                 let has_receiver = parameters.first().is_some_and(|first| first.is_named("self"));
                 (has_receiver || !usage.is_method)
                     && usage.arguments.is_none_or(|count| count == parameters.len())
-                    && !(*is_async && usage.result == Outcome::NoFuture)
+                    && !(*is_async && usage.result == ResultUse::NoFuture)
             }
-            Form::Constant => !usage.is_method,
-            Form::MacroCall => {
-                !(item.sends && usage.is_method && usage.result == Outcome::NoFuture)
+            ItemForm::Constant => !usage.is_method,
+            ItemForm::MacroCall => {
+                !(item.sends && usage.is_method && usage.result == ResultUse::NoFuture)
             }
-            Form::Macro | Form::Field => false,
+            ItemForm::Macro | ItemForm::Field => false,
         }
     }
 
-    fn relation(&self, receiver: &Type, owner: OwnerId) -> Relation {
+    fn relation(&self, receiver: &Type, owner: OwnerId) -> ImplMatch {
         let (own, implemented) = self.owner(owner);
         let candidates = receiver.candidates();
         let is_candidate = |ty: &Type| ty.parts.first().is_some_and(|id| candidates.contains(id));
         if own.fit == Fit::Exactly && receiver.fit == Fit::Exactly && is_candidate(own) {
-            return Relation::Fits(Certainty::Exact);
+            return ImplMatch::Fits(Certainty::Exact);
         }
         let implementers = self.implementers(own);
         let holds_part = |ty: &Type| ty.parts.iter().any(|part| receiver.parts.contains(part));
         let fits = match own.fit {
-            // `impl … for Vec<Account>`, or the types that a macro's call names.
+            // The block is for something like `Vec<Account>`, or for the types that a macro's call
+            // names.
             Fit::Collection => holds_part(own),
             _ => is_candidate(own) || implementers.iter().any(|ty| holds_part(ty)),
         };
         let is_for_any = own.is_for_any() || implementers.iter().any(|ty| ty.is_for_any());
         if fits || is_candidate(implemented) {
-            Relation::Fits(Certainty::Likely)
+            ImplMatch::Fits(Certainty::Likely)
         } else if receiver.fit == Fit::Unknown || is_for_any {
-            Relation::Open
+            ImplMatch::Open
         } else {
-            Relation::Differs
+            ImplMatch::Differs
         }
     }
 
@@ -186,8 +190,8 @@ impl Index {
 }
 
 impl Type {
-    /// Whether an `impl` for it may be for any receiver: it is a type of another crate, which has
-    /// aliases that are not known, or a bare type parameter.
+    /// Whether an `impl` for this type may apply to any receiver. That is so for a bare type
+    /// parameter, and for a type of another crate, whose aliases are not known.
     fn is_for_any(&self) -> bool {
         self.parts.is_empty() || self.is_generic && self.fit == Fit::Among
     }

@@ -25,26 +25,33 @@ use crate::base::files::Files;
 use crate::base::{Diagnostic, Location};
 use crate::package::Package;
 
+/// Stands for a part of a string that is not known. It is spelled as in a format string, so that the
+/// census can pass format strings on as they are.
+pub const PLACEHOLDER: &str = "{}";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct ItemId(usize);
 
 /// The items of some crates, without their test code.
 pub struct Census {
-    items: Vec<Item>,
+    items: Vec<CensusItem>,
     by_location: HashMap<Location, Vec<ItemId>>,
 }
 
 /// A function, a constant, a `macro_rules!`, a call of a macro among items, or a field with closures.
-pub struct Item {
+pub struct CensusItem {
     pub name: Rc<str>,
-    /// Where its name is written.
+    /// Where the item's name is written.
     pub location: Location,
-    /// It may send a statement itself. Any other item can only hand SQL to the one that mentions it.
+    /// The item may send a statement itself. Any other item can only hand SQL to the item that
+    /// mentions it.
     pub sends: bool,
-    /// A parameter or a field of `self` is RePMILA's `Tx`, so it can only run inside a transaction.
+    /// A parameter or a field of `self` is RePMILA's `Tx`, so the item can only run inside a
+    /// transaction.
     pub takes_tx: bool,
     pub is_macro_call: bool,
-    /// It is a field that holds closures. Its uses repeat those of the items that fill it.
+    /// The item is a field that holds closures. Its uses repeat those of the items that fill the
+    /// field.
     pub is_field: bool,
     pub uses: Vec<Use>,
 }
@@ -59,27 +66,27 @@ pub struct Use {
 
 #[derive(Clone)]
 pub enum Used {
-    /// A string. `{}` stands for any part that is not known.
+    /// A string. [`PLACEHOLDER`] stands for any part that is not known.
     Text(Rc<str>),
     /// A call that makes a query, such as `sqlx::query`.
     Query { has_text: bool },
     /// A call of a name, with the items that it may mean.
-    Call(Vec<Target>),
+    Call(Vec<Referent>),
     /// A name that is not called here: a constant, or a function that is passed on.
-    Name(Vec<Target>),
+    Name(Vec<Referent>),
 }
 
 /// The innermost calls that a value is handed to.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct Within {
-    /// A call that makes a query of it.
+    /// The call that makes a query of the value, such as `sqlx::query`.
     pub query: Option<Stretch>,
-    /// A call that may send it: one such as `fetch_one`, or a call of an item that sends.
+    /// The call that may send the value: one such as `fetch_one`, or a call of an item that sends.
     pub sender: Option<Stretch>,
 }
 
 #[derive(Clone, Copy)]
-pub struct Target {
+pub struct Referent {
     pub item: ItemId,
     pub certainty: Certainty,
 }
@@ -119,7 +126,7 @@ impl Stretch {
 }
 
 impl Use {
-    pub fn targets(&self) -> &[Target] {
+    pub fn targets(&self) -> &[Referent] {
         match &self.what {
             Used::Call(targets) | Used::Name(targets) => targets,
             Used::Text(_) | Used::Query { .. } => &[],
@@ -135,21 +142,21 @@ impl Census {
         let mut stored = Vec::new();
         for (position, declared) in index.items.iter().enumerate() {
             let id = ItemId(position);
-            let scanned = scanner::scan(&index, id, files);
-            if scanned.calls_sqlx {
+            let findings = scanner::scan(&index, id, files);
+            if findings.calls_sqlx {
                 senders.push(id);
             }
-            stored.extend(scanned.stored);
+            stored.extend(findings.stored);
             let location = Stretch::new(&declared.file, declared.span, declared.span).start();
             census.by_location.entry(location.clone()).or_default().push(id);
-            census.items.push(Item {
+            census.items.push(CensusItem {
                 name: declared.name.clone(),
                 location,
                 sends: declared.sends,
                 takes_tx: index.takes_tx(id),
-                is_macro_call: matches!(declared.form, names::Form::MacroCall),
-                is_field: matches!(declared.form, names::Form::Field),
-                uses: scanned.uses,
+                is_macro_call: matches!(declared.form, names::ItemForm::MacroCall),
+                is_field: matches!(declared.form, names::ItemForm::Field),
+                uses: findings.uses,
             });
         }
         for (field, used) in stored {
@@ -161,7 +168,8 @@ impl Census {
         Ok(census)
     }
 
-    /// Most of a program has nothing to do with SQL, and need not be walked.
+    /// Drops each mention of an item that does not lead to one of the `pending` items. Most of a
+    /// program has nothing to do with SQL, and need not be walked.
     fn keep_mentions_that_lead_to(&mut self, mut pending: Vec<ItemId>) {
         let mut mentioners = vec![Vec::new(); self.items.len()];
         for id in self.ids() {
@@ -196,9 +204,9 @@ impl Census {
 }
 
 impl std::ops::Index<ItemId> for Census {
-    type Output = Item;
+    type Output = CensusItem;
 
-    fn index(&self, id: ItemId) -> &Item {
+    fn index(&self, id: ItemId) -> &CensusItem {
         &self.items[id.0]
     }
 }

@@ -22,8 +22,8 @@ pub(super) struct TypeId(pub usize);
 pub(super) struct OwnerId(pub usize);
 
 #[derive(Default)]
-pub(super) struct Index {
-    pub scopes: Vec<Scope>,
+pub(super) struct Declarations {
+    pub scopes: Vec<NameScope>,
     pub items: Vec<Declared>,
     pub types: Vec<DeclaredType>,
     pub owners: Vec<Owner>,
@@ -35,23 +35,23 @@ pub(super) struct Index {
     pub code_fields: HashMap<(TypeId, Rc<str>), ItemId>,
     pub macros: HashMap<Rc<str>, Vec<ItemId>>,
     /// What a name means at the start of a path, if nothing in scope has it.
-    pub crates: HashMap<Rc<str>, Definition>,
-    looked_up: RefCell<HashMap<Lookup, Vec<Definition>>>,
+    pub crates: HashMap<Rc<str>, Meaning>,
+    looked_up: RefCell<HashMap<NameLookup, Vec<Meaning>>>,
 }
 
 /// A module, or the body of a function.
 #[derive(Default)]
-pub(super) struct Scope {
+pub(super) struct NameScope {
     pub parent: Option<ScopeId>,
-    /// It is a body, so it sees the names around it.
+    /// The scope is a function's body, so it sees the names of the scope around it.
     pub is_body: bool,
-    pub names: HashMap<Rc<str>, Vec<Definition>>,
+    pub names: HashMap<Rc<str>, Vec<Meaning>>,
     pub imports: HashMap<Rc<str>, Vec<Vec<Rc<str>>>>,
     pub globs: Vec<Vec<Rc<str>>>,
 }
 
 #[derive(Clone, PartialEq)]
-pub(super) enum Definition {
+pub(super) enum Meaning {
     Module(ScopeId),
     Item(ItemId),
     Type(TypeId),
@@ -61,7 +61,7 @@ pub(super) enum Definition {
 
 /// What the names in a type or a body are resolved against.
 #[derive(Clone)]
-pub(super) struct Setting {
+pub(super) struct NameContext {
     pub scope: ScopeId,
     pub owner: Option<OwnerId>,
     pub generics: Rc<[Typed]>,
@@ -69,20 +69,20 @@ pub(super) struct Setting {
 
 pub(super) struct Declared {
     pub name: Rc<str>,
-    pub form: Form,
+    pub form: ItemForm,
     pub file: Rc<PathBuf>,
-    /// The folder of its package.
+    /// The folder of the item's package.
     pub folder: Rc<PathBuf>,
     pub span: Span,
-    pub setting: Setting,
-    /// The type of its result or value.
+    pub context: NameContext,
+    /// The type of a function's result, or of a constant or field.
     pub output: Tokens,
     pub body: Tokens,
     pub sends: bool,
 }
 
-pub(super) enum Form {
-    /// `self` counts among the parameters.
+pub(super) enum ItemForm {
+    /// A function. Its `self` counts among the parameters.
     Function {
         parameters: Vec<Typed>,
         is_async: bool,
@@ -96,7 +96,7 @@ pub(super) enum Form {
 }
 
 pub(super) struct DeclaredType {
-    pub setting: Setting,
+    pub context: NameContext,
     pub form: TypeForm,
 }
 
@@ -110,7 +110,7 @@ pub(super) enum TypeForm {
 
 /// An `impl` block, or the body of a trait.
 pub(super) struct Owner {
-    pub setting: Setting,
+    pub context: NameContext,
     pub self_type: Tokens,
     pub implemented: Tokens,
 
@@ -119,24 +119,24 @@ pub(super) struct Owner {
 }
 
 /// The names that are being looked up, since imports and globs can form cycles.
-type Open = HashSet<Lookup>;
+type Open = HashSet<NameLookup>;
 
 /// A name, and the scope in which it is looked up.
-type Lookup = (ScopeId, Rc<str>);
+type NameLookup = (ScopeId, Rc<str>);
 
-impl Index {
-    pub fn resolve(&self, scope: ScopeId, path: &[Rc<str>]) -> Vec<Definition> {
+impl Declarations {
+    pub fn resolve(&self, scope: ScopeId, path: &[Rc<str>]) -> Vec<Meaning> {
         self.follow(scope, path, &mut Open::new())
     }
 
-    fn follow(&self, scope: ScopeId, path: &[Rc<str>], open: &mut Open) -> Vec<Definition> {
+    fn follow(&self, scope: ScopeId, path: &[Rc<str>], open: &mut Open) -> Vec<Meaning> {
         let Some((first, rest)) = path.split_first() else { return Vec::new() };
         let mut found = match &**first {
             "crate" => {
                 let scopes = std::iter::successors(Some(scope), |id| self.scopes[id.0].parent);
-                scopes.last().map(Definition::Module).into_iter().collect()
+                scopes.last().map(Meaning::Module).into_iter().collect()
             }
-            "self" => vec![Definition::Module(self.module_of(scope))],
+            "self" => vec![Meaning::Module(self.module_of(scope))],
             _ => self.visible(scope, first, open),
         };
         // A function does not hide a crate of the same name.
@@ -144,21 +144,21 @@ impl Index {
             found.retain(|definition| self.has_members(definition));
         }
         if found.is_empty() {
-            let foreign = Definition::Foreign(vec![first.clone()]);
+            let foreign = Meaning::Foreign(vec![first.clone()]);
             found.push(self.crates.get(first).cloned().unwrap_or(foreign));
         }
         for segment in rest {
             let mut next = Vec::new();
             for definition in found {
                 match definition {
-                    Definition::Module(module) => next.extend(self.member(module, segment, open)),
-                    Definition::Foreign(mut path) => {
+                    Meaning::Module(module) => next.extend(self.member(module, segment, open)),
+                    Meaning::Foreign(mut path) => {
                         path.push(segment.clone());
-                        next.push(Definition::Foreign(path));
+                        next.push(Meaning::Foreign(path));
                     }
-                    // Whatever is in a module that a macro makes is part of that macro's call.
-                    Definition::Item(_) if self.has_members(&definition) => next.push(definition),
-                    Definition::Item(_) | Definition::Type(_) => {}
+                    // A macro's call stands for everything in a module that the macro makes.
+                    Meaning::Item(_) if self.has_members(&definition) => next.push(definition),
+                    Meaning::Item(_) | Meaning::Type(_) => {}
                 }
             }
             found = next;
@@ -166,34 +166,37 @@ impl Index {
         found
     }
 
-    fn has_members(&self, definition: &Definition) -> bool {
+    fn has_members(&self, definition: &Meaning) -> bool {
         match definition {
-            Definition::Item(id) => matches!(self.items[id.0].form, Form::MacroCall),
+            Meaning::Item(id) => matches!(self.items[id.0].form, ItemForm::MacroCall),
             _ => true,
         }
     }
 
     fn module_of(&self, mut scope: ScopeId) -> ScopeId {
-        while let Scope { is_body: true, parent: Some(parent), .. } = self.scopes[scope.0] {
+        while let NameScope { is_body: true, parent: Some(parent), .. } = self.scopes[scope.0] {
             scope = parent;
         }
         scope
     }
 
     /// What a name means in a scope, or failing that in the scopes that a body stands in.
-    fn visible(&self, scope: ScopeId, name: &Rc<str>, open: &mut Open) -> Vec<Definition> {
+    fn visible(&self, scope: ScopeId, name: &Rc<str>, open: &mut Open) -> Vec<Meaning> {
         let own = &self.scopes[scope.0];
         let mut found = self.member(scope, name, open);
-        if let (true, Some(parent)) = (own.is_body && found.is_empty(), own.parent) {
+        if own.is_body
+            && found.is_empty()
+            && let Some(parent) = own.parent
+        {
             found = self.visible(parent, name, open);
         }
         found
     }
 
-    fn member(&self, id: ScopeId, name: &Rc<str>, open: &mut Open) -> Vec<Definition> {
+    fn member(&self, id: ScopeId, name: &Rc<str>, open: &mut Open) -> Vec<Meaning> {
         if &**name == "super" {
             let parent = self.scopes[self.module_of(id).0].parent;
-            return parent.map(|id| Definition::Module(self.module_of(id))).into_iter().collect();
+            return parent.map(|id| Meaning::Module(self.module_of(id))).into_iter().collect();
         }
         let scope = &self.scopes[id.0];
         let mut found = scope.names.get(name).cloned().unwrap_or_default();
@@ -228,18 +231,19 @@ impl Index {
         found
     }
 
-    /// A glob is asked about every name, so its path is resolved once. While that is under way it
-    /// imports nothing, which ends any cycle.
+    /// The modules that a glob import names. Every lookup in the scope needs them, so they are
+    /// remembered. While they are being resolved the glob imports nothing, which ends any cycle.
     fn modules_of_glob(&self, scope: ScopeId, glob: &[Rc<str>]) -> Vec<ScopeId> {
         let key = (scope, format!("{}::*", glob.join("::")).into());
         if !self.looked_up.borrow().contains_key(&key) {
             self.looked_up.borrow_mut().insert(key.clone(), Vec::new());
-            // An open lookup keeps what is found meanwhile from being remembered.
+            // With a lookup open, the incomplete answers that are found meanwhile are not
+            // remembered.
             let found = self.follow(scope, glob, &mut Open::from([key.clone()]));
             self.looked_up.borrow_mut().insert(key.clone(), found);
         }
-        let as_module = |definition: &Definition| match definition {
-            Definition::Module(module) => Some(*module),
+        let as_module = |definition: &Meaning| match definition {
+            Meaning::Module(module) => Some(*module),
             _ => None,
         };
         self.looked_up.borrow()[&key].iter().filter_map(as_module).collect()

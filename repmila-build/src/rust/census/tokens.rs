@@ -1,4 +1,5 @@
-//! Rust's tokens without attributes, lifetimes and test code, and ways to cut them up.
+//! Reads Rust's tokens, leaving out attributes, lifetimes and test code, and has ways to cut them
+//! up.
 
 use std::rc::Rc;
 
@@ -10,12 +11,12 @@ pub(super) type Tokens = Rc<[Token]>;
 
 #[derive(Clone)]
 pub(super) struct Token {
-    pub kind: Kind,
+    pub kind: TokenKind,
     pub span: Span,
 }
 
 #[derive(Clone)]
-pub(super) enum Kind {
+pub(super) enum TokenKind {
     /// A name or keyword. A macro's variable keeps its `$`.
     Word(Rc<str>),
     Mark(Rc<str>),
@@ -37,33 +38,37 @@ fn is_pair(first: char, second: char) -> bool {
 }
 
 impl Token {
-    /// Whether it is this word or mark.
+    /// Whether the token is this word or mark.
     pub fn is(&self, text: &str) -> bool {
-        matches!(&self.kind, Kind::Word(own) | Kind::Mark(own) if **own == *text)
+        matches!(&self.kind, TokenKind::Word(own) | TokenKind::Mark(own) if **own == *text)
     }
 
     pub fn is_any(&self, texts: &[&str]) -> bool {
-        matches!(&self.kind, Kind::Word(own) | Kind::Mark(own) if texts.contains(&&**own))
+        matches!(&self.kind, TokenKind::Word(own) | TokenKind::Mark(own) if texts.contains(&&**own))
     }
 
     pub fn word(&self) -> Option<&Rc<str>> {
-        if let Kind::Word(word) = &self.kind { Some(word) } else { None }
+        if let TokenKind::Word(word) = &self.kind { Some(word) } else { None }
     }
 
     pub fn text(&self) -> Option<&Rc<str>> {
-        if let Kind::Text(text) = &self.kind { Some(text) } else { None }
+        if let TokenKind::Text(text) = &self.kind { Some(text) } else { None }
     }
 
     pub fn group(&self) -> Option<&Tokens> {
-        if let Kind::Group(_, inner) = &self.kind { Some(inner) } else { None }
+        if let TokenKind::Group(_, inner) = &self.kind { Some(inner) } else { None }
     }
 
     pub fn braces(&self) -> Option<&Tokens> {
-        if let Kind::Group(Delimiter::Brace, inner) = &self.kind { Some(inner) } else { None }
+        if let TokenKind::Group(Delimiter::Brace, inner) = &self.kind { Some(inner) } else { None }
     }
 
     pub fn parentheses(&self) -> Option<&Tokens> {
-        if let Kind::Group(Delimiter::Parenthesis, inner) = &self.kind { Some(inner) } else { None }
+        if let TokenKind::Group(Delimiter::Parenthesis, inner) = &self.kind {
+            Some(inner)
+        } else {
+            None
+        }
     }
 }
 
@@ -103,7 +108,7 @@ pub(super) fn read(stream: TokenStream, depth: usize) -> Result<Tokens, TooDeep>
                 let attribute = read(outer.stream(), depth + 1)?;
                 rest = if marks_test(&attribute) { after_attributed(after) } else { after };
                 match module_path(&attribute) {
-                    Some(path) => Kind::ModulePath(path),
+                    Some(path) => TokenKind::ModulePath(path),
                     None => continue,
                 }
             }
@@ -117,7 +122,11 @@ pub(super) fn read(stream: TokenStream, depth: usize) -> Result<Tokens, TooDeep>
                 if mark.as_char() == '$' =>
             {
                 rest = after;
-                Kind::Word(if name == "crate" { "crate".into() } else { format!("${name}").into() })
+                TokenKind::Word(if name == "crate" {
+                    "crate".into()
+                } else {
+                    format!("${name}").into()
+                })
             }
             (TokenTree::Punct(mark), _) => {
                 let mut text = String::from(mark.as_char());
@@ -128,21 +137,21 @@ pub(super) fn read(stream: TokenStream, depth: usize) -> Result<Tokens, TooDeep>
                     text.push(next.as_char());
                     rest = after;
                 }
-                Kind::Mark(text.into())
+                TokenKind::Mark(text.into())
             }
             (TokenTree::Ident(name), _) => {
                 let name = name.to_string();
-                Kind::Word(name.strip_prefix("r#").unwrap_or(&name).into())
+                TokenKind::Word(name.strip_prefix("r#").unwrap_or(&name).into())
             }
             (TokenTree::Literal(literal), _) => match syn::Lit::new(literal.clone()) {
-                syn::Lit::Str(text) => Kind::Text(text.value().into()),
-                _ => Kind::Literal(literal.to_string().into()),
+                syn::Lit::Str(text) => TokenKind::Text(text.value().into()),
+                _ => TokenKind::Literal(literal.to_string().into()),
             },
             (TokenTree::Group(group), _) if depth > limits::NESTING => {
                 return Err(TooDeep(group.span()));
             }
             (TokenTree::Group(group), _) => {
-                Kind::Group(group.delimiter(), read(group.stream(), depth + 1)?)
+                TokenKind::Group(group.delimiter(), read(group.stream(), depth + 1)?)
             }
         };
         tokens.push(Token { kind, span: first.span() });
@@ -165,7 +174,7 @@ fn marks_test(attribute: &[Token]) -> bool {
 fn needs_test(condition: &[Token]) -> bool {
     match condition {
         [name] => name.is("test"),
-        [name, Token { kind: Kind::Group(_, inner), .. }] if name.is("all") => {
+        [name, Token { kind: TokenKind::Group(_, inner), .. }] if name.is("all") => {
             split(inner).into_iter().any(needs_test)
         }
         _ => false,
@@ -208,7 +217,8 @@ fn after_attributed(trees: &[TokenTree]) -> &[TokenTree] {
         if ends {
             return &trees[position + 1..];
         }
-        // A value runs to its semicolon, whatever it holds. `const fn` is no value.
+        // A `let`, `static` or `const` runs to its semicolon, whatever commas and braces it has.
+        // `const fn` and `if let` do not.
         if let [TokenTree::Ident(word), TokenTree::Ident(next), ..] = &trees[position..]
             && ends_at_comma
             && (word == "let" || word == "static" || word == "const" && next != "fn")
@@ -294,15 +304,15 @@ pub(super) fn after(tokens: &[Token], position: usize) -> &[Token] {
 }
 
 /// A path such as `a::b::<T>::c`.
-pub(super) struct Path {
+pub(super) struct TokenPath {
     pub segments: Vec<Rc<str>>,
-    /// How many tokens it has.
+    /// How many tokens the path has.
     pub length: usize,
 }
 
 /// The path at the start of `tokens`. It has no segments if they do not start with a word.
-pub(super) fn path(tokens: &[Token]) -> Path {
-    let mut path = Path { segments: Vec::new(), length: 0 };
+pub(super) fn path(tokens: &[Token]) -> TokenPath {
+    let mut path = TokenPath { segments: Vec::new(), length: 0 };
     let mut position = 0;
     while let Some(word) = tokens.get(position).and_then(Token::word) {
         path.segments.push(word.clone());

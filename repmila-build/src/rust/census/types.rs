@@ -7,13 +7,13 @@
 use std::rc::Rc;
 
 use super::ItemId;
-use super::names::{Definition, Form, Index, OwnerId, Setting, TypeForm, TypeId};
+use super::names::{Declarations, ItemForm, Meaning, NameContext, OwnerId, TypeForm, TypeId};
 use super::tokens::{Token, after, angle_length, path};
 
-/// They pass a method call on to what they hold.
+/// The types that pass a method call on to what they hold.
 const POINTERS: [&str; 4] = ["Arc", "Box", "Pin", "Rc"];
 
-/// They never pass a method call on to what they hold.
+/// The types that never pass a method call on to what they hold.
 const COLLECTIONS: [&str; 12] = [
     "BTreeMap", "BTreeSet", "DashMap", "HashMap", "HashSet", "IndexMap", "Mutex", "Option",
     "Result", "RwLock", "Vec", "VecDeque",
@@ -29,27 +29,27 @@ const DEPTH: usize = 6;
 #[derive(Clone, Default)]
 pub(super) struct Type {
     pub fit: Fit,
-    /// The program's structs, enums and traits that it is made of.
+    /// The program's structs, enums and traits that the type is made of.
     pub parts: Vec<TypeId>,
-    /// It is or holds RePMILA's `Tx`.
+    /// The value is or holds RePMILA's `Tx`.
     pub has_tx: bool,
-    /// It is or holds a type parameter, which a caller fills in.
+    /// The value has or holds a type parameter's type, which a caller fills in.
     pub is_generic: bool,
-    /// It is or holds a closure, a function pointer or a future.
+    /// The value is or holds a closure, a function pointer or a future.
     pub is_code: bool,
 }
 
 /// How a value relates to the parts of its type.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Fit {
-    /// It is the first part, perhaps behind references and pointers.
+    /// The value has the type of the first part, perhaps behind references and pointers.
     Exactly,
-    /// It holds the parts, and is none of them.
+    /// The value holds values of the parts, as a `Vec` does, and is none of them itself.
     Collection,
-    /// It is one of the parts, or a type of another crate.
+    /// The value has the type of one of the parts, or a type of another crate.
     #[default]
     Among,
-    /// It may be anything.
+    /// The value may have any type.
     Unknown,
 }
 
@@ -66,7 +66,7 @@ impl Type {
         self
     }
 
-    /// Takes in the parts of another type, without a change to how it fits.
+    /// Adds the parts of another type, and leaves `fit` as it is.
     pub fn absorb(&mut self, other: &Self) {
         for part in &other.parts {
             if !self.parts.contains(part) {
@@ -99,7 +99,7 @@ impl Type {
         types.into_iter().reduce(either).unwrap_or_default()
     }
 
-    /// The types whose own methods and fields it may have.
+    /// The types whose methods and fields a value of this type may have.
     pub fn candidates(&self) -> &[TypeId] {
         match self.fit {
             Fit::Exactly => &self.parts[..1],
@@ -109,25 +109,29 @@ impl Type {
     }
 }
 
-impl Index {
+impl Declarations {
     /// The type that these tokens spell.
-    pub(super) fn written(&self, tokens: &[Token], setting: &Setting) -> Type {
-        self.written_within(tokens, setting, DEPTH)
+    pub(super) fn written(&self, tokens: &[Token], context: &NameContext) -> Type {
+        self.written_within(tokens, context, DEPTH)
     }
 
-    fn written_within(&self, mut tokens: &[Token], setting: &Setting, depth: usize) -> Type {
+    fn written_within(&self, mut tokens: &[Token], context: &NameContext, depth: usize) -> Type {
         let mut whole: Option<Type> = None;
         while let Some(first) = tokens.first() {
             let is_pointer = first.is_any(&POINTERS) || first.is_any(&["mut", "dyn", "impl"]);
             let mut length = 1;
             let part = if let Some(inner) = first.group() {
-                Some(Type { fit: Fit::Collection, ..self.written_within(inner, setting, depth) })
+                Some(Type { fit: Fit::Collection, ..self.written_within(inner, context, depth) })
             } else if first.word().is_some() && !is_pointer {
                 let path = path(tokens);
                 length = path.length;
                 let is_pointer =
                     path.segments.last().is_some_and(|last| POINTERS.contains(&&**last));
-                (!is_pointer).then(|| self.named_within(&path.segments, setting, depth))
+                if is_pointer {
+                    None
+                } else {
+                    Some(self.named_within(&path.segments, context, depth))
+                }
             } else {
                 None
             };
@@ -142,15 +146,15 @@ impl Index {
     }
 
     /// The type that a path names.
-    pub(super) fn named(&self, path: &[Rc<str>], setting: &Setting) -> Type {
-        self.named_within(path, setting, DEPTH)
+    pub(super) fn named(&self, path: &[Rc<str>], context: &NameContext) -> Type {
+        self.named_within(path, context, DEPTH)
     }
 
-    fn named_within(&self, path: &[Rc<str>], setting: &Setting, depth: usize) -> Type {
+    fn named_within(&self, path: &[Rc<str>], context: &NameContext, depth: usize) -> Type {
         let (Some(first), Some(depth)) = (path.first(), depth.checked_sub(1)) else {
             return Type::unknown();
         };
-        let is_parameter = setting.generics.iter().any(|parameter| parameter.is_named(first));
+        let is_parameter = context.generics.iter().any(|parameter| parameter.is_named(first));
         if &**first == "_" || first.starts_with('$') {
             return Type::unknown();
         }
@@ -158,29 +162,30 @@ impl Index {
             if let [_, .., name] = path {
                 return self.associated_type(name, depth);
             }
-            if let (false, Some(owner)) = (is_parameter, setting.owner) {
+            if !is_parameter && let Some(owner) = context.owner {
                 return self.owner(owner).0.clone();
             }
             let mut bounded = Type { is_generic: true, ..Type::default() };
-            for parameter in setting.generics.iter().filter(|parameter| parameter.is_named(first)) {
-                bounded.absorb(&self.written_within(&parameter.ty, setting, depth.min(2)));
+            for parameter in context.generics.iter().filter(|parameter| parameter.is_named(first)) {
+                bounded.absorb(&self.written_within(&parameter.ty, context, depth.min(2)));
             }
             return bounded;
         }
-        let of_definition = |definition: Definition| match definition {
-            Definition::Type(id) => Some(self.declared(id, depth)),
-            Definition::Foreign(path) => Some(foreign(&path)),
-            Definition::Module(_) | Definition::Item(_) => None,
+        let of_definition = |definition: Meaning| match definition {
+            Meaning::Type(id) => Some(self.declared(id, depth)),
+            Meaning::Foreign(path) => Some(foreign(&path)),
+            Meaning::Module(_) | Meaning::Item(_) => None,
         };
-        Type::any_of(self.resolve(setting.scope, path).into_iter().filter_map(of_definition))
+        Type::any_of(self.resolve(context.scope, path).into_iter().filter_map(of_definition))
     }
 
-    /// It may be anything, and above all what some `impl` block gives under that name.
+    /// The type of `Self::Name` or `T::Name`. It is unknown, but is likely to be what some `impl`
+    /// block gives under that name.
     fn associated_type(&self, name: &str, depth: usize) -> Type {
         let mut any = Type::unknown();
         for (owner, tokens) in self.associated.get(name).into_iter().flatten() {
-            let setting = &self.owners[owner.0].setting;
-            any.absorb(&self.written_within(tokens, setting, depth.min(1)));
+            let context = &self.owners[owner.0].context;
+            any.absorb(&self.written_within(tokens, context, depth.min(1)));
         }
         any
     }
@@ -190,9 +195,9 @@ impl Index {
         let mut own = Type { parts: vec![id], ..Type::default() };
         match &declared.form {
             TypeForm::Data(_) => own.fit = Fit::Exactly,
-            TypeForm::Alias(tokens) => own = self.written_within(tokens, &declared.setting, depth),
+            TypeForm::Alias(tokens) => own = self.written_within(tokens, &declared.context, depth),
             TypeForm::Trait(supertraits) => {
-                own.absorb(&self.written_within(supertraits, &declared.setting, depth));
+                own.absorb(&self.written_within(supertraits, &declared.context, depth));
             }
         }
         own
@@ -206,27 +211,28 @@ impl Index {
             let implemented = path(&owner.implemented).segments;
             let implemented = match implemented.as_slice() {
                 [] => Type::default(),
-                path => self.named(path, &owner.setting),
+                path => self.named(path, &owner.context),
             };
-            (self.written(&owner.self_type, &owner.setting), implemented)
+            (self.written(&owner.self_type, &owner.context), implemented)
         })
     }
 
-    /// The type of a field. `setting` has the bounds that a field of a generic type can rely on.
-    pub(super) fn field(&self, base: &Type, name: &str, setting: &Setting) -> Type {
+    /// The type of a field. `context` has the bounds that a field of a generic type can rely on.
+    pub(super) fn field(&self, base: &Type, name: &str, context: &NameContext) -> Type {
         let base = self.dereferenced(base);
         let mut found = Vec::new();
         for id in base.candidates() {
             let declared = &self.types[id.0];
             let TypeForm::Data(fields) = &declared.form else { continue };
             for (_, tokens) in fields.iter().filter(|(field, _)| **field == *name) {
-                let mut field = self.written(tokens, &declared.setting);
+                let mut field = self.written(tokens, &declared.context);
                 if field.is_generic {
-                    // The parameter is filled by the base's own arguments, or by one of ours.
+                    // The struct's type parameter is filled by an argument of the base's type, or
+                    // by a type parameter of the item being read.
                     let arguments = base.parts.iter().filter(|part| *part != id).copied().collect();
                     field.absorb(&Type { parts: arguments, ..Type::default() });
-                    for parameter in setting.generics.iter() {
-                        field.absorb(&self.written(&parameter.ty, setting));
+                    for parameter in context.generics.iter() {
+                        field.absorb(&self.written(&parameter.ty, context));
                     }
                 }
                 found.push(field);
@@ -247,22 +253,27 @@ impl Index {
             let declared = &self.types[base.parts[0].0];
             if let TypeForm::Data(fields) = &declared.form {
                 for (_, field) in fields {
-                    contents.absorb(&self.written(field, &declared.setting));
+                    contents.absorb(&self.written(field, &declared.context));
                 }
             }
         }
         contents
     }
 
-    /// The result of a method that the program does not declare. With a field's name, it is a derived
-    /// getter.
-    pub(super) fn undeclared_result(&self, receiver: &Type, name: &str, setting: &Setting) -> Type {
+    /// The result of a method that the program does not declare. If the method has a field's name,
+    /// it is taken to be a derived getter.
+    pub(super) fn undeclared_result(
+        &self,
+        receiver: &Type,
+        name: &str,
+        context: &NameContext,
+    ) -> Type {
         let has_field = |id: &TypeId| match &self.types[id.0].form {
             TypeForm::Data(fields) => fields.iter().any(|(field, _)| **field == *name),
             TypeForm::Alias(_) | TypeForm::Trait(_) => false,
         };
         if receiver.candidates().iter().any(has_field) {
-            return self.field(receiver, name, setting);
+            return self.field(receiver, name, context);
         }
         self.contents(receiver)
     }
@@ -275,7 +286,7 @@ impl Index {
             for (owner, target) in self.associated.get("Target").into_iter().flatten() {
                 let (own, _) = self.owner(*owner);
                 if own.candidates().iter().any(|part| whole.candidates().contains(part)) {
-                    whole.absorb(&self.written(target, &self.owners[owner.0].setting));
+                    whole.absorb(&self.written(target, &self.owners[owner.0].context));
                     whole = whole.derived();
                 }
             }
@@ -288,11 +299,11 @@ impl Index {
 
     pub(super) fn takes_tx(&self, id: ItemId) -> bool {
         let item = &self.items[id.0];
-        let Form::Function { parameters, .. } = &item.form else { return false };
+        let ItemForm::Function { parameters, .. } = &item.form else { return false };
         parameters.iter().any(|parameter| {
-            let ty = match item.setting.owner {
+            let ty = match item.context.owner {
                 Some(owner) if parameter.is_named("self") => self.owner(owner).0.clone(),
-                _ => self.written(&parameter.ty, &item.setting),
+                _ => self.written(&parameter.ty, &item.context),
             };
             ty.has_tx || ty.fit == Fit::Exactly && self.has_tx_field(ty.parts[0])
         })
@@ -301,15 +312,15 @@ impl Index {
     fn has_tx_field(&self, id: TypeId) -> bool {
         let declared = &self.types[id.0];
         let TypeForm::Data(fields) = &declared.form else { return false };
-        fields.iter().any(|(_, ty)| self.written(ty, &declared.setting).has_tx)
+        fields.iter().any(|(_, ty)| self.written(ty, &declared.context).has_tx)
     }
 
     /// The types that are written in the `::<…>` of a path or after a method's name.
-    pub(super) fn turbofish(&self, tokens: &[Token], setting: &Setting) -> Type {
+    pub(super) fn turbofish(&self, tokens: &[Token], context: &NameContext) -> Type {
         let mut all = Type::default();
         for position in (0..tokens.len()).filter(|position| tokens[*position].is("::")) {
             let rest = after(tokens, position);
-            all.absorb(&self.written(&rest[..angle_length(rest)], setting));
+            all.absorb(&self.written(&rest[..angle_length(rest)], context));
         }
         all
     }

@@ -1,7 +1,7 @@
 //! Takes the parts of ALTER TABLE in PostgreSQL's order.
 
 use super::indexes::merge_equal_keys;
-use super::{Condition, Edited, Editor, IfTaken};
+use super::{Condition, Edited, Editor, IfMissing, IfTaken};
 use crate::schema::{Formula, RelationId};
 use crate::sql::{Alteration, ColumnValue, Constraint, Name, Reach};
 
@@ -96,7 +96,7 @@ impl Editor<'_> {
             Alteration::DropIdentity(column) => self.drop_identity(id, column),
             Alteration::AddConstraint(constraint) => self.add_constraint(id, constraint),
             Alteration::DropConstraint { name, if_exists, dependents } => {
-                self.drop_constraint(id, name, *if_exists, *dependents)
+                self.drop_constraint(id, name, IfMissing::skip_if(*if_exists), *dependents)
             }
             Alteration::RenameConstraint { name, to } => self.rename_constraint(id, name, to),
             Alteration::AlterConstraint { name, deferrable, enforced } => {
@@ -122,7 +122,9 @@ impl Editor<'_> {
                 IfTaken::replace_if(*replace, Condition::DuplicateObject),
             ),
             Alteration::SetPolicyClause { name, what } => self.set_policy_clause(id, name, what),
-            Alteration::Drop { kind, name, if_exists } => self.detach(id, *kind, name, *if_exists),
+            Alteration::Drop { kind, name, if_exists } => {
+                self.detach(id, *kind, name, IfMissing::skip_if(*if_exists))
+            }
             Alteration::RenameAttached { kind, name, to } => {
                 self.rename_attached(id, *kind, name, to)
             }
@@ -130,7 +132,8 @@ impl Editor<'_> {
                 self.set_firing(id, trigger.as_deref(), *firing, reach);
                 Ok(())
             }
-            // These come only in CREATE TABLE, or leave the table's columns as they are.
+            // `alter_table` and `create_table` deal with the first three, and the last changes
+            // nothing that the schema holds.
             Alteration::AddColumn(_)
             | Alteration::Like { .. }
             | Alteration::UnlistedColumns

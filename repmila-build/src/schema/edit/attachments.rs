@@ -1,6 +1,6 @@
 //! Adds, changes and drops triggers, policies and rules.
 
-use super::{Claim, Condition, Edited, Editor, IfTaken, Stop};
+use super::{Claim, Condition, Edited, Editor, IfMissing, IfTaken, Stop};
 use crate::schema::{Attach, Formula, Object, Presence, RelationId, RoutineOid};
 use crate::sql::{Attached, Attachment, Firing, Name, Reach};
 
@@ -9,7 +9,7 @@ impl Attach {
         self.kind == kind && self.name == name
     }
 
-    /// Whether it is one clause of a policy, and not the policy's own entry.
+    /// Whether this is one clause of a policy, and not the entry for the policy itself.
     pub fn is_policy_clause(&self) -> bool {
         self.kind == Attachment::Policy && self.what.clause.is_some()
     }
@@ -21,14 +21,15 @@ impl Editor<'_> {
         namesakes.map(|old| old.presence).max()
     }
 
-    /// Whether the statement, which cannot do without the object, has a listed one to act on.
+    /// Whether the schema lists the trigger, policy or rule that the statement needs.
     fn find_attached(&self, id: RelationId, kind: Attachment, name: &str) -> Edited<bool> {
         match self.attached_presence(id, kind, name) {
             Some(presence) => self.rely_on(presence).map(|()| true),
             None if Condition::UndefinedObject.is_caught_by(self.handled) => {
                 Err(Stop::Caught(Condition::UndefinedObject))
             }
-            // An extension may have made it, and nothing is lost by not knowing of it.
+            // An extension may have made the object, and the schema has no entry that would need to
+            // change.
             None => Ok(false),
         }
     }
@@ -46,7 +47,8 @@ impl Editor<'_> {
             Claim::Won | Claim::Contested => self.remove_attachments(id, |old| old.is(kind, name)),
             Claim::Free => {}
         }
-        // PostgreSQL has no error of its own for a constraint trigger with a constraint's name.
+        // A constraint trigger fails if a constraint has its name. The error is not one that the
+        // replay foresees, so a handler may or may not catch it.
         if what.is_constraint && self.schema[id].constraints().any(|(own, _)| own == name) {
             self.rely_on(Presence::Possible)?;
         }
@@ -117,9 +119,9 @@ impl Editor<'_> {
         id: RelationId,
         kind: Attachment,
         name: &str,
-        if_exists: bool,
+        if_missing: IfMissing,
     ) -> Edited {
-        if if_exists || self.find_attached(id, kind, name)? {
+        if if_missing == IfMissing::Skip || self.find_attached(id, kind, name)? {
             self.remove_attachments(id, |old| old.is(kind, name));
         }
         Ok(())

@@ -3,7 +3,7 @@
 use super::names::Avoid;
 use super::{Claim, Condition, Edited, Editor, IfTaken, undecided};
 use crate::schema::entity::EntityKind;
-use crate::schema::problems::Change;
+use crate::schema::problems::UnsureChange;
 use crate::schema::{
     Column, ColumnId, Epoch, Formula, Object, Presence, RelationId, Uses, ValueSource,
 };
@@ -26,7 +26,7 @@ impl Editor<'_> {
         self.schema[id].column(name, Epoch::NOW)
     }
 
-    /// A column that the statement cannot do without.
+    /// Finds a column that the statement needs, and fails if there is none.
     pub(super) fn column(&mut self, id: RelationId, name: &str) -> Edited<ColumnId> {
         let column = match self.find_column(id, name) {
             Some(column) => column,
@@ -86,7 +86,8 @@ impl Editor<'_> {
         }
     }
 
-    /// ADD COLUMN. It returns how sure the column's constraints are, if the column is added.
+    /// Applies ADD COLUMN. If the column is added, it returns how sure its constraints are to be
+    /// added too.
     pub(super) fn add_column(
         &mut self,
         id: RelationId,
@@ -121,12 +122,14 @@ impl Editor<'_> {
             }
             Ok(())
         })?;
-        // A table that may have had the column already has its constraints only if it did not.
+        // The table may have had the column among its unknown ones. IF NOT EXISTS would then have
+        // skipped the constraints too.
         let may_have_existed = definition.if_not_exists && self.schema[id].open;
         Ok(Some(if may_have_existed { Presence::Possible } else { self.certainty }))
     }
 
-    /// Leaves a column as what either its old or its new definition would make it.
+    /// Handles a column that may or may not have existed before ADD COLUMN. Only what holds under
+    /// both of its definitions is kept.
     fn redeclare(&mut self, id: RelationId, definition: &ColumnDefinition) -> Edited {
         self.at_most(Presence::Possible, |editor| {
             if let Some(type_name) = &definition.type_name {
@@ -170,7 +173,7 @@ impl Editor<'_> {
             Claim::Won => self.drop_column(id, to, Dependents::Cascade, Reach::Descendants)?,
             Claim::Free | Claim::Contested => {}
         }
-        self.require_certainty(Change::ColumnRename(name.to_owned()))?;
+        self.require_certainty(UnsureChange::ColumnRename(name.to_owned()))?;
         self.each_heir(id, Reach::Descendants, |editor, table| {
             let column = editor.column(table, name)?;
             let epoch = editor.schema.epoch;
@@ -217,7 +220,8 @@ impl Editor<'_> {
         Ok(())
     }
 
-    /// SET DEFAULT and its like, on the table and on those that inherit from it.
+    /// Applies SET DEFAULT, DROP DEFAULT and the like to the table, and to the tables that inherit
+    /// from it.
     pub(super) fn change_value(
         &mut self,
         id: RelationId,
@@ -255,7 +259,7 @@ impl Editor<'_> {
             return Ok(());
         }
         column.value = either(&column.value, &value)
-            .ok_or_else(|| undecided(Change::GeneratedColumn(name.to_owned())))?;
+            .ok_or_else(|| undecided(UnsureChange::GeneratedColumn(name.to_owned())))?;
         column.value_uses.merge(&uses);
         for (_, presence) in &mut column.value_uses.objects {
             *presence = Presence::Possible;
@@ -298,7 +302,8 @@ impl Editor<'_> {
     }
 }
 
-/// A value that has the effects of both, and promises only what both do.
+/// The default of a column that may have either of two. It reads and calls all that either does,
+/// and is fresh or NULL only if both are. A generated column has no such middle, and gives `None`.
 fn either(old: &ValueSource, new: &ValueSource) -> Option<ValueSource> {
     match (old, new) {
         (ValueSource::Generated(_), _) | (_, ValueSource::Generated(_)) => None,

@@ -1,7 +1,7 @@
 //! Adds, changes and drops constraints.
 
 use super::names::Avoid;
-use super::{Claim, Condition, Edited, Editor, IfTaken};
+use super::{Claim, Condition, Edited, Editor, IfMissing, IfTaken};
 use crate::schema::problems::Missing;
 use crate::schema::{Attach, Check, ColumnId, ForeignKey, Formula, Presence, RelationId};
 use crate::sql::{Constraint, Dependents, ForeignKeyDefinition, IndexKind, NamedConstraint};
@@ -12,7 +12,8 @@ impl Editor<'_> {
         namesakes.map(|(_, presence)| presence).max()
     }
 
-    /// Makes room for a constraint. `false` means that it is not made.
+    /// Frees a name for a new constraint. It returns `false` if the name stays taken, so that the
+    /// constraint is not made.
     pub(super) fn claim_constraint_name(&mut self, id: RelationId, name: &str) -> Edited<bool> {
         let holder = self.constraint_presence(id, name);
         let claim = self.claim(holder, IfTaken::Fail(Condition::DuplicateObject))?;
@@ -131,7 +132,8 @@ impl Editor<'_> {
         Ok(keys)
     }
 
-    /// Whether the statement, which cannot do without the constraint, has a listed one to act on.
+    /// Whether the schema lists a constraint that the statement needs. It fails unless the
+    /// constraint is listed or is of a kind that the schema leaves out.
     fn find_constraint(&self, id: RelationId, name: &str) -> Edited<bool> {
         if let Some(presence) = self.constraint_presence(id, name) {
             self.rely_on(presence)?;
@@ -149,10 +151,10 @@ impl Editor<'_> {
         &mut self,
         id: RelationId,
         name: &str,
-        if_exists: bool,
+        if_missing: IfMissing,
         dependents: Dependents,
     ) -> Edited {
-        let is_listed = if if_exists {
+        let is_listed = if if_missing == IfMissing::Skip {
             self.constraint_presence(id, name).is_some()
         } else {
             self.find_constraint(id, name)?
@@ -160,7 +162,8 @@ impl Editor<'_> {
         if is_listed {
             self.remove_constraint(id, name, dependents);
         } else if self.schema.is_partition(id) {
-            // The unlisted copies may have taken the names that were guessed for its own keys.
+            // A partition has unlisted copies of its parent's keys. If those took the names that
+            // were guessed for its own keys, this statement may drop one of its own.
             self.at_most(Presence::Possible, |editor| {
                 editor.remove_indexes(id, dependents, |_| true)
             });

@@ -95,7 +95,8 @@ impl Editor<'_> {
         Ok(())
     }
 
-    /// Leaves an entity as what either its old or its new definition would make it.
+    /// Handles an entity that may have either its old or its new definition. Only what holds under
+    /// both is kept.
     fn redefine_entity(&mut self, id: EntityId, new: &EntityKind) {
         let certainty = self.certainty;
         let old = self.schema.entity_mut(id);
@@ -134,7 +135,8 @@ impl Editor<'_> {
         Ok(())
     }
 
-    /// Stored expressions hold an enum's values by identity, so their text changes with a rename.
+    /// Renames a value of an enum. PostgreSQL stores the value's identity in an expression and not
+    /// its text, so the text of each stored expression changes too.
     pub(super) fn rename_value(&mut self, name: &Name, value: &str, to: &str) -> Edited {
         let Some(id) = self.schema.find_entity(Namespace::Types, name, self.path) else {
             return Ok(());
@@ -159,7 +161,8 @@ impl Editor<'_> {
                     }
                     _ => None,
                 });
-                // Beside a column of another type, a string with the same letters may be no value.
+                // If the expression also reads a column of another type, a string with the same
+                // letters may not be the enum's value.
                 let is_plain = is_sure && formula.columns.iter().all(|column| of_enum[*column]);
                 let is_followed = mentions.all(|text| {
                     let is_value = string_value(text).as_deref() == Some(value);

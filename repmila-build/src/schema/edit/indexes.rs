@@ -50,7 +50,7 @@ fn referable(index: &Index) -> Option<BTreeSet<ColumnId>> {
     };
     let fits =
         is_unique && !index.partial && !index.deferrable && index.parts.iter().all(is_column);
-    fits.then(|| index.formula.columns.iter().copied().collect())
+    if fits { Some(index.formula.columns.iter().copied().collect()) } else { None }
 }
 
 impl Editor<'_> {
@@ -188,7 +188,7 @@ impl Editor<'_> {
             let name = Name { schema: None, name: index.to_owned() };
             return Err(self.missing(Condition::UndefinedObject, Missing::Index { name }));
         };
-        // PostgreSQL has several errors for an index that has been adopted before.
+        // It is an error to adopt an index twice, and the replay cannot foresee which error.
         self.rely_on(if adopted[0].kind.is_constraint() { Presence::Possible } else { presence })?;
         if name != index {
             let holders = self.schema.holders(&self.schema_of(id), name);
@@ -211,7 +211,8 @@ impl Editor<'_> {
         Ok(())
     }
 
-    /// Drops the chosen indexes alone, or makes them doubtful if the statement may not run.
+    /// Drops the chosen indexes and nothing that depends on them. If the statement may not run,
+    /// they become doubtful instead.
     pub(super) fn take_indexes(&mut self, id: RelationId, chosen: impl Fn(&Index) -> bool) {
         if self.is_sure() {
             self.schema[id].indexes.retain(|index| !chosen(index));
@@ -252,7 +253,8 @@ impl Editor<'_> {
         self.take_indexes(id, chosen);
         if dependents == Dependents::Cascade {
             for key in dropped.iter().filter_map(referable) {
-                // A foreign key rests on one of the indexes that fit it, and which is not known.
+                // A foreign key depends on just one of the indexes that fit it, and the replay does
+                // not know which.
                 let presence =
                     if kept.contains(&key) { Presence::Possible } else { Presence::Sure };
                 let rests_on_it = |columns: &[ColumnId]| key == columns.iter().copied().collect();

@@ -3,8 +3,8 @@
 //! The schema does not list the copies of indexes, keys and triggers that PostgreSQL gives a
 //! partition, because the analysis takes a family of tables as one.
 
-use super::{Condition, Edited, Editor};
-use crate::schema::problems::Change;
+use super::{Condition, Edited, Editor, IfMissing};
+use crate::schema::problems::UnsureChange;
 use crate::schema::{ColumnId, Epoch, Presence, Relation, RelationId, ValueSource};
 use crate::sql::{Dependents, IndexKind, LikeOption, Reach};
 
@@ -37,6 +37,7 @@ impl Editor<'_> {
         Ok(())
     }
 
+    /// The positions in `to` of the columns that have the same names as these columns of `from`.
     pub(super) fn translate(
         &self,
         columns: &[ColumnId],
@@ -81,7 +82,7 @@ impl Editor<'_> {
         self.schema[id].columns[column].value_uses = original.value_uses;
     }
 
-    /// The columns of LIKE.
+    /// Copies the columns of `model`, as LIKE does.
     pub(super) fn copy_columns(
         &mut self,
         id: RelationId,
@@ -122,13 +123,13 @@ impl Editor<'_> {
         }
     }
 
-    /// INHERIT and ATTACH PARTITION.
+    /// Applies INHERIT or ATTACH PARTITION.
     pub(super) fn adopt(&mut self, child: RelationId, parent: RelationId) -> Edited {
         let name = self.schema[child].current_name();
-        self.require_certainty(Change::NewParent(name))?;
+        self.require_certainty(UnsureChange::NewParent(name))?;
         let is_circular = parent == child || self.schema.ancestors(parent).contains(&child);
         if is_circular || self.schema[child].parents.contains(&parent) {
-            return self.pass_over(false, Condition::DuplicateTable);
+            return self.pass_over(IfMissing::Fail, Condition::DuplicateTable);
         }
         self.inherit_columns(child, parent);
         if self.schema.is_partition(child) {
@@ -139,10 +140,11 @@ impl Editor<'_> {
         Ok(())
     }
 
-    /// NO INHERIT and DETACH PARTITION. The table keeps its copies of the parent's constraints.
+    /// Applies NO INHERIT or DETACH PARTITION. The table keeps its copies of the parent's
+    /// constraints.
     pub(super) fn separate(&mut self, child: RelationId, parent: RelationId) -> Edited {
         let name = self.schema[child].current_name();
-        self.require_certainty(Change::LostParent(name))?;
+        self.require_certainty(UnsureChange::LostParent(name))?;
         let was_partition = self.schema.is_partition(child);
         self.schema[child].parents.retain(|found| *found != parent);
         let remaining = self.schema[child].parents.clone();
@@ -151,7 +153,8 @@ impl Editor<'_> {
                 remaining.iter().any(|it| !self.translate(&[position], child, *it).is_empty());
             self.schema[child].columns[position].is_local |= !is_inherited;
         }
-        // The names of the copies are not known, so a later DROP of one could go unnoticed.
+        // The copies are only possible, because their names are not known and so a later DROP of
+        // one could go unnoticed.
         self.at_most(Presence::Possible, |editor| {
             for ancestor in [parent].into_iter().chain(editor.schema.ancestors(parent)) {
                 editor.copy_checks(child, ancestor);

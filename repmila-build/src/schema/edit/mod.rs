@@ -1,9 +1,14 @@
 //! Applies one definition to the schema, as PostgreSQL would.
+//!
+//! Everything here assumes that the migrations succeed. So if a statement that is sure to run would
+//! fail, the replay must be wrong about an earlier one. If a statement that may not run would fail,
+//! it does not run.
 
 mod alter;
 mod attachments;
 mod columns;
 mod constraints;
+mod drops;
 mod entities;
 mod indexes;
 mod inheritance;
@@ -16,10 +21,10 @@ mod tables;
 
 pub(super) use names::Holder;
 use names::surest;
-use outcome::{Claim, IfTaken};
+use outcome::{Claim, IfMissing, IfTaken};
 pub(super) use outcome::{Condition, Edited, Stop};
 
-use super::problems::{Change, Missing, SchemaProblem};
+use super::problems::{Missing, SchemaProblem, UnsureChange};
 use super::{Object, Presence, Schema};
 use crate::sql::Definition;
 
@@ -61,9 +66,11 @@ impl Editor<'_> {
                 }
             }
             Definition::Drop { object, if_exists, dependents } => {
-                self.drop_named(object, *if_exists, *dependents)
+                self.drop_named(object, IfMissing::skip_if(*if_exists), *dependents)
             }
-            Definition::Rename { object, if_exists, to } => self.rename(object, *if_exists, to),
+            Definition::Rename { object, if_exists, to } => {
+                self.rename(object, IfMissing::skip_if(*if_exists), to)
+            }
             Definition::SetVolatility { routine, volatile } => {
                 self.set_volatility(routine, *volatile)
             }
@@ -84,8 +91,9 @@ impl Editor<'_> {
         self.certainty == Presence::Sure
     }
 
-    /// Stops at a change that cannot be recorded as merely possible.
-    fn require_certainty(&self, change: Change) -> Edited {
+    /// Fails unless the statement is sure to run. The schema cannot hold both outcomes of such a
+    /// change.
+    fn require_certainty(&self, change: UnsureChange) -> Edited {
         if self.is_sure() { Ok(()) } else { Err(undecided(change)) }
     }
 
@@ -98,7 +106,8 @@ impl Editor<'_> {
         }
     }
 
-    /// Notes that the statement fails unless an object with this presence exists.
+    /// Notes that the statement fails unless an object with this presence exists. If it may not
+    /// exist and a handler may catch the failure, the outcome of the enclosing block is unsure.
     fn rely_on(&self, presence: Presence) -> Edited {
         if presence == Presence::Possible && !self.handled.is_empty() {
             return Err(Stop::Unsure);
@@ -110,7 +119,8 @@ impl Editor<'_> {
         self.rely_on(self.schema.presence(object).unwrap_or(Presence::Sure))
     }
 
-    /// Decides what becomes of a new object whose name `holder` may have.
+    /// Decides what becomes of a new object. `holder` is the presence of an object that already has
+    /// its name, if there is one.
     fn claim(&self, holder: Option<Presence>, if_taken: IfTaken) -> Edited<Claim> {
         let Some(holder) = holder else { return Ok(Claim::Free) };
         Ok(match (if_taken, holder, self.certainty) {
@@ -121,13 +131,14 @@ impl Editor<'_> {
             (IfTaken::Skip, Presence::Sure, _) => Claim::Lost,
             // The migration succeeds, so the branch in which this would fail is not taken.
             (IfTaken::Fail(_), Presence::Sure, Presence::Possible) => Claim::Lost,
-            // The migration succeeds, so the holder has gone, if only in a way that is not followed.
+            // The migration succeeds, so the holder must be gone, perhaps by a statement that the
+            // replay does not follow.
             (IfTaken::Fail(_) | IfTaken::Replace, _, Presence::Sure) => Claim::Won,
             _ => Claim::Contested,
         })
     }
 
-    /// Runs `edit` as a statement that is only possible, if `presence` says so.
+    /// Runs `edit` as a statement that is no surer to run than `presence`.
     fn at_most<T>(&mut self, presence: Presence, edit: impl FnOnce(&mut Self) -> T) -> T {
         self.with_certainty(self.certainty.min(presence), edit)
     }
@@ -140,6 +151,6 @@ impl Editor<'_> {
     }
 }
 
-fn undecided(change: Change) -> Stop {
+fn undecided(change: UnsureChange) -> Stop {
     Stop::Refused(SchemaProblem::Undecided(change))
 }

@@ -5,11 +5,11 @@
 
 use super::{Condition, Edited, Editor, Stop, undecided};
 use crate::schema::entity::{EntityId, Namespace, is_named, schemas_for};
-use crate::schema::problems::{Change, SchemaProblem};
+use crate::schema::problems::{SchemaProblem, UnsureChange};
 use crate::schema::{Epoch, Object, Presence, RelationId, Schema};
 use crate::sql::{NAME_LIMIT, Name, clip};
 
-/// What has a name in the namespace of relations.
+/// An object that holds a name in the namespace of relations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::schema) enum Holder {
     Relation(RelationId),
@@ -27,7 +27,7 @@ pub(super) enum Avoid {
 }
 
 impl Schema {
-    /// There are several holders only if none of them is sure to exist.
+    /// The objects that have this name. There are several only if none of them is sure to exist.
     pub(in crate::schema) fn holders(&self, schema: &str, name: &str) -> Vec<(Holder, Presence)> {
         let mut holders = Vec::new();
         for (position, table) in self.relations.iter().enumerate() {
@@ -78,7 +78,7 @@ impl Schema {
     }
 }
 
-/// The most certain of these.
+/// The presence of the holder that is surest to exist.
 pub(super) fn surest<T>(holders: &[(T, Presence)]) -> Option<Presence> {
     holders.iter().map(|(_, presence)| *presence).max()
 }
@@ -106,19 +106,20 @@ impl Editor<'_> {
         let namesakes = schemas_for(name, self.path).iter();
         let namesakes = namesakes.filter(|it| !self.schema.holders(it, &name.name).is_empty());
         if surest(&holders) == Some(Presence::Possible) && namesakes.count() > 1 {
-            return Err(undecided(Change::Namesake(name.clone())));
+            return Err(undecided(UnsureChange::Namesake(name.clone())));
         }
         Ok(holders)
     }
 
-    /// A table or view that the statement cannot do without.
+    /// Finds a table or view that the statement needs, and fails if there is none.
     pub(super) fn table(&self, name: &Name) -> Edited<RelationId> {
         let mut found =
             self.visible_holders(name)?.into_iter().find_map(|(holder, _)| match holder {
                 Holder::Relation(id) => Some(id),
                 Holder::Index(_) | Holder::Sequence(_) => None,
             });
-        // A statement that must succeed shows that the connection's own search path finds it.
+        // The statement succeeds, so the connection must have a search path of its own that finds
+        // the table.
         if found.is_none() && self.is_sure() && self.handled.is_empty() {
             found = self.schema.find(name, self.path, Epoch::NOW);
         }

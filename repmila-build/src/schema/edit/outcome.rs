@@ -66,11 +66,11 @@ impl Condition {
 pub(in crate::schema) enum Stop {
     /// PostgreSQL raises this error, and an enclosing handler catches it.
     Caught(Condition),
-    /// It may or may not raise an error that an enclosing handler catches.
+    /// The definition may or may not raise an error that an enclosing handler catches.
     Unsure,
-    /// It names something that does not exist.
+    /// The definition names something that does not exist.
     Missing(Missing),
-    /// The replay cannot follow it.
+    /// The replay cannot follow the definition.
     Refused(SchemaProblem),
 }
 
@@ -80,9 +80,9 @@ pub(in crate::schema) type Edited<T = ()> = Result<T, Stop>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum IfTaken {
     Fail(Condition),
-    /// IF NOT EXISTS.
+    /// The statement has IF NOT EXISTS.
     Skip,
-    /// OR REPLACE.
+    /// The statement has OR REPLACE.
     Replace,
 }
 
@@ -93,6 +93,20 @@ impl IfTaken {
 
     pub fn replace_if(or_replace: bool, otherwise: Condition) -> Self {
         if or_replace { Self::Replace } else { Self::Fail(otherwise) }
+    }
+}
+
+/// What a statement says about an object that does not exist.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum IfMissing {
+    Fail,
+    /// The statement has IF EXISTS.
+    Skip,
+}
+
+impl IfMissing {
+    pub fn skip_if(if_exists: bool) -> Self {
+        if if_exists { Self::Skip } else { Self::Fail }
     }
 }
 

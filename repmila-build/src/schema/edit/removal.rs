@@ -5,18 +5,14 @@
 
 use std::collections::BTreeSet;
 
-use super::names::{Holder, surest};
-use super::{Edited, Editor};
+use super::Editor;
 use crate::schema::entity::EntityKind;
-use crate::schema::problems::Missing;
 use crate::schema::types::BaseType;
 use crate::schema::{
     Attach, Check, Column, ColumnId, ForeignKey, Formula, Index, Object, Presence, RelationId,
     ValueSource,
 };
-use crate::sql::{Attachment, Class, Dependents, IndexKind, ObjectName};
-
-const BOTH: [Presence; 2] = [Presence::Sure, Presence::Possible];
+use crate::sql::{Attachment, Dependents, IndexKind};
 
 /// Removes the chosen items, or makes them possible if the removal is.
 fn prune<T>(
@@ -26,7 +22,8 @@ fn prune<T>(
     presence: impl Fn(&mut T) -> &mut Presence,
 ) {
     if certainty == Presence::Sure {
-        return items.retain(|item| !chosen(item));
+        items.retain(|item| !chosen(item));
+        return;
     }
     for item in items.iter_mut().filter(|item| chosen(item)) {
         *presence(item) = Presence::Possible;
@@ -41,97 +38,6 @@ fn dependence(table: RelationId, formula: &Formula, object: Object) -> Option<Pr
 }
 
 impl Editor<'_> {
-    pub(super) fn drop_named(
-        &mut self,
-        object: &ObjectName,
-        if_exists: bool,
-        dependents: Dependents,
-    ) -> Edited {
-        let name = &object.name;
-        let (namespace, condition) = object.class.namespace();
-        let found: Vec<(Object, Presence)> = match object.class {
-            Class::Relation | Class::Index => {
-                return self.drop_holders(object, if_exists, dependents);
-            }
-            Class::Routine(_) => {
-                let routines = self.find_routines(object).into_iter();
-                routines.map(|(id, presence)| (Object::Routine(id), presence)).collect()
-            }
-            _ => {
-                let entity = self.schema.find_entity(namespace, name, self.path);
-                entity.map(|id| (Object::Entity(id), Presence::Sure)).into_iter().collect()
-            }
-        };
-        // A schema or an extension may have been made by other means, and still have dependents.
-        match object.class {
-            Class::Schema => {
-                self.members(&name.name).into_iter().for_each(|it| self.remove(it, dependents));
-            }
-            Class::Extension if dependents == Dependents::Cascade => self.doubt_outside_uses(),
-            _ => {}
-        }
-        if found.is_empty() {
-            return self.pass_over(if_exists, condition);
-        }
-        for (object, presence) in found {
-            if !if_exists {
-                self.rely_on_object(object)?;
-            }
-            self.at_most(presence, |editor| editor.remove(object, dependents));
-        }
-        Ok(())
-    }
-
-    fn drop_holders(
-        &mut self,
-        object: &ObjectName,
-        if_exists: bool,
-        dependents: Dependents,
-    ) -> Edited {
-        let name = &object.name;
-        let (_, condition) = object.class.namespace();
-        let holders = self.named_holders(name, if_exists)?;
-        match surest(&holders) {
-            Some(_) if if_exists => {}
-            Some(presence) => self.rely_on(presence)?,
-            // It may be a key under a name that was guessed wrong, which it would be unsafe to keep.
-            None if !if_exists && matches!(object.class, Class::Index) => {
-                return Err(self.missing(condition, Missing::Index { name: name.clone() }));
-            }
-            None => return self.pass_over(if_exists, condition),
-        }
-        for (holder, _) in holders {
-            match holder {
-                Holder::Relation(id) => self.remove(Object::Relation(id), dependents),
-                Holder::Sequence(id) => self.remove(Object::Entity(id), dependents),
-                // DROP INDEX fails on the index of a constraint.
-                Holder::Index(table) => self.remove_indexes(table, dependents, |index| {
-                    index.name == name.name && !index.kind.is_constraint()
-                }),
-            }
-        }
-        Ok(())
-    }
-
-    /// Drops the temporary objects of the session.
-    pub(in crate::schema) fn drop_temporary_objects(&mut self) {
-        self.schema.epoch.0 += 1;
-        for object in self.members("pg_temp") {
-            self.remove(object, Dependents::Cascade);
-        }
-    }
-
-    fn members(&self, schema: &str) -> Vec<Object> {
-        let is_member = |own: &crate::sql::Name| own.schema.as_deref() == Some(schema);
-        let relations = self.schema.ids().filter(|id| self.schema[*id].is_in(schema));
-        let routines = self.schema.routines.iter().filter(|it| is_member(&it.definition.name));
-        let entities = self.schema.live_entities().filter(|(_, entity)| is_member(&entity.name));
-        (relations.map(Object::Relation))
-            .chain(routines.map(|routine| Object::Routine(routine.id)))
-            .chain(entities.map(|(id, _)| Object::Entity(id)))
-            .collect()
-    }
-
     pub(super) fn remove(&mut self, object: Object, dependents: Dependents) {
         let mut pending = vec![(object, self.certainty)];
         let mut seen = BTreeSet::new();
@@ -189,8 +95,9 @@ impl Editor<'_> {
             |dependent, how: Option<Presence>| found.extend(how.map(|how| (dependent, how)));
         for id in self.schema.ids() {
             let table = &self.schema[id];
-            let is_heir = table.parents.iter().any(|parent| Object::Relation(*parent) == object);
-            note(Object::Relation(id), is_heir.then_some(Presence::Sure));
+            if table.parents.iter().any(|parent| Object::Relation(*parent) == object) {
+                note(Object::Relation(id), Some(Presence::Sure));
+            }
             note(Object::Relation(id), table.uses.of(object));
             note(
                 Object::Relation(id),
@@ -223,7 +130,7 @@ impl Editor<'_> {
     /// Drops the defaults, indexes, checks, triggers and policies that depend on the object.
     fn remove_table_parts_using(&mut self, object: Object) {
         for id in self.schema.ids().collect::<Vec<_>>() {
-            for how in BOTH {
+            for how in [Presence::Sure, Presence::Possible] {
                 let depends = |formula: &Formula| dependence(id, formula, object) == Some(how);
                 // A policy goes as a whole when one of its clauses does.
                 let attached = self.schema[id].attachments.iter().filter(|it| depends(&it.formula));
@@ -298,8 +205,9 @@ impl Editor<'_> {
         }
     }
 
-    /// An extension's members are not known, so whatever uses something unknown may go with it.
-    fn doubt_outside_uses(&mut self) {
+    /// Handles DROP EXTENSION … CASCADE. The members of an extension are not known, so everything
+    /// that uses an object which no migration defines becomes possible.
+    pub(super) fn doubt_outside_uses(&mut self) {
         self.at_most(Presence::Possible, |editor| {
             for id in editor.schema.ids().collect::<Vec<_>>() {
                 let calls_out = |formula: &Formula| !formula.uses.outside_calls.is_empty();

@@ -1,11 +1,11 @@
 //! RENAME TO and SET SCHEMA, for every kind of object.
 
 use super::names::{Holder, surest};
-use super::{Claim, Condition, Edited, Editor, IfTaken, Stop};
+use super::{Claim, Condition, Edited, Editor, IfMissing, IfTaken, Stop};
 use crate::schema::entity::{EntityId, EntityKind, Namespace};
-use crate::schema::problems::Change;
+use crate::schema::problems::UnsureChange;
 use crate::schema::{Object, Presence, RelationId, RoutineOid};
-use crate::sql::{Class, Name, NewName, ObjectName};
+use crate::sql::{Class, Dependents, Name, NewName, ObjectName};
 
 fn renamed(old: &Name, to: &NewName) -> Name {
     match to {
@@ -30,15 +30,20 @@ impl Class {
 }
 
 impl Editor<'_> {
-    /// What `object` means among relations, indexes and sequences. A statement that must succeed
-    /// finds a name wherever it is the only one, since the connection may have a path of its own.
+    /// The relations, indexes and sequences that `name` means. If the search path has none and the
+    /// statement must succeed, every schema is searched, since the connection may have a path of
+    /// its own.
     pub(super) fn named_holders(
         &self,
         name: &Name,
-        if_exists: bool,
+        if_missing: IfMissing,
     ) -> Edited<Vec<(Holder, Presence)>> {
         let holders = self.visible_holders(name)?;
-        if !holders.is_empty() || if_exists || !self.is_sure() || !self.handled.is_empty() {
+        if !holders.is_empty()
+            || if_missing == IfMissing::Skip
+            || !self.is_sure()
+            || !self.handled.is_empty()
+        {
             return Ok(holders);
         }
         let mut schemas: Vec<_> = self.schema.ids().map(|id| self.schema_of(id)).collect();
@@ -47,25 +52,30 @@ impl Editor<'_> {
         Ok(self.schema.holders_along(name, &schemas))
     }
 
-    /// Ends a statement about an object that the schema lacks. Something that is not followed may
-    /// have made the object, so this is an error only to a handler.
-    pub(super) fn pass_over(&self, if_exists: bool, condition: Condition) -> Edited {
-        if !if_exists && condition.is_caught_by(self.handled) {
+    /// Ends a statement about an object that the schema lacks. A statement that the replay does not
+    /// follow may have made the object, so this counts as a failure only if a handler expects one.
+    pub(super) fn pass_over(&self, if_missing: IfMissing, condition: Condition) -> Edited {
+        if if_missing == IfMissing::Fail && condition.is_caught_by(self.handled) {
             Err(Stop::Caught(condition))
         } else {
             Ok(())
         }
     }
 
-    pub(super) fn rename(&mut self, object: &ObjectName, if_exists: bool, to: &NewName) -> Edited {
+    pub(super) fn rename(
+        &mut self,
+        object: &ObjectName,
+        if_missing: IfMissing,
+        to: &NewName,
+    ) -> Edited {
         let name = &object.name;
         let (namespace, condition) = object.class.namespace();
-        let change = Change::Rename(name.clone());
+        let change = UnsureChange::Rename(name.clone());
         match (&object.class, to) {
             (Class::Relation | Class::Index, _) => {
-                let holders = self.named_holders(name, if_exists)?;
+                let holders = self.named_holders(name, if_missing)?;
                 let Some(presence) = surest(&holders) else {
-                    return self.pass_over(if_exists, Condition::UndefinedTable);
+                    return self.pass_over(if_missing, Condition::UndefinedTable);
                 };
                 self.rely_on(presence)?;
                 holders
@@ -73,7 +83,7 @@ impl Editor<'_> {
                     .try_for_each(|(holder, _)| self.rename_holder(holder, &name.name, to))
             }
             (Class::Routine(_), _) => match self.find_routines(object).as_slice() {
-                [] => self.pass_over(if_exists, condition),
+                [] => self.pass_over(if_missing, condition),
                 [(id, _)] => {
                     self.require_certainty(change)?;
                     self.rename_routine(*id, to)
@@ -86,7 +96,7 @@ impl Editor<'_> {
             }
             _ => match self.schema.find_entity(namespace, name, self.path) {
                 Some(id) => self.rename_entity(id, to),
-                None => self.pass_over(if_exists, condition),
+                None => self.pass_over(if_missing, condition),
             },
         }
     }
@@ -109,9 +119,9 @@ impl Editor<'_> {
         if new == old
             || !self.claim_relation_name(&new, IfTaken::Fail(Condition::DuplicateTable))?
         {
-            return self.pass_over(false, Condition::DuplicateTable);
+            return self.pass_over(IfMissing::Fail, Condition::DuplicateTable);
         }
-        self.require_certainty(Change::Rename(old.clone()))?;
+        self.require_certainty(UnsureChange::Rename(old.clone()))?;
         // Indexes and owned sequences move with the table, and their names may be taken there.
         if new.schema != old.schema {
             self.rely_on(Presence::Possible)?;
@@ -168,7 +178,7 @@ impl Editor<'_> {
         {
             return Ok(());
         }
-        self.require_certainty(Change::Rename(entity.name.clone()))?;
+        self.require_certainty(UnsureChange::Rename(entity.name.clone()))?;
         if let Some(holder) = holder {
             self.evict(Holder::Sequence(holder), &new.name);
         }
@@ -190,7 +200,7 @@ impl Editor<'_> {
         });
         self.claim(holder.map(|it| it.presence), IfTaken::Fail(Condition::DuplicateFunction))?;
         if let Some(holder) = holder {
-            self.remove(Object::Routine(holder.id), crate::sql::Dependents::Cascade);
+            self.remove(Object::Routine(holder.id), Dependents::Cascade);
         }
         for routine in self.schema.routines.iter_mut().filter(|routine| routine.id == id) {
             let old = std::mem::replace(&mut routine.definition.name, new.clone());

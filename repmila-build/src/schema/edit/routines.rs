@@ -19,7 +19,8 @@ impl Editor<'_> {
         arguments.iter().map(resolve).collect()
     }
 
-    /// Where two spellings of a type hide that one definition replaces another, both stay and count.
+    /// Adds a routine, or replaces the one with its signature. If two spellings of a type hide that
+    /// the signatures are equal, both routines stay, and the analysis counts the effects of both.
     pub(super) fn create_routine(
         &mut self,
         written: &RoutineDefinition,

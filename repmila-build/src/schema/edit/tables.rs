@@ -3,7 +3,7 @@
 use super::indexes::merge_equal_keys;
 use super::names::{Holder, surest};
 use super::{Claim, Condition, Edited, Editor, IfTaken, undecided};
-use crate::schema::problems::Change;
+use crate::schema::problems::UnsureChange;
 use crate::schema::shape::{self, Reading};
 use crate::schema::spelling::add_use;
 use crate::schema::{Column, Object, Presence, Relation, RelationId, View};
@@ -13,13 +13,14 @@ use crate::sql::{
 };
 
 impl Editor<'_> {
-    /// Makes room for a relation or sequence. `false` means that it is not made.
+    /// Frees a name for a new relation or sequence. It returns `false` if the name stays taken, so
+    /// that the new object is not made.
     pub(super) fn claim_relation_name(&mut self, name: &Name, if_taken: IfTaken) -> Edited<bool> {
         let holders = self.schema.holders_along(name, &[]);
         match self.claim(surest(&holders), if_taken)? {
             Claim::Free => Ok(true),
             Claim::Lost => Ok(false),
-            Claim::Contested => Err(undecided(Change::Redefinition(name.clone()))),
+            Claim::Contested => Err(undecided(UnsureChange::Redefinition(name.clone()))),
             Claim::Won => {
                 self.evict_all(&holders, &name.name);
                 Ok(true)
@@ -60,7 +61,8 @@ impl Editor<'_> {
     pub(super) fn create_table(&mut self, table: &TableDefinition) -> Edited {
         let name = self.new_relation_name(&table.name, table.temporary);
         let if_taken = IfTaken::skip_if(table.if_not_exists, Condition::DuplicateTable);
-        // The query and the models are found before the new table can hide a namesake.
+        // The tables that the query, LIKE and INHERITS name are looked up first, because the new
+        // table could hide one of the same name.
         let reading = table.query.as_ref().map(|query| self.read_query(query));
         let sources = self.sources_of(&table.changes);
         if !self.claim_relation_name(&name, if_taken)? {
@@ -193,7 +195,7 @@ impl Editor<'_> {
             [(Holder::Relation(old), presence)]
                 if view.replace && self.schema[*old].view.is_some() =>
             {
-                self.require_certainty(Change::ViewReplacement(name.clone()))?;
+                self.require_certainty(UnsureChange::ViewReplacement(name.clone()))?;
                 self.replace_view(*old, *presence, &reading)?
             }
             _ => {
@@ -212,7 +214,8 @@ impl Editor<'_> {
         Ok(())
     }
 
-    /// The view that takes a new query. It keeps its triggers, rules and dependents, if it exists.
+    /// Returns the view to which CREATE OR REPLACE gives a new query. If the old view still exists,
+    /// it is that one, with its triggers, rules and dependents.
     fn replace_view(
         &mut self,
         old: RelationId,
@@ -225,7 +228,7 @@ impl Editor<'_> {
         let has_doubtful_column = self.schema[old].columns.iter().any(|it| !it.presence.is_sure());
         if !keeps_columns && has_doubtful_column {
             let name = self.schema[old].current_name();
-            return Err(undecided(Change::ViewColumn(name)));
+            return Err(undecided(UnsureChange::ViewColumn(name)));
         }
         if keeps_columns || new.shape.open || self.schema[old].open {
             if presence == Presence::Possible {

@@ -9,26 +9,26 @@ use crate::sql::{self, Arm, Guard, Handler, Instruction, Name, Procedure, Statem
 
 /// One run of a DO block or a function.
 #[derive(Clone)]
-struct Frame<'a> {
+struct Invocation<'a> {
     procedure: &'a Procedure,
     /// The function's name, or `None` for a DO block.
     function: Option<&'a Name>,
-    /// The first string that its caller passed.
+    /// The first string among the arguments of the call.
     argument: Option<&'a str>,
     variables: Variables,
-    /// In a loop, a guard may have another value each time.
+    /// Control is inside a loop, where a condition may have another value each time.
     in_loop: bool,
 }
 
 /// Whether control reaches the step after this one.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Flow {
+enum Onward {
     Continues,
     MayLeave,
     Leaves,
 }
 
-impl Flow {
+impl Onward {
     /// The flow after steps that may not have run at all.
     fn or_continues(self) -> Self {
         if self == Self::Continues { Self::Continues } else { Self::MayLeave }
@@ -46,86 +46,93 @@ impl Replay {
         function: Option<&Name>,
         argument: Option<&str>,
     ) -> Edited {
-        let mut frame =
-            Frame { procedure, function, argument, variables: Variables::new(), in_loop: false };
-        self.steps(&procedure.steps, &mut frame).map(drop)
+        let mut invocation = Invocation {
+            procedure,
+            function,
+            argument,
+            variables: Variables::new(),
+            in_loop: false,
+        };
+        self.steps(&procedure.steps, &mut invocation).map(drop)
     }
 
-    fn steps(&mut self, steps: &[Instruction], frame: &mut Frame<'_>) -> Edited<Flow> {
-        let mut flow = Flow::Continues;
+    fn steps(&mut self, steps: &[Instruction], invocation: &mut Invocation<'_>) -> Edited<Onward> {
+        let mut flow = Onward::Continues;
         for step in steps {
             if self.fuel == 0 {
                 self.problems.push(SchemaProblem::TooManySteps);
-                return Ok(Flow::Leaves);
+                return Ok(Onward::Leaves);
             }
             self.fuel -= 1;
-            let after = if flow == Flow::MayLeave {
-                self.possibly(|replay| replay.step(step, frame))?
+            let after = if flow == Onward::MayLeave {
+                self.possibly(|replay| replay.step(step, invocation))?
             } else {
-                self.step(step, frame)?
+                self.step(step, invocation)?
             };
             match after {
-                Flow::Leaves => return Ok(Flow::Leaves),
-                Flow::MayLeave => flow = Flow::MayLeave,
-                Flow::Continues => {}
+                Onward::Leaves => return Ok(Onward::Leaves),
+                Onward::MayLeave => flow = Onward::MayLeave,
+                Onward::Continues => {}
             }
         }
         Ok(flow)
     }
 
-    fn step(&mut self, step: &Instruction, frame: &mut Frame<'_>) -> Edited<Flow> {
+    fn step(&mut self, step: &Instruction, invocation: &mut Invocation<'_>) -> Edited<Onward> {
         match step {
-            Instruction::Run(position) => self.statement(&frame.procedure.statements[*position])?,
+            Instruction::Run(position) => {
+                self.statement(&invocation.procedure.statements[*position])?
+            }
             Instruction::Execute(statements) => {
                 statements.iter().try_for_each(|it| self.statement(it))?
             }
             Instruction::Hidden { reason, pattern } => {
-                if let (Some(pattern), Some(table)) = (pattern, frame.argument) {
+                if let (Some(pattern), Some(table)) = (pattern, invocation.argument) {
                     self.guess(pattern, table);
                 }
                 self.problems.push(SchemaProblem::HiddenStatements {
-                    function: frame.function.cloned(),
+                    function: invocation.function.cloned(),
                     reason: reason.to_string(),
                 });
             }
             Instruction::Assign { variable, value } => {
                 let value = match self.certainty {
-                    Presence::Sure => self.value(value, frame),
+                    Presence::Sure => self.value(value, invocation),
                     Presence::Possible => Datum::Unknown,
                 };
-                frame.variables.insert(variable.clone(), value);
+                invocation.variables.insert(variable.clone(), value);
             }
-            Instruction::Forget => frame.variables.clear(),
-            Instruction::Choice(arms) => return self.choice(arms, frame),
+            Instruction::Forget => invocation.variables.clear(),
+            Instruction::Choice(arms) => return self.choice(arms, invocation),
             Instruction::Loop(body) => {
-                let outer = std::mem::replace(&mut frame.in_loop, true);
-                let flow = self.possibly(|replay| replay.steps(body, frame));
-                frame.in_loop = outer;
-                frame.variables.clear();
-                return flow.map(Flow::or_continues);
+                let outer = std::mem::replace(&mut invocation.in_loop, true);
+                let flow = self.possibly(|replay| replay.steps(body, invocation));
+                invocation.in_loop = outer;
+                invocation.variables.clear();
+                return flow.map(Onward::or_continues);
             }
-            Instruction::Block { body, handlers } => return self.block(body, handlers, frame),
-            Instruction::Return => return Ok(Flow::Leaves),
-            Instruction::Jump => return Ok(Flow::MayLeave),
+            Instruction::Block { body, handlers } => return self.block(body, handlers, invocation),
+            Instruction::Return => return Ok(Onward::Leaves),
+            Instruction::Jump => return Ok(Onward::MayLeave),
             Instruction::Raise if !self.handled.is_empty() => return Err(Stop::Unsure),
             // The migration succeeds, so control does not come here.
             Instruction::Raise => {}
         }
-        Ok(Flow::Continues)
+        Ok(Onward::Continues)
     }
 
-    fn value(&self, guard: &Guard, frame: &Frame<'_>) -> Datum {
-        if frame.in_loop {
+    fn value(&self, guard: &Guard, invocation: &Invocation<'_>) -> Datum {
+        if invocation.in_loop {
             return Datum::Unknown;
         }
-        evaluate(guard, &self.schema, &self.session.path(), &frame.variables)
+        evaluate(guard, &self.schema, &self.session.path(), &invocation.variables)
     }
 
-    fn choice(&mut self, arms: &[Arm], frame: &mut Frame<'_>) -> Edited<Flow> {
+    fn choice(&mut self, arms: &[Arm], invocation: &mut Invocation<'_>) -> Edited<Onward> {
         let mut candidates = Vec::new();
         let mut may_take_none = true;
         for arm in arms {
-            match self.value(&arm.guard, frame).holds() {
+            match self.value(&arm.guard, invocation).holds() {
                 Some(false) => {}
                 None => candidates.push(arm),
                 Some(true) => {
@@ -135,37 +142,38 @@ impl Replay {
                 }
             }
         }
-        if let ([only], false) = (candidates.as_slice(), may_take_none) {
-            return self.steps(&only.body, frame);
+        if !may_take_none && let [only] = candidates.as_slice() {
+            return self.steps(&only.body, invocation);
         }
-        let mut flow = may_take_none.then_some(Flow::Continues);
+        let mut flow = if may_take_none { Some(Onward::Continues) } else { None };
         for arm in candidates {
-            let after = self.possibly(|replay| replay.steps(&arm.body, frame))?;
+            let after = self.possibly(|replay| replay.steps(&arm.body, invocation))?;
             flow = Some(flow.map_or(after, |flow| flow.either(after)));
         }
-        Ok(flow.unwrap_or(Flow::Continues))
+        Ok(flow.unwrap_or(Onward::Continues))
     }
 
-    /// An error that a handler catches undoes all that the block's body has done.
+    /// Runs a block that may have exception handlers. An error that a handler catches undoes all
+    /// that the body has done.
     fn block(
         &mut self,
         body: &[Instruction],
         handlers: &[Handler],
-        frame: &mut Frame<'_>,
-    ) -> Edited<Flow> {
+        invocation: &mut Invocation<'_>,
+    ) -> Edited<Onward> {
         let swallowing: Vec<_> = handlers.iter().filter(|handler| handler.swallows()).collect();
         if swallowing.is_empty() {
-            return self.steps(body, frame);
+            return self.steps(body, invocation);
         }
         let schema = self.schema.clone();
         let session = self.session.clone();
-        let variables = frame.variables.clone();
+        let variables = invocation.variables.clone();
         let problems = self.problems.len();
 
         let outer = self.handled.len();
         self.handled
             .extend(swallowing.iter().flat_map(|handler| handler.conditions.iter().cloned()));
-        let outcome = self.steps(body, frame);
+        let outcome = self.steps(body, invocation);
         self.handled.truncate(outer);
         let Err(stop) = outcome else { return outcome };
 
@@ -175,22 +183,22 @@ impl Replay {
         if let Stop::Caught(condition) = stop {
             return match handlers.iter().find(|handler| condition.is_caught_by(&handler.conditions))
             {
-                Some(handler) => self.steps(&handler.body, frame),
+                Some(handler) => self.steps(&handler.body, invocation),
                 None => Err(stop),
             };
         }
-        frame.variables = variables;
+        invocation.variables = variables;
         self.possibly(|replay| {
-            let mut flow = replay.steps(body, frame)?;
+            let mut flow = replay.steps(body, invocation)?;
             for handler in swallowing {
-                flow = flow.either(replay.steps(&handler.body, frame)?);
+                flow = flow.either(replay.steps(&handler.body, invocation)?);
             }
             Ok(flow)
         })
     }
 
-    /// Applies what `EXECUTE format(pattern, table)` probably does. The build stops at such a
-    /// statement all the same; a scan goes on, and is the better for the guess.
+    /// Applies what `EXECUTE format(pattern, table)` probably does. The build still stops at such a
+    /// statement, but `repmila scan` carries on, and finds more with the guess.
     fn guess(&mut self, pattern: &str, table: &str) {
         let holes = ["%s", "%I", "%1$s", "%1$I"];
         let text = holes.iter().fold(pattern.to_owned(), |text, hole| text.replace(hole, table));

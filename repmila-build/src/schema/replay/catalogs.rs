@@ -7,20 +7,20 @@
 use std::rc::Rc;
 
 use super::guards::{Datum, Oid};
-use super::table_rows::Table;
+use super::table_rows::TableRows;
 use crate::schema::entity::{Entity, EntityId, EntityKind, Namespace};
 use crate::schema::types::is_built_in_type;
 use crate::schema::{Object, Presence, Schema};
 use crate::sql::Name;
 
 #[derive(Clone)]
-pub(super) struct Row {
+pub(super) struct CatalogRow {
     pub presence: Presence,
     /// Each value, with the names of the columns that have it, divided by spaces.
     fields: Rc<Vec<(&'static str, Datum)>>,
 }
 
-impl Row {
+impl CatalogRow {
     fn new(presence: Presence) -> Self {
         Self { presence, fields: Rc::default() }
     }
@@ -54,8 +54,9 @@ pub(super) fn is_system_name(name: &str) -> bool {
         || standard_views.split(' ').any(|view| view == name)
 }
 
-/// The columns of each catalog that the replay can fill. Those before the bar name or identify an
-/// object, so that in the row for PostgreSQL's own objects they are known to be none of ours.
+/// The columns of a catalog that the replay can fill. The columns before the bar name or identify
+/// an object. In the one row that stands for all of PostgreSQL's own objects, these columns equal
+/// nothing that a migration has made.
 fn columns_of(catalog: &str) -> Option<&'static str> {
     Some(match catalog {
         "pg_class" => "oid relname relnamespace | relkind",
@@ -96,42 +97,43 @@ fn columns_of(catalog: &str) -> Option<&'static str> {
     })
 }
 
-/// `None` if `name` is not a catalog that the replay knows.
-pub(super) fn rows(schema: &Schema, name: &Name) -> Option<Vec<Row>> {
+/// The rows of the catalog `name`, or `None` if it is not a catalog that the replay knows.
+pub(super) fn rows(schema: &Schema, name: &Name) -> Option<Vec<CatalogRow>> {
     let catalog = name.name.as_str();
     let home = if catalog.starts_with("pg_") { "pg_catalog" } else { "information_schema" };
     if name.schema.as_deref().unwrap_or("pg_catalog") != home {
         return None;
     }
     let (identifying, others) = columns_of(catalog)?.split_once('|')?;
-    let mut rows = vec![Row::new(Presence::Possible).with(identifying, Datum::System)];
+    let mut rows = vec![CatalogRow::new(Presence::Possible).with(identifying, Datum::System)];
     for id in schema.ids() {
-        rows.extend(Table { schema, id, relation: &schema[id] }.rows(catalog));
+        rows.extend(TableRows { schema, id, relation: &schema[id] }.rows(catalog));
     }
     rows.extend(schema.live_entities().filter_map(|(id, entity)| entity_row(id, entity, catalog)));
     if catalog == "pg_proc" {
         let routines = schema.routines.iter();
         rows.extend(routines.map(|it| named(&it.definition.name, it.presence)));
     }
-    // A wide row must not answer for a column of another table in the join.
+    // Each row is cut down to this catalog's columns, so that in a join it does not answer for a
+    // column of another catalog.
     let own_columns: Vec<_> =
         identifying.split_whitespace().chain(others.split_whitespace()).collect();
-    let narrow = |row: Row| {
+    let narrow = |row: CatalogRow| {
         let fields = own_columns
             .iter()
             .map(|column| (*column, row.get(column).cloned().unwrap_or(Datum::Unknown)));
-        Row { presence: row.presence, fields: Rc::new(fields.collect()) }
+        CatalogRow { presence: row.presence, fields: Rc::new(fields.collect()) }
     };
     Some(rows.into_iter().map(narrow).collect())
 }
 
 /// The row of an object that has a name in a schema.
-pub(super) fn named(name: &Name, presence: Presence) -> Row {
+pub(super) fn named(name: &Name, presence: Presence) -> CatalogRow {
     let schema = name.schema.as_deref().unwrap_or("public");
     let names = "relname tablename viewname matviewname sequencename table_name sequence_name \
         event_object_table typname proname extname collname nspname schema_name";
     let schemas = "schemaname table_schema sequence_schema constraint_schema trigger_schema event_object_schema";
-    let row = Row::new(presence).text(names, &name.name);
+    let row = CatalogRow::new(presence).text(names, &name.name);
     // The name of the temporary schema has a number in it.
     let row = if schema == "pg_temp" { row } else { row.text(schemas, schema) };
     row.with(
@@ -140,16 +142,17 @@ pub(super) fn named(name: &Name, presence: Presence) -> Row {
     )
 }
 
-fn entity_row(id: EntityId, entity: &Entity, catalog: &str) -> Option<Row> {
+fn entity_row(id: EntityId, entity: &Entity, catalog: &str) -> Option<CatalogRow> {
     let row = named(&entity.name, entity.presence?)
         .with("oid", Datum::Oid(Oid::Object(Object::Entity(id))));
     Some(match (catalog, &entity.kind, entity.kind.namespace()) {
         ("pg_class" | "pg_sequences", EntityKind::Sequence, _) => row.text("relkind", "S"),
-        // This view leaves out the sequences of identity columns, and only a composite type is a class.
+        // `information_schema.sequences` leaves out the sequences of identity columns.
         ("sequences", EntityKind::Sequence, _) if entity.owner.is_some() => {
             row.at_most(Presence::Possible)
         }
         ("sequences", EntityKind::Sequence, _) => row,
+        // Of the other types, only a composite one is in `pg_class`.
         ("pg_class", EntityKind::OtherType, _) => row.at_most(Presence::Possible),
         ("pg_type", EntityKind::Enum, _) => row.text("typtype", "e"),
         ("pg_type", EntityKind::Domain { .. }, _) => row.text("typtype", "d"),

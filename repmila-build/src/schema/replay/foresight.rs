@@ -10,10 +10,13 @@ use crate::sql::{
     TypeName,
 };
 
+/// Whether the handlers catch nothing but errors about a name that is already taken.
 pub(super) fn are_only_duplicates(handled: &[String]) -> bool {
     handled.iter().all(|spelling| Condition::parse(spelling).is_some_and(Condition::is_duplicate))
 }
 
+/// Whether the definition can raise an error that the handlers catch and that the replay does not
+/// foresee.
 pub(super) fn may_be_caught_unforeseen(definition: &Definition, handled: &[String]) -> bool {
     let catches_other_errors = handled.iter().any(|spelling| Condition::parse(spelling).is_none());
     let catches_invalid_tables =
@@ -23,7 +26,8 @@ pub(super) fn may_be_caught_unforeseen(definition: &Definition, handled: &[Strin
         || catches_invalid_tables && may_be_an_invalid_table(definition)
 }
 
-/// PostgreSQL has one code for a second primary key and for many other faults of tables and views.
+/// Whether the definition can raise `invalid_table_definition` for a reason that the replay does
+/// not foresee. It foresees only a second primary key.
 fn may_be_an_invalid_table(definition: &Definition) -> bool {
     let is_risky = |change: &Alteration| {
         matches!(

@@ -1,9 +1,9 @@
-//! Works out the value of a guard from the schema so far.
+//! Works out the value of a *guard*, the condition of an IF in a migration, from the schema so far.
 
 use std::cmp::Ordering;
 use std::collections::HashMap;
 
-use super::catalogs::{self, Row, is_system_name};
+use super::catalogs::{self, CatalogRow, is_system_name};
 use crate::schema::edit::Holder;
 use crate::schema::entity::Namespace;
 use crate::schema::types::BaseType;
@@ -13,7 +13,7 @@ use crate::sql::{self, CatalogLookup, Guard, NAME_LIMIT, ObjectClass, TypeName, 
 /// A value in a guard.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Datum {
-    /// Any value at all, or NULL.
+    /// The value is not known, and may be NULL.
     Unknown,
     Null,
     Boolean(bool),
@@ -85,16 +85,22 @@ struct Evaluation<'a> {
     path: &'a [String],
     variables: &'a Variables,
     /// For each enclosing query, its aliases with the rows that have been chosen for them so far.
-    joins: Vec<Vec<(String, Option<Row>)>>,
+    joins: Vec<Vec<(String, Option<CatalogRow>)>>,
     rows_left: usize,
 }
 
-/// The rows of a lookup, as the value of its target in each.
+/// The rows that a query of the catalogs finds, each as the value that the query selects from it.
 #[derive(Default)]
 struct Found {
     sure: Vec<Datum>,
-    /// There may be other rows.
+    /// The query may find other rows than the sure ones.
     is_incomplete: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Connective {
+    And,
+    Or,
 }
 
 impl Evaluation<'_> {
@@ -119,8 +125,8 @@ impl Evaluation<'_> {
                 Datum::Null => Datum::Null,
                 _ => Datum::Unknown,
             },
-            Guard::All(parts) => self.connect(parts, false),
-            Guard::Any(parts) => self.connect(parts, true),
+            Guard::All(parts) => self.connect(parts, Connective::And),
+            Guard::Any(parts) => self.connect(parts, Connective::Or),
             Guard::IsNull(inner) => match self.value(inner) {
                 Datum::Unknown => Datum::Unknown,
                 known => Datum::Boolean(known == Datum::Null),
@@ -145,8 +151,9 @@ impl Evaluation<'_> {
         }
     }
 
-    /// AND, which one false part decides, or OR, which one true part does.
-    fn connect(&mut self, parts: &[Guard], deciding: bool) -> Datum {
+    /// Evaluates AND or OR. One false part decides an AND, and one true part an OR.
+    fn connect(&mut self, parts: &[Guard], connective: Connective) -> Datum {
+        let deciding = connective == Connective::Or;
         let mut result = Datum::Boolean(!deciding);
         for part in parts {
             match self.value(part) {
@@ -240,7 +247,7 @@ impl Evaluation<'_> {
     /// so the filter rules out most rows early.
     fn join(
         &mut self,
-        tables: &[Vec<Row>],
+        tables: &[Vec<CatalogRow>],
         filter: &Guard,
         target: &Guard,
         presence: Presence,

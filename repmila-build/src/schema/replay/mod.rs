@@ -13,7 +13,7 @@ mod table_rows;
 use session::{Lifetime, PathChange, PathSetting, Session, evaluated_once, path_change};
 
 use super::edit::{Edited, Editor, Stop};
-use super::problems::{Change, SchemaProblem};
+use super::problems::{SchemaProblem, UnsureChange};
 use super::{Presence, RoutineOid, Schema, shape};
 use crate::base::limits;
 use crate::sql::{
@@ -61,7 +61,7 @@ impl Replay {
         let outcome = self.statement(statement);
         debug_assert!(outcome.is_ok(), "only a handler stops a statement, and it has ended");
         if !had_doubtful_diversion && let Some(trigger) = self.doubtful_diversion() {
-            self.problems.push(SchemaProblem::Undecided(Change::InsteadOfTrigger(trigger)));
+            self.problems.push(SchemaProblem::Undecided(UnsureChange::InsteadOfTrigger(trigger)));
         }
         let mut problems = std::mem::take(&mut self.problems);
         problems.dedup();
@@ -83,7 +83,8 @@ impl Replay {
     }
 
     pub fn finish(mut self) -> Schema {
-        // Several foreign keys may be candidates for one name, and the model tells keys by name.
+        // Several possible foreign keys can have one name, but the analysis tells a table's keys
+        // apart by name.
         for table in &mut self.schema.relations {
             for position in 0..table.foreign_keys.len() {
                 let (earlier, rest) = table.foreign_keys.split_at_mut(position);
@@ -95,8 +96,8 @@ impl Replay {
         self.schema
     }
 
-    /// A trigger that runs in place of a change to a view, and that may not exist. The analysis
-    /// relies on such a trigger to keep the change from the tables beneath.
+    /// The name of an INSTEAD OF trigger that may not exist. The analysis relies on such a trigger
+    /// to keep a change of the view from the tables beneath, so it cannot allow for both cases.
     fn doubtful_diversion(&self) -> Option<String> {
         let views =
             self.schema.relations.iter().filter(|it| it.view.is_some() && it.name.now().is_some());
@@ -115,7 +116,8 @@ impl Replay {
         })
     }
 
-    /// The only stops that come out are those that an enclosing handler must deal with.
+    /// Runs one statement. It records problems itself, and fails only with what an enclosing
+    /// handler has to deal with.
     fn statement(&mut self, statement: &StatementKind) -> Edited {
         match statement {
             StatementKind::Define(definitions) => {
@@ -160,7 +162,7 @@ impl Replay {
         let before = self.session.path();
         self.session.set(path, lifetime);
         if self.certainty == Presence::Possible && self.session.path() != before {
-            self.problems.push(SchemaProblem::Undecided(Change::SearchPath));
+            self.problems.push(SchemaProblem::Undecided(UnsureChange::SearchPath));
         }
     }
 

@@ -22,7 +22,7 @@ pub(super) struct Session {
     lasting: PathSetting,
     /// What SET LOCAL has set, until the transaction ends.
     local: Option<PathSetting>,
-    /// An earlier migration set the lasting path.
+    /// The lasting path was set by an earlier migration, and not by the current one.
     is_left_over: bool,
 }
 
@@ -38,7 +38,8 @@ impl Session {
         self.local = None;
     }
 
-    /// sqlx runs each migration in a transaction, and all that are pending on one connection.
+    /// Ends a migration. sqlx runs each in a transaction, but all pending ones on one connection,
+    /// so SET outlasts the migration and SET LOCAL does not.
     pub fn end_migration(&mut self) {
         self.end_transaction();
         self.is_left_over = matches!(self.lasting, PathSetting::Listed(_));

@@ -1,6 +1,6 @@
 //! The rows that one table or view, with its parts, has in the catalogs.
 
-use super::catalogs::{Row, named};
+use super::catalogs::{CatalogRow, named};
 use super::guards::{Datum, Oid};
 use crate::schema::types::BaseType;
 use crate::schema::{
@@ -8,15 +8,15 @@ use crate::schema::{
 };
 use crate::sql::{Attachment, IndexKind, KeyAction};
 
-pub(super) struct Table<'a> {
+pub(super) struct TableRows<'a> {
     pub schema: &'a Schema,
     pub id: RelationId,
     pub relation: &'a Relation,
 }
 
-impl Table<'_> {
+impl TableRows<'_> {
     /// The row of the table itself, which the rows of its parts start from.
-    fn row(&self) -> Row {
+    fn row(&self) -> CatalogRow {
         let oid = Datum::Oid(Oid::Object(Object::Relation(self.id)));
         let owners = "oid attrelid indrelid conrelid tgrelid polrelid";
         named(&self.relation.current_name(), self.relation.presence).with(owners, oid)
@@ -32,7 +32,7 @@ impl Table<'_> {
         }
     }
 
-    pub fn rows(&self, catalog: &str) -> Vec<Row> {
+    pub fn rows(&self, catalog: &str) -> Vec<CatalogRow> {
         let own = || self.row().text("relkind", self.kind());
         match (catalog, self.kind()) {
             ("pg_class", _) => [own()].into_iter().chain(self.with_copies(Self::indexes)).collect(),
@@ -64,8 +64,9 @@ impl Table<'_> {
         }
     }
 
-    /// The table's own parts, and as possible rows the copies that it may have of its ancestors'.
-    fn with_copies(&self, parts: impl Fn(&Self, &Relation) -> Vec<Row>) -> Vec<Row> {
+    /// The rows for the table's own parts, and possible rows for the copies that it may have of its
+    /// ancestors' parts.
+    fn with_copies(&self, parts: impl Fn(&Self, &Relation) -> Vec<CatalogRow>) -> Vec<CatalogRow> {
         let mut rows = parts(self, self.relation);
         for ancestor in self.schema.ancestors(self.id) {
             let copies = parts(self, &self.schema[ancestor]).into_iter();
@@ -89,7 +90,7 @@ impl Table<'_> {
         }
     }
 
-    fn indexes(&self, owner: &Relation) -> Vec<Row> {
+    fn indexes(&self, owner: &Relation) -> Vec<CatalogRow> {
         let row = |index: &Index| {
             let name = self.index_name(owner, index);
             (self.row().at_most(index.presence).text("relname indexname", &name))
@@ -104,7 +105,7 @@ impl Table<'_> {
         owner.indexes.iter().map(row).collect()
     }
 
-    fn columns(&self, catalog: &str) -> Vec<Row> {
+    fn columns(&self, catalog: &str) -> Vec<CatalogRow> {
         let mut rows = Vec::new();
         for (position, column) in (1..).zip(&self.relation.columns) {
             let Some(name) = column.name.now() else { continue };
@@ -124,7 +125,7 @@ impl Table<'_> {
         rows
     }
 
-    fn with_type(&self, row: Row, column: &Column) -> Row {
+    fn with_type(&self, row: CatalogRow, column: &Column) -> CatalogRow {
         let Some(data_type) = &column.data_type else { return row };
         if data_type.written.array || self.schema.layers(data_type).len() > 1 {
             return row;
@@ -149,7 +150,7 @@ impl Table<'_> {
         row.text("udt_name", &name).text("data_type", standard)
     }
 
-    fn constraints(&self, owner: &Relation, catalog: &str) -> Vec<Row> {
+    fn constraints(&self, owner: &Relation, catalog: &str) -> Vec<CatalogRow> {
         let constraint = |name: &str, presence, code, words| {
             let row = self.row().at_most(presence).text("conname constraint_name", name);
             row.text("contype", code)
@@ -204,7 +205,7 @@ impl Table<'_> {
         keys.into_iter().map(|(row, _)| row).chain(others).collect()
     }
 
-    fn triggers(&self, owner: &Relation, catalog: &str) -> Vec<Row> {
+    fn triggers(&self, owner: &Relation, catalog: &str) -> Vec<CatalogRow> {
         let mut rows = Vec::new();
         for trigger in owner.attached(Attachment::Trigger) {
             // The standard view has a row for each event.
@@ -220,18 +221,18 @@ impl Table<'_> {
         rows
     }
 
-    fn attached(&self, kind: Attachment) -> Vec<Row> {
+    fn attached(&self, kind: Attachment) -> Vec<CatalogRow> {
         let own = self.relation.attached(kind).filter(|attached| !attached.is_policy_clause());
         own.map(|attached| self.attached_row(attached)).collect()
     }
 
-    fn attached_row(&self, attached: &Attach) -> Row {
+    fn attached_row(&self, attached: &Attach) -> CatalogRow {
         let names = "tgname trigger_name polname policyname rulename";
         self.row().at_most(attached.presence).text(names, &attached.name)
     }
 }
 
-fn with_rules(row: Row, key: &ForeignKey) -> Row {
+fn with_rules(row: CatalogRow, key: &ForeignKey) -> CatalogRow {
     let code = |action: KeyAction| match action {
         KeyAction::NoAction => "a",
         KeyAction::Restrict => "r",

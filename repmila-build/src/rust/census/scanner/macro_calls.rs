@@ -4,14 +4,15 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::rc::Rc;
 
-use super::calls::{in_sqlx, waits_for_futures};
+use super::calls::waits_for_futures;
+use super::paths::in_sqlx;
 use super::{Around, Scanner};
 use crate::base::normal;
-use crate::rust::census::tokens::{Kind, Token, arguments, each_level, find, path};
+use crate::rust::census::tokens::{Token, TokenKind, arguments, each_level, find, path};
 use crate::rust::census::types::{Fit, Type};
-use crate::rust::census::{Certainty, ItemId, Stretch, Target, Used, Within};
+use crate::rust::census::{Certainty, ItemId, PLACEHOLDER, Referent, Stretch, Used, Within};
 
-/// The strings in these are shown to people or compared, and never sent.
+/// The macros whose strings are shown to people or compared, and are never sent.
 const MESSAGES: [&str; 32] = [
     "anyhow",
     "assert",
@@ -57,11 +58,11 @@ impl Scanner<'_> {
         first: &Token,
     ) -> Type {
         let Some(name) = path.last() else { return Type::unknown() };
-        let definitions = self.index.resolve(self.item.setting.scope, path);
+        let definitions = self.index.resolve(self.item.context.scope, path);
         let of_sqlx = definitions.iter().filter_map(in_sqlx).find_map(<[_]>::last);
         let is_sqlx_by_path = definitions.iter().filter_map(in_sqlx).any(|path| path.len() > 1);
-        if let (Some(own), false) = (self.index.macros.get(name), is_sqlx_by_path) {
-            let exact = |item: &_| Target { item: *item, certainty: Certainty::Exact };
+        if !is_sqlx_by_path && let Some(own) = self.index.macros.get(name) {
+            let exact = |item: &_| Referent { item: *item, certainty: Certainty::Exact };
             let mut targets: Vec<_> = own.iter().map(exact).collect();
             let around = self.around_arguments(&at, self.any_sends(&targets));
             let passed = self.block_in(around, inner);
@@ -102,7 +103,7 @@ impl Scanner<'_> {
 
     /// The methods that the rules of these macros call on what they are `passed`. Only the call has
     /// the receiver's type, and it may give the method's name too.
-    fn methods_in_rules(&self, macros: &[ItemId], inner: &[Token], passed: &Type) -> Vec<Target> {
+    fn methods_in_rules(&self, macros: &[ItemId], inner: &[Token], passed: &Type) -> Vec<Referent> {
         let mut names = BTreeSet::new();
         for id in macros {
             each_level(&self.index.items[id.0].body, &mut |tokens| {
@@ -136,7 +137,7 @@ impl Scanner<'_> {
             let is_constant = name.starts_with(char::is_uppercase)
                 && name.chars().all(|c| c.is_alphanumeric() || c == '_');
             if is_constant {
-                self.block(&[Token { kind: Kind::Word(name.into()), span: token.span }]);
+                self.block(&[Token { kind: TokenKind::Word(name.into()), span: token.span }]);
             }
         }
     }
@@ -146,11 +147,11 @@ impl Scanner<'_> {
         let mut row = Type::default();
         if name.contains("_as") {
             let end = find(rest, &[","]);
-            row = self.index.written(&rest[..end], &self.item.setting).derived();
+            row = self.index.written(&rest[..end], &self.item.context).derived();
             rest = rest.get(end + 1..).unwrap_or_default();
         }
         let (sql, values) = rest.split_at(find(rest, &[","]));
-        let first_use = self.scanned.uses.len();
+        let first_use = self.findings.uses.len();
         let within = Within { query: Some(at.clone()), sender: self.around.within.sender.clone() };
         let outer = std::mem::replace(&mut self.around, Around { within, ..Around::default() });
         let mut text: String = sql.split(|token| token.is("+")).map(|p| self.piece(p)).collect();
@@ -175,32 +176,35 @@ impl Scanner<'_> {
         self.file_text(&self.item.file.with_file_name("").join(joined))
     }
 
-    /// The text of one piece of a string that the compiler puts together, or else `{}`.
+    /// The text of one piece of a string that the compiler puts together, or the placeholder if it
+    /// is not known.
     fn piece(&mut self, tokens: &[Token]) -> String {
         let name = path(tokens).segments.pop().unwrap_or_default();
         match (tokens, &*name) {
-            ([Token { kind: Kind::Text(text) | Kind::Literal(text), .. }], _) => text.to_string(),
-            ([.., Token { kind: Kind::Group(_, inner), .. }], "concat" | "include_str") => {
+            ([Token { kind: TokenKind::Text(text) | TokenKind::Literal(text), .. }], _) => {
+                text.to_string()
+            }
+            ([.., Token { kind: TokenKind::Group(_, inner), .. }], "concat" | "include_str") => {
                 self.expansion(&name, inner)
             }
-            ([.., Token { kind: Kind::Group(_, inner), .. }], "env")
+            ([.., Token { kind: TokenKind::Group(_, inner), .. }], "env")
                 if inner.iter().filter_map(Token::text).any(|v| &**v == "CARGO_MANIFEST_DIR") =>
             {
                 self.item.folder.to_string_lossy().into_owned()
             }
             _ => {
                 self.block(tokens);
-                "{}".to_owned()
+                PLACEHOLDER.to_owned()
             }
         }
     }
 
-    /// A file that cannot be read, such as one that a build script writes, is a text of which
-    /// nothing is known.
+    /// The text of an included file. If the file cannot be read, as when a build script writes it,
+    /// its whole text is unknown.
     fn file_text(&mut self, path: &Path) -> String {
-        if path.to_string_lossy().contains("{}") {
-            return "{}".to_owned();
+        if path.to_string_lossy().contains(PLACEHOLDER) {
+            return PLACEHOLDER.to_owned();
         }
-        self.files.read_verbatim(&normal(path)).unwrap_or_else(|_| "{}".to_owned())
+        self.files.read_verbatim(&normal(path)).unwrap_or_else(|_| PLACEHOLDER.to_owned())
     }
 }

@@ -6,13 +6,16 @@
 mod calls;
 mod fields;
 mod macro_calls;
+mod paths;
 
 use proc_macro2::Delimiter;
 
 use super::items::{self, Keyword, Typed, ends_statement};
 use super::locals::Locals;
-use super::names::{Declared, Form, Index};
-use super::tokens::{Kind, Token, after, angle_length, find, find_braces, find_in_type, split};
+use super::names::{Declarations, Declared, ItemForm};
+use super::tokens::{
+    Token, TokenKind, after, angle_length, find, find_braces, find_in_type, split,
+};
 use super::types::{Fit, Type};
 use super::{ItemId, Stretch, Use, Used, Within};
 use crate::base::files::Files;
@@ -24,36 +27,36 @@ const KEYWORDS: [&str; 14] = [
 ];
 
 #[derive(Default)]
-pub(super) struct Scanned {
+pub(super) struct Findings {
     pub uses: Vec<Use>,
-    /// It calls a method with the name of one that sends a query.
+    /// The item calls a method that is named like one of sqlx's that send a query.
     pub calls_sqlx: bool,
-    /// Those of its uses that it stores in fields which hold code.
+    /// The uses that the item stores in fields which hold closures, each with its field.
     pub stored: Vec<(ItemId, Use)>,
 }
 
 struct Scanner<'a> {
-    index: &'a Index,
+    index: &'a Declarations,
     item: &'a Declared,
     files: &'a mut Files,
     locals: Locals,
     around: Around,
-    scanned: Scanned,
+    findings: Findings,
 }
 
 /// What the tokens being read are an argument of.
 #[derive(Clone, Default)]
 struct Around {
     within: Within,
-    /// They are logged or bound as a value, and so are not sent as SQL.
+    /// The tokens are logged or bound as a value, and so are not sent as SQL.
     is_data: bool,
     /// What a closure's parameters are taken from, if that is known.
     closure_input: Option<Type>,
-    /// They are given to something that waits for futures, such as `timeout` or `select!`.
+    /// The tokens are given to something that waits for futures, such as `timeout` or `select!`.
     is_awaited: bool,
 }
 
-pub(super) fn scan(index: &Index, id: ItemId, files: &mut Files) -> Scanned {
+pub(super) fn scan(index: &Declarations, id: ItemId, files: &mut Files) -> Findings {
     let item = &index.items[id.0];
     let mut scanner = Scanner {
         index,
@@ -61,24 +64,24 @@ pub(super) fn scan(index: &Index, id: ItemId, files: &mut Files) -> Scanned {
         files,
         locals: Locals::default(),
         around: Around::default(),
-        scanned: Scanned::default(),
+        findings: Findings::default(),
     };
-    if let Form::Function { parameters, .. } = &item.form {
+    if let ItemForm::Function { parameters, .. } = &item.form {
         for parameter in parameters {
-            let ty = match item.setting.owner {
+            let ty = match item.context.owner {
                 Some(owner) if parameter.is_named("self") => index.owner(owner).0.clone(),
-                _ => index.written(&parameter.ty, &item.setting),
+                _ => index.written(&parameter.ty, &item.context),
             };
             scanner.bind(&parameter.pattern, &ty);
         }
     }
     scanner.block(&item.body);
-    scanner.scanned
+    scanner.findings
 }
 
 impl Scanner<'_> {
     fn bind(&mut self, pattern: &[Token], ty: &Type) {
-        self.locals.bind(pattern, ty, self.index, &self.item.setting);
+        self.locals.bind(pattern, ty, self.index, &self.item.context);
     }
 
     fn stretch(&self, first: &Token, last: &Token) -> Stretch {
@@ -86,7 +89,7 @@ impl Scanner<'_> {
     }
 
     fn note(&mut self, what: Used, at: Stretch) {
-        self.scanned.uses.push(Use { what, at, within: self.around.within.clone() });
+        self.findings.uses.push(Use { what, at, within: self.around.within.clone() });
     }
 
     /// Notes a string, unless it is data or too plain to be SQL.
@@ -122,7 +125,7 @@ impl Scanner<'_> {
                 continue;
             }
             position += match &token.kind {
-                Kind::Word(word) => match &**word {
+                TokenKind::Word(word) => match &**word {
                     "if" | "while" => {
                         header = Some(self.locals.mark());
                         1
@@ -143,26 +146,29 @@ impl Scanner<'_> {
                     _ if token.is_any(&KEYWORDS) => 1,
                     _ => self.expression(rest, &mut values),
                 },
-                Kind::Group(Delimiter::Brace, inner) if header.is_some() => {
+                TokenKind::Group(Delimiter::Brace, inner) if header.is_some() => {
                     values.push(self.block(inner));
                     self.locals.restore(header.take().unwrap_or(start));
                     1
                 }
-                Kind::Mark(_) if token.is(";") => {
+                TokenKind::Mark(_) if token.is(";") => {
                     values.clear();
                     header = None;
                     1
                 }
-                Kind::Mark(_) if token.is("|") && previous.is_none_or(precedes_operand) => {
+                TokenKind::Mark(_) if token.is("|") && previous.is_none_or(precedes_operand) => {
                     self.closure_parameters(rest)
                 }
-                // These follow something that was not recognised, such as `<T as Trait>`.
-                Kind::Mark(_) if token.is(".") => self.expression(rest, &mut values),
-                Kind::Mark(_) if token.is("::") && previous.is_some_and(|mark| mark.is(">")) => {
+                // This `.`, like the `::` of the next arm, follows something that was not
+                // recognised, such as `<T as Trait>`.
+                TokenKind::Mark(_) if token.is(".") => self.expression(rest, &mut values),
+                TokenKind::Mark(_)
+                    if token.is("::") && previous.is_some_and(|mark| mark.is(">")) =>
+                {
                     self.expression(rest, &mut values)
                 }
-                Kind::Mark(_) | Kind::ModulePath(_) => 1,
-                Kind::Text(_) | Kind::Literal(_) | Kind::Group(..) => {
+                TokenKind::Mark(_) | TokenKind::ModulePath(_) => 1,
+                TokenKind::Text(_) | TokenKind::Literal(_) | TokenKind::Group(..) => {
                     self.expression(rest, &mut values)
                 }
             };
@@ -171,18 +177,19 @@ impl Scanner<'_> {
         Type::any_of(values)
     }
 
-    /// The length of an item that has been declared by itself, and is scanned by itself.
+    /// The length of a nested item at the start of `tokens`, if it has an entry of its own and so
+    /// is scanned separately.
     fn nested_item(&self, tokens: &[Token]) -> Option<usize> {
         let written = items::item(tokens)?;
         let is_declared = match written.keyword {
             Keyword::Use => true,
             // The items in a macro's rules are part of the macro.
-            _ if matches!(self.item.form, Form::Macro) => false,
+            _ if matches!(self.item.form, ItemForm::Macro) => false,
             Keyword::Const | Keyword::Mod | Keyword::MacroRules => true,
             Keyword::Fn | Keyword::Impl | Keyword::Trait => written.body.is_some(),
-            // In a macro's call, what looks like one of these may hold anything.
+            // In a macro's call, what looks like the declaration of a type may hold code.
             Keyword::Struct | Keyword::Enum | Keyword::Type => {
-                !matches!(self.item.form, Form::MacroCall)
+                !matches!(self.item.form, ItemForm::MacroCall)
             }
         };
         is_declared.then_some(written.length)
@@ -194,7 +201,7 @@ impl Scanner<'_> {
         let Typed { pattern, ty: annotation } = Typed::new(&tokens[1..equals]);
         let mut ty = self.block(after(&tokens[..end], equals));
         if !annotation.is_empty() {
-            let mut written = self.index.written(&annotation, &self.item.setting);
+            let mut written = self.index.written(&annotation, &self.item.context);
             if annotation.iter().any(|token| token.is("_")) {
                 written.absorb(&ty);
             }
@@ -256,14 +263,14 @@ impl Scanner<'_> {
     fn closure_parameters(&mut self, tokens: &[Token]) -> usize {
         let rest = &tokens[1..];
         let end = find(rest, &["|", ";"]);
-        // In a macro's call, a bar may open nothing.
+        // In a macro's call, a bar need not open a closure.
         if !rest.get(end).is_some_and(|token| token.is("|")) {
             return 1;
         }
         for parameter in split(&rest[..end]).into_iter().map(Typed::new) {
             let ty = match &self.around.closure_input {
                 _ if !parameter.ty.is_empty() => {
-                    self.index.written(&parameter.ty, &self.item.setting)
+                    self.index.written(&parameter.ty, &self.item.context)
                 }
                 Some(input) => input.clone().derived(),
                 None => Type::unknown(),
@@ -279,7 +286,7 @@ impl Scanner<'_> {
             && let Some(name) = name.word()
             && mark.is_any(&["=", ":"])
         {
-            // Before these marks a word is a variable or a label, and never an item.
+            // A word before `=` or `:` is a variable or the name of a field, and never an item.
             if !mark.is("=") || self.locals.get(name).is_none_or(|ty| ty.fit == Fit::Exactly) {
                 return 2;
             }
@@ -308,7 +315,7 @@ fn has_sql_word(text: &str) -> bool {
 /// Whether an operand must follow this token, so that a bar after it opens a closure.
 fn precedes_operand(token: &Token) -> bool {
     match &token.kind {
-        Kind::Mark(_) => !token.is_any(&["?", "|", ">"]),
+        TokenKind::Mark(_) => !token.is_any(&["?", "|", ">"]),
         _ => token.is_any(&["move", "async", "return"]),
     }
 }
@@ -323,7 +330,7 @@ fn arm_length(tokens: &[Token]) -> usize {
             position += angle_length(rest);
         }
         // A block needs no comma, so the expression ends with it unless something carries it on.
-        let carries_on = |next: &Token| next.is("else") || matches!(next.kind, Kind::Mark(_));
+        let carries_on = |next: &Token| next.is("else") || matches!(next.kind, TokenKind::Mark(_));
         let ends_block = token.braces().is_some() && !rest.first().is_some_and(carries_on);
         if token.is(",") || ends_block {
             break;
