@@ -1,179 +1,175 @@
 //! Finds `#[transaction]`, reads its options and checks the function's signature.
 
+use std::collections::HashSet;
+
 use proc_macro2::Span;
 use repmila_core::Level;
+use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 
+use super::problems::{OptionProblem, SignatureProblem};
 use super::syntax::{last_segment, segments};
 use super::{Function, Program};
-use crate::base::{Diagnostic, Location, Problem, nearest};
+use crate::base::{Diagnostic, Location, Problem};
 
+/// What is written inside `#[transaction(…)]`.
 #[derive(Default)]
 pub struct Options {
+    /// The level that the function is pinned to.
     pub level: Option<Level>,
+    /// The text of the declared template, and the place of that text.
     pub template: Option<(String, Location)>,
 }
 
 impl Program {
+    /// Marks the functions that have `#[transaction]`, under whatever name it was imported.
     pub(super) fn find_annotations(&mut self) {
         for position in 0..self.functions.len() {
             let function = &self.functions[position];
             if function.place.expansion.is_some() {
-                // The attribute finds its plan by source text, which such a function lacks.
+                // The attribute finds its plan by the function's source text, and a function that a
+                // macro has made has none.
                 continue;
             }
-            let annotation = function.attributes.iter().position(|attribute| {
+            let annotation = function.attributes.iter().find(|attribute| {
                 let targets = self.resolve(&function.place, &segments(attribute.path()));
                 targets.iter().any(|target| target.item_of("repmila_sqlx") == Some("transaction"))
             });
-            self.functions[position].annotation = annotation;
+            self.functions[position].annotation = annotation.cloned();
         }
     }
-}
-
-pub(super) fn is_tx(ty: &syn::Type) -> bool {
-    matches!(ty, syn::Type::Reference(syn::TypeReference { mutability: Some(_), elem, .. })
-        if matches!(&**elem, syn::Type::Path(path) if last_segment(&path.path) == "Tx"))
 }
 
 impl Function {
-    fn attribute(&self) -> Option<&syn::Attribute> {
-        self.attributes.get(self.annotation?)
-    }
-
-    /// The text of the attribute's arguments and of the function, which the macro compares with its input.
+    /// The text of the attribute's arguments, and the text of the function. The macro compares both
+    /// with its input, so a function whose text cannot be found gets no plan and does not compile.
     pub fn source(&self) -> (String, String) {
-        let arguments = self.attribute().and_then(|attribute| attribute.meta.require_list().ok());
-        let whole = self.signature.span().join(self.block.brace_token.span.close());
-        (
-            arguments.map(|list| list.tokens.to_string()).unwrap_or_default(),
-            whole.and_then(|span| span.source_text()).unwrap_or_default(),
-        )
-    }
-
-    fn misuse(
-        &self,
-        span: Span,
-        message: impl Into<String>,
-        help: impl Into<String>,
-    ) -> Diagnostic {
-        Problem::uncoded(message, help).at(self.place.locate(span))
-    }
-
-    pub fn options(&self) -> Result<Options, Vec<Diagnostic>> {
-        self.read_options().map_err(|error| vec![error])
-    }
-
-    fn read_options(&self) -> Result<Options, Diagnostic> {
-        self.check_signature()?;
-        let mut options = Options::default();
-        let Some(attribute) =
-            self.attribute().filter(|attribute| !matches!(attribute.meta, syn::Meta::Path(_)))
-        else {
-            return Ok(options);
+        let arguments = match self.annotation.as_ref().map(|attribute| &attribute.meta) {
+            Some(syn::Meta::List(list)) => list.tokens.to_string(),
+            _ => String::new(),
         };
-        let usage = "the options are `level = \"…\"` and `template = \"…\"`";
-        let list = attribute.parse_args_with(
-            syn::punctuated::Punctuated::<syn::MetaNameValue, syn::Token![,]>::parse_terminated,
-        );
-        for option in list.map_err(|_| {
-            self.misuse(attribute.meta.span(), "these options cannot be read", usage)
-        })? {
-            let key = last_segment(&option.path);
-            let syn::Expr::Lit(syn::ExprLit { lit: syn::Lit::Str(text), .. }) = &option.value
-            else {
-                return Err(self.misuse(
-                    option.value.span(),
-                    format!("`{key}` must be a string literal"),
-                    usage,
-                ));
-            };
-            let at = self.place.locate(text.span());
-            let repeated = match key.as_str() {
-                "template" => options.template.replace((text.value(), at)).is_some(),
-                "level" => {
-                    let help = "write \"read_committed\", \"repeatable_read\" or \"serializable\"";
-                    let level = text.value().parse().map_err(|_| {
-                        self.misuse(text.span(), format!("unknown level `{}`", text.value()), help)
-                    })?;
-                    options.level.replace(level).is_some()
-                }
-                _ => {
-                    let help =
-                        nearest(&key, &["level", "template"]).unwrap_or_else(|| usage.to_owned());
-                    return Err(self.misuse(
-                        option.path.span(),
-                        format!("unknown option `{key}`"),
-                        help,
-                    ));
-                }
-            };
-            if repeated {
-                return Err(self.misuse(
-                    option.path.span(),
-                    format!("`{key}` is given twice"),
-                    "keep one",
-                ));
-            }
-        }
-        Ok(options)
+        let whole = self.signature.span().join(self.block.brace_token.span.close());
+        (arguments, whole.and_then(|span| span.source_text()).unwrap_or_default())
     }
 
-    fn check_signature(&self) -> Result<(), Diagnostic> {
-        let (signature, rerun) = (&self.signature, "a retry runs the body again");
+    /// The options of a transaction function, or else every mistake in them and in its signature.
+    pub fn options(&self) -> Result<Options, Vec<Diagnostic>> {
+        let mut checker = AttributeChecker { function: self, errors: Vec::new() };
+        checker.check_signature();
+        let options = checker.read_options();
+        if checker.errors.is_empty() { Ok(options) } else { Err(checker.errors) }
+    }
+}
+
+/// Collects the mistakes in how one function uses the attribute.
+struct AttributeChecker<'a> {
+    function: &'a Function,
+    errors: Vec<Diagnostic>,
+}
+
+impl AttributeChecker<'_> {
+    fn report(&mut self, span: Span, problem: impl Into<Problem>) {
+        self.errors.push(Diagnostic::new(problem, self.function.place.locate(span)));
+    }
+
+    fn check_signature(&mut self) {
+        let signature = &self.function.signature;
         if signature.asyncness.is_none() {
-            return Err(self.misuse(
-                signature.fn_token.span,
-                "a transaction function must be async",
-                "write `async fn`",
-            ));
+            self.report(signature.fn_token.span, SignatureProblem::NotAsync);
         }
-        let mut handles = 0;
-        for input in &signature.inputs {
+        let tx_position = signature.inputs.iter().position(takes_tx);
+        for (position, input) in signature.inputs.iter().enumerate() {
             match input {
-                syn::FnArg::Receiver(receiver)
-                    if matches!(receiver.kind, syn::ReceiverKind::Reference(_, _, None)) => {}
                 syn::FnArg::Receiver(receiver) => {
-                    return Err(self.misuse(
-                        receiver.self_token.span,
-                        format!("{rerun}, so it can neither consume nor change `self`"),
-                        "take `&self`",
-                    ));
+                    if !matches!(receiver.kind, syn::ReceiverKind::Reference(_, _, None)) {
+                        self.report(receiver.self_token.span, SignatureProblem::UnsharedSelf);
+                    }
                 }
-                syn::FnArg::Typed(argument) if is_tx(&argument.ty) && handles == 0 => handles += 1,
-                syn::FnArg::Typed(argument)
-                    if matches!(&*argument.ty, syn::Type::Reference(reference) if reference.mutability.is_some())
-                        && signature.inputs.iter().any(takes_tx) =>
-                {
-                    let message = format!(
-                        "{rerun}, and would see what the failed attempt did to this `&mut` argument"
-                    );
-                    return Err(self.misuse(
-                        argument.pat.span(),
-                        message,
-                        "take it by value or by `&`, and return the new value",
-                    ));
+                syn::FnArg::Typed(argument) => {
+                    // Where the `Tx` is missing, a `&mut` argument is likely to stand in its place,
+                    // and that is one mistake.
+                    let is_beside_tx = tx_position.is_some_and(|tx| tx != position);
+                    if is_beside_tx && mutable_referent(&argument.ty).is_some() {
+                        self.report(argument.pat.span(), SignatureProblem::MutableArgument);
+                    }
                 }
-                syn::FnArg::Typed(_) => {}
             }
         }
-        if handles == 0 {
-            let help = "add `tx: &mut Tx<'_>`, and run each statement on `&mut *tx`";
-            return Err(self.misuse(
-                signature.ident.span(),
-                "a transaction function needs a `&mut Tx<'_>` parameter",
-                help,
-            ));
+        if tx_position.is_none() {
+            self.report(signature.ident.span(), SignatureProblem::NoTx);
         }
         if matches!(signature.output, syn::ReturnType::Default) {
-            let help = "return `Result<T, E>`, where `E: From<sqlx::Error>`";
-            return Err(self.misuse(
-                signature.ident.span(),
-                "a transaction function must return a `Result`",
-                help,
-            ));
+            self.report(signature.ident.span(), SignatureProblem::NoResult);
         }
-        Ok(())
+    }
+
+    fn read_options(&mut self) -> Options {
+        let mut options = Options::default();
+        let mut seen = HashSet::new();
+        for written in self.written_options() {
+            let option = last_segment(&written.path);
+            match option.as_str() {
+                "level" => options.level = self.level(&written),
+                "template" => {
+                    let place = &self.function.place;
+                    let text = self.text(&written);
+                    options.template = text.map(|text| (text.value(), place.locate(text.span())));
+                }
+                _ => {
+                    self.report(written.path.span(), OptionProblem::Unknown { option });
+                    continue;
+                }
+            }
+            if !seen.insert(option.clone()) {
+                self.report(written.path.span(), OptionProblem::Repeated { option });
+            }
+        }
+        options
+    }
+
+    /// Each `name = value` in the attribute.
+    fn written_options(&mut self) -> Vec<syn::MetaNameValue> {
+        let Some(attribute) = &self.function.annotation else { return Vec::new() };
+        if matches!(attribute.meta, syn::Meta::Path(_)) {
+            return Vec::new();
+        }
+        let parser = Punctuated::<syn::MetaNameValue, syn::Token![,]>::parse_terminated;
+        let Ok(list) = attribute.parse_args_with(parser) else {
+            self.report(attribute.meta.span(), OptionProblem::Unreadable);
+            return Vec::new();
+        };
+        list.into_iter().collect()
+    }
+
+    fn level(&mut self, written: &syn::MetaNameValue) -> Option<Level> {
+        let text = self.text(written)?;
+        let level = text.value().parse().ok();
+        if level.is_none() {
+            self.report(text.span(), OptionProblem::UnknownLevel { level: text.value() });
+        }
+        level
+    }
+
+    fn text<'w>(&mut self, written: &'w syn::MetaNameValue) -> Option<&'w syn::LitStr> {
+        if let syn::Expr::Lit(syn::ExprLit { lit: syn::Lit::Str(text), .. }) = &written.value {
+            return Some(text);
+        }
+        let option = last_segment(&written.path);
+        self.report(written.value.span(), OptionProblem::NotText { option });
+        None
+    }
+}
+
+/// Whether a type is written as `&mut Tx`.
+pub(super) fn is_tx(ty: &syn::Type) -> bool {
+    matches!(mutable_referent(ty), Some(syn::Type::Path(path)) if last_segment(&path.path) == "Tx")
+}
+
+/// The `T` of a type that is written as `&mut T`.
+fn mutable_referent(ty: &syn::Type) -> Option<&syn::Type> {
+    match ty {
+        syn::Type::Reference(reference) if reference.mutability.is_some() => Some(&reference.elem),
+        _ => None,
     }
 }
 

@@ -48,11 +48,12 @@ pub(super) struct Candidates {
 /// Whether the item that is really meant is among the candidates.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Coverage {
-    /// It is.
+    /// The real item is one of the candidates.
     Complete,
-    /// It may instead come from a derive or from another crate.
+    /// The real item may instead come from a derive or from another crate.
     Open,
-    /// It may instead come from the macro call at this place, which could not be expanded.
+    /// The real item may instead come from the macro call at this place, which could not be
+    /// expanded.
     Hidden(Location),
 }
 
@@ -65,9 +66,14 @@ impl Candidates {
         self.coverage == Coverage::Complete
     }
 
-    /// Whether a call may run one of the program's functions, and yet it is not known which runs.
+    /// Whether a call may run one of the program's functions without it being certain which
+    /// function runs.
     pub fn is_guess(&self) -> bool {
-        self.functions.len() > 1 || !self.functions.is_empty() && !self.is_complete()
+        match self.functions.len() {
+            0 => false,
+            1 => !self.is_complete(),
+            _ => true,
+        }
     }
 
     /// Notes that the real item may be missing.
@@ -97,14 +103,17 @@ pub(super) enum Naming<'a> {
     OfTrait(&'a str),
 }
 
-/// Which inherent members count for a type.
+/// How the members of a type's own `impl` blocks count beside those of its traits.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Inherent {
-    /// They hide the members of traits, as they do wherever the code knows the type.
+    /// The calling code knows the type, so an inherent member hides a trait's member of the same
+    /// name.
     Hide,
-    /// The code knows the type only by its traits.
+    /// The calling code knows the type only by its traits, as for `impl Trait`, and cannot name an
+    /// inherent member.
     AreUnseen,
-    /// The type is what such a type derefs to, so a member of either kind may be meant.
+    /// The type was reached through a `Deref` that may or may not be applied, so either kind of
+    /// member may be meant.
     MayApply,
 }
 
@@ -139,13 +148,15 @@ impl Program {
     }
 }
 
+/// One search for the members of a name.
 struct MemberSearch<'a> {
     program: &'a Program,
     place: &'a ItemPlace,
     name: &'a str,
     naming: Naming<'a>,
     found: Candidates,
-    /// A member was found that is for the very type, and not for any type with some bound.
+    /// A member was found in an impl for this very type. An impl for any type with some bound does
+    /// not count, since the bound may not hold.
     has_match: bool,
 }
 
@@ -153,7 +164,10 @@ impl<'a> MemberSearch<'a> {
     /// Collects the members of `ty`, and then of each type that it derefs to.
     fn walk(&mut self, ty: &RustType, inherent: Inherent, depth: usize) {
         let ty = if depth < limits::CALL_DEPTH { ty.referent() } else { &RustType::Unknown };
-        let further = if inherent == Inherent::Hide { inherent } else { Inherent::MayApply };
+        let further = match inherent {
+            Inherent::Hide => Inherent::Hide,
+            Inherent::AreUnseen | Inherent::MayApply => Inherent::MayApply,
+        };
         let derefs = matches!(self.naming, Naming::Method { .. }) || inherent != Inherent::Hide;
         match ty {
             RustType::Bounded(real) => {
@@ -196,7 +210,8 @@ impl<'a> MemberSearch<'a> {
         }
     }
 
-    /// Collects the members of one of the program's types, and tells whether they hide all others.
+    /// Collects the members of one of the program's types. It returns true if an inherent member is
+    /// sure to be the one, so that the search can stop.
     fn own_type(&mut self, id: OwnTypeId, ty: &RustType, inherent: Inherent) -> bool {
         let is_for_type = |block: &Impl| {
             !matches!(block.self_type, RustType::Bounded(_)) && block.self_type.may_be(ty)
@@ -228,7 +243,8 @@ impl<'a> MemberSearch<'a> {
         false
     }
 
-    /// Rust tries `self`, `&self` and `&mut self` in turn, and prefers an inherent method only
+    /// Whether a trait's method may be called although the type has an inherent one of that name.
+    /// Rust tries `self`, `&self` and `&mut self` in turn, and prefers the inherent method only
     /// among those that take the receiver in the same way.
     fn trait_may_win(&self, ty: &RustType, inherent: &[(&Impl, PathTarget)]) -> bool {
         let receiver = |target: &PathTarget| match target {
@@ -244,12 +260,13 @@ impl<'a> MemberSearch<'a> {
 
     /// The blocks that have a member of the name, and that the code at `place` is compiled with.
     fn blocks(&self) -> impl Iterator<Item = &'a Impl> + use<'a> {
-        let (program, for_tests) = (self.program, self.place.test_only);
+        let program = self.program;
+        let for_tests = self.place.test_only;
         let blocks = program.impls_by_member.get(self.name).into_iter().flatten();
         blocks.map(move |id| &program[*id]).filter(move |block| for_tests || !block.place.test_only)
     }
 
-    /// The members of a block that can be named in this way.
+    /// The members of a block that have the name and fit the way in which it is used.
     fn members_of(&self, block: &'a Impl) -> Vec<(&'a Impl, PathTarget)> {
         let fits = |member: &&PathTarget| match (self.naming, member) {
             (Naming::Method { arguments }, PathTarget::Function(id)) => {
@@ -299,23 +316,25 @@ impl<'a> MemberSearch<'a> {
         };
         let applies = |block: &&Impl| match block.kind {
             ImplKind::Inherent => false,
-            // A macro on both the trait and the type, like `enum_dispatch`, passes calls on.
+            // A macro on both the trait and the type, such as `enum_dispatch`, may write an impl
+            // that calls any of the other impls.
             ImplKind::OfTrait(_) => {
                 block.self_type.may_be(ty)
-                    || may_have_unseen_impl && self.impls_of(block).any(|it| it.has_macro_attribute)
+                    || (may_have_unseen_impl
+                        && self.impls_of(block).any(|it| it.has_macro_attribute))
             }
             ImplKind::TraitDefinition(_) => {
                 let impls = self.impls_of(block).filter(|it| it.kind != block.kind);
                 let impls: Vec<_> = impls.filter(|it| it.self_type.may_be(ty)).collect();
                 let is_implemented = impls.iter().any(|it| it.self_type.has_head_of(ty));
                 impls.iter().any(|it| !it.declares.contains(self.name))
-                    || may_have_unseen_impl && !is_implemented
+                    || (may_have_unseen_impl && !is_implemented)
             }
         };
         self.blocks().filter(applies).flat_map(|block| self.members_of(block)).collect()
     }
 
-    /// Whether a macro call that was not expanded may make the member for `ty`.
+    /// Whether a macro call that was not expanded may define the member for `ty`.
     fn may_make(&self, call: &UnexpandedMacro, ty: &RustType) -> bool {
         if call.place.test_only && !self.place.test_only {
             return false;

@@ -1,7 +1,7 @@
 //! The program's own `Deref` and `Clone` impls.
 //!
-//! The evaluator takes `&x`, `*x` and `x.clone()` for `x`. That is wrong where one of these impls
-//! runs, and the compiler calls `deref` without a word in the source.
+//! The evaluator gives `&x`, `*x` and `x.clone()` the key of `x`. That is wrong where one of these
+//! impls runs, and the compiler can call `deref` where the source shows no call.
 
 use std::collections::{HashMap, HashSet};
 
@@ -15,6 +15,7 @@ use super::{Function, Impl, OwnTypeId, Program, TypeDefinition};
 /// Types through which a value can change while it is shared.
 const CELLS: [&str; 6] = ["Cell", "Mutex", "OnceCell", "OnceLock", "RefCell", "RwLock"];
 
+/// What the `Deref` and `Clone` of each of the program's types do.
 #[derive(Default)]
 pub(super) struct ImplicitCalls {
     derefs: HashMap<OwnTypeId, OwnDeref>,
@@ -24,10 +25,11 @@ pub(super) struct ImplicitCalls {
     altered_by_clone: HashSet<OwnTypeId>,
 }
 
+/// The `Deref` impl of one of the program's types.
 pub(super) struct OwnDeref {
-    /// The type that it derefs to, in terms of the parameters of the type's definition.
+    /// The impl's `Target`, in terms of the parameters of the type's definition.
     target: RustType,
-    /// The field that it returns, if that is all that it does.
+    /// The field that `deref` returns, if returning it is all that `deref` does.
     pub field: Option<String>,
     pub effect: DerefEffect,
 }
@@ -37,21 +39,22 @@ pub(super) struct OwnDeref {
 pub(super) enum DerefEffect {
     /// The database gets the same value before and after.
     Same,
-    /// It gives another value, but the same one each time.
+    /// The deref gives another value, but the same one each time.
     Projected,
-    /// It may give another value each time.
+    /// The deref may give another value each time.
     Computed,
 }
 
 impl TypeDefinition {
-    /// The words in its `derive` attributes, including those under a `cfg_attr`.
+    /// The words in the type's `derive` attributes, including those under a `cfg_attr`.
     pub(super) fn derives(&self) -> HashSet<String> {
         let conditional = attribute_words(&self.attributes, "cfg_attr");
         let conditional = conditional.filter(|words| words.contains("derive"));
         attribute_words(&self.attributes, "derive").chain(conditional).flatten().collect()
     }
 
-    /// Whether sqlx's derive encodes it as its only field.
+    /// Whether the type derives `sqlx::Type` as a newtype, so that the database gets just its
+    /// field.
     fn is_transparent(&self) -> bool {
         self.derives().contains("Type") && matches!(&self.fields[..], [only] if only.name == "0")
     }
@@ -78,7 +81,8 @@ impl Program {
         for (id, block) in self.own_impls_of("Deref") {
             let mut deref = self.written_deref(id, block);
             if implicit.derefs.contains_key(&id) {
-                // There is one impl for each `cfg` or for each type argument.
+                // The type has several impls, for different `cfg`s or type arguments, and it is not
+                // known which one runs.
                 deref = self.deref_to(&self[id], RustType::Unknown, None);
             }
             implicit.derefs.insert(id, deref);
@@ -125,14 +129,17 @@ impl Program {
             None => RustType::Unknown,
         };
         // The impl may have other names for the type's parameters.
-        let in_impl = block.self_type.arguments().iter().map(|argument| match argument {
-            RustType::Parameter(name) => name.to_string(),
-            _ => String::new(),
-        });
-        let in_definition = definition.place.parameters.iter();
-        let in_definition = in_definition.map(|name| RustType::Parameter(name.as_str().into()));
-        let target =
-            target.substitute(&in_impl.collect::<Vec<_>>(), &in_definition.collect::<Vec<_>>());
+        let mut in_impl = Vec::new();
+        let mut in_definition = Vec::new();
+        for (argument, parameter) in
+            block.self_type.arguments().iter().zip(&*definition.place.parameters)
+        {
+            if let RustType::Parameter(name) = argument {
+                in_impl.push(name.to_string());
+                in_definition.push(RustType::Parameter(parameter.as_str().into()));
+            }
+        }
+        let target = target.substitute(&in_impl, &in_definition);
         let field = self.sole_expression(block, "deref").and_then(field_of_self);
         self.deref_to(definition, target, field)
     }
@@ -158,8 +165,8 @@ impl Program {
         Some((deref, deref.target.substitute(&self[*id].place.parameters, arguments)))
     }
 
-    /// The most that derefs can do to a value of type `ty`, on the way to a type that is `wanted`.
-    /// It is `None` if none of the program's impls can run.
+    /// The greatest change that the program's `Deref` impls can make to a value of type `ty`, on
+    /// the way to a type for which `wanted` holds. It is `None` if none of those impls can run.
     pub(super) fn deref_effect(
         &self,
         ty: &RustType,
@@ -185,7 +192,8 @@ impl Program {
         }
     }
 
-    /// Whether `clone` on this type may be the method of what it derefs to.
+    /// Whether `value.clone()` may clone what the value derefs to, because its own type is not
+    /// `Clone`.
     pub(super) fn clone_may_deref(&self, ty: &RustType) -> bool {
         let derefs_instead = |id: &OwnTypeId| {
             self.implicit.derefs.contains_key(id) && !self.implicit.cloneable.contains(id)

@@ -6,6 +6,7 @@ use super::syntax::{last_segment, name, segments};
 use super::types::{RustType, SCALARS};
 use super::{ItemPlace, Program, UnexpandedMacro};
 
+/// What a path stands for in an expression or a pattern.
 pub(super) enum Meaning {
     /// `Ok` or `Some`.
     Positive,
@@ -22,11 +23,12 @@ pub(super) struct StructOrVariant {
     pub variant: Option<String>,
 }
 
-/// A path with what is needed to understand it.
+/// A path, with the surroundings that decide what it means.
 pub(super) struct PathUse<'a> {
     pub place: &'a ItemPlace,
-    /// What `Self` is, if this is in a trait's default.
+    /// The type that `Self` stands for, if the path is in a default method of a trait.
     pub self_type: &'a RustType,
+    /// The `<Type as …>` at the start of the path.
     pub qself: Option<&'a syn::QSelf>,
     pub path: &'a syn::Path,
 }
@@ -54,7 +56,8 @@ impl Program {
         }
         let owner = owner_in(used, self.read_type_path(used.place, prefix));
         let mut meaning = self.member_meaning(used.place, owner.clone(), &last, Naming::OfType);
-        // A type and a trait of another crate look alike, so the name is tried as both.
+        // Nothing shows whether a name from another crate is a type or a trait, so it is tried as
+        // both.
         if let Meaning::Items(found) = &mut meaning
             && let Some(trait_name) = self.trait_named_by(used.place, prefix)
         {
@@ -117,8 +120,8 @@ impl Program {
         }
     }
 
-    /// Whether a macro that was not expanded may define `name` nearer to `user` than what was
-    /// `found`, which then came in by a glob or from around a function.
+    /// Whether a macro that was not expanded may define `name` in the module of `user`. Its item
+    /// would hide those that were `found` through a glob or around a function.
     fn macro_may_hide(&self, user: &ItemPlace, name: &str, found: &Candidates) -> bool {
         let functions = found.functions.iter().map(|id| self[*id].place.module);
         let mut homes = functions.chain(found.constants.iter().map(|id| self[*id].place.module));
@@ -131,7 +134,9 @@ impl Program {
     fn module_item(&self, used: &PathUse<'_>, parts: &[&syn::PathSegment]) -> Meaning {
         let targets = self.resolve(used.place, &segments(used.path));
         let mut found = Candidates::none(Coverage::Complete);
-        targets.iter().for_each(|target| found.add(target));
+        for target in &targets {
+            found.add(target);
+        }
         let has_items = !found.functions.is_empty() || !found.constants.is_empty();
         let last = last_segment(used.path);
         let may_be_foreign = targets.iter().any(|target| matches!(target, PathTarget::External(_)));
@@ -149,17 +154,20 @@ impl Program {
             }
             _ if last.starts_with(char::is_uppercase) => {
                 let ty = self.read_type_path(used.place, parts).holding(&RustType::Unknown);
-                // What another crate calls by this name may as well be a variant or a constant.
-                let variant = if matches!(ty, RustType::Own(..)) { None } else { Some(last) };
-                let ty = if variant.is_none() { ty } else { RustType::Unknown };
-                Meaning::Constructor(StructOrVariant { ty, variant })
+                Meaning::Constructor(match ty {
+                    RustType::Own(..) => StructOrVariant { ty, variant: None },
+                    // A name of another crate may as well be that of a variant or a constant, so it does not
+                    // show the value's type.
+                    _ => StructOrVariant { ty: RustType::Unknown, variant: Some(last) },
+                })
             }
             _ => Meaning::Items(found),
         }
     }
 }
 
-/// The type whose members `Written::…` means, where `written` may be a type parameter.
+/// The type whose members are meant by a path that starts with the type `written`. Of a type
+/// parameter, only the members of its traits can be meant.
 fn owner_in(used: &PathUse<'_>, written: RustType) -> RustType {
     match &written {
         RustType::Parameter(name) if &**name == "Self" => RustType::bounded(used.self_type),

@@ -10,7 +10,8 @@ use crate::base::limits;
 
 /// The traits that say nothing about which methods a value has.
 const MARKERS: [&str; 4] = ["Send", "Sized", "Sync", "Unpin"];
-/// The types that need no import, so that their name is not that of a type which is out of sight.
+/// The types that need no import. Where no import is found for one of these names, it means the
+/// standard type, even if the program has a type of that name elsewhere.
 const PRELUDE: [&str; 5] = ["Box", "Option", "Result", "String", "Vec"];
 
 impl Program {
@@ -119,7 +120,7 @@ impl TypeReader<'_> {
         };
         if first == "Self" || place.parameters.contains(first) {
             return match place.owner {
-                // It is an associated type, such as `Self::Item`.
+                // The path names an associated type, such as `Self::Item`.
                 _ if names.len() > 1 => RustType::Unknown,
                 Some(owner) if first == "Self" => program[owner].self_type.clone(),
                 _ => RustType::Parameter(first.as_str().into()),
@@ -137,7 +138,7 @@ impl TypeReader<'_> {
                 meaning.substitute(&alias.place.parameters, &arguments)
             }
             [PathTarget::External(path)] => match path.as_slice() {
-                // It may be the program's type, imported in some way that was not followed.
+                // The name may mean the program's type, through an import that was not followed.
                 [only]
                     if program.type_names.contains(only) && !PRELUDE.contains(&only.as_str()) =>
                 {

@@ -1,10 +1,12 @@
 //! Finds the items that a path can name, through modules and imports. Where there is doubt, as
-//! between the twins of a `cfg`, it finds all of them.
+//! between two items of one name under different `cfg`s, it finds all of them.
 
 use std::collections::HashSet;
 
+use super::definitions::ModuleKind;
 use super::{AliasId, ConstantId, FunctionId, ImplId, ItemPlace, ModuleId, OwnTypeId, Program};
 
+/// An item that a path names.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum PathTarget {
     Module(ModuleId),
@@ -19,7 +21,8 @@ pub(super) enum PathTarget {
 }
 
 impl PathTarget {
-    /// The item's name, if it belongs to `krate` or came in by a glob or `#[macro_use]`.
+    /// The item's name, if the item may belong to the crate `krate`. A bare name of unknown origin
+    /// may, since a glob or `#[macro_use]` can have brought it in.
     pub fn item_of(&self, krate: &str) -> Option<&str> {
         match self {
             Self::External(path) if path.len() == 1 || path.iter().any(|part| part == krate) => {
@@ -41,7 +44,8 @@ impl Program {
         found
     }
 
-    /// Test code does not exist for the rest of the program.
+    /// Whether `target` exists when the code at `user` is compiled. Test code exists only for other
+    /// test code.
     pub(super) fn is_compiled_with(&self, target: &PathTarget, user: &ItemPlace) -> bool {
         let defined_at = match target {
             PathTarget::Function(id) => &self[*id].place,
@@ -66,9 +70,12 @@ impl Program {
 
     /// What `self` means in a path: the nearest module that is not the inside of a function.
     fn named_module(&self, module: ModuleId) -> ModuleId {
-        self.enclosing(module).find(|module| !self[*module].anonymous).unwrap_or(module)
+        self.enclosing(module)
+            .find(|module| self[*module].kind == ModuleKind::Named)
+            .unwrap_or(module)
     }
 
+    /// What `path` names in a module.
     fn follow(&self, module: ModuleId, path: &[String], open: &mut OpenImports) -> Vec<PathTarget> {
         let Some((first, rest)) = path.split_first() else { return Vec::new() };
         let mut targets = match first.as_str() {
@@ -145,21 +152,25 @@ impl Program {
                 });
             }
         }
-        let sees_outside = module.anonymous && (module.blockwise || found.is_empty());
+        let sees_outside = match module.kind {
+            ModuleKind::Named => false,
+            ModuleKind::Body => found.is_empty(),
+            ModuleKind::InnerBlocks => true,
+        };
         if sees_outside && let Some(parent) = module.parent {
             found.extend(self.lookup(parent, name, open, searched));
         }
         without_repeats(found)
     }
 
-    /// The modules and enums that a glob imports from. Globs are asked about every name, hence the
-    /// cache.
+    /// The modules and enums that a glob imports from. The answer is cached, since it is needed for
+    /// every name that a module does not define.
     fn glob_sources(&self, module: ModuleId, glob: &[String]) -> Vec<PathTarget> {
         let key = (module, glob.to_vec());
         if let Some(known) = self.globs.borrow().get(&key) {
             return known.clone();
         }
-        // The glob's own path must be found without the glob.
+        // While the glob's own path is being resolved, the glob counts as importing nothing.
         self.globs.borrow_mut().insert(key.clone(), Vec::new());
         let mut sources = self.follow(module, glob, &mut OpenImports::new());
         sources.retain(|source| matches!(source, PathTarget::Module(_) | PathTarget::Type(_)));

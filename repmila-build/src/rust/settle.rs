@@ -7,20 +7,22 @@ use std::collections::{BTreeSet, HashMap};
 
 use repmila_core::__private::{Flow, Label, SendId, replace_leaves, simplify};
 
-use super::trace::{Handle, Implied, PathEvent, PathFact, Trace};
+use super::trace::{Handle, Implied, JoinId, PathEvent, PathFact, Trace};
 use crate::base::Answer;
 
-/// A send is copied into at most this many branches. Before more, it is not known to find its row.
+/// [`sink`] copies a send into at most this many branches. Where more follow it, its row counts as
+/// found only if all of them show that.
 const MOST_COPIES: usize = 64;
 
 /// A send on a path to the commit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Sent {
     pub send: SendId,
-    /// Every path from here to a commit shows that it returned or affected a row.
+    /// Every path from this send to a commit shows that the send returned or affected a row.
     pub found: bool,
-    /// If it affects a row, nothing follows that could fail, wait or send. No check at run time
-    /// can undo a write that was sent without BEGIN, so this is never set after a guess.
+    /// If this send affects a row, no code follows that could fail, wait or send, so the send may
+    /// go without BEGIN. Nothing can undo such a write, so this is never set if the trace has
+    /// guessed which function a call runs.
     pub last_act: bool,
 }
 
@@ -41,9 +43,9 @@ impl Sent {
 struct Ahead {
     /// The facts that every path to a commit assumes, or `None` if no path commits.
     facts: Option<BTreeSet<PathFact>>,
-    /// Code that can fail, wait or send lies ahead only if these sends affected no row. It is
-    /// `None` if no such code lies ahead at all.
-    quiet_after: Option<BTreeSet<SendId>>,
+    /// The sends that have nothing ahead of them that can fail, wait or send, provided that they
+    /// affected a row. It is `None`, which stands for all sends, if no such code lies ahead at all.
+    quiet_if_hit: Option<BTreeSet<SendId>>,
 }
 
 /// The intersection of two sets, where `None` is the set of everything.
@@ -55,27 +57,33 @@ fn common<T: Ord + Clone>(a: Option<BTreeSet<T>>, b: Option<BTreeSet<T>>) -> Opt
 }
 
 impl Ahead {
-    const COMMIT: Self = Self { facts: Some(BTreeSet::new()), quiet_after: None };
-    const ROLLBACK: Self = Self { facts: None, quiet_after: Some(BTreeSet::new()) };
-    const IMPOSSIBLE: Self = Self { facts: None, quiet_after: None };
+    /// The function has returned `Ok`, and only the commit is left.
+    const COMMIT: Self = Self { facts: Some(BTreeSet::new()), quiet_if_hit: None };
+    /// The path ends in an error or a panic.
+    const ROLLBACK: Self = Self { facts: None, quiet_if_hit: Some(BTreeSet::new()) };
+    /// No run can take the path.
+    const IMPOSSIBLE: Self = Self { facts: None, quiet_if_hit: None };
+    /// Nothing is known, as at the end of a loop's body, where another pass may follow.
     const ANYTHING: Self =
-        Self { facts: Some(BTreeSet::new()), quiet_after: Some(BTreeSet::new()) };
+        Self { facts: Some(BTreeSet::new()), quiet_if_hit: Some(BTreeSet::new()) };
 
+    /// What is true whichever of two ways the path goes on.
     fn or(self, other: Self) -> Self {
         Self {
             facts: common(self.facts, other.facts),
-            quiet_after: common(self.quiet_after, other.quiet_after),
+            quiet_if_hit: common(self.quiet_if_hit, other.quiet_if_hit),
         }
     }
 
-    /// Steps back over a send, and records in it what lies ahead.
+    /// Steps back over a send, and marks the send with what lies ahead of it.
     fn before_send(mut self, sent: &mut Sent) -> Self {
         sent.found =
             self.facts.as_mut().is_some_and(|facts| facts.remove(&PathFact::Found(sent.send)));
-        sent.last_act &= self.quiet_after.is_none_or(|sends| sends.contains(&sent.send));
-        Self { facts: self.facts, quiet_after: Some(BTreeSet::new()) }
+        sent.last_act &= self.quiet_if_hit.is_none_or(|sends| sends.contains(&sent.send));
+        Self { facts: self.facts, quiet_if_hit: Some(BTreeSet::new()) }
     }
 
+    /// Steps back over the start of a branch that is taken only if the `assumed` facts hold.
     fn before_assuming(mut self, assumed: &[PathFact]) -> Self {
         if assumed.contains(&PathFact::Never) {
             return Self::IMPOSSIBLE;
@@ -84,19 +92,19 @@ impl Ahead {
             if let Some(facts) = &mut self.facts {
                 facts.insert(*fact);
             }
-            if let (PathFact::Void(send), Some(sends)) = (fact, &mut self.quiet_after) {
+            if let (PathFact::Void(send), Some(sends)) = (fact, &mut self.quiet_if_hit) {
                 sends.insert(*send);
             }
         }
         self
     }
 
-    /// Replaces what is assumed of the value merged at `bound` by what that implies on this path.
-    fn before_binding(self, bound: usize, depths: &[Implied]) -> Self {
+    /// Steps back over the point where this path gives the value that is merged at `bound`. Facts
+    /// about the merged value become facts about the sends that the value came from.
+    fn before_binding(self, bound: JoinId, depths: &[Implied]) -> Self {
         let translate = |fact: PathFact| match fact {
-            PathFact::Is { join, depth, positive } if join == bound => match depths.get(depth) {
-                Some(implied) if positive => implied.yes.clone(),
-                Some(implied) => implied.no.clone(),
+            PathFact::Is { join, depth, polarity } if join == bound => match depths.get(depth) {
+                Some(implied) => implied.when(polarity),
                 None => Vec::new(),
             },
             other => vec![other],
@@ -118,7 +126,7 @@ enum MarkedEvent {
 pub fn settle(trace: &Trace, handle: Handle) -> Vec<Flow<Sent>> {
     let mut flow = replace_leaves(&trace.flow, &mut |event| match event {
         PathEvent::Send(send) if trace.sends[send.0].handle == handle => {
-            let sent = Sent { send: *send, found: false, last_act: !trace.has_guessed };
+            let sent = Sent { last_act: !trace.has_guessed, ..Sent::new(*send) };
             vec![Flow::Do(MarkedEvent::Sent(sent))]
         }
         PathEvent::Commit(opened) if handle == Handle::Opened(*opened) => {
@@ -130,14 +138,14 @@ pub fn settle(trace: &Trace, handle: Handle) -> Vec<Flow<Sent>> {
         _ => vec![Flow::Do(MarkedEvent::Other(event.clone()))],
     });
     if matches!(handle, Handle::Opened(opened) if trace.opened[opened.0].commits) {
+        // A path that reaches the end without the call of `commit` drops the transaction.
         flow.push(Flow::ABORT);
     }
-    let mark = |flow: &mut Vec<Flow<MarkedEvent>>| {
-        backwards(flow, Ahead::COMMIT, &mut HashMap::from([(Label::RETURN, Ahead::COMMIT)]))
-    };
-    mark(&mut flow);
+    mark_sends(&mut flow);
+    // A send that only some later branches show to have found its row is copied into each branch,
+    // where the copies can be marked differently.
     let mut flow = sink(simplify(flow));
-    mark(&mut flow);
+    mark_sends(&mut flow);
     let sends = replace_leaves(&flow, &mut |mark| match mark {
         MarkedEvent::Sent(sent) => vec![Flow::Do(*sent)],
         MarkedEvent::Other(_) => Vec::new(),
@@ -145,8 +153,13 @@ pub fn settle(trace: &Trace, handle: Handle) -> Vec<Flow<Sent>> {
     simplify(hoist(simplify(sends)))
 }
 
-/// Marks each send with what lies ahead of it, and ends the paths that cannot commit. `exits` has
-/// what lies ahead of each enclosing block.
+/// Sets `found` and `last_act` on each send of a whole function.
+fn mark_sends(flow: &mut [Flow<MarkedEvent>]) {
+    backwards(flow, Ahead::COMMIT, &mut HashMap::from([(Label::RETURN, Ahead::COMMIT)]));
+}
+
+/// Walks a sequence from its end, marks each send with what lies ahead of it, and cuts off the
+/// paths that cannot commit. `exits` has what lies ahead of the end of each enclosing block.
 fn backwards(
     sequence: &mut [Flow<MarkedEvent>],
     mut ahead: Ahead,
@@ -174,7 +187,7 @@ fn backwards(
                     MarkedEvent::Other(PathEvent::Bind { join, depths }) => {
                         ahead.before_binding(*join, depths)
                     }
-                    MarkedEvent::Other(_) => Ahead { quiet_after: Some(BTreeSet::new()), ..ahead },
+                    MarkedEvent::Other(_) => Ahead { quiet_if_hit: Some(BTreeSet::new()), ..ahead },
                 };
                 if ahead.facts.is_none() {
                     *flow = Flow::ABORT;
@@ -186,7 +199,8 @@ fn backwards(
     ahead
 }
 
-/// Copies a send into the branches that follow it, where only some of them may show its row found.
+/// Copies a send into each of the branches that follow it, so that a branch that shows the row to
+/// be found can mark its own copy.
 fn sink(sequence: Vec<Flow<MarkedEvent>>) -> Vec<Flow<MarkedEvent>> {
     let assumes = |branch: &Vec<Flow<MarkedEvent>>| {
         matches!(branch.first(), Some(Flow::Do(MarkedEvent::Other(PathEvent::Assume(_)))))
@@ -213,7 +227,7 @@ fn sink(sequence: Vec<Flow<MarkedEvent>>) -> Vec<Flow<MarkedEvent>> {
     out
 }
 
-/// Undoes [`sink`] wherever it made no difference.
+/// Undoes [`sink`] wherever all copies of a send have been marked alike.
 fn hoist(sequence: Vec<Flow<Sent>>) -> Vec<Flow<Sent>> {
     let mut out = Vec::new();
     for mut flow in sequence {

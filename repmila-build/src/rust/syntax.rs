@@ -8,6 +8,7 @@ use syn::visit::Visit;
 
 use super::types::SCALARS;
 
+/// An identifier as text, without any `r#`.
 pub(super) fn name(ident: &syn::Ident) -> String {
     ident.unraw().to_string()
 }
@@ -17,7 +18,8 @@ pub(super) fn segments(path: &syn::Path) -> Vec<String> {
 }
 
 pub(super) fn last_segment(path: &syn::Path) -> String {
-    path.segments.last().map(|segment| name(&segment.ident)).unwrap_or_default()
+    // The parser makes no path without a segment.
+    path.segments.last().map_or_else(String::new, |segment| name(&segment.ident))
 }
 
 /// The name of a field, or its position in a tuple.
@@ -92,19 +94,20 @@ impl Visit<'_> for Mentions {
 
 /// The macro calls in a block that stand as statements, at any depth.
 pub(super) fn statement_macros(block: &syn::Block) -> Vec<syn::Macro> {
-    struct Finder(Vec<syn::Macro>);
-    impl Visit<'_> for Finder {
+    struct StatementMacros(Vec<syn::Macro>);
+    impl Visit<'_> for StatementMacros {
         fn visit_stmt_macro(&mut self, statement: &syn::StmtMacro) {
             self.0.push(statement.mac.clone());
         }
 
         fn visit_item(&mut self, _: &syn::Item) {}
     }
-    let mut finder = Finder(Vec::new());
+    let mut finder = StatementMacros(Vec::new());
     finder.visit_block(block);
     finder.0
 }
 
+/// Whether a type or trait of this name is taken to be one that statements are sent on.
 pub(super) fn names_executor(name: &str) -> bool {
     ["Tx", "Source", "Acquire", "PoolConnection", "PgConnection"].contains(&name)
         || name.ends_with("Executor")
@@ -122,8 +125,8 @@ pub(super) fn is_frozen(ty: &syn::Type) -> bool {
 
 /// Whether a type is written with a `&mut`, or with a lifetime that may belong to one.
 pub(super) fn may_lend(ty: &syn::Type) -> bool {
-    struct Finder(bool);
-    impl Visit<'_> for Finder {
+    struct LendingFinder(bool);
+    impl Visit<'_> for LendingFinder {
         fn visit_type_reference(&mut self, reference: &syn::TypeReference) {
             self.0 |= reference.mutability.is_some();
         }
@@ -132,7 +135,7 @@ pub(super) fn may_lend(ty: &syn::Type) -> bool {
             self.0 = true;
         }
     }
-    let mut finder = Finder(false);
+    let mut finder = LendingFinder(false);
     finder.visit_type(ty);
     finder.0
 }
@@ -147,10 +150,12 @@ pub(super) fn attribute_words(
     lists.map(|list| Mentions::of(|mentions| mentions.tokens(list.tokens.clone())))
 }
 
+/// Whether a `cfg` may leave the item out.
 pub(super) fn is_conditional(attributes: &[syn::Attribute]) -> bool {
     attribute_words(attributes, "cfg").next().is_some()
 }
 
+/// Whether the item is a test, or is under a `cfg` that holds only in tests.
 pub(super) fn is_test_only(attributes: &[syn::Attribute]) -> bool {
     let needs_test = |words: HashSet<String>| {
         words.contains("test") && !words.contains("not") && !words.contains("any")
@@ -161,6 +166,7 @@ pub(super) fn is_test_only(attributes: &[syn::Attribute]) -> bool {
     attribute_words(attributes, "cfg").any(needs_test) || attributes.iter().any(is_test)
 }
 
+/// Whether a `cfg` on the item names `test` as a case in which the item is compiled.
 pub(super) fn may_be_test(attributes: &[syn::Attribute]) -> bool {
     attribute_words(attributes, "cfg").any(|words| words.contains("test") && !words.contains("not"))
 }

@@ -17,7 +17,8 @@ impl Program {
             && !self.resolve(place, path).iter().any(names_a_crate)
     }
 
-    /// The rules of one of the program's macros, and of all that it may use.
+    /// The rules of one of the program's macros, followed by those of every macro that they may
+    /// call.
     pub(super) fn rules_used_by(&self, name: &str) -> TokenStream {
         let mut rules = TokenStream::new();
         let mut seen = HashSet::from([name.to_owned()]);
@@ -40,7 +41,7 @@ fn is_mark(token: Option<&TokenTree>, expected: char) -> bool {
     matches!(token, Some(TokenTree::Punct(mark)) if mark.as_char() == expected)
 }
 
-/// Where the tokens have `sqlx::query…`.
+/// The places in the tokens where a path starts with `sqlx::query`.
 pub(super) fn queries_in(tokens: TokenStream) -> Vec<Span> {
     let tokens: Vec<_> = tokens.into_iter().collect();
     let mut found = Vec::new();
@@ -58,7 +59,8 @@ pub(super) fn queries_in(tokens: TokenStream) -> Vec<Span> {
     found
 }
 
-/// The identifiers that may be variables: not `.field`, and not the name in `name = value`.
+/// The identifiers in the tokens that may be variables. The name in `.field` or in `name = value`
+/// is none.
 pub(super) fn operands_in(tokens: TokenStream) -> HashSet<String> {
     let tokens: Vec<_> = tokens.into_iter().collect();
     let mut found = HashSet::new();

@@ -1,11 +1,12 @@
-//! What following one function finds.
+//! The trace: what following one function through its helpers finds.
 
 use std::rc::Rc;
 
 use repmila_core::__private::{Flow, SendId};
 use repmila_core::Level;
 
-use super::FunctionId;
+use super::problems::TransactionDoubt;
+use super::{FunctionId, ValueKey};
 use crate::base::{Diagnostic, Location};
 
 /// Names a transaction that is begun by hand, by its position in [`Trace::opened`].
@@ -19,56 +20,36 @@ pub enum Handle {
     Managed,
     /// A transaction that is begun by hand.
     Opened(OpenedId),
-    /// An executor that the function was given, of which only its callers know more.
+    /// An executor that the function takes as a parameter. Only its callers know whether that is a
+    /// transaction.
     Parameter,
     /// A pool, or anything else.
     Other,
-}
-
-/// Equal keys are sure to be equal values.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct ValueKey {
-    /// The number of the value that it derives from, or 0 for a constant.
-    pub root: usize,
-    /// The fields and conversions that lead from there to it, or the text of the constant.
-    pub path: Rc<str>,
-}
-
-impl ValueKey {
-    pub(super) fn constant(text: &str) -> Self {
-        Self { root: 0, path: text.into() }
-    }
-
-    pub(super) fn is_constant(&self) -> bool {
-        self.root == 0
-    }
-
-    /// The key of what a field or a conversion, named by `step`, makes of this value.
-    pub(super) fn then(&self, step: &str) -> Self {
-        Self { root: self.root, path: format!("{}\0{step}", self.path).into() }
-    }
 }
 
 /// A place where a query is made.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Site {
     pub location: Location,
-    /// `None` if it is built at run time.
+    /// The query's text, or `None` if the text is built at run time.
     pub sql: Option<Rc<str>>,
 }
 
-/// One place in the flow where a query is sent.
+/// One place in the flow where a query is sent. A query in a helper has one for each call of the
+/// helper.
 #[derive(Clone, Debug)]
 pub struct SendPoint {
     pub site: Site,
-    /// The first parameters, as far as they are known.
+    /// The key of the value that is bound to `$1`, to `$2` and so on. The list ends where the order
+    /// of the arguments is no longer known.
     pub arguments: Vec<Option<ValueKey>>,
     pub handle: Handle,
-    /// The place in the followed function itself that leads here.
+    /// The place to show in messages. It lies in the traced function, even if a helper sends the
+    /// query.
     pub entry: Location,
-    /// The call that sends it, such as `fetch_one`.
+    /// The call that sends the query, such as `fetch_one`.
     pub sent_at: Location,
-    /// No row is decoded, so it cannot fail once the server has succeeded.
+    /// The call decodes no row, so it cannot fail once the server has run the statement.
     pub decodes_nothing: bool,
 }
 
@@ -80,15 +61,30 @@ impl SendPoint {
     }
 }
 
-/// Something that holds on one side of a branch.
+/// Names one point where paths meet and their values are merged: the end of an `if`, a `match`, a
+/// block or a helper.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct JoinId(pub usize);
+
+/// Which of its two sides a `Result`, an `Option` or a `bool` is on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Polarity {
+    /// The value is `Ok`, `Some` or `true`.
+    Positive,
+    /// The value is `Err`, `None` or `false`.
+    Negative,
+}
+
+/// Something that is known to hold on one side of a branch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum PathFact {
     /// This send returned or affected a row.
     Found(SendId),
     /// This send failed, or affected no row.
     Void(SendId),
-    /// The value merged at `join` is `Ok`, `Some` or `true` at this depth, or is not.
-    Is { join: usize, depth: usize, positive: bool },
+    /// The value that is merged at `join` has this polarity. `depth` says which layer is meant: in
+    /// `Ok(Some(…))`, 0 is the `Result` and 1 is the `Option`.
+    Is { join: JoinId, depth: usize, polarity: Polarity },
     /// This side of the branch cannot be taken.
     Never,
 }
@@ -100,19 +96,30 @@ pub struct Implied {
     pub no: Vec<PathFact>,
 }
 
+impl Implied {
+    /// What follows if the value is on this side.
+    pub fn when(&self, polarity: Polarity) -> Vec<PathFact> {
+        match polarity {
+            Polarity::Positive => self.yes.clone(),
+            Polarity::Negative => self.no.clone(),
+        }
+    }
+}
+
 /// Something that happens on a path through a function.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum PathEvent {
     Send(SendId),
     /// The path goes on only if these facts hold.
     Assume(Vec<PathFact>),
-    /// The value that is merged at `join` comes from this path. For each depth, as in
-    /// `Ok(Some(…))`, it says what the value implies.
+    /// This path gives the value that is merged at `join`. For each layer of that value, as in
+    /// `Ok(Some(…))`, `depths` says what the layer implies on this path.
     Bind {
-        join: usize,
+        join: JoinId,
         depths: Vec<Implied>,
     },
-    /// Code that may panic or wait.
+    /// Code runs that may panic, fail or wait. A write that is followed by such code needs its
+    /// BEGIN, so that it can still be rolled back.
     Risk,
     /// A transaction that was begun by hand is committed.
     Commit(OpenedId),
@@ -123,23 +130,31 @@ pub enum PathEvent {
 pub struct Opened {
     pub location: Location,
     pub level: Level,
-    /// Why its statements may not all be known.
-    pub doubt: Option<String>,
+    /// Why the trace may lack some of the transaction's statements.
+    pub doubt: Option<TransactionDoubt>,
+    /// Some path calls `commit` on the transaction.
     pub commits: bool,
+    /// The traced function returns the transaction to its caller.
     pub is_returned: bool,
 }
 
+/// Every path through one function and its helpers.
 #[derive(Default)]
 pub struct Trace {
     pub flow: Vec<Flow<PathEvent>>,
+    /// The sends, in the order of their ids.
     pub sends: Vec<SendPoint>,
+    /// Each place where a query is made, whether or not the query is sent.
     pub sites: Vec<Site>,
+    /// The transactions that are begun by hand, in the order of their ids.
     pub opened: Vec<Opened>,
-    /// The calls, at any depth, whose receiver or arguments hold the `Tx`, each with a function
-    /// that was followed.
+    /// Each helper that was followed with the `Tx` in its receiver or arguments, and the place of
+    /// that call.
     pub given_tx: Vec<(FunctionId, Location)>,
-    /// Some call may run one of the program's functions, and it is not certain which one runs.
+    /// For some call it is not certain which function runs, and one of the program's may be the
+    /// one.
     pub has_guessed: bool,
-    /// What keeps the function's own transaction from being known in full.
+    /// Every reason why the statements of a transaction function cannot all be known, each given
+    /// once.
     pub errors: Vec<Diagnostic>,
 }

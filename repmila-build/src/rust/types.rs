@@ -5,16 +5,17 @@
 
 use std::rc::Rc;
 
-use super::{Field, OwnTypeId, TypeDefinition};
+use super::OwnTypeId;
 
 /// Types whose values hold no reference and have no fields.
 pub(super) const SCALARS: [&str; 18] = [
     "bool", "char", "f32", "f64", "i8", "i16", "i32", "i64", "i128", "isize", "u8", "u16", "u32",
     "u64", "u128", "usize", "String", "Uuid",
 ];
-/// They deref to their argument, and have no methods or fields that could hide those of it.
+/// Types that deref to their argument, and have no methods or fields that could hide the
+/// argument's.
 const POINTERS: [&str; 4] = ["Arc", "Box", "Pin", "Rc"];
-/// They deref to their argument, but may have methods and a field `0` of their own.
+/// Types that deref to their argument, but may have methods and a field `0` of their own.
 const WRAPPERS: [&str; 11] = [
     "Cow",
     "Data",
@@ -33,6 +34,7 @@ const SEQUENCES: [&str; 6] =
     [RustType::LIST, RustType::ITERATOR, "BTreeSet", "HashSet", "Option", "VecDeque"];
 const MAPS: [&str; 2] = ["BTreeMap", "HashMap"];
 
+/// The type of a value or a declaration, as far as it is known.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) enum RustType {
     #[default]
@@ -53,7 +55,8 @@ pub(super) enum RustType {
 }
 
 impl RustType {
-    /// The one name for vectors, slices and arrays, which turn into one another unseen.
+    /// The one name for vectors, slices and arrays, since the compiler converts among them where
+    /// the source does not show it.
     pub const LIST: &str = "Vec";
     /// The one name for `String` and `str`.
     pub const TEXT: &str = "String";
@@ -83,7 +86,7 @@ impl RustType {
         if let Self::Reference(inner) = self { inner.referent() } else { self }
     }
 
-    /// The type itself, where the code knows it only by its traits.
+    /// The type that a value really has, even where the code knows it only by its traits.
     pub fn real(&self) -> &Self {
         match self.referent() {
             Self::Bounded(real) => real.real(),
@@ -111,13 +114,13 @@ impl RustType {
         self.is_one_of(&POINTERS)
     }
 
-    /// Whether it is a foreign type that is known to deref to its first argument.
+    /// Whether this is a type of another crate that is known to deref to its first argument.
     pub fn wraps_its_argument(&self) -> bool {
         let is_guard = self.foreign_name().is_some_and(|name| name.ends_with("Guard"));
         is_guard || self.is_pointer() || self.is_one_of(&WRAPPERS)
     }
 
-    /// Whether it is a type of the standard library that is known not to deref to an argument.
+    /// Whether this is a type of the standard library that is known not to deref to an argument.
     pub fn is_container(&self) -> bool {
         self.is_one_of(&SEQUENCES)
             || self.is_one_of(&MAPS)
@@ -154,7 +157,7 @@ impl RustType {
         if inner.is_one_of(&["Option", "Result"]) { inner.argument(0) } else { Self::Unknown }
     }
 
-    /// The type of what a loop over it goes through.
+    /// The type of the items that a `for` loop over this type gets.
     pub fn element(&self) -> Self {
         let inner = self.unwrapped();
         if inner.is_one_of(&SEQUENCES) {
@@ -166,7 +169,7 @@ impl RustType {
         }
     }
 
-    /// The type of what awaiting it gives.
+    /// The type of what awaiting this type gives.
     pub fn output(&self) -> Self {
         let inner = self.unwrapped();
         let is_future = inner.is_one_of(&[Self::FUTURE, "BoxFuture", "LocalBoxFuture"]);
@@ -194,7 +197,9 @@ impl RustType {
         position.and_then(|position| arguments.get(position)).cloned().unwrap_or(Self::Unknown)
     }
 
-    /// The type that a value of type `actual` has where it is declared as `self`.
+    /// The type of a value of type `actual` once it is in a variable that is declared as `self`. A
+    /// `Line` that is passed as an `impl Save` is still a `Line`, but has only the methods of its
+    /// traits.
     pub fn holding(&self, actual: &Self) -> Self {
         let declared = self.referent();
         match declared {
@@ -207,7 +212,8 @@ impl RustType {
         }
     }
 
-    /// What still holds after the value is replaced: a `dyn Trait` may then be of another type.
+    /// What is still known of a variable's type after its value has been replaced. A `dyn Trait`
+    /// may then hide another type than before.
     pub fn of_any_value(&self) -> Self {
         match self {
             Self::Bounded(_) => Self::bounded(&Self::Unknown),
@@ -243,22 +249,5 @@ impl RustType {
                 !(left.is_scalar() || right.is_scalar() || both_standard)
             }
         }
-    }
-}
-
-impl TypeDefinition {
-    pub(super) fn field(&self, name: &str) -> Option<&Field> {
-        self.fields.iter().find(|field| field.name == name)
-    }
-
-    /// The fields of the variant with this name.
-    pub(super) fn variant(&self, name: &str) -> Option<&[Field]> {
-        let (_, fields) = self.variants.iter().find(|(variant, _)| variant == name)?;
-        Some(fields)
-    }
-
-    /// The fields of the struct, or of every variant of the enum.
-    pub(super) fn all_fields(&self) -> impl Iterator<Item = &Field> {
-        self.fields.iter().chain(self.variants.iter().flat_map(|(_, fields)| fields))
     }
 }

@@ -4,23 +4,26 @@ use proc_macro2::Span;
 use syn::punctuated::Punctuated;
 use syn::{Expr, Token};
 
-use super::expr::Operand;
+use super::expr::{Operand, values_of};
 use super::helpers::Call;
 use super::records::by_position;
 use super::{Evaluator, ValueUsage};
 use crate::rust::FunctionId;
 use crate::rust::dispatch::{Candidates, Coverage};
 use crate::rust::paths::Meaning;
+use crate::rust::problems::Recipient;
+use crate::rust::scope::Mutability;
 use crate::rust::syntax::{expr_attributes, is_conditional, is_frozen, last_segment, segments};
 use crate::rust::types::RustType;
-use crate::rust::value::{Mutability, RustValue};
+use crate::rust::value::RustValue;
 
 /// The starts of the names of functions that take futures and run them.
 const COMBINATORS: [&str; 5] = ["timeout", "join", "try_join", "select", "spawn"];
 
 impl Evaluator<'_> {
-    /// Evaluates the arguments of a call. If the callee is known to have the signature of one of
-    /// `signatures`, an argument that it takes by value or by `&` keeps its identity.
+    /// Evaluates the arguments of a call. `signatures` has the functions that the callee may be, or
+    /// is empty if they are not known. A mutable variable keeps its key only if none of them can
+    /// borrow it mutably.
     pub(super) fn arguments(
         &mut self,
         arguments: &Punctuated<Expr, Token![,]>,
@@ -34,9 +37,9 @@ impl Evaluator<'_> {
             let cannot_borrow = !signatures.is_empty()
                 && signatures.iter().all(|id| self.cannot_borrow(*id, from_end));
             operands.push(match self.variable_around(argument) {
-                Some(variable) if cannot_borrow => {
+                Some(slot) if cannot_borrow => {
                     let value = self.operand_used(argument, ValueUsage::BORROWED).value;
-                    match self.scope.variables[variable].mutability {
+                    match self.scope[slot].mutability {
                         Mutability::Mutable => Operand { value, mutability: Mutability::Mutable },
                         _ => Operand { value, mutability: Mutability::Fixed },
                     }
@@ -47,12 +50,14 @@ impl Evaluator<'_> {
                 }
             });
         }
-        // A later argument may have read what the call is about to change.
+        // The call changes a lent variable only after all arguments have been evaluated, and a
+        // later argument may have read it. So the variable is forgotten once more.
         for argument in lent {
             self.change_if_mutable(argument);
         }
         if arguments.iter().any(|argument| is_conditional(expr_attributes(argument))) {
-            // It is not known which parameter gets which argument.
+            // A `cfg` may leave an argument out, so it is not known which parameter gets which
+            // argument.
             for operand in &mut operands {
                 operand.value = operand.value.forgotten().with_type(&RustType::Unknown);
             }
@@ -60,17 +65,19 @@ impl Evaluator<'_> {
         operands
     }
 
-    /// Only a parameter of type `&mut` borrows its argument anew. Any other moves or copies it.
+    /// Whether the parameter at this distance from the last is sure not to borrow its argument
+    /// mutably. Only a `&mut` parameter does that, and any other moves or copies the argument.
     fn cannot_borrow(&self, function: FunctionId, from_end: usize) -> bool {
         let function = &self.program[function];
         let Some(syn::FnArg::Typed(typed)) = function.signature.inputs.iter().nth_back(from_end)
         else {
             return false;
         };
-        is_frozen(&typed.ty) || {
-            let declared = self.program.read_type(&function.place, &typed.ty);
-            !matches!(declared, RustType::Reference(_) | RustType::Unknown)
+        if is_frozen(&typed.ty) {
+            return true;
         }
+        let declared = self.program.read_type(&function.place, &typed.ty);
+        !matches!(declared, RustType::Reference(_) | RustType::Unknown)
     }
 
     pub(super) fn call(&mut self, call: &syn::ExprCall, usage: ValueUsage) -> RustValue {
@@ -91,8 +98,7 @@ impl Evaluator<'_> {
                 self.expr(sql, ValueUsage::MOVED)
             }
             (Meaning::Constructor(constructor), _) => {
-                let fields = self.arguments(&call.args, &[]);
-                let fields = fields.into_iter().map(|field| field.value).collect();
+                let fields = values_of(&self.arguments(&call.args, &[]));
                 self.construct(&constructor, by_position(fields))
             }
             (Meaning::Items(candidates), _) => self.call_of_path(call, path, candidates, usage),
@@ -100,7 +106,8 @@ impl Evaluator<'_> {
         }
     }
 
-    /// A call of a variable or of some other expression.
+    /// Evaluates a call whose callee is a variable or another expression that gives a closure or a
+    /// function.
     fn call_of_value(&mut self, call: &syn::ExprCall, usage: ValueUsage) -> RustValue {
         let span = match &*call.func {
             Expr::Path(path) => start_of(&path.path),
@@ -118,14 +125,15 @@ impl Evaluator<'_> {
                 RustValue::Function(candidates) => Candidates::clone(candidates),
                 _ => Candidates::none(Coverage::Open),
             };
-            let name = "a function value".to_owned();
-            let call = Call { candidates, arguments: arguments.clone(), usage, span, name };
+            let callee = Recipient::FunctionValue;
+            let call = Call { candidates, arguments: arguments.clone(), usage, span, callee };
             // The caller may be generic, and know less of the result's type than the function does.
             let result = evaluator.invoke(call);
             evaluator.convert(result, &RustType::Unknown)
         })
     }
 
+    /// Evaluates a call whose callee is the name of a function.
     fn call_of_path(
         &mut self,
         call: &syn::ExprCall,
@@ -150,22 +158,26 @@ impl Evaluator<'_> {
             return value;
         }
 
-        let combines = usize::from(COMBINATORS.iter().any(|start| name.starts_with(start)));
+        let outer_combinators = self.stack.combinators;
+        if COMBINATORS.iter().any(|start| name.starts_with(start)) {
+            self.stack.combinators += 1;
+        }
         let may_be_foreign = matches!(candidates.owner, RustType::Foreign(..));
         let signatures = if may_be_foreign { &[] } else { candidates.functions.as_slice() };
-        self.combining += combines;
+
         let arguments = self.arguments(&call.args, signatures);
-        self.combining -= combines;
+        self.stack.combinators = outer_combinators;
         if is_foreign && let Some(value) = self.sqlx_function(&path.path, &arguments, usage) {
             return value;
         }
         if name == "leak" {
-            self.mutable_uses += 1;
+            // `Box::leak` makes a `&mut` out of a value that it owns.
+            self.changes.mutable_uses += 1;
         }
         let is_derived_default = is_foreign && name == "default" && arguments.is_empty();
         let owner = candidates.owner.clone();
-        let name = format!("`{}`", segments(&path.path).join("::"));
-        let result = self.invoke(Call { candidates, arguments, usage, span, name });
+        let callee = Recipient::Function(segments(&path.path).join("::"));
+        let result = self.invoke(Call { candidates, arguments, usage, span, callee });
         if is_derived_default && matches!(owner, RustType::Own(..)) {
             return result.with_type(&owner);
         }

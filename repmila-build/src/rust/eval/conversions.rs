@@ -7,13 +7,14 @@ use syn::Expr;
 
 use super::{Evaluator, ValueUsage};
 use crate::rust::implicit::DerefEffect;
+use crate::rust::key::ValueKey;
 use crate::rust::paths::StructOrVariant;
-use crate::rust::trace::ValueKey;
 use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
 
 impl Evaluator<'_> {
-    /// The value of a variable, parameter, field or result that is declared with this type.
+    /// What `value` becomes in a variable, parameter, field or result that is declared with this
+    /// type.
     pub(super) fn convert(&mut self, value: RustValue, declared: &RustType) -> RustValue {
         let value = match &value {
             RustValue::Tested(tested) => {
@@ -42,12 +43,14 @@ impl Evaluator<'_> {
         let actual = value.ty();
         // A `Wrapper<Wrapper<T>>` is dereferenced to fit a `Wrapper<T>`.
         let is_outer = self.program.own_deref(&actual).is_some() && !actual.may_be(wanted);
-        if !value.is_data() || actual.has_head_of(wanted) && !is_outer {
+        let fits = actual.has_head_of(wanted) && !is_outer;
+        if fits || !value.is_data() {
             return value;
         }
         let next = match (&actual, wanted) {
             (_, RustType::Parameter(_) | RustType::Bounded(_)) => return value,
-            // With no type to name the result after, it is a new value each time.
+            // It is not known how far the value is dereferenced, so two such conversions may give
+            // different values.
             (_, RustType::Unknown) => {
                 return match self.program.deref_effect(&actual, |_| true) {
                     None | Some(DerefEffect::Same) => value,
@@ -64,7 +67,8 @@ impl Evaluator<'_> {
             (RustType::Bounded(real), _) => value.with_type(real),
             (RustType::Own(..), _) => match self.dereferenced(&value) {
                 Some(target) => target,
-                // A macro must have written the impl.
+                // The program has no `Deref` impl for the type in sight, so a macro must have
+                // written one that may do anything.
                 None => return value.forgotten(),
             },
             _ if actual.is_container() || actual.arguments().is_empty() => return value,
@@ -107,8 +111,8 @@ impl Evaluator<'_> {
         match (effect, self.variable_around(place)) {
             (None, _) => value,
             (Some(DerefEffect::Same), _) => value.with_type(&RustType::Unknown),
-            (Some(DerefEffect::Projected), Some(position)) => {
-                let variable = self.scope.variables[position].id;
+            (Some(DerefEffect::Projected), Some(slot)) => {
+                let variable = self.scope[slot].id;
                 value.derived(&format!("{operation} {}", variable.0), &RustType::Unknown)
             }
             _ => value.forgotten().with_type(&RustType::Unknown),
@@ -131,7 +135,8 @@ impl Evaluator<'_> {
         }
     }
 
-    /// The key of a value that is bound to a statement.
+    /// The key of a value that is bound to a statement. A value that can change behind a shared
+    /// reference has none.
     pub(super) fn bound_key(&self, value: &RustValue) -> Option<ValueKey> {
         if self.program.has_interior_mutability(&value.ty()) {
             return None;

@@ -5,23 +5,30 @@ use syn::spanned::Spanned;
 use syn::visit::Visit;
 
 use super::{Evaluator, ExitKind, ValueUsage};
-use crate::base::Problem;
+use crate::rust::key::{KeyRoot, ValueKey};
+use crate::rust::problems::Obstacle;
+use crate::rust::scope::Mutability;
 use crate::rust::syntax::{Mentions, member_name};
-use crate::rust::trace::{PathEvent, ValueKey};
+use crate::rust::trace::PathEvent;
 use crate::rust::types::RustType;
-use crate::rust::value::{Mutability, RustValue};
+use crate::rust::value::RustValue;
 
 /// A value that is about to be given to a pattern or a function.
 #[derive(Clone)]
 pub(super) struct Operand {
     pub value: RustValue,
-    /// It is `Mutable` if the value may be or hold a `&mut`.
+    /// This is `Mutable` if the value may be or hold a `&mut`.
     pub mutability: Mutability,
+}
+
+pub(super) fn values_of(operands: &[Operand]) -> Vec<RustValue> {
+    operands.iter().map(|operand| operand.value.clone()).collect()
 }
 
 impl Evaluator<'_> {
     pub(super) fn expr(&mut self, expr: &Expr, usage: ValueUsage) -> RustValue {
-        // These hand `returned` on to their branches, so that each is a way out of its own.
+        // Where the function's result has branches, each branch returns by itself. So a branch that
+        // gives `Err` is known to roll back.
         let has_branches = matches!(
             expr,
             Expr::If(_)
@@ -40,10 +47,10 @@ impl Evaluator<'_> {
 
     /// Evaluates an expression, and notices whether its value may hold a `&mut`.
     pub(super) fn operand_used(&mut self, expr: &Expr, usage: ValueUsage) -> Operand {
-        let uses = self.mutable_uses;
+        let uses = self.changes.mutable_uses;
         let value = self.expr(expr, usage);
         let mutability =
-            if self.mutable_uses == uses { Mutability::Fixed } else { Mutability::Mutable };
+            if self.changes.mutable_uses == uses { Mutability::Fixed } else { Mutability::Mutable };
         Operand { value: self.stored(value), mutability }
     }
 
@@ -140,11 +147,7 @@ impl Evaluator<'_> {
             _ => {
                 let variables = self.scope.variables.iter();
                 let handles: Vec<_> = variables.flat_map(|it| it.value.handles()).collect();
-                let problem = Problem::uncoded(
-                    "the analysis has no rule for this expression",
-                    "write it with stable syntax",
-                );
-                self.lose(&handles, expr.span(), problem);
+                self.lose(&handles, expr.span(), Obstacle::UnknownSyntax);
                 self.forget_where(|_| true);
             }
         }
@@ -154,14 +157,14 @@ impl Evaluator<'_> {
         let value = self.expr(place, ValueUsage { borrowed: true, ..usage });
         self.change(place);
         self.note_mutable(&value);
-        // Whoever gets a closure by `&mut` starts with that very closure.
+        // A closure is lent mutably in order to be called, so the borrower gets that very closure.
         if matches!(value, RustValue::Closure(_)) { value } else { value.forgotten() }
     }
 
     fn awaiting(&mut self, future: &Expr) -> RustValue {
-        let sends = self.trace.sends.len();
+        let sends_before = self.trace.sends.len();
         let value = self.expr(future, ValueUsage::AWAITED);
-        if self.trace.sends.len() == sends {
+        if self.trace.sends.len() == sends_before {
             self.emit(PathEvent::Risk);
         }
         let is_made_here = matches!(future, Expr::Call(_) | Expr::MethodCall(_) | Expr::Async(_));
@@ -185,8 +188,9 @@ impl Evaluator<'_> {
         value
     }
 
-    /// A future's statements run where it is made, since it borrows their executor until it ends.
-    /// One that is not awaited at once may never run.
+    /// Records the statements of a future at the place where it is made. No other statement can
+    /// come between that place and its end, since it borrows the executor. A future that is not
+    /// awaited at once may never run.
     pub(super) fn future(
         &mut self,
         usage: ValueUsage,
@@ -207,7 +211,8 @@ fn literal_value(literal: &syn::Lit) -> RustValue {
         syn::Lit::Bool(truth) if truth.value => RustValue::positive(RustValue::Unknown),
         syn::Lit::Bool(_) => RustValue::negative(),
         syn::Lit::Int(number) => {
-            RustValue::Symbol(ValueKey::constant(number.base10_digits()), RustType::SomeForeign)
+            let key = ValueKey::new(KeyRoot::Integer(number.base10_digits().into()));
+            RustValue::Symbol(key, RustType::SomeForeign)
         }
         _ => RustValue::Unknown,
     }

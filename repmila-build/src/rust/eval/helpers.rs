@@ -1,34 +1,38 @@
 //! Follows a call into the functions of the program that it may run.
 //!
-//! Each candidate is one branch of the trace. Where the real function may be missing from them, the
-//! guard still compares the statements, but nothing compares the result, so it is not trusted.
+//! Each candidate is one branch of the trace. If the real function may be missing from the
+//! candidates, the guard still checks its statements at run time. Nothing checks its result, so the
+//! result is not trusted.
 
 use proc_macro2::Span;
 
-use super::expr::Operand;
+use super::expr::{Operand, values_of};
 use super::{Evaluator, ExitKind, OpenCall, ValueUsage};
-use crate::base::{Problem, limits};
+use crate::base::limits;
 use crate::rust::dispatch::{Candidates, Coverage};
-use crate::rust::shape::Receiver;
+use crate::rust::problems::{Obstacle, Recipient};
+use crate::rust::profile::Receiver;
+use crate::rust::scope::{Mutability, RustScope};
 use crate::rust::syntax::is_conditional;
 use crate::rust::trace::{Handle, PathEvent};
 use crate::rust::types::RustType;
-use crate::rust::value::{Mutability, RustScope, RustValue};
+use crate::rust::value::RustValue;
 use crate::rust::{Function, FunctionId};
 
+/// A call whose arguments have been evaluated.
 pub(super) struct Call {
     pub candidates: Candidates,
     /// The receiver, if there is one, and then the other arguments.
     pub arguments: Vec<Operand>,
     pub usage: ValueUsage,
     pub span: Span,
-    /// What messages call the callee.
-    pub name: String,
+    /// The callee as messages name it.
+    pub callee: Recipient,
 }
 
 impl Call {
-    fn values(&self) -> Vec<RustValue> {
-        self.arguments.iter().map(|argument| argument.value.clone()).collect()
+    pub fn values(&self) -> Vec<RustValue> {
+        values_of(&self.arguments)
     }
 
     fn passes(&self, test: impl Fn(&RustValue) -> bool) -> bool {
@@ -44,7 +48,7 @@ impl Evaluator<'_> {
     /// Calls any one of the candidates, following those that can send statements for the caller.
     pub(super) fn invoke(&mut self, mut call: Call) -> RustValue {
         let program = self.program;
-        if call.candidates.functions.iter().any(|id| program[*id].shape.may_be_rewritten) {
+        if call.candidates.functions.iter().any(|id| program[*id].profile.may_be_rewritten) {
             call.candidates.open();
         }
         self.trace.has_guessed |= call.candidates.is_guess();
@@ -54,7 +58,7 @@ impl Evaluator<'_> {
         let (mut followed, others): (Vec<_>, Vec<_>) =
             functions.partition(|id| self.is_worth_following(&program[*id], &call));
         if followed.is_empty() {
-            self.escape(&call.values(), call.span, &call.name);
+            self.escape(&call.values(), call.span, &call.callee);
             return self.unfollowed_result(&call);
         }
         self.leave_out_recursion(&mut followed, &mut call);
@@ -62,7 +66,8 @@ impl Evaluator<'_> {
             return self.unfollowed_result(&call);
         }
 
-        // A function that gets the transaction is left out only if it cannot be the one.
+        // Where the call passes the transaction, each candidate that can take it is followed, so a
+        // candidate that is not followed cannot be the one that runs.
         let may_run_other = !others.is_empty() && !call.passes(RustValue::carries_transaction);
         self.branches(followed.len() + usize::from(may_run_other), |evaluator, position| {
             match followed.get(position) {
@@ -72,15 +77,12 @@ impl Evaluator<'_> {
         })
     }
 
+    /// Reports a transaction that goes to a function which an unexpanded macro may define.
     fn refuse_hidden_target(&mut self, call: &Call) {
         let Coverage::Hidden(location) = &call.candidates.coverage else { return };
-        let message = format!(
-            "the transaction goes to {}, which the macro at {} may define",
-            call.name,
-            location.shown(&self.scope.place.folder)
-        );
-        let help = "write that function out, or make it with a `macro_rules!` of this crate";
-        self.lose(&call.handles(), call.span, Problem::uncoded(message, help));
+        let macro_at = location.shown(&self.scope.place.folder);
+        let obstacle = Obstacle::HiddenCallee { callee: call.callee.clone(), macro_at };
+        self.lose(&call.handles(), call.span, obstacle);
     }
 
     /// Whether the function can send statements for the caller, or give it some to send.
@@ -91,61 +93,69 @@ impl Evaluator<'_> {
         }
         let returns_transaction = function.begins() && !function.mentions.contains("commit");
         if call.passes(RustValue::carries_transaction)
-            || function.shape.gives_sql
+            || function.profile.gives_sql
             || returns_transaction
         {
             return true;
         }
-        // Two calls of a getter give one key, which only its body shows.
+        // Only the body of a getter shows that two calls of it give the same key.
         let is_certain = call.candidates.is_complete() && !call.candidates.is_guess();
         let gets_plain_data = !call.passes(RustValue::matters);
-        if in_transaction && function.shape.is_accessor && is_certain && gets_plain_data {
+        if in_transaction && function.profile.is_accessor && is_certain && gets_plain_data {
             return true;
         }
         let is_query =
             |part: &&RustValue| matches!(part, RustValue::Query(_) | RustValue::Builder(_));
         let passes_query = call.passes(|value| value.parts().iter().any(is_query));
         if !function.reaches_database {
-            // It may bind more arguments and hand the query back, as a `Self` or a type parameter.
+            // The function may bind more arguments and hand the query back, as a `Self` or a type
+            // parameter.
             return in_transaction && passes_query;
         }
         let passes_closure = call.passes(|value| matches!(value, RustValue::Closure(_)));
-        if passes_query || passes_closure && (in_transaction || function.begins()) {
+        let closure_may_get_transaction = passes_closure && (in_transaction || function.begins());
+        if passes_query || closure_may_get_transaction {
             return true;
         }
-        if !function.shape.takes_executor || call.handles().contains(&Handle::Parameter) {
+        if !function.profile.takes_executor || call.handles().contains(&Handle::Parameter) {
             return false;
         }
-        // Outside a transaction function, one run of a helper on a pool shows all that others would.
         let passes_text = call.passes(|value| matches!(value, RustValue::Text(_)));
-        in_transaction || passes_text || passes_closure || !function.seen_on_pool.replace(true)
+        if in_transaction || passes_text || passes_closure {
+            return true;
+        }
+        // The helper runs on a pool, and its statements do not depend on the caller. So following it
+        // for its first caller shows all that following it for the others would.
+        let was_followed = function.seen_on_pool.replace(true);
+        !was_followed
     }
 
     /// Removes the candidates that are already being followed, or that lie too deep.
     fn leave_out_recursion(&mut self, followed: &mut Vec<FunctionId>, call: &mut Call) {
-        if self.frames.len() > limits::CALL_DEPTH {
+        if self.stack.calls.len() > limits::CALL_DEPTH {
             followed.clear();
             return self.refuse_recursion(call);
         }
-        let open_frame = |id: &FunctionId| self.frames.iter().rfind(|frame| frame.function == *id);
-        let repeated: Vec<_> = followed.iter().filter_map(open_frame).collect();
+        let repeated: Vec<_> =
+            followed.iter().filter_map(|id| self.stack.open_call_of(*id)).collect();
         if repeated.len() == followed.len() {
             // A generic function may call itself for an inner type, as for a `Vec<Vec<T>>`.
             let receiver = |arguments: &[RustValue]| arguments.first().map(RustValue::ty);
-            let goes_inward = matches!(repeated.as_slice(), [frame]
-                if self.program[frame.function].receiver().is_some()
-                    && !self.program[frame.function].place.parameters.is_empty()
-                    && receiver(&frame.arguments) != receiver(&call.values()));
+            let goes_inward = matches!(repeated.as_slice(), [earlier]
+                if self.program[earlier.function].receiver().is_some()
+                    && !self.program[earlier.function].place.parameters.is_empty()
+                    && receiver(&earlier.arguments) != receiver(&call.values()));
             if !goes_inward {
                 followed.clear();
                 self.refuse_recursion(call);
             }
             return;
         }
-        // A wrapper is passing the call on, perhaps to another wrapper of its kind. Whatever it did
-        // to an argument may then be done any number of times.
-        for frame in &repeated {
-            for (argument, received) in call.arguments.iter_mut().zip(&frame.arguments) {
+        // Only some candidates are being followed already, so this is a wrapper that passes the
+        // call on, perhaps to another wrapper of its kind. Whatever it did to an argument may then
+        // be done any number of times.
+        for earlier in &repeated {
+            for (argument, received) in call.arguments.iter_mut().zip(&earlier.arguments) {
                 let keys_agree = argument.value.key().is_some_and(|it| received.key() == Some(it));
                 if argument.value != *received && !keys_agree {
                     argument.value = argument.value.forgotten();
@@ -153,34 +163,34 @@ impl Evaluator<'_> {
             }
             call.candidates.open();
         }
-        followed.retain(|id| !repeated.iter().any(|frame| frame.function == *id));
-        // Following the wrappers in every order is needed only for their statements. For a result,
-        // each of them has been a candidate of the outermost call.
+        followed.retain(|id| !repeated.iter().any(|earlier| earlier.function == *id));
+        // Following wrappers inside wrappers in every order takes exponential time, and is needed
+        // only to find their statements. For the result it is enough that each wrapper was a
+        // candidate of the outermost call.
         if repeated.len() > 1 && call.handles().is_empty() {
             followed.retain(|id| !self.program[*id].may_call_its_namesake());
         }
     }
 
     fn refuse_recursion(&mut self, call: &Call) {
-        let message =
-            format!("{} is recursive, or calls nest over {} deep", call.name, limits::CALL_DEPTH);
-        self.lose(&call.handles(), call.span, Problem::uncoded(message, "write it as a loop"));
+        self.lose(&call.handles(), call.span, Obstacle::Recursion { callee: call.callee.clone() });
     }
 
-    /// What the signatures of the candidates say about the result.
+    /// The result of a call that is not followed, as far as the signatures of its candidates tell
+    /// it.
     fn unfollowed_result(&mut self, call: &Call) -> RustValue {
         let program = self.program;
         let functions = call.candidates.functions.iter().map(|id| &program[*id]);
         self.emit(PathEvent::Risk);
-        if functions.clone().any(|function| function.shape.lends) {
-            self.mutable_uses += 1;
+        if functions.clone().any(|function| function.profile.lends) {
+            self.changes.mutable_uses += 1;
         }
         let result = |function: &Function| {
             let is_future = function.signature.asyncness.is_some() && !call.usage.awaited;
             let ty = self.result_type(function, call.usage);
             if is_future {
                 RustValue::of_type(&RustType::foreign(RustType::FUTURE, [ty]))
-            } else if function.shape.always_fails {
+            } else if function.profile.always_fails {
                 RustValue::negative()
             } else {
                 RustValue::of_type(&ty)
@@ -206,9 +216,9 @@ impl Evaluator<'_> {
         if returns_future { declared.output() } else { declared }
     }
 
-    /// One branch of a call, in which this function is the one that runs.
+    /// Evaluates the branch of a call in which the candidate `id` is the one that runs.
     pub(super) fn follow(&mut self, id: FunctionId, call: &Call) -> RustValue {
-        let sends = self.trace.sends.len();
+        let sends_before = self.trace.sends.len();
         let result = if self.program[id].signature.asyncness.is_some() {
             self.future(call.usage, |evaluator| evaluator.inline(id, call, ValueUsage::MOVED))
         } else {
@@ -217,26 +227,28 @@ impl Evaluator<'_> {
         if call.candidates.is_complete() {
             return result;
         }
-        let result = self.doubted_result(&result, sends);
+        let result = self.doubted_result(&result, sends_before);
         // A function of another crate that merely has the same name may return any type.
         if call.handles().is_empty() { self.convert(result, &RustType::Unknown) } else { result }
     }
 
-    /// The result of code that other code may have run in place of. If the trace had `sends` sends
-    /// before it and has more now, the guard checks that those were sent and what they found.
-    pub(super) fn doubted_result(&self, result: &RustValue, sends: usize) -> RustValue {
+    /// The result of followed code, where other code may really have run. Its keys are dropped. Its
+    /// facts are kept only if the code has sent a statement since the trace had `sends_before`
+    /// sends, because the guard checks what statements find and nothing else.
+    pub(super) fn doubted_result(&self, result: &RustValue, sends_before: usize) -> RustValue {
         let result = result.doubted();
-        if self.trace.sends.len() > sends { result } else { result.without_facts() }
+        if self.trace.sends.len() > sends_before { result } else { result.without_facts() }
     }
 
+    /// Evaluates the body of a function with its parameters bound to the arguments of `call`.
     fn inline(&mut self, id: FunctionId, call: &Call, usage: ValueUsage) -> RustValue {
         let function = &self.program[id];
         if call.handles().contains(&Handle::Managed) {
             self.trace.given_tx.push((id, self.locate(call.span)));
         }
         let entry = self.entry_for(call.span);
-        let outer_entry = self.entry.replace(entry);
-        self.frames.push(OpenCall { function: id, arguments: call.values() });
+        let outer_entry = self.stack.entry.replace(entry);
+        self.stack.calls.push(OpenCall { function: id, arguments: call.values() });
         let scope = RustScope {
             self_type: call.candidates.owner.clone(),
             ..RustScope::at(&function.place)
@@ -247,10 +259,10 @@ impl Evaluator<'_> {
                 evaluator.block(&function.block, ValueUsage { awaited: usage.awaited, ..own })
             })
         });
-        self.frames.pop();
-        self.entry = outer_entry;
-        if function.shape.lends && !value.matters() {
-            self.mutable_uses += 1;
+        self.stack.calls.pop();
+        self.stack.entry = outer_entry;
+        if function.profile.lends && !value.matters() {
+            self.changes.mutable_uses += 1;
         }
         self.convert(value, &self.result_type(function, usage))
     }

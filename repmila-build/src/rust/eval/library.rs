@@ -6,14 +6,16 @@ use syn::spanned::Spanned;
 use super::helpers::Call;
 use super::{Evaluator, ValueUsage};
 use crate::rust::dispatch::Coverage;
-use crate::rust::trace::{Implied, PathEvent, PathFact};
+use crate::rust::problems::Recipient;
+use crate::rust::trace::{Implied, PathEvent, PathFact, Polarity};
 use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
 
-/// On the types of the standard library, they give the same value as far as the database can tell.
+/// Methods that give the same value as far as the database can tell, on the types of the standard
+/// library.
 pub(super) const IDENTITIES: [&str; 8] =
     ["clone", "to_owned", "as_ref", "as_str", "as_deref", "as_slice", "copied", "cloned"];
-/// They only look at their receiver.
+/// Methods that only look at their receiver.
 pub(super) const INSPECTORS: [&str; 9] = [
     "is_some",
     "is_none",
@@ -25,8 +27,9 @@ pub(super) const INSPECTORS: [&str; 9] = [
     "iter",
     "to_string",
 ];
-/// They turn `Ok` into `Ok` and `Err` into `Err`, or likewise for options.
-pub(super) const ERROR_ADAPTERS: [&str; 11] = [
+/// Methods that keep a `Result` or an `Option` positive if it was positive, and negative if it was
+/// negative.
+const ERROR_ADAPTERS: [&str; 11] = [
     "map_err",
     "inspect_err",
     "ok",
@@ -39,10 +42,12 @@ pub(super) const ERROR_ADAPTERS: [&str; 11] = [
     "into_diagnostic",
     "inspect",
 ];
-/// They wrap a future without changing when it runs.
-pub(super) const FUTURE_WRAPPERS: [&str; 5] =
+/// Methods that wrap a future without changing when it runs.
+const FUTURE_WRAPPERS: [&str; 5] =
     ["boxed", "instrument", "in_current_span", "fuse", "into_future"];
-/// They turn a sequence into an iterator over values of the same type.
+/// The methods that give an executor back, borrowed anew.
+const REBORROWS: [&str; 4] = ["as_mut", "deref_mut", "borrow_mut", "as_deref_mut"];
+/// Methods that turn a sequence into an iterator over values of the same type.
 const ITERATIONS: [&str; 13] = [
     "iter",
     "iter_mut",
@@ -59,8 +64,23 @@ const ITERATIONS: [&str; 13] = [
     "take_while",
 ];
 
+/// A call of a method whose meaning may be known, with its values taken apart.
+struct MethodUse<'a> {
+    method: &'a str,
+    call: &'a Call,
+    receiver: &'a RustValue,
+    /// The arguments after the receiver.
+    arguments: &'a [RustValue],
+}
+
+/// Whether other crates add a method of this name to results or futures, through a trait.
+pub(super) fn is_adapter(method: &str) -> bool {
+    ERROR_ADAPTERS.contains(&method) || FUTURE_WRAPPERS.contains(&method)
+}
+
 impl Evaluator<'_> {
-    /// `Owner::name(argument)`, if it passes its argument on or drops it.
+    /// Evaluates `Owner::name(argument)` if it is a standard function that passes its argument on
+    /// or drops it.
     pub(super) fn standard_function(
         &mut self,
         owner: &RustType,
@@ -84,7 +104,7 @@ impl Evaluator<'_> {
                 if value.is_data() && value.ty().is_scalar() {
                     return Some(value.derived(&format!("{number}::from"), owner));
                 }
-                self.escape(&[value], argument.span(), "`from`");
+                self.escape(&[value], argument.span(), &Recipient::Function("from".to_owned()));
                 self.emit(PathEvent::Risk);
                 Some(RustValue::of_type(owner))
             }
@@ -105,20 +125,20 @@ impl Evaluator<'_> {
         call: &Call,
         place: &Expr,
     ) -> Option<RustValue> {
-        let values: Vec<_> = call.arguments.iter().map(|it| it.value.clone()).collect();
+        let values = call.values();
         let (receiver, arguments) = values.split_first()?;
         if arguments.iter().any(RustValue::carries_transaction) {
             return None;
         }
         let namesakes = &call.candidates.functions;
-        let is_extension = ERROR_ADAPTERS.contains(&method) || FUTURE_WRAPPERS.contains(&method);
+        let used = &MethodUse { method, call, receiver, arguments };
         match receiver {
-            // Either the program's extension trait or another crate's has given it this method.
-            RustValue::Tested(_) if is_extension && !namesakes.is_empty() => {
+            // The method may come from a trait of the program or from one of another crate.
+            RustValue::Tested(_) if is_adapter(method) && !namesakes.is_empty() => {
                 self.trace.has_guessed = true;
-                Some(self.either_extension(method, call, receiver, arguments))
+                Some(self.either_extension(used))
             }
-            RustValue::Tested(_) => self.method_of_tested(method, call, receiver, arguments),
+            RustValue::Tested(_) => self.method_of_tested(used),
             RustValue::Rows(send) => match method {
                 "rows_affected" | "len" => Some(RustValue::Count(*send)),
                 "is_empty" => Some(RustValue::tested(
@@ -128,17 +148,16 @@ impl Evaluator<'_> {
                 )),
                 _ => None,
             },
-            RustValue::Executor(_) => {
-                let reborrows = ["as_mut", "deref_mut", "borrow_mut", "as_deref_mut"];
-                reborrows.contains(&method).then(|| receiver.clone())
-            }
+            RustValue::Executor(_) if REBORROWS.contains(&method) => Some(receiver.clone()),
+            RustValue::Executor(_) => None,
             RustValue::Text(text) if method == "trim" => Some(RustValue::Text(text.trim().into())),
             _ if receiver.is_constant_text() => {
-                (IDENTITIES.contains(&method) || method == "to_string").then(|| receiver.clone())
+                let keeps_text = IDENTITIES.contains(&method) || method == "to_string";
+                if keeps_text { Some(receiver.clone()) } else { None }
             }
             _ if !receiver.is_data() || !namesakes.is_empty() => None,
-            _ if is_extension => self.adapted_data(method, call, receiver, arguments),
-            // What is awaited is a future, and its output is another value.
+            _ if is_adapter(method) => self.adapted_data(used),
+            // The call is awaited, so it gives the output of a future, which is not the receiver.
             _ if call.usage.awaited => None,
             _ if method == "unwrap" => Some(self.insist(receiver, Self::abort)),
             _ if arguments.is_empty() => self.identity(method, receiver, place),
@@ -146,38 +165,29 @@ impl Evaluator<'_> {
         }
     }
 
-    fn either_extension(
-        &mut self,
-        method: &str,
-        call: &Call,
-        receiver: &RustValue,
-        arguments: &[RustValue],
-    ) -> RustValue {
+    /// Records a branch for each of the program's methods of this name, and one for the well-known
+    /// adapter.
+    fn either_extension(&mut self, used: &MethodUse<'_>) -> RustValue {
+        let call = used.call;
         let mut candidates = call.candidates.clone();
         candidates.coverage = Coverage::Complete;
-        let is_open = |id: &_| self.frames.iter().any(|frame| frame.function == *id);
-        candidates.functions.retain(|id| !is_open(id));
+        candidates.functions.retain(|id| self.stack.open_call_of(*id).is_none());
         let own = Call {
             candidates,
             arguments: call.arguments.clone(),
-            name: call.name.clone(),
+            callee: call.callee.clone(),
             ..*call
         };
         let functions = &own.candidates.functions;
         self.branches(functions.len() + 1, |evaluator, position| match functions.get(position) {
             Some(id) => evaluator.follow(*id, &own),
-            None => evaluator.adapted(method, call, receiver, arguments),
+            None => evaluator.adapted(used),
         })
     }
 
     /// The methods of `Result`, `Option` and `bool`, and of a future that gives one.
-    fn method_of_tested(
-        &mut self,
-        method: &str,
-        call: &Call,
-        receiver: &RustValue,
-        arguments: &[RustValue],
-    ) -> Option<RustValue> {
+    fn method_of_tested(&mut self, used: &MethodUse<'_>) -> Option<RustValue> {
+        let MethodUse { method, call, receiver, arguments } = *used;
         let RustValue::Tested(tested) = receiver else { return None };
         Some(match method {
             "unwrap" | "expect" => self.insist(receiver, Self::abort),
@@ -188,13 +198,11 @@ impl Evaluator<'_> {
                 tested.inner = self.cloned(&tested.inner);
             }),
             "as_deref" => self.convert(receiver.clone(), &RustType::Unknown),
-            _ if ERROR_ADAPTERS.contains(&method) || FUTURE_WRAPPERS.contains(&method) => {
-                self.adapted(method, call, receiver, arguments)
-            }
+            _ if is_adapter(method) => self.adapted(used),
             // The `map` of a future gets the whole `Result`, and can turn `Err` into `Ok`.
             "map" if tested.is_future => return None,
             "map" | "and_then" | "filter" if !tested.inner.matters() => {
-                self.escape(arguments, call.span, &call.name);
+                self.escape(arguments, call.span, &call.callee);
                 self.emit(PathEvent::Risk);
                 receiver.with_tested(|tested| {
                     tested.inner = RustValue::Unknown;
@@ -208,18 +216,16 @@ impl Evaluator<'_> {
     }
 
     /// The receiver after an error adapter or a future wrapper.
-    fn adapted(
-        &mut self,
-        method: &str,
-        call: &Call,
-        receiver: &RustValue,
-        arguments: &[RustValue],
-    ) -> RustValue {
+    fn adapted(&mut self, used: &MethodUse<'_>) -> RustValue {
+        let MethodUse { method, call, receiver, arguments } = *used;
         if ERROR_ADAPTERS.contains(&method) {
-            // Only `inspect` runs code when all is well.
-            self.test(receiver, |evaluator, is_positive| {
-                if is_positive == (method == "inspect") {
-                    evaluator.escape(arguments, call.span, &call.name);
+            // `inspect` calls its closure on success, and the other adapters call theirs on
+            // failure.
+            let runs_closure =
+                if method == "inspect" { Polarity::Positive } else { Polarity::Negative };
+            self.test(receiver, |evaluator, polarity| {
+                if polarity == runs_closure {
+                    evaluator.escape(arguments, call.span, &call.callee);
                 }
                 RustValue::Unknown
             });
@@ -229,27 +235,22 @@ impl Evaluator<'_> {
 
     /// An error adapter on a value that is not known to be a `Result` or an `Option`. Another
     /// crate's method of this name may give a value that depends on its arguments.
-    fn adapted_data(
-        &mut self,
-        method: &str,
-        call: &Call,
-        receiver: &RustValue,
-        arguments: &[RustValue],
-    ) -> Option<RustValue> {
+    fn adapted_data(&mut self, used: &MethodUse<'_>) -> Option<RustValue> {
+        let MethodUse { method, receiver, .. } = *used;
         if !ERROR_ADAPTERS.contains(&method) || receiver.matters() {
             return None;
         }
-        self.adapted(method, call, receiver, arguments);
+        self.adapted(used);
         let ty = receiver.ty().unwrapped();
         if ty.is("Option") || ty.is("Result") {
-            // It has become one or the other, with the same payload.
+            // The adapter gives an `Option` or a `Result` with the same payload.
             return Some(RustValue::fallible(self.stored(RustValue::of_type(&ty.payload()))));
         }
         self.emit(PathEvent::Risk);
         Some(RustValue::Unknown)
     }
 
-    /// The methods that copy or borrow plain data.
+    /// Evaluates a method that copies or borrows plain data, and so may keep its key.
     fn identity(&mut self, method: &str, receiver: &RustValue, place: &Expr) -> Option<RustValue> {
         let ty = receiver.ty();
         let inner = ty.unwrapped();
@@ -268,7 +269,8 @@ impl Evaluator<'_> {
             {
                 return None;
             }
-            // A type's `AsRef` need not give what its encoding does.
+            // `as_ref` may give another value than the one that the database would get for the
+            // receiver.
             "as_ref" => {
                 receiver.derived(method, if ty.is_pointer() { &ty } else { &RustType::Unknown })
             }

@@ -1,7 +1,9 @@
-//! Loops and labelled blocks.
+//! Evaluates loops and labelled blocks.
 //!
-//! A jump does not carry the variables along. Instead, every variable that the construct may change
-//! is forgotten around it, and one that holds a query or a closure may hold any that it is assigned.
+//! The evaluator does not track what the variables hold at each `break` or `continue`. Instead it
+//! forgets, before and after the construct, every variable that the construct may change. A
+//! variable that holds a query or a closure cannot be forgotten, so it may hold any that the
+//! construct assigns to it.
 
 use std::collections::HashSet;
 
@@ -9,10 +11,12 @@ use repmila_core::__private::Flow;
 use syn::visit::Visit;
 
 use super::records::listed_texts;
-use super::{Evaluator, Exit, ExitKind, ValueUsage};
+use super::{Evaluator, ExitKind, ValueUsage};
+use crate::rust::problems::Recipient;
+use crate::rust::scope::{RustVariable, VariableId};
 use crate::rust::syntax::{Mentions, name};
 use crate::rust::trace::PathEvent;
-use crate::rust::value::{RustValue, RustVariable, VariableId};
+use crate::rust::value::RustValue;
 
 /// How much had been recorded at some moment, so that what came after can be taken back.
 struct Checkpoint {
@@ -20,7 +24,7 @@ struct Checkpoint {
     sites: usize,
     opened: usize,
     given_tx: usize,
-    errors: usize,
+    losses: usize,
     exit_values: Vec<usize>,
 }
 
@@ -47,8 +51,8 @@ impl Evaluator<'_> {
             sites: self.trace.sites.len(),
             opened: self.trace.opened.len(),
             given_tx: self.trace.given_tx.len(),
-            errors: self.trace.errors.len(),
-            exit_values: self.exits.iter().map(|exit| exit.values.len()).collect(),
+            losses: self.losses.len(),
+            exit_values: self.exits.open.iter().map(|exit| exit.values.len()).collect(),
         }
     }
 
@@ -57,8 +61,8 @@ impl Evaluator<'_> {
         self.trace.sites.truncate(checkpoint.sites);
         self.trace.opened.truncate(checkpoint.opened);
         self.trace.given_tx.truncate(checkpoint.given_tx);
-        self.trace.errors.truncate(checkpoint.errors);
-        for (exit, length) in self.exits.iter_mut().zip(checkpoint.exit_values) {
+        self.losses.truncate(checkpoint.losses);
+        for (exit, length) in self.exits.open.iter_mut().zip(checkpoint.exit_values) {
             exit.values.truncate(length);
         }
     }
@@ -75,18 +79,18 @@ impl Evaluator<'_> {
         self.forget_named(changeable);
     }
 
-    /// Runs `pass` any number of times. It may change the variables in `changeable`.
+    /// Records that `pass` runs any number of times. It may change the variables in `changeable`.
     pub(super) fn repeat(&mut self, changeable: &HashSet<String>, mut pass: impl FnMut(&mut Self)) {
         self.forget_named(changeable);
         loop {
             let mut at_start = self.scope.variables.clone();
             let checkpoint = self.checkpoint();
-            let earlier_assignments = self.assignments.len();
-            self.loops += 1;
+            let earlier_assignments = self.changes.assignments.len();
+            self.exits.loops += 1;
             let (flow, ()) = self.capture(&mut pass);
-            self.loops -= 1;
-            let has_grown = widen(&mut at_start, &self.assignments[earlier_assignments..]);
-            if !has_grown || self.exceeded.is_some() {
+            self.exits.loops -= 1;
+            let has_grown = widen(&mut at_start, &self.changes.assignments[earlier_assignments..]);
+            if !has_grown || self.budget.exceeded.is_some() {
                 if flow.iter().all(|flow| *flow == Flow::Do(PathEvent::Risk)) {
                     self.emit(PathEvent::Risk);
                 } else {
@@ -102,16 +106,17 @@ impl Evaluator<'_> {
 
     pub(super) fn labelled_block(&mut self, label: &syn::Label, block: &syn::Block) -> RustValue {
         let mut variables = self.scope.variables.clone();
-        let earlier_assignments = self.assignments.len();
+        let earlier_assignments = self.changes.assignments.len();
         let value = self.exitable(ExitKind::Block, Some(name(&label.name.ident)), |evaluator| {
             evaluator.block(block, ValueUsage::MOVED)
         });
-        widen(&mut variables, &self.assignments[earlier_assignments..]);
+        widen(&mut variables, &self.changes.assignments[earlier_assignments..]);
         self.after_jumps(variables, &Mentions::changeable(|mentions| mentions.visit_block(block)));
         value
     }
 
-    /// The passes of a loop. `start_pass` binds the variables of one, and may leave the loop.
+    /// Records the passes of a loop. `start_pass` binds the variables of one pass, and may leave
+    /// the loop.
     fn passes(
         &mut self,
         changeable: &HashSet<String>,
@@ -132,7 +137,7 @@ impl Evaluator<'_> {
         let label = expr.label.as_ref();
         self.exitable(ExitKind::Loop, label_name(label), |evaluator| {
             evaluator.passes(&changeable, label, &expr.body, |_| {});
-            // Only `break` leads past it.
+            // Only a `break` leads to the code after a `loop`.
             evaluator.abort();
             RustValue::Unknown
         })
@@ -153,7 +158,7 @@ impl Evaluator<'_> {
 
     pub(super) fn for_loop(&mut self, expr: &syn::ExprForLoop) {
         let source = self.operand(&expr.expr);
-        self.escape(std::slice::from_ref(&source.value), expr.for_token.span, "a loop's iterator");
+        self.escape(std::slice::from_ref(&source.value), expr.for_token.span, &Recipient::Iterator);
         let element = listed_texts(&source.value)
             .unwrap_or_else(|| RustValue::of_type(&source.value.ty().element()));
         let changeable = Mentions::changeable(|mentions| mentions.visit_expr_for_loop(expr));
@@ -165,24 +170,6 @@ impl Evaluator<'_> {
             });
             RustValue::Unknown
         });
-    }
-
-    /// The positions in `exits` that a `break` or `continue` can reach from here, innermost first.
-    pub(super) fn jump_targets(&self) -> impl Iterator<Item = usize> + use<> {
-        let first = self.innermost_function().map_or(0, |function| function + 1);
-        (first..self.exits.len()).rev()
-    }
-
-    /// `break` if `kind` is a loop, or `continue` if it is a pass.
-    pub(super) fn jump(&mut self, kind: ExitKind, label: Option<&syn::Lifetime>, value: RustValue) {
-        let wanted = label.map(|label| name(&label.ident));
-        let is_target = |exit: &Exit| match &wanted {
-            Some(_) => exit.name == wanted && (exit.kind == kind || exit.kind == ExitKind::Block),
-            None => exit.kind == kind,
-        };
-        if let Some(exit) = self.jump_targets().find(|exit| is_target(&self.exits[*exit])) {
-            self.leave(exit, value);
-        }
     }
 }
 

@@ -1,4 +1,5 @@
-//! Calls of sqlx's macros and of the standard ones.
+//! Evaluates the macros whose meaning is known: those of sqlx, of the standard library and of
+//! common crates.
 
 use proc_macro2::{Span, TokenTree};
 use syn::parse::{ParseStream, Parser};
@@ -6,16 +7,17 @@ use syn::punctuated::Punctuated;
 use syn::{Expr, Token};
 
 use super::calls::start_of;
-use super::operators::{equals, number};
+use super::operators::equals;
 use super::texts::joined;
 use super::{Evaluator, ValueUsage};
+use crate::rust::problems::Recipient;
 use crate::rust::syntax::{last_segment, segments};
 use crate::rust::tokens::words_in;
 use crate::rust::trace::PathEvent;
 use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
 
-/// They evaluate each argument once, and neither jump nor declare a variable.
+/// Macros that evaluate each argument once, and neither jump nor declare a variable.
 pub(super) const EAGER: [&str; 15] = [
     "format",
     "format_args",
@@ -33,7 +35,7 @@ pub(super) const EAGER: [&str; 15] = [
     "eyre",
     "matches",
 ];
-/// The same, but they may skip their arguments.
+/// Macros that evaluate each argument at most once, and neither jump nor declare a variable.
 pub(super) const LAZY: [&str; 18] = [
     "trace",
     "debug",
@@ -72,12 +74,12 @@ impl Evaluator<'_> {
             || name.starts_with("assert")
             || name == "ensure";
         if !declares_nothing || !self.is_well_known(&call.path) {
-            // It may expand to `let`, with any name that it is given.
+            // The macro may expand to a `let` that declares any name which it is given.
             self.shadow(words_in(&call.tokens));
         }
     }
 
-    /// Whether it is another crate's macro, and one whose ways are known.
+    /// Whether a macro belongs to another crate, and is known not to jump except with an error.
     fn is_well_known(&self, path: &syn::Path) -> bool {
         let path = segments(path);
         !self.program.is_own_macro(&self.scope.place, &path) && self.is_well_behaved(&path)
@@ -132,7 +134,7 @@ impl Evaluator<'_> {
         Some(text.unwrap_or_else(|| RustValue::of_type(&RustType::foreign(RustType::TEXT, []))))
     }
 
-    /// The macros that end a path, always or if a condition fails.
+    /// Evaluates a macro that ends the path, always or if a condition fails.
     fn jumping_macro(&mut self, name: &str, arguments: &[Expr]) -> Option<RustValue> {
         let fail = |evaluator: &mut Self| evaluator.leave_function(RustValue::negative());
         match (name, arguments) {
@@ -154,7 +156,7 @@ impl Evaluator<'_> {
             ("assert_eq" | "assert_ne", [left, right, ..]) => {
                 let left = self.expr(left, ValueUsage::BORROWED);
                 let right = self.expr(right, ValueUsage::BORROWED);
-                let equal = equals(&left, number(&right));
+                let equal = equals(&left, right.number());
                 let holds = if name == "assert_eq" { equal } else { equal.not() };
                 self.insist(&holds, Self::abort);
             }
@@ -163,7 +165,7 @@ impl Evaluator<'_> {
         Some(RustValue::Unknown)
     }
 
-    /// One of [`EAGER`] or [`LAZY`].
+    /// Evaluates one of the macros in [`EAGER`] or [`LAZY`].
     fn plain_macro(&mut self, name: &str, arguments: &[Expr], span: Span) {
         let usage = match name {
             "join" | "try_join" => ValueUsage { awaited: true, ..ValueUsage::BORROWED },
@@ -183,11 +185,12 @@ impl Evaluator<'_> {
         if let ("write" | "writeln", [destination, ..]) = (name, arguments) {
             self.change(destination);
         }
-        self.escape(&values, span, &format!("`{name}!`"));
+        self.escape(&values, span, &Recipient::Macro(name.to_owned()));
         self.emit(PathEvent::Risk);
     }
 
-    /// A macro of the program that takes nothing and gives a text.
+    /// Evaluates a macro of the program that has one rule, takes no arguments and gives a literal
+    /// or another macro call. Programs use those for pieces of SQL.
     fn text_macro(&mut self, name: &str, call: &syn::Macro) -> Option<RustValue> {
         let rules: Vec<_> = self.program.macros.get(name)?.clone().into_iter().collect();
         let ([TokenTree::Group(input), _, _, TokenTree::Group(output)]
@@ -199,10 +202,13 @@ impl Evaluator<'_> {
             return None;
         }
         let body: Expr = syn::parse2(output.stream()).ok()?;
-        matches!(body, Expr::Lit(_) | Expr::Macro(_)).then(|| self.expr(&body, ValueUsage::MOVED))
+        match body {
+            Expr::Lit(_) | Expr::Macro(_) => Some(self.expr(&body, ValueUsage::MOVED)),
+            _ => None,
+        }
     }
 
-    /// `query!` and its variants.
+    /// Evaluates `query!` or one of its variants.
     fn query_macro(&mut self, name: &str, call: &syn::Macro, span: Span) -> Option<RustValue> {
         let parser = |input: ParseStream<'_>| {
             if name.contains("_as") {

@@ -1,12 +1,13 @@
 //! Evaluates `receiver.method(…)`: its receiver, and whose method it is.
 
 use super::helpers::Call;
-use super::library::{ERROR_ADAPTERS, FUTURE_WRAPPERS, IDENTITIES, INSPECTORS};
+use super::library::{IDENTITIES, INSPECTORS, is_adapter};
 use super::statements::SENDING_METHODS;
 use super::{Evaluator, ValueUsage};
 use crate::rust::FunctionId;
 use crate::rust::dispatch::{Candidates, Naming};
-use crate::rust::shape::Receiver;
+use crate::rust::problems::Recipient;
+use crate::rust::profile::Receiver;
 use crate::rust::syntax::{name, plain_name};
 use crate::rust::trace::Handle;
 use crate::rust::types::RustType;
@@ -21,10 +22,9 @@ impl Evaluator<'_> {
         let method = name(&syntax.method);
         let method = method.as_str();
         let only_looks = self.only_looks(method) || self.is_own_shared_method(syntax);
-        let passes_future_on =
-            FUTURE_WRAPPERS.contains(&method) || ERROR_ADAPTERS.contains(&method);
+
         let receiver_usage = ValueUsage {
-            awaited: usage.awaited && passes_future_on,
+            awaited: usage.awaited && is_adapter(method),
             borrowed: only_looks,
             returned: false,
         };
@@ -50,7 +50,8 @@ impl Evaluator<'_> {
 
         arguments.insert(0, receiver);
         let span = syntax.method.span();
-        let mut call = Call { candidates, arguments, usage, span, name: format!("`{method}`") };
+        let callee = Recipient::Function(method.to_owned());
+        let mut call = Call { candidates, arguments, usage, span, callee };
         if let Some(value) = self.sqlx_method(method, &call) {
             // A query's own methods hide those of traits, but an executor's may not.
             let is_query = matches!(call.arguments[0].value, RustValue::Query(_));
@@ -62,7 +63,7 @@ impl Evaluator<'_> {
         }
         if !only_looks {
             // Whatever the receiver, the result may be a `&mut`, as from an arena's `alloc`.
-            self.mutable_uses += 1;
+            self.changes.mutable_uses += 1;
         }
         self.trace.has_guessed |= call.candidates.is_guess();
         self.drop_mere_namesakes(method, &mut call);
@@ -74,7 +75,8 @@ impl Evaluator<'_> {
         }
     }
 
-    /// Whether every method of this name takes `&self` and gives no `&mut`.
+    /// Whether a method is a standard one that only reads its receiver, and every method of that
+    /// name in the program takes `&self` too.
     fn only_looks(&self, method: &str) -> bool {
         if !IDENTITIES.contains(&method) && !INSPECTORS.contains(&method) {
             return false;
@@ -87,16 +89,16 @@ impl Evaluator<'_> {
     /// Whether the call is on a variable, and is sure to run a method of the program that takes
     /// `&self` and gives no `&mut`.
     fn is_own_shared_method(&self, call: &syn::ExprMethodCall) -> bool {
-        let variable = plain_name(&call.receiver).and_then(|name| self.variable(&name));
-        let Some(position) = variable else { return false };
-        let receiver = &self.scope.variables[position].value;
+        let variable = plain_name(&call.receiver).and_then(|name| self.scope.find(&name));
+        let Some(slot) = variable else { return false };
+        let receiver = &self.scope[slot].value;
         if receiver.matters() {
             return false;
         }
         let found = self.methods_of(receiver, &name(&call.method), call.args.len());
         let only_looks = |id: &FunctionId| {
             let function = &self.program[*id];
-            function.receiver() == Some(Receiver::Shared) && !function.shape.lends
+            function.receiver() == Some(Receiver::Shared) && !function.profile.lends
         };
         found.is_complete() && !found.functions.is_empty() && found.functions.iter().all(only_looks)
     }
@@ -110,14 +112,16 @@ impl Evaluator<'_> {
         };
         let mut found =
             self.program.members(&self.scope.place, &ty, method, Naming::Method { arguments });
-        // What the program's `Clone` impls do is known without following them.
+        // The program's `Clone` impls are not followed, since `implicit` has already worked out
+        // what they do.
         found.functions.retain(|id| self.program.trait_of(*id) != Some("Clone"));
         found
     }
 
-    /// The methods of sqlx that send a statement, or that begin or end a transaction.
+    /// Evaluates a method of sqlx that sends a statement, or that begins or ends a transaction. It
+    /// gives `None` for any other method.
     fn sqlx_method(&mut self, method: &str, call: &Call) -> Option<RustValue> {
-        let values: Vec<_> = call.arguments.iter().map(|it| it.value.clone()).collect();
+        let values = call.values();
         let (receiver, arguments) = values.split_first()?;
         if let [other] = arguments
             && SENDING_METHODS.contains(&method)
@@ -126,15 +130,17 @@ impl Evaluator<'_> {
             let (query, executor) = self.query_and_executor(receiver, other, method, namesakes)?;
             return Some(self.send_any(query, executor, method, call.usage, call.span));
         }
-        // A `begin` of the program's own that is sure to be the one can be followed instead.
+        // Where the method is sure to be the program's own, it is followed like any helper, even if
+        // it is called `begin`.
         if self.is_in_transaction() && receiver.is_data() && call.candidates.is_complete() {
             return None;
         }
         self.transaction_method(receiver, method, arguments, call.span)
     }
 
-    /// If only its name speaks for a candidate, the method is most likely another crate's. It is
-    /// kept if it gets the transaction, if it is used as the future that it is, or for its SQL.
+    /// Removes the candidates that have nothing but their name in common with a call on a receiver
+    /// of unknown type, since such a method is most likely another crate's. A candidate stays if it
+    /// gets the transaction, if the call is used as a future, or if it returns SQL.
     fn drop_mere_namesakes(&self, method: &str, call: &mut Call) {
         let receiver = &call.candidates.owner;
         let is_typed = !matches!(receiver.unwrapped(), RustType::Unknown);
@@ -144,8 +150,9 @@ impl Evaluator<'_> {
         let is_awaited = call.usage.awaited;
         call.candidates.functions.retain(|id| {
             let function = &self.program[*id];
-            let is_combined = self.combining > 0 && function.signature.asyncness.is_some();
-            is_awaited || is_combined || function.shape.gives_sql && !IDENTITIES.contains(&method)
+            let is_combined = self.stack.combinators > 0 && function.signature.asyncness.is_some();
+            let gives_sql = function.profile.gives_sql && !IDENTITIES.contains(&method);
+            is_awaited || is_combined || gives_sql
         });
     }
 }

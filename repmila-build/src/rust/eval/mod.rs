@@ -2,11 +2,19 @@
 //!
 //! The trace must have every sequence of statements that can commit, and may call two keys equal
 //! only if they are. So wherever the evaluator is in doubt, it adds a path or forgets a value.
+//!
+//! Each file evaluates one kind of syntax, and `expr` chooses among them. Those files are built on
+//! four others: `branches` records choices, `exits` records jumps, `variables` tracks what each
+//! variable holds, and `obstacles` reports a transaction that goes out of sight.
 
+mod branches;
+mod budget;
+mod call_stack;
 mod calls;
 mod closures;
 mod control;
 mod conversions;
+mod exits;
 mod expr;
 mod helpers;
 mod library;
@@ -14,32 +22,39 @@ mod loops;
 mod macros;
 mod methods;
 mod names;
+mod obstacles;
 mod operators;
 mod patterns;
 mod records;
 mod statements;
 mod texts;
+mod transactions;
 mod unknown_macros;
 mod variables;
 
 use proc_macro2::Span;
-use repmila_core::__private::{Flow, Label};
-pub(super) use statements::SENDING_METHODS;
 
-use super::trace::{Handle, PathEvent, PathFact, Trace};
-use super::value::{RustScope, RustValue, VariableId};
-use super::{ConstantId, FunctionId, Program};
+use self::budget::Budget;
+use self::call_stack::{CallStack, OpenCall};
+use self::exits::{ExitKind, Exits};
+use self::obstacles::Loss;
+pub(super) use self::statements::SENDING_METHODS;
+use self::variables::Changes;
+use super::problems::TransactionDoubt;
+use super::scope::RustScope;
+use super::trace::{Handle, Trace};
+use super::{FunctionId, Program};
+use crate::base::Location;
 use crate::base::files::Files;
-use crate::base::{Location, Problem, limits};
 
 /// How an expression's value is used.
 #[derive(Clone, Copy, Default)]
 struct ValueUsage {
-    /// A future is awaited at once, so its statements are sure to run.
+    /// The value is a future that is awaited at once, so its statements are sure to run.
     awaited: bool,
-    /// It is only looked at, so a variable in it keeps its value.
+    /// The value is only looked at, so a variable that it comes from cannot be changed through it.
     borrowed: bool,
-    /// It is the result of the innermost function.
+    /// The value is the result of the innermost function.
     returned: bool,
 }
 
@@ -49,161 +64,66 @@ impl ValueUsage {
     const AWAITED: Self = Self { awaited: true, ..Self::MOVED };
 }
 
-/// A construct that `return`, `break` or `continue` can leave.
-struct Exit {
-    kind: ExitKind,
-    /// Its label in the source.
-    name: Option<String>,
-    label: Label,
-    /// The values that it is left with.
-    values: Vec<RustValue>,
-    /// How many loops were open when it began.
-    loops: usize,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum ExitKind {
-    /// The body of the annotated function, whose result commits or rolls back.
-    Transaction,
-    /// The body of a helper, a closure or an async block.
-    Function,
-    Loop,
-    /// One pass through a loop, which `continue` leaves.
-    Pass,
-    Block,
-}
-
-/// A function that is being followed.
-struct OpenCall {
-    function: FunctionId,
-    arguments: Vec<RustValue>,
-}
-
-/// A limit that makes the evaluator give up on a function.
-#[derive(Clone, Copy)]
-enum Limit {
-    Steps,
-    Nesting,
-    Choices,
-}
-
-impl Limit {
-    fn problem(self) -> Problem {
-        let reason = match self {
-            Self::Steps => format!("they have over {} expressions", limits::STEPS),
-            Self::Nesting => format!("their expressions nest over {} deep", limits::CHAIN),
-            Self::Choices => {
-                format!("a value can be over {} different queries or closures", limits::CHOICES)
-            }
-        };
-        Problem::uncoded(
-            format!("this function and its helpers are too large to follow: {reason}"),
-            "split the transaction",
-        )
-    }
-}
-
+/// Runs one function on values of which only some things are known, and records every path.
 struct Evaluator<'p> {
     program: &'p Program,
+    /// The files that `include_str!` and `query_file!` are read from.
     files: &'p mut Files,
-    trace: Trace,
     /// The function that the trace is of.
     root: FunctionId,
-    /// The helpers being followed, outermost first.
-    frames: Vec<OpenCall>,
-    /// The constants being evaluated, outermost first.
-    open_constants: Vec<ConstantId>,
-    /// The call in the root function that is being followed.
-    entry: Option<Location>,
+    trace: Trace,
+    losses: Vec<Loss>,
     scope: RustScope,
-    exits: Vec<Exit>,
-    /// Each assignment of a query or closure, for the loops around it.
-    assignments: Vec<(VariableId, RustValue)>,
-    /// How many loops are open.
-    loops: usize,
-    /// How many expressions are open.
-    nesting: usize,
-    /// How many calls such as `timeout` or `join_all` are waiting for their futures.
-    combining: usize,
-    /// How many of the closures being followed may have been replaced by others.
-    replaceable_closures: usize,
-    /// Counts uses of mutable places, to notice values that may hold a `&mut`.
-    mutable_uses: usize,
-    steps: usize,
-    exceeded: Option<Limit>,
+    changes: Changes,
+    stack: CallStack,
+    exits: Exits,
+    budget: Budget,
+    /// The number that was last given to a variable, an unknown value or a join.
     last_id: usize,
 }
 
-/// Follows one function.
+/// Follows one function through its helpers.
 pub fn trace(program: &Program, files: &mut Files, id: FunctionId) -> Trace {
-    let function = &program[id];
     let mut evaluator = Evaluator {
         program,
         files,
-        trace: Trace::default(),
         root: id,
-        frames: Vec::new(),
-        open_constants: Vec::new(),
-        entry: None,
-        scope: RustScope::at(&function.place),
-        exits: Vec::new(),
-        assignments: Vec::new(),
-        loops: 0,
-        nesting: 0,
-        combining: 0,
-        replaceable_closures: 0,
-        mutable_uses: 0,
-        steps: 0,
-        exceeded: None,
+        trace: Trace::default(),
+        losses: Vec::new(),
+        scope: RustScope::at(&program[id].place),
+        changes: Changes::default(),
+        stack: CallStack::default(),
+        exits: Exits::default(),
+        budget: Budget::default(),
         last_id: 0,
     };
-    let arguments = evaluator.bind_root_parameters(function);
-    evaluator.frames.push(OpenCall { function: id, arguments });
-    let kind = if function.is_annotated() { ExitKind::Transaction } else { ExitKind::Function };
-    let result = evaluator.body(kind, |evaluator, usage| {
-        evaluator.block(&function.block, ValueUsage { awaited: !function.is_annotated(), ..usage })
-    });
-    for handle in result.handles() {
-        evaluator.doubt(handle, "it is returned to the caller".to_owned());
-        if let Handle::Opened(opened) = handle {
-            evaluator.trace.opened[opened.0].is_returned = true;
-        }
-    }
-    if let Some(limit) = evaluator.exceeded {
-        let problem = limit.problem();
-        for opened in &mut evaluator.trace.opened {
-            opened.doubt = Some(problem.message.clone());
-        }
-        evaluator.trace.errors = vec![problem.at(function.location())];
-    }
+    evaluator.run_root();
+    evaluator.report_losses();
     evaluator.trace
 }
 
 impl Evaluator<'_> {
+    fn run_root(&mut self) {
+        let function = &self.program[self.root];
+        let arguments = self.bind_root_parameters(function);
+        self.stack.calls.push(OpenCall { function: self.root, arguments });
+        let kind = if function.is_annotated() { ExitKind::Transaction } else { ExitKind::Function };
+        // Any other function may return a future, which its caller is taken to await.
+        let awaited = !function.is_annotated();
+        let result = self.body(kind, |evaluator, usage| {
+            evaluator.block(&function.block, ValueUsage { awaited, ..usage })
+        });
+        for handle in result.handles() {
+            self.doubt(handle, TransactionDoubt::Returned);
+            if let Handle::Opened(opened) = handle {
+                self.trace.opened[opened.0].is_returned = true;
+            }
+        }
+    }
+
     /// Whether the trace is of a transaction function.
     fn is_in_transaction(&self) -> bool {
         self.program[self.root].is_annotated()
-    }
-
-    /// Runs one step of the evaluation, unless a limit has been passed.
-    fn within_limits(&mut self, evaluate: impl FnOnce(&mut Self) -> RustValue) -> RustValue {
-        self.steps += 1;
-        if self.steps > limits::STEPS {
-            self.exceeded.get_or_insert(Limit::Steps);
-        }
-        if self.nesting >= limits::CHAIN {
-            self.exceeded.get_or_insert(Limit::Nesting);
-        }
-        if self.exceeded.is_some() {
-            return RustValue::Unknown;
-        }
-        self.nesting += 1;
-        let value = evaluate(self);
-        self.nesting -= 1;
-        if value.alternatives().len() > limits::CHOICES && value.matters() {
-            self.exceeded.get_or_insert(Limit::Choices);
-        }
-        value
     }
 
     fn next_id(&mut self) -> usize {
@@ -211,27 +131,8 @@ impl Evaluator<'_> {
         self.last_id
     }
 
-    fn emit(&mut self, event: PathEvent) {
-        let last = self.trace.flow.last();
-        if event != PathEvent::Risk || last != Some(&Flow::Do(PathEvent::Risk)) {
-            self.trace.flow.push(Flow::Do(event));
-        }
-    }
-
-    fn assume(&mut self, facts: Vec<PathFact>) {
-        if !facts.is_empty() {
-            self.emit(PathEvent::Assume(facts));
-        }
-    }
-
-    /// Runs `evaluate` and returns its flow instead of appending it.
-    fn capture<T>(&mut self, evaluate: impl FnOnce(&mut Self) -> T) -> (Vec<Flow<PathEvent>>, T) {
-        let outer = std::mem::take(&mut self.trace.flow);
-        let result = evaluate(self);
-        (std::mem::replace(&mut self.trace.flow, outer), result)
-    }
-
-    /// Evaluates code that is written elsewhere.
+    /// Evaluates code that is written elsewhere, such as a helper or a closure, with the variables
+    /// of that place.
     fn in_scope<T>(&mut self, scope: RustScope, evaluate: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.scope, scope);
         let result = evaluate(self);
@@ -243,32 +144,9 @@ impl Evaluator<'_> {
         self.scope.place.locate(span)
     }
 
-    /// The place in the root function that leads to the code at `span`.
+    /// The place in the traced function that leads to the code at `span`. That is the code itself,
+    /// or else the call of the outermost helper around it.
     fn entry_for(&self, span: Span) -> Location {
-        self.entry.clone().unwrap_or_else(|| self.locate(span))
-    }
-
-    /// Reports that the transactions in `handles` go where they cannot be followed.
-    fn lose(&mut self, handles: &[Handle], span: Span, mut problem: Problem) {
-        if handles.is_empty() {
-            return;
-        }
-        let here = self.locate(span).shown(&self.scope.place.folder);
-        for handle in handles {
-            self.doubt(*handle, format!("{} ({here})", problem.message));
-        }
-        if handles.contains(&Handle::Managed) {
-            if self.entry.is_some() {
-                problem.message = format!("{}, in a helper at {here}", problem.message);
-            }
-            self.trace.errors.push(problem.at(self.entry_for(span)));
-        }
-    }
-
-    /// Notes why the statements of a transaction that was begun by hand may not all be known.
-    fn doubt(&mut self, handle: Handle, reason: String) {
-        if let Handle::Opened(opened) = handle {
-            self.trace.opened[opened.0].doubt.get_or_insert(reason);
-        }
+        self.stack.entry.clone().unwrap_or_else(|| self.locate(span))
     }
 }

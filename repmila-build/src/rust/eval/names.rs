@@ -6,11 +6,12 @@ use super::records::listed_texts;
 use super::{Evaluator, ValueUsage};
 use crate::rust::ConstantId;
 use crate::rust::dispatch::Candidates;
+use crate::rust::key::{KeyRoot, ValueKey};
 use crate::rust::paths::{Meaning, PathUse};
+use crate::rust::scope::{RustScope, Slot};
 use crate::rust::syntax::name;
-use crate::rust::trace::ValueKey;
 use crate::rust::types::RustType;
-use crate::rust::value::{RustScope, RustValue};
+use crate::rust::value::RustValue;
 
 impl Evaluator<'_> {
     pub(super) fn read_type(&self, written: &syn::Type) -> RustType {
@@ -31,16 +32,16 @@ impl Evaluator<'_> {
     }
 
     /// The position of the variable that a path names.
-    pub(super) fn variable_at(&self, path: &syn::ExprPath) -> Option<usize> {
+    pub(super) fn variable_at(&self, path: &syn::ExprPath) -> Option<Slot> {
         if path.qself.is_some() {
             return None;
         }
-        self.variable(&name(path.path.get_ident()?))
+        self.scope.find(&name(path.path.get_ident()?))
     }
 
     pub(super) fn path(&mut self, path: &syn::ExprPath, usage: ValueUsage) -> RustValue {
-        if let Some(position) = self.variable_at(path) {
-            return self.read_variable(position, usage);
+        if let Some(slot) = self.variable_at(path) {
+            return self.read_variable(slot, usage);
         }
         match self.meaning(path.qself.as_ref(), &path.path) {
             Meaning::Negative => RustValue::negative(),
@@ -64,21 +65,21 @@ impl Evaluator<'_> {
         let declared = self.program.read_type(&constant.place, &constant.declared);
         let ty = declared.substitute(&[], &[]).referent().clone();
         // An associated constant may be defined by the same constant of another type.
-        if self.open_constants.contains(&id) {
+        if self.stack.constants.contains(&id) {
             return RustValue::of_type(&ty);
         }
-        self.open_constants.push(id);
+        self.stack.constants.push(id);
         let (_, value) = self.in_scope(RustScope::at(&constant.place), |evaluator| {
             evaluator.capture(|evaluator| evaluator.expr(&constant.value, ValueUsage::MOVED))
         });
-        self.open_constants.pop();
+        self.stack.constants.pop();
         match value {
             RustValue::Text(_) if !constant.varies => value,
             _ if value.is_constant_text() => value.doubted(),
             _ if listed_texts(&value).is_some() => value,
             _ if constant.varies => RustValue::of_type(&ty),
             RustValue::Symbol(key, _) if key.is_constant() => RustValue::Symbol(key, ty),
-            _ => RustValue::Symbol(ValueKey::constant(&format!("constant {}", id.0)), ty),
+            _ => RustValue::Symbol(ValueKey::new(KeyRoot::Constant(id)), ty),
         }
     }
 }

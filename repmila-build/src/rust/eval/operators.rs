@@ -4,10 +4,12 @@ use syn::spanned::Spanned;
 use syn::{BinOp, UnOp};
 
 use super::{Evaluator, ValueUsage};
+use crate::rust::problems::Recipient;
 use crate::rust::trace::{PathEvent, PathFact};
 use crate::rust::value::RustValue;
 
-/// `count == number`
+/// The value of `count == number`. If `count` is how many rows a send affected, the comparison
+/// shows whether the send found a row.
 pub(super) fn equals(count: &RustValue, number: Option<u64>) -> RustValue {
     match (count, number) {
         (RustValue::Count(send), Some(0)) => RustValue::tested(
@@ -22,41 +24,27 @@ pub(super) fn equals(count: &RustValue, number: Option<u64>) -> RustValue {
     }
 }
 
-/// `count > number`
+/// The value of `count > number`.
 fn exceeds(count: &RustValue, number: Option<u64>) -> RustValue {
     match number {
         Some(0) => equals(count, number).not(),
-        // Like an equal count, a greater one shows that a row was found.
+        // A count that exceeds a positive number shows that a row was found, just as one that
+        // equals it does.
         _ => equals(count, number),
     }
 }
 
-/// `count >= number`
+/// The value of `count >= number`.
 fn reaches(count: &RustValue, number: Option<u64>) -> RustValue {
     exceeds(count, number.and_then(|number| number.checked_sub(1)))
 }
 
-/// The value of an integer literal, or of a constant that is one.
-pub(super) fn number(value: &RustValue) -> Option<u64> {
-    let key = value.key()?;
-    if key.is_constant() { key.path.parse().ok() } else { None }
-}
-
+/// Whether an operator, which is neither a comparison nor `&&` or `||`, is one such as `+=`.
 fn is_assignment(operator: BinOp) -> bool {
     use BinOp::{Add, BitAnd, BitOr, BitXor, Div, Mul, Rem, Shl, Shr, Sub};
-    !matches!(
-        operator,
-        Add(_)
-            | Sub(_)
-            | Mul(_)
-            | Div(_)
-            | Rem(_)
-            | BitAnd(_)
-            | BitOr(_)
-            | BitXor(_)
-            | Shl(_)
-            | Shr(_)
-    )
+    let is_arithmetic = matches!(operator, Add(_) | Sub(_) | Mul(_) | Div(_) | Rem(_));
+    let is_bitwise = matches!(operator, BitAnd(_) | BitOr(_) | BitXor(_) | Shl(_) | Shr(_));
+    !is_arithmetic && !is_bitwise
 }
 
 impl Evaluator<'_> {
@@ -65,8 +53,8 @@ impl Evaluator<'_> {
         match unary.op {
             UnOp::Deref(_) => self.perhaps_dereferenced(value, &unary.expr, "*"),
             UnOp::Not(_) if matches!(value, RustValue::Tested(_)) => value.not(),
-            UnOp::Neg(_) if number(&value).is_none() => {
-                // It can overflow.
+            UnOp::Neg(_) if value.number().is_none() => {
+                // A negation can overflow and panic.
                 self.emit(PathEvent::Risk);
                 RustValue::Unknown
             }
@@ -82,7 +70,7 @@ impl Evaluator<'_> {
         let right = self.expr(&binary.right, ValueUsage::BORROWED);
         let is_flipped = matches!(right, RustValue::Count(_));
         let (count, other) = if is_flipped { (&right, &left) } else { (&left, &right) };
-        let limit = number(other);
+        let limit = other.number();
         match (binary.op, is_flipped) {
             (BinOp::Eq(_), _) => equals(count, limit),
             (BinOp::Ne(_), _) => equals(count, limit).not(),
@@ -94,7 +82,7 @@ impl Evaluator<'_> {
                 if is_assignment(operator) {
                     self.change(&binary.left);
                 }
-                self.escape(&[left, right], operator.span(), "an operator");
+                self.escape(&[left, right], operator.span(), &Recipient::Operator);
                 self.emit(PathEvent::Risk);
                 RustValue::Unknown
             }

@@ -8,14 +8,15 @@ use super::expr::Operand;
 use super::operators::equals;
 use crate::rust::paths::{Meaning, StructOrVariant};
 use crate::rust::resolve::PathTarget;
+use crate::rust::scope::Mutability;
 use crate::rust::syntax::{is_frozen, member_name, name};
 use crate::rust::tokens::words_in;
 use crate::rust::trace::{Implied, PathFact};
 use crate::rust::types::RustType;
-use crate::rust::value::{Mutability, RustValue};
+use crate::rust::value::RustValue;
 
 impl Implied {
-    /// What a pattern implies that cannot fail.
+    /// The implications of a pattern that always matches.
     fn irrefutable() -> Self {
         Self { yes: Vec::new(), no: vec![PathFact::Never] }
     }
@@ -27,20 +28,21 @@ impl Implied {
 
 /// Whether a pattern borrows mutably from what it matches.
 fn has_ref_mut(pattern: &Pat) -> bool {
-    struct Finder(bool);
-    impl Visit<'_> for Finder {
+    struct RefMutFinder(bool);
+    impl Visit<'_> for RefMutFinder {
         fn visit_pat_ident(&mut self, binding: &syn::PatIdent) {
             self.0 |= binding.by_ref.is_some() && binding.mutability.is_some();
             syn::visit::visit_pat_ident(self, binding);
         }
     }
-    let mut finder = Finder(false);
+    let mut finder = RefMutFinder(false);
     finder.visit_pat(pattern);
     finder.0
 }
 
 impl Evaluator<'_> {
-    /// Evaluates what these patterns will be matched against.
+    /// Evaluates the expression that `patterns` will be matched against. A `ref mut` among them can
+    /// change it.
     pub(super) fn scrutinee<'a>(
         &mut self,
         expr: &Expr,
@@ -85,7 +87,8 @@ impl Evaluator<'_> {
                 }
                 Implied::default()
             }
-            // Its alternatives bind the same names to different parts.
+            // The alternatives of an or-pattern bind the same names, but perhaps to different
+            // parts.
             Pat::Or(cases) => self.loosely(cases.cases.first(), value, mutability),
             Pat::Slice(slice) => self.loosely(&slice.elems, value, mutability),
             Pat::Guard(guarded) => self.loosely([&*guarded.pat], value, mutability),
@@ -97,7 +100,7 @@ impl Evaluator<'_> {
         }
     }
 
-    /// `pattern: Type`, in a `let` or among the parameters of a function or a closure.
+    /// Matches `pattern: Type`, in a `let` or among the parameters of a function or a closure.
     pub(super) fn typed_pattern(
         &mut self,
         typed: &syn::PatType,
@@ -180,7 +183,7 @@ impl Evaluator<'_> {
         Implied { yes: [outer.yes, inner.yes].concat(), no }
     }
 
-    /// Patterns whose variables may be bound to any part of the value.
+    /// Matches patterns whose variables may be bound to any part of the value, and so get no key.
     fn loosely<'a>(
         &mut self,
         patterns: impl IntoIterator<Item = &'a Pat>,
@@ -194,7 +197,7 @@ impl Evaluator<'_> {
         Implied::default()
     }
 
-    /// The fields of a tuple or, with an `owner`, of a tuple struct or variant.
+    /// Matches the fields of a tuple or, with an `owner`, of a tuple struct or variant.
     fn positional<'a>(
         &mut self,
         patterns: impl IntoIterator<Item = &'a Pat>,

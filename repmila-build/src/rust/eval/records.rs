@@ -1,4 +1,4 @@
-//! Tuples, structs and arrays, and their fields.
+//! Evaluates tuples, structs and arrays, and reads their fields.
 
 use proc_macro2::Span;
 use syn::Expr;
@@ -7,6 +7,7 @@ use super::{Evaluator, ValueUsage};
 use crate::base::limits;
 use crate::rust::implicit::DerefEffect;
 use crate::rust::paths::{Meaning, StructOrVariant};
+use crate::rust::problems::Recipient;
 use crate::rust::syntax::{
     expr_attributes, is_conditional, last_segment, member_name, names_executor,
 };
@@ -15,13 +16,15 @@ use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
 use crate::rust::{Field, Program};
 
-/// Any element of an array of constant texts.
+/// The value that stands for any element of an array, if all its elements are constant texts.
 pub(super) fn listed_texts(value: &RustValue) -> Option<RustValue> {
     let RustValue::Record(ty, elements) = value else { return None };
     let texts: Vec<_> = elements.iter().map(|(_, element)| element.clone()).collect();
     let are_texts = texts.iter().all(|text| matches!(text, RustValue::Text(_)));
-    (ty.is(RustType::LIST) && !texts.is_empty() && are_texts)
-        .then(|| RustValue::OneOf(texts.into(), None))
+    if !ty.is(RustType::LIST) || texts.is_empty() || !are_texts {
+        return None;
+    }
+    Some(RustValue::OneOf(texts.into(), None))
 }
 
 /// The definition of one field of a struct or variant of the program.
@@ -34,7 +37,7 @@ fn field_of<'p>(program: &'p Program, owner: &StructOrVariant, name: &str) -> Op
 }
 
 impl Evaluator<'_> {
-    /// Evaluates the parts of something whose contents are not followed.
+    /// Evaluates the parts of a collection whose contents are not tracked.
     pub(super) fn collection<'e>(
         &mut self,
         parts: impl IntoIterator<Item = &'e Expr>,
@@ -42,7 +45,7 @@ impl Evaluator<'_> {
     ) -> RustValue {
         let values: Vec<_> =
             parts.into_iter().map(|part| self.expr(part, ValueUsage::MOVED)).collect();
-        self.escape(&values, span, "a collection");
+        self.escape(&values, span, &Recipient::Collection);
         self.emit(PathEvent::Risk);
         RustValue::Unknown
     }
@@ -50,11 +53,12 @@ impl Evaluator<'_> {
     pub(super) fn index(&mut self, index: &syn::ExprIndex) -> RustValue {
         let base = self.expr(&index.expr, ValueUsage::MOVED);
         let position = self.expr(&index.index, ValueUsage::MOVED);
-        // The index may have read what is about to be changed through it.
+        // The collection may be changed through the index expression, and the index itself may have
+        // read the collection before that.
         self.change_if_mutable(&index.expr);
         let is_number = position.ty().is("usize") || matches!(&*index.index, Expr::Lit(_));
         let list = base.ty().unwrapped();
-        self.escape(&[base, position], index.bracket_token.span.open(), "a collection");
+        self.escape(&[base, position], index.bracket_token.span.open(), &Recipient::Collection);
         self.emit(PathEvent::Risk);
         if list.is(RustType::LIST) && is_number {
             RustValue::of_type(&list.element())
@@ -68,9 +72,12 @@ impl Evaluator<'_> {
         if !array.elems.iter().all(|element| matches!(element, Expr::Lit(_) | Expr::Path(_))) {
             return self.collection(&array.elems, span);
         }
-        let elements =
-            array.elems.iter().map(|it| (String::new(), self.expr(it, ValueUsage::MOVED)));
-        let elements = elements.collect();
+        // The elements get no names, since no field access can reach them.
+        let elements = array
+            .elems
+            .iter()
+            .map(|it| (String::new(), self.expr(it, ValueUsage::MOVED)))
+            .collect();
         self.record(RustType::foreign(RustType::LIST, []), elements)
     }
 
@@ -99,7 +106,7 @@ impl Evaluator<'_> {
         let fields = names.zip(parts.map(|part| self.expr(part, ValueUsage::MOVED))).collect();
         if let Some(rest) = &literal.rest {
             let rest = self.expr(rest, ValueUsage::MOVED);
-            self.escape(&[rest], span, "a struct update");
+            self.escape(&[rest], span, &Recipient::StructUpdate);
         }
         let constructor = self.constructor(literal.qself.as_ref(), &literal.path);
         self.construct(&constructor, fields)
@@ -154,7 +161,7 @@ impl Evaluator<'_> {
         RustValue::Record(ty, fields.collect())
     }
 
-    /// `value.name`, which dereferences the value until it has such a field.
+    /// Evaluates `value.name`, which dereferences the value until it has such a field.
     pub(super) fn field(&mut self, value: &RustValue, name: &str) -> RustValue {
         if let RustValue::OneOf(values, _) = value {
             let fields: Vec<_> = values.iter().map(|value| self.field(value, name)).collect();
@@ -180,7 +187,7 @@ impl Evaluator<'_> {
                 self.own_field(value, &StructOrVariant { ty: ty.clone(), variant: None }, name)
             }
             _ if ty.is(RustType::TUPLE) => self.tuple_field(value, name),
-            _ if ty.is_pointer() || ty.wraps_its_argument() && !is_position => {
+            _ if ty.is_pointer() || (ty.wraps_its_argument() && !is_position) => {
                 self.field(&value.with_type(&ty.argument(0)), name)
             }
             // The field `0` of a wrapper such as `Json` is not the field `0` of what it wraps.
@@ -188,7 +195,8 @@ impl Evaluator<'_> {
                 let owner = StructOrVariant { ty: ty.clone(), variant: Some(wrapper.to_string()) };
                 self.own_field(value, &owner, name)
             }
-            // It has no fields itself, so it is dereferenced in some way that its bounds allow.
+            // A value that is known only by its traits has no fields, so the access goes through
+            // some `Deref` that its bounds allow.
             RustType::Bounded(_) => value.forgotten().with_type(&RustType::Unknown),
             _ => {
                 let has_fields = |target: &RustType| !matches!(target, RustType::Foreign(..));
@@ -236,7 +244,7 @@ impl Evaluator<'_> {
         }
     }
 
-    /// The field `name`, of type `ty`, with no dereferencing.
+    /// The field `name` of a value, without any dereferencing. `ty` is the type of the field.
     fn part(&mut self, value: &RustValue, name: &str, ty: &RustType) -> RustValue {
         match value {
             RustValue::Record(_, fields) => match fields.iter().find(|(field, _)| field == name) {
@@ -247,19 +255,22 @@ impl Evaluator<'_> {
                 let parts: Vec<_> = values.iter().map(|it| self.part(it, name, ty)).collect();
                 RustValue::merge(&parts)
             }
-            // A wrapper that was taken for an executor by its name holds the real one.
+            // The value is a wrapper that was taken for an executor by its name, so any field may
+            // be the real executor.
             RustValue::Executor(Handle::Parameter) => value.clone(),
             _ if !value.is_data() => RustValue::Unknown,
             _ => self.executor_in_field(ty).unwrap_or_else(|| value.derived(name, ty)),
         }
     }
 
-    /// The executor that a field of this type holds, in a struct that was made out of sight.
+    /// The executor that a field of this type holds, in a struct whose construction the evaluator
+    /// has not seen.
     fn executor_in_field(&self, ty: &RustType) -> Option<RustValue> {
         let held = if ty.is("Option") { ty.payload().unwrapped() } else { ty.unwrapped() };
         match held.foreign_name()? {
             "Tx" if !self.is_in_transaction() => Some(RustValue::Executor(Handle::Managed)),
-            name => names_executor(name).then_some(RustValue::Executor(Handle::Parameter)),
+            name if names_executor(name) => Some(RustValue::Executor(Handle::Parameter)),
+            _ => None,
         }
     }
 }
@@ -269,7 +280,8 @@ pub(super) fn by_position(values: Vec<RustValue>) -> Vec<(String, RustValue)> {
     values.into_iter().enumerate().map(|(position, value)| (position.to_string(), value)).collect()
 }
 
-/// Records of records could double at each step, so of a large one only the identity is kept.
+/// The value as it is kept in a field. Records of records could double in size at each step, so a
+/// large one is replaced by an unknown value, unless that could lose a statement.
 fn kept_in_record(value: RustValue) -> RustValue {
     let is_large = value.parts().len() > limits::VALUE_PARTS;
     if is_large && !value.matters() { RustValue::Unknown } else { value }

@@ -1,40 +1,29 @@
-//! sqlx's own vocabulary: making queries, sending them, and transactions begun by hand.
+//! Evaluates the functions and methods of sqlx that make queries and send them.
 
 use std::rc::Rc;
 
 use proc_macro2::Span;
 use repmila_core::__private::SendId;
-use repmila_core::Level;
 
 use super::calls::start_of;
-use super::expr::Operand;
+use super::expr::{Operand, values_of};
+use super::transactions::level_named_in;
 use super::{Evaluator, ValueUsage};
-use crate::base::{Location, Problem};
+use crate::base::Location;
 use crate::rust::FunctionId;
+use crate::rust::problems::Recipient;
 use crate::rust::resolve::PathTarget;
 use crate::rust::syntax::{last_segment, name, segments};
-use crate::rust::trace::{Handle, Opened, OpenedId, PathEvent, PathFact, SendPoint, Site};
+use crate::rust::trace::{Handle, PathEvent, PathFact, SendPoint, Site};
 use crate::rust::types::RustType;
 use crate::rust::value::{BoundQuery, RustValue};
 use crate::sql;
 
+/// The methods of queries and executors that send a statement.
 pub(in crate::rust) const SENDING_METHODS: [&str; 7] =
     ["execute", "execute_many", "fetch", "fetch_all", "fetch_many", "fetch_one", "fetch_optional"];
-/// They return a stream, which sends nothing unless it is polled.
+/// The sending methods that return a stream, which sends nothing unless it is polled.
 const STREAMING_METHODS: [&str; 3] = ["execute_many", "fetch", "fetch_many"];
-
-/// The level that a `BEGIN` or a `SET TRANSACTION` asks for.
-fn level_named_in(text: &str) -> Option<Level> {
-    if !text.to_ascii_lowercase().contains("isolation") || !sql::touches_no_table(text) {
-        return None;
-    }
-    let text = sql::one_line(text).to_ascii_lowercase();
-    let words = text.split_whitespace().collect::<Vec<_>>().join(" ");
-    let (_, named) = words.split_once("isolation level ")?;
-    [Level::Serializable, Level::RepeatableRead, Level::ReadCommitted]
-        .into_iter()
-        .find(|level| named.starts_with(&level.to_string().to_ascii_lowercase()))
-}
 
 fn may_be_query(value: &RustValue) -> bool {
     value.alternatives().iter().any(|value| matches!(value, RustValue::Query(_)))
@@ -78,7 +67,8 @@ impl Evaluator<'_> {
         })
     }
 
-    /// A call of a function of sqlx that makes or sends a query.
+    /// Evaluates a function of sqlx that makes or sends a query. It gives `None` for any other
+    /// function.
     pub(super) fn sqlx_function(
         &mut self,
         path: &syn::Path,
@@ -114,14 +104,16 @@ impl Evaluator<'_> {
             "query" | "query_as" | "query_scalar" | "raw_sql" if of_sqlx.is_some() => {
                 Some(self.query(sql, span))
             }
-            // These have arguments already, and so may a function of that name in another crate.
+            // A `_with` function binds arguments itself, and so may another crate's function of one
+            // of these names. It is then not known which parameter the next `bind` fills.
             "query" | "query_as" | "query_scalar" | "raw_sql" | "query_with" | "query_as_with"
             | "query_scalar_with" => Some(self.query(sql, span).forgotten()),
             _ => None,
         }
     }
 
-    /// The methods that go from one query to another.
+    /// Evaluates a method that makes one query from another, such as `bind`. It gives `None` for
+    /// any other method.
     pub(super) fn query_method(
         &mut self,
         receiver: &RustValue,
@@ -131,8 +123,7 @@ impl Evaluator<'_> {
         let span = call.method.span();
         if let RustValue::Builder(site) = receiver {
             let arguments = self.arguments(&call.args, &[]);
-            let values: Vec<_> = arguments.into_iter().map(|argument| argument.value).collect();
-            self.escape(&values, span, "a query builder");
+            self.escape(&values_of(&arguments), span, &Recipient::QueryBuilder);
             if !method.starts_with("build") {
                 return Some(receiver.clone());
             }
@@ -148,12 +139,13 @@ impl Evaluator<'_> {
         if let ("bind", [argument]) = (method.as_str(), values.as_slice()) {
             return Some(self.bind(receiver, argument));
         }
-        self.escape(&values, span, &format!("`{method}`"));
+        self.escape(&values, span, &Recipient::Function(method));
         Some(receiver.clone())
     }
 
-    /// Tells `query.method(executor)` from `executor.method(query)`. It is neither if the call may
-    /// be of one of `namesakes`, the program's own methods of that name.
+    /// Finds which is the query and which the executor in `receiver.method(other)`, since sqlx
+    /// allows both orders. It gives `None` if the call may be neither, as where it may run one of
+    /// `namesakes`, the program's own methods of that name.
     pub(super) fn query_and_executor<'v>(
         &self,
         receiver: &'v RustValue,
@@ -173,8 +165,10 @@ impl Evaluator<'_> {
             None
         } else if may_be_query(other) || other.text().is_some_and(is_sql) {
             Some((other, receiver))
+        } else if may_be_executor(other) {
+            Some((receiver, other))
         } else {
-            may_be_executor(other).then_some((receiver, other))
+            None
         }
     }
 
@@ -209,6 +203,7 @@ impl Evaluator<'_> {
         }
     }
 
+    /// Records one send, and returns its result with what a test of that result would show.
     fn send(
         &mut self,
         query: &BoundQuery,
@@ -216,19 +211,22 @@ impl Evaluator<'_> {
         method: &str,
         span: Span,
     ) -> RustValue {
-        let handle =
-            if let RustValue::Executor(handle) = executor { *handle } else { Handle::Other };
+        let handle = match executor {
+            RustValue::Executor(handle) => *handle,
+            _ => Handle::Other,
+        };
         if handle == Handle::Other {
-            self.escape(std::slice::from_ref(executor), span, "an executor of your own");
+            self.escape(std::slice::from_ref(executor), span, &Recipient::OtherExecutor);
         }
         if let Handle::Opened(opened) = handle
             && let Some(level) = query.site.sql.as_deref().and_then(level_named_in)
         {
+            // The statement only sets the level of the transaction, so it is no send.
             self.trace.opened[opened.0].level = level;
             return RustValue::Unknown;
         }
         let id = SendId(self.trace.sends.len());
-        let keys_are_sure = self.replaceable_closures == 0;
+        let keys_are_sure = self.stack.replaceable_closures == 0;
         self.trace.sends.push(SendPoint {
             site: query.site.clone(),
             arguments: if keys_are_sure { query.arguments.clone() } else { Vec::new() },
@@ -260,65 +258,10 @@ impl Evaluator<'_> {
         let is_written_here = site.location.file == here.file
             && site.location.line >= self.program[self.root].location().line
             && site.location <= here;
-        match &self.entry {
+        match &self.stack.entry {
             Some(entry) => entry.clone(),
             None if is_written_here => site.location.clone(),
             None => here,
         }
-    }
-
-    /// The methods that begin and end transactions.
-    pub(super) fn transaction_method(
-        &mut self,
-        receiver: &RustValue,
-        method: &str,
-        arguments: &[RustValue],
-        span: Span,
-    ) -> Option<RustValue> {
-        let RustValue::Executor(handle) = receiver else {
-            let begins = matches!((method, arguments), ("begin", []) | ("begin_with", [_]));
-            let may_be_pool = matches!(receiver, RustValue::Symbol(..));
-            return (begins && may_be_pool).then(|| self.begin(arguments.first(), span));
-        };
-        let result = match (handle, method, arguments) {
-            (Handle::Managed, "begin" | "begin_with" | "commit" | "rollback" | "acquire", _) => {
-                let problem = Problem::uncoded(
-                    "transaction control inside a transaction function",
-                    "remove it: the attribute begins and commits, and returning `Err` rolls back",
-                );
-                self.lose(&[Handle::Managed], span, problem);
-                return Some(RustValue::Unknown);
-            }
-            (_, "acquire", []) | (Handle::Parameter, "begin" | "commit" | "rollback", []) => {
-                receiver.clone()
-            }
-            (Handle::Opened(_), "begin", []) => {
-                self.doubt(*handle, "it uses a savepoint".to_owned());
-                receiver.clone()
-            }
-            (Handle::Opened(opened), "commit", []) => {
-                self.trace.opened[opened.0].commits = true;
-                self.emit(PathEvent::Commit(*opened));
-                RustValue::Unknown
-            }
-            (Handle::Opened(_), "rollback", []) => RustValue::Unknown,
-            _ => return None,
-        };
-        Some(RustValue::fallible(result))
-    }
-
-    /// Begins a transaction by hand, with `statement` in place of a plain `BEGIN`.
-    fn begin(&mut self, statement: Option<&RustValue>, span: Span) -> RustValue {
-        let level = statement.and_then(RustValue::text).and_then(level_named_in);
-        self.trace.opened.push(Opened {
-            location: self.entry_for(span),
-            level: level.unwrap_or(Level::ReadCommitted),
-            doubt: None,
-            commits: false,
-            is_returned: false,
-        });
-        RustValue::fallible(RustValue::Executor(Handle::Opened(OpenedId(
-            self.trace.opened.len() - 1,
-        ))))
     }
 }

@@ -4,40 +4,38 @@ use std::path::Path;
 
 use syn::Expr;
 
-use super::operators::number;
 use super::{Evaluator, ValueUsage};
 use crate::base::{limits, normal};
 use crate::rust::value::RustValue;
 
-/// The pieces as one text. One of them may be a choice among texts, and then so is the result.
-/// Two different choices may depend on each other, and not every pair need be valid SQL.
+/// The pieces as one text. One piece may be a choice among texts, and then so is the result. With
+/// two different choices it gives `None`, since they may depend on each other and not every pair
+/// need be valid SQL.
 pub(super) fn joined(pieces: &[RustValue]) -> Option<RustValue> {
     let choice = pieces.iter().find(|piece| piece.alternatives().len() > 1);
     let Some(choice) = choice else {
-        let text = joined_with(pieces, |_| None)?;
+        let text = concatenated(pieces)?;
         let is_exact = !pieces.iter().any(|piece| matches!(piece, RustValue::OneOf(..)));
         return Some(if is_exact { text } else { text.doubted() });
     };
     let is_choice = |piece: &RustValue| {
-        std::ptr::eq(piece, choice) || choice.key().is_some() && piece.key() == choice.key()
+        std::ptr::eq(piece, choice) || (choice.key().is_some() && piece.key() == choice.key())
     };
-    let texts = choice
-        .alternatives()
-        .iter()
-        .map(|chosen| joined_with(pieces, |piece| is_choice(piece).then(|| chosen.clone())));
+    let texts = choice.alternatives().iter().map(|chosen| {
+        let chosen_pieces =
+            pieces.iter().map(|piece| if is_choice(piece) { chosen } else { piece });
+        concatenated(chosen_pieces)
+    });
     Some(RustValue::OneOf(texts.collect::<Option<_>>()?, None))
 }
 
-fn joined_with(
-    pieces: &[RustValue],
-    replacement: impl Fn(&RustValue) -> Option<RustValue>,
-) -> Option<RustValue> {
+/// The pieces as one text, if each is a single text or an integer literal.
+fn concatenated<'a>(pieces: impl IntoIterator<Item = &'a RustValue>) -> Option<RustValue> {
     let mut whole = String::new();
     for piece in pieces {
-        let piece = replacement(piece).unwrap_or_else(|| piece.clone());
         match piece.text() {
             Some(text) => whole.push_str(text),
-            None => whole.push_str(&number(&piece)?.to_string()),
+            None => whole.push_str(&piece.number()?.to_string()),
         }
         if whole.len() as u64 > limits::FILE_SIZE {
             return None;

@@ -1,7 +1,8 @@
-//! Calls of macros whose expansion is not known.
+//! Evaluates the calls of macros whose expansion is not known.
 //!
-//! Such a macro may change or shadow any variable that it is given, and may evaluate its arguments
-//! or not. How it may jump is read from its rules. Without them, it may jump in every way.
+//! Such a macro may change or shadow any variable that it is given, and may or may not evaluate its
+//! arguments. For the program's own macros, the rules show how they can jump. Any other macro may
+//! jump in every way, unless its crate is known not to.
 
 use std::collections::HashSet;
 
@@ -9,14 +10,15 @@ use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use syn::Expr;
 
 use super::calls::start_of;
+use super::exits::ExitId;
 use super::macros::{EAGER, LAZY, expressions};
 use super::statements::SENDING_METHODS;
 use super::{Evaluator, ExitKind, ValueUsage};
-use crate::base::Problem;
+use crate::rust::problems::Obstacle;
 use crate::rust::resolve::PathTarget;
 use crate::rust::syntax::{last_segment, segments};
 use crate::rust::tokens::{macros_called_in, may_return_ok, operands_in, queries_in, words_in};
-use crate::rust::trace::PathEvent;
+use crate::rust::trace::{Handle, PathEvent};
 use crate::rust::value::RustValue;
 
 /// The crates whose macros leave a function only with an error, and never leave a loop.
@@ -101,18 +103,31 @@ impl Evaluator<'_> {
         let all: TokenStream = call.tokens.clone().into_iter().chain(rules.clone()).collect();
         // Only a macro that is defined in a function can name that function's variables.
         let reaching = if self.program.local_macros.contains(&name) { &all } else { &call.tokens };
-        let problem = Problem::uncoded(
-            format!("the transaction goes into `{name}!`, which cannot be followed"),
-            "send the statement outside the macro, or make the macro a function",
-        );
+
         let handles = self.named_handles(&operands_in(reaching.clone()));
-        self.lose(&handles, start_of(&call.path), problem);
-        // It may also evaluate its arguments several times, or in another order.
+        self.lose(&handles, start_of(&call.path), Obstacle::IntoMacro { name: name.clone() });
+        // The macro may evaluate its arguments several times or in any order, so the variables that
+        // it can reach are forgotten both before and after them.
         self.forget_named(&words_in(reaching));
+        let losses_before = self.losses.len();
         self.statements_within(call, &words_in(&rules));
+        if handles.contains(&Handle::Managed) {
+            // The macro has been reported. Its arguments need not mean what they would as plain Rust,
+            // so an error inside them may be no further mistake.
+            self.losses.truncate(losses_before);
+        }
         self.forget_named(&words_in(reaching));
         self.emit(PathEvent::Risk);
+        self.jumps_of_macro(call, all);
+        RustValue::Unknown
+    }
 
+    /// Records each way in which a macro may leave the code around it. `all` has the tokens of the
+    /// call and, if the macro is the program's own, of its rules.
+    fn jumps_of_macro(&mut self, call: &syn::Macro, all: TokenStream) {
+        let name = last_segment(&call.path);
+        let path = segments(&call.path);
+        let is_own = self.program.is_own_macro(&self.scope.place, &path);
         let is_unseen = |path: &Vec<String>| {
             !self.program.is_own_macro(&self.scope.place, path) && !self.is_well_behaved(path)
         };
@@ -120,21 +135,20 @@ impl Evaluator<'_> {
             is_unseen(&path) || macros_called_in(all.clone()).iter().any(is_unseen);
         let words = words_in(&all);
         if may_do_anything || may_return_ok(all) {
-            self.maybe_leave(self.innermost_function(), &RustValue::Unknown);
+            self.maybe_leave(self.exits.innermost_function(), &RustValue::Unknown);
         }
         let only_logs = !is_own && LAZY.contains(&name.as_str()) && name != "json";
         if !only_logs || words.contains("return") {
-            self.maybe_leave(self.innermost_function(), &RustValue::negative());
+            self.maybe_leave(self.exits.innermost_function(), &RustValue::negative());
         }
         for (kind, keyword) in [(ExitKind::Loop, "break"), (ExitKind::Pass, "continue")] {
             if may_do_anything || words.contains(keyword) {
                 self.maybe_jump(kind, &words);
             }
         }
-        RustValue::Unknown
     }
 
-    fn maybe_leave(&mut self, exit: Option<usize>, value: &RustValue) {
+    fn maybe_leave(&mut self, exit: Option<ExitId>, value: &RustValue) {
         let Some(exit) = exit else { return };
         self.maybe(|evaluator| {
             evaluator.leave(exit, value.clone());
@@ -142,20 +156,23 @@ impl Evaluator<'_> {
         });
     }
 
-    /// A `break` or `continue` of the innermost loop, or of any whose label is among `words`.
+    /// Records a possible `break` or `continue` of the innermost loop, and of each construct whose
+    /// label is among `words`.
     fn maybe_jump(&mut self, kind: ExitKind, words: &HashSet<String>) {
-        let innermost = self.jump_targets().find(|exit| self.exits[*exit].kind == kind);
-        for position in self.jump_targets() {
-            let exit = &self.exits[position];
-            let fits = exit.kind == kind || exit.kind == ExitKind::Block && kind == ExitKind::Loop;
+        let innermost = self.exits.jump_targets().find(|exit| self.exits[*exit].kind == kind);
+        for target in self.exits.jump_targets() {
+            let exit = &self.exits[target];
+            let fits =
+                exit.kind == kind || (exit.kind == ExitKind::Block && kind == ExitKind::Loop);
             let is_named = exit.name.as_ref().is_some_and(|label| words.contains(label));
-            if fits && is_named || innermost == Some(position) {
-                self.maybe_leave(Some(position), &RustValue::Unknown);
+            if (fits && is_named) || innermost == Some(target) {
+                self.maybe_leave(Some(target), &RustValue::Unknown);
             }
         }
     }
 
-    /// Statements on other executors still count. `in_rules` are the words of the macro's rules.
+    /// Records the statements in a macro's arguments and rules, which may be sent on other
+    /// executors than the transaction. `in_rules` has the identifiers of the rules.
     fn statements_within(&mut self, call: &syn::Macro, in_rules: &HashSet<String>) {
         let span = start_of(&call.path);
         let mut unread_queries = Vec::new();

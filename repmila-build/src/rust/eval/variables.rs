@@ -1,9 +1,9 @@
-//! Variables, and when their values must be forgotten.
+//! Tracks the values of variables, and forgets a value when it may have changed.
 //!
-//! A mutable variable gets a new identity whenever it is assigned, lent as `&mut` or used in a way
-//! that could lend it. The borrow checker sees to it that the change is over before the next use,
-//! with one exception: a call's arguments may still read what its receiver has already borrowed.
-//! So a call forgets what it borrows once more after its arguments.
+//! A mutable variable gets a new key whenever it is assigned, lent as `&mut` or used in a way that
+//! could lend it. The borrow checker ensures that the change is over before the next use, with one
+//! exception: a call's arguments may still read what its receiver has already borrowed. So a call
+//! forgets what it borrows once more after its arguments.
 
 use std::collections::HashSet;
 
@@ -13,12 +13,26 @@ use syn::visit::Visit;
 use super::{Evaluator, ValueUsage};
 use crate::rust::Function;
 use crate::rust::attribute::is_tx;
+use crate::rust::key::{KeyRoot, ValueKey};
+use crate::rust::problems::Recipient;
+use crate::rust::scope::{Mutability, RustVariable, Slot, VariableId};
 use crate::rust::syntax::{Mentions, is_frozen, may_lend, plain_name};
-use crate::rust::trace::{Handle, ValueKey};
+use crate::rust::trace::Handle;
 use crate::rust::types::RustType;
-use crate::rust::value::{Mutability, RustValue, RustVariable, VariableId};
+use crate::rust::value::RustValue;
 
-/// The executors in a value, and in what its closures use.
+/// What has been done so far that can change a variable.
+#[derive(Default)]
+pub(super) struct Changes {
+    /// Each assignment of a query or a closure to a variable. A loop reads those of its body to
+    /// learn what the variable can hold in a later pass.
+    pub assignments: Vec<(VariableId, RustValue)>,
+    /// How many expressions may have made a `&mut`. If the count rises while an expression is
+    /// evaluated, the value of that expression may hold one.
+    pub mutable_uses: usize,
+}
+
+/// The executors in a value, including those that its closures have captured.
 fn reached_handles(value: &RustValue) -> Vec<Handle> {
     let mut handles = value.handles();
     for part in value.parts() {
@@ -34,15 +48,16 @@ fn reached_handles(value: &RustValue) -> Vec<Handle> {
 
 impl Evaluator<'_> {
     fn new_key(&mut self) -> ValueKey {
-        ValueKey { root: self.next_id(), path: "".into() }
+        ValueKey::new(KeyRoot::Unknown(self.next_id()))
     }
 
-    /// A value that is equal to no other so far.
+    /// A value with a new key, which is known to be equal only to its own copies.
     pub(super) fn symbol(&mut self, ty: &RustType) -> RustValue {
         RustValue::Symbol(self.new_key(), ty.referent().clone())
     }
 
-    /// A value that is stored is equal to itself from then on.
+    /// Gives a key to a value that has none. Once a value is stored in a variable or a field, all
+    /// reads of it are equal.
     pub(super) fn stored(&mut self, value: RustValue) -> RustValue {
         match &value {
             RustValue::Unknown | RustValue::Typed(_) => self.symbol(&value.ty()),
@@ -59,27 +74,22 @@ impl Evaluator<'_> {
         self.scope.variables.push(RustVariable { id, name: name.into(), value, mutability });
     }
 
-    /// The position in the scope of the variable that a name means.
-    pub(super) fn variable(&self, name: &str) -> Option<usize> {
-        self.scope.variables.iter().rposition(|variable| &*variable.name == name)
-    }
-
     /// The variable that a place expression, such as `*x.y[0]`, lies in.
-    pub(super) fn variable_around(&self, place: &Expr) -> Option<usize> {
+    pub(super) fn variable_around(&self, place: &Expr) -> Option<Slot> {
         match place {
             Expr::Field(syn::ExprField { base: inner, .. })
             | Expr::Index(syn::ExprIndex { expr: inner, .. })
             | Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: inner, .. })
             | Expr::Paren(syn::ExprParen { expr: inner, .. }) => self.variable_around(inner),
-            other => self.variable(&plain_name(other)?),
+            other => self.scope.find(&plain_name(other)?),
         }
     }
 
-    pub(super) fn read_variable(&mut self, position: usize, usage: ValueUsage) -> RustValue {
-        let RustVariable { name, value, mutability, .. } = self.scope.variables[position].clone();
+    pub(super) fn read_variable(&mut self, slot: Slot, usage: ValueUsage) -> RustValue {
+        let RustVariable { name, value, mutability, .. } = self.scope[slot].clone();
         if mutability == Mutability::Mutable && !usage.borrowed {
             self.note_mutable(&value);
-            self.forget(position);
+            self.forget(slot);
         }
         match &self.scope.place.expansion {
             Some(expansion) if expansion.shared_names.contains(&*name) => value.forgotten(),
@@ -87,34 +97,35 @@ impl Evaluator<'_> {
         }
     }
 
-    pub(super) fn set_variable(&mut self, position: usize, value: RustValue) {
-        self.scope.variables[position].value = self.stored(value);
+    pub(super) fn set_variable(&mut self, slot: Slot, value: RustValue) {
+        self.scope[slot].value = self.stored(value);
     }
 
-    fn forget(&mut self, position: usize) {
-        self.set_variable(position, self.scope.variables[position].value.forgotten());
+    fn forget(&mut self, slot: Slot) {
+        self.set_variable(slot, self.scope[slot].value.forgotten());
     }
 
     /// Forgets the variable around `place`, which is changed or lent for changing.
     pub(super) fn change(&mut self, place: &Expr) {
-        if let Some(position) = self.variable_around(place) {
-            self.forget(position);
+        if let Some(slot) = self.variable_around(place) {
+            self.forget(slot);
         }
     }
 
     /// Forgets the variable around `place` if the code there is able to change it.
     pub(super) fn change_if_mutable(&mut self, place: &Expr) {
-        if let Some(position) = self.variable_around(place)
-            && self.scope.variables[position].mutability == Mutability::Mutable
+        if let Some(slot) = self.variable_around(place)
+            && self.scope[slot].mutability == Mutability::Mutable
         {
-            self.forget(position);
+            self.forget(slot);
         }
     }
 
-    /// Notes that a `&mut` to something other than an executor may now be about.
+    /// Notes that an expression may have made a `&mut` to `value`. One to an executor is ignored,
+    /// since an executor has no key that could change.
     pub(super) fn note_mutable(&mut self, value: &RustValue) {
         if !matches!(value, RustValue::Executor(_)) {
-            self.mutable_uses += 1;
+            self.changes.mutable_uses += 1;
         }
     }
 
@@ -123,22 +134,23 @@ impl Evaluator<'_> {
         self.forget_where(|variable| names.contains(&*variable.name));
     }
 
+    /// Forgets each variable that can change and for which `test` holds.
     pub(super) fn forget_where(&mut self, test: impl Fn(&RustVariable) -> bool) {
-        for position in 0..self.scope.variables.len() {
-            let variable = &self.scope.variables[position];
+        for slot in self.scope.slots() {
+            let variable = &self.scope[slot];
             if variable.mutability != Mutability::Fixed && test(variable) {
                 self.note_mutable(&variable.value.clone());
-                self.forget(position);
+                self.forget(slot);
             }
         }
     }
 
     /// Declares anew each variable among `names`, since a macro may have done so.
     pub(super) fn shadow(&mut self, names: HashSet<String>) {
-        let mut positions: Vec<_> = names.iter().filter_map(|name| self.variable(name)).collect();
-        positions.sort_unstable();
-        for position in positions {
-            let RustVariable { name, value, .. } = self.scope.variables[position].clone();
+        let mut slots: Vec<_> = names.iter().filter_map(|name| self.scope.find(name)).collect();
+        slots.sort_unstable();
+        for slot in slots {
+            let RustVariable { name, value, .. } = self.scope[slot].clone();
             self.declare(
                 &name,
                 value.forgotten().with_type(&RustType::Unknown),
@@ -149,15 +161,15 @@ impl Evaluator<'_> {
 
     /// The executors that the variables among `names` give access to.
     pub(super) fn named_handles(&self, names: &HashSet<String>) -> Vec<Handle> {
-        let positions = names.iter().filter_map(|name| self.variable(name));
-        positions.flat_map(|it| reached_handles(&self.scope.variables[it].value)).collect()
+        let slots = names.iter().filter_map(|name| self.scope.find(name));
+        slots.flat_map(|slot| reached_handles(&self.scope[slot].value)).collect()
     }
 
     pub(super) fn assign(&mut self, assignment: &syn::ExprAssign) {
         let value = self.expr(&assignment.right, ValueUsage::MOVED);
         let left = &*assignment.left;
-        let Some(position) = plain_name(left).and_then(|name| self.variable(&name)) else {
-            self.escape(&[value], assignment.eq_token.span, "an assignment");
+        let Some(slot) = plain_name(left).and_then(|name| self.scope.find(&name)) else {
+            self.escape(&[value], assignment.eq_token.span, &Recipient::Assignment);
             self.expr(left, ValueUsage::MOVED);
             self.change(left);
             if matches!(left, Expr::Tuple(_) | Expr::Array(_) | Expr::Struct(_) | Expr::Call(_)) {
@@ -165,14 +177,14 @@ impl Evaluator<'_> {
             }
             return;
         };
-        let variable = &self.scope.variables[position];
+        let variable = &self.scope[slot];
         if !value.sites().is_empty() {
-            self.assignments.push((variable.id, value.clone()));
+            self.changes.assignments.push((variable.id, value.clone()));
         }
         // The variable may be a reference, and then the new value is dereferenced to fit it.
         let declared = variable.value.ty().of_any_value().reference_to();
         let value = self.convert(value, &declared);
-        self.set_variable(position, value);
+        self.set_variable(slot, value);
     }
 
     /// Gives each parameter of the function that is traced a value of its own, and returns them.

@@ -9,12 +9,14 @@ use syn::parse::{Parse, ParseStream, Parser};
 use syn::spanned::Spanned;
 
 use super::expand::{CallSite, expand};
-use super::load::{Folders, ProgramLoader};
 use super::nesting::beyond_limits;
-use super::syntax::{last_segment, name, segments, statement_macros};
-use super::tokens::{queries_in, words_in};
-use super::{Expansion, ImplKind, ItemPlace, UnexpandedMacro};
+use super::{Folders, ProgramLoader};
 use crate::base::limits;
+use crate::rust::definitions::ModuleKind;
+use crate::rust::place::Expansion;
+use crate::rust::syntax::{last_segment, name, segments, statement_macros};
+use crate::rust::tokens::{queries_in, words_in};
+use crate::rust::{ImplKind, ItemPlace, UnexpandedMacro};
 
 pub(super) struct ItemMacros {
     /// Each `macro_rules!` with its place, by name.
@@ -42,7 +44,8 @@ struct PendingMacro {
 }
 
 impl ProgramLoader<'_> {
-    /// Runs once all files have been read.
+    /// Expands the macro calls that make items. It must run after all files have been read, since
+    /// any of them may define a macro.
     pub(super) fn expand_item_macros(&mut self) {
         self.expand_pending_macros();
         self.defer_macros_in_bodies();
@@ -59,7 +62,7 @@ impl ProgramLoader<'_> {
             let queries = queries_in(rules.clone());
             self.program.in_macros.extend(queries.into_iter().map(|span| place.locate(span)));
         }
-        if self.program[place.module].anonymous {
+        if self.program[place.module].kind != ModuleKind::Named {
             self.program.local_macros.insert(name(ident));
         }
         self.program.macros.entry(name(ident)).or_default().extend(rules.clone());
@@ -71,7 +74,7 @@ impl ProgramLoader<'_> {
         self.macros.pending.push(PendingMacro { place, call, folders: folders.clone() });
     }
 
-    /// The program's macros can also make items inside a function.
+    /// Queues the macro calls inside functions whose rules may make items.
     fn defer_macros_in_bodies(&mut self) {
         let makes_items = |name: &&String| {
             let words = words_in(&self.program.rules_used_by(name));
@@ -86,12 +89,11 @@ impl ProgramLoader<'_> {
             let mut calls = statement_macros(&function.block);
             calls.retain(|call| makers.contains(&last_segment(&call.path)));
             let outer = function.place.clone();
-            let module = self.module(Some(outer.module), self.program[outer.module].path.clone());
-            self.program.modules[module.0].anonymous = true;
-            self.program.modules[module.0].blockwise = true;
+            let path = self.program[outer.module].path.clone();
+            let module = self.module(ModuleKind::InnerBlocks, Some(outer.module), path);
             self.program.functions[position].place.module = module;
             let folders = Folders::inline(outer.file.with_extension(""));
-            let inside = ItemPlace { module, owner: None, parameters: Rc::default(), ..outer };
+            let inside = outer.for_nested_items(module);
             for call in calls {
                 self.defer_macro(inside.clone(), call, &folders);
             }
@@ -124,7 +126,7 @@ impl ProgramLoader<'_> {
             let library = &self.packages[defined_at.package.0].library;
             let site = CallSite {
                 crate_name: if in_same_package { "crate" } else { library },
-                span: (defined_at.file != place.file).then(|| call.path.span()),
+                span: if defined_at.file == place.file { None } else { Some(call.path.span()) },
             };
             let Some(output) = expand(&rules, &call.tokens, &site, &mut self.macros.token_budget)
             else {
@@ -141,6 +143,8 @@ impl ProgramLoader<'_> {
         expanded
     }
 
+    /// Indexes the output of a macro. It gives `None` if the output is too deep or is not a list of
+    /// items.
     fn index_expansion(
         &mut self,
         place: &ItemPlace,

@@ -9,13 +9,14 @@ use proc_macro2::{Delimiter, Group, Ident, Span, TokenStream, TokenTree};
 use syn::parse::discouraged::Speculative;
 use syn::parse::{ParseStream, Parser};
 
-use super::syntax::name;
+use crate::rust::syntax::name;
 
 /// What the output needs to know of the place where the macro is called.
 pub(super) struct CallSite<'a> {
     /// What `$crate` stands for.
     pub crate_name: &'a str,
-    /// The span for the macro's own tokens, if their lines belong to another file.
+    /// The span to give the tokens that come from the macro's rules. It is set if the macro is
+    /// defined in another file, whose line numbers would be wrong here.
     pub span: Option<Span>,
 }
 
@@ -25,7 +26,7 @@ pub(super) struct MacroOutput {
     pub own_words: HashSet<String>,
 }
 
-/// One element of either side of a rule.
+/// One element of the pattern or the output of a rule.
 enum RulePiece {
     Token(TokenTree),
     Group(Group, Vec<RulePiece>),
@@ -35,8 +36,39 @@ enum RulePiece {
     Repetition {
         body: Vec<RulePiece>,
         separator: Vec<TokenTree>,
-        operator: char,
+        count: PassCount,
     },
+}
+
+/// How often the body of a repetition may match.
+#[derive(Clone, Copy)]
+enum PassCount {
+    /// `*`
+    Any,
+    /// `+`
+    AtLeastOne,
+    /// `?`
+    AtMostOne,
+}
+
+impl PassCount {
+    fn written_as(token: &TokenTree) -> Option<Self> {
+        let TokenTree::Punct(mark) = token else { return None };
+        match mark.as_char() {
+            '*' => Some(Self::Any),
+            '+' => Some(Self::AtLeastOne),
+            '?' => Some(Self::AtMostOne),
+            _ => None,
+        }
+    }
+
+    fn allows(self, passes: usize) -> bool {
+        match self {
+            Self::Any => true,
+            Self::AtLeastOne => passes >= 1,
+            Self::AtMostOne => passes <= 1,
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -54,7 +86,8 @@ enum Capture {
 
 type Captures = HashMap<String, Capture>;
 
-/// The output of the first rule that matches `input`. Each token of it is taken from `budget`.
+/// The output of the first rule that matches `input`. Its tokens are counted against `budget`, and
+/// it is `None` if no rule matches or the budget runs out.
 pub(super) fn expand(
     rules: &TokenStream,
     input: &TokenStream,
@@ -67,7 +100,7 @@ pub(super) fn expand(
         let pattern = pieces(rule[0].stream(), RuleSide::Pattern)?;
         let mut captures = Captures::new();
         if match_whole(&pattern, input.clone(), &mut captures).is_ok() {
-            let mut writer = Writer { site, budget, own_words: HashSet::new() };
+            let mut writer = OutputWriter { site, budget, own_words: HashSet::new() };
             let tokens = writer.write(&pieces(rule[1].stream(), RuleSide::Output)?, &captures)?;
             return Some(MacroOutput { tokens, own_words: writer.own_words });
         }
@@ -107,13 +140,11 @@ fn after_dollar(tokens: &mut impl Iterator<Item = TokenTree>, side: RuleSide) ->
             let body = pieces(group.stream(), side)?;
             let mut separator = Vec::new();
             loop {
-                match tokens.next()? {
-                    TokenTree::Punct(mark) if "*+?".contains(mark.as_char()) => {
-                        let operator = mark.as_char();
-                        return Some(RulePiece::Repetition { body, separator, operator });
-                    }
-                    other => separator.push(other),
+                let token = tokens.next()?;
+                if let Some(count) = PassCount::written_as(&token) {
+                    return Some(RulePiece::Repetition { body, separator, count });
                 }
+                separator.push(token);
             }
         }
         _ => None,
@@ -156,9 +187,9 @@ fn match_start(
                 let tokens = fragment(kind.as_deref(), input)?;
                 captures.insert(name(variable), Capture::One(tokens));
             }
-            RulePiece::Repetition { body, separator, operator } => {
+            RulePiece::Repetition { body, separator, count } => {
                 let passes = match_passes(body, separator, input);
-                if *operator == '+' && passes.is_empty() || *operator == '?' && passes.len() > 1 {
+                if !count.allows(passes.len()) {
                     return Err(input.error("wrong number of repetitions"));
                 }
                 for variable in variables_in(body) {
@@ -227,7 +258,8 @@ fn fragment(kind: Option<&str>, input: ParseStream<'_>) -> syn::Result<TokenStre
         tokens.push(token);
         cursor = rest;
     }
-    // An expression stays one operand wherever it is put.
+    // Rust treats a captured expression as one operand wherever it is put, as if it had
+    // parentheses.
     if let ([first, _, ..], Some("expr" | "expr_2021")) = (tokens.as_slice(), kind) {
         let span = first.span();
         let mut group = Group::new(Delimiter::Parenthesis, tokens.into_iter().collect());
@@ -242,18 +274,20 @@ fn count_tokens(tokens: TokenStream) -> usize {
     tokens.into_iter().map(size).sum()
 }
 
-struct Writer<'a> {
+struct OutputWriter<'a> {
     site: &'a CallSite<'a>,
     budget: &'a mut usize,
     own_words: HashSet<String>,
 }
 
-impl Writer<'_> {
+impl OutputWriter<'_> {
     fn spend(&mut self, tokens: usize) -> Option<()> {
         *self.budget = self.budget.saturating_sub(tokens);
-        (*self.budget > 0).then_some(())
+        if *self.budget > 0 { Some(()) } else { None }
     }
 
+    /// Prepares a token of the rule itself for the output. It gives `None` once the budget has run
+    /// out.
     fn own_token(&mut self, mut token: TokenTree, span: Span) -> Option<TokenTree> {
         self.spend(1)?;
         if let TokenTree::Ident(word) = &token {

@@ -1,4 +1,5 @@
-//! What a function's signature says about how it can take part in a transaction.
+//! What can be told about a function without following it, from its signature and the form of its
+//! body.
 
 use std::collections::HashSet;
 
@@ -13,22 +14,29 @@ const QUERY_TYPES: [&str; 7] =
 /// The standard library has these for every type, so a call may not mean the program's impl.
 const BLANKET_METHODS: [&str; 4] = ["borrow", "borrow_mut", "into", "try_into"];
 
+/// The properties that decide whether a call of a function is followed, and what is assumed of its
+/// result if it is not.
 #[derive(Default)]
 pub(super) struct FunctionProfile {
+    /// Some parameter can have statements sent on it.
     pub takes_executor: bool,
-    /// Its result may be SQL or a query.
+    /// The function's result may be SQL text or a query.
     pub gives_sql: bool,
-    /// Its result is always `Err`.
+    /// The function's result is always `Err`.
     pub always_fails: bool,
-    /// It only hands out an argument or a field of one, as a getter does.
+    /// The function is a method that only hands out an argument or a field of one, as a getter
+    /// does.
     pub is_accessor: bool,
-    /// Its result may be or hold a `&mut`.
+    /// The function's result may be or hold a `&mut`.
     pub lends: bool,
-    /// An attribute macro may make it do more than its body says, such as cache its result.
+    /// An attribute macro may make the function do more than its body says, such as cache its
+    /// result.
     pub may_be_rewritten: bool,
 }
 
 impl Function {
+    /// Whether a parameter of this type can have statements sent on it. A closure that takes an
+    /// executor cannot.
     pub(super) fn is_executor(&self, ty: &syn::Type) -> bool {
         let words = Mentions::of(|mentions| mentions.visit_type(ty));
         let is_callable = |word: &String| word.starts_with("Fn") || word.starts_with("AsyncFn");
@@ -37,10 +45,13 @@ impl Function {
         !words.iter().any(is_callable) && words.iter().any(executes)
     }
 
+    /// Whether the function may begin a transaction itself.
     pub(super) fn begins(&self) -> bool {
         self.mentions.contains("begin") || self.mentions.contains("begin_with")
     }
 
+    /// Whether the body mentions the function's own name, as that of a wrapper does which passes
+    /// the call on.
     pub(super) fn may_call_its_namesake(&self) -> bool {
         self.mentions.contains(&name(&self.signature.ident))
     }
@@ -52,7 +63,7 @@ impl Function {
         }
     }
 
-    /// How it takes `self`, if it is a method.
+    /// How the function takes `self`, if it is a method.
     pub(super) fn receiver(&self) -> Option<Receiver> {
         Some(match self.signature.receiver()?.kind {
             syn::ReceiverKind::Reference(_, _, None) => Receiver::Shared,
@@ -67,7 +78,7 @@ impl Function {
         self.receiver().is_some() && !may_be_standard && is_access(result)
     }
 
-    pub(super) fn find_shape(&self) -> FunctionProfile {
+    pub(super) fn find_profile(&self) -> FunctionProfile {
         let result = Mentions::of(|mentions| mentions.visit_return_type(&self.signature.output));
         let gives_text = result.contains("str") && result.contains("static");
         let is_executor = |input: &syn::FnArg| match input {

@@ -6,14 +6,15 @@ use proc_macro2::{Delimiter, Span, TokenStream, TokenTree, token_stream};
 
 use crate::base::limits;
 
-/// The tokens between one pair of brackets, and how deep the parser may be among them.
+/// The tokens between one pair of brackets. A chain is a run of them with no `;` or `,` between,
+/// and the parser may go one level deeper for each token of a chain.
 struct Brackets {
     tokens: Peekable<token_stream::IntoIter>,
-    /// The length of the chain outside the brackets.
+    /// The total length of the chains that these brackets stand in.
     outside: usize,
     /// How many `<` and `|` may still be open. They nest without brackets, and across commas.
     open: usize,
-    /// The tokens of the current chain, which may each be one more level of the syntax tree.
+    /// The number of tokens in the current chain.
     length: usize,
     /// The last token, if it was a punctuation mark.
     previous: Option<char>,
@@ -38,7 +39,10 @@ impl Brackets {
 
     /// Ends the chain if `token` ends an item, a statement, an arm or an element of a list.
     fn pass(&mut self, token: &TokenTree) {
-        let mark = if let TokenTree::Punct(mark) = token { Some(mark.as_char()) } else { None };
+        let mark = match token {
+            TokenTree::Punct(mark) => Some(mark.as_char()),
+            _ => None,
+        };
         let previous = std::mem::replace(&mut self.previous, mark);
         let is_arrow = previous == Some('=') && mark == Some('>');
         let after_arrow = std::mem::replace(&mut self.after_arrow, is_arrow);
@@ -50,7 +54,8 @@ impl Brackets {
             (_, Some('>')) if previous != Some('-') => self.open = self.open.saturating_sub(1),
             (TokenTree::Group(group), _) => match group.delimiter() {
                 Delimiter::Brace if after_arrow || self.next_starts_anew() => self.start_anew(),
-                // Attributes stand side by side, and every line of a doc comment is one.
+                // Attributes do not nest, so they add nothing to the chain. Otherwise a long doc
+                // comment, of which each line is an attribute, would be refused.
                 Delimiter::Bracket if previous == Some('#') => self.forgive(2),
                 Delimiter::Bracket if previous == Some('!') && self.next_is('#') => self.forgive(3),
                 _ => {}
@@ -59,6 +64,7 @@ impl Brackets {
         }
     }
 
+    /// Takes the last few tokens out of the count.
     fn forgive(&mut self, tokens: usize) {
         self.length = self.length.saturating_sub(tokens);
     }
@@ -78,7 +84,7 @@ impl Brackets {
     }
 }
 
-/// Where the tokens nest or chain beyond the limits.
+/// The first token at which brackets nest too deep or a chain is too long, if there is one.
 pub(super) fn beyond_limits(tokens: TokenStream) -> Option<Span> {
     let mut levels = vec![Brackets::new(tokens, 0)];
     while let Some(level) = levels.last_mut() {

@@ -1,42 +1,56 @@
-//! Follows the modules of each crate through its files.
+//! Builds a [`Program`]: follows the modules of each crate through its files, and indexes their
+//! items.
+
+mod expand;
+mod impls;
+mod item_macros;
+mod items;
+mod nesting;
+mod reach;
 
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use proc_macro2::TokenStream;
 
-use super::item_macros::ItemMacros;
-use super::items::{ImplHeader, within};
-use super::nesting::beyond_limits;
-use super::resolve::PathTarget;
-use super::syntax::name;
-use super::{ItemPlace, Module, ModuleId, Program};
+use self::impls::ImplHeader;
+use self::item_macros::ItemMacros;
+use self::nesting::beyond_limits;
 use crate::base::files::{Encoding, Files};
-use crate::base::{Diagnostic, Problem, limits, normal};
+use crate::base::{Diagnostic, limits, normal};
 use crate::package::{Package, PackageId, TargetKind};
+use crate::rust::definitions::{Module, ModuleKind};
+use crate::rust::problems::SourceProblem;
+use crate::rust::resolve::PathTarget;
+use crate::rust::syntax::name;
+use crate::rust::{ItemPlace, ModuleId, Program};
 
-pub(super) struct ProgramLoader<'a> {
-    pub program: Program,
-    /// The first lines of the impl blocks, which can be understood only once all items are known.
-    pub headers: Vec<ImplHeader>,
-    pub packages: &'a [Package],
+/// A program that is being read.
+struct ProgramLoader<'a> {
+    program: Program,
+    /// The header of each impl block, in the order of their ids. The names in a header can be
+    /// resolved only once all items are known.
+    headers: Vec<ImplHeader>,
+    packages: &'a [Package],
     files: &'a mut Files,
     errors: Vec<Diagnostic>,
     /// The files being read, outermost first.
     open: Vec<PathBuf>,
-    pub macros: ItemMacros,
+    macros: ItemMacros,
 }
 
-/// The folders in which a module's children are looked for, without and with `#[path]`.
+/// The folders in which the files of a module's children are looked for.
 #[derive(Clone)]
-pub(super) struct Folders {
+struct Folders {
+    /// The folder for a plain `mod name;`.
     children: PathBuf,
+    /// The folder that a `#[path]` starts from.
     explicit: PathBuf,
 }
 
 impl Folders {
     /// The folders of a module that is written inside a file.
-    pub fn inline(folder: PathBuf) -> Self {
+    fn inline(folder: PathBuf) -> Self {
         Self { children: folder.clone(), explicit: folder }
     }
 }
@@ -51,7 +65,7 @@ enum ChildFolder {
 }
 
 impl Program {
-    /// The program, and the files of it that could not be read.
+    /// Reads the program, and gives an error for each file of it that cannot be read.
     pub fn load(packages: &[Package], files: &mut Files) -> (Self, Vec<Diagnostic>) {
         let mut loader = ProgramLoader {
             program: Self::default(),
@@ -69,7 +83,7 @@ impl Program {
         loader.expand_item_macros();
 
         let mut program = loader.program;
-        // The globs were asked about while macros were still adding items.
+        // The cache of globs was filled while macros were still adding items, so it may lack some.
         program.globs.get_mut().clear();
         program.link_impls(loader.headers);
         program.find_implicit_calls();
@@ -84,7 +98,7 @@ impl ProgramLoader<'_> {
         let package = &self.packages[position];
         let targets = package.targets(self.files);
         for (kind, file) in &targets {
-            let module = self.module(None, Vec::new());
+            let module = self.module(ModuleKind::Named, None, Vec::new());
             let place = ItemPlace {
                 module,
                 package: PackageId(position),
@@ -116,14 +130,21 @@ impl ProgramLoader<'_> {
         }
     }
 
-    pub(super) fn module(&mut self, parent: Option<ModuleId>, path: Vec<String>) -> ModuleId {
-        self.program.modules.push(Module { parent, path, ..Module::default() });
+    fn module(
+        &mut self,
+        kind: ModuleKind,
+        parent: Option<ModuleId>,
+        path: Vec<String>,
+    ) -> ModuleId {
+        self.program.modules.push(Module { kind, parent, path, ..Module::default() });
         ModuleId(self.program.modules.len() - 1)
     }
 
-    /// Rustc reports its own errors in test code, which must not stop the real build.
+    /// Records an error, unless it is in test code. The compiler reports those when it builds the
+    /// tests, and they must not stop any other build.
     fn report(&mut self, place: &ItemPlace, error: Diagnostic) {
-        if !place.test_only {
+        // A file is read once for each target that has it as a module.
+        if !place.test_only && !self.errors.contains(&error) {
             self.errors.push(error);
         }
     }
@@ -145,39 +166,34 @@ impl ProgramLoader<'_> {
             ChildFolder::InFolder => path.with_extension(""),
         };
         self.open.push(path);
-        self.items(&within(&place, &file.attrs), file.items, &Folders { children, explicit });
+        self.items(&place.within(&file.attrs), file.items, &Folders { children, explicit });
         self.open.pop();
     }
 
     fn parse(&mut self, place: &ItemPlace) -> Result<syn::File, Diagnostic> {
         let mut text = self.files.read(&place.file, Encoding::Strict)?;
         if text.starts_with("#!") && !text.starts_with("#![") {
+            // The first line is a shebang, which the tokenizer does not know.
             text.insert_str(0, "//");
         }
-        let broken = |message: String, span| {
-            Problem::uncoded(format!("this is not valid Rust: {message}"), "correct the syntax")
-                .at(place.locate(span))
-        };
-        let tokens: TokenStream = text.parse().map_err(|error: proc_macro2::LexError| {
-            broken("unbalanced or unknown token".to_owned(), error.span())
-        })?;
+        let error_at = |problem: SourceProblem, span| Diagnostic::new(problem, place.locate(span));
+        let tokens = text.parse::<TokenStream>();
+        let tokens = tokens.map_err(|error| error_at(SourceProblem::BadToken, error.span()))?;
         if let Some(span) = beyond_limits(tokens.clone()) {
-            let message = format!(
-                "this nests over {} deep or chains over {} tokens",
-                limits::NESTING,
-                limits::CHAIN
-            );
-            return Err(Problem::uncoded(message, "split it into several statements or functions")
-                .at(place.locate(span)));
+            return Err(error_at(SourceProblem::NestsTooDeep, span));
         }
-        syn::parse2(tokens).map_err(|error| broken(error.to_string(), error.span()))
+        syn::parse2(tokens).map_err(|error| {
+            let span = error.span();
+            error_at(SourceProblem::Syntax(error), span)
+        })
     }
 
-    pub(super) fn submodule(&mut self, outer: &ItemPlace, item: syn::ItemMod, folders: &Folders) {
+    fn submodule(&mut self, outer: &ItemPlace, item: syn::ItemMod, folders: &Folders) {
         let own = name(&item.ident);
         let mut path = self.program[outer.module].path.clone();
         path.push(own.clone());
-        let place = ItemPlace { module: self.module(Some(outer.module), path), ..outer.clone() };
+        let module = self.module(ModuleKind::Named, Some(outer.module), path);
+        let place = ItemPlace { module, ..outer.clone() };
         self.declare(outer, &item.ident, PathTarget::Module(place.module));
         let explicit = path_attribute(&item.attrs).map(|path| folders.explicit.join(path));
         if let Some((_, items)) = item.content {
@@ -185,9 +201,9 @@ impl ProgramLoader<'_> {
             return self.items(&place, items, &Folders::inline(folder));
         }
         if self.open.len() > limits::CALL_DEPTH {
-            let message = format!("the files of modules nest over {} deep", limits::CALL_DEPTH);
-            let problem = Problem::uncoded(message, "move this module nearer to the crate's root");
-            return self.report(&place, problem.at(place.locate(item.ident.span())));
+            let location = place.locate(item.ident.span());
+            return self
+                .report(&place, Diagnostic::new(SourceProblem::ModulesNestTooDeep, location));
         }
         let candidates = match explicit {
             Some(file) => vec![(file, ChildFolder::Beside)],
@@ -196,7 +212,8 @@ impl ProgramLoader<'_> {
                 (folders.children.join(&own).join("mod.rs"), ChildFolder::Beside),
             ],
         };
-        // If there is no such file, rustc says so, or a `cfg` makes it moot.
+        // A missing file is no error here: either the compiler reports it, or a `cfg` leaves the
+        // module out.
         let found = candidates.into_iter().find(|(file, _)| self.files.exists(file));
         if let Some((file, children)) = found {
             self.file(place, &file, children);

@@ -2,9 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::Program;
-use super::eval::SENDING_METHODS;
-use super::syntax::name;
+use crate::rust::Program;
+use crate::rust::eval::SENDING_METHODS;
+use crate::rust::syntax::name;
 
 /// Whether a function that has this word in its body may send a statement itself.
 fn belongs_to_sqlx(word: &str) -> bool {

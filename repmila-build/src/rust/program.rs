@@ -1,0 +1,102 @@
+//! The index of all the source that is analysed, and the ids of the items in it.
+
+use std::cell::RefCell;
+use std::collections::{HashMap, HashSet};
+
+use super::definitions::{
+    Constant, Function, Impl, Module, TypeAlias, TypeDefinition, UnexpandedMacro,
+};
+use super::implicit::ImplicitCalls;
+use super::resolve::PathTarget;
+use crate::base::Location;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct FunctionId(pub(super) usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct ModuleId(pub(super) usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct ConstantId(pub(super) usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct OwnTypeId(pub(super) usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct AliasId(pub(super) usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct ImplId(pub(super) usize);
+
+/// A module, and the path of one of its `use …::*`.
+type Glob = (ModuleId, Vec<String>);
+
+/// The source of all crates that are analysed together.
+#[derive(Default)]
+pub struct Program {
+    pub(super) functions: Vec<Function>,
+    pub(super) modules: Vec<Module>,
+    pub(super) constants: Vec<Constant>,
+    pub(super) types: Vec<TypeDefinition>,
+    pub(super) aliases: Vec<TypeAlias>,
+    pub(super) impls: Vec<Impl>,
+    /// The names of all structs and enums.
+    pub(super) type_names: HashSet<String>,
+    /// The names of all constants outside impl blocks.
+    pub(super) constant_names: HashSet<String>,
+    /// The blocks that hold a function or constant, by the name of that member.
+    pub(super) impls_by_member: HashMap<String, Vec<ImplId>>,
+    /// The definition and the impls of each trait, by the name of the trait.
+    pub(super) impls_by_trait: HashMap<String, Vec<ImplId>>,
+    /// The program's own `Deref` and `Clone` impls, which can turn one value into another where the
+    /// source seems to keep it.
+    pub(super) implicit: ImplicitCalls,
+    /// The rules of each `macro_rules!`, by name.
+    pub(super) macros: HashMap<String, proc_macro2::TokenStream>,
+    /// The names of the macros that are defined inside functions. Only these can use a function's
+    /// variables without being given them.
+    pub(super) local_macros: HashSet<String>,
+    /// The macro calls that stand in the place of items and could not be expanded.
+    pub(super) unexpanded: Vec<UnexpandedMacro>,
+    /// The places where the rules of a `macro_rules!` make a query.
+    pub in_macros: Vec<Location>,
+    /// The root of each library, by the name that other crates use.
+    pub(super) libraries: HashMap<String, ModuleId>,
+    /// The real name of each crate outside the program that a manifest renames, by its new name.
+    pub(super) renamed_crates: HashMap<String, String>,
+    /// A cache of the modules and enums that each glob imports from.
+    pub(super) globs: RefCell<HashMap<Glob, Vec<PathTarget>>>,
+}
+
+macro_rules! index_by_id {
+    ($($id:ty => $list:ident: $item:ty,)*) => {$(
+        impl std::ops::Index<$id> for Program {
+            type Output = $item;
+
+            fn index(&self, id: $id) -> &$item {
+                &self.$list[id.0]
+            }
+        }
+    )*};
+}
+
+index_by_id! {
+    FunctionId => functions: Function,
+    ModuleId => modules: Module,
+    ConstantId => constants: Constant,
+    OwnTypeId => types: TypeDefinition,
+    AliasId => aliases: TypeAlias,
+    ImplId => impls: Impl,
+}
+
+impl Program {
+    /// The functions that are annotated, or may send a statement.
+    pub fn relevant(&self) -> impl Iterator<Item = FunctionId> {
+        (0..self.functions.len()).map(FunctionId).filter(|id| self[*id].reaches_database)
+    }
+
+    /// The trait that a function implements, or is a default of.
+    pub(super) fn trait_of(&self, function: FunctionId) -> Option<&str> {
+        self[self[function].place.owner?].trait_name()
+    }
+}
