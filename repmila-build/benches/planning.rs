@@ -4,7 +4,7 @@
 use std::fs;
 use std::time::Instant;
 
-use repmila_build::__private::{Plan, Recorded, with_stack, write};
+use repmila_build::__private::instructions_for;
 
 /// Functions of five distinct statements, with a branch, a loop and a helper.
 fn application(folder: &std::path::Path, count: usize) -> std::io::Result<()> {
@@ -41,15 +41,14 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     for count in [50, 200] {
         application(folder.path(), count)?;
         let start = Instant::now();
-        let planned = with_stack(|| {
-            let plan = Plan::new(folder.path(), Recorded::Keep);
-            write(&plan, &folder.path().join("out"))
-                .map(|_| plan.decision.map_or(0, |decision| decision.levels.len()))
-        })
-        .map_err(|problem| problem.text())??;
+        let instructions = instructions_for(folder.path(), &folder.path().join("out"));
         let time = start.elapsed();
+        let index = fs::read_to_string(folder.path().join("out/repmila/functions.txt"))?;
+        if index.matches("Planned(").count() != count {
+            return Err(format!("the build step has refused a function: {instructions:?}").into());
+        }
         println!(
-            "{planned} functions: {time:.2?} ({:.1} times the first)",
+            "{count} functions: {time:.2?} ({:.1} times the first)",
             time.div_duration_f64(*smallest.get_or_insert(time))
         );
     }

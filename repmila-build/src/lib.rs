@@ -5,7 +5,9 @@
 
 #![allow(missing_docs, reason = "all but `run` is public only through the hidden module")]
 
+mod advice;
 mod api;
+mod application;
 mod base;
 mod cargo;
 mod derive;
@@ -40,23 +42,21 @@ pub fn run() {
 /// What the `repmila` command and this workspace's tests use. Not a stable interface.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::api::with_stack;
-    pub use crate::base::files::{Encoding, Files};
-    pub use crate::base::{
-        Code, Diagnostic, Location, Problem, nearest, normal, printable, relative,
-    };
-    pub use crate::cargo::instructions_for;
-    pub use crate::emit::write;
-    pub use crate::lockfile::Lock;
+    /// Plain data for the command.
+    pub mod api {
+        pub use crate::api::*;
+    }
+    /// What the run time is told about a function.
     pub mod running {
         pub use crate::running::*;
     }
-    pub use crate::plan::{
-        Decision, Deploy, Explanation, Intermediate, Member, Plan, Recorded, Rewrite, Sources,
-        deploy, locks_that_mend,
-    };
+    pub use crate::api::with_stack;
+    pub use crate::application::{Analysis, Application, Blueprints, Fault, Recorded};
+    pub use crate::base::files::Files;
+    pub use crate::base::{Code, Diagnostic, normal};
+    pub use crate::cargo::instructions_for;
+    pub use crate::lockfile::Lock;
     pub use crate::report::Report;
-    pub use crate::running::Running;
-    pub use crate::scan::{Extent, Scan, ScannedTransaction, Verdict, scan};
+    pub use crate::scan::{Scan, Verdict, scan};
     pub use crate::schema::{Schema, load as load_schema};
 }

@@ -1,8 +1,11 @@
-//! The command line.
+//! The command line. The comments on these items are the text of `--help`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use repmila_core::{Form, Tracking};
+
+use crate::output::Notation;
 
 /// Finds the lowest PostgreSQL isolation levels that keep sqlx transactions serializable.
 #[derive(Parser)]
@@ -12,17 +15,23 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
     after_help = "Examples:
   repmila scan                 look for races in an application as it is
   repmila plan                 show each transaction function's level
-  repmila explain withdraw     show the race that keeps a function from running lower
+  repmila explain withdraw     show the counterexample that keeps a function from running lower
   repmila lock --check         fail if repmila.lock is out of date
 
-Exit status: 0 if all holds, 1 if not robust or out of date, 2 for bad input."
+Exit status: 0 if all holds, 1 if not safe or out of date, 2 for bad input."
 )]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
     /// Print JSON
     #[arg(long, global = true)]
-    pub json: bool,
+    json: bool,
+}
+
+impl Arguments {
+    pub fn notation(&self) -> Notation {
+        if self.json { Notation::Json } else { Notation::Text }
+    }
 }
 
 #[derive(Subcommand)]
@@ -52,7 +61,7 @@ pub enum Command {
         /// The crate's folder
         #[arg(default_value = ".")]
         dir: PathBuf,
-        /// How to show the race
+        /// How to show the counterexample
         #[arg(long, value_enum, default_value_t)]
         format: Format,
     },
@@ -71,13 +80,13 @@ pub enum Command {
         #[arg(long, value_name = "OLD", requires = "check")]
         against: Option<PathBuf>,
     },
-    /// Find the lowest robust levels for a template file
+    /// Find the lowest safe levels for a template file
     #[command(after_help = "Example:\n  repmila allocate smallbank.templates")]
     Allocate {
         #[command(flatten)]
         file: Templates,
     },
-    /// Test whether a template file is robust at the given levels
+    /// Test whether every execution of a template file is serializable at the given levels
     #[command(
         after_help = "Example:\n  repmila check smallbank.templates --levels 'Balance=SI,*=RC'"
     )]
@@ -87,7 +96,7 @@ pub enum Command {
         /// NAME=LEVEL for each template; `*` stands for all that are not named
         #[arg(long, required = true, value_delimiter = ',')]
         levels: Vec<String>,
-        /// How to show a race
+        /// How to show a counterexample
         #[arg(long, value_enum, default_value_t)]
         format: Format,
     },
@@ -98,7 +107,7 @@ pub enum Command {
         file: Templates,
         /// How the reads are promoted
         #[arg(long, value_enum, default_value_t)]
-        form: Form,
+        form: FormArgument,
     },
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(repmila completions bash)")]
@@ -108,13 +117,35 @@ pub enum Command {
     },
 }
 
+impl Command {
+    /// The folder of the crate that the subcommand works on, if it works on one.
+    pub fn crate_folder(&self) -> Option<&Path> {
+        match self {
+            Self::Scan { dir, .. }
+            | Self::Plan { dir }
+            | Self::Explain { dir, .. }
+            | Self::Lock { dir, .. } => Some(dir),
+            Self::Allocate { .. }
+            | Self::Check { .. }
+            | Self::Promotions { .. }
+            | Self::Completions { .. } => None,
+        }
+    }
+}
+
 #[derive(Args)]
 pub struct Templates {
     /// Templates, in the template notation
     pub file: PathBuf,
-    /// Model SERIALIZABLE as PostgreSQL has it and the build does, not as the paper does
+    /// Use the build's model of SERIALIZABLE, which is PostgreSQL's and stricter than the paper's
     #[arg(long)]
-    pub row_versions: bool,
+    row_versions: bool,
+}
+
+impl Templates {
+    pub fn tracking(&self) -> Tracking {
+        if self.row_versions { Tracking::RowVersions } else { Tracking::Paper }
+    }
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
@@ -129,7 +160,7 @@ pub enum Format {
 }
 
 #[derive(Clone, Copy, Default, ValueEnum)]
-pub enum Form {
+pub enum FormArgument {
     /// An UPDATE that writes the same values back
     #[default]
     Write,
@@ -137,11 +168,11 @@ pub enum Form {
     Lock,
 }
 
-impl From<Form> for repmila_core::Form {
-    fn from(form: Form) -> Self {
+impl From<FormArgument> for Form {
+    fn from(form: FormArgument) -> Self {
         match form {
-            Form::Write => Self::Write,
-            Form::Lock => Self::Lock,
+            FormArgument::Write => Self::Write,
+            FormArgument::Lock => Self::Lock,
         }
     }
 }

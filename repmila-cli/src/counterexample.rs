@@ -1,60 +1,79 @@
-//! A race in each of the output formats.
+//! Prints a counterexample in each of the output formats.
 
-use repmila_build::__private::{Report, printable};
-use repmila_core::{Dependency, Level, Step};
+use repmila_build::__private::api::{Report, printable};
+use repmila_core::{Dependency, Step, Transaction};
 use serde_json::{Value, json};
 
 use crate::arguments::Format;
-use crate::output::BOLD;
+use crate::text::BOLD;
 
-pub fn levels<'a>(names: impl IntoIterator<Item = &'a str>, levels: &[Level]) -> Value {
-    names.into_iter().zip(levels).map(|(name, level)| (name, level.abbreviation())).collect()
-}
-
-pub fn text(headline: &str, story: &Report, remedies: &[String], format: Format) -> String {
+/// A diagram or a script is printed alone, so that it can be piped to the tool that reads it.
+pub fn text(headline: &str, report: &Report, remedies: &[String], format: Format) -> String {
     match format {
-        Format::Mermaid => story.mermaid(),
-        Format::Sql => story.script(),
+        Format::Mermaid => report.mermaid(),
+        Format::Sql => report.script(),
         Format::Text => {
-            let help: String = remedies
-                .iter()
-                .map(|remedy| format!("{BOLD}help{BOLD:#}: {}\n", printable(remedy)))
-                .collect();
-            format!(
-                "{BOLD}{}{BOLD:#}\n\n{}{}{help}",
-                printable(headline),
-                story.timeline(),
-                if help.is_empty() { "" } else { "\n" }
-            )
+            let mut text =
+                format!("{BOLD}{}{BOLD:#}\n\n{}", printable(headline), report.timeline());
+            if !remedies.is_empty() {
+                text += "\n";
+            }
+            for remedy in remedies {
+                text += &format!("{BOLD}help{BOLD:#}: {}\n", printable(remedy));
+            }
+            text
         }
     }
 }
 
-/// Transactions and steps are referred to by their position in these lists.
-pub fn json(story: &Report) -> Value {
-    let found = &story.counterexample;
-    let step = |(position, step): (usize, &Step)| {
-        let Some(event) = &step.event else {
-            return json!({ "transaction": step.transaction, "commit": true });
-        };
-        let written = story.written_at(position);
-        json!({
-            "transaction": step.transaction,
-            "operation": event.operation.to_string(),
-            "table": event.operation.table,
-            "row": event.row,
-            "missed": event.missed,
-            "sql": written.map(|written| &written.sql),
-            "place": written.map(|written| &written.place),
-        })
-    };
-    let dependency = |edge: &Dependency| json!({ "from": edge.from, "to": edge.to, "kind": edge.kind.abbreviation(), "columns": edge.columns, "reason": story.reason(edge) });
+/// The JSON refers to a transaction or a step by its position in `transactions` or `steps`, from 0.
+pub fn json(report: &Report) -> Value {
+    let found = &report.counterexample;
+    let transactions: Value = found.transactions.iter().map(transaction_json).collect();
+    let steps: Value = found
+        .steps
+        .iter()
+        .enumerate()
+        .map(|(position, step)| step_json(report, position, step))
+        .collect();
+    let dependencies: Value =
+        found.dependencies.iter().map(|dependency| dependency_json(report, dependency)).collect();
     json!({
         "anomaly": found.anomaly.to_string(),
-        "transactions": found.transactions.iter().map(|run| json!({ "name": run.name, "level": run.level.abbreviation() })).collect::<Value>(),
-        "steps": found.steps.iter().enumerate().map(step).collect::<Value>(),
+        "transactions": transactions,
+        "steps": steps,
         "blind_spot": found.blind_spot,
         "bystander": found.bystander,
-        "dependencies": found.dependencies.iter().map(dependency).collect::<Value>(),
+        "dependencies": dependencies,
+    })
+}
+
+fn transaction_json(transaction: &Transaction) -> Value {
+    json!({ "name": transaction.name, "level": transaction.level.abbreviation() })
+}
+
+fn step_json(report: &Report, position: usize, step: &Step) -> Value {
+    let Some(event) = &step.event else {
+        return json!({ "transaction": step.transaction, "commit": true });
+    };
+    let written = report.written_at(position);
+    json!({
+        "transaction": step.transaction,
+        "operation": event.operation.outline().to_string(),
+        "table": event.operation.table,
+        "row": event.row,
+        "missed": event.missed,
+        "sql": written.map(|written| &written.sql),
+        "place": written.map(|written| &written.place),
+    })
+}
+
+fn dependency_json(report: &Report, dependency: &Dependency) -> Value {
+    json!({
+        "from": dependency.from,
+        "to": dependency.to,
+        "kind": dependency.kind.abbreviation(),
+        "columns": dependency.columns,
+        "reason": report.reason(dependency),
     })
 }

@@ -1,104 +1,105 @@
-//! `lock`, with `--check` and `--against`.
+//! Prints the results of `lock`, with `--check` and `--against`.
 
 use std::path::Path;
 
-use repmila_build::__private::{
-    Deploy, Files, Intermediate, Location, Lock, Recorded, Sources, deploy, normal, printable,
+use repmila_build::__private::api::{
+    self, Deploy, Failure, Intermediate, LockState, LockSummary, Report, Version, printable,
     relative,
 };
 use serde_json::{Value, json};
 use similar::TextDiff;
 
 use crate::arguments::Format;
-use crate::counterexample;
-use crate::output::{Failure, Output, here};
-use crate::plan::{names, planned};
+use crate::output::{Output, Status};
+use crate::{counterexample, json};
 
-/// How the plan differs from the lock file, as a unified diff.
-fn difference(sources: &Sources, fresh: &Lock) -> String {
-    // A file in an earlier format is up to date for as long as it says the same.
-    if sources.lock.as_ref().is_some_and(|lock| lock.agrees_with(fresh)) {
-        return String::new();
-    }
-    let (old, new) =
-        (sources.lock.as_ref().map(Lock::to_string).unwrap_or_default(), fresh.to_string());
-    printable(
-        &TextDiff::from_lines(&old, &new)
-            .unified_diff()
-            .header("repmila.lock", "the plan")
-            .to_string(),
-    )
-}
-
-pub fn write(dir: &Path) -> Result<Output, Failure> {
-    let (sources, decision, warnings) = planned(dir, Recorded::Replace)?;
-    let (fresh, path) = (sources.record(&sources.members, &decision), sources.project.lock_path());
-    let (difference, shown) = (difference(&sources, &fresh), relative(&path, &here()));
-    let text = match (difference.is_empty(), &sources.lock) {
-        (true, _) => format!("{shown} is up to date\n"),
-        (false, old) => {
-            fresh.write(&path)?;
-            format!("{}wrote {shown}\n", if old.is_some() { difference.as_str() } else { "" })
+pub fn write(dir: &Path, base: &Path) -> Result<Output, Failure> {
+    let lock = api::write_lock(dir)?;
+    let path = relative(&lock.path, &api::current_folder());
+    let text = match lock.state {
+        LockState::UpToDate => format!("{path} is up to date\n"),
+        LockState::Missing => format!("wrote {path}\n"),
+        LockState::EarlierFormat => {
+            format!("wrote {path} in the latest format, with the same plan\n")
         }
+        LockState::OutOfDate => format!("{}wrote {path}\n", difference(&lock)),
     };
-    let json = json!({ "path": shown, "changed": !difference.is_empty(), "levels": counterexample::levels(names(&sources), &decision.levels) });
-    Ok(Output { warnings, ..Output::new(text, json) })
+    let changed = lock.state != LockState::UpToDate;
+    let json = json!({ "path": path, "changed": changed, "levels": json::levels(&lock.levels) });
+    Ok(Output::new(text, json).with_warnings(&lock.warnings, base))
 }
 
-pub fn check(dir: &Path, against: Option<&Path>) -> Result<Output, Failure> {
-    let old = against.map(|path| Lock::read(&normal(path), &mut Files::default())).transpose()?;
-    let (sources, decision, warnings) = planned(dir, Recorded::Replace)?;
-    let difference = difference(&sources, &sources.record(&sources.members, &decision));
-    let shown = relative(&sources.project.lock_path(), &here());
-    let mut text = match (difference.is_empty(), &sources.lock) {
-        (true, _) => format!("{shown} is up to date\n"),
-        (false, old) => format!(
-            "{difference}\n{shown} is {}\nhelp: run `repmila lock`, and commit the result\n",
-            if old.is_some() { "out of date" } else { "missing" }
-        ),
+pub fn check(dir: &Path, against: Option<&Path>, base: &Path) -> Result<Output, Failure> {
+    let (lock, deploy) = api::check_lock(dir, against)?;
+    let path = relative(&lock.path, &api::current_folder());
+    let is_up_to_date = matches!(lock.state, LockState::UpToDate | LockState::EarlierFormat);
+    let difference = if is_up_to_date { String::new() } else { difference(&lock) };
+    let mut text = if is_up_to_date {
+        format!("{path} is up to date\n")
+    } else {
+        let state = if lock.state == LockState::Missing { "missing" } else { "out of date" };
+        format!(
+            "{difference}\n{path} is {state}\nhelp: run `repmila lock`, and commit the result\n"
+        )
     };
-    let mut json = json!({ "up_to_date": difference.is_empty(), "difference": difference });
-    let mut refuted = !difference.is_empty();
-    if let Some((old, path)) = old.zip(against) {
-        let clash = deploy(&sources, &decision, &old)
-            .map_err(|problem| problem.at(Location::start_of(&normal(path))))?;
-        text += &clash
-            .as_ref()
-            .map_or_else(|| format!("the plan is safe beside {}\n", path.display()), clash_text);
-        json["robust"] = clash.is_none().into();
-        json["counterexample"] =
-            clash.as_ref().map(|clash| counterexample::json(&clash.story)).into();
-        json["intermediate"] = clash.iter().flat_map(|clash| &clash.steps).map(step_json).collect();
-        refuted |= clash.is_some();
+    let mut json = json!({ "up_to_date": is_up_to_date, "difference": difference });
+    let mut status = if is_up_to_date { Status::Holds } else { Status::DoesNotHold };
+
+    match deploy.zip(against) {
+        None => {}
+        Some((Deploy::Safe, old)) => {
+            text += &format!("the plan is safe beside {}\n", old.display());
+            json["robust"] = true.into();
+            json["counterexample"] = Value::Null;
+            json["intermediate"] = json!([]);
+        }
+        Some((Deploy::Unsafe { report, steps }, _)) => {
+            text += &unsafe_deploy_text(&report, &steps);
+            json["robust"] = false.into();
+            json["counterexample"] = counterexample::json(&report);
+            json["intermediate"] = steps.iter().map(step_json).collect();
+            status = Status::DoesNotHold;
+        }
     }
-    Ok(Output { warnings, ..Output::new(text, json) }.refuted_if(refuted))
+    Ok(Output::new(text, json).with_warnings(&lock.warnings, base).with_status(status))
 }
 
-fn code(step: &Intermediate) -> &'static str {
-    if step.new_code { "new" } else { "old" }
+/// How the fresh plan differs from the lock file, as a unified diff.
+fn difference(lock: &LockSummary) -> String {
+    let lines = TextDiff::from_lines(&lock.stored, &lock.fresh);
+    printable(&lines.unified_diff().header("repmila.lock", "the plan").to_string())
+}
+
+fn version_name(version: Version) -> &'static str {
+    match version {
+        Version::Old => "old",
+        Version::New => "new",
+    }
 }
 
 fn step_json(step: &Intermediate) -> Value {
-    let levels: Vec<_> = step.raised.iter().map(|(_, level)| *level).collect();
-    json!({ "code": code(step), "levels": counterexample::levels(step.raised.iter().map(|(name, _)| name.as_str()), &levels) })
+    json!({ "code": version_name(step.version), "levels": json::levels(&step.raised) })
 }
 
-fn clash_text(Deploy { story, steps }: &Deploy) -> String {
-    let step = |step: &Intermediate| {
-        let pins = step.raised.iter().map(|(name, level)| {
-            format!("\n      `{name}` at {level}: #[transaction(level = \"{}\")]", level.option())
-        });
-        format!(
-            "deploy the {} code in between, with this intermediate plan, and all else as its own plan has it:{}",
-            code(step),
-            pins.collect::<String>()
-        )
-    };
-    let mut remedies: Vec<_> = steps.iter().map(step).collect();
-    remedies.extend(steps.is_empty().then(|| "no intermediate plan is safe beside both; stop the old version before the new one starts".to_owned()));
-    let headline = format!(
-        "{}: the old and new versions are not safe side by side",
-        story.counterexample.anomaly
+fn step_text(step: &Intermediate) -> String {
+    let mut text = format!(
+        "deploy the {} code in between, with this intermediate plan, and all else as its own plan has it:",
+        version_name(step.version)
     );
-    format!("\n{}", counterexample::text(&headline, story, &remedies, Format::Text))
+    for (name, level) in &step.raised {
+        text +=
+            &format!("\n      `{name}` at {level}: #[transaction(level = \"{}\")]", level.option());
+    }
+    text
+}
+
+fn unsafe_deploy_text(report: &Report, steps: &[Intermediate]) -> String {
+    let mut remedies: Vec<_> = steps.iter().map(step_text).collect();
+    if remedies.is_empty() {
+        let stop = "no intermediate plan is safe beside both; stop the old version before the new one starts";
+        remedies.push(stop.to_owned());
+    }
+    let anomaly = report.counterexample.anomaly;
+    let headline = format!("{anomaly}: the old and new versions are not safe side by side");
+    format!("\n{}", counterexample::text(&headline, report, &remedies, Format::Text))
 }

@@ -1,42 +1,53 @@
-//! The `repmila` command.
+//! The `repmila` command. It parses its arguments, calls the build's `api`, and prints the result.
 
 mod arguments;
 mod counterexample;
+mod json;
 mod lock;
 mod output;
 mod plan;
 mod scan;
 mod templates;
+mod text;
 
+use std::path::Path;
 use std::process::ExitCode;
 
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};
-use output::{Failure, Output};
-use repmila_build::__private::with_stack;
+use clap_complete::Shell;
+use output::Output;
+use repmila_build::__private::api::{self, Failure};
 
-fn run(command: Command) -> Result<Output, Failure> {
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let base = arguments.command.crate_folder().map_or_else(api::current_folder, api::base_folder);
+    let output = match api::with_stack(|| run(&arguments.command, &base)) {
+        Ok(Ok(output)) => output,
+        Ok(Err(failure)) => Output::failed(&failure, &base),
+        Err(problem) => Output::failed(&problem.into(), &base),
+    };
+    output.print(arguments.notation())
+}
+
+/// Runs a subcommand. The paths in its output are as seen from the folder `base`.
+fn run(command: &Command, base: &Path) -> Result<Output, Failure> {
     match command {
-        Command::Allocate { file } => templates::allocate(&file),
-        Command::Check { file, levels, format } => templates::check(&file, &levels, format),
-        Command::Promotions { file, form } => templates::promotions(&file, form.into()),
-        Command::Plan { dir } => plan::plan(&dir),
-        Command::Explain { name, dir, format } => plan::explain(&name, &dir, format),
-        Command::Lock { dir, check: false, .. } => lock::write(&dir),
-        Command::Lock { dir, against, .. } => lock::check(&dir, against.as_deref()),
-        Command::Scan { dir, schema } => scan::scan(&dir, schema.as_deref()),
-        Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Arguments::command(), "repmila", &mut script);
-            let script = String::from_utf8_lossy(&script).into_owned();
-            Ok(Output::new(script.clone(), script.into()))
-        }
+        Command::Scan { dir, schema } => scan::scan(dir, schema.as_deref(), base),
+        Command::Plan { dir } => plan::plan(dir, base),
+        Command::Explain { name, dir, format } => plan::explain(name, dir, *format),
+        Command::Lock { dir, check: false, .. } => lock::write(dir, base),
+        Command::Lock { dir, check: true, against } => lock::check(dir, against.as_deref(), base),
+        Command::Allocate { file } => templates::allocate(file, base),
+        Command::Check { file, levels, format } => templates::check(file, levels, *format, base),
+        Command::Promotions { file, form } => templates::promotions(file, (*form).into(), base),
+        Command::Completions { shell } => Ok(completions(*shell)),
     }
 }
 
-fn main() -> ExitCode {
-    let Arguments { command, json } = Arguments::parse();
-    let outcome = with_stack(|| run(command))
-        .unwrap_or_else(|problem| Err(Failure::bad_input(problem.text())));
-    output::finish(outcome, json)
+fn completions(shell: Shell) -> Output {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "repmila", &mut script);
+    let script = String::from_utf8_lossy(&script).into_owned();
+    Output::new(script.clone(), script.into())
 }

@@ -5,146 +5,101 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use anstyle::{AnsiColor, Style};
-use repmila_build::__private::{Diagnostic, normal, printable, relative};
+use repmila_build::__private::api::{Diagnostic, Failure};
 use serde_json::{Value, json};
 
-pub const BOLD: Style = Style::new().bold();
+use crate::json;
+
 const ERROR: Style = AnsiColor::Red.on_default().bold();
 const WARNING: Style = AnsiColor::Yellow.on_default().bold();
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// The exit status. Scripts rely on these numbers.
+#[derive(Clone, Copy)]
 pub enum Status {
     Holds = 0,
-    /// Not robust, or out of date.
-    Refuted = 1,
+    /// The input is understood, and it is not safe or its lock file is out of date.
+    DoesNotHold = 1,
     BadInput = 2,
 }
 
+/// How the result is written to standard output.
+#[derive(Clone, Copy)]
+pub enum Notation {
+    Text,
+    Json,
+}
+
+/// The result of a command, both as text and as JSON.
 pub struct Output {
-    pub text: String,
-    pub json: Value,
-    pub status: Status,
-    pub warnings: Vec<Diagnostic>,
+    text: String,
+    json: Value,
+    /// The errors and warnings, which go to standard error in either notation.
+    messages: String,
+    status: Status,
 }
 
 impl Output {
     pub fn new(text: String, json: Value) -> Self {
-        Self { text, json, status: Status::Holds, warnings: Vec::new() }
+        Self { text, json, messages: String::new(), status: Status::Holds }
     }
 
-    pub fn warning(mut self, warning: Option<Diagnostic>) -> Self {
-        self.warnings.extend(warning);
+    /// The output of a command that has no result, with paths as seen from the folder `base`.
+    pub fn failed(failure: &Failure, base: &Path) -> Self {
+        let (texts, values): (Vec<_>, Vec<_>) = match failure {
+            Failure::InFiles(errors) | Failure::Unsafe(errors) => {
+                errors.iter().map(|error| (error.shown(base), json::error(error, base))).unzip()
+            }
+            Failure::Unplaced(problems) => {
+                problems.iter().map(|problem| (problem.text(), json::problem(problem))).unzip()
+            }
+        };
+        Self {
+            text: String::new(),
+            json: json!({ "errors": values }),
+            messages: texts.iter().map(|text| error_line(text)).collect(),
+            status: match failure {
+                Failure::Unsafe(_) => Status::DoesNotHold,
+                Failure::InFiles(_) | Failure::Unplaced(_) => Status::BadInput,
+            },
+        }
+    }
+
+    pub fn with_status(self, status: Status) -> Self {
+        Self { status, ..self }
+    }
+
+    /// Adds warnings, with their paths as seen from the folder `base`.
+    pub fn with_warnings(mut self, warnings: &[Diagnostic], base: &Path) -> Self {
+        for warning in warnings {
+            self.messages += &format!("{WARNING}warning{WARNING:#}: {}\n", warning.shown(base));
+        }
         self
     }
 
-    pub fn refuted_if(self, refuted: bool) -> Self {
-        Self { status: if refuted { Status::Refuted } else { self.status }, ..self }
-    }
-}
-
-pub struct Failure {
-    status: Status,
-    /// Each error as text and as JSON.
-    errors: Vec<(String, Value)>,
-}
-
-impl Failure {
-    pub fn bad_input(message: String) -> Self {
-        Self {
-            status: Status::BadInput,
-            errors: vec![(printable(&message), json!({ "message": message }))],
-        }
-    }
-}
-
-impl FromIterator<Diagnostic> for Failure {
-    fn from_iter<I: IntoIterator<Item = Diagnostic>>(errors: I) -> Self {
-        let errors: Vec<_> = errors.into_iter().collect();
-        Self {
-            status: if errors.iter().all(|error| error.refutes) {
-                Status::Refuted
-            } else {
+    pub fn print(self, notation: Notation) -> ExitCode {
+        let result = match notation {
+            Notation::Text => self.text,
+            Notation::Json => format!("{:#}\n", self.json),
+        };
+        print_messages(&self.messages);
+        let mut out = anstream::stdout();
+        let status = match out.write_all(result.as_bytes()).and_then(|()| out.flush()) {
+            // A closed pipe is no error: a reader such as `head` has seen all that it wants.
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+                print_messages(&error_line(&format!("cannot write the output: {error}")));
                 Status::BadInput
-            },
-            errors: errors
-                .iter()
-                .map(|error| (error.shown(&here()), diagnostic(error, &here())))
-                .collect(),
-        }
+            }
+            _ => self.status,
+        };
+        ExitCode::from(status as u8)
     }
 }
 
-impl From<Diagnostic> for Failure {
-    fn from(error: Diagnostic) -> Self {
-        [error].into_iter().collect()
-    }
+fn error_line(text: &str) -> String {
+    format!("{ERROR}error{ERROR:#}: {text}\n")
 }
 
-pub fn here() -> std::path::PathBuf {
-    normal(Path::new("."))
-}
-
-pub fn diagnostic(diagnostic: &Diagnostic, base: &Path) -> Value {
-    json!({
-        "file": relative(&diagnostic.location.file, base),
-        "line": diagnostic.location.line,
-        "message": diagnostic.problem.message,
-        "help": diagnostic.problem.help,
-    })
-}
-
-/// Columns padded to their widest cell, under a bold first row.
-pub fn table(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| {
-        rows.iter()
-            .filter_map(|row| row.get(column))
-            .map(|cell| cell.chars().count())
-            .max()
-            .unwrap_or_default()
-    };
-    let widths: Vec<_> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
-    let line = |(position, row): (usize, &Vec<String>)| {
-        let cells: Vec<_> = row
-            .iter()
-            .zip(&widths)
-            .map(|(cell, width)| format!("{:width$}", printable(cell)))
-            .collect();
-        let style = if position == 0 { BOLD } else { Style::new() };
-        format!("{style}{}{style:#}\n", cells.join("  ").trim_end())
-    };
-    rows.iter().enumerate().map(line).collect()
-}
-
-pub fn finish(outcome: Result<Output, Failure>, as_json: bool) -> ExitCode {
-    let (status, text, value, notes) = match outcome {
-        Ok(report) => {
-            let warnings = report.warnings.iter().map(|warning| {
-                format!("{WARNING}warning{WARNING:#}: {}\n", warning.shown(&here()))
-            });
-            (report.status, report.text, report.json, warnings.collect::<String>())
-        }
-        Err(Failure { status, errors }) => {
-            let notes =
-                errors.iter().map(|(text, _)| format!("{ERROR}error{ERROR:#}: {text}\n")).collect();
-            (
-                status,
-                String::new(),
-                json!({ "errors": errors.into_iter().map(|(_, value)| value).collect::<Value>() }),
-                notes,
-            )
-        }
-    };
-    let text = if as_json { format!("{value:#}\n") } else { text };
-    let _ = anstream::stderr().write_all(notes.as_bytes());
-    let mut out = anstream::stdout();
-    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            let _ = writeln!(
-                anstream::stderr(),
-                "{ERROR}error{ERROR:#}: cannot write the output: {error}"
-            );
-            ExitCode::from(Status::BadInput as u8)
-        }
-        _ => ExitCode::from(status as u8),
-    }
+/// If standard error cannot be written, there is nowhere left to say so.
+fn print_messages(messages: &str) {
+    let _ = anstream::stderr().write_all(messages.as_bytes());
 }

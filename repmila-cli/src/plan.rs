@@ -1,131 +1,115 @@
-//! `plan` and `explain`.
+//! Prints the results of `plan` and `explain`.
 
 use std::path::Path;
 
-use repmila_build::__private::{
-    Decision, Diagnostic, Plan, Recorded, Sources, printable, relative,
+use repmila_build::__private::api::{
+    self, Failure, FunctionSummary, PlanSummary, PromotedRead, printable, relative,
 };
 use repmila_core::Form;
 use serde_json::{Value, json};
 
 use crate::arguments::Format;
-use crate::counterexample;
-use crate::output::{Failure, Output, diagnostic, table};
+use crate::output::Output;
+use crate::text::table;
+use crate::{counterexample, json};
 
-/// A plan that the build would accept, and its warnings.
-pub fn planned(
-    dir: &Path,
-    recorded: Recorded,
-) -> Result<(Sources, Decision, Vec<Diagnostic>), Failure> {
-    match Plan::new(dir, recorded) {
-        Plan { sources: Some(sources), decision: Some(decision), warnings, .. } => {
-            Ok((sources, decision, warnings))
-        }
-        Plan { faults, .. } => Err(faults.into_iter().map(|(_, error)| error).collect()),
-    }
+pub fn plan(dir: &Path, base: &Path) -> Result<Output, Failure> {
+    let plan = api::plan(dir)?;
+    Ok(Output::new(plan_text(&plan), plan_json(&plan, base)).with_warnings(&plan.warnings, base))
 }
 
-pub fn names(sources: &Sources) -> impl Iterator<Item = &str> {
-    sources.members.iter().map(|member| sources.project.local(&member.derived.template.name))
-}
-
-pub fn plan(dir: &Path) -> Result<Output, Failure> {
-    let (sources, decision, warnings) = planned(dir, Recorded::Keep)?;
-    let (project, prone) = (&sources.project, decision.workload.may_deadlock());
-    let mut rows = vec![["function", "level", "promoted", "notes"].map(str::to_owned).to_vec()];
-    let mut functions = Vec::new();
-    for (position, (member, name)) in sources.members.iter().zip(names(&sources)).enumerate() {
-        let running = sources.running(member, position, &decision)?;
-        let form = |form: Form| if form == Form::Write { "write" } else { "lock" };
-        let promoted: Vec<_> = decision
-            .promoted_in(position)
-            .map(|(read, how)| (project.local(&read.name), form(*how)))
-            .collect();
-        let probes: Vec<_> =
-            running.rewrites.values().flat_map(|rewrite| &rewrite.probes).collect();
-        let notes = [
-            (member.pin.is_some(), "pinned"),
-            (running.read_only, "read only"),
-            (member.derived.trusted, "trusted template"),
-            (!probes.is_empty(), "probes a blind spot"),
-            (prone[position], "may deadlock"),
-        ];
-        rows.push(vec![
-            name.to_owned(),
-            running.level.to_string(),
-            promoted
-                .iter()
-                .map(|(name, form)| format!("{name} ({form})"))
-                .collect::<Vec<_>>()
-                .join(", "),
-            notes
-                .iter()
-                .filter(|(holds, _)| *holds)
-                .map(|(_, note)| *note)
-                .collect::<Vec<_>>()
-                .join(", "),
-        ]);
-        functions.push(json!({
-            "name": name,
-            "file": relative(&member.location.file, &project.folder),
-            "line": member.location.line,
-            "level": running.level.abbreviation(),
-            "promoted": promoted.iter().map(|(name, form)| json!({ "read": name, "form": form })).collect::<Value>(),
-            "probes": probes,
-            "pinned": member.pin.is_some(),
-            "read_only": running.read_only,
-            "trusted": member.derived.trusted,
-            "may_deadlock": prone[position],
-            "template": member.derived.template.to_string(),
-        }));
+fn plan_text(plan: &PlanSummary) -> String {
+    if plan.functions.is_empty() {
+        return "no function has #[transaction]\n".to_owned();
     }
-    let spare = decision.workload.promotable_reads();
-    let spare: Vec<_> = spare
-        .iter()
-        .filter(|read| read.template < sources.members.len())
-        .map(|read| project.local(&read.name))
-        .collect();
-    let mut text = if functions.is_empty() {
-        "no function has #[transaction]\n".to_owned()
-    } else {
-        table(&rows)
-    };
-    if !spare.is_empty() {
-        text += &printable(&format!("\nother reads that can be promoted: {}\n", spare.join(", ")));
+    let rows: Vec<_> = plan.functions.iter().map(cells).collect();
+    let mut text = table(&["function", "level", "promoted", "notes"], &rows);
+    if !plan.promotable.is_empty() {
+        let reads = settings(&plan.promotable);
+        text += &printable(&format!("\nother reads that `promote` can list: {reads}\n"));
     }
-    let privileges = sources.extra_privileges(&decision);
-    if !privileges.is_empty() {
-        let tables: Vec<_> = privileges.iter().map(String::as_str).collect();
+    if !plan.needs_update_privilege.is_empty() {
+        let tables = plan.needs_update_privilege.join(", ");
         text += &printable(&format!(
-            "\nthe plan's locks and probes need the UPDATE privilege on: {}\n",
-            tables.join(", ")
+            "\nthe plan's locks and probes need the UPDATE privilege on: {tables}\n"
         ));
     }
-    let json = json!({
-        "levels": counterexample::levels(names(&sources), &decision.levels),
-        "promoted": decision.promoted.iter().map(|(read, _)| project.local(&read.name)).collect::<Value>(),
-        "promotable": spare,
+    text
+}
+
+fn cells(function: &FunctionSummary) -> Vec<String> {
+    let all_notes = [
+        (function.pinned, "pinned"),
+        (function.read_only, "read only"),
+        (function.trusted, "trusted template"),
+        (!function.probes.is_empty(), "probes a blind spot"),
+        (function.may_deadlock, "may deadlock"),
+    ];
+    let notes: Vec<_> =
+        all_notes.iter().filter(|(holds, _)| *holds).map(|(_, note)| *note).collect();
+    vec![
+        function.name.clone(),
+        function.level.to_string(),
+        settings(&function.promoted),
+        notes.join(", "),
+    ]
+}
+
+/// The promotions as entries of the `promote` list, ready to paste.
+fn settings(reads: &[PromotedRead]) -> String {
+    let entries: Vec<_> = reads.iter().map(|read| format!("\"{}\"", read.setting)).collect();
+    entries.join(", ")
+}
+
+fn plan_json(plan: &PlanSummary, base: &Path) -> Value {
+    let levels: Vec<_> =
+        plan.functions.iter().map(|function| (function.name.clone(), function.level)).collect();
+    let promoted: Vec<_> = plan.functions.iter().flat_map(|function| &function.promoted).collect();
+    let functions: Value =
+        plan.functions.iter().map(|function| function_json(function, base)).collect();
+    json!({
+        "levels": json::levels(&levels),
+        "promoted": promoted.iter().map(|read| &*read.name).collect::<Value>(),
+        "promote": promoted.iter().map(|read| &*read.setting).collect::<Value>(),
+        "promotable": plan.promotable.iter().map(|read| &*read.name).collect::<Value>(),
         "functions": functions,
-        "needs_update_privilege": privileges,
-        "warnings": warnings.iter().map(|warning| diagnostic(warning, &project.folder)).collect::<Value>(),
-    });
-    Ok(Output { warnings, ..Output::new(text, json) })
+        "needs_update_privilege": plan.needs_update_privilege,
+        "warnings": json::diagnostics(&plan.warnings, base),
+    })
+}
+
+fn function_json(function: &FunctionSummary, base: &Path) -> Value {
+    json!({
+        "name": function.name,
+        "file": relative(&function.location.file, base),
+        "line": function.location.line,
+        "level": function.level.abbreviation(),
+        "promoted": function.promoted.iter().map(promoted_json).collect::<Value>(),
+        "probes": function.probes,
+        "pinned": function.pinned,
+        "read_only": function.read_only,
+        "trusted": function.trusted,
+        "may_deadlock": function.may_deadlock,
+        "template": function.template,
+    })
+}
+
+fn promoted_json(read: &PromotedRead) -> Value {
+    let form = if read.form == Form::Write { "write" } else { "lock" };
+    json!({ "read": read.name, "form": form })
 }
 
 pub fn explain(name: &str, dir: &Path, format: Format) -> Result<Output, Failure> {
-    let (sources, decision, _) = planned(dir, Recorded::Keep)?;
-    let found = sources.explain(&decision, name).map_err(|problem| {
-        Failure::bad_input(format!("{}\nhelp: {}", problem.message, problem.help))
-    })?;
-    let text = match &found.story {
-        Some(story) => counterexample::text(&found.verdict, story, &found.remedies, format),
+    let found = api::explain(dir, name)?;
+    let text = match &found.report {
+        Some(report) => counterexample::text(&found.verdict, report, &found.remedies, format),
         None => printable(&found.verdict) + "\n",
     };
     let json = json!({
         "name": found.name,
         "level": found.level.abbreviation(),
         "reason": found.verdict,
-        "counterexample": found.story.as_ref().map(counterexample::json),
+        "counterexample": found.report.as_ref().map(counterexample::json),
         "remedies": found.remedies,
     });
     Ok(Output::new(text, json))

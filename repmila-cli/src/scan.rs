@@ -2,29 +2,34 @@
 
 use std::path::Path;
 
-use repmila_build::__private::{Extent, Scan, ScannedTransaction, Verdict, printable, relative};
+use repmila_build::__private::api::{
+    self, Extent, Failure, Scan, ScannedTransaction, Verdict, printable, relative,
+};
 use serde_json::{Value, json};
 
 use crate::arguments::Format;
-use crate::counterexample;
-use crate::output::{BOLD, Failure, Output, diagnostic};
+use crate::output::{Output, Status};
+use crate::text::BOLD;
+use crate::{counterexample, json};
 
-pub fn scan(dir: &Path, schema: Option<&Path>) -> Result<Output, Failure> {
-    let scan = repmila_build::__private::scan(dir, schema).map_err(Failure::from_iter)?;
-    let statements = &scan.statements;
+pub fn scan(dir: &Path, schema: Option<&Path>, base: &Path) -> Result<Output, Failure> {
+    let scan = api::scan(dir, schema)?;
+    let transactions: Value =
+        scan.transactions.iter().map(|scanned| transaction_json(scanned, base)).collect();
     let json = json!({
         "statements": {
-            "total": statements.total,
-            "analysed": statements.analysed(),
-            "literal": statements.literal,
+            "total": scan.statements.total,
+            "analysed": scan.statements.analysed(),
+            "literal": scan.statements.literal,
         },
-        "transactions": scan.transactions.iter().map(|scanned| transaction_json(&scan, scanned)).collect::<Value>(),
-        "unread": statements.unread.iter().map(|unread| diagnostic(unread, &scan.folder)).collect::<Value>(),
-        "warnings": scan.warnings.iter().map(|warning| diagnostic(warning, &scan.folder)).collect::<Value>(),
+        "transactions": transactions,
+        "unread": json::diagnostics(&scan.statements.unread, base),
+        "warnings": json::diagnostics(&scan.warnings, base),
     });
-    let text = findings(&scan) + &summary(&scan);
-    let races = scan.transactions.iter().any(|scanned| scanned.report.is_some());
-    Ok(Output { warnings: scan.warnings, ..Output::new(text, json) }.refuted_if(races))
+    let may_race = scan.transactions.iter().any(|scanned| scanned.report.is_some());
+    let status = if may_race { Status::DoesNotHold } else { Status::Holds };
+    let text = findings(&scan, base) + &summary(&scan);
+    Ok(Output::new(text, json).with_warnings(&scan.warnings, base).with_status(status))
 }
 
 fn heading(verdict: Verdict) -> &'static str {
@@ -41,18 +46,18 @@ fn with_verdict(scan: &Scan, verdict: Verdict) -> Vec<&ScannedTransaction> {
 }
 
 /// The transactions that are not known to be safe, and then the statements that were not analysed.
-fn findings(scan: &Scan) -> String {
+fn findings(scan: &Scan, base: &Path) -> String {
     let mut text = String::new();
     for verdict in [Verdict::Races, Verdict::MayRace, Verdict::Unread] {
         let group = with_verdict(scan, verdict);
         if !group.is_empty() {
             text += &format!("{BOLD}== {} =={BOLD:#}\n\n", heading(verdict));
         }
-        text.extend(group.into_iter().map(|scanned| transaction_text(scan, scanned)));
+        text.extend(group.into_iter().map(|scanned| transaction_text(scanned, base)));
     }
     if !scan.statements.unread.is_empty() {
         text += &format!("{BOLD}== statements not analysed =={BOLD:#}\n\n");
-        text.extend(scan.statements.unread.iter().map(|unread| unread.shown(&scan.folder) + "\n"));
+        text.extend(scan.statements.unread.iter().map(|unread| unread.shown(base) + "\n"));
         text += "\n";
     }
     text
@@ -71,12 +76,12 @@ fn summary(scan: &Scan) -> String {
     text
 }
 
-fn transaction_text(scan: &Scan, scanned: &ScannedTransaction) -> String {
+fn transaction_text(scanned: &ScannedTransaction, base: &Path) -> String {
     let extent = match scanned.extent {
         Extent::Statement => "a statement of",
         Extent::Block => "the transaction in",
     };
-    let place = scanned.location.shown(&scan.folder);
+    let place = scanned.location.shown(base);
     let subject = format!("{extent} `{}` ({place}), at {}", scanned.name, scanned.level);
     let mut text = match &scanned.report {
         Some(report) => {
@@ -95,7 +100,7 @@ fn suggestions(scanned: &ScannedTransaction) -> Vec<String> {
     scanned.suggestions.iter().map(ToString::to_string).collect()
 }
 
-fn transaction_json(scan: &Scan, scanned: &ScannedTransaction) -> Value {
+fn transaction_json(scanned: &ScannedTransaction, base: &Path) -> Value {
     let kind = match scanned.extent {
         Extent::Statement => "statement",
         Extent::Block => "transaction",
@@ -108,7 +113,7 @@ fn transaction_json(scan: &Scan, scanned: &ScannedTransaction) -> Value {
     };
     json!({
         "name": scanned.name,
-        "file": relative(&scanned.location.file, &scan.folder),
+        "file": relative(&scanned.location.file, base),
         "line": scanned.location.line,
         "kind": kind,
         "level": scanned.level.abbreviation(),

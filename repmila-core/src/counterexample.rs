@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::template::TemplateId;
 use crate::{Columns, Level, Operation};
 
 /// A split schedule: the first transaction pauses, the others run one after another, and the first
@@ -37,6 +38,14 @@ pub struct Transaction {
     pub name: String,
     /// The level that it runs at.
     pub level: Level,
+}
+
+impl Transaction {
+    /// The id of its template.
+    #[doc(hidden)]
+    pub fn template_id(&self) -> TemplateId {
+        TemplateId(self.template)
+    }
 }
 
 /// One thing that one transaction does.

@@ -10,8 +10,8 @@
 //! let workload = Workload::parse("Withdraw: R[X: account{balance}] W[X: account{balance}]")?;
 //! assert_eq!(workload.lowest().unwrap(), [Level::RepeatableRead]);
 //!
-//! let race = workload.check(&[Level::ReadCommitted]).unwrap();
-//! assert_eq!(race.anomaly.to_string(), "lost update");
+//! let found = workload.check(&[Level::ReadCommitted]).unwrap();
+//! assert_eq!(found.anomaly.to_string(), "lost update");
 //! # Ok::<(), repmila_core::NotationError>(())
 //! ```
 
@@ -19,8 +19,7 @@ mod access;
 mod counterexample;
 mod level;
 mod notation;
-mod probes;
-mod promotion;
+mod remedy;
 mod rules;
 mod search;
 mod survey;
@@ -32,21 +31,19 @@ pub use counterexample::{
 };
 pub use level::{Level, UnknownLevel};
 pub use notation::NotationError;
-pub use promotion::{Form, Read};
+pub use remedy::{Form, Read};
 pub use template::{Columns, Kind, Operation, Row, Template};
 pub use workload::{Tracking, Workload};
 
 /// What the build step needs to make templates from source. Not a stable interface.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::probes::spare_key_probes;
+    pub use crate::remedy::{Action, NoPlan, Options, Plan, ProbeKind, Promotion, Remedy, choose};
     pub use crate::rules::{MAX_OPERATIONS, unrolled_size};
     pub use crate::survey::{Finding, survey};
-    pub use crate::template::flow::{
-        Flow, Label, leaves, leaves_mut, relabel, replace_leaves, simplify,
-    };
+    pub use crate::template::flow::{Flow, Label, leaves, leaves_mut, relabel, replace_leaves};
     pub use crate::template::{
         Actor, Body, ByColumn, ForeignKeyId, KeyTracking, LockStrength, OperationId, Origin,
-        SendId, StatementId, TemplateId, Term, Terms, ValueName,
+        SendId, StatementId, TemplateId, Term, Terms, ValueName, simplify, simplify_body,
     };
 }

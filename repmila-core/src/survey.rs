@@ -1,39 +1,49 @@
 //! Looks at each template of a workload that was never planned.
 
-use crate::promotion::{drop_spare_locks, is_exposed};
+use crate::remedy::{Remedy, is_exposed, needed};
 use crate::search::{Index, shorten};
-use crate::{Counterexample, Level, Read, Workload};
+use crate::template::TemplateId;
+use crate::{Counterexample, Level, Workload};
 
-/// A race in which one template is the one that is interrupted.
+/// A counterexample that starts in one template, and what would rule out all that start there.
 #[derive(Debug)]
 pub struct Finding {
-    /// The race.
+    /// The template is its first transaction, the one that is interrupted.
     pub counterexample: Counterexample,
-    /// Locks that end all such races of the template, if any do.
-    pub locks: Option<Vec<Read>>,
-    /// The lowest level that does. SERIALIZABLE needs the others in the race there too.
+    /// Row locks in the template that rule them out, if any do.
+    pub locks: Option<Vec<Remedy>>,
+    /// The lowest level of the template that rules them out. If that is SERIALIZABLE, the other
+    /// transactions of the counterexample need it too.
     pub level: Level,
 }
 
-/// A finding for each template that can be split at `levels`, which must have a level for each.
+/// For each template, a finding if a cycle can start in it. `levels` has a level for each template.
 pub fn survey(workload: &Workload, levels: &[Level]) -> Vec<Option<Finding>> {
-    let templates = workload.templates();
-    let (index, reads) = (Index::new(workload), workload.promotable_reads());
-    let finding = |position| {
-        let mut counterexample = None;
-        shorten(&index, position, levels, &mut counterexample);
-        let counterexample = counterexample?;
-        let mut locks: Vec<_> =
-            reads.iter().filter(|read| read.template == position).cloned().collect();
-        let enough = !is_exposed(&index, templates, position, &locks, levels);
-        if enough {
-            drop_spare_locks(&index, templates, &mut locks, levels);
-        }
-        let mut raised = levels.to_vec();
-        raised[position] = raised[position].max(Level::RepeatableRead);
-        let exposed = is_exposed(&index, templates, position, &[], &raised);
-        let level = if exposed { Level::Serializable } else { raised[position] };
-        Some(Finding { counterexample, locks: enough.then_some(locks), level })
+    let index = Index::new(workload);
+    let locks = workload.locks(&workload.promotable_reads());
+    workload.ids().map(|id| finding(&index, id, &locks, levels)).collect()
+}
+
+fn finding(
+    index: &Index<'_>,
+    id: TemplateId,
+    all_locks: &[Remedy],
+    levels: &[Level],
+) -> Option<Finding> {
+    let mut counterexample = None;
+    shorten(index, id.0, levels, &mut counterexample);
+    let counterexample = counterexample?;
+
+    let own_locks: Vec<_> = all_locks.iter().filter(|lock| lock.template == id).cloned().collect();
+    let locks = if is_exposed(index, id, &own_locks, levels) {
+        None
+    } else {
+        Some(needed(index, own_locks, levels))
     };
-    (0..templates.len()).map(finding).collect()
+
+    let mut raised = levels.to_vec();
+    raised[id.0] = raised[id.0].max(Level::RepeatableRead);
+    let level =
+        if is_exposed(index, id, &[], &raised) { Level::Serializable } else { raised[id.0] };
+    Some(Finding { counterexample, locks, level })
 }

@@ -2,6 +2,7 @@
 
 use crate::notation::parse_templates;
 use crate::search::{Index, allocate, deadlock_prone, shortest_counterexample};
+use crate::template::TemplateId;
 use crate::{Counterexample, Level, NotationError, Template};
 
 /// Templates that may run concurrently, each any number of times.
@@ -45,6 +46,18 @@ impl Workload {
     /// The templates, in the order given.
     pub fn templates(&self) -> &[Template] {
         &self.templates
+    }
+
+    /// The id of each template, in the order given.
+    #[doc(hidden)]
+    pub fn ids(&self) -> impl Iterator<Item = TemplateId> + use<> {
+        (0..self.templates.len()).map(TemplateId)
+    }
+
+    /// The template with this id, which must come from this workload.
+    #[doc(hidden)]
+    pub fn template(&self, id: TemplateId) -> &Template {
+        &self.templates[id.0]
     }
 
     /// `None` if every execution at these levels is serializable, else the shortest execution

@@ -217,7 +217,7 @@ impl Attempt {
         if record.committed {
             // Any other error would tell the caller that nothing was written.
             let reason = "committed its write and then failed, which the build had ruled out";
-            let cause = first_error.map(|first_error| first_error.error);
+            let cause = first_error.map(|first| first.error);
             return Err(Setback::fatal(Failure::OutcomeUnknown.error(
                 record.function,
                 reason,

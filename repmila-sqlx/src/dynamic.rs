@@ -100,7 +100,8 @@ fn continues_tag(byte: u8) -> bool {
 // `None` if the token never ends.
 
 fn block_comment(text: &[u8]) -> Option<usize> {
-    let (mut end, mut depth) = (2, 1_usize);
+    let mut end = 2;
+    let mut depth = 1_usize;
     while depth > 0 {
         (end, depth) = match text.get(end..end + 2)? {
             b"/*" => (end + 2, depth + 1),

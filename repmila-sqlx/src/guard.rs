@@ -9,7 +9,7 @@
 //! Parameters that must hold the same key share a *slot*. The first of them fills the slot with its
 //! value, and each later one is compared with that.
 
-use crate::__private::{Plan, PlannedStatement, Transition, Waypoint};
+use crate::__private::{Plan, PlannedStatement, Slot, StatementIndex, Transition, WaypointIndex};
 use crate::arguments::{BoundValue, BoundValues};
 use crate::{Failure, dynamic};
 
@@ -22,16 +22,16 @@ const MAX_ROUTES: usize = 1 << 14;
 #[derive(Clone, Copy)]
 pub(crate) struct Admitted {
     /// The entry with exactly this text.
-    pub literal: Option<u32>,
+    pub literal: Option<StatementIndex>,
     /// The entry for SQL built at run time. Such SQL may happen to equal a literal, so a text can
     /// stand for both entries.
-    dynamic: Option<u32>,
+    dynamic: Option<StatementIndex>,
     /// The entry that describes what the text does: its literal, if it has one.
-    pub index: usize,
+    pub index: StatementIndex,
 }
 
 impl Admitted {
-    pub fn is(self, statement: u32) -> bool {
+    pub fn is(self, statement: StatementIndex) -> bool {
         [self.literal, self.dynamic].contains(&Some(statement))
     }
 }
@@ -52,21 +52,21 @@ struct GuardRoute {
     /// derived order puts those routes last.
     mismatch: Option<Mismatch>,
     /// The waypoint of the last statement.
-    waypoint: u32,
+    waypoint: WaypointIndex,
     /// These are sorted by the number of the slot.
     slots: Vec<FilledSlot>,
 }
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 struct FilledSlot {
-    slot: u32,
+    slot: Slot,
     value: BoundValue,
     filled_by: ParameterAt,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct ParameterAt {
-    waypoint: u32,
+    waypoint: WaypointIndex,
     parameter: usize,
 }
 
@@ -111,7 +111,8 @@ pub(crate) struct Guard {
 
 impl Guard {
     pub fn new(plan: &'static Plan) -> Self {
-        let start = GuardRoute { mismatch: None, waypoint: 0, slots: Vec::new() };
+        let start =
+            GuardRoute { mismatch: None, waypoint: WaypointIndex::START, slots: Vec::new() };
         Self { plan, routes: vec![start], departure: None, may_be_on_error_path: false }
     }
 
@@ -119,7 +120,7 @@ impl Guard {
     pub fn admit(&self, sql: &str) -> Result<Admitted, Objection> {
         let find = |text| {
             let position = self.plan.statements.iter().position(|known| known.sql == text)?;
-            u32::try_from(position).ok()
+            Some(StatementIndex(position))
         };
         let refuse = |reason: &str| Objection {
             failure: Failure::UnplannedStatement,
@@ -133,17 +134,16 @@ impl Guard {
         if literal.is_none() {
             dynamic::check(sql).map_err(|forbidden| refuse(forbidden.reason()))?;
         }
-        Ok(Admitted { literal, dynamic, index: index as usize })
+        Ok(Admitted { literal, dynamic, index })
     }
 
     pub fn planned(&self, statement: Admitted) -> &'static PlannedStatement {
-        &self.plan.statements[statement.index]
+        &self.plan[statement.index]
     }
 
     /// Whether [`approach`](Self::approach) needs the values of this statement.
     pub fn compares_keys_of(&self, statement: Admitted) -> bool {
-        self.transitions(statement)
-            .any(|(_, transition)| !self.waypoint(transition.to).keys.is_empty())
+        self.transitions(statement).any(|(_, transition)| !self.plan[transition.to].keys.is_empty())
     }
 
     /// Works out where a statement would lead, and refuses it if its keys fit no route.
@@ -189,7 +189,7 @@ impl Guard {
             Departure::LackedRow(statement)
         };
         if rows == Rows::NotFound {
-            routes.retain(|route| !self.waypoint(route.waypoint).needs_row);
+            routes.retain(|route| !self.plan[route.waypoint].needs_row);
         }
         if routes.is_empty() {
             self.departure.get_or_insert(departure);
@@ -221,7 +221,7 @@ impl Guard {
         routes: &[GuardRoute],
         reason: impl Fn() -> String,
     ) -> Result<(), Objection> {
-        match routes.iter().find(|route| self.waypoint(route.waypoint).may_commit) {
+        match routes.iter().find(|route| self.plan[route.waypoint].may_commit) {
             Some(GuardRoute { mismatch: None, .. }) => Ok(()),
             Some(GuardRoute { mismatch: Some(mismatch), .. }) => Err(self.keys_differ(*mismatch)),
             None => Err(Objection { failure: Failure::UnplannedPath, reason: reason() }),
@@ -231,9 +231,9 @@ impl Guard {
     /// Each way in which a route can go on with `statement`.
     fn transitions(&self, statement: Admitted) -> impl Iterator<Item = (&GuardRoute, &Transition)> {
         let all = self.routes.iter().flat_map(|route| {
-            self.waypoint(route.waypoint).next.iter().map(move |transition| (route, transition))
+            self.plan[route.waypoint].next.iter().map(move |transition| (route, transition))
         });
-        all.filter(move |(_, transition)| statement.is(self.waypoint(transition.to).statement))
+        all.filter(move |(_, transition)| statement.is(self.plan[transition.to].statement))
     }
 
     /// Extends a route by one statement, and compares that statement's keys with the filled slots.
@@ -249,7 +249,7 @@ impl Guard {
         }
         let mut slots = route.slots.clone();
         slots.retain(|filled| transition.keeps.contains(&filled.slot));
-        for key in self.waypoint(waypoint).keys {
+        for key in self.plan[waypoint].keys {
             // The server refuses a statement that lacks a parameter, with a better message.
             let Some(value) = values.parameter(key.parameter) else { continue };
             let here = ParameterAt { waypoint, parameter: key.parameter };
@@ -271,8 +271,8 @@ impl Guard {
 
     fn keys_differ(&self, mismatch: Mismatch) -> Objection {
         let describe = |at: ParameterAt| {
-            let waypoint = self.waypoint(at.waypoint);
-            let text = self.text(waypoint.statement as usize);
+            let waypoint = &self.plan[at.waypoint];
+            let text = self.text(waypoint.statement);
             format!("${} at {}: {text}", at.parameter, waypoint.location)
         };
         let reason = format!(
@@ -285,11 +285,7 @@ impl Guard {
         Objection { failure: Failure::KeysDiffer, reason }
     }
 
-    fn waypoint(&self, index: u32) -> &'static Waypoint {
-        &self.plan.waypoints[index as usize]
-    }
-
-    fn text(&self, statement: usize) -> &'static str {
-        self.plan.statements[statement].sql.unwrap_or("a statement built at run time")
+    fn text(&self, statement: StatementIndex) -> &'static str {
+        self.plan[statement].sql.unwrap_or("a statement built at run time")
     }
 }

@@ -19,6 +19,7 @@ pub(crate) struct Record {
     pub function: &'static str,
     pub guard: Guard,
     pub seen: Seen,
+    /// What each of the plan's statements can see, in the order of `Plan::statements`.
     sights: &'static [Sights],
     in_flight: Option<InFlight>,
     /// The attempt's first error. Nothing is sent after it.
@@ -85,7 +86,7 @@ impl Record {
         let mut suspicion = None;
         if let Some(InFlight { execution: Some(execution), .. }) = self.in_flight.take() {
             let statement = execution.advance.statement;
-            let sights = self.sights[statement.index];
+            let sights = self.sights[statement.index.0];
             if let ErrorClass::Violation(violation) = &class {
                 if sights.looks_before_writing {
                     // The statement may have searched for the key itself, and found it free.
@@ -131,7 +132,7 @@ impl Record {
             return;
         };
         let statement = execution.advance.statement;
-        let sights = self.sights[statement.index];
+        let sights = self.sights[statement.index.0];
         self.seen.note(match rows {
             Rows::Found => sights.with_row,
             Rows::NotFound => sights.without_row,
@@ -171,8 +172,7 @@ impl Record {
     }
 
     pub fn may_have_committed(&self) -> bool {
-        let failure =
-            self.first_error.as_ref().and_then(|first_error| Failure::of(&first_error.error));
+        let failure = self.first_error.as_ref().and_then(|first| Failure::of(&first.error));
         self.committed || self.is_committing() || failure == Some(Failure::OutcomeUnknown)
     }
 

@@ -9,7 +9,7 @@ use futures_util::{FutureExt, Stream, StreamExt, TryFutureExt, TryStreamExt};
 use sqlx::postgres::{PgQueryResult, PgRow, PgStatement, PgTypeInfo};
 use sqlx::{Describe, Either, Execute, Executor, Postgres, SqlStr};
 
-use crate::__private::{Plan, Rewrite};
+use crate::__private::{Plan, Rewrite, StatementIndex};
 use crate::Failure;
 use crate::arguments::BoundValues;
 use crate::failure::copy;
@@ -41,7 +41,7 @@ pub struct Session {
 #[derive(Clone, Copy)]
 pub(crate) struct OmittedBegin {
     /// The statements that would commit by themselves.
-    pub writes: &'static [u32],
+    pub writes: &'static [StatementIndex],
     /// How to begin, should a transaction be needed after all.
     pub begin_options: BeginOptions,
 }

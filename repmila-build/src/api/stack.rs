@@ -2,7 +2,7 @@
 
 use std::thread;
 
-use super::problems::CommandProblem;
+use super::problems::ThreadProblem;
 use crate::base::{Problem, limits};
 
 /// Runs `work` with a stack that holds the deepest input that the limits allow. A panic in `work`
@@ -10,7 +10,7 @@ use crate::base::{Problem, limits};
 pub fn with_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Problem> {
     thread::scope(|scope| {
         let builder = thread::Builder::new().stack_size(limits::STACK);
-        let worker = builder.spawn_scoped(scope, work).map_err(CommandProblem::NoThread)?;
-        worker.join().map_err(|_| CommandProblem::Panicked.into())
+        let worker = builder.spawn_scoped(scope, work).map_err(ThreadProblem::NotStarted)?;
+        worker.join().map_err(|_| ThreadProblem::Panicked.into())
     })
 }

@@ -13,7 +13,7 @@ use std::fmt;
 /// | 3xx | `statements.md` | One SQL statement |
 /// | 4xx | `rust.md` | Rust source, and the attribute |
 /// | 5xx | `plan.md` | Templates, promotions and lock files |
-/// | 6xx | `races.md` | Levels that are not safe |
+/// | 6xx | `races.md` | Levels that are not safe, the scan and the command |
 /// | 7xx | `outside.md` | Statements outside the transaction functions |
 /// | 8xx | `macro.md` | What only the macro can find |
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

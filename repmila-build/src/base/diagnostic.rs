@@ -22,10 +22,6 @@ impl Problem {
         Self { code, message: message.into(), help: help.into() }
     }
 
-    pub fn uncoded(message: impl Into<String>, help: impl Into<String>) -> Self {
-        Self::new(Code(0), message, help)
-    }
-
     pub fn at(self, location: Location) -> Diagnostic {
         Diagnostic::new(self, location)
     }
@@ -35,9 +31,6 @@ impl Problem {
         let end_of_headline = self.message.find('\n').unwrap_or(self.message.len());
         let (headline, details) = self.message.split_at(end_of_headline);
         let mut text = format!("{headline} [{}]{details}", self.code);
-        if self.code == Code(0) {
-            text = self.message.clone();
-        }
         for line in self.help.lines() {
             text += if line.starts_with(' ') { "\n     " } else { "\nhelp: " };
             text += line;
@@ -51,12 +44,11 @@ impl Problem {
 pub struct Diagnostic {
     pub problem: Box<Problem>,
     pub location: Location,
-    pub refutes: bool,
 }
 
 impl Diagnostic {
     pub fn new(problem: impl Into<Problem>, location: Location) -> Self {
-        Self { problem: Box::new(problem.into()), location, refutes: false }
+        Self { problem: Box::new(problem.into()), location }
     }
 
     /// The message and its help, for where the location is shown by other means.

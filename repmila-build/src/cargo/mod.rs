@@ -3,12 +3,12 @@
 mod problems;
 
 use std::path::{Path, PathBuf};
-use std::{env, fs};
+use std::{env, fs, io};
 
 use crate::api::with_stack;
+use crate::application::{Analysis, Blueprints, Fault, Recorded};
 use crate::base::{Problem, normal};
 use crate::emit;
-use crate::plan::{Plan, Recorded};
 use problems::CargoProblem;
 
 /// The lines that a build script prints, for the crate that Cargo names in the environment.
@@ -29,31 +29,47 @@ pub fn instructions_for(crate_folder: &Path, out_dir: &Path) -> Vec<String> {
 fn build(folder: &Path, out: &Path) -> Vec<String> {
     // An earlier plan must not outlive a failure to make a new one.
     let _ = fs::remove_file(out.join("functions.txt"));
-    let mut plan = Plan::new(folder, Recorded::Keep);
-    if let Some(sources) = plan.sources.as_ref().filter(|sources| !sources.members.is_empty()) {
-        plan.warnings.extend(sources.project.unconfirmed());
+    let mut analysis = Analysis::of(folder, Recorded::Keep);
+    if let Some(application) = analysis.application.as_ref().filter(|own| !own.functions.is_empty())
+    {
+        analysis.warnings.extend(application.project.unconfirmed());
     }
-    let written = emit::write(&plan, out);
+    let written = write(&analysis, out);
 
     let mut lines = Vec::new();
-    for path in emit::watch(&plan.files.watched, out) {
+    for path in emit::watch(&analysis.files.watched, out) {
         lines.push(format!("cargo::rerun-if-changed={}", path.display()).replace('\n', " "));
     }
-    for warning in &plan.warnings {
+    for warning in &analysis.warnings {
         lines.extend(prefixed("cargo::warning=", &warning.shown(folder)));
     }
-    let errors = match written {
-        Ok(unknown_to_rustc) => unknown_to_rustc,
-        // Without the files rustc can report nothing, so Cargo is given every error.
-        Err(cause) => {
-            lines.extend(error(&CargoProblem::Unwritable { folder: out.to_owned(), cause }.into()));
-            plan.faults.into_iter().map(|(_, error)| error).collect()
+    // Cargo does not run rustc after an error. So if it has to show one error, it is given them all.
+    if written.is_err() || !analysis.faults.iter().all(|fault| reaches_rustc(fault, &analysis)) {
+        for fault in &analysis.faults {
+            lines.extend(prefixed("cargo::error=", &fault.diagnostic.shown(folder)));
         }
-    };
-    for error in errors {
-        lines.extend(prefixed("cargo::error=", &error.shown(folder)));
+    }
+    if let Err(cause) = written {
+        lines.extend(error(&CargoProblem::Unwritable { folder: out.to_owned(), cause }.into()));
     }
     lines
+}
+
+fn write(analysis: &Analysis, out: &Path) -> io::Result<()> {
+    let Some(application) = &analysis.application else { return Ok(()) };
+    let blueprints = match &analysis.plan {
+        Some(plan) => Blueprints::new(application, plan),
+        None => Blueprints::default(),
+    };
+    emit::write(application, &blueprints, &analysis.faults, out)
+}
+
+/// rustc reports an error only if it compiles the function that the error belongs to.
+fn reaches_rustc(fault: &Fault, analysis: &Analysis) -> bool {
+    let (Some(function), Some(application)) = (fault.function, &analysis.application) else {
+        return false;
+    };
+    application.is_in_own_crate(function) && !application.program[function].place.optional
 }
 
 fn path_variable(name: &'static str) -> Result<PathBuf, CargoProblem> {

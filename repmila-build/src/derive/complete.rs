@@ -1,80 +1,130 @@
 //! Adds to a template that was not derived here whatever the database does because of it.
+//!
+//! Such a template is the user's word, or comes from another lock file. It may lack the triggers,
+//! cascades and policies of this schema.
 
 use repmila_core::__private::{Body, Flow, Origin, replace_leaves};
 use repmila_core::{Operation, Row, Template};
 
-use super::Models;
-use super::ignore::find_table;
-use super::template::{indirect, with_deferred};
+use super::template::{by_the_database, with_deferred};
+use super::{Models, find_table};
 use crate::base::Problem;
 use crate::effects::{Access, Effects, Part, arrange, by_database};
-use crate::schema::RelationId;
 
-impl Models {
-    fn of_declared(&self, table: RelationId, operation: &Operation) -> Result<Effects, Problem> {
-        let effects = Effects::of_declared(&self.schema, table, operation)?;
-        self.accept.check(&effects, &self.ignore)?;
-        Ok(effects)
+/// The template as it runs on this schema, in outline. All its operations get this `origin`.
+pub fn complete(
+    template: &Template,
+    models: &Models,
+    origin: Option<Origin>,
+) -> Result<Template, Problem> {
+    let on_any_row = template.operations().filter(|operation| operation.row == Row::Any);
+    let mut completer = Completer {
+        models,
+        origin,
+        present: on_any_row.map(comparable).collect(),
+        deferred: Vec::new(),
+        failure: None,
+    };
+    let body = replace_leaves(template.outline().body(), &mut |operations: &Vec<Operation>| {
+        completer.statement(operations)
+    });
+    if let Some(problem) = completer.failure {
+        return Err(problem);
+    }
+    let body = models.ignore.apply(&with_deferred(body, completer.deferred));
+    Ok(Template::new(template.name.clone(), body))
+}
+
+/// An operation without all that only a plan or the source could tell.
+fn comparable(operation: &Operation) -> Operation {
+    let mut operation = operation.outline();
+    operation.forget_plan();
+    operation.origin = None;
+    operation
+}
+
+struct Completer<'m> {
+    models: &'m Models,
+    origin: Option<Origin>,
+    /// The template's operations on any rows. These are not added a second time.
+    present: Vec<Operation>,
+    /// What the statements so far have put off until the commit.
+    deferred: Vec<Operation>,
+    failure: Option<Problem>,
+}
+
+impl Completer<'_> {
+    /// One statement's operations, with all that follows from them.
+    fn statement(&mut self, operations: &[Operation]) -> Body {
+        let mut main = Vec::new();
+        let mut consequences = Part::default();
+        for operation in operations {
+            let mut effects = self.effects_of(operation);
+            let part = effects.parts.pop().unwrap_or_default();
+            // The first access is the operation itself, as this schema makes it.
+            let mut accesses = part.main.into_iter().map(|access| access.operation);
+            main.push(match accesses.next() {
+                Some(on_this_schema) => widened(operation, on_this_schema),
+                None => operation.clone(),
+            });
+            main.extend(self.not_present(accesses.collect()));
+            consequences.during.extend(self.not_present(part.during));
+            consequences.after.extend(self.not_present(part.after));
+            let deferred = self.not_present(effects.deferred);
+            self.deferred.extend(by_the_database(&deferred, self.origin));
+        }
+        let mut main = by_database(&main);
+        for access in &mut main {
+            access.names_row = access.operation.row != Row::Any;
+        }
+        replace_leaves(&arrange(main, &consequences), &mut |accesses: &Vec<Access>| {
+            let operations: Vec<_> = accesses.iter().map(|own| own.operation.clone()).collect();
+            vec![Flow::Do(by_the_database(&operations, self.origin))]
+        })
+    }
+
+    /// The effects are empty for a table that this schema lacks, and for a statement that fails.
+    fn effects_of(&mut self, operation: &Operation) -> Effects {
+        let Models { schema, accept, ignore, .. } = self.models;
+        let Some(table) = find_table(schema, &operation.table) else { return Effects::default() };
+        if operation.caught {
+            return Effects::default();
+        }
+        let problem = match Effects::of_declared(schema, table, operation) {
+            Ok(effects) => match accept.refusals(&effects, ignore).into_iter().next() {
+                None => return effects,
+                Some(refusal) => refusal.into(),
+            },
+            Err(problem) => problem,
+        };
+        self.failure = Some(problem);
+        Effects::default()
+    }
+
+    fn not_present(&self, mut operations: Vec<Operation>) -> Vec<Operation> {
+        operations.retain(|operation| !self.present.contains(&operation.outline()));
+        operations
     }
 }
 
-pub(super) fn complete(
-    template: &Template,
-    models: &Models,
-    origin: Origin,
-) -> Result<Body, Problem> {
-    let plain = |operation: &Operation| {
-        let mut operation = operation.clone();
-        operation.forget_plan();
-        operation.origin = None;
-        operation
-    };
-    let present: Vec<_> =
-        template.operations().filter(|operation| operation.row == Row::Any).map(plain).collect();
-    let new = |operations: Vec<Operation>| {
-        operations.into_iter().filter(|operation| !present.contains(operation))
-    };
-    let (mut deferred, mut failure) = (Vec::new(), None);
-    let body = replace_leaves(&template.body, &mut |operations: &Vec<Operation>| {
-        let (mut main, mut all) = (Vec::new(), Part::default());
-        for operation in operations {
-            // A statement that fails has no consequences.
-            let table = find_table(&models.schema, &operation.table).filter(|_| !operation.caught);
-            let effects = table.map(|table| models.of_declared(table, operation)).transpose();
-            let mut effects = effects
-                .map_err(|problem| failure = Some(problem))
-                .ok()
-                .flatten()
-                .unwrap_or_default();
-            let part = effects.parts.pop().unwrap_or_default();
-            let mut accesses = part.main.into_iter().map(|access| access.operation);
-            let mut own = operation.clone();
-            if let Some(now) = accesses.next() {
-                own.reads.extend(now.reads);
-                own.writes.extend(now.writes);
-                // A trigger or policy may make it pass over a row, unless it is known to have found one.
-                let unsure = own.may_miss || own.kind.creates() || own.row == Row::Any;
-                if let Some(tested) = now.condition.filter(|_| unsure && !own.cascade) {
-                    let earlier = own
-                        .condition
-                        .take()
-                        .or_else(|| (own.row == Row::Any).then(|| own.reads.clone()));
-                    own.condition = Some(&earlier.unwrap_or_default() | &tested);
-                }
-            }
-            main.push(own);
-            main.extend(new(accesses.collect()));
-            all.during.extend(new(part.during));
-            all.after.extend(new(part.after));
-            deferred.extend(indirect(&new(effects.deferred).collect::<Vec<_>>(), origin));
+/// An operation with the columns and the condition that this schema adds to it.
+fn widened(operation: &Operation, on_this_schema: Operation) -> Operation {
+    let mut own = operation.clone();
+    own.reads.extend(on_this_schema.reads);
+    own.writes.extend(on_this_schema.writes);
+    // A trigger or a policy may make it pass over a row, unless it is known to have found its row.
+    let is_sure_of_its_row = !own.may_miss && !own.kind.creates() && own.row != Row::Any;
+    if let Some(mut tested) = on_this_schema.condition
+        && !is_sure_of_its_row
+        && !own.cascade
+    {
+        match &own.condition {
+            Some(earlier) => tested.extend(earlier.iter().cloned()),
+            // An operation on any rows with no condition of its own may test all that it reads.
+            None if own.row == Row::Any => tested.extend(own.reads.iter().cloned()),
+            None => {}
         }
-        let mut main = by_database(&main);
-        main.iter_mut().for_each(|access| access.names_row = access.operation.row != Row::Any);
-        replace_leaves(&arrange(main, &all), &mut |accesses: &Vec<Access>| {
-            let operations: Vec<_> =
-                accesses.iter().map(|access| access.operation.clone()).collect();
-            vec![Flow::Do(indirect(&operations, origin))]
-        })
-    });
-    failure.map_or_else(|| Ok(models.ignore.apply(&with_deferred(body, deferred))), Err)
+        own.condition = Some(tested);
+    }
+    own
 }

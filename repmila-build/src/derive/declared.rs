@@ -1,182 +1,193 @@
 //! A template that the user wrote: checked against the derived one, or trusted in its place.
 
 use std::collections::HashMap;
+use std::mem::discriminant;
 
-use repmila_core::__private::{Body, Flow, Origin, replace_leaves, simplify};
+use repmila_core::__private::{Actor, Body, Flow, Origin, replace_leaves, simplify};
 use repmila_core::{Kind, Operation, Row, Template};
 
-use super::complete::complete;
-use super::ignore::{find_column, find_table};
-use super::{Derived, Models};
+use super::derived::Unread;
+use super::ignore::find_column;
+use super::problems::DeriveProblem;
+use super::{Derived, Models, complete, find_table};
 use crate::base::{Diagnostic, Location, Problem};
-
 use crate::schema::Schema;
 use crate::sql::Name;
 
-impl Derived {
-    pub(super) fn hold_to(
-        &mut self,
-        text: &str,
-        at: &Location,
-        models: &Models,
-    ) -> Result<(), Diagnostic> {
-        let mut declared = Template::parse(&self.template.name, text).map_err(|error| {
-            let line = at.line + text[..error.offset].matches('\n').count();
-            let help = "write operations such as `R[X: table{read}]` or `U[X: table{read}{written}]`, or leave `template` out";
-            Problem::uncoded(format!("bad template notation: {error}"), help).at(Location { line, column: if line == at.line { at.column } else { 0 }, ..at.clone() })
-        })?;
-        for operation in declared.operations_mut() {
-            resolve(&models.schema, operation).map_err(|problem| problem.at(at.clone()))?;
+/// The template that a function runs under, given the `text` that its attribute declares at `at`.
+pub(super) fn declared_template(
+    derived: &Derived,
+    text: &str,
+    at: &Location,
+    models: &Models,
+) -> Result<Template, Vec<Diagnostic>> {
+    let parsed = Template::parse(&derived.template.name, text).map_err(|error| {
+        let location = place_within(text, error.offset, at);
+        vec![Diagnostic::new(DeriveProblem::BadNotation(error), location)]
+    })?;
+    // Terms come from the SQL alone.
+    let mut declared = parsed.outline();
+    let mut errors = Vec::new();
+    for operation in declared.operations_mut() {
+        if let Err(problem) = resolve(&models.schema, operation) {
+            errors.push(problem.at(at.clone()));
         }
-        let outcome = match self.trusted {
-            true => self.trust(&mut declared, models),
-            false => self.adopt_names(&models.ignore.apply(&declared.body)),
-        };
-        outcome.map_err(|problem| problem.at(at.clone()))
     }
+    if !errors.is_empty() {
+        errors.dedup();
+        return Err(errors);
+    }
+    let template = match derived.unread.first() {
+        Some(unread) => trusted(declared, &derived.template, unread, models),
+        None => with_declared_names(&derived.template, &models.ignore.apply(declared.body())),
+    };
+    template.map_err(|problem| vec![problem.at(at.clone())])
+}
 
-    fn adopt_names(&mut self, declared: &Body) -> Result<(), Problem> {
-        let mut names = HashMap::new();
-        if !matches(&comparable(&self.template.body), &comparable(declared), &mut names) {
-            let derived: String =
-                self.template.to_string().lines().map(|line| format!("\n    {line}")).collect();
-            let message = format!(
-                "the declared template disagrees with the SQL, which gives:{}",
-                if derived.is_empty() { " nothing" } else { &derived }
-            );
-            return Err(Problem::uncoded(message, "declare that instead, or leave `template` out"));
-        }
-        for operation in self.template.operations_mut() {
-            if let Row::Variable(variable) = &mut operation.row {
-                *variable = names.get(variable).cloned().unwrap_or_else(|| format!("{variable}'"));
-            }
-        }
-        Ok(())
+/// The line of an offset in a string literal that starts at `start`.
+fn place_within(text: &str, offset: usize, start: &Location) -> Location {
+    match text[..offset].matches('\n').count() {
+        0 => start.clone(),
+        lines => Location { line: start.line + lines, column: 0, ..start.clone() },
     }
+}
 
-    fn trust(&mut self, declared: &mut Template, models: &Models) -> Result<(), Problem> {
-        let site = self.unread.first().map_or(0, |(send, _)| *send);
-        let origin = Origin {
-            send: repmila_core::__private::SendId(site),
-            statement: repmila_core::__private::StatementId(
-                self.statement_of[site].unwrap_or_default(),
-            ),
-            actor: repmila_core::__private::Actor::Database,
-            promotable: false,
-        };
-        for operation in declared.operations_mut() {
-            // Nothing checks at run time that these statements find their rows, and nothing probes them.
-            operation.may_miss = operation.variable().is_some() && !operation.kind.creates();
-            operation.forget_plan();
-        }
-        let trusted = Template::new(declared.name.clone(), complete(declared, models, origin)?);
-        let covered = |own: &&Operation| {
-            trusted.operations().any(|other| {
-                covers(other, own)
-                    && (own.row != Row::Any || other.row == Row::Any || own.kind.creates())
-            })
-        };
-        if let Some(missing) =
-            self.template.operations().filter(|own| !is_implied(own)).find(|own| !covered(own))
-        {
-            return Err(Problem::uncoded(
-                format!(
-                    "the declared template lacks `{missing}`, which the function's constant SQL does"
-                ),
-                "add it to the template",
-            ));
-        }
-        self.template = trusted;
-        Ok(())
+/// The derived template with the user's row variables, provided that the two templates agree.
+fn with_declared_names(derived: &Template, declared: &Body) -> Result<Template, Problem> {
+    let mut names = DeclaredNames::default();
+    if !names.match_flows(&comparable(derived.body()), &comparable(declared)) {
+        return Err(DeriveProblem::TemplateDisagrees { derived: derived.outline() }.into());
     }
+    let mut template = derived.clone();
+    for operation in template.operations_mut() {
+        if let Row::Variable(variable) = &mut operation.row {
+            *variable = match names.0.get(variable) {
+                Some(name) => name.clone(),
+                // The mark keeps an undeclared row apart from any declared one.
+                None => format!("{variable}'"),
+            };
+        }
+    }
+    Ok(template)
+}
+
+/// The declared template, provided that it covers what the function's constant SQL does. Its
+/// operations are all put down to `unread`, the first send of SQL that is built at run time.
+fn trusted(
+    mut declared: Template,
+    derived: &Template,
+    unread: &Unread,
+    models: &Models,
+) -> Result<Template, Problem> {
+    for operation in declared.operations_mut() {
+        // Nothing checks at run time that these statements find their rows, and nothing probes them.
+        operation.may_miss = operation.variable().is_some() && !operation.kind.creates();
+        operation.forget_plan();
+    }
+    let Unread { send, statement, .. } = *unread;
+    let origin = Origin { send, statement, actor: Actor::Database, promotable: false };
+    let trusted = complete(&declared, models, Some(origin))?;
+    for own in derived.operations().filter(|own| !is_implied(own)) {
+        let covers_its_rows =
+            |other: &Operation| own.row != Row::Any || other.row == Row::Any || own.kind.creates();
+        if !trusted.operations().any(|other| covers(other, own) && covers_its_rows(other)) {
+            return Err(DeriveProblem::TemplateLacks { operation: Box::new(own.outline()) }.into());
+        }
+    }
+    Ok(trusted)
 }
 
 /// Spells an operation's names as the schema does.
 fn resolve(schema: &Schema, operation: &mut Operation) -> Result<(), Problem> {
-    let table = find_table(schema, &operation.table).ok_or_else(|| {
-        schema.unknown_table(&Name { schema: None, name: operation.table.clone() })
-    })?;
+    let Some(table) = find_table(schema, &operation.table) else {
+        let name = Name { schema: None, name: operation.table.clone() };
+        return Err(schema.unknown_table(&name));
+    };
     if schema[table].view.is_some() {
-        return Err(Problem::uncoded(
-            format!("`{}` is a view", operation.table),
-            "name the tables beneath it",
-        ));
+        return Err(DeriveProblem::ViewInTemplate { view: operation.table.clone() }.into());
     }
     operation.table = schema.template_name(table);
-    for columns in [&mut operation.reads, &mut operation.writes, &mut operation.by]
-        .into_iter()
-        .chain(&mut operation.condition)
-    {
-        *columns = columns
-            .iter()
-            .map(|column| find_column(schema, table, column))
-            .collect::<Result<_, _>>()?;
+    let lists = [&mut operation.reads, &mut operation.writes, &mut operation.by];
+    for columns in lists.into_iter().chain(&mut operation.condition) {
+        let resolved = columns.iter().map(|column| find_column(schema, table, column));
+        *columns = resolved.collect::<Result<_, _>>()?;
     }
-    // An UPDATE always reads its key, so the paper's blind write stands for one that reads no more.
+    // SQL has no write that reads nothing. A W stands for an UPDATE that reads only the row's keys.
     if operation.kind == Kind::Write {
-        (operation.kind, operation.reads) =
-            (Kind::Update, schema.identities(table).into_iter().flatten().collect());
+        operation.kind = Kind::Update;
+        operation.reads = schema.identities(table).into_iter().flatten().collect();
     }
     Ok(())
 }
 
-/// What follows from the schema need not be declared.
+/// Whether an operation follows from the schema, and so need not be declared.
 fn is_implied(operation: &Operation) -> bool {
     operation.cascade
         || operation.caught
         || matches!(operation.kind, Kind::KeyCheck | Kind::MoveKey)
 }
 
-/// One operation to a leaf, without those that are implied and without the differences that the
-/// check overlooks, so that branches which differ only in those become one.
+/// A body in the form in which it is compared: one operation at each leaf, none that is implied, and no
+/// detail that the comparison overlooks. Branches that differ only in such details become one.
 fn comparable(body: &Body) -> Vec<Flow<Operation>> {
     simplify(replace_leaves(body, &mut |operations: &Vec<Operation>| {
-        let plain = |operation: &Operation| {
-            let mut operation = operation.clone();
-            (operation.may_miss, operation.condition, operation.origin) = (false, None, None);
-            Flow::Do(operation)
-        };
-        operations.iter().filter(|operation| !is_implied(operation)).map(plain).collect()
+        let mut leaves = Vec::new();
+        for operation in operations.iter().filter(|operation| !is_implied(operation)) {
+            let mut operation = operation.outline();
+            operation.may_miss = false;
+            operation.condition = None;
+            operation.origin = None;
+            leaves.push(Flow::Do(operation));
+        }
+        leaves
     }))
 }
 
+/// Whether a declared operation says at least as much as a derived one, leaving their rows aside.
 fn covers(declared: &Operation, derived: &Operation) -> bool {
-    let inserts = (declared.kind, derived.kind) == (Kind::Insert, Kind::Append);
+    let is_insert_for_append = declared.kind == Kind::Insert && derived.kind == Kind::Append;
     declared.table == derived.table
-        && (declared.kind == derived.kind || inserts)
+        && (declared.kind == derived.kind || is_insert_for_append)
         && declared.reads.is_superset(&derived.reads)
         && declared.writes.is_superset(&derived.writes)
 }
 
-/// Whether the two have one shape, with `names` mapping variables one to one.
-fn matches(
-    derived: &[Flow<Operation>],
-    declared: &[Flow<Operation>],
-    names: &mut HashMap<String, String>,
-) -> bool {
-    derived.len() == declared.len()
-        && derived.iter().zip(declared).all(|pair| match pair {
-            (Flow::Do(derived), Flow::Do(declared)) => {
-                covers(declared, derived)
-                    && match (derived.variable(), declared.variable()) {
-                        (Some(own), Some(name)) => {
-                            let free = names.values().all(|taken| taken != name);
-                            names.get(own).map_or(free, |known| known == name)
-                                && names
-                                    .insert(own.to_owned(), name.to_owned())
-                                    .is_none_or(|old| old == name)
-                        }
-                        (own, name) => own == name || derived.kind.creates(),
-                    }
-            }
-            (derived, declared) => {
-                std::mem::discriminant(derived) == std::mem::discriminant(declared)
-                    && derived.parts().len() == declared.parts().len()
-                    && derived
-                        .parts()
-                        .iter()
-                        .zip(declared.parts())
-                        .all(|(derived, declared)| matches(derived, declared, names))
-            }
-        })
+/// The declared name of each derived row variable. No two variables share a name.
+#[derive(Default)]
+struct DeclaredNames(HashMap<String, String>);
+
+impl DeclaredNames {
+    /// Whether the two flows have one shape. It learns the names on the way.
+    fn match_flows(&mut self, derived: &[Flow<Operation>], declared: &[Flow<Operation>]) -> bool {
+        derived.len() == declared.len()
+            && derived.iter().zip(declared).all(|(own, other)| self.match_elements(own, other))
+    }
+
+    fn match_elements(&mut self, derived: &Flow<Operation>, declared: &Flow<Operation>) -> bool {
+        if let (Flow::Do(derived), Flow::Do(declared)) = (derived, declared) {
+            return covers(declared, derived) && self.match_rows(derived, declared);
+        }
+        let mut pairs = derived.parts().iter().zip(declared.parts());
+        discriminant(derived) == discriminant(declared)
+            && derived.parts().len() == declared.parts().len()
+            && pairs.all(|(own, other)| self.match_flows(own, other))
+    }
+
+    fn match_rows(&mut self, derived: &Operation, declared: &Operation) -> bool {
+        match (derived.variable(), declared.variable()) {
+            (Some(variable), Some(name)) => self.match_names(variable, name),
+            (None, None) => true,
+            // A new row may be declared with a variable or without one.
+            (Some(_), None) | (None, Some(_)) => derived.kind.creates(),
+        }
+    }
+
+    fn match_names(&mut self, variable: &str, name: &str) -> bool {
+        if let Some(known) = self.0.get(variable) {
+            return known == name;
+        }
+        let is_free = self.0.values().all(|taken| taken != name);
+        self.0.insert(variable.to_owned(), name.to_owned());
+        is_free
+    }
 }

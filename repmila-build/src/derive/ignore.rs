@@ -2,17 +2,20 @@
 
 use std::collections::BTreeSet;
 
-use repmila_core::__private::{Body, Flow, replace_leaves, simplify};
+use repmila_core::__private::{Body, Flow, replace_leaves, simplify_body};
 use repmila_core::Operation;
 
-use crate::base::{Diagnostic, Problem, nearest};
+use super::problems::DeriveProblem;
+use crate::base::{Diagnostic, Problem};
 use crate::project::settings::Located;
 use crate::schema::{Epoch, RelationId, Schema};
 use crate::sql::Name;
 
+/// The setting `ignore`, with names as templates spell them.
 #[derive(Default)]
 pub struct Ignore {
     tables: BTreeSet<String>,
+    /// Each column with its table before it.
     columns: BTreeSet<(String, String)>,
 }
 
@@ -30,6 +33,7 @@ pub fn find_table(schema: &Schema, text: &str) -> Option<RelationId> {
     find(text).or_else(|| find(&text.to_lowercase()))
 }
 
+/// The name of a column of the table or of one of its partitions, as the catalog spells it.
 pub(super) fn find_column(
     schema: &Schema,
     table: RelationId,
@@ -47,62 +51,64 @@ pub(super) fn find_column(
 }
 
 impl Ignore {
-    pub fn new(schema: &Schema, entries: &[Located<String>]) -> Result<Self, Diagnostic> {
+    pub fn new(schema: &Schema, entries: &[Located<String>]) -> Result<Self, Vec<Diagnostic>> {
         let mut ignore = Self::default();
+        let mut errors = Vec::new();
         for (entry, at) in entries {
-            let column = entry
-                .rsplit_once('.')
-                .and_then(|(table, column)| Some((find_table(schema, table)?, column)));
-            match (find_table(schema, entry), column) {
-                (Some(table), _) => drop(ignore.tables.insert(schema.template_name(table))),
-                (None, Some((table, column))) => {
-                    let column = find_column(schema, table, column)
-                        .map_err(|problem| problem.at(at.clone()))?;
-                    ignore.columns.insert((schema.template_name(table), column));
-                }
-                (None, None) => {
-                    let names: Vec<_> = schema.ids().map(|id| schema.template_name(id)).collect();
-                    let table = entry.split('.').next().unwrap_or_default();
-                    let help = nearest(table, &names)
-                        .unwrap_or_else(|| "write `table` or `table.column`".to_owned());
-                    return Err(Problem::uncoded(format!("unknown table in `{entry}`"), help)
-                        .at(at.clone()));
-                }
+            if let Err(problem) = ignore.add(schema, entry) {
+                errors.push(problem.at(at.clone()));
             }
         }
-        Ok(ignore)
+        if errors.is_empty() { Ok(ignore) } else { Err(errors) }
+    }
+
+    /// `entry` is `table` or `table.column`.
+    fn add(&mut self, schema: &Schema, entry: &str) -> Result<(), Problem> {
+        if let Some(table) = find_table(schema, entry) {
+            self.tables.insert(schema.template_name(table));
+            return Ok(());
+        }
+        if let Some((table, column)) = entry.rsplit_once('.')
+            && let Some(table) = find_table(schema, table)
+        {
+            self.columns.insert((schema.template_name(table), find_column(schema, table, column)?));
+            return Ok(());
+        }
+        let tables = schema.ids().map(|id| schema.template_name(id)).collect();
+        Err(DeriveProblem::UnknownIgnored { entry: entry.to_owned(), tables }.into())
     }
 
     pub fn has_table(&self, table: &str) -> bool {
         self.tables.contains(table)
     }
 
-    /// As the lock file lists them.
+    /// The tables and columns, as the lock file lists them.
     pub fn entries(&self) -> Vec<String> {
-        self.tables
-            .iter()
-            .cloned()
-            .chain(self.columns.iter().map(|(table, column)| format!("{table}.{column}")))
-            .collect()
+        let columns = self.columns.iter().map(|(table, column)| format!("{table}.{column}"));
+        self.tables.iter().cloned().chain(columns).collect()
     }
 
-    /// What is left of an operation.
+    /// An operation without the ignored columns. It is `None` if its table is ignored.
     pub fn reduce(&self, operation: &Operation) -> Option<Operation> {
-        let mut operation =
-            Some(operation).filter(|operation| !self.has_table(&operation.table))?.clone();
-        for (_, column) in self.columns.iter().filter(|(table, _)| *table == operation.table) {
-            for columns in [&mut operation.reads, &mut operation.writes]
-                .into_iter()
-                .chain(&mut operation.condition)
-            {
-                columns.remove(column);
-            }
+        if self.has_table(&operation.table) {
+            return None;
         }
-        Some(operation)
+        let mut reduced = operation.clone();
+        for (_, column) in self.columns.iter().filter(|(table, _)| *table == operation.table) {
+            reduced.reads.remove(column);
+            reduced.writes.remove(column);
+            if let Some(tested) = &mut reduced.condition {
+                tested.remove(column);
+            }
+            reduced.terms.filter.remove(column);
+            reduced.terms.sets.remove(column);
+        }
+        Some(reduced)
     }
 
+    /// A template's body without the ignored tables and columns, simplified.
     pub fn apply(&self, body: &Body) -> Body {
-        simplify(replace_leaves(body, &mut |operations: &Vec<Operation>| {
+        simplify_body(&replace_leaves(body, &mut |operations: &Vec<Operation>| {
             let kept: Vec<_> =
                 operations.iter().filter_map(|operation| self.reduce(operation)).collect();
             if kept.is_empty() { Vec::new() } else { vec![Flow::Do(kept)] }

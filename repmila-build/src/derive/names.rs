@@ -1,21 +1,49 @@
-//! Names the rows of a derived template after their tables.
+//! Gives a derived template readable names: a row is named after its table, and a value after the
+//! first column that holds it.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
+use repmila_core::__private::{Term, Terms, ValueName};
 use repmila_core::{Row, Template};
 
-pub(super) fn name_variables(template: &mut Template) {
-    let mut names: HashMap<String, String> = HashMap::new();
+pub(super) fn name_rows_and_values(template: &mut Template) {
+    let mut rows = Renaming::default();
+    let mut values = Renaming::default();
     for operation in template.operations_mut() {
-        let Row::Variable(variable) = &mut operation.row else { continue };
-        if !names.contains_key(variable) {
-            let stem = operation.table.replace(|c: char| !c.is_alphanumeric(), "_");
-            let candidates = (1..)
-                .map(|number| if number == 1 { stem.clone() } else { format!("{stem}{number}") });
-            let free =
-                candidates.into_iter().find(|name| names.values().all(|taken| taken != name));
-            names.insert(variable.clone(), free.unwrap_or_default());
+        if let Row::Variable(variable) = &mut operation.row {
+            *variable = rows.new_name(variable, &operation.table);
         }
-        *variable = names[variable].clone();
+        let Terms { key, filter, sets } = &mut operation.terms;
+        for (column, term) in key.iter_mut().chain(filter).chain(sets) {
+            if let Term::Bound(ValueName(name)) | Term::Computed(ValueName(name)) = term {
+                *name = values.new_name(name, column);
+            }
+        }
+    }
+}
+
+/// Gives different things different names.
+#[derive(Default)]
+struct Renaming {
+    /// By the old name.
+    new_names: HashMap<String, String>,
+    taken: HashSet<String>,
+}
+
+impl Renaming {
+    /// The first time, this is `after`, with a number if something else has that name.
+    fn new_name(&mut self, old_name: &str, after: &str) -> String {
+        if let Some(name) = self.new_names.get(old_name) {
+            return name.clone();
+        }
+        let stem = after.replace(|c: char| !c.is_alphanumeric(), "_");
+        let mut name = stem.clone();
+        let mut number = 1;
+        while !self.taken.insert(name.clone()) {
+            number += 1;
+            name = format!("{stem}{number}");
+        }
+        self.new_names.insert(old_name.to_owned(), name.clone());
+        name
     }
 }

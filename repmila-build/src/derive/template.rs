@@ -1,153 +1,102 @@
-//! Lays the models of statements into the control flow, and decides which rows are the same.
-
-use std::collections::HashMap;
+//! Lays the effects of statements into a function's control flow.
 
 use repmila_core::__private::{
-    Actor, Body, Flow, Label, Origin, StatementId, relabel, replace_leaves, simplify,
+    Actor, Body, Flow, Label, Origin, Term, ValueName, relabel, replace_leaves, simplify_body,
 };
-use repmila_core::{Columns, Operation, Row};
+use repmila_core::{Operation, Row, Template};
 
-use super::{Derived, Ignore};
-use crate::effects::{Access, SqlValue};
-use crate::rust::{Sent, ValueKey};
+use super::identity::{Identity, Numbering, RowIdentity};
+use super::{Derived, Ignore, names};
+use crate::effects::Access;
+use crate::rust::Sent;
 
-/// A value in a row's key. Equal identities are taken to be equal values.
-#[derive(PartialEq, Eq, Hash)]
-enum Identity {
-    /// A Rust value that is bound to a parameter, with the casts that the SQL applies to it.
-    Bound(ValueKey, String),
-    Constant(String),
-    /// A value that is known only within one statement of one send.
-    Local {
-        send: usize,
-        name: String,
-    },
+/// The longest constant that a term holds. A longer one would only crowd the lock file.
+const MAX_CONSTANT: usize = 64;
+
+pub(super) fn template_of(name: String, derived: &Derived, ignore: &Ignore) -> Template {
+    let mut builder =
+        Builder { derived, rows: Numbering::new(), values: Numbering::new(), deferred: Vec::new() };
+    let body = replace_leaves(&derived.flow, &mut |sent: &Sent| builder.statement(sent));
+    let mut template = Template::new(name, ignore.apply(&with_deferred(body, builder.deferred)));
+    names::name_rows_and_values(&mut template);
+    template
 }
 
-/// What makes two operations share a row variable.
-#[derive(PartialEq, Eq, Hash)]
-struct RowName {
-    table: String,
-    /// The unique key, where it is not the primary one.
-    by: Columns,
-    values: Vec<Identity>,
+/// Turns sends into operations. Rows and values get numbers for names, which [`names`] replaces.
+struct Builder<'d> {
+    derived: &'d Derived,
+    rows: Numbering<RowIdentity>,
+    values: Numbering<Identity>,
+    /// What the statements so far have put off until the commit.
+    deferred: Vec<Operation>,
 }
 
-/// Numbers rows in the order in which they are first met.
-#[derive(Default)]
-struct RowNumbers(HashMap<RowName, usize>);
-
-impl RowNumbers {
-    fn of(&mut self, row: RowName) -> usize {
-        let next = self.0.len();
-        *self.0.entry(row).or_insert(next)
-    }
-}
-
-/// A parameter that holds one column of the key of a row variable.
-#[derive(Clone, Copy)]
-pub struct KeyColumn {
-    /// The parameter's number, as in `$1`.
-    pub parameter: usize,
-    /// Equal for the operations that share a row variable.
-    pub row: usize,
-    /// The column's position in the key.
-    pub column: usize,
-}
-
-impl Derived {
-    pub(super) fn body(&self, ignore: &Ignore) -> Body {
-        let mut rows = RowNumbers::default();
-        let mut deferred = Vec::new();
-        let body = replace_leaves(&self.flow, &mut |sent: &Sent| {
-            let Some((text, statement)) = self.statement(sent.send.0) else { return Vec::new() };
-            let promotable = statement.effects.promotable.is_some();
-            let origin = Origin {
-                send: sent.send,
-                statement: StatementId(text),
-                actor: Actor::Statement,
-                promotable,
-            };
-            deferred.extend(indirect(&statement.effects.deferred, origin));
-            replace_leaves(&statement.effects.flow(sent.answer()), &mut |accesses: &Vec<Access>| {
-                let operation = |access: &Access| {
-                    let mut operation = access.operation.clone();
-                    let promotable = promotable && access.actor == Actor::Statement;
-                    operation.origin = Some(Origin { actor: access.actor, promotable, ..origin });
-                    if let Some(row) = self.row_name(sent.send.0, access) {
-                        operation.row = Row::Variable(rows.of(row).to_string());
-                    }
-                    operation
-                };
-                vec![Flow::Do(accesses.iter().map(operation).collect())]
-            })
-        });
-        ignore.apply(&with_deferred(body, deferred))
-    }
-
-    /// For each send, the parameters whose Rust values decide which operations share a row variable.
-    /// These are the equalities that the plan rests on, and that the guard checks.
-    pub fn key_columns(&self, ignore: &Ignore) -> Vec<Vec<KeyColumn>> {
-        let mut rows = RowNumbers::default();
-        let mut of_sends = vec![Vec::new(); self.sends.len()];
-        for (send, found) in of_sends.iter_mut().enumerate() {
-            let Some((_, statement)) = self.statement(send) else { continue };
-            for part in &statement.effects.parts {
-                for access in &part.main {
-                    let Some(name) = self.row_name(send, access) else { continue };
-                    if ignore.has_table(&name.table) {
-                        continue;
-                    }
-                    let row = rows.of(name);
-                    for (column, term) in access.terms.key.values().enumerate() {
-                        if let SqlValue::Parameter(parameter) = term {
-                            found.push(KeyColumn { parameter: parameter.number, row, column });
-                        }
-                    }
-                }
-            }
-        }
-        of_sends
-    }
-
-    /// The row of an access in one part of a send's statement, if it goes by a whole key.
-    fn row_name(&self, send: usize, access: &Access) -> Option<RowName> {
-        let local = |name: String| Identity::Local { send, name };
-        let identity = |term: &SqlValue| match term {
-            SqlValue::Parameter(parameter) => match self.sends[send].argument(parameter.number) {
-                None => local(format!("{parameter:?}")),
-                Some(key) => Identity::Bound(key.clone(), parameter.spelling.clone()),
-            },
-            SqlValue::Literal(text) | SqlValue::Constant(text) if !is_relative(text) => {
-                Identity::Constant(text.clone())
-            }
-            other => local(format!("{other:?}")),
+impl Builder<'_> {
+    fn statement(&mut self, sent: &Sent) -> Body {
+        let derived = self.derived;
+        let Some(statement) = derived.statement_at(sent.send) else { return Vec::new() };
+        let effects = &derived[statement].effects;
+        let origin = Origin {
+            send: sent.send,
+            statement,
+            actor: Actor::Statement,
+            promotable: effects.promotable.is_some(),
         };
-        access.names_row.then(|| RowName {
-            table: access.operation.table.clone(),
-            by: access.operation.by.clone(),
-            values: access.terms.key.values().map(identity).collect(),
+        self.deferred.extend(by_the_database(&effects.deferred, Some(origin)));
+        replace_leaves(&effects.flow(sent.answer()), &mut |accesses: &Vec<Access>| {
+            vec![Flow::Do(accesses.iter().map(|access| self.operation(access, origin)).collect())]
         })
     }
+
+    /// `origin` is that of the statement which the access belongs to.
+    fn operation(&mut self, access: &Access, origin: Origin) -> Operation {
+        let mut operation = access.operation.clone();
+        let promotable = origin.promotable && access.actor == Actor::Statement;
+        operation.origin = Some(Origin { actor: access.actor, promotable, ..origin });
+        if let Some(row) = RowIdentity::of(access, origin.send, self.derived) {
+            operation.row = Row::Variable(self.rows.of(row).to_string());
+        }
+        operation.terms =
+            access.terms.map(|_, value| self.term(Identity::of(value, origin.send, self.derived)));
+        operation
+    }
+
+    fn term(&mut self, identity: Identity) -> Term {
+        if let Identity::Constant(literal) = &identity
+            && let Some(text) = constant_text(literal)
+        {
+            return Term::Constant(text);
+        }
+        let is_bound = matches!(identity, Identity::Argument { .. } | Identity::Parameter { .. });
+        let name = ValueName(self.values.of(identity).to_string());
+        if is_bound { Term::Bound(name) } else { Term::Computed(name) }
+    }
 }
 
-/// As a date or time, such a constant changes its value.
-fn is_relative(constant: &str) -> bool {
-    ["now", "today", "tomorrow", "yesterday"]
-        .iter()
-        .any(|word| constant.to_ascii_lowercase().contains(word))
+/// A literal without its SQL quotes. It is `None` if the notation cannot show it well.
+fn constant_text(literal: &str) -> Option<String> {
+    let is_unreadable = |c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER;
+    if literal.len() > MAX_CONSTANT || literal.contains(is_unreadable) {
+        return None;
+    }
+    match literal.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')) {
+        Some(content) if !content.contains('\'') => Some(content.to_owned()),
+        _ => Some(literal.to_owned()),
+    }
 }
 
 /// Marks operations as done by the database, on behalf of the statement at `origin`.
-pub(super) fn indirect(operations: &[Operation], origin: Origin) -> Vec<Operation> {
-    let mark = |mut operation: Operation| {
-        operation.origin = Some(Origin { actor: Actor::Database, promotable: false, ..origin });
-        operation
-    };
-    operations.iter().cloned().map(mark).collect()
+pub(super) fn by_the_database(operations: &[Operation], origin: Option<Origin>) -> Vec<Operation> {
+    let origin =
+        origin.map(|origin| Origin { actor: Actor::Database, promotable: false, ..origin });
+    let mut marked = operations.to_vec();
+    for operation in &mut marked {
+        operation.origin = origin;
+    }
+    marked
 }
 
-/// Adds what runs at the commit, on every path to it.
+/// Adds the operations that run at the commit, on every path to it.
 pub(super) fn with_deferred(mut body: Body, mut deferred: Vec<Operation>) -> Body {
     if deferred.is_empty() {
         return body;
@@ -155,5 +104,5 @@ pub(super) fn with_deferred(mut body: Body, mut deferred: Vec<Operation>) -> Bod
     deferred.dedup();
     let commit = Label(u32::MAX);
     relabel(&mut body, Label::RETURN, commit);
-    simplify(vec![Flow::Block(commit, body), Flow::Repeat(vec![Flow::Do(deferred)])])
+    simplify_body(&vec![Flow::Block(commit, body), Flow::Repeat(vec![Flow::Do(deferred)])])
 }

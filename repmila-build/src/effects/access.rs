@@ -3,25 +3,19 @@
 use repmila_core::__private::{Actor, Terms};
 use repmila_core::Operation;
 
+use crate::sql::Expr;
+
 /// A value in a statement. Once the arguments are known, it becomes a term of the template.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum SqlValue {
     Parameter(Parameter),
-    /// A constant, in the one spelling that its value has under the column's type. Different texts are
-    /// different values. An integer is in decimal, a boolean is `true` or `false`, and text is bare.
-    Constant(String),
-    /// Any other literal that always has the same value. Different texts may be one value.
+    /// A literal, as the SQL has it. Two different texts may be one value.
     Literal(String),
-    Null,
-    NotNull,
     /// A value that the statement finds or works out.
     Local(LocalId),
-    /// A random UUID that the statement makes.
-    Random(LocalId),
 }
 
-/// Names one value throughout one run of a statement. An id that is used only inside one loop of the
-/// statement's flow stands for a new value in each pass.
+/// Names one value throughout one run of a statement.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct LocalId(pub usize);
 
@@ -30,11 +24,9 @@ pub struct LocalId(pub usize);
 pub struct Parameter {
     /// Its number, as in `$1`.
     pub number: usize,
-    /// SQL that gives the value from the statement's arguments, with `$` for the parameter: `$::date`.
+    /// The SQL around the parameter, with `$` for the parameter itself: `$::date`. A cast is part of the
+    /// value, since it can round or cut.
     pub spelling: String,
-    /// What makes it another value than the parameter's own, such as `lower($)` or a cast that can round.
-    /// It is empty if nothing does, provided that the argument is no fraction.
-    pub conversion: String,
 }
 
 /// One operation of a statement.
@@ -46,21 +38,29 @@ pub struct Access {
     /// The key of `terms` names one row, so the operation gets a row variable.
     pub names_row: bool,
     pub actor: Actor,
-    /// If the statement has any result, this found its row and acted on it.
-    pub witnessed: bool,
-}
-
-/// One column of a statement's result.
-#[derive(Clone, Debug)]
-pub struct ResultColumn {
-    pub name: Option<String>,
-    /// What it holds, if the statement returns at most one row.
-    pub value: Option<SqlValue>,
+    /// If the statement has any result, this operation has found its row and acted on it.
+    pub shown_by_result: bool,
 }
 
 impl SqlValue {
     /// The value of a parameter or a literal.
-    pub fn of(expr: &crate::sql::Expr) -> Option<Self> {
-        super::expr::given_term(expr)
+    pub fn of(expr: &Expr) -> Option<Self> {
+        match expr {
+            Expr::Parameter(number) => {
+                Some(Self::Parameter(Parameter { number: *number, spelling: "$".to_owned() }))
+            }
+            Expr::Constant(text) => Some(Self::Literal(text.clone())),
+            Expr::Cast(inner, to) => match Self::of(inner)? {
+                Self::Parameter(Parameter { number, spelling }) => {
+                    Some(Self::Parameter(Parameter {
+                        number,
+                        spelling: format!("{spelling}::{to}"),
+                    }))
+                }
+                // `'now'::timestamptz` and its like differ from one statement to the next.
+                Self::Literal(_) | Self::Local(_) => None,
+            },
+            _ => None,
+        }
     }
 }

@@ -138,7 +138,7 @@ pub(super) fn builtin(name: &Name) -> Option<Builtin> {
 
 /// The class of a call that cannot mean a function of the user's.
 pub(super) fn only_builtin(schema: &Schema, name: &Name) -> Option<Builtin> {
-    builtin(name).filter(|_| schema.routines_named(name).is_empty())
+    if schema.routines_named(name).is_empty() { builtin(name) } else { None }
 }
 
 /// Whether a call can give no row, or several.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::sql::Name;
+use crate::sql::{Name, Replacement};
 
 /// `function` is the database function in which it happens. It is `None` in the application's own
 /// statement, and in a DO block.
@@ -15,7 +15,7 @@ pub struct Caveat {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum CaveatKind {
     /// TRUNCATE or REFRESH, whose effect on these tables even older snapshots see.
-    ReplacesRows { verb: &'static str, tables: Vec<String> },
+    ReplacesRows { verb: Replacement, tables: Vec<String> },
     /// EXECUTE, which can run anything.
     Executes,
     /// `pg_try_advisory_xact_lock` or one of its relatives, which can answer "busy".

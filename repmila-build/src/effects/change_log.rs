@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use repmila_core::{Columns, Kind, Operation};
 
-use super::{Changed, Given, Taken};
+use super::unique::Taken;
+use super::{Changed, DraftId, Given};
 use crate::schema::RelationId;
 use crate::sql::{Change, Snippet};
 
@@ -27,9 +28,9 @@ pub struct LoggedChange {
     pub own_ctes: Vec<String>,
     /// The names of all CTEs in scope, those of enclosing queries included.
     pub visible_ctes: Vec<String>,
-    /// The positions of the operations that it causes, of which the first is its own. Those that
+    /// The drafts of the operations that it causes, of which the first is its own. Those that
     /// follow from ON CONFLICT DO UPDATE are listed apart.
-    pub caused: Range<usize>,
+    pub caused: Range<DraftId>,
     pub details: ChangeDetails,
 }
 
@@ -55,14 +56,13 @@ pub struct Insertion {
 #[derive(Clone, Debug)]
 pub struct ConflictUpdate {
     pub changed: Changed,
-    /// The positions of the operations that it causes.
-    pub caused: Range<usize>,
+    /// The drafts of the operations that it causes.
+    pub caused: Range<DraftId>,
 }
 
 #[derive(Clone, Debug)]
 pub struct LoggedOperation {
-    /// Its place in the order in which the statement's operations were found.
-    pub position: usize,
+    pub draft: DraftId,
     pub relation: RelationId,
     pub operation: Operation,
     pub doer: Doer,

@@ -1,13 +1,14 @@
-//! Turns a finished walk into a [`Effects`].
+//! Turns the drafts of a finished walk into operations.
 
-use repmila_core::__private::{Actor, Terms};
+use repmila_core::__private::{Actor, ByColumn, Terms};
 use repmila_core::{Columns, Kind, Operation};
 
 use super::handlers::after_failure;
-use super::walker::{Draft, Stage, Walker};
-use super::{Access, Doer, Effects, LoggedOperation, Part};
+use super::walk::{Draft, DraftId, Drafts, Notes, Stage, Walk};
+use super::{Access, Doer, Effects, LoggedOperation, Part, SqlValue};
+use crate::schema::Schema;
 
-/// Stands for the columns of a table that the schema does not list.
+/// In a template, this column stands for all that the schema does not list for a table.
 const UNLISTED: &str = "*";
 
 /// Where the reads go that are left of statements whose errors are caught.
@@ -20,84 +21,75 @@ pub(super) enum Failures {
 }
 
 impl Effects {
-    pub(super) fn add(&mut self, mut walker: Walker<'_>, witnesses: &[usize], failures: Failures) {
-        share_reads(&mut walker);
-        read_join_columns(&mut walker);
-        doubt_double_changes(&mut walker);
+    /// Adds a part for one statement. Its result shows that the drafts in `shown_by_result` have found their rows.
+    pub(super) fn add(&mut self, walk: Walk<'_>, shown_by_result: &[DraftId], failures: Failures) {
+        let Walk { schema, mut drafts, mut notes, .. } = walk;
+        copy_shared_reads(&mut drafts);
+        read_join_columns(schema, &mut drafts);
+        if notes.change_count > 1 {
+            doubt_double_changes(&mut drafts);
+        }
         let mut part = Part::default();
-        part.log.changes = std::mem::take(&mut walker.changes);
+        part.log.changes = std::mem::take(&mut notes.changes);
         if failures == Failures::Apart {
             part.failure = Some(Vec::new());
         }
-        let absorbed = |draft: usize| {
-            walker.shares_reads.iter().any(|(to, from)| {
-                *to == draft && witnesses.contains(from) && walker.drafts[*from].scratch
-            })
-        };
-        for (position, draft) in
-            walker.drafts.iter().enumerate().filter(|(_, draft)| !draft.scratch)
-        {
-            let doer = if draft.in_routine {
-                Doer::Routine
-            } else if draft.operation.cascade {
-                Doer::KeyAction
-            } else if draft.indirect {
-                Doer::Schema
-            } else {
-                Doer::Statement
-            };
-            part.log.operations.push(LoggedOperation {
-                position,
-                relation: draft.relation,
-                operation: draft.operation.clone(),
-                doer,
-            });
-            let key = draft.key.clone().filter(|_| !draft.indirect && draft.stage == Stage::Main);
-            let operation = operation(draft, key.is_some(), walker.schema[draft.relation].open);
+        for id in drafts.real() {
+            let draft = &drafts[id];
+            part.log.operations.push(logged(id, draft));
+            let operation = operation(schema, draft);
             self.traits.writes |= operation.kind != Kind::Read;
-            part.add_failure(draft, after_failure(walker.schema, draft, &operation));
-            let others = match draft.stage {
-                Stage::Main => {
-                    let witnessed = (witnesses.contains(&position) || absorbed(position))
-                        && !walker.traits.rewritten;
-                    let repeated = key.is_none()
-                        && part
-                            .main
-                            .iter()
-                            .any(|other| !other.names_row && other.operation == operation);
-                    if !repeated {
-                        let names_row = key.is_some();
-                        let terms = Terms { key: key.unwrap_or_default(), ..Terms::default() };
-                        let actor = Actor::Statement;
-                        part.main.push(Access { operation, terms, names_row, actor, witnessed });
-                    }
-                    continue;
-                }
-                Stage::During => &mut part.during,
-                Stage::After => &mut part.after,
-                Stage::Deferred => &mut self.deferred,
-            };
-            if !others.contains(&operation) {
-                others.push(operation);
+            part.add_failure(draft, after_failure(schema, draft, &operation));
+            match draft.stage {
+                Stage::Main => part.add_access(Access {
+                    operation,
+                    terms: terms(draft, &drafts),
+                    names_row: names_row(draft),
+                    actor: Actor::Statement,
+                    shown_by_result: !notes.is_rewritten && is_shown(id, shown_by_result, &drafts),
+                }),
+                Stage::During => add_once(&mut part.during, operation),
+                Stage::After => add_once(&mut part.after, operation),
+                Stage::Deferred => add_once(&mut self.deferred, operation),
             }
         }
         self.parts.push(part);
-        self.traits.writes |= walker.traits.writes;
-        self.traits.needs_transaction |=
-            walker.traits.needs_transaction || !walker.unbounded.is_empty();
-        self.traits.takes_session_lock |=
-            walker.traits.takes_session_lock || !walker.unbounded.is_empty();
-        self.traits.limits_waiting |= walker.traits.limits_waiting;
-        self.traits.reports_changes = walker.traits.reports_changes;
-        self.caveats.extend(walker.caveats);
-        self.unbounded.extend(walker.unbounded);
-        self.skips_locked.extend(walker.skips_locked);
-        self.relations.extend(walker.relations);
-        self.routines.extend(walker.routines);
+        self.add_notes(notes);
+    }
+
+    fn add_notes(&mut self, notes: Notes) {
+        let is_unbounded = !notes.unbounded.is_empty();
+        self.traits.writes |= notes.traits.writes;
+        self.traits.needs_transaction |= notes.traits.needs_transaction || is_unbounded;
+        self.traits.takes_session_lock |= notes.traits.takes_session_lock || is_unbounded;
+        self.traits.limits_waiting |= notes.traits.limits_waiting;
+        self.traits.reports_changes = notes.traits.reports_changes;
+        self.caveats.extend(notes.caveats);
+        self.unbounded.extend(notes.unbounded);
+        self.skips_locked.extend(notes.skips_locked);
+        self.relations.extend(notes.relations);
+        self.routines.extend(notes.routines);
     }
 }
 
 impl Part {
+    /// Two operations on any rows that differ only in their terms or their lock's strength become one, which
+    /// keeps what holds for both.
+    fn add_access(&mut self, access: Access) {
+        let is_repeated_by = |earlier: &&mut Access| {
+            !access.names_row
+                && !earlier.names_row
+                && earlier.operation.outline() == access.operation.outline()
+        };
+        match self.main.iter_mut().find(is_repeated_by) {
+            Some(earlier) => {
+                earlier.terms.keep_common(&access.terms);
+                keep_weaker_lock(&mut earlier.operation, &access.operation);
+            }
+            None => self.main.push(access),
+        }
+    }
+
     /// Adds the reads that are left of `draft` if its statement fails.
     fn add_failure(&mut self, draft: &Draft, looks: Vec<Operation>) {
         // A function that the failing statement runs has statements of its own, at other moments.
@@ -109,88 +101,160 @@ impl Part {
             (_, _) => &mut self.during,
         };
         for look in looks {
-            if !list.contains(&look) {
-                list.push(look);
-            }
+            add_once(list, look);
         }
     }
 }
 
-fn share_reads(walker: &mut Walker<'_>) {
-    let mut changed = true;
-    while std::mem::take(&mut changed) {
-        for (to, from) in &walker.shares_reads {
-            for column in walker.drafts[*from].operation.reads.clone() {
-                changed |= walker.drafts[*to].operation.reads.insert(column);
+fn add_once(operations: &mut Vec<Operation>, operation: Operation) {
+    match operations.iter_mut().find(|earlier| earlier.outline() == operation.outline()) {
+        Some(earlier) => keep_weaker_lock(earlier, &operation),
+        None => operations.push(operation),
+    }
+}
+
+fn keep_weaker_lock(kept: &mut Operation, other: &Operation) {
+    if other.strength() < kept.strength() {
+        kept.chosen_strength = other.chosen_strength;
+    }
+}
+
+/// One draft can get reads from a second that gets them from a third, so this repeats until nothing is added.
+fn copy_shared_reads(drafts: &mut Drafts) {
+    let mut has_added = true;
+    while has_added {
+        has_added = false;
+        for shared in drafts.shared_reads.clone() {
+            for column in drafts[shared.source].operation.reads.clone() {
+                has_added |= drafts[shared.reader].operation.reads.insert(column);
             }
         }
     }
 }
 
 /// After a wait for its lock, PostgreSQL tests a row's latest version against the partners that it
-/// found for the snapshot's version. The result then depends on both.
-fn read_join_columns(walker: &mut Walker<'_>) {
-    for position in 0..walker.drafts.len() {
-        let draft = &walker.drafts[position];
+/// found for the snapshot's version. The result then depends on both, so the snapshot's is read too.
+fn read_join_columns(schema: &Schema, drafts: &mut Drafts) {
+    for id in drafts.real() {
+        let draft = &drafts[id];
         let waits = matches!(draft.operation.kind, Kind::Lock | Kind::Update | Kind::Delete);
-        if !(waits && draft.joined) || draft.scratch {
+        if !waits || !draft.joined {
             continue;
         }
-        let key = walker.schema.identities(draft.relation).into_iter().next().unwrap_or_default();
-        let changeable: Columns =
-            draft.tested.iter().filter(|column| !key.contains(column)).cloned().collect();
+        let primary_key: Columns =
+            schema.identities(draft.relation).into_iter().take(1).flatten().collect();
+        let changeable = &draft.tested - &primary_key;
         if !changeable.is_empty() {
-            let read = walker.sibling(position, Kind::Read);
-            walker.drafts[read].operation.reads = changeable;
+            let read = drafts.copy_as(id, Kind::Read);
+            drafts[read].operation.reads = changeable;
         }
     }
 }
 
 /// If one statement changes or locks a row twice, only one of the two takes effect.
-fn doubt_double_changes(walker: &mut Walker<'_>) {
-    let acts = |draft: &Draft| {
-        !draft.scratch
-            && !matches!(
-                draft.operation.kind,
-                Kind::Read | Kind::KeyCheck | Kind::MoveKey | Kind::Append
-            )
-    };
-    let tables: Vec<_> = walker
-        .drafts
-        .iter()
-        .filter(|draft| acts(draft))
-        .map(|draft| draft.operation.table.clone())
-        .collect();
-    if walker.traits.changes > 1 {
-        for draft in
-            walker.drafts.iter_mut().filter(|draft| acts(draft) && draft.stage == Stage::Main)
-        {
-            draft.filtered |=
-                tables.iter().filter(|table| **table == draft.operation.table).count() > 1;
+fn doubt_double_changes(drafts: &mut Drafts) {
+    let mut acting = drafts.real();
+    acting.retain(|id| {
+        !matches!(
+            drafts[*id].operation.kind,
+            Kind::Read | Kind::KeyCheck | Kind::MoveKey | Kind::Append
+        )
+    });
+    for id in &acting {
+        let table = &drafts[*id].operation.table;
+        let has_rival =
+            acting.iter().any(|other| other != id && drafts[*other].operation.table == *table);
+        if has_rival && drafts[*id].stage == Stage::Main {
+            drafts[*id].filtered = true;
         }
     }
 }
 
-fn operation(draft: &Draft, keyed: bool, open: bool) -> Operation {
+/// Whether a draft is among `shown`, or has absorbed a lock that is.
+fn is_shown(id: DraftId, shown: &[DraftId], drafts: &Drafts) -> bool {
+    let mut sources = drafts.shared_reads.iter().filter(|shared| shared.reader == id);
+    shown.contains(&id)
+        || sources.any(|shared| shown.contains(&shared.source) && drafts[shared.source].scratch)
+}
+
+fn logged(id: DraftId, draft: &Draft) -> LoggedOperation {
+    let doer = if draft.in_routine {
+        Doer::Routine
+    } else if draft.operation.cascade {
+        Doer::KeyAction
+    } else if draft.indirect {
+        Doer::Schema
+    } else {
+        Doer::Statement
+    };
+    LoggedOperation {
+        draft: id,
+        relation: draft.relation,
+        operation: draft.operation.clone(),
+        doer,
+    }
+}
+
+/// Only the application's own SQL runs exactly once, and has the application's parameters. So only its
+/// values mean anything outside the statement.
+fn has_own_values(draft: &Draft) -> bool {
+    !draft.indirect && draft.stage == Stage::Main
+}
+
+fn names_row(draft: &Draft) -> bool {
+    draft.key.is_some() && has_own_values(draft)
+}
+
+fn terms(draft: &Draft, drafts: &Drafts) -> Terms<SqlValue> {
+    let mut terms = Terms::default();
+    if has_own_values(draft) {
+        if let Some(key) = draft.key.clone().or_else(|| checked_key(draft, drafts)) {
+            terms.key = key;
+        }
+        terms.filter.clone_from(&draft.filter);
+        terms.sets.clone_from(&draft.sets);
+    }
+    terms
+}
+
+/// For the check of a foreign key, the parent's key, if the statement shows all of it.
+fn checked_key(draft: &Draft, drafts: &Drafts) -> Option<ByColumn<SqlValue>> {
+    let check = draft.checks.as_ref()?;
+    let child = &drafts[check.child];
+    if !has_own_values(child) {
+        return None;
+    }
+    let mut key = ByColumn::new();
+    for (referring, referred) in &check.columns {
+        key.insert(referred.clone(), child.stored(referring)?.clone());
+    }
+    Some(key)
+}
+
+fn operation(schema: &Schema, draft: &Draft) -> Operation {
     let mut operation = draft.operation.clone();
     let mut tested =
         if draft.tests_all { &operation.reads | &draft.tested } else { draft.tested.clone() };
-    if open {
+    if schema[draft.relation].open {
         for columns in [&mut operation.reads, &mut operation.writes, &mut tested] {
             columns.insert(UNLISTED.to_owned());
         }
     }
     let kind = operation.kind;
-    let doubted = !keyed || draft.filtered || draft.lazy;
-    operation.may_miss = keyed && !kind.creates();
+    let is_keyed = names_row(draft);
+    let may_pass_over_a_row = !is_keyed || draft.filtered || draft.lazy;
+    operation.may_miss = is_keyed && !kind.creates();
     operation.condition = match kind {
-        Kind::Read | Kind::Insert | Kind::Append => (keyed && doubted).then(Columns::new),
+        // These hold no existing row, so it does not matter which columns they test.
+        Kind::Read | Kind::Insert | Kind::Append => {
+            (is_keyed && may_pass_over_a_row).then(Columns::new)
+        }
         Kind::KeyCheck | Kind::MoveKey => None,
         Kind::Upsert => draft.filtered.then_some(tested),
-        _ => doubted.then_some(tested),
+        _ => may_pass_over_a_row.then_some(tested),
     };
-    operation.keys.frees_unread_key = kind == Kind::Delete && doubted;
-    if !keyed {
+    operation.keys.frees_unread_key = kind == Kind::Delete && may_pass_over_a_row;
+    if !is_keyed {
         operation.by.clear();
     }
     if matches!(kind, Kind::Insert | Kind::Append | Kind::InsertIfAbsent | Kind::MoveKey) {

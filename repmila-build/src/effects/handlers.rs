@@ -9,7 +9,7 @@ use repmila_core::{Columns, Kind, Operation, Row};
 
 use super::builtins::only_builtin;
 use super::unique::{Unique, unique_indexes};
-use super::walker::{Draft, Stage};
+use super::walk::{Draft, Stage};
 use crate::schema::{RoutineId, Schema};
 use crate::sql::{Expr, Instruction, Procedure, Query, QueryBody, Source};
 

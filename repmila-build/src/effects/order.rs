@@ -55,7 +55,7 @@ impl Effects {
 /// The access without the doubts that `answer` removes.
 fn given(access: &Access, answer: Answer) -> Access {
     let mut access = access.clone();
-    let is_shown = access.names_row && access.witnessed && answer == Answer::HasRow;
+    let is_shown = access.names_row && access.shown_by_result && answer == Answer::HasRow;
     if is_shown && access.operation.kind != Kind::InsertIfAbsent {
         access.operation.may_miss = false;
         access.operation.condition = None;
@@ -70,7 +70,7 @@ pub fn by_database(operations: &[Operation]) -> Vec<Access> {
         terms: Terms::default(),
         names_row: false,
         actor: Actor::Database,
-        witnessed: false,
+        shown_by_result: false,
     };
     operations.iter().map(access).collect()
 }

@@ -2,7 +2,7 @@
 
 use repmila_core::Kind;
 
-use super::walker::Walker;
+use super::walk::{DraftId, Walk};
 use crate::schema::RelationId;
 use crate::sql::{Attachment, Query, QueryBody, Source};
 
@@ -17,23 +17,34 @@ pub struct Promotable {
     pub targets: String,
 }
 
-impl Walker<'_> {
+impl Promotable {
     /// A promotable statement reads one row of one table by its key, and does nothing else.
-    pub fn promotable(&self, query: &Query, text: &str, witnesses: &[usize]) -> Option<Promotable> {
-        let (QueryBody::Select(select), [draft]) = (&query.body, self.drafts.as_slice()) else {
+    pub(super) fn find(
+        walk: &Walk<'_>,
+        query: &Query,
+        text: &str,
+        shown_by_result: &[DraftId],
+    ) -> Option<Self> {
+        let (QueryBody::Select(select), [read]) = (&query.body, shown_by_result) else {
             return None;
         };
         let [Source::Relation { alias, sample, .. }] = select.from.as_slice() else { return None };
-        let plain = query.with.is_empty()
+        let is_plain = walk.drafts.count() == 1
+            && query.with.is_empty()
             && query.limits.is_empty()
             && query.locks.is_empty()
             && sample.is_empty()
             && alias.columns.is_empty();
-        // A lock must pass the UPDATE policies too, so it could return fewer rows.
-        let unguarded = self.schema[draft.relation].attached(Attachment::Policy).next().is_none()
-            && !self.schema[draft.relation].materialized;
-        let keyed = draft.key.is_some() && draft.operation.kind == Kind::Read && witnesses == [0];
-        (plain && unguarded && keyed).then_some(Promotable {
+        let draft = &walk.drafts[*read];
+        let table = &walk.schema[draft.relation];
+        // A lock must pass the UPDATE policies too, so it could return fewer rows than the read.
+        let can_be_locked =
+            table.attached(Attachment::Policy).next().is_none() && !table.materialized;
+        if !is_plain || !can_be_locked || draft.key.is_none() || draft.operation.kind != Kind::Read
+        {
+            return None;
+        }
+        Some(Self {
             relation: draft.relation,
             text: text.to_owned(),
             source: select.rows_text.sources.first()?.text.clone(),

@@ -3,20 +3,23 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{list, literals};
-use crate::plan::{Decision, Sources};
+use crate::application::{Application, Blueprints};
+use crate::running::AddedSql;
 use crate::schema::{Fact, Presence, RelationId, Routine, Schema};
 use crate::sql::Name;
 
-/// The Rust expression for the catalog. The first of `candidates` is the plan that runs by default.
-pub(super) fn catalog(sources: &Sources, candidates: &[Decision]) -> String {
-    let schema = &sources.models.schema;
+/// The Rust expression for the catalog.
+pub(super) fn catalog(application: &Application, blueprints: &Blueprints) -> String {
+    let schema = &application.models.schema;
     format!(
         "Catalog {{ relations: {}, routines: {}, added: {} }}",
-        list(reached_relations(sources).into_iter().map(|id| relation(schema, id))),
+        list(reached_relations(application).into_iter().map(|id| relation(schema, id))),
         list(
-            reached_routines(sources).into_iter().map(|(own, overloads)| routine(own, &overloads))
+            reached_routines(application)
+                .into_iter()
+                .map(|(own, overloads)| routine(own, &overloads))
         ),
-        list(added_sql(sources, candidates)),
+        list(added_sql(application, blueprints)),
     )
 }
 
@@ -24,11 +27,11 @@ fn name(name: &Name) -> String {
     format!("({:?}, {:?})", name.schema.as_deref().unwrap_or("public"), name.name)
 }
 
-fn reached_relations(sources: &Sources) -> BTreeSet<RelationId> {
-    let schema = &sources.models.schema;
+fn reached_relations(application: &Application) -> BTreeSet<RelationId> {
+    let schema = &application.models.schema;
     let mut relations = BTreeSet::new();
     let mut in_templates = BTreeSet::new();
-    for derived in sources.members.iter().map(|member| &member.derived) {
+    for derived in application.functions.iter().map(|function| &function.derived) {
         for statement in &derived.statements {
             relations.extend(statement.effects.relations.iter().copied());
         }
@@ -42,9 +45,9 @@ fn reached_relations(sources: &Sources) -> BTreeSet<RelationId> {
 }
 
 /// Every overload of each function that a statement can call.
-fn reached_routines(sources: &Sources) -> BTreeMap<&Name, Vec<&Routine>> {
-    let schema = &sources.models.schema;
-    let statements = sources.members.iter().flat_map(|member| &member.derived.statements);
+fn reached_routines(application: &Application) -> BTreeMap<&Name, Vec<&Routine>> {
+    let schema = &application.models.schema;
+    let statements = application.functions.iter().flat_map(|function| &function.derived.statements);
     let called = statements.flat_map(|statement| &statement.effects.routines);
     let called: BTreeSet<_> = called.map(|id| &schema[*id].definition.name).collect();
     let mut overloads: BTreeMap<_, Vec<_>> = BTreeMap::new();
@@ -93,31 +96,18 @@ fn routine(own: &Name, overloads: &[&Routine]) -> String {
 }
 
 /// Each promoted read and probe of any candidate, once for each function.
-fn added_sql(sources: &Sources, candidates: &[Decision]) -> Vec<String> {
-    let mut seen = BTreeSet::new();
+fn added_sql(application: &Application, blueprints: &Blueprints) -> Vec<String> {
     let mut added = Vec::new();
-    for (rank, candidate) in candidates.iter().enumerate() {
-        for (position, member) in sources.members.iter().enumerate() {
-            // A candidate whose SQL cannot be written is not offered for tuning.
-            let Ok(rewrites) = sources.rewrites(member, position, candidate) else { continue };
-            for (statement, rewrite) in rewrites {
-                let Some(original) = member.derived.statements[statement].sql.as_deref() else {
-                    continue;
-                };
-                for sql in rewrite.probes.into_iter().chain([rewrite.sql]) {
-                    if sql == original || !seen.insert((position, sql.clone())) {
-                        continue;
-                    }
-                    let tables = sources.models.schema.tables_in(&sql);
-                    added.push(format!(
-                        "\n        AddedSql {{ function: {:?}, original: {original:?}, sql: {sql:?}, locks: {}, reads: {}, only_for_tuning: {} }}",
-                        member.derived.template.name,
-                        list(tables.outermost.iter().map(name)),
-                        list(tables.all.iter().map(name)),
-                        rank > 0,
-                    ));
-                }
-            }
+    for function in &application.functions {
+        let Some(blueprint) = blueprints.functions.get(&function.id) else { continue };
+        for AddedSql { sql, original, only_for_tuning } in blueprint.added_sql() {
+            let tables = application.models.schema.tables_in(sql);
+            added.push(format!(
+                "\n        AddedSql {{ function: {:?}, original: {original:?}, sql: {sql:?}, locks: {}, reads: {}, only_for_tuning: {only_for_tuning} }}",
+                blueprint.name,
+                list(tables.outermost.iter().map(name)),
+                list(tables.all.iter().map(name)),
+            ));
         }
     }
     added

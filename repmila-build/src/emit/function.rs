@@ -1,9 +1,11 @@
 //! Spells a function's blueprint as a Rust expression of the run time's `Plan`.
 
+use repmila_core::__private::StatementId;
+
 use super::{level, list, literals};
 use crate::running::{
-    Blueprint, KeyParameter, Lookup, PlannedStatement, Sights, TableUse, Transition, Variant,
-    Waypoint,
+    Blueprint, Framing, KeyParameter, Lookup, PlannedStatement, Sights, TableUse, Transition,
+    Variant, Waypoint,
 };
 
 pub(super) fn plan(blueprint: &Blueprint, workload: u64) -> String {
@@ -38,13 +40,14 @@ fn lookup(Lookup { indexes, parameters, shown_by_result }: &Lookup) -> String {
 fn waypoint(waypoint: &Waypoint) -> String {
     let Waypoint { statement, location, needs_row, keys, next, may_commit } = waypoint;
     let key = |KeyParameter { parameter, slot }: &KeyParameter| {
-        format!("KeyParameter {{ parameter: {parameter}, slot: {slot} }}")
+        format!("KeyParameter {{ parameter: {parameter}, slot: Slot({slot}) }}")
     };
     let transition = |Transition { to, keeps }: &Transition| {
-        format!("Transition {{ to: {to}, keeps: {} }}", list(keeps))
+        let keeps = list(keeps.iter().map(|slot| format!("Slot({slot})")));
+        format!("Transition {{ to: WaypointIndex({to}), keeps: {keeps} }}")
     };
     format!(
-        "Waypoint {{ statement: {statement}, location: {location:?}, needs_row: {needs_row}, \
+        "Waypoint {{ statement: StatementIndex({statement}), location: {location:?}, needs_row: {needs_row}, \
          keys: {}, next: {}, may_commit: {may_commit} }}",
         list(keys.iter().map(key)),
         list(next.iter().map(transition)),
@@ -56,16 +59,19 @@ fn table(TableUse { name, changes }: &TableUse) -> String {
 }
 
 fn variant(Variant { running, may_deadlock, sights }: &Variant) -> String {
-    let rewrites = running.rewrites.iter().map(|(statement, rewrite)| {
+    let rewrites = running.rewrites.iter().map(|(StatementId(statement), rewrite)| {
         format!(
-            "Rewrite {{ statement: {statement}, probes: {}, sql: {:?} }}",
+            "Rewrite {{ statement: StatementIndex({statement}), probes: {}, sql: {:?} }}",
             literals(&rewrite.probes),
             rewrite.sql
         )
     });
-    let framing = match &running.bare {
-        Some(writes) => format!("Framing::Bare {{ writes: {} }}", list(writes)),
-        None => "Framing::Transaction".to_owned(),
+    let framing = match &running.framing {
+        Framing::Bare { writes } => {
+            let writes = list(writes.iter().map(|write| format!("StatementIndex({})", write.0)));
+            format!("Framing::Bare {{ writes: {writes} }}")
+        }
+        Framing::Transaction => "Framing::Transaction".to_owned(),
     };
     format!(
         "Variant {{ level: {}, read_only: {}, promoted: {}, rewrites: {}, \

@@ -15,33 +15,29 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 use std::{fs, io};
 
+use repmila_core::__private::Plan;
 use repmila_core::Level;
 pub use watch::watch;
 
-use crate::base::Diagnostic;
-use crate::plan::{Decision, Fault, Plan, Sources};
+use crate::application::{Application, Blueprints, Fault};
+use crate::derive::with_ids;
 use crate::project::settings::spell_promotion;
-use crate::running::Blueprints;
 use crate::rust::FunctionId;
 
-/// Writes the files, and returns the faults that rustc will not report.
-pub fn write(plan: &Plan, folder: &Path) -> io::Result<Vec<Diagnostic>> {
+/// Writes the files into `folder`. A function that has no blueprint gets its share of `faults`.
+pub fn write(
+    application: &Application,
+    blueprints: &Blueprints,
+    faults: &[Fault],
+    folder: &Path,
+) -> io::Result<()> {
     fs::create_dir_all(folder.join("plans"))?;
-    let Some(sources) = &plan.sources else {
-        return Ok(plan.faults.iter().map(|(_, error)| error.clone()).collect());
-    };
-    let blueprints = match &plan.decision {
-        Some(decision) => sources.blueprints(decision),
-        None => Blueprints::default(),
-    };
-    let workload_id = identity(sources, &blueprints.candidates);
-    fs::write(folder.join("workload.rs"), workload(sources, &blueprints.candidates, workload_id))?;
+    let workload_id = identity(application, &blueprints.candidates);
+    fs::write(folder.join("workload.rs"), workload(application, blueprints, workload_id))?;
 
-    let is_own = |id: FunctionId| *sources.program[id].place.folder == sources.project.folder;
-    let annotated =
-        sources.program.relevant().filter(|id| sources.program[*id].is_annotated() && is_own(*id));
+    let own = application.program.annotated().filter(|id| application.is_in_own_crate(*id));
     let mut index = String::new();
-    for (number, id) in annotated.enumerate() {
+    for (number, id) in own.enumerate() {
         let outcome = match blueprints.functions.get(&id) {
             Some(blueprint) => {
                 let file = format!("{number}.rs");
@@ -51,24 +47,19 @@ pub fn write(plan: &Plan, folder: &Path) -> io::Result<Vec<Diagnostic>> {
                 )?;
                 format!("Planned({file:?})")
             }
-            None => refusal(id, plan.faults.iter().chain(&blueprints.faults)),
+            None => refusal(id, faults.iter().chain(&blueprints.faults)),
         };
-        index += &index_line(sources, id, &outcome);
+        index += &index_line(application, id, &outcome);
     }
-    fs::write(folder.join("functions.txt"), index)?;
-
-    // rustc reports an error only if it compiles the function that the error belongs to.
-    let reaches_rustc = |id: FunctionId| is_own(id) && !sources.program[id].place.optional;
-    let unreported = plan.faults.iter().filter(|(owner, _)| !owner.is_some_and(reaches_rustc));
-    Ok(unreported.map(|(_, error)| error.clone()).collect())
+    fs::write(folder.join("functions.txt"), index)
 }
 
 /// The outcome of a function without a plan. One with no error of its own is blocked by another's.
 fn refusal<'a>(id: FunctionId, faults: impl Iterator<Item = &'a Fault>) -> String {
     let mut errors = Vec::new();
-    for (_, error) in faults.filter(|(owner, _)| *owner == Some(id)) {
-        let at = &error.location;
-        errors.push(format!("({}, {}, {:?})", at.line, at.column, error.text()));
+    for Fault { diagnostic, .. } in faults.filter(|fault| fault.function == Some(id)) {
+        let at = &diagnostic.location;
+        errors.push(format!("({}, {}, {:?})", at.line, at.column, diagnostic.text()));
     }
     if errors.is_empty() {
         "Blocked".to_owned()
@@ -77,8 +68,8 @@ fn refusal<'a>(id: FunctionId, faults: impl Iterator<Item = &'a Fault>) -> Strin
     }
 }
 
-fn index_line(sources: &Sources, id: FunctionId, outcome: &str) -> String {
-    let function = &sources.program[id];
+fn index_line(application: &Application, id: FunctionId, outcome: &str) -> String {
+    let function = &application.program[id];
     let name = function.path.rsplit_once("::").map_or(&*function.path, |(_, name)| name);
     let location = function.location();
     let file = location.file.to_string_lossy();
@@ -87,9 +78,9 @@ fn index_line(sources: &Sources, id: FunctionId, outcome: &str) -> String {
 }
 
 /// A number that is equal for all crates that were analysed together.
-fn identity(sources: &Sources, candidates: &[Decision]) -> u64 {
+fn identity(application: &Application, candidates: &[Plan]) -> u64 {
     let mut hasher = DefaultHasher::new();
-    for package in &sources.project.packages {
+    for package in &application.project.packages {
         package.name.hash(&mut hasher);
     }
     for candidate in candidates {
@@ -98,22 +89,19 @@ fn identity(sources: &Sources, candidates: &[Decision]) -> u64 {
     hasher.finish()
 }
 
-fn workload(sources: &Sources, candidates: &[Decision], id: u64) -> String {
-    let candidate = |decision: &Decision| {
-        let levels =
-            sources.members.iter().zip(&decision.levels).map(|(member, own)| {
-                format!("({:?}, {})", member.derived.template.name, level(*own))
-            });
-        let promote = literals(
-            decision.promoted.iter().map(|(read, form)| spell_promotion(&read.name, *form)),
-        );
-        format!("Candidate {{ promote: {promote}, levels: {} }}", list(levels))
-    };
+fn workload(application: &Application, blueprints: &Blueprints, id: u64) -> String {
     format!(
         "Workload {{\n    id: {id},\n    candidates: {},\n    catalog: {},\n}}\n",
-        list(candidates.iter().map(candidate)),
-        catalog::catalog(sources, candidates)
+        list(blueprints.candidates.iter().map(|plan| candidate(application, plan))),
+        catalog::catalog(application, blueprints)
     )
+}
+
+fn candidate(application: &Application, plan: &Plan) -> String {
+    let levels = with_ids(&application.functions)
+        .map(|(id, function)| format!("({:?}, {})", function.name(), level(plan.level(id))));
+    let promote = plan.promotions().map(|own| spell_promotion(&own.name, own.form));
+    format!("Candidate {{ promote: {}, levels: {} }}", literals(promote), list(levels))
 }
 
 /// A Rust slice of these expressions.

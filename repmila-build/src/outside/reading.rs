@@ -36,7 +36,7 @@ const PROSE: [&str; 22] = [
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Access {
+pub(super) enum TableUse {
     Read,
     Change,
 }
@@ -102,7 +102,7 @@ impl Words {
     }
 
     /// Each name that stands where SQL has a table, with what is done to it.
-    pub fn tables(&self) -> Vec<(Named<'_>, Access)> {
+    pub fn tables(&self) -> Vec<(Named<'_>, TableUse)> {
         let words: Vec<_> = self.0.iter().map(String::as_str).collect();
         let mut tables = Vec::new();
         for (position, keyword) in words.iter().enumerate() {
@@ -129,7 +129,7 @@ impl Words {
 
     /// If `before` and `keyword` are SQL that a table's name follows, this says what the statement
     /// does to that table. `rest` starts with the name.
-    fn introduces_table(&self, before: &str, keyword: &str, rest: &[&str]) -> Option<Access> {
+    fn introduces_table(&self, before: &str, keyword: &str, rest: &[&str]) -> Option<TableUse> {
         let after = rest.get(1..)?;
         let ends = matches!(after.first(), None | Some(&(";" | ")")));
         let is_open = ends || after[0].starts_with('{');
@@ -142,34 +142,34 @@ impl Words {
         let (is_sql, access) = match keyword.to_ascii_lowercase().as_str() {
             "from" if is_any(before, &["delete"]) => (
                 capitals || has_clause(after) || is_open && self.starts_statement(),
-                Access::Change,
+                TableUse::Change,
             ),
             "from" | "join" => {
                 let in_select =
                     self.starts_statement() && self.0.iter().any(|word| is_any(word, &["select"]));
-                (capitals || has_clause(after) || in_select, Access::Read)
+                (capitals || has_clause(after) || in_select, TableUse::Read)
             }
-            "using" => (capitals, Access::Read),
+            "using" => (capitals, TableUse::Read),
             "into" if is_any(before, &["insert", "merge"]) => (
                 capitals || has_clause(after) || is_open && self.starts_statement(),
-                Access::Change,
+                TableUse::Change,
             ),
             "update" => {
                 let sets = after.iter().take(3).any(|word| is_any(word, &["set"]));
-                (sets || capitals && is_open && !is_any(before, &["for", "key"]), Access::Change)
+                (sets || capitals && is_open && !is_any(before, &["for", "key"]), TableUse::Change)
             }
             "copy" => {
                 let ends_at_client = after.iter().any(|word| is_any(word, &["stdin", "stdout"]));
                 let exports = after.iter().any(|word| is_any(word, &["to"]));
-                let access = if exports { Access::Read } else { Access::Change };
+                let access = if exports { TableUse::Read } else { TableUse::Change };
                 (starts && (capitals || ends_at_client), access)
             }
             "truncate" => {
                 let goes_on = || is_any(after[0], &[",", "cascade", "restart", "restrict"]);
-                (starts && (capitals || is_open || goes_on()), Access::Change)
+                (starts && (capitals || is_open || goes_on()), TableUse::Change)
             }
             "table" if is_any(before, &["alter", "drop"]) => {
-                (capitals || is_any(self.first(), &[before]), Access::Change)
+                (capitals || is_any(self.first(), &[before]), TableUse::Change)
             }
             _ => return None,
         };

@@ -20,7 +20,7 @@ pub(super) struct Survey {
 }
 
 /// What is needed to run the evaluator on a function, and the traces that it has made so far.
-pub(super) struct Inputs<'a> {
+pub(super) struct Evaluator<'a> {
     pub program: &'a Program,
     pub traces: &'a mut HashMap<FunctionId, Trace>,
     pub files: &'a mut Files,
@@ -53,12 +53,16 @@ impl Survey {
 
     /// The statements that a transaction function can send other than through its `Tx`. Those that
     /// rest on a guess come last.
-    pub fn reached_by_body(&mut self, id: FunctionId, inputs: &mut Inputs<'_>) -> Vec<Reached> {
-        let body = Rc::new(self.review_function(id, Stance::HoldsTx, inputs));
+    pub fn reached_by_body(
+        &mut self,
+        id: FunctionId,
+        evaluator: &mut Evaluator<'_>,
+    ) -> Vec<Reached> {
+        let body = Rc::new(self.review_function(id, Stance::HoldsTx, evaluator));
         self.bodies.push(body.clone());
-        let mut reached = self.reach(std::slice::from_ref(&body), &HashSet::new(), inputs);
+        let mut reached = self.reach(std::slice::from_ref(&body), &HashSet::new(), evaluator);
         // Where the body hands SQL to a helper, its own trace has that SQL and the helper's has none.
-        let seen = &inputs.traces[&id].sites;
+        let seen = &evaluator.traces[&id].sites;
         reached.retain(|Reached { stray, through, .. }| {
             let is_unknown = matches!(stray.sql, Sql::FromCaller | Sql::Built);
             !(is_unknown
@@ -69,7 +73,7 @@ impl Survey {
     }
 
     /// The statements that any item can send with no `Tx`. Those that rest on a guess come last.
-    pub fn reached_by_anything(&mut self, inputs: &mut Inputs<'_>) -> Vec<Reached> {
+    pub fn reached_by_anything(&mut self, evaluator: &mut Evaluator<'_>) -> Vec<Reached> {
         let mut roots = self.bodies.clone();
         let mut covered: HashSet<_> = roots.iter().flat_map(|root| &root.items).copied().collect();
 
@@ -81,7 +85,7 @@ impl Survey {
             items.into_iter().partition(|item| self.census[*item].takes_tx);
         for item in take_tx.iter().copied() {
             if !covered.contains(&item) {
-                let review = self.review_item(item, Stance::HoldsTx, inputs);
+                let review = self.review_item(item, Stance::HoldsTx, evaluator);
                 covered.extend(&review.items);
                 roots.push(Rc::new(review));
             }
@@ -96,29 +100,30 @@ impl Survey {
         for item in acting.into_iter().chain(held) {
             let is_known = self.functions.contains_key(&self.census[item].location);
             if !covered.contains(&item) && (is_known || !self.census[item].uses.is_empty()) {
-                let review = self.unaided(item, inputs);
+                let review = self.unaided(item, evaluator);
                 covered.extend(&review.items);
                 roots.push(review);
             }
         }
 
         // The census has no item for a function that a macro makes.
-        let given_tx = inputs.traces.iter().filter(|(id, _)| inputs.program[**id].is_annotated());
+        let given_tx =
+            evaluator.traces.iter().filter(|(id, _)| evaluator.program[**id].is_annotated());
         let given_tx: HashSet<_> =
             given_tx.flat_map(|(_, trace)| &trace.given_tx).map(|(id, _)| *id).collect();
-        let program = inputs.program;
+        let program = evaluator.program;
         for id in program.relevant() {
             let function = &program[id];
             let is_managed = function.is_annotated() || given_tx.contains(&id);
             let has_item = !self.census.items_at(&function.location()).is_empty();
             if !function.place.test_only && !is_managed && !has_item {
-                roots.push(Rc::new(self.review_function(id, Stance::HoldsTx, inputs)));
+                roots.push(Rc::new(self.review_function(id, Stance::HoldsTx, evaluator)));
             }
         }
 
         // A transaction function that is called on the pool has a plan of its own, and a closure in a
         // field has been reviewed where it is written.
-        self.reach(&roots, &take_tx.into_iter().chain(fields).collect(), inputs)
+        self.reach(&roots, &take_tx.into_iter().chain(fields).collect(), evaluator)
     }
 
     /// The strays of these reviews, and of every item that they lead to. The items in `skipped` are
@@ -127,7 +132,7 @@ impl Survey {
         &mut self,
         roots: &[Rc<Review>],
         skipped: &HashSet<ItemId>,
-        inputs: &mut Inputs<'_>,
+        evaluator: &mut Evaluator<'_>,
     ) -> Vec<Reached> {
         let mut reached = Vec::new();
         let mut pending = VecDeque::new();
@@ -138,7 +143,7 @@ impl Survey {
         while let Some(lead) = pending.pop_front() {
             let item = lead.escape.item;
             if !skipped.contains(&item) && seen.insert(item) {
-                let review = self.unaided(item, inputs);
+                let review = self.unaided(item, evaluator);
                 visit(&review, Some(&lead), &mut reached, &mut pending);
             }
         }
@@ -146,27 +151,32 @@ impl Survey {
         reached
     }
 
-    fn unaided(&mut self, item: ItemId, inputs: &mut Inputs<'_>) -> Rc<Review> {
+    fn unaided(&mut self, item: ItemId, evaluator: &mut Evaluator<'_>) -> Rc<Review> {
         if let Some(review) = self.unaided.get(&item) {
             return review.clone();
         }
-        let review = Rc::new(self.review_item(item, Stance::HasNoTx, inputs));
+        let review = Rc::new(self.review_item(item, Stance::HasNoTx, evaluator));
         self.unaided.insert(item, review.clone());
         review
     }
 
-    fn review_item(&self, item: ItemId, stance: Stance, inputs: &mut Inputs<'_>) -> Review {
+    fn review_item(&self, item: ItemId, stance: Stance, evaluator: &mut Evaluator<'_>) -> Review {
         match self.functions.get(&self.census[item].location) {
-            Some(id) => self.review_function(*id, stance, inputs),
-            None => Reviewer::new(&self.census, inputs.program, &Trace::default(), stance)
+            Some(id) => self.review_function(*id, stance, evaluator),
+            None => Reviewer::new(&self.census, evaluator.program, &Trace::default(), stance)
                 .review(&[item]),
         }
     }
 
-    fn review_function(&self, id: FunctionId, stance: Stance, inputs: &mut Inputs<'_>) -> Review {
-        let program = inputs.program;
+    fn review_function(
+        &self,
+        id: FunctionId,
+        stance: Stance,
+        evaluator: &mut Evaluator<'_>,
+    ) -> Review {
+        let program = evaluator.program;
         let trace =
-            inputs.traces.entry(id).or_insert_with(|| rust::trace(program, inputs.files, id));
+            evaluator.traces.entry(id).or_insert_with(|| rust::trace(program, evaluator.files, id));
         let items = self.census.items_at(&program[id].location());
         Reviewer::new(&self.census, program, trace, stance).review(items)
     }

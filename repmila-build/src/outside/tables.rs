@@ -3,17 +3,17 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::rc::Rc;
 
+use repmila_core::__private::Plan;
 use repmila_core::{Kind, Level, Template};
 
-use super::reading::{Access, Named, Words};
+use super::reading::{Named, TableUse, Words};
 use super::review::Sql;
 use crate::derive::Models;
 use crate::effects::Effects;
-use crate::plan::{Decision, Sources};
 
 pub(super) struct Tables {
     /// The analysed tables, each with what the workload does to it.
-    analysed: BTreeMap<String, Access>,
+    analysed: BTreeMap<String, TableUse>,
     /// The tables of SERIALIZABLE functions, where even a write of ignored columns can hide a race.
     tracked: BTreeSet<String>,
     known: HashMap<Sql, Touched>,
@@ -22,7 +22,7 @@ pub(super) struct Tables {
 /// Analysed tables, each with whether the workload or the statement changes it.
 #[derive(Clone, Default)]
 pub(super) struct Touched {
-    tables: BTreeMap<String, Access>,
+    tables: BTreeMap<String, TableUse>,
     /// A statement that is built at run time may change any analysed table. This then names one of
     /// them, for messages.
     any: Option<String>,
@@ -40,48 +40,40 @@ impl Touched {
         }
     }
 
-    fn insert(&mut self, table: &str, access: Access) {
+    fn insert(&mut self, table: &str, access: TableUse) {
         let known = self.tables.entry(table.to_owned()).or_insert(access);
         *known = access.max(*known);
     }
 
     pub fn first_that_changes(&self) -> Option<&str> {
-        let mut changed = self.tables.iter().filter(|(_, access)| **access == Access::Change);
+        let mut changed = self.tables.iter().filter(|(_, access)| **access == TableUse::Change);
         changed.next().map(|(table, _)| table.as_str()).or(self.any.as_deref())
     }
 
-    /// What a message says of the statement.
-    pub fn described(&self) -> String {
-        let names: Vec<_> = self.tables.keys().map(|table| format!("`{table}`")).collect();
-        match (names.join(", "), &self.any) {
-            (names, None) => format!("touches {names}"),
-            (names, Some(_)) if names.is_empty() => {
-                "is built at run time, so it may touch any table".to_owned()
-            }
-            (names, Some(_)) => {
-                format!("touches {names}; it is built at run time, so it may touch any other table")
-            }
-        }
+    pub fn known_tables(&self) -> impl Iterator<Item = &String> {
+        self.tables.keys()
+    }
+
+    pub fn may_be_any_table(&self) -> bool {
+        self.any.is_some()
     }
 }
 
-fn access(kind: Kind) -> Access {
-    if kind.changes() { Access::Change } else { Access::Read }
+fn access(kind: Kind) -> TableUse {
+    if kind.changes() { TableUse::Change } else { TableUse::Read }
 }
 
 impl Tables {
-    pub fn of_workload(sources: &Sources) -> Self {
-        let own = sources.members.iter().map(|member| &member.derived.template);
-        let others = sources.others.iter().map(|other| &other.template);
+    pub fn of_templates<'t>(templates: impl Iterator<Item = &'t Template>) -> Self {
         let mut all = Touched::default();
-        for operation in own.chain(others).flat_map(Template::operations) {
+        for operation in templates.flat_map(Template::operations) {
             all.insert(&operation.table, access(operation.kind));
         }
         Self { analysed: all.tables, tracked: BTreeSet::new(), known: HashMap::new() }
     }
 
-    pub fn track(&mut self, decision: &Decision) {
-        for (template, level) in decision.workload.templates().iter().zip(&decision.levels) {
+    pub fn track(&mut self, plan: &Plan) {
+        for (template, level) in plan.workload.templates().iter().zip(&plan.levels) {
             if *level == Level::Serializable {
                 self.tracked.extend(template.operations().map(|op| op.table.clone()));
             }
@@ -110,7 +102,7 @@ impl Tables {
     /// in it may name a table.
     fn of_statement(&self, text: &Rc<str>, models: &mut Models) -> Touched {
         if let Ok(effects) = models.of(text) {
-            return self.of_model(&effects, Access::Read, models);
+            return self.of_model(&effects, TableUse::Read, models);
         }
         let words = Words::new(text);
         let mut touched = self.of_fragment(&words, models);
@@ -122,7 +114,7 @@ impl Tables {
         for table in self.analysed.keys() {
             let is_named = all_words.iter().any(|word| is_name_of(word, table));
             if is_named && !touched.tables.contains_key(table) {
-                touched.insert(table, Access::Change);
+                touched.insert(table, TableUse::Change);
             }
         }
         touched
@@ -136,7 +128,7 @@ impl Tables {
         if words.starts_statement()
             && let Ok(effects) = models.of(text)
         {
-            return self.of_model(&effects, Access::Read, models);
+            return self.of_model(&effects, TableUse::Read, models);
         }
         self.of_fragment(&words, models)
     }
@@ -155,7 +147,7 @@ impl Tables {
 
     /// The analysed tables among a statement's effects. `at_least` is what the statement is known
     /// to do to each table, whatever the effects say.
-    fn of_model(&self, effects: &Effects, at_least: Access, models: &Models) -> Touched {
+    fn of_model(&self, effects: &Effects, at_least: TableUse, models: &Models) -> Touched {
         let mut touched = Touched::default();
         for operation in
             effects.operations().filter_map(|operation| models.ignore.reduce(operation))

@@ -78,7 +78,8 @@ impl Package {
             (TargetKind::Library, library),
             (TargetKind::Binary, self.folder.join("src/main.rs")),
         ];
-        let (binary, other) = (TargetKind::Binary, TargetKind::Development);
+        let binary = TargetKind::Binary;
+        let other = TargetKind::Development;
         for (table, folder, kind) in [
             ("bin", "src/bin", binary),
             ("test", "tests", other),

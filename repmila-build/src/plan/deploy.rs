@@ -1,105 +1,141 @@
-//! Whether two versions can run side by side, as they do in a rolling deploy.
+//! Tests whether two versions can run side by side, as they do in a rolling deploy.
 
-use repmila_core::{Level, Template, Workload};
+use repmila_core::__private::Plan;
+use repmila_core::{Counterexample, Level, Template, Workload};
 
-use super::{Decision, Sources};
-use crate::base::{Problem, printable};
-use crate::lockfile::Lock;
-use crate::report::Story;
+use crate::base::Problem;
+use crate::derive::Models;
+use crate::lockfile::{Lock, LockProblem, adopt};
 
-/// A race between the old version and the new, and a way round it.
-pub struct Deploy {
-    pub story: Story,
-    /// Plans to deploy in between, in order. Each is safe beside the one before and the one after.
+/// A counterexample between the old version and the new, and a way round it.
+pub struct Clash {
+    pub counterexample: Counterexample,
+    /// The plans to deploy in between, in order. Each is safe beside the one before and the one after.
+    /// The list is empty if there is no such way.
     pub steps: Vec<Intermediate>,
 }
 
+/// One version's code, with some levels raised.
 pub struct Intermediate {
-    /// Whether it is the new code or the old.
-    pub new_code: bool,
-    /// The functions that must run above their own plan's level.
+    pub version: Version,
+    /// The name and level of each function that must run above its own plan's level.
     pub raised: Vec<(String, Level)>,
 }
 
-/// `None` if the two are safe together.
-pub fn deploy(sources: &Sources, new: &Decision, old: &Lock) -> Result<Option<Deploy>, Problem> {
-    let ignore = &sources.models.ignore;
-    if let Some(entry) = old.ignore.iter().find(|entry| !ignore.entries().contains(entry)) {
-        let message = format!(
-            "the old version ignores `{}`, so what it does to that is unknown",
-            printable(entry)
-        );
-        return Err(Problem::uncoded(
-            message,
-            "keep it under `ignore` for this deploy, and drop it in the next",
-        ));
-    }
-    let mut templates = new.workload.templates().to_vec();
-    let (own, both) = (sources.members.len(), templates.len());
-    // The old code runs on the migrated database.
-    let adopted = sources.models.adopt(old)?.into_iter();
-    templates.extend(
-        adopted.map(|template| Template::new(format!("{} (old)", template.name), template.body)),
-    );
-    let levels: Vec<_> =
-        new.levels.iter().copied().chain(old.functions.iter().map(|locked| locked.level)).collect();
-    let union = Workload::new(templates);
-    let Some(found) = union.check(&levels) else { return Ok(None) };
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Version {
+    Old,
+    New,
+}
 
-    let needed = union.lowest().unwrap_or_else(|_| levels.clone());
-    let raise = |range: std::ops::Range<usize>| -> Vec<Level> {
-        (0..levels.len())
-            .map(|position| {
-                if range.contains(&position) {
-                    levels[position].max(needed[position])
-                } else {
-                    levels[position]
-                }
-            })
-            .collect()
+/// The ways to deploy that are tried, the shortest first. Each lists the versions that run raised.
+const WAYS: [&[Version]; 3] = [&[Version::New], &[Version::Old], &[Version::Old, Version::New]];
+
+/// `None` if the two versions are safe together. The first `own` templates of `new` are the application's.
+pub fn side_by_side(
+    new: &Plan,
+    own: usize,
+    old: &Lock,
+    models: &Models,
+) -> Result<Option<Clash>, Problem> {
+    let ignored = models.ignore.entries();
+    if let Some(entry) = old.ignore.iter().find(|entry| !ignored.contains(entry)) {
+        return Err(LockProblem::OldVersionIgnores { entry: entry.clone() }.into());
+    }
+    let mut deploy = Parties::new(new, own, old, models)?;
+    let Some(counterexample) = check(deploy.parties.iter().map(|party| party.at(&[]))) else {
+        return Ok(None);
     };
-    let step = |new_code: bool| {
-        let range = if new_code { 0..own } else { both..levels.len() };
-        let name = |position: usize| {
-            if new_code {
-                &union.templates()[position].name
-            } else {
-                &old.functions[position - both].template.name
-            }
-        };
-        let raised = range.filter(|position| needed[*position] > levels[*position]);
-        Intermediate {
-            new_code,
-            raised: raised
-                .map(|position| {
-                    (sources.project.local(name(position)).to_owned(), needed[position])
-                })
-                .collect(),
+    deploy.find_safe_levels();
+    let way = WAYS.into_iter().find(|raised| deploy.is_safe_by_way_of(raised));
+    let steps = way.into_iter().flatten().map(|version| deploy.intermediate(*version)).collect();
+    Ok(Some(Clash { counterexample, steps }))
+}
+
+/// All the functions that run during a deploy: the new ones, those of other services, and the old ones.
+struct Parties {
+    parties: Vec<Party>,
+}
+
+struct Party {
+    name: String,
+    template: Template,
+    /// `None` for a function of another service.
+    version: Option<Version>,
+    /// The level that its own plan gives it.
+    planned: Level,
+    /// The level that it needs beside all the other parties.
+    safe: Level,
+}
+
+impl Party {
+    /// Its template and its level, while the versions in `raised` run raised.
+    fn at(&self, raised: &[Version]) -> (&Template, Level) {
+        let is_raised = self.version.is_some_and(|version| raised.contains(&version));
+        (&self.template, if is_raised { self.safe } else { self.planned })
+    }
+}
+
+impl Parties {
+    fn new(new: &Plan, own: usize, old: &Lock, models: &Models) -> Result<Self, Problem> {
+        let mut parties = Vec::new();
+        for id in new.workload.ids() {
+            let template = new.workload.template(id).clone();
+            let version = if id.0 < own { Some(Version::New) } else { None };
+            let planned = new.level(id);
+            let name = template.name.clone();
+            parties.push(Party { name, template, version, planned, safe: planned });
         }
-    };
-    // A version beside itself with some levels raised: both copies of each template run.
-    let beside_itself = |range: std::ops::Range<usize>| {
-        let positions: Vec<_> = range.clone().chain(own..both).collect();
-        let twice =
-            positions.iter().chain(&positions).map(|position| union.templates()[*position].clone());
-        let raised = raise(range);
-        let levels: Vec<_> = [&levels, &raised]
-            .into_iter()
-            .flat_map(|levels| positions.iter().map(|position| levels[*position]))
-            .collect();
-        Workload::new(twice.collect()).check(&levels).is_none()
-    };
-    let (new_side, old_side) = (0..own, both..levels.len());
-    let (mut all, new_ok, old_ok) =
-        (raise(new_side.clone()), beside_itself(new_side.clone()), beside_itself(old_side.clone()));
-    all[both..].copy_from_slice(&raise(old_side.clone())[both..]);
-    let ways = [
-        (new_ok, raise(new_side), vec![true]),
-        (old_ok, raise(old_side), vec![false]),
-        (new_ok && old_ok, all, vec![false, true]),
-    ];
-    let way =
-        ways.into_iter().find(|(allowed, levels, _)| *allowed && union.check(levels).is_none());
-    let steps = way.map(|(.., steps)| steps.into_iter().map(step).collect()).unwrap_or_default();
-    Ok(Some(Deploy { story: sources.story(&sources.members, &found, &new.promoted), steps }))
+        // The old code runs on the migrated database.
+        for (template, locked) in adopt(old, models)?.into_iter().zip(&old.functions) {
+            let name = template.name.clone();
+            let template = template.renamed(format!("{name} (old)"));
+            let planned = locked.level;
+            parties.push(Party {
+                name,
+                template,
+                version: Some(Version::Old),
+                planned,
+                safe: planned,
+            });
+        }
+        Ok(Self { parties })
+    }
+
+    fn find_safe_levels(&mut self) {
+        let templates = self.parties.iter().map(|party| party.template.clone()).collect();
+        let Ok(lowest) = Workload::new(templates).lowest() else { return };
+        for (party, lowest) in self.parties.iter_mut().zip(lowest) {
+            party.safe = party.planned.max(lowest);
+        }
+    }
+
+    fn is_safe_by_way_of(&self, raised: &[Version]) -> bool {
+        raised.iter().all(|version| self.is_safe_beside_itself(*version))
+            && check(self.parties.iter().map(|party| party.at(raised))).is_none()
+    }
+
+    /// Whether a version can run raised while its own plan is still running too.
+    fn is_safe_beside_itself(&self, version: Version) -> bool {
+        let running =
+            || self.parties.iter().filter(|own| own.version.is_none_or(|it| it == version));
+        let as_planned = running().map(|party| party.at(&[]));
+        let as_raised = running().map(|party| party.at(&[version]));
+        check(as_planned.chain(as_raised)).is_none()
+    }
+
+    fn intermediate(&self, version: Version) -> Intermediate {
+        let own = self.parties.iter().filter(|party| party.version == Some(version));
+        let raised = own.filter(|party| party.safe > party.planned);
+        Intermediate {
+            version,
+            raised: raised.map(|party| (party.name.clone(), party.safe)).collect(),
+        }
+    }
+}
+
+fn check<'t>(running: impl Iterator<Item = (&'t Template, Level)>) -> Option<Counterexample> {
+    let (templates, levels): (Vec<_>, Vec<_>) =
+        running.map(|(template, level)| (template.clone(), level)).unzip();
+    Workload::new(templates).check(&levels)
 }

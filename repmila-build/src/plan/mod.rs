@@ -1,173 +1,127 @@
-//! From templates to levels and promotions, under pins, the lock file and other services.
+//! Chooses levels and remedies for an application's functions. It reads no file and writes no message.
+//!
+//! [`promotions`] and [`probes`] say which remedies the settings, the lock file and the SQL allow, and
+//! `repmila_core` chooses among those. Where there is no plan, [`diagnosis`] says whose level is too
+//! low, and [`mends`] finds the changes that would give one.
 
-mod decide;
 mod deploy;
+mod diagnosis;
 mod explain;
-mod failure;
-mod handlers;
+mod mends;
 mod probes;
-mod rewrites;
-mod sources;
+mod promotions;
 mod tuning;
-mod warnings;
 
-use std::collections::BTreeSet;
-use std::path::Path;
+pub use deploy::{Intermediate, Version, side_by_side};
+pub use diagnosis::{Cause, Diagnosis};
+pub use explain::{Reason, reason_for_level};
+pub use mends::{Mend, PlanChange};
+pub use promotions::UnknownRead;
+use repmila_core::__private::{NoPlan, Options, Plan, Remedy, TemplateId, choose};
+use repmila_core::{Level, Workload};
+pub use tuning::candidates;
 
-use crate::outside::Outside;
-pub use decide::Decision;
-pub use deploy::{Deploy, Intermediate, deploy};
-pub use explain::{Explanation, locks_that_mend};
-use repmila_core::Level;
-pub use rewrites::Rewrite;
-pub use sources::{Member, Sources};
+use crate::derive::{TransactionFunction, with_ids};
+use crate::lockfile::{ForeignFunction, Lock, Locked};
+use crate::project::Project;
+use probes::ProbeOffers;
 
-use crate::base::files::Files;
-use crate::base::{Diagnostic, Location, Problem};
-use crate::lockfile::{Lock, Locked};
-use crate::project::settings::Unmanaged;
-use crate::rust::FunctionId;
-
-/// An error, and the annotated function that it belongs to.
-pub type Fault = (Option<FunctionId>, Diagnostic);
-
-/// Whether the lock file's levels and promotions bind.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Recorded {
-    Keep,
-    Replace,
+/// All that a plan is made from.
+#[derive(Clone, Copy)]
+pub struct Inputs<'a> {
+    pub project: &'a Project,
+    /// Their templates come first in the workload, in this order.
+    pub functions: &'a [TransactionFunction],
+    /// Their templates come after those of `functions`.
+    pub others: &'a [ForeignFunction],
+    /// The accepted plan, which binds each function that has not changed since.
+    pub lock: Option<&'a Lock>,
 }
 
-/// The outcome of the build step, before anything is written.
-pub struct Plan {
-    /// `None` if the project or its settings could not be read.
-    pub sources: Option<Sources>,
-    /// `None` if there are faults.
-    pub decision: Option<Decision>,
-    pub faults: Vec<Fault>,
-    pub warnings: Vec<Diagnostic>,
-    pub files: Files,
+/// Why there is no plan.
+pub enum Unplanned {
+    UnknownReads(Vec<UnknownRead>),
+    Unsafe(Box<Diagnosis>),
 }
 
-impl Plan {
-    /// Plans the crate in `folder`, with those joined to it.
-    pub fn new(folder: &Path, recorded: Recorded) -> Self {
-        let mut plan = Self {
-            sources: None,
-            decision: None,
-            faults: Vec::new(),
-            warnings: Vec::new(),
-            files: Files::default(),
-        };
-        let mut outside = Outside::default();
-        match Sources::read(
-            folder,
-            &mut plan.files,
-            &mut plan.faults,
-            &mut plan.warnings,
-            &mut outside,
-        ) {
-            Ok(mut sources) => {
-                if plan.faults.is_empty() {
-                    plan.decision = plan
-                        .decide(&mut sources, recorded, &mut outside)
-                        .map_err(|faults| plan.faults = faults)
-                        .ok();
-                }
-                plan.sources = Some(sources);
-            }
-            Err(errors) => plan.faults.extend(errors.into_iter().map(|error| (None, error))),
+/// Finds the lowest levels that the pins, the lock file and other services allow.
+pub fn plan(inputs: Inputs<'_>) -> Result<Plan, Unplanned> {
+    let planner = Planner::new(inputs);
+    let promotions = promotions::allowed(&planner).map_err(Unplanned::UnknownReads)?;
+    planner
+        .choose(promotions)
+        .map_err(|failure| Unplanned::Unsafe(Box::new(Diagnosis::of(*failure, &planner))))
+}
+
+/// Like [`plan`], where it does not matter why there is none.
+pub fn try_plan(inputs: Inputs<'_>) -> Option<Plan> {
+    let planner = Planner::new(inputs);
+    planner.choose(promotions::allowed(&planner).ok()?).ok()
+}
+
+/// Some remedies that a plan must take, and some that it may take.
+#[derive(Default)]
+struct Offer {
+    required: Vec<Remedy>,
+    optional: Vec<Remedy>,
+}
+
+/// The inputs as one workload, with what is already settled about each template.
+struct Planner<'a> {
+    inputs: Inputs<'a>,
+    /// The templates with no remedy applied.
+    workload: Workload,
+    /// For each template, the level that a pin or a lock file gives it.
+    fixed: Vec<Option<Level>>,
+    /// For each of the application's own functions, the entry of the lock file that binds it.
+    bindings: Vec<Option<&'a Locked>>,
+}
+
+impl<'a> Planner<'a> {
+    fn new(inputs: Inputs<'a>) -> Self {
+        let mut templates = Vec::new();
+        let mut fixed = Vec::new();
+        let mut bindings = Vec::new();
+        for function in inputs.functions {
+            let recorded = inputs.lock.and_then(|lock| lock.get(function.name()));
+            let binding = recorded.filter(|locked| locked.binds(function));
+            templates.push(function.derived.template.clone());
+            fixed.push(function.pin.or(binding.map(|locked| locked.level)));
+            bindings.push(binding);
         }
-        plan.warnings.append(&mut outside.guesses);
-        plan
-    }
-
-    fn decide(
-        &mut self,
-        sources: &mut Sources,
-        recorded: Recorded,
-        outside: &mut Outside,
-    ) -> Result<Decision, Vec<Fault>> {
-        let lock = sources.lock.as_ref().filter(|_| recorded == Recorded::Keep);
-        let decision = sources.plan(&sources.members, lock).map_err(|fault| vec![fault])?;
-        self.warnings.extend(lock.and_then(|lock| sources.staleness(lock, &decision)));
-        for position in 0..sources.members.len() {
-            self.warnings.extend(sources.probe_warnings(position, &decision));
+        for other in inputs.others {
+            templates.push(other.template.clone());
+            fixed.push(Some(other.level));
         }
-        let unmanaged = sources.project.settings.unmanaged;
-        let listed = if unmanaged == Unmanaged::Allow {
-            Vec::new()
-        } else {
-            outside.unmanaged(sources, &decision, &mut self.files)
-        };
-        if unmanaged == Unmanaged::Deny && !listed.is_empty() {
-            return Err(listed
-                .into_iter()
-                .map(|error| (None, Diagnostic { refutes: true, ..error }))
-                .collect());
-        }
-        self.warnings.extend(listed);
-        Ok(decision)
-    }
-}
-
-impl Sources {
-    /// The lock file that records a decision about `members`.
-    pub fn record(&self, members: &[Member], decision: &Decision) -> Lock {
-        let locked = |(position, member): (usize, &Member)| Locked {
-            level: decision.levels[position],
-            promoted: decision
-                .promoted_in(position)
-                .map(|(read, form)| (read.name.clone(), *form))
-                .collect(),
-            trusted: member.derived.trusted,
-            template: member.derived.template.clone(),
-            runs_as: decision.workload.templates()[position].clone(),
-        };
-        Lock::sorted(
-            self.models.basis(members.iter().map(|member| &member.derived)),
-            self.models.ignore.entries(),
-            members.iter().enumerate().map(locked).collect(),
-        )
+        Self { inputs, workload: Workload::new(templates), fixed, bindings }
     }
 
-    fn staleness(&self, lock: &Lock, decision: &Decision) -> Option<Diagnostic> {
-        let fresh = self.plan(&self.members, None).unwrap_or_else(|_| decision.clone());
-        let current = [decision, &fresh].map(|decision| self.record(&self.members, decision));
-        let stale = current.iter().find(|current| !current.agrees_with(lock))?;
-        let entry = |lock: &Lock, name: &str| lock.get(name).map(Locked::to_string);
-        let all = stale
-            .functions
-            .iter()
-            .chain(&lock.functions)
-            .map(|locked| locked.template.name.as_str());
-        let names: BTreeSet<_> =
-            all.filter(|name| entry(stale, name) != entry(lock, name)).collect();
-        let names: Vec<_> =
-            names.into_iter().map(|name| format!("`{}`", self.project.local(name))).collect();
-        let which = match names.as_slice() {
-            [] => String::new(),
-            [one, two, three, _, ..] => {
-                format!(" for {one}, {two}, {three} and {} more", names.len() - 3)
-            }
-            few => format!(" for {}", few.join(", ")),
-        };
-        let ignored = if stale.ignore == lock.ignore { "" } else { ", and `ignore` has changed" };
-        let problem = Problem::uncoded(
-            format!("the lock file is out of date{which}{ignored}"),
-            "run `repmila lock`, and review the difference",
-        );
-        Some(problem.at(Location::start_of(&self.project.lock_path())))
+    fn functions(&self) -> impl Iterator<Item = (TemplateId, &'a TransactionFunction)> + use<'a> {
+        with_ids(self.inputs.functions)
     }
 
-    /// Plans the functions in test code beside the real ones, which keep their plan.
-    pub fn plan_tests(&self, decision: &Decision) -> Result<Decision, Fault> {
-        let members = [self.members.as_slice(), &self.tests].concat();
-        self.plan(&members, Some(&self.record(&self.members, decision)))
+    /// The function of a template. It is `None` for a template of another service.
+    fn function(&self, id: TemplateId) -> Option<&'a TransactionFunction> {
+        self.inputs.functions.get(id.0)
     }
-}
 
-/// A level as an attribute's option.
-fn pin(level: Level) -> String {
-    format!("`#[transaction(level = \"{}\")]`", level.option())
+    fn binding(&self, id: TemplateId) -> Option<&'a Locked> {
+        self.bindings.get(id.0).copied().flatten()
+    }
+
+    /// Whether the template is of an own function that the lock file lacks, or that has changed since.
+    fn is_free(&self, id: TemplateId) -> bool {
+        self.function(id).is_some() && self.binding(id).is_none()
+    }
+
+    /// Chooses among these promotions, and among all the probes that can be written.
+    fn choose(&self, promotions: Offer) -> Result<Plan, Box<NoPlan>> {
+        let probes = ProbeOffers::new(self);
+        let Offer { mut required, mut optional } = probes.at_the_start();
+        required.extend(promotions.required);
+        // The later remedies are dropped first. A lock makes other calls wait, so locks come last.
+        optional.extend(promotions.optional);
+        let options = Options { fixed: self.fixed.clone(), required, optional };
+        choose(&self.workload, options, |counterexample| probes.for_blind_spot(counterexample))
+    }
 }

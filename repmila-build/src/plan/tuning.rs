@@ -1,84 +1,116 @@
 //! The plans that tuning may try.
 
+use repmila_core::__private::{Plan, Remedy};
 use repmila_core::{Form, Read};
 
-use super::{Decision, Sources};
+use super::promotions::own_reads;
+use super::{Inputs, Offer, Planner};
 use crate::project::settings::Tune;
 
 /// Every subset of more reads than this would be too many plans to compile in.
 const MAX_READS: usize = 5;
 
-fn subsets(reads: &[Read]) -> Vec<Vec<Read>> {
-    let subset = |mask: usize| {
-        reads
-            .iter()
-            .enumerate()
-            .filter(|(bit, _)| mask >> bit & 1 == 1)
-            .map(|(_, read)| read.clone())
-            .collect()
-    };
-    (0..1 << reads.len()).map(subset).collect()
+/// The plan in force, and then other safe plans that `can_run`. Pins and other services bind those
+/// plans, but the lock file does not.
+pub fn candidates(
+    inputs: Inputs<'_>,
+    current: &Plan,
+    can_run: impl Fn(&Plan) -> bool,
+) -> Vec<Plan> {
+    let planner = Planner::new(Inputs { lock: None, ..inputs });
+    let search = Search::new(&planner, current);
+    let mut found = vec![current.clone()];
+    for required in search.choices {
+        if search.limit.is_some_and(|limit| found.len() >= limit) {
+            break;
+        }
+        if found.iter().any(|known| promotions_of(known).eq(&required)) {
+            continue;
+        }
+        let Ok(plan) = planner.choose(Offer { required, optional: Vec::new() }) else { continue };
+        let is_pruned = search.limit.is_some() && found.iter().any(|known| repeats(&plan, known));
+        if !is_pruned && can_run(&plan) {
+            found.push(plan);
+        }
+    }
+    found
 }
 
-impl Sources {
-    /// The plan in force, then other robust ones. Pins and other services bind them; the lock file
-    /// does not.
-    pub fn candidates(&self, current: &Decision) -> Vec<Decision> {
-        let constraints = self.constraints(&self.members, None);
-        let own = |mut reads: Vec<Read>| {
-            reads.retain(|read| read.template < self.members.len());
-            reads
-        };
-        let all = own(constraints.base.promotable_reads());
-        let (limit, choices) = match self.project.settings.tune {
-            Tune::All if all.len() <= MAX_READS => (usize::MAX, subsets(&all)),
-            tune => {
-                let limit = if let Tune::Pruned(limit) = tune { limit } else { 2 << MAX_READS };
-                (limit, pruned(own(constraints.base.lockable_reads()), current, limit))
+struct Search {
+    /// The sets of promotions to try, in order.
+    choices: Vec<Vec<Remedy>>,
+    /// The most plans to keep. It is `None` if every choice is wanted.
+    limit: Option<usize>,
+}
+
+impl Search {
+    fn new(planner: &Planner<'_>, current: &Plan) -> Self {
+        let all = own_reads(planner, planner.workload.promotable_reads());
+        let limit = match planner.inputs.project.settings.tune {
+            Tune::All if all.len() <= MAX_READS => {
+                return Self { choices: in_both_forms(planner, &subsets(&all)), limit: None };
             }
+            Tune::All => 2 << MAX_READS,
+            Tune::Pruned(limit) => limit,
         };
-        let mut found = vec![current.clone()];
-        let tries = choices.iter().flat_map(|reads| {
-            [Form::Lock, Form::Write]
-                .map(|form| reads.iter().map(|read| (read.clone(), form)).collect::<Vec<_>>())
-        });
-        for promoted in tries.take(limit.saturating_mul(2)) {
-            if found.len() >= limit || found.iter().any(|known| known.promoted == promoted) {
-                continue;
-            }
-            let Ok(decision) = constraints.decide(promoted, Vec::new()) else { continue };
-            let form = |decision: &Decision| decision.promoted.first().map(|(_, form)| *form);
-            // The paper's third guideline: of choices with the same levels, the first one here has the earliest reads.
-            let repeats = limit != usize::MAX
-                && found.iter().any(|known| {
-                    known.levels == decision.levels
-                        && [None, form(&decision)].contains(&form(known))
-                });
-            let wanted =
-                !repeats
-                    && self.members.iter().enumerate().all(|(position, member)| {
-                        self.running(member, position, &decision).is_ok()
-                    });
-            found.extend(wanted.then_some(decision));
-        }
-        found
+        let mut in_force = all;
+        in_force.retain(|read| current.promotions().any(|promoted| promoted.name == read.name));
+        let mut sets = promising_sets(planner, in_force);
+        sets.truncate(limit);
+        Self { choices: in_both_forms(planner, &sets), limit: Some(limit) }
     }
 }
 
-/// `reads` leave out tables and functions that are only read, the paper's first two guidelines.
-fn pruned(reads: Vec<Read>, current: &Decision, limit: usize) -> Vec<Vec<Read>> {
-    let chosen: Vec<_> = current.promoted.iter().map(|(read, _)| read.clone()).collect();
-    let mut choices = vec![chosen.clone(), Vec::new(), reads.clone()];
-    if reads.len() <= MAX_READS {
-        choices.extend(subsets(&reads));
-    } else {
-        let without = |template: usize| {
-            chosen.iter().filter(|read| read.template != template).cloned().collect()
-        };
-        let mut templates: Vec<_> = chosen.iter().map(|read| read.template).collect();
-        templates.dedup();
-        choices.extend(templates.into_iter().take(limit).map(without));
-        choices.dedup();
+/// The sets of reads that are most worth trying, the best first. As the paper advises, they leave out the
+/// reads of tables that nothing writes, and the reads of functions that only read.
+fn promising_sets(planner: &Planner<'_>, in_force: Vec<Read>) -> Vec<Vec<Read>> {
+    let lockable = own_reads(planner, planner.workload.lockable_reads());
+    let mut sets = vec![in_force.clone(), Vec::new(), lockable.clone()];
+    if lockable.len() <= MAX_READS {
+        sets.extend(subsets(&lockable));
+        return sets;
+    }
+    // There are too many subsets, so each function in turn goes without its promotions.
+    for of_one_function in in_force.chunk_by(|one, next| one.template == next.template) {
+        sets.push(
+            in_force.iter().filter(|read| !of_one_function.contains(read)).cloned().collect(),
+        );
+    }
+    sets.dedup();
+    sets
+}
+
+/// Every subset of `reads`. Those that need only the earlier reads come first.
+fn subsets(reads: &[Read]) -> Vec<Vec<Read>> {
+    let mut subsets = vec![Vec::new()];
+    for read in reads {
+        let mut with_read = subsets.clone();
+        for subset in &mut with_read {
+            subset.push(read.clone());
+        }
+        subsets.extend(with_read);
+    }
+    subsets
+}
+
+/// Each set of reads promoted to locks, and then to writes.
+fn in_both_forms(planner: &Planner<'_>, sets: &[Vec<Read>]) -> Vec<Vec<Remedy>> {
+    let mut choices = Vec::new();
+    for reads in sets {
+        for form in [Form::Lock, Form::Write] {
+            choices.push(reads.iter().map(|read| planner.workload.promotion(read, form)).collect());
+        }
     }
     choices
+}
+
+fn promotions_of(plan: &Plan) -> impl Iterator<Item = &Remedy> {
+    plan.remedies.iter().filter(|remedy| remedy.promotion().is_some())
+}
+
+/// Whether an `earlier` plan has the same levels, with promotions of the same form or with none. Of such
+/// plans the paper advises the one that promotes the earliest reads, and that one is tried first.
+fn repeats(plan: &Plan, earlier: &Plan) -> bool {
+    let form = |plan: &Plan| plan.promotions().next().map(|promotion| promotion.form);
+    plan.levels == earlier.levels && form(earlier).is_none_or(|own| Some(own) == form(plan))
 }

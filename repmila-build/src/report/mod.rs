@@ -11,6 +11,7 @@ mod timeline;
 mod turns;
 mod written;
 
+use repmila_core::__private::TemplateId;
 use repmila_core::{Counterexample, Event};
 
 use crate::base::printable;
@@ -24,14 +25,12 @@ pub struct Report {
     turns: Vec<Turn>,
 }
 
-pub type Story = Report;
-
 impl Report {
-    /// `source` is given a template's position in the workload and one of its events. It returns the
+    /// `source` is given the id of a template and one of its events. It returns the
     /// application's statement behind that event, or `None` if the template did not come from source code.
     pub fn new(
         counterexample: Counterexample,
-        source: impl Fn(usize, &Event) -> Option<Written>,
+        source: impl Fn(TemplateId, &Event) -> Option<Written>,
     ) -> Self {
         let turns = turns::group(&counterexample, source);
         Self { counterexample, turns }

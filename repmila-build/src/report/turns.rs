@@ -3,7 +3,7 @@
 //! A counterexample has a step for each operation on a row, but a person thinks in statements. Printed
 //! reports number the turns, and call each of them a "step".
 
-use repmila_core::__private::Actor;
+use repmila_core::__private::{Actor, TemplateId};
 use repmila_core::{Counterexample, Event};
 
 use super::{Report, Written, printable_line};
@@ -48,7 +48,7 @@ fn is_essential(counterexample: &Counterexample, step: usize) -> bool {
 /// depends on it.
 pub(super) fn group(
     counterexample: &Counterexample,
-    source: impl Fn(usize, &Event) -> Option<Written>,
+    source: impl Fn(TemplateId, &Event) -> Option<Written>,
 ) -> Vec<Turn> {
     let mut turns: Vec<Turn> = Vec::new();
     for (position, step) in counterexample.steps.iter().enumerate() {
@@ -62,7 +62,7 @@ pub(super) fn group(
             });
             continue;
         };
-        let written = source(counterexample.transactions[transaction].template, event);
+        let written = source(counterexample.transactions[transaction].template_id(), event);
         let essential = is_essential(counterexample, position);
         let by_database = written.as_ref().is_some_and(|written| written.actor == Actor::Database);
         if by_database && !essential {
@@ -112,7 +112,7 @@ impl Report {
     /// The turn's SQL on one line, or its operations if it has no SQL.
     pub(super) fn text(&self, turn: &Turn) -> String {
         let mut operations: Vec<_> =
-            self.events(turn).map(|event| event.operation.to_string()).collect();
+            self.events(turn).map(|event| event.operation.outline().to_string()).collect();
         operations.dedup();
         let text = match (turn.kind, &turn.written) {
             (TurnKind::Commits, _) => "COMMIT".to_owned(),

@@ -34,10 +34,13 @@ impl Written {
         base: &Path,
     ) -> Option<Self> {
         let origin = event.operation.origin?;
-        let site = &derived.sends[origin.send.0].site;
-        let statement = &derived.statements[origin.statement.0];
+        let site = &derived[origin.send].site;
+        let statement = &derived[origin.statement];
         Some(Self {
-            sql: site.sql.as_deref().map_or_else(|| event.operation.to_string(), str::to_owned),
+            sql: site
+                .sql
+                .as_deref()
+                .map_or_else(|| event.operation.outline().to_string(), str::to_owned),
             place: site.location.shown(base),
             promoted: false,
             actor: origin.actor,

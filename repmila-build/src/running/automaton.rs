@@ -13,9 +13,9 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 
-use repmila_core::__private::{Flow, Label, leaves, replace_leaves};
+use repmila_core::__private::{Flow, Label, StatementId, leaves, replace_leaves};
 
-use crate::derive::{Derived, Ignore};
+use crate::derive::{Derived, Ignore, key_columns};
 use crate::rust::SendPoint;
 
 /// One place where a statement is sent. Waypoint 0 is the start, and sends nothing.
@@ -58,18 +58,20 @@ type Slots = BTreeSet<usize>;
 type Frontier = BTreeMap<usize, Slots>;
 
 pub(super) fn automaton(derived: &Derived, ignore: &Ignore, base: &Path) -> Vec<Waypoint> {
-    let key_columns = derived.key_columns(ignore);
+    let key_columns = key_columns(derived, ignore);
     let mut slots = HashMap::new();
     let mut waypoints = vec![Waypoint::default()];
     let flow = replace_leaves(&derived.flow, &mut |sent| {
-        let Some((statement, _)) = derived.statement(sent.send.0) else { return Vec::new() };
-        let location = describe(&derived.sends[sent.send.0], base);
+        let Some(StatementId(statement)) = derived.statement_at(sent.send) else {
+            return Vec::new();
+        };
+        let location = describe(&derived[sent.send], base);
         let mut waypoint = Waypoint { statement, location, ..Waypoint::default() };
         // A trusted template is analysed in place of the derived one. The levels then do not rest
         // on the derived rows and keys, so the guard has none to check.
         if !derived.trusted {
             waypoint.needs_row = sent.found;
-            for key in &key_columns[sent.send.0] {
+            for key in &key_columns[&sent.send] {
                 let next_slot = slots.len();
                 let slot = *slots.entry((key.row, key.column)).or_insert(next_slot);
                 waypoint.keys.push(KeyParameter { parameter: key.parameter, slot });

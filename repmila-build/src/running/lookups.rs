@@ -76,5 +76,5 @@ fn lookup(access: &Access, effects: &Effects, schema: &Schema) -> Option<Lookup>
             parameters.push(parameter.number);
         }
     }
-    Some(Lookup { indexes, parameters, shown_by_result: access.witnessed })
+    Some(Lookup { indexes, parameters, shown_by_result: access.shown_by_result })
 }

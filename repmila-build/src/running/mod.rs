@@ -1,24 +1,52 @@
-//! How one function runs under a decision: the SQL that is sent, and how it is framed.
+//! How one function runs under a plan: the SQL that is sent, and whether it needs BEGIN and COMMIT.
 //!
-//! The modules below work out the rest of what the run time needs, and [`Blueprint`] gathers it.
+//! The other modules here work out the rest of what the run time needs, and [`Blueprint`] gathers it.
 
 mod automaton;
 mod blueprint;
+mod handlers;
 mod lookups;
+mod problems;
+mod rewrites;
 mod sight;
+mod warnings;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use automaton::{KeyParameter, Transition, Waypoint};
-pub use blueprint::{Blueprint, Blueprints, PlannedStatement, TableUse, Variant};
+pub use blueprint::{AddedSql, Blueprint, PlannedStatement, Surveyed, TableUse, Variant};
 pub use lookups::Lookup;
-use repmila_core::__private::leaves;
+use repmila_core::__private::{Plan, Remedy, StatementId, TemplateId, leaves};
 use repmila_core::{Kind, Level};
+pub use rewrites::{Rewrite, extra_privileges};
 pub use sight::{Sight, Sights};
+pub use warnings::probe_warnings;
 
 use crate::base::Diagnostic;
-use crate::derive::Derived;
-use crate::plan::{Decision, Member, Rewrite, Sources};
+use crate::derive::{Derived, Models, TransactionFunction};
+use crate::project::Project;
+
+/// One function with its plan, and what is needed to write its SQL and its errors.
+#[derive(Clone, Copy)]
+pub struct PlannedFunction<'a> {
+    pub function: &'a TransactionFunction,
+    /// The id of its template in the plan.
+    pub id: TemplateId,
+    pub plan: &'a Plan,
+    pub project: &'a Project,
+    pub models: &'a Models,
+}
+
+impl<'a> PlannedFunction<'a> {
+    /// Its name as messages give it.
+    pub fn name(&self) -> &'a str {
+        self.project.local(self.function.name())
+    }
+
+    fn remedies(&self) -> &'a [Remedy] {
+        self.plan.remedies_of(self.id)
+    }
+}
 
 #[derive(Clone, Debug)]
 pub struct Running {
@@ -26,72 +54,70 @@ pub struct Running {
     pub read_only: bool,
     /// The names of the promoted reads.
     pub promoted: Vec<String>,
-    /// By the position of the statement.
-    pub rewrites: BTreeMap<usize, Rewrite>,
+    pub rewrites: BTreeMap<StatementId, Rewrite>,
     /// The function's own SQL may have NOWAIT or set `lock_timeout`.
     pub own_lock_timeout: bool,
-    /// If it needs no BEGIN and COMMIT, the positions of the statements that write.
-    pub bare: Option<Vec<usize>>,
+    pub framing: Framing,
 }
 
-impl Sources {
-    /// How `member` runs. `position` is that of its template in the decision's workload.
-    pub fn running(
-        &self,
-        member: &Member,
-        position: usize,
-        decision: &Decision,
-    ) -> Result<Running, Diagnostic> {
-        let derived = &member.derived;
-        let level = decision.levels[position];
-        self.check_handlers(member, decision.levels[position], decision)?;
-        let rewrites = self.rewrites(member, position, decision)?;
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Framing {
+    /// The statements run between BEGIN and COMMIT.
+    Transaction,
+    /// Each statement commits by itself. A call ends with at most one of the statements in `writes`.
+    Bare { writes: BTreeSet<StatementId> },
+}
+
+impl Running {
+    /// It fails if the function cannot run at its level, or if one of its promotions cannot be written.
+    pub fn of(planned: PlannedFunction<'_>) -> Result<Self, Vec<Diagnostic>> {
+        let derived = &planned.function.derived;
+        let level = planned.plan.level(planned.id);
+        let mut errors = handlers::swallowed_failures(planned);
+        let rewrites = rewrites::rewrites(planned, &mut errors);
+        if !errors.is_empty() {
+            return Err(errors);
+        }
         let runs_as_written = rewrites.is_empty() && !derived.trusted;
         let traits = || derived.statements.iter().map(|statement| statement.effects.traits);
-        let bare = if runs_as_written && level == Level::ReadCommitted {
-            bare_writes(derived)
-        } else {
-            None
-        };
-        Ok(Running {
+        let promotions = planned.plan.promotions_of(planned.id);
+        Ok(Self {
             level,
             read_only: runs_as_written && traits().all(|traits| !traits.writes),
-            promoted: decision
-                .promoted_in(position)
-                .map(|(read, _)| self.project.local(&read.name).to_owned())
-                .collect(),
+            promoted: promotions.map(|own| planned.project.local(&own.name).to_owned()).collect(),
             own_lock_timeout: derived.trusted || traits().any(|traits| traits.limits_waiting),
-            bare,
+            framing: if runs_as_written && level == Level::ReadCommitted {
+                framing_at_read_committed(derived)
+            } else {
+                Framing::Transaction
+            },
             rewrites,
         })
     }
 }
 
-/// The statements that write, if the function can do without BEGIN and COMMIT.
-///
 /// At READ COMMITTED, plain reads gain nothing from a transaction block, and one last write commits
 /// or fails as a whole.
-fn bare_writes(derived: &Derived) -> Option<Vec<usize>> {
+fn framing_at_read_committed(derived: &Derived) -> Framing {
     let on_paths_to_commit = leaves(&derived.flow);
     let mut writes = BTreeSet::new();
-    for send in 0..derived.sends.len() {
-        let Some((position, statement)) = derived.statement(send) else { continue };
-        let effects = &statement.effects;
+    for (send, statement) in derived.own_sends() {
+        let effects = &derived[statement].effects;
         if effects.traits.needs_transaction || effects.traits.takes_session_lock {
-            return None;
+            return Framing::Transaction;
         }
         if !effects.traits.writes
             && effects.operations().all(|operation| operation.kind == Kind::Read)
         {
             continue;
         }
-        let places: Vec<_> = on_paths_to_commit.iter().filter(|sent| sent.send.0 == send).collect();
+        let places: Vec<_> = on_paths_to_commit.iter().filter(|sent| sent.send == send).collect();
         // A write that is on no path to a commit counts on being rolled back.
         let is_last_act = !places.is_empty() && places.iter().all(|sent| sent.last_act);
-        if !(is_last_act && derived.sends[send].decodes_nothing && effects.traits.reports_changes) {
-            return None;
+        if !(is_last_act && derived[send].decodes_nothing && effects.traits.reports_changes) {
+            return Framing::Transaction;
         }
-        writes.insert(position);
+        writes.insert(statement);
     }
-    Some(writes.into_iter().collect())
+    Framing::Bare { writes }
 }

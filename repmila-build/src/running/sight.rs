@@ -171,11 +171,11 @@ impl Changes {
             Kind::Insert | Kind::MoveKey | Kind::KeyCheck | Kind::Upsert => Look::Holding,
             // The parent row is held, so it can gain no further children.
             _ if operation.cascade => Look::Holding,
-            Kind::Read => {
-                Look::Reading { is_kept: is_keyed && access.witnessed && !found_row_can_change }
-            }
+            Kind::Read => Look::Reading {
+                is_kept: is_keyed && access.shown_by_result && !found_row_can_change,
+            },
             _ if is_keyed => Look::Waiting {
-                is_shown: access.witnessed,
+                is_shown: access.shown_by_result,
                 may_miss_falsely: table.replaces_rows || key_moves,
             },
             _ => Look::Roaming,

@@ -95,6 +95,11 @@ impl Program {
         (0..self.functions.len()).map(FunctionId).filter(|id| self[*id].reaches_database)
     }
 
+    /// The functions with the attribute.
+    pub fn annotated(&self) -> impl Iterator<Item = FunctionId> {
+        self.relevant().filter(|id| self[*id].is_annotated())
+    }
+
     /// The trait that a function implements, or is a default of.
     pub(super) fn trait_of(&self, function: FunctionId) -> Option<&str> {
         self[self[function].place.owner?].trait_name()

@@ -178,8 +178,7 @@ impl LooseStatements {
 
 /// A gap for each statement of a transaction that could not be analysed.
 fn statement_gaps(derived: &Derived, models: &mut Models, base: &Path) -> Vec<Gap> {
-    let own = derived.sends.iter().zip(&derived.statement_of).filter(|(_, text)| text.is_some());
-    let sites: BTreeSet<_> = own.map(|(send, _)| &send.site).collect();
+    let sites: BTreeSet<_> = derived.own_sends().map(|(send, _)| &derived[send].site).collect();
     let mut gaps = Vec::new();
     for site in sites {
         if let Some(problem) = obstacle(site, models) {
@@ -196,9 +195,6 @@ fn obstacle(site: &Site, models: &mut Models) -> Option<Problem> {
         // The build refuses statements such as SET TRANSACTION, but they hide no conflict.
         Err(_) if sql::touches_no_table(text) => None,
         Err(problem) => Some(problem),
-        Ok(effects) => {
-            let reason = effects.unbounded.first()?.to_string();
-            Some(ScanProblem::Unbounded { reason }.into())
-        }
+        Ok(effects) => Some(ScanProblem::Unbounded(effects.unbounded.first()?.clone()).into()),
     }
 }

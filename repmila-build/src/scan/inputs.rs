@@ -7,6 +7,7 @@ use super::problems::ScanProblem;
 use crate::base::files::{self, Encoding, Files};
 use crate::base::{Diagnostic, Location, normal};
 use crate::package::{Package, workspace};
+use crate::project::ProjectProblem;
 
 /// Source code that has one of these texts uses PostgreSQL.
 const POSTGRES_NAMES: [&str; 5] =
@@ -15,14 +16,14 @@ const POSTGRES_NAMES: [&str; 5] =
 const OTHER_DATABASE_NAMES: [&str; 5] =
     ["SqlitePool", "SqliteRow", "SqliteConnection", "MySqlPool", "MySqlRow"];
 
-pub(super) struct Inputs {
+pub(super) struct ScanInputs {
     pub packages: Vec<Package>,
     /// Folders of migrations, or a dump.
     pub schema_paths: Vec<PathBuf>,
     pub warnings: Vec<Diagnostic>,
 }
 
-impl Inputs {
+impl ScanInputs {
     /// At the root of a workspace this finds all the members, and elsewhere only the crate in `folder`.
     pub fn find(
         folder: &Path,
@@ -30,7 +31,7 @@ impl Inputs {
         files: &mut Files,
     ) -> Result<Self, Vec<Diagnostic>> {
         if !folder.join("Cargo.toml").is_file() {
-            return Err(vec![Diagnostic::new(ScanProblem::NoManifest, manifest(folder))]);
+            return Err(vec![Diagnostic::new(ProjectProblem::NoManifest, manifest(folder))]);
         }
         let (root, mut members) = workspace(folder, files);
         if root != folder {

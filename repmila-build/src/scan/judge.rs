@@ -7,8 +7,8 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use repmila_core::__private::{Actor, Finding, Flow, replace_leaves, simplify, survey};
-use repmila_core::{Counterexample, Event, Kind, Operation, Read, Template, Workload};
+use repmila_core::__private::{Actor, Finding, Flow, Remedy, replace_leaves, simplify, survey};
+use repmila_core::{Counterexample, Event, Kind, Operation, Template, Workload};
 
 use super::gather::Gathered;
 use super::{ScannedTransaction, Suggestion, Verdict};
@@ -28,7 +28,7 @@ pub(super) fn judge(
     let findings = survey(&whole, &levels).into_iter().zip(survey(&keyed, &levels));
     let report = |counterexample| {
         Report::new(counterexample, |template, event| {
-            Written::new(&gathered[template].derived, event, schema, base)
+            Written::new(&gathered[template.0].derived, event, schema, base)
         })
     };
 
@@ -94,8 +94,7 @@ fn keyed_template(transaction: &Gathered) -> Template {
 /// read. Such a statement conflicts with everything, and would drown every other finding.
 fn assumes_the_worst(derived: &Derived, operation: &Operation) -> bool {
     operation.origin.is_some_and(|origin| {
-        origin.actor == Actor::Database
-            && !derived.statements[origin.statement.0].effects.unbounded.is_empty()
+        origin.actor == Actor::Database && !derived[origin.statement].effects.unbounded.is_empty()
     })
 }
 
@@ -105,7 +104,7 @@ fn template_with(derived: &Derived, keep: impl Fn(&Operation) -> bool) -> Templa
     if derived.is_too_large() {
         return Template::new(name, Vec::new());
     }
-    let body = replace_leaves(&derived.template.body, &mut |operations: &Vec<Operation>| {
+    let body = replace_leaves(derived.template.body(), &mut |operations: &Vec<Operation>| {
         let kept: Vec<_> = operations.iter().filter(|operation| keep(operation)).cloned().collect();
         if kept.is_empty() { Vec::new() } else { vec![Flow::Do(kept)] }
     });
@@ -136,14 +135,14 @@ fn may_wait(found: &Counterexample) -> bool {
     others.filter_map(|step| locked_row(step.event.as_ref())).any(|row| held.contains(&row))
 }
 
-/// The `file:line` of each statement that does one of these reads of `workload`.
-fn places(reads: &[Read], workload: &Workload, derived: &Derived, base: &Path) -> BTreeSet<String> {
-    let mut places = BTreeSet::new();
-    for read in reads {
-        let operations: Vec<_> = workload.templates()[read.template].operations().collect();
-        for origin in read.operations.iter().filter_map(|position| operations[*position].origin) {
-            places.insert(derived.sends[origin.send.0].site.location.shown(base));
-        }
-    }
-    places
+/// The `file:line` of each statement that gets one of these locks, which are remedies for `workload`.
+fn places(
+    locks: &[Remedy],
+    workload: &Workload,
+    derived: &Derived,
+    base: &Path,
+) -> BTreeSet<String> {
+    let reads = locks.iter().flat_map(|lock| lock.operations_in(workload.template(lock.template)));
+    let origins = reads.filter_map(|read| read.origin);
+    origins.map(|origin| derived[origin.send].site.location.shown(base)).collect()
 }

@@ -18,7 +18,7 @@ use crate::derive::{Ignore, Models};
 use crate::report::Report;
 use crate::rust::Program;
 use crate::schema;
-use inputs::Inputs;
+use inputs::ScanInputs;
 pub use problems::{Gap, Suggestion};
 
 /// What the scan has found of an application.
@@ -87,8 +87,8 @@ pub enum Verdict {
 pub fn scan(folder: &Path, schema: Option<&Path>) -> Result<Scan, Vec<Diagnostic>> {
     let folder = normal(folder);
     let mut files = Files::default();
-    let Inputs { packages, schema_paths, mut warnings } =
-        Inputs::find(&folder, schema, &mut files)?;
+    let ScanInputs { packages, schema_paths, mut warnings } =
+        ScanInputs::find(&folder, schema, &mut files)?;
     let (schema, schema_errors) = schema::load(&schema_paths, &mut files);
     warnings.extend(schema_errors);
     let (program, source_errors) = Program::load(&packages, &mut files);

@@ -6,9 +6,9 @@ use std::fmt::{self, Display, Formatter};
 use repmila_core::Level;
 
 use crate::base::{Code, Problem};
+use crate::effects::Unbounded;
 
 pub(super) enum ScanProblem {
-    NoManifest,
     NoSchema,
     OtherDatabase {
         package: String,
@@ -16,19 +16,12 @@ pub(super) enum ScanProblem {
     /// The text of a statement is not a constant that the scan can find.
     UnknownText,
     /// A statement is understood only as one that may touch every table, for this reason.
-    Unbounded {
-        reason: String,
-    },
+    Unbounded(Unbounded),
 }
 
 impl From<ScanProblem> for Problem {
     fn from(problem: ScanProblem) -> Self {
         match problem {
-            ScanProblem::NoManifest => Self::new(
-                Code(650),
-                "there is no Cargo.toml here",
-                "name the folder of a crate or workspace",
-            ),
             ScanProblem::NoSchema => Self::new(
                 Code(651),
                 "there is no schema here",
@@ -44,9 +37,9 @@ impl From<ScanProblem> for Problem {
                 "its SQL is built at run time, or inside a macro",
                 "write the SQL as a constant, or review this statement yourself",
             ),
-            ScanProblem::Unbounded { reason } => Self::new(
+            ScanProblem::Unbounded(reason) => Self::new(
                 Code(654),
-                reason,
+                reason.to_string(),
                 "review what the database does for this statement, since the scan leaves that out",
             ),
         }

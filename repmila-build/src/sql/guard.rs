@@ -64,10 +64,10 @@ impl Guard {
 
 fn select(query: &str) -> Option<SyntaxNode> {
     // The replay knows nothing of the table in which sqlx records migrations.
-    if query.contains("_sqlx_migrations") || super::within_limits(&tokens(query)).is_err() {
+    if query.contains("_sqlx_migrations") {
         return None;
     }
-    let parsed = SourceFile::parse(query);
+    let parsed = super::limits::within(&tokens(query), || Ok(SourceFile::parse(query))).ok()?;
     if parsed.errors().is_empty() { parsed.syntax_node().one(K::SELECT) } else { None }
 }
 

@@ -27,35 +27,71 @@ fn is_word(c: char) -> bool {
 
 /// Words, quoted text and single marks. A psql command is one token, up to the end of its line.
 pub(super) fn tokens(text: &str) -> Vec<Token<'_>> {
-    let (mut tokens, mut start) = (Vec::<Token<'_>>::new(), 0);
-    while let Some(c) = text[start..].chars().next() {
+    let mut tokens = Vec::new();
+    let mut start = 0;
+    while let Some(first) = text[start..].chars().next() {
         let rest = &text[start..];
-        let line = || rest.find(['\n', '\r']).unwrap_or(rest.len());
-        let (length, kept) = match c {
-            _ if c.is_ascii_whitespace() => (1, false),
-            '-' if rest.starts_with("--") => (line(), false),
-            '/' if rest.starts_with("/*") => (comment(rest), false),
-            '\\' => (line(), true),
-            '\'' | '"' => (quoted(rest, 0), true),
-            'e' | 'E' if rest[1..].starts_with('\'') => (quoted(rest, 1), true),
-            '$' if dollar_quoted(rest).is_some() => (dollar_quoted(rest).unwrap_or(1), true),
-            _ if is_word(c) => (rest.find(|c| !is_word(c)).unwrap_or(rest.len()), true),
-            _ => (1, true),
-        };
-        if kept {
-            tokens.push(Token { start, text: &rest[..length] });
+        if let Some(length) = blank_length(rest, first) {
+            start += length;
+            continue;
         }
+        let length = token_length(rest, first);
+        tokens.push(Token { start, text: &rest[..length] });
         start += length;
     }
     tokens
 }
 
-fn comment(text: &str) -> usize {
-    let (mut depth, mut position) = (0, 0);
+/// The tokens after the first `count`. There are none if the list is shorter than that.
+pub(super) fn without_first<'t, 'a>(tokens: &'t [Token<'a>], count: usize) -> &'t [Token<'a>] {
+    &tokens[count.min(tokens.len())..]
+}
+
+/// The length of the space or the comment that `text` starts with, if it starts with one.
+fn blank_length(text: &str, first: char) -> Option<usize> {
+    match first {
+        '-' if text.starts_with("--") => Some(line_length(text)),
+        '/' if text.starts_with("/*") => Some(block_comment_length(text)),
+        _ if first.is_ascii_whitespace() => Some(1),
+        _ => None,
+    }
+}
+
+fn token_length(text: &str, first: char) -> usize {
+    if first == '$'
+        && let Some(length) = dollar_quoted_length(text)
+    {
+        return length;
+    }
+    match first {
+        '\\' => line_length(text),
+        '\'' | '"' => quoted_length(text, Backslash::Plain),
+        'e' | 'E' if text[1..].starts_with('\'') => {
+            1 + quoted_length(&text[1..], Backslash::Escapes)
+        }
+        _ if is_word(first) => text.find(|c| !is_word(c)).unwrap_or(text.len()),
+        _ => 1,
+    }
+}
+
+fn line_length(text: &str) -> usize {
+    text.find(['\n', '\r']).unwrap_or(text.len())
+}
+
+/// Block comments nest in PostgreSQL.
+fn block_comment_length(text: &str) -> usize {
+    let mut depth = 0;
+    let mut position = 0;
     while let Some(pair) = text.as_bytes().get(position..position + 2) {
-        let step = i32::from(pair == b"/*") - i32::from(pair == b"*/");
-        depth += step;
-        position += if step == 0 { 1 } else { 2 };
+        match pair {
+            b"/*" => depth += 1,
+            b"*/" => depth -= 1,
+            _ => {
+                position += 1;
+                continue;
+            }
+        }
+        position += 2;
         if depth == 0 {
             return position;
         }
@@ -63,26 +99,36 @@ fn comment(text: &str) -> usize {
     text.len()
 }
 
-/// `prefix` is 1 for an `E'…'` string, in which a backslash escapes.
-fn quoted(text: &str, prefix: usize) -> usize {
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Backslash {
+    Plain,
+    /// It escapes the next character, as in an `E'…'` string.
+    Escapes,
+}
+
+/// `text` starts with the opening quote. A doubled quote stands for one, and does not close it.
+fn quoted_length(text: &str, backslash: Backslash) -> usize {
     let bytes = text.as_bytes();
-    let mut position = prefix + 1;
+    let quote = bytes[0];
+    let mut position = 1;
     while let Some(&byte) = bytes.get(position) {
-        let closes = byte == bytes[prefix];
-        if closes && bytes.get(position + 1) != Some(&byte) {
+        if byte == quote && bytes.get(position + 1) != Some(&quote) {
             return position + 1;
         }
-        position += if closes || byte == b'\\' && prefix == 1 { 2 } else { 1 };
+        let covers_next = byte == quote || byte == b'\\' && backslash == Backslash::Escapes;
+        position += if covers_next { 2 } else { 1 };
     }
     text.len()
 }
 
-fn dollar_quoted(text: &str) -> Option<usize> {
-    let length = 2 + text[1..].find(|c| c == '$' || !is_word(c))?;
-    let tag = text
-        .get(..length)
-        .filter(|tag| tag.ends_with('$') && !tag[1..].starts_with(|c: char| c.is_ascii_digit()))?;
-    Some(text[length..].find(tag).map_or(text.len(), |end| end + 2 * length))
+/// `None` unless `text` starts with a tag such as `$$` or `$body$`.
+fn dollar_quoted_length(text: &str) -> Option<usize> {
+    let tag_length = 2 + text[1..].find(|c| c == '$' || !is_word(c))?;
+    let tag = text.get(..tag_length)?;
+    if !tag.ends_with('$') || tag[1..].starts_with(|c: char| c.is_ascii_digit()) {
+        return None;
+    }
+    Some(text[tag_length..].find(tag).map_or(text.len(), |content| content + 2 * tag_length))
 }
 
 /// The position of the first of `words` that is outside brackets and CASE expressions.
@@ -103,7 +149,9 @@ pub(super) fn find_outside(tokens: &[Token<'_>], words: &[&str]) -> Option<usize
 
 /// The number of tokens in the first statement, without its semicolon.
 pub(super) fn statement_length(tokens: &[Token<'_>]) -> usize {
-    let (mut brackets, mut blocks) = (0_usize, 0_usize);
+    let mut brackets = 0_usize;
+    // The body of a function in standard form has semicolons of its own, between BEGIN ATOMIC and END.
+    let mut blocks = 0_usize;
     let ends = tokens.iter().enumerate().position(|(position, token)| {
         match token.text {
             "(" => brackets += 1,

@@ -23,7 +23,7 @@ pub(super) fn change(node: &SyntaxNode) -> Lowered<Change> {
     let mut rows_text = rows_text(node, &from);
     if let Some(merging) = &merging {
         if node.has(K::MERGE_WHEN_NOT_MATCHED_SOURCE) {
-            // It can change the rows that match nothing too, so any row of its table.
+            // Such a MERGE also changes the rows that match nothing, so it can reach any row of its table.
             rows_text.sources.clear();
         } else {
             let condition = merging.one(K::ON_CLAUSE).and_then(|clause| clause.first_child());
@@ -51,7 +51,8 @@ fn action(node: &SyntaxNode) -> Lowered<Action> {
         K::UPDATE | K::MERGE_UPDATE => Action::Update(assignments(node)?),
         K::DELETE | K::MERGE_DELETE => Action::Delete,
         _ => {
-            let (mut actions, mut conditions) = (Vec::new(), Vec::new());
+            let mut actions = Vec::new();
+            let mut conditions = Vec::new();
             let whens = [
                 K::MERGE_WHEN_MATCHED,
                 K::MERGE_WHEN_NOT_MATCHED_SOURCE,
@@ -78,12 +79,14 @@ fn column_targets(node: &SyntaxNode) -> Vec<SyntaxNode> {
     node.one(K::COLUMN_TARGET_LIST).unwrap_or_else(|| node.clone()).all(K::COLUMN_TARGET)
 }
 
+/// Whether only a field or an element of the column is assigned, as in `SET tags[1] = …`.
 fn is_partial(target: &SyntaxNode) -> bool {
     target.children().count() > 1
 }
 
 fn insert(node: &SyntaxNode) -> Lowered<Insert> {
-    let (columns, source) = (column_targets(node), node.children().find(is_query));
+    let columns = column_targets(node);
+    let source = node.children().find(is_query);
     let values = source.iter().filter(|source| source.kind() == K::VALUES).flat_map(rows);
     Ok(Insert {
         columns: columns.iter().map(Tree::identifier).collect(),
@@ -136,8 +139,10 @@ fn assignments(node: &SyntaxNode) -> Lowered<Assignments> {
         }
         all.others.extend(operands(&assignment)?);
         for column in columns {
-            // The rest of a partly assigned value is carried over, which is a read.
-            all.others.extend(is_partial(&column).then(|| Expr::Column(vec![column.identifier()])));
+            if is_partial(&column) {
+                // The rest of the column's value is carried over, which is a read.
+                all.others.push(Expr::Column(vec![column.identifier()]));
+            }
             all.columns.push((column.identifier(), None));
             all.texts.push(Snippet::default());
         }

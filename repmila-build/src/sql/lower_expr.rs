@@ -23,6 +23,10 @@ const KEYWORD_VALUES: [&str; 11] = [
     "user",
 ];
 
+/// The forms that look like calls and stand for no single plain value.
+const IRREGULAR_FORMS: [K; 5] =
+    [K::ANY_FN, K::ALL_FN, K::SOME_FN, K::JSON_ARRAY_AGG_FN, K::JSON_OBJECT_AGG_FN];
+
 fn keyword_value() -> Expr {
     Expr::Call(Name { schema: None, name: "now".to_owned() }, Vec::new())
 }
@@ -64,8 +68,10 @@ pub(super) fn clause(node: Option<SyntaxNode>) -> Lowered<Option<Expr>> {
 
 const LOOSER_THAN_EQUALS: [&str; 6] = ["or", "and", "not", "is", "isnull", "notnull"];
 
-/// Keys rest on conjunctions of equalities, so their precedence is checked on the tokens. The
-/// parser binds BETWEEN and the postfix tests differently from PostgreSQL.
+/// Whether one of `words` stands in the expression outside all brackets.
+///
+/// The parser binds BETWEEN and tests such as NOTNULL differently from PostgreSQL. A wrong AND or `=` could
+/// make a key out of nothing, so the precedence of those two is checked on the tokens.
 fn has_outermost(node: &SyntaxNode, words: &[&str]) -> bool {
     let text = node.text().to_string();
     find_outside(&tokens(&text), words).is_some()
@@ -87,9 +93,11 @@ pub(super) fn expr(node: &SyntaxNode) -> Lowered<Expr> {
         }
         K::NAME_REF | K::FIELD_EXPR if is_path(node) => {
             let mut path = node.dotted();
-            match node.has(K::STAR) {
-                true => Expr::Star(path.drain(..path.len() - 1).collect()),
-                false => Expr::Column(path),
+            if node.has(K::STAR) {
+                path.pop();
+                Expr::Star(path)
+            } else {
+                Expr::Column(path)
             }
         }
         K::FIELD_EXPR => {
@@ -97,7 +105,7 @@ pub(super) fn expr(node: &SyntaxNode) -> Lowered<Expr> {
             if node.has(K::STAR) {
                 Expr::Irregular(vec![base])
             } else {
-                Expr::Field(Box::new(base), node.dotted().pop().unwrap_or_default())
+                Expr::Field(Box::new(base), node.dotted().pop().ok_or_else(|| node.unsupported())?)
             }
         }
         K::LITERAL if node.has(K::DEFAULT_KW) => Expr::Default,
@@ -107,25 +115,11 @@ pub(super) fn expr(node: &SyntaxNode) -> Lowered<Expr> {
                 None => Expr::Constant(node.source()),
             }
         }
-        K::CALL_EXPR => match node.first_child().filter(|_| node.has(K::ARG_LIST)) {
-            // The argument of `CURRENT_TIMESTAMP(3)` and its like is a precision.
-            Some(function) if KEYWORD_VALUES.contains(&function.words().as_str()) => {
-                keyword_value()
-            }
-            Some(function) if is_path(&function) => {
-                let rest = node.children().skip(1).map(|part| operands(&part));
-                Expr::Call(function.name(), rest.collect::<Lowered<Vec<_>>>()?.concat())
-            }
-            Some(_) => return Err(node.unsupported()),
-            None => {
-                let irregular =
-                    [K::ANY_FN, K::ALL_FN, K::SOME_FN, K::JSON_ARRAY_AGG_FN, K::JSON_OBJECT_AGG_FN];
-                match irregular.into_iter().any(|kind| node.has(kind)) {
-                    true => Expr::Irregular(operands(node)?),
-                    false => Expr::Operator(operands(node)?),
-                }
-            }
-        },
+        K::CALL_EXPR if node.has(K::ARG_LIST) => call(node)?,
+        K::CALL_EXPR if IRREGULAR_FORMS.iter().any(|form| node.has(*form)) => {
+            Expr::Irregular(operands(node)?)
+        }
+        K::CALL_EXPR => Expr::Operator(operands(node)?),
         K::COLLATE => Expr::Irregular(operands(node)?),
         K::TUPLE_EXPR => Expr::Row(operands(node)?),
         kind => {
@@ -148,6 +142,24 @@ pub(super) fn expr(node: &SyntaxNode) -> Lowered<Expr> {
             }
         }
     })
+}
+
+/// A call with an ordinary list of arguments.
+fn call(node: &SyntaxNode) -> Lowered<Expr> {
+    let function = node.first_child().ok_or_else(|| node.unsupported())?;
+    // The argument of `CURRENT_TIMESTAMP(3)` and its like is a precision.
+    if KEYWORD_VALUES.contains(&function.words().as_str()) {
+        return Ok(keyword_value());
+    }
+    if !is_path(&function) {
+        return Err(node.unsupported());
+    }
+    // The clauses after the arguments, such as FILTER and OVER, have operands too.
+    let mut arguments = Vec::new();
+    for part in node.children().skip(1) {
+        arguments.extend(operands(&part)?);
+    }
+    Ok(Expr::Call(function.name(), arguments))
 }
 
 pub(super) fn targets(list: Option<SyntaxNode>) -> Lowered<Vec<Target>> {

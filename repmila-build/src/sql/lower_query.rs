@@ -1,5 +1,6 @@
 //! Syntax tree to [`Query`], for SELECT and its relatives.
 
+use repmila_core::__private::LockStrength;
 use squawk_syntax::ast::{self, AstNode};
 use squawk_syntax::{SyntaxKind as K, SyntaxNode};
 
@@ -64,19 +65,19 @@ pub(super) fn query(node: &SyntaxNode) -> Lowered<Query> {
         match part.kind() {
             K::WITH_CLAUSE => {
                 query.with = part.all(K::WITH_TABLE).iter().map(cte).collect::<Lowered<_>>()?;
-                (query.recursive, query.with_text) = (part.has(K::RECURSIVE_KW), part.snippet());
+                query.recursive = part.has(K::RECURSIVE_KW);
+                query.with_text = part.snippet();
             }
             K::ORDER_BY_CLAUSE => query.order.extend(operands(&part)?),
             K::OFFSET_CLAUSE => query.limits.extend(operands(&part)?),
             K::LIMIT_CLAUSE | K::FETCH_CLAUSE => {
-                let allows_row = |limit: &Expr| matches!(limit, Expr::Constant(n) if n.parse::<u64>().is_ok_and(|n| n > 0));
                 query
                     .limits
-                    .extend(operands(&part)?.into_iter().filter(|limit| !allows_row(limit)));
+                    .extend(operands(&part)?.into_iter().filter(|limit| !allows_a_row(limit)));
             }
             K::LOCKING_CLAUSE => query.locks.push(Locking {
                 of: part.identifiers(K::NAME_REF),
-                key_share: part.has(K::FOR_KEY_SHARE),
+                strength: lock_strength(&part),
                 skip_locked: part.has(K::SKIP_LOCKED),
                 no_wait: part.has(K::NOWAIT),
             }),
@@ -89,6 +90,11 @@ pub(super) fn query(node: &SyntaxNode) -> Lowered<Query> {
     Ok(query)
 }
 
+/// Whether a limit is a constant above zero, and so cannot hide the one row of a keyed read.
+fn allows_a_row(limit: &Expr) -> bool {
+    matches!(limit, Expr::Constant(count) if count.parse::<u64>().is_ok_and(|count| count > 0))
+}
+
 pub(super) fn rows(values: &SyntaxNode) -> Vec<SyntaxNode> {
     values.one(K::ROW_LIST).map(|list| list.all(K::ROW)).unwrap_or_default()
 }
@@ -97,15 +103,15 @@ fn compound(node: &SyntaxNode) -> Lowered<Query> {
     let sides: Vec<_> =
         node.children().filter(|child| is_query(child) || child.kind() == K::PAREN_EXPR).collect();
     let [left, right] = sides.as_slice() else { return Err(node.unsupported()) };
-    let (mut first, second) = (query(left)?, query(right)?);
+    let mut first = query(left)?;
+    let second = query(right)?;
     // The parser hangs a leading WITH on the first operand, but it is in scope for both.
-    let leads = !matches!(left.kind(), K::PAREN_EXPR);
-    let with = if leads { std::mem::take(&mut first.with) } else { Vec::new() };
-    let (recursive, with_text) = (first.recursive, first.with_text.clone());
+    let with =
+        if left.kind() == K::PAREN_EXPR { Vec::new() } else { std::mem::take(&mut first.with) };
     Ok(Query {
         with,
-        recursive,
-        with_text,
+        recursive: first.recursive,
+        with_text: first.with_text.clone(),
         ..plain(QueryBody::Combined(Box::new(first), Box::new(second)))
     })
 }
@@ -199,8 +205,8 @@ pub(super) fn source(node: &SyntaxNode) -> Lowered<Source> {
         },
         K::PAREN_FROM_ITEM => {
             let mut within = node.first_child().ok_or_else(|| node.unsupported())?;
-            while let Some(deeper) =
-                within.one(K::PAREN_EXPR).filter(|_| within.kind() == K::PAREN_EXPR)
+            while within.kind() == K::PAREN_EXPR
+                && let Some(deeper) = within.one(K::PAREN_EXPR)
             {
                 within = deeper;
             }
@@ -217,4 +223,16 @@ pub(super) fn source(node: &SyntaxNode) -> Lowered<Source> {
         K::GRAPH_TABLE_FROM_ITEM => return Err(node.unsupported()),
         _ => Source::Functions { calls: operands(node)?, alias: alias.unwrap_or_default() },
     })
+}
+
+fn lock_strength(clause: &SyntaxNode) -> LockStrength {
+    if clause.has(K::FOR_KEY_SHARE) {
+        LockStrength::KeyShare
+    } else if clause.has(K::FOR_SHARE) {
+        LockStrength::Share
+    } else if clause.has(K::FOR_NO_KEY_UPDATE) {
+        LockStrength::NoKeyUpdate
+    } else {
+        LockStrength::Update
+    }
 }

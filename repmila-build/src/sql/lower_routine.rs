@@ -87,6 +87,7 @@ fn support_functions(node: &SyntaxNode) -> Vec<Name> {
     options.filter_map(|option| option.one(K::ATTRIBUTE_VALUE)).map(|value| value.name()).collect()
 }
 
+/// A statement that only evaluates these expressions.
 pub(super) fn evaluation(expressions: Vec<Expr>) -> StatementKind {
     let calls = expressions.iter().flat_map(Expr::parts).filter_map(|part| match part {
         Expr::Call(name, _) => Some(name.clone()),
@@ -163,7 +164,11 @@ fn standard_body(node: &SyntaxNode) -> Lowered<Procedure> {
 }
 
 pub(super) fn do_block(node: &SyntaxNode) -> Procedure {
-    let text = node.one(K::LITERAL).and_then(|literal| literal.string()).unwrap_or_default();
+    let Some(text) = node.one(K::LITERAL).and_then(|literal| literal.string()) else {
+        let mut unreadable = Procedure::default();
+        unreadable.hide("its body is not a plain string".to_owned(), None);
+        return unreadable;
+    };
     body(language(node, K::DO_LANGUAGE).as_deref().unwrap_or("plpgsql"), &text)
 }
 

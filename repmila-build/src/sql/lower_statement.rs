@@ -8,7 +8,7 @@ use super::lower_expr::operands;
 use super::lower_query::{is_query, query};
 use super::lower_routine::{do_block, evaluation};
 use super::query::{Expr, Query};
-use super::statement::StatementKind;
+use super::statement::{Lifetime, Replacement, StatementKind};
 use super::tree::{Lowered, Tree, fold};
 
 pub(super) fn statement(node: &SyntaxNode) -> Lowered<StatementKind> {
@@ -21,9 +21,11 @@ pub(super) fn statement(node: &SyntaxNode) -> Lowered<StatementKind> {
         }
         K::DO => StatementKind::Block(do_block(node)),
         K::SET | K::SET_ROLE => setting(node),
-        K::RESET | K::DISCARD if resets_search_path(node) => {
-            StatementKind::Set { name: "search_path".to_owned(), values: Vec::new(), local: false }
-        }
+        K::RESET | K::DISCARD if resets_search_path(node) => StatementKind::Set {
+            name: "search_path".to_owned(),
+            values: Vec::new(),
+            lifetime: Lifetime::Session,
+        },
         _ if ast::Commit::can_cast(node.kind()) || ast::Rollback::can_cast(node.kind()) => {
             StatementKind::TransactionControl
         }
@@ -36,7 +38,7 @@ pub(super) fn statement(node: &SyntaxNode) -> Lowered<StatementKind> {
             StatementKind::Inert { no_wait: node.has(K::NOWAIT) }
         }
         K::TRUNCATE => StatementKind::ReplacesRows {
-            verb: "TRUNCATE",
+            verb: Replacement::Truncate,
             tables: node
                 .descendants()
                 .filter(|name| {
@@ -47,7 +49,7 @@ pub(super) fn statement(node: &SyntaxNode) -> Lowered<StatementKind> {
             cascade: node.words().ends_with(" cascade"),
         },
         K::REFRESH => StatementKind::ReplacesRows {
-            verb: "REFRESH",
+            verb: Replacement::Refresh,
             tables: vec![node.name_in(&RELATION)?],
             cascade: false,
         },
@@ -82,6 +84,10 @@ fn setting(node: &SyntaxNode) -> StatementKind {
     StatementKind::Set {
         name,
         values: setting_values(node),
-        local: node.has(K::LOCAL_SCOPE) || node.has(K::LOCAL_KW),
+        lifetime: if node.has(K::LOCAL_SCOPE) || node.has(K::LOCAL_KW) {
+            Lifetime::Transaction
+        } else {
+            Lifetime::Session
+        },
     }
 }

@@ -5,6 +5,7 @@ mod definition;
 mod guard;
 mod instructions;
 mod lexer;
+mod limits;
 mod lower_attached;
 mod lower_change;
 mod lower_constraint;
@@ -21,13 +22,11 @@ mod query;
 mod statement;
 mod tree;
 
-use std::cell::Cell;
-
 pub use alteration::*;
 pub use definition::*;
 pub use guard::{CatalogLookup, Guard, ObjectClass};
 pub use instructions::{Arm, Handler, Instruction};
-use lexer::{Token, statement_length, tokens};
+use lexer::{statement_length, tokens, without_first};
 pub use phrase::{Phrase, Piece, TypeName};
 pub use problems::{SqlError, SqlProblem};
 pub use query::*;
@@ -35,41 +34,35 @@ use squawk_syntax::SourceFile;
 pub use statement::*;
 pub use tree::{NAME_LIMIT, clip};
 
-use crate::base::limits;
-
-thread_local! {
-    /// How many function bodies enclose the text being parsed.
-    static ENCLOSING: Cell<usize> = const { Cell::new(0) };
-}
+/// The psql commands that bring in other statements, or skip some.
+const HIDING_COMMANDS: [&str; 6] =
+    ["\\i", "\\ir", "\\include", "\\include_relative", "\\gexec", "\\if"];
 
 /// Each statement of a script. One that cannot be read does not affect the others.
 pub fn parse(text: &str) -> Vec<Result<Statement, SqlError>> {
     let tokens = tokens(text);
-    let (mut rest, mut statements) = (tokens.as_slice(), Vec::new());
-    while let Some(first) = rest.first() {
+    let mut rest = tokens.as_slice();
+    let mut statements = Vec::new();
+    while let [first, after_first @ ..] = rest {
         if first.text.starts_with('\\') {
-            let command = first.text.split_whitespace().next().unwrap_or_default();
-            if ["\\i", "\\ir", "\\include", "\\include_relative", "\\gexec", "\\if"]
-                .contains(&command)
-            {
+            let command = first.text.split_whitespace().next();
+            if let Some(command) = command.filter(|command| HIDING_COMMANDS.contains(command)) {
                 let problem = SqlProblem::PsqlCommand(command.to_owned());
                 statements.push(Err(SqlError { offset: first.start, problem }));
             }
-            rest = &rest[1..];
+            rest = after_first;
             continue;
         }
-        let (own, after) = rest.split_at(statement_length(rest));
-        rest = after.get(1..).unwrap_or_default();
-        if let Some(last) = own.last() {
-            ENCLOSING.set(ENCLOSING.get() + 1);
-            let (start, end) = (first.start, last.end());
-            let kind = within_limits(own).and_then(|()| parse_one(&text[start..end]));
-            statements.push(match kind {
-                Ok(kind) => Ok(Statement { start, end, kind }),
-                Err(error) => Err(SqlError { offset: start + error.offset, ..error }),
-            });
-            ENCLOSING.set(ENCLOSING.get() - 1);
-        }
+        let (own, from_semicolon) = rest.split_at(statement_length(rest));
+        rest = without_first(from_semicolon, 1);
+        let Some(last) = own.last() else { continue };
+        let start = first.start;
+        let end = last.end();
+        let kind = limits::within(own, || parse_one(&text[start..end]));
+        statements.push(match kind {
+            Ok(kind) => Ok(Statement { start, end, kind }),
+            Err(error) => Err(SqlError { offset: start + error.offset, ..error }),
+        });
     }
     statements
 }
@@ -92,31 +85,6 @@ fn parse_one(text: &str) -> Result<StatementKind, SqlError> {
         [node] => lower_statement::statement(node),
         _ => Err(SqlError { offset: 0, problem: SqlProblem::NotOneStatement }),
     }
-}
-
-/// Both the parser and the analysis recurse, once for each bracket and at worst once for each
-/// token of a chain.
-fn within_limits(tokens: &[Token<'_>]) -> Result<(), SqlError> {
-    let (mut chains, mut length) = (vec![0], 0);
-    for token in tokens {
-        match token.text {
-            "(" | "[" => chains.push(length),
-            _ if token.is("case") => chains.push(length),
-            ")" | "]" if chains.len() > 1 => length = chains.pop().unwrap_or_default(),
-            _ if token.is("end") && chains.len() > 1 => length = chains.pop().unwrap_or_default(),
-            "," => length = chains.last().copied().unwrap_or_default(),
-            _ if token.is_any(&["union", "intersect", "except"]) => {
-                chains.last_mut().into_iter().for_each(|base| *base += 4)
-            }
-            _ => {}
-        }
-        length += 1;
-        if chains.len() + ENCLOSING.get() * 8 > limits::NESTING || length > limits::CHAIN {
-            let offset = token.start - tokens[0].start;
-            return Err(SqlError { offset, problem: SqlProblem::TooLarge });
-        }
-    }
-    Ok(())
 }
 
 /// A name as it must be written in SQL.
@@ -164,7 +132,8 @@ pub fn ending(statement: &str) -> Option<Ending> {
 
 /// SQL on one line, without its comments.
 pub fn one_line(text: &str) -> String {
-    let (mut line, mut end) = (String::new(), 0);
+    let mut line = String::new();
+    let mut end = 0;
     for token in tokens(text) {
         if token.start > end && !line.is_empty() {
             line.push(' ');
@@ -177,7 +146,8 @@ pub fn one_line(text: &str) -> String {
 
 /// The text with each `$n` replaced.
 pub fn fill_parameters(text: &str, mut value: impl FnMut(usize) -> String) -> String {
-    let (mut filled, mut end) = (String::new(), 0);
+    let mut filled = String::new();
+    let mut end = 0;
     for token in tokens(text) {
         if let Some(number) = token.text.strip_prefix('$').and_then(|number| number.parse().ok()) {
             filled += &text[end..token.start];

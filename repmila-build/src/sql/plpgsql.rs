@@ -2,15 +2,16 @@
 
 use super::guard::Guard;
 use super::instructions::{Instruction, Outline};
-use super::lexer::{Token, find_outside, tokens};
+use super::lexer::{Token, find_outside, tokens, without_first};
 use super::statement::Procedure;
 use super::tree::fold;
 use crate::base::limits;
 
-struct Reader<'a> {
+struct BodyReader<'a> {
     text: &'a str,
     procedure: Procedure,
     outline: Outline,
+    /// The reader is between DECLARE and BEGIN.
     declaring: bool,
     /// Every name that has been declared. One that comes twice may mean either of two variables.
     declared: Vec<String>,
@@ -19,7 +20,7 @@ struct Reader<'a> {
 }
 
 pub(super) fn read(text: &str) -> Procedure {
-    let mut reader = Reader {
+    let mut reader = BodyReader {
         text,
         procedure: Procedure::default(),
         outline: Outline::default(),
@@ -70,7 +71,7 @@ fn handled_conditions(tokens: &[Token<'_>]) -> Vec<String> {
     conditions.map(|token| token.text.trim_matches(['\'', '"']).to_ascii_lowercase()).collect()
 }
 
-impl<'a> Reader<'a> {
+impl<'a> BodyReader<'a> {
     fn source(&self, tokens: &[Token<'a>]) -> &'a str {
         match (tokens.first(), tokens.last()) {
             (Some(first), Some(last)) => &self.text[first.start..last.end()],
@@ -112,9 +113,9 @@ impl<'a> Reader<'a> {
         let word = piece[0].text.to_ascii_lowercase();
         let rest = &piece[1..];
         match (word.as_str(), assignment_sign(piece)) {
-            // A label is `<<name>>`, and an option is `#name value`.
-            ("<", _) => return piece.get(5..).unwrap_or_default(),
-            ("#", _) => return piece.get(3..).unwrap_or_default(),
+            // A label has the five tokens of `<<name>>`, and an option the three of `#name value`.
+            ("<", _) => return without_first(piece, 5),
+            ("#", _) => return without_first(piece, 3),
             ("declare", _) => {
                 self.declaring = true;
                 return rest;
@@ -145,7 +146,7 @@ impl<'a> Reader<'a> {
     fn choice<'t>(&mut self, word: &str, rest: &'t [Token<'a>]) -> &'t [Token<'a>] {
         let end = find_outside(rest, &["then", "when"]).unwrap_or(rest.len());
         let (condition, after) = rest.split_at(end);
-        let body = after.get(1..).unwrap_or_default();
+        let body = without_first(after, 1);
         if word == "when" && self.outline.is_in_block() {
             self.outline.start_handler(handled_conditions(condition));
             return body;
@@ -261,6 +262,7 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// Reads what follows FOR or FOREACH, up to LOOP.
     fn iteration(&mut self, tokens: &[Token<'a>]) {
         let (targets, mut source) = divide(tokens, &["in"]);
         self.assign_any(targets);
@@ -282,6 +284,7 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// Reads what follows RETURN.
     fn result(&mut self, tokens: &[Token<'a>]) {
         let is = |row: &str| matches!(tokens, [only] if only.is(row));
         self.procedure.returns_other |= !is("new");
@@ -291,19 +294,20 @@ impl<'a> Reader<'a> {
             Some(first) if first.is("next") => return self.evaluate(&tokens[1..]),
             _ if is("new") || is("old") || is("null") => {}
             _ => {
-                self.procedure.sets.push("*".to_owned());
+                self.procedure.assigns.whole_row = true;
                 self.evaluate(tokens);
             }
         }
         self.note(Instruction::Return);
     }
 
+    /// Notes an assignment to `target`, if that is NEW or OLD or one of their columns.
     fn assign(&mut self, target: &[Token<'a>]) {
         match target {
             [row, dot, column, ..] if row.is_any(&["new", "old"]) && dot.text == "." => {
-                self.procedure.sets.push(fold(column.text))
+                self.procedure.assigns.columns.push(fold(column.text))
             }
-            [row, ..] if row.is_any(&["new", "old"]) => self.procedure.sets.push("*".to_owned()),
+            [row, ..] if row.is_any(&["new", "old"]) => self.procedure.assigns.whole_row = true,
             _ => {}
         }
     }
@@ -316,6 +320,7 @@ impl<'a> Reader<'a> {
         self.note(Instruction::Forget);
     }
 
+    /// Reads a statement of plain SQL, which may have an INTO clause that names variables.
     fn sql(&mut self, tokens: &[Token<'a>]) {
         if tokens.first().is_some_and(|first| first.is("execute")) {
             return self.execute(&tokens[1..]);
@@ -356,18 +361,24 @@ impl<'a> Reader<'a> {
                 return self.note(Instruction::Execute(statements));
             }
         }
-        let text = pattern.as_deref().unwrap_or_default().to_ascii_lowercase();
-        let verb = text.split(|c: char| !c.is_ascii_alphabetic()).find(|word| word.len() > 3);
-        let leave_the_schema = [
-            "select", "with", "insert", "update", "delete", "truncate", "analyze", "grant",
-            "revoke", "comment",
-        ];
-        let all = self.source(command).to_ascii_lowercase();
-        let defines = ["alter ", "create ", "drop "].iter().any(|verb| all.contains(verb));
-        if defines || !verb.is_some_and(|verb| leave_the_schema.contains(&verb)) {
+        let whole_command = self.source(command).to_ascii_lowercase();
+        let mentions_ddl =
+            ["alter ", "create ", "drop "].iter().any(|verb| whole_command.contains(verb));
+        if mentions_ddl || !pattern.as_deref().is_some_and(starts_with_harmless_verb) {
             self.procedure.hide(reason, pattern);
         }
     }
+}
+
+/// Whether the first long word of a statement's text is a verb that leaves the schema as it is. The short
+/// words are passed over, since they can be placeholders such as `%s`.
+fn starts_with_harmless_verb(text: &str) -> bool {
+    const HARMLESS: [&str; 10] = [
+        "select", "with", "insert", "update", "delete", "truncate", "analyze", "grant", "revoke",
+        "comment",
+    ];
+    let verb = text.split(|c: char| !c.is_ascii_alphabetic()).find(|word| word.len() > 3);
+    verb.is_some_and(|verb| HARMLESS.contains(&verb.to_ascii_lowercase().as_str()))
 }
 
 /// The value of a string in single quotes or dollar quotes.

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use repmila_core::__private::LockStrength;
+
 /// A word that is a function or a column, depending on the version of PostgreSQL.
 pub const SYSTEM_USER: &str = "system_user";
 
@@ -131,7 +133,7 @@ pub struct Cte {
 #[derive(Clone, Debug)]
 pub struct Locking {
     pub of: Vec<String>,
-    pub key_share: bool,
+    pub strength: LockStrength,
     pub skip_locked: bool,
     pub no_wait: bool,
 }

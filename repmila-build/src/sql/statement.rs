@@ -1,5 +1,7 @@
 //! Statements, and the bodies of functions.
 
+use std::fmt;
+
 use super::definition::Definition;
 use super::instructions::Instruction;
 use super::query::{Name, Query};
@@ -21,7 +23,7 @@ pub enum StatementKind {
     Set {
         name: String,
         values: Vec<String>,
-        local: bool,
+        lifetime: Lifetime,
     },
     TransactionControl,
     /// LOCK, NOTIFY, SHOW and SET CONSTRAINTS, which neither read nor write rows.
@@ -30,12 +32,50 @@ pub enum StatementKind {
     },
     /// TRUNCATE or REFRESH MATERIALIZED VIEW, whose effect even older snapshots see.
     ReplacesRows {
-        verb: &'static str,
+        verb: Replacement,
         tables: Vec<Name>,
         cascade: bool,
     },
     /// Anything else, by its first words.
     Other(String),
+}
+
+/// How long the change of a setting lasts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lifetime {
+    /// As with SET LOCAL.
+    Transaction,
+    Session,
+}
+
+/// The statements that replace all rows of a table. It displays as the statement's first word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Replacement {
+    Truncate,
+    Refresh,
+}
+
+impl fmt::Display for Replacement {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Truncate => "TRUNCATE",
+            Self::Refresh => "REFRESH",
+        })
+    }
+}
+
+/// The columns of NEW that a trigger's function may assign.
+#[derive(Clone, Debug, Default)]
+pub struct RowAssignments {
+    pub columns: Vec<String>,
+    /// It may assign the row as a whole, and so any column.
+    pub whole_row: bool,
+}
+
+impl RowAssignments {
+    pub fn includes(&self, column: &String) -> bool {
+        self.whole_row || self.columns.contains(column)
+    }
 }
 
 /// The body of a function or DO block.
@@ -45,8 +85,7 @@ pub struct Procedure {
     pub statements: Vec<StatementKind>,
     /// The control flow around the statements.
     pub steps: Vec<Instruction>,
-    /// The columns of NEW that it assigns; `*` is all of them.
-    pub sets: Vec<String>,
+    pub assigns: RowAssignments,
     /// It can return something other than NEW.
     pub returns_other: bool,
     /// It can return something other than OLD.

@@ -11,6 +11,7 @@ pub(super) type Lowered<T> = Result<T, SqlError>;
 /// PostgreSQL cuts names to this many bytes.
 pub const NAME_LIMIT: usize = 63;
 
+/// The longest start of `text` that has at most `limit` bytes.
 pub fn clip(text: &str, limit: usize) -> &str {
     &text[..text.floor_char_boundary(limit)]
 }
@@ -19,6 +20,7 @@ pub(super) fn is_trivia(token: &SyntaxToken) -> bool {
     matches!(token.kind(), K::WHITESPACE | K::COMMENT)
 }
 
+/// An identifier as PostgreSQL stores it: without its quotes, or else in lower case.
 pub(super) fn fold(text: &str) -> String {
     let name = match text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
         Some(quoted) => quoted.replace("\"\"", "\""),
@@ -36,14 +38,17 @@ fn is_keyword_value(name: &SyntaxNode) -> bool {
 pub(super) trait Tree {
     fn node(&self) -> &SyntaxNode;
 
+    /// The children of this kind.
     fn all(&self, kind: K) -> Vec<SyntaxNode> {
         self.node().children().filter(|child| child.kind() == kind).collect()
     }
 
+    /// The first child of this kind.
     fn one(&self, kind: K) -> Option<SyntaxNode> {
         self.node().children().find(|child| child.kind() == kind)
     }
 
+    /// The first child of this kind. Without one, the node has a form that the analysis has no rule for.
     fn need(&self, kind: K) -> Lowered<SyntaxNode> {
         self.one(kind).ok_or_else(|| self.unsupported())
     }
@@ -66,16 +71,17 @@ pub(super) trait Tree {
 
     /// The text from its first token to its last, so that no comment trails it.
     fn source(&self) -> String {
-        let (node, mut range) = (self.node(), None);
-        let mut pieces = String::new();
-        for token in node.descendants_with_tokens().filter_map(|element| element.into_token()) {
-            let start = pieces.len();
-            pieces.push_str(token.text());
+        let mut text = String::new();
+        let mut end_of_last_token = 0;
+        let elements = self.node().descendants_with_tokens();
+        for token in elements.filter_map(|element| element.into_token()).skip_while(is_trivia) {
+            text.push_str(token.text());
             if !is_trivia(&token) {
-                range.get_or_insert(start..start).end = pieces.len();
+                end_of_last_token = text.len();
             }
         }
-        range.map(|range| pieces[range].to_owned()).unwrap_or_default()
+        text.truncate(end_of_last_token);
+        text
     }
 
     /// Its tokens in lower case, with single spaces.
@@ -94,6 +100,7 @@ pub(super) trait Tree {
         self.within(kind).iter().map(Tree::identifier).collect()
     }
 
+    /// The identifiers of a name such as `schema.table.column`.
     fn dotted(&self) -> Vec<String> {
         let parts = self.tokens().into_iter().filter(|token| token.kind() != K::DOT);
         parts.map(|token| fold(token.text())).collect()

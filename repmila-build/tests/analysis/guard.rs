@@ -1,8 +1,8 @@
 //! What the build tells the run time to check.
 
 use repmila_build::__private::running::Sight::{self, Held, Mixed, Nothing, Snapshot};
-use repmila_build::__private::running::{Blueprint, Lookup};
-use repmila_build::__private::{Plan, Recorded, with_stack};
+use repmila_build::__private::running::{Blueprint, Lookup, Surveyed};
+use repmila_build::__private::{Analysis, Recorded, with_stack};
 
 use crate::support::{Crate, function};
 
@@ -31,13 +31,14 @@ fn blueprint(source: &str, settings: &str) -> Blueprint {
     let krate = Crate::new(SCHEMA, source);
     krate.write("repmila.toml", settings);
     let folder = krate.path();
-    let blueprints = with_stack(|| {
-        let plan = Plan::new(&folder, Recorded::Keep);
-        let errors: Vec<_> = plan.faults.iter().map(|(_, error)| error.text()).collect();
-        assert!(errors.is_empty(), "{errors:?}");
-        plan.sources.unwrap().blueprints_under(&plan.decision.unwrap()).unwrap()
+    let blueprint = with_stack(|| {
+        let analysis = Analysis::of(&folder, Recorded::Keep);
+        let (application, plan) =
+            analysis.planned().unwrap_or_else(|| panic!("{:?}", analysis.faults));
+        let function = application.under(plan).into_iter().find(|own| own.name() == "f").unwrap();
+        Blueprint::new(function, &[&Surveyed::new(plan)]).unwrap()
     });
-    blueprints.unwrap().into_iter().find(|blueprint| blueprint.name == "f").unwrap()
+    blueprint.unwrap()
 }
 
 fn with_body(body: &str, settings: &str) -> Blueprint {

@@ -1,11 +1,12 @@
 //! Files as people save them, damaged files, and input past the limits.
 
+mod lock_files;
 mod settings;
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
-use crate::support::{Crate, function, listing};
+use crate::support::{Crate, function};
 
 const SCHEMA: &str = "-- caf\u{e9}\nCREATE TABLE t (\n    id int PRIMARY KEY,\n    x int\n);\n";
 const SETTINGS: &str = "promote = \"none\"\nunmanaged = \"deny\"\ntune = 4\nignore = []\n";
@@ -62,25 +63,6 @@ fn a_name_in_a_legacy_encoding_is_not_guessed_at() {
         errors.starts_with("migrations/2_more.sql:2:") && errors.contains("save the file as UTF-8"),
         "{errors}"
     );
-}
-
-#[test]
-fn damaged_lock_files() {
-    let krate = sample();
-    let good = krate.plan().lock;
-    let cases = [
-        "version = |version = 9",
-        "version = |edition = ",
-        "[end]|",
-        "level =|<<<<<<< ours\nlevel =",
-        "repeatable_read|snapshot",
-        "R[t: t|R[t t",
-        "template =|templat =",
-    ];
-    insta::assert_snapshot!(listing(cases, |case| {
-        let (old, new) = case.split_once('|').unwrap();
-        krate.write("repmila.lock", good.replace(old, new)).plan().shown()
-    }));
 }
 
 #[test]

@@ -3,7 +3,7 @@
 //! In each test `claim` looks for an embargo and then takes a name, and `release` frees a name and
 //! adds an embargo. If SERIALIZABLE misses the reuse of the key, `claim` gets an embargoed name.
 
-use repmila_build::__private::{Files, Lock, Plan, Recorded, deploy, with_stack};
+use repmila_build::__private::api::{Deploy, check_lock, with_stack};
 
 use crate::support::{Crate, assert_has, function};
 
@@ -234,7 +234,7 @@ fn sql_built_at_run_time_on_both_sides_is_reported_at_the_statement() {
 #[test]
 fn a_recorded_probe_stays_when_the_function_that_needed_it_goes() {
     let krate = application("", INSERT, DELETE_BY_OWNER);
-    assert_has(&krate.plan().lock, &["probed_new_key I[handle: handle]"]);
+    assert_has(&krate.plan().lock, &["probed_new_key I[handle: handle "]);
     let outcome = krate.accept().source(&claim(INSERT)).plan();
     assert_eq!(outcome.rewritten.len(), 1);
 }
@@ -281,9 +281,8 @@ fn format_1(krate: &Crate) -> String {
 fn is_safe_beside(new: &Crate, old_lock: &str) -> bool {
     let folder = new.write("old.lock", old_lock).path();
     let check = || {
-        let old = Lock::read(&folder.join("old.lock"), &mut Files::default()).unwrap();
-        let plan = Plan::new(&folder, Recorded::Replace);
-        deploy(&plan.sources.unwrap(), &plan.decision.unwrap(), &old).unwrap().is_none()
+        let (_, deploy) = check_lock(&folder, Some(&folder.join("old.lock"))).unwrap();
+        matches!(deploy, Some(Deploy::Safe))
     };
     with_stack(check).unwrap()
 }

@@ -10,6 +10,7 @@ mod migrations;
 mod not_covered;
 mod outside;
 mod planning;
+mod rust_errors;
 mod scan;
 mod schemas;
 mod statements;

@@ -193,7 +193,9 @@ fn statements_outside_are_listed_if_they_touch_analysed_tables() {
     let listed = |text: &str| {
         text.lines()
             .filter_map(|line| {
-                line.strip_suffix(": this statement is outside the guarantee and touches `t`")
+                line.strip_suffix(
+                    ": this statement is outside the guarantee and touches `t` [RP702]",
+                )
             })
             .collect::<Vec<_>>()
             .join(" ")
@@ -236,7 +238,7 @@ fn a_new_function_builds_only_if_the_others_can_stay_as_recorded() {
         &[
             "src/lib.rs:9:",
             "beside `reset`, `copy` is not safe as accepted",
-            "help: promote `copy.t`",
+            "help: promote \"copy.t:lock\"",
             "help: raise `copy`",
             "`repmila lock`",
         ],
@@ -253,17 +255,32 @@ fn a_level_lowered_by_hand_in_the_lock_file_is_refused() {
     );
 }
 
-#[test]
-fn a_lock_file_of_format_1_opens_whole() {
-    let stored = include_str!("../data/format-1.lock");
+/// The crate that `format-1.lock` was written for.
+fn with_format_1_lock() -> Crate {
     let source = function("f", &[READ, WRITE])
         + &function("g", &["SELECT \"y\" FROM u", "DELETE FROM u WHERE id = $1"]);
-    let outcome = Crate::new(SCHEMA, &source)
+    let krate = Crate::new(SCHEMA, &source);
+    krate
         .write("repmila.toml", "ignore = [\"t.seen\"]")
-        .write("repmila.lock", stored)
-        .plan();
-    assert_eq!(outcome.lock, stored.replace("version = 1", "version = 2"));
+        .write("repmila.lock", include_str!("../data/format-1.lock"));
+    krate
+}
+
+/// Format 1 has no terms. That must not make its functions count as changed.
+#[test]
+fn a_lock_file_of_format_1_opens_whole() {
+    let outcome = with_format_1_lock().plan();
+    assert_eq!(outcome.brief(), "RC SSI");
+    assert_eq!(outcome.rewritten, [format!("{READ} FOR NO KEY UPDATE")]);
     assert_eq!(outcome.warnings, "");
+}
+
+/// With `promote = "none"`, a fresh plan would run `f` at REPEATABLE READ and with no lock.
+#[test]
+fn a_lock_file_of_format_1_keeps_its_plan_against_the_settings() {
+    let krate = with_format_1_lock();
+    let outcome = krate.write("repmila.toml", "ignore = [\"t.seen\"]\npromote = \"none\"").plan();
+    assert_eq!((outcome.level("f"), outcome.rewritten.len()), ("RC", 1));
 }
 
 #[test]

@@ -3,7 +3,10 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use repmila_build::__private::{Decision, Plan, Recorded, Sources, normal, with_stack};
+use repmila_build::__private::running::{Framing, Running};
+use repmila_build::__private::{Analysis, Application, Recorded, normal, with_stack};
+use repmila_core::__private::Plan;
+use repmila_core::Template;
 use tempfile::TempDir;
 
 const PRELUDE: &str =
@@ -16,13 +19,17 @@ pub struct Crate(TempDir);
 pub struct Outcome {
     /// Each function's name and the abbreviation of its level.
     pub levels: Vec<(String, &'static str)>,
-    /// Each function's template, on one line.
+    /// The outline of each function's template, on one line.
     pub templates: Vec<String>,
+    /// The same templates with their terms and the strengths of their locks.
+    pub with_terms: Vec<String>,
     /// The SQL that is sent besides or instead of the source's.
     pub rewritten: Vec<String>,
     pub bare: Vec<bool>,
     pub errors: String,
     pub warnings: String,
+    /// The codes of the errors, and then those of the warnings.
+    pub codes: Vec<String>,
     pub lock: String,
 }
 
@@ -34,6 +41,11 @@ impl Crate {
             .write("migrations/1_init.sql", schema)
             .source(source);
         krate
+    }
+
+    /// A crate whose one function sends `sql`, and goes on whether or not that finds a row.
+    pub fn sending(schema: &str, sql: &str) -> Self {
+        Self::new(schema, &function("f", &[sql]).replace("fetch_one", "fetch_all"))
     }
 
     pub fn path(&self) -> PathBuf {
@@ -72,32 +84,37 @@ impl Crate {
 
 pub fn plan(folder: &Path) -> Outcome {
     let run = || {
-        let plan = Plan::new(folder, Recorded::Keep);
-        let mut outcome =
-            plan.sources.as_ref().zip(plan.decision.as_ref()).map(summary).unwrap_or_default();
-        outcome.errors = plan.faults.iter().map(|(_, error)| error.shown(folder) + "\n").collect();
+        let analysis = Analysis::of(folder, Recorded::Keep);
+        let mut outcome = analysis.planned().map(summary).unwrap_or_default();
+        outcome.errors =
+            analysis.faults.iter().map(|fault| fault.diagnostic.shown(folder) + "\n").collect();
         outcome.warnings =
-            plan.warnings.iter().map(|warning| warning.shown(folder) + "\n").collect();
+            analysis.warnings.iter().map(|warning| warning.shown(folder) + "\n").collect();
+        let errors = analysis.faults.iter().map(|fault| &fault.diagnostic);
+        outcome.codes =
+            errors.chain(&analysis.warnings).map(|own| own.problem.code.to_string()).collect();
         outcome
     };
     with_stack(run).unwrap()
 }
 
-fn summary((sources, decision): (&Sources, &Decision)) -> Outcome {
-    let mut outcome = Outcome {
-        lock: sources.record(&sources.members, decision).to_string(),
-        ..Outcome::default()
-    };
-    for (position, member) in sources.members.iter().enumerate() {
-        let (template, running) =
-            (&member.derived.template, sources.running(member, position, decision).unwrap());
+fn on_one_line(template: &Template) -> String {
+    template.to_string().split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+fn summary((application, plan): (&Application, &Plan)) -> Outcome {
+    let mut outcome =
+        Outcome { lock: application.lock_for(plan).to_string(), ..Outcome::default() };
+    for planned in application.under(plan) {
+        let template = &planned.function.derived.template;
+        let running = Running::of(planned).unwrap();
+        // Every derived template must survive the lock file.
         let text = template.to_string();
-        assert_eq!(repmila_core::Template::parse("", &text).unwrap().to_string(), text);
-        outcome
-            .levels
-            .push((sources.project.local(&template.name).to_owned(), running.level.abbreviation()));
-        outcome.templates.push(text.split_whitespace().collect::<Vec<_>>().join(" "));
-        outcome.bare.push(running.bare.is_some());
+        assert_eq!(Template::parse("", &text).unwrap().to_string(), text);
+        outcome.levels.push((planned.name().to_owned(), running.level.abbreviation()));
+        outcome.templates.push(on_one_line(&template.outline()));
+        outcome.with_terms.push(on_one_line(template));
+        outcome.bare.push(running.framing != Framing::Transaction);
         let sent = running.rewrites.into_values().flat_map(|rewrite| {
             if rewrite.probes.is_empty() { vec![rewrite.sql] } else { rewrite.probes }
         });
@@ -120,6 +137,13 @@ impl Outcome {
             .1
     }
 
+    /// The template of the crate's one function, which must have no error.
+    #[track_caller]
+    pub fn only_template(&self) -> String {
+        let [template] = self.templates.as_slice() else { panic!("{self:?}") };
+        template.clone()
+    }
+
     /// The templates, or else the errors, and any warnings.
     pub fn shown(&self) -> String {
         (self.templates.join("\n") + "\n" + &self.errors + &self.warnings).trim().to_owned()
@@ -134,19 +158,6 @@ pub fn function(name: &str, statements: &[&str]) -> String {
         "#[transaction]\nasync fn {name}(tx: &mut Tx<'_>, a: i32, b: i32) -> Result<()> {{\n{}    Ok(())\n}}\n",
         statements.iter().map(send).collect::<String>()
     )
-}
-
-/// Each input with what it gives, for a snapshot.
-pub fn listing<'a>(
-    inputs: impl IntoIterator<Item = &'a str>,
-    mut outcome: impl FnMut(&str) -> String,
-) -> String {
-    inputs
-        .into_iter()
-        .map(str::trim)
-        .filter(|input| !input.is_empty())
-        .map(|input| format!("{input}\n  => {}\n\n", outcome(input).replace('\n', "\n     ")))
-        .collect()
 }
 
 #[track_caller]

@@ -27,11 +27,8 @@ fn numbers_after(prefix: &str, path: &Path) -> BTreeSet<u16> {
 }
 
 fn codes_in_source() -> BTreeSet<u16> {
-    let mut codes = numbers_after("Code(", &repository().join("repmila-build/src"));
-    codes.extend(numbers_after("Code(", &repository().join("repmila-cli/src")));
-    let in_macros = numbers_after("RP", &repository().join("repmila-macros/src"));
-    codes.extend(in_macros.into_iter().filter(|code| page_of(*code) == Some("macro")));
-    codes
+    let sources = ["repmila-build/src", "repmila-cli/src", "repmila-macros/src"];
+    sources.iter().flat_map(|folder| numbers_after("Code(", &repository().join(folder))).collect()
 }
 
 fn page_of(code: u16) -> Option<&'static str> {

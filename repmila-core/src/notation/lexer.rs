@@ -40,7 +40,9 @@ pub(super) fn tokens(text: &str) -> Result<Vec<(usize, Token)>, NotationError> {
         let rest = &text[offset..];
         let (length, token) = match c {
             '#' => (rest.find(['\n', '\r']).unwrap_or(rest.len()), None),
-            '[' | ']' | '{' | '}' | '(' | ')' | ':' | ',' | '*' | '?' => (1, Some(Token::Mark(c))),
+            '[' | ']' | '{' | '}' | '(' | ')' | ':' | ',' | '*' | '?' | '=' | '$' | '@' => {
+                (1, Some(Token::Mark(c)))
+            }
             char::REPLACEMENT_CHARACTER => return Err(misread(offset)),
             '"' => {
                 let (length, name) = quoted(rest)
@@ -70,10 +72,12 @@ pub(super) fn tokens(text: &str) -> Result<Vec<(usize, Token)>, NotationError> {
     Ok(tokens)
 }
 
+/// The error for a name that has lost a character when its file was decoded.
 fn misread(offset: usize) -> NotationError {
     NotationError::new(offset, "this name is not valid UTF-8; save the file as UTF-8")
 }
 
+/// The length and the content of the quoted name at the start of `text`. A doubled `"` stands for one.
 fn quoted(text: &str) -> Option<(usize, String)> {
     let mut length = 1;
     loop {

@@ -1,29 +1,50 @@
 //! The text form of templates.
 
+mod cursor;
 mod lexer;
+mod operation_parser;
 mod parser;
 mod printer;
 
 use std::{error, fmt};
 
 use crate::Kind;
+use crate::template::LockStrength;
 
 pub(crate) use parser::parse_templates;
 
-/// Each kind's letter, and how many column lists it takes.
-const KINDS: [(&str, Kind, usize); 11] = [
-    ("R", Kind::Read, 1),
-    ("L", Kind::Lock, 1),
-    ("W", Kind::Write, 1),
-    ("U", Kind::Update, 2),
-    ("D", Kind::Delete, 1),
-    ("I", Kind::Insert, 0),
-    ("A", Kind::Append, 0),
-    ("P", Kind::Upsert, 2),
-    ("N", Kind::InsertIfAbsent, 0),
-    ("K", Kind::KeyCheck, 1),
-    ("M", Kind::MoveKey, 1),
+/// The letter of each kind of operation.
+const LETTERS: [(&str, Kind); 11] = [
+    ("R", Kind::Read),
+    ("L", Kind::Lock),
+    ("W", Kind::Write),
+    ("U", Kind::Update),
+    ("D", Kind::Delete),
+    ("I", Kind::Insert),
+    ("A", Kind::Append),
+    ("P", Kind::Upsert),
+    ("N", Kind::InsertIfAbsent),
+    ("K", Kind::KeyCheck),
+    ("M", Kind::MoveKey),
 ];
+
+/// The word that follows `for`, for each strength of a lock.
+const STRENGTHS: [(&str, LockStrength); 4] = [
+    ("key_share", LockStrength::KeyShare),
+    ("share", LockStrength::Share),
+    ("no_key_update", LockStrength::NoKeyUpdate),
+    ("update", LockStrength::Update),
+];
+
+/// Whether the notation of this kind has a list of the columns that it reads.
+fn lists_reads(kind: Kind) -> bool {
+    !kind.only_writes() && !matches!(kind, Kind::Insert | Kind::Append | Kind::InsertIfAbsent)
+}
+
+/// Whether the notation of this kind has a list of the columns that it writes.
+fn lists_writes(kind: Kind) -> bool {
+    kind.only_writes() || matches!(kind, Kind::Update | Kind::Upsert)
+}
 
 /// A mistake in template notation. It displays without its position.
 #[derive(Clone, Debug, PartialEq, Eq)]

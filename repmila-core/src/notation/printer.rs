@@ -2,18 +2,31 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::KINDS;
 use super::lexer::word_length;
+use super::{LETTERS, STRENGTHS, lists_reads, lists_writes};
 use crate::template::flow::{Flow, Label};
+use crate::template::{ByColumn, Term};
 use crate::{Columns, Operation, Template, Workload};
 
+/// Displays in double quotes unless it is a plain word.
 struct Name<'a>(&'a str);
 
 impl Display for Name<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        match !self.0.is_empty() && word_length(self.0) == self.0.len() {
-            true => f.write_str(self.0),
-            false => write!(f, "\"{}\"", self.0.replace('"', "\"\"")),
+        if !self.0.is_empty() && word_length(self.0) == self.0.len() {
+            f.write_str(self.0)
+        } else {
+            write!(f, "\"{}\"", self.0.replace('"', "\"\""))
+        }
+    }
+}
+
+impl Display for Term {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Constant(text) => write!(f, "{}", Name(text)),
+            Self::Bound(name) => write!(f, "${}", Name(&name.0)),
+            Self::Computed(name) => write!(f, "@{}", Name(&name.0)),
         }
     }
 }
@@ -23,10 +36,20 @@ fn columns(f: &mut Formatter<'_>, columns: &Columns) -> fmt::Result {
     write!(f, "{{{}}}", names.join(", "))
 }
 
+/// Writes the terms after their keyword, or nothing if there are none.
+fn terms(f: &mut Formatter<'_>, keyword: &str, terms: &ByColumn<Term>) -> fmt::Result {
+    if terms.is_empty() {
+        return Ok(());
+    }
+    let pairs: Vec<_> =
+        terms.iter().map(|(column, term)| format!("{} = {term}", Name(column))).collect();
+    write!(f, " {keyword} {{{}}}", pairs.join(", "))
+}
+
 impl Display for Operation {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let (letter, _, lists) =
-            KINDS.into_iter().find(|(_, kind, _)| *kind == self.kind).ok_or(fmt::Error)?;
+        let (letter, _) =
+            LETTERS.into_iter().find(|(_, kind)| *kind == self.kind).ok_or(fmt::Error)?;
         let marks = [
             ("accepted", self.accepted),
             ("probed", self.probed),
@@ -43,10 +66,10 @@ impl Display for Operation {
         let miss = if self.may_miss { "?" } else { "" };
         let row = self.variable().map_or("*".to_owned(), |name| Name(name).to_string());
         write!(f, "{letter}{miss}[{row}: {}", Name(&self.table))?;
-        if lists > 0 && !self.kind.only_writes() {
+        if lists_reads(self.kind) {
             columns(f, &self.reads)?;
         }
-        if lists > 1 || self.kind.only_writes() {
+        if lists_writes(self.kind) {
             columns(f, &self.writes)?;
         }
         if !self.by.is_empty() {
@@ -57,12 +80,21 @@ impl Display for Operation {
             f.write_str(" where ")?;
             columns(f, condition)?;
         }
+        terms(f, "at", &self.terms.key)?;
+        terms(f, "with", &self.terms.filter)?;
+        terms(f, "sets", &self.terms.sets)?;
+        for (word, strength) in STRENGTHS {
+            if self.strength() == Some(strength) && self.kind.usual_strength() != Some(strength) {
+                write!(f, " for {word}")?;
+            }
+        }
         f.write_str("]")
     }
 }
 
 struct Printer<'a, 'f> {
     f: &'a mut Formatter<'f>,
+    /// The blocks that are open. The first is printed as `b1`.
     blocks: Vec<Label>,
 }
 

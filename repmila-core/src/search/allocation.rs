@@ -1,160 +1,130 @@
-//! Finds the lowest robust levels, and the shortest counterexample to levels that are not robust.
+//! Finds the lowest robust levels.
+//!
+//! Whether a template can be split below SERIALIZABLE does not depend on the other levels, so each gets
+//! its own level first. A split at SERIALIZABLE then raises the transactions at the two ends of its cycle.
+//! The result is robust by construction: the search ends only when no template can be split.
 
 use std::ops::ControlFlow;
 
-use super::hidden_cycle::{Hidden, hidden_cycle};
+use super::hidden_cycle::hidden_cycle;
 use super::index::Index;
 use super::openings::{has_cycle, openings};
-use super::route::{Route, shortest_route};
-use super::schedule::counterexample;
-use crate::{Anomaly, Counterexample, Dependency, Level};
+use super::shortest::shorten;
+use crate::Counterexample;
+use crate::Level::{self, ReadCommitted, RepeatableRead, Serializable};
 
-const TOP: Level = Level::Serializable;
-
-/// Whether a template can be split below SERIALIZABLE does not depend on the other levels, so each
-/// gets its own level first. A split at SERIALIZABLE then raises the transactions at its two ends.
-/// The result is robust by construction: it returns only when no template can be split.
+/// `fixed` has the level of each template whose level is settled. The list may end early.
 pub(crate) fn allocate(
     index: &Index<'_>,
     fixed: &[Option<Level>],
 ) -> Result<Vec<Level>, Box<Counterexample>> {
     let count = index.templates.len();
-    let fixed = |template: usize| fixed.get(template).copied().flatten();
-    let mut levels = vec![Level::ReadCommitted; count];
+    let mut allocation =
+        Allocation { index, fixed: fixed.to_vec(), levels: vec![ReadCommitted; count] };
+    allocation.fixed.resize(count, None);
     for template in 0..count {
-        let safe = |level| !has_cycle(index, index.paths_of(template), level, &levels);
-        let own =
-            || [Level::ReadCommitted, Level::RepeatableRead].into_iter().find(|level| safe(*level));
-        levels[template] = fixed(template).or_else(own).unwrap_or(TOP);
+        allocation.levels[template] = allocation.own_level(template);
     }
-    let mut pending: Vec<_> =
-        (0..count).rev().filter(|&t| levels[t] == TOP || fixed(t).is_some()).collect();
-    while let Some(template) = pending.pop() {
-        while let Some(mut ends) = ends_of_a_cycle(index, template, &levels) {
-            ends.retain(|&end| levels[end] != TOP);
-            if ends.len() == 2 {
-                let needed = |end: &usize| {
-                    let mut others_raised = vec![TOP; count];
-                    others_raised[*end] = levels[*end];
-                    has_cycle(index, index.paths_of(template), TOP, &others_raised)
-                };
-                let only: Vec<_> = ends.iter().copied().filter(needed).collect();
-                if !only.is_empty() {
-                    ends = only;
+    allocation.raise_ends_of_cycles()?;
+    Ok(allocation.levels)
+}
+
+/// Both lists have an entry for each template of the index.
+struct Allocation<'a> {
+    index: &'a Index<'a>,
+    fixed: Vec<Option<Level>>,
+    levels: Vec<Level>,
+}
+
+impl Allocation<'_> {
+    /// The template's fixed level, or else the lowest at which it cannot be split.
+    fn own_level(&self, template: usize) -> Level {
+        if let Some(level) = self.fixed[template] {
+            return level;
+        }
+        let paths = self.index.paths_of(template);
+        let is_safe = |level: &Level| !has_cycle(self.index, paths, *level, &self.levels);
+        [ReadCommitted, RepeatableRead].into_iter().find(is_safe).unwrap_or(Serializable)
+    }
+
+    fn raise_ends_of_cycles(&mut self) -> Result<(), Box<Counterexample>> {
+        // Any other template has just been shown to be safe at its level.
+        let is_untested =
+            |own: &usize| self.levels[*own] == Serializable || self.fixed[*own].is_some();
+        let mut pending: Vec<_> = (0..self.levels.len()).rev().filter(is_untested).collect();
+        while let Some(template) = pending.pop() {
+            while let Some(ends) = self.ends_of_a_cycle(template) {
+                let raised = self.ends_to_raise(template, ends);
+                if raised.is_empty() {
+                    return Err(Box::new(self.counterexample_to(template)));
+                }
+                for end in raised {
+                    self.levels[end] = Serializable;
+                    pending.push(end);
                 }
             }
-            ends.retain(|&end| fixed(end).is_none() && levels[template] == TOP);
-            if ends.is_empty() {
-                return Err(Box::new(refutation(index, template, &levels, &fixed)));
-            }
-            for end in ends {
-                levels[end] = TOP;
-                pending.push(end);
-            }
         }
+        Ok(())
     }
-    Ok(levels)
-}
 
-/// For some cycle that splits `template`, the templates whose level decides whether it is aborted.
-fn ends_of_a_cycle(index: &Index<'_>, template: usize, levels: &[Level]) -> Option<Vec<usize>> {
-    let paths = index.paths_of(template);
-    let found = openings(index, paths, levels[template], levels, &mut |opening| {
-        opening.route(index, levels).map_or(ControlFlow::Continue(()), ControlFlow::Break)
-    });
-    let Some(Route { hops, .. }) = found.break_value() else {
-        let hidden = (levels[template] == TOP).then(|| hidden_cycle(index, paths, levels))??;
-        return Some(vec![index.template_at(hidden.bystander)]);
-    };
-    let mut ends: Vec<_> =
-        [hops.first()?, hops.last()?].map(|hop| index.paths[hop.path].template).into();
-    ends.dedup();
-    Some(ends)
-}
-
-fn refutation(
-    index: &Index<'_>,
-    template: usize,
-    levels: &[Level],
-    fixed: &impl Fn(usize) -> Option<Level>,
-) -> Counterexample {
-    let mut best = None;
-    if levels[template] == TOP {
-        // A cycle that survives raising all that can be raised shows the real obstacle.
-        let raised: Vec<_> = (0..levels.len()).map(|other| fixed(other).unwrap_or(TOP)).collect();
-        shorten(index, template, &raised, &mut best);
-    }
-    if best.is_none() {
-        shorten(index, template, levels, &mut best);
-    }
-    best.expect("the caller has just found a cycle at these levels")
-}
-
-pub(crate) fn shortest_counterexample(
-    index: &Index<'_>,
-    levels: &[Level],
-) -> Option<Counterexample> {
-    let mut best = None;
-    for template in 0..index.templates.len() {
-        shorten(index, template, levels, &mut best);
-        if best.as_ref().is_some_and(|found| found.transactions.len() == 2) {
-            break;
-        }
-    }
-    best
-}
-
-/// Replaces `best` with any shorter counterexample that splits `template`.
-pub(crate) fn shorten(
-    index: &Index<'_>,
-    template: usize,
-    levels: &[Level],
-    best: &mut Option<Counterexample>,
-) {
-    // Each route costs a walk over the workload, and the first few nearly always hold the shortest.
-    const MAX_ROUTES: usize = 128;
-    // An edge through a predicate or a row's existence is the likeliest not to be real.
-    let length = |found: &Counterexample| {
-        let by_predicate = |step: usize| {
-            found.steps[step]
-                .event
-                .as_ref()
-                .is_some_and(|event| event.operation.variable().is_none())
-        };
-        let doubt = |edge: &Dependency| {
-            usize::from(edge.columns.is_empty())
-                + usize::from(by_predicate(edge.from) || by_predicate(edge.to))
-        };
-        (
-            found.transactions.len(),
-            found.dependencies.iter().map(doubt).sum::<usize>(),
-            found.anomaly as u8,
-            found.steps.len(),
-        )
-    };
-    let mut routes = 0;
-    let _ = openings(index, index.paths_of(template), levels[template], levels, &mut |opening| {
-        let max_hops = best.as_ref().map_or(usize::MAX, |best| best.transactions.len() - 1);
-        routes += usize::from(best.is_some());
-        if let Some(route) = shortest_route(index, &opening, levels, max_hops) {
-            let found = counterexample(index, &opening.split, &route, None, levels);
-            if best.as_ref().is_none_or(|best| length(&found) < length(best)) {
-                *best = Some(found);
-            }
-        }
-        let shortest = best.as_ref().is_some_and(
-            |best| matches!(length(best), (2, 0, kind, _) if kind == Anomaly::LostUpdate as u8),
-        );
-        if routes < MAX_ROUTES && !shortest {
-            ControlFlow::Continue(())
-        } else {
-            ControlFlow::Break(())
-        }
-    });
-    if best.is_none() && levels[template] == TOP {
-        let hidden = hidden_cycle(index, index.paths_of(template), levels);
-        *best = hidden.map(|Hidden { split, route, bystander }| {
-            counterexample(index, &split, &route, Some(bystander), levels)
+    /// For some cycle that splits `template`, the templates whose level decides whether it is aborted.
+    fn ends_of_a_cycle(&self, template: usize) -> Option<Vec<usize>> {
+        let Self { index, levels, .. } = self;
+        let paths = index.paths_of(template);
+        let found = openings(index, paths, levels[template], levels, &mut |opening| {
+            opening.route(index, levels).map_or(ControlFlow::Continue(()), ControlFlow::Break)
         });
+        if let ControlFlow::Break(route) = found {
+            let ends = [route.hops.first()?, route.hops.last()?];
+            let mut templates = ends.map(|hop| index.paths[hop.path].template).to_vec();
+            templates.dedup();
+            return Some(templates);
+        }
+        if levels[template] != Serializable {
+            return None;
+        }
+        let hidden = hidden_cycle(index, paths, levels)?;
+        Some(vec![index.template_at(hidden.bystander)])
+    }
+
+    /// Those of a cycle's `ends` that must and can go to SERIALIZABLE. Raising them helps only if the split
+    /// `template` is at that level too.
+    fn ends_to_raise(&self, template: usize, mut ends: Vec<usize>) -> Vec<usize> {
+        if self.levels[template] != Serializable {
+            return Vec::new();
+        }
+        ends.retain(|end| self.levels[*end] != Serializable);
+        if let [first, last] = ends[..] {
+            // If one end must be raised in any case, the other may then be able to stay.
+            match (self.must_be_raised(first, template), self.must_be_raised(last, template)) {
+                (true, false) => ends = vec![first],
+                (false, true) => ends = vec![last],
+                (true, true) | (false, false) => {}
+            }
+        }
+        ends.retain(|end| self.fixed[*end].is_none());
+        ends
+    }
+
+    /// Whether `split` could still be split if every template but `end` ran at SERIALIZABLE.
+    fn must_be_raised(&self, end: usize, split: usize) -> bool {
+        let mut others_raised = vec![Serializable; self.levels.len()];
+        others_raised[end] = self.levels[end];
+        has_cycle(self.index, self.index.paths_of(split), Serializable, &others_raised)
+    }
+
+    /// A counterexample that splits `template`, which is known to have one.
+    fn counterexample_to(&self, template: usize) -> Counterexample {
+        let mut best = None;
+        if self.levels[template] == Serializable {
+            // A cycle that survives raising all that can be raised shows the real obstacle.
+            let raised: Vec<_> =
+                self.fixed.iter().map(|fixed| fixed.unwrap_or(Serializable)).collect();
+            shorten(self.index, template, &raised, &mut best);
+        }
+        if best.is_none() {
+            shorten(self.index, template, &self.levels, &mut best);
+        }
+        best.expect("the caller has just found a cycle at these levels")
     }
 }

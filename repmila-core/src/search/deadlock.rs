@@ -25,6 +25,7 @@ pub(crate) fn deadlock_prone(index: &Index<'_>) -> Vec<bool> {
     edges.iter().map(|edges| edges.iter().any(on_cycle)).collect()
 }
 
+/// Each pair of a table in which the path can hold a row, and one in which it can then wait for a row.
 fn waits(index: &Index<'_>, path: &Path<'_>) -> Vec<(usize, usize)> {
     let contends = |access: &&Access| {
         let operation = path.lines[access.line].operation;
@@ -52,6 +53,7 @@ fn waits(index: &Index<'_>, path: &Path<'_>) -> Vec<(usize, usize)> {
     waits
 }
 
+/// For each table, whether the edges lead to it from `start`.
 fn reachable(successors: &[BTreeSet<usize>], start: usize) -> Vec<bool> {
     let mut seen = vec![false; successors.len()];
     let mut pending = vec![start];

@@ -24,7 +24,7 @@ pub(super) fn hidden_cycle<'a>(
     paths: &'a [Path<'a>],
     levels: &[Level],
 ) -> Option<Hidden<'a>> {
-    let weak = |table: usize| {
+    let weaker_writer = |table: usize| {
         index.rewriters[table]
             .iter()
             .copied()
@@ -37,7 +37,8 @@ pub(super) fn hidden_cycle<'a>(
         .map(|access| access.table)
         .collect();
     tables.dedup();
-    tables.into_iter().find_map(weak)?;
+    tables.into_iter().find_map(weaker_writer)?;
+    // With the bystander, SERIALIZABLE notices no more than REPEATABLE READ does.
     let found =
         openings(index, paths, Level::RepeatableRead, levels, &mut |mut opening: Opening<'a>| {
             let stale = opening.split.stale_access().clone();
@@ -48,7 +49,7 @@ pub(super) fn hidden_cycle<'a>(
             if opening.split.stale_row.is_held() || opening.firsts.is_empty() {
                 return ControlFlow::Continue(());
             }
-            let bystander = weak(stale.table);
+            let bystander = weaker_writer(stale.table);
             match bystander.and_then(|bystander| Some((bystander, opening.route(index, levels)?))) {
                 Some((bystander, route)) => {
                     ControlFlow::Break(Hidden { split: opening.split, route, bystander })

@@ -5,15 +5,17 @@ use std::collections::HashMap;
 use crate::access::{Effect, Path, Role, Tables};
 use crate::rules::paths_of;
 use crate::rules::row_versions::replaces_version;
+use crate::template::TemplateId;
 use crate::{Template, Tracking, Workload};
 
+/// One access of one path, by its positions in [`Index::paths`] and in that path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Place {
     pub path: usize,
     pub access: usize,
 }
 
-/// Most accesses share their role with many others, so the search mostly visits classes.
+/// The accesses to one table that have the same role. Most accesses share their role with many others, so the search mostly visits classes.
 pub(super) struct Class {
     pub role: Role,
     pub members: Vec<Place>,
@@ -23,9 +25,9 @@ pub(crate) struct Index<'w> {
     pub(super) templates: &'w [Template],
     pub(super) tables: Tables<'w>,
     pub(super) paths: Vec<Path<'w>>,
-    /// For each template, its stretch of `paths`.
+    /// For each template, the position of its first path. A last entry has the number of all paths.
     starts: Vec<usize>,
-    /// For each table.
+    /// For each table, the classes of its accesses that conflict with any.
     pub(super) classes: Vec<Vec<Class>>,
     /// For each table, the accesses that make a new version of a row. Empty in the paper's model.
     pub(super) rewriters: Vec<Vec<Place>>,
@@ -35,38 +37,28 @@ impl<'w> Index<'w> {
     pub fn new(workload: &'w Workload) -> Self {
         let templates = workload.templates();
         let tables = Tables::new(templates);
-        let (mut paths, mut starts) = (Vec::new(), vec![0]);
+        let mut paths = Vec::new();
+        let mut starts = vec![0];
         for (position, template) in templates.iter().enumerate() {
             paths.extend(paths_of(position, template, &tables));
             starts.push(paths.len());
         }
-        let mut anything = vec![Effect::default(); tables.count()];
-        for access in paths.iter().flat_map(|path| &path.accesses) {
-            anything[access.table] |= access.effect;
-        }
-        let mut classes: Vec<Vec<Class>> = anything.iter().map(|_| Vec::new()).collect();
-        let (mut known, mut rewriters) = (HashMap::new(), vec![Vec::new(); tables.count()]);
-        for (position, path) in paths.iter_mut().enumerate() {
-            let conflicting: Vec<_> = (0..path.accesses.len())
-                .filter(|&a| path.accesses[a].effect.conflicts(&anything[path.accesses[a].table]))
-                .collect();
-            for (access, own) in path.accesses.iter().enumerate() {
-                if workload.tracking == Tracking::RowVersions && replaces_version(own) {
-                    rewriters[own.table].push(Place { path: position, access });
+        let classes = classify(&mut paths, tables.count());
+        let mut rewriters = vec![Vec::new(); tables.count()];
+        if workload.tracking == Tracking::RowVersions {
+            for (path, own) in paths.iter().enumerate() {
+                for (access, own) in own.accesses.iter().enumerate() {
+                    if replaces_version(own) {
+                        rewriters[own.table].push(Place { path, access });
+                    }
                 }
-            }
-            for &access in &conflicting {
-                let table = path.accesses[access].table;
-                let role = Role::of(path, access, &conflicting);
-                let class = *known.entry((table, role)).or_insert_with(|| {
-                    classes[table].push(Class { role, members: Vec::new() });
-                    classes[table].len() - 1
-                });
-                path.accesses[access].class = Some(class);
-                classes[table][class].members.push(Place { path: position, access });
             }
         }
         Self { templates, tables, paths, starts, classes, rewriters }
+    }
+
+    pub fn template(&self, id: TemplateId) -> &'w Template {
+        &self.templates[id.0]
     }
 
     pub(super) fn paths_of(&self, template: usize) -> &[Path<'w>] {
@@ -76,4 +68,32 @@ impl<'w> Index<'w> {
     pub(super) fn template_at(&self, place: Place) -> usize {
         self.paths[place.path].template
     }
+}
+
+/// The classes of each table. It gives each access its class, unless the access conflicts with nothing.
+fn classify(paths: &mut [Path<'_>], table_count: usize) -> Vec<Vec<Class>> {
+    let mut done_to_table = vec![Effect::default(); table_count];
+    for access in paths.iter().flat_map(|path| &path.accesses) {
+        done_to_table[access.table] |= access.effect;
+    }
+    let mut classes: Vec<Vec<Class>> = (0..table_count).map(|_| Vec::new()).collect();
+    let mut class_of_role = HashMap::new();
+    for (position, path) in paths.iter_mut().enumerate() {
+        let has_conflict = |access: &usize| {
+            let own = &path.accesses[*access];
+            own.effect.conflicts(&done_to_table[own.table])
+        };
+        let conflicting: Vec<_> = (0..path.accesses.len()).filter(has_conflict).collect();
+        for &access in &conflicting {
+            let table = path.accesses[access].table;
+            let role = Role::of(path, access, &conflicting);
+            let class = *class_of_role.entry((table, role)).or_insert_with(|| {
+                classes[table].push(Class { role, members: Vec::new() });
+                classes[table].len() - 1
+            });
+            path.accesses[access].class = Some(class);
+            classes[table][class].members.push(Place { path: position, access });
+        }
+    }
+    classes
 }

@@ -1,4 +1,7 @@
 //! Searches a workload for the cycles that the rules allow, and allocates levels so that there are none.
+//!
+//! [`split_schedule`](crate::rules::split_schedule) explains the *split* transaction, its *stale* read and its
+//! *closing* access. Here a template is known by its position in the workload, and so is its level.
 
 mod allocation;
 mod deadlock;
@@ -7,8 +10,10 @@ mod index;
 mod openings;
 mod route;
 mod schedule;
+mod shortest;
 
-pub(crate) use allocation::{allocate, shorten, shortest_counterexample};
+pub(crate) use allocation::allocate;
 pub(crate) use deadlock::deadlock_prone;
 pub(crate) use index::Index;
 pub(crate) use openings::can_be_split;
+pub(crate) use shortest::{shorten, shortest_counterexample};

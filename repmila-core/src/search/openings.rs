@@ -18,13 +18,14 @@ use crate::{Level, Template};
 pub(super) struct End<'a> {
     pub class: &'a Class,
     /// Whether members at SERIALIZABLE qualify. Those below always do.
-    pub top: bool,
+    pub admits_serializable: bool,
+    /// For the last end, how it closes the cycle.
     pub closure: Option<Closure>,
 }
 
 impl End<'_> {
     pub fn accepts(&self, level: Level) -> bool {
-        self.top || level != Level::Serializable
+        self.admits_serializable || level != Level::Serializable
     }
 }
 
@@ -54,6 +55,7 @@ pub(crate) fn can_be_split(
     has_cycle(index, &paths, levels[position], levels)
 }
 
+/// Whether a transaction that runs one of `paths` at `level` can be split, while the others run at `levels`.
 pub(super) fn has_cycle(
     index: &Index<'_>,
     paths: &[Path<'_>],
@@ -67,6 +69,7 @@ pub(super) fn has_cycle(
     found.is_break() || level == Level::Serializable && hidden_cycle(index, paths, levels).is_some()
 }
 
+/// Calls `visit` with each opening of a transaction that runs one of `paths` at `level`, until it breaks.
 pub(super) fn openings<'a, B>(
     index: &'a Index<'a>,
     paths: &'a [Path<'a>],
@@ -106,32 +109,33 @@ fn openings_of<'a, B>(
     levels: &[Level],
     visit: &mut impl FnMut(Opening<'a>) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
-    let top = Level::Serializable;
     let starting = &index.classes[split.stale_access().table];
     let ending = &index.classes[split.closing_access().table];
     let inhabited = |end: &End<'_>| {
-        end.top
+        end.admits_serializable
             || end.class.members.iter().any(|place| end.accepts(levels[index.template_at(*place)]))
     };
-    // SERIALIZABLE may watch one end of the cycle, but not both.
-    let watched_ends: &[bool] = if split.level == top { &[true, false] } else { &[true] };
+    // SERIALIZABLE aborts the cycle only if it tracks the dependencies at both ends. So each end in turn is
+    // allowed to be the tracked one.
+    let watched_ends: &[bool] =
+        if split.level == Level::Serializable { &[true, false] } else { &[true] };
     for &first_may_be_watched in watched_ends {
         let lasts = ending.iter().filter_map(|class| {
             let closure = split.admits_last(&class.role)?;
-            let top = !split.condition_6_watches_last(top, closure)
+            let admits_serializable = !split.condition_6_watches_last(Level::Serializable, closure)
                 || !first_may_be_watched
                     && split.closing_row.condition_8_no_dependency_forward(&class.role.certain);
-            Some(End { class, top, closure: Some(closure) })
+            Some(End { class, admits_serializable, closure: Some(closure) })
         });
         let lasts: Vec<_> = lasts.filter(inhabited).collect();
         if lasts.is_empty() {
             continue;
         }
         let firsts = starting.iter().filter(|class| split.admits_first(&class.role)).map(|class| {
-            let top = !split.condition_6_watches_first(top)
+            let admits_serializable = !split.condition_6_watches_first(Level::Serializable)
                 || first_may_be_watched
                     && split.stale_row.condition_7_no_dependency_back(&class.role.certain);
-            End { class, top, closure: None }
+            End { class, admits_serializable, closure: None }
         });
         let firsts: Vec<_> = firsts.filter(inhabited).collect();
         if firsts.is_empty() {

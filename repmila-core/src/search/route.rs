@@ -8,7 +8,8 @@ use crate::Level;
 use crate::access::Certain;
 use crate::rules::split_schedule::Closure;
 
-/// Which row of the split transaction the cycle is on. The paper's O, N and P.
+/// Which row the cycle is on as it passes from one transaction to the next: the row of the split transaction's
+/// stale read, that of its closing access, or another. The paper calls these O, P and N.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Phase {
     StaleRow,
@@ -20,11 +21,15 @@ enum Phase {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Hop {
     pub path: usize,
+    /// The access that conflicts with the transaction before.
     pub enter: usize,
+    /// The access that conflicts with the transaction after.
     pub leave: usize,
+    /// The two accesses are on one row.
     pub stays_on_row: bool,
 }
 
+/// The transactions that run while the split one is paused, in order.
 pub(super) struct Route {
     pub hops: Vec<Hop>,
     pub closure: Closure,
@@ -35,22 +40,23 @@ pub(super) struct Route {
 struct Entry {
     place: Place,
     phase: Phase,
-    /// A position in `Walk::visits`.
+    /// The visit that leads here, as a position in [`RouteSearch::visits`]. The first transaction has none.
     before: Option<usize>,
     /// Whether the cycle may go on to another transaction or another row. If not, this transaction must
     /// be the last, and close the cycle on the row by which it was entered.
     may_pass: bool,
 }
 
-struct Walk<'a> {
+struct RouteSearch<'a> {
     index: &'a Index<'a>,
     opening: &'a Opening<'a>,
     /// For each path, the accesses by which it can be the last transaction.
     lasts: Vec<Vec<(usize, Closure)>>,
     /// The ways through middle transactions, each with the one before it.
     visits: Vec<(Hop, Option<usize>)>,
-    /// The classes that have been left, and those that have been entered, in each phase.
+    /// The table, the class and the phase of each way out that has been taken. Taking one twice finds nothing new.
     left: HashSet<(usize, usize, Phase)>,
+    /// The same for each way in.
     entered: HashSet<(usize, usize, Phase)>,
 }
 
@@ -67,11 +73,11 @@ pub(super) fn shortest_route(
     };
     let mut lasts = vec![Vec::new(); index.paths.len()];
     for end in &opening.lasts {
-        members(end).into_iter().for_each(|place| {
-            lasts[place.path].extend(end.closure.map(|closure| (place.access, closure)))
-        });
+        for place in members(end) {
+            lasts[place.path].extend(end.closure.map(|closure| (place.access, closure)));
+        }
     }
-    let mut walk = Walk {
+    let mut search = RouteSearch {
         index,
         opening,
         lasts,
@@ -81,12 +87,12 @@ pub(super) fn shortest_route(
     };
     let first = |place| Entry { place, phase: Phase::StaleRow, before: None, may_pass: true };
     let mut layer: Vec<_> = opening.firsts.iter().flat_map(members).map(first).collect();
-    // A race of a function with itself is the easiest one to follow.
+    // A counterexample between two calls of one function is the easiest one to follow.
     layer.sort_by_key(|entry| {
         (index.template_at(entry.place) != opening.split.path.template, entry.place.path)
     });
     for hops in 1..=max_hops {
-        if let Some(route) = layer.iter().find_map(|entry| walk.finish(entry)) {
+        if let Some(route) = layer.iter().find_map(|entry| search.finish(entry)) {
             return Some(route);
         }
         if layer.is_empty() || hops == max_hops {
@@ -95,17 +101,17 @@ pub(super) fn shortest_route(
         layer = layer
             .iter()
             .filter(|entry| entry.may_pass)
-            .flat_map(|entry| walk.pass(entry))
+            .flat_map(|entry| search.pass(entry))
             .collect();
     }
     None
 }
 
-impl Walk<'_> {
-    /// The phases in which the transaction can be left by `leave`, each with whether the row is the same.
+impl RouteSearch<'_> {
+    /// Each way through a transaction from `entry` to the access `leave`, with the phase that it ends in.
     fn ways(&self, entry: &Entry, leave: usize) -> impl Iterator<Item = (Hop, Phase)> + use<> {
-        let (Place { path, access: enter }, own) =
-            (entry.place, &self.index.paths[entry.place.path]);
+        let Place { path, access: enter } = entry.place;
+        let own = &self.index.paths[path];
         let can_stay = own.same_row(enter, leave);
         let can_move = (!can_stay || own.accesses[leave].row.is_none())
             && entry.phase != Phase::ClosingRow
@@ -127,15 +133,17 @@ impl Walk<'_> {
         Some(self.index.classes[own.table][own.class?].role.certain)
     }
 
-    /// The route on which this is the last transaction, if there is one.
+    /// The route whose last transaction is the one at `entry`, if that can close the cycle.
     fn finish(&self, entry: &Entry) -> Option<Route> {
-        let (split, path) = (&self.opening.split, entry.place.path);
+        let split = &self.opening.split;
+        let path = entry.place.path;
         self.lasts[path].iter().find_map(|&(leave, closure)| {
             let at_end = |(_, phase): &(Hop, Phase)| {
                 *phase == Phase::ClosingRow || *phase == Phase::StaleRow && split.one_row
             };
             let (last, _) = self.ways(entry, leave).find(at_end)?;
-            // Alone, the last transaction is also the first, and commits before the split one.
+            // If the route has no other transaction, this one is also the first, and must be able to commit while
+            // the split transaction is paused.
             let commits = entry.before.is_some()
                 || split
                     .closing_row
@@ -148,9 +156,12 @@ impl Walk<'_> {
         })
     }
 
-    /// The entries that follow from this being a middle transaction, and are new.
+    /// Takes the transaction at `entry` as one in the middle of the route. Returns the ways into a next
+    /// transaction that no earlier visit has found.
     fn pass(&mut self, entry: &Entry) -> Vec<Entry> {
-        let (index, split, mut next) = (self.index, &self.opening.split, Vec::new());
+        let index = self.index;
+        let split = &self.opening.split;
+        let mut next = Vec::new();
         for (leave, access) in index.paths[entry.place.path].accesses.iter().enumerate() {
             let Some(own) = access.class else { continue };
             let classes = &index.classes[access.table];

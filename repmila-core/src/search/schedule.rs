@@ -11,14 +11,36 @@ use crate::{
     Step, Transaction,
 };
 
-/// An event with its row not yet numbered, and whether the cycle enters or leaves by it.
-struct Draft {
-    transaction: usize,
+/// The row that the split transaction's stale read is on, before rows are numbered for each table.
+const STALE_ROW: usize = 0;
+
+/// An event of the schedule, and whether the cycle enters or leaves its transaction by it.
+struct CycleEvent {
     event: Event,
     enters: bool,
     leaves: bool,
 }
 
+/// The rows on which the cycle enters and leaves one transaction.
+#[derive(Clone, Copy)]
+struct CycleRows {
+    enter: usize,
+    leave: usize,
+}
+
+/// The steps so far, in the order of execution.
+struct Schedule {
+    steps: Vec<Step>,
+    /// For each transaction, the step by which the cycle enters it.
+    enters: Vec<usize>,
+    /// For each transaction, the step by which the cycle leaves it.
+    leaves: Vec<usize>,
+    /// For each table, its rows in the order in which the steps have met them.
+    rows: HashMap<String, Vec<usize>>,
+}
+
+/// The split transaction is the first. The route's transactions follow, and then any `bystander`, which is a
+/// writer that hides the cycle from SERIALIZABLE.
 pub(super) fn counterexample(
     index: &Index<'_>,
     split: &Split<'_>,
@@ -26,84 +48,24 @@ pub(super) fn counterexample(
     bystander: Option<Place>,
     levels: &[Level],
 ) -> Counterexample {
+    let on_cycle = 1 + route.hops.len();
     let mut paths = vec![split.path];
     paths.extend(route.hops.iter().map(|hop| &index.paths[hop.path]));
+    paths.extend(bystander.map(|place| &index.paths[place.path]));
+    let schedule = Schedule::of(&paths, split, route, bystander);
 
-    // Edge `i` is on row `edges[i]`; the rows off the cycle get the numbers after those.
-    let mut edges = vec![0];
-    for hop in &route.hops {
-        edges.push(edges[edges.len() - 1] + usize::from(!hop.stays_on_row));
-    }
-    let closing_row = edges[edges.len() - 1];
-    edges.iter_mut().filter(|row| split.one_row && **row == closing_row).for_each(|row| *row = 0);
-    let mut next_row = edges.len();
-
-    let own = Hop { path: 0, enter: split.closing, leave: split.stale, stays_on_row: false };
-    let mut runs =
-        [own].into_iter().chain(route.hops.iter().copied()).enumerate().map(|(position, hop)| {
-            let rows = [edges[(position + edges.len() - 1) % edges.len()], edges[position]];
-            run(position, paths[position], hop, rows, &mut next_row)
-        });
-    let (before, after) = pause(runs.next().unwrap_or_default(), split);
-    let mut others: Vec<_> = runs.enumerate().map(|(hop, run)| (hop + 1, run)).collect();
-    let on_cycle = paths.len();
-    if let Some(Place { path, access }) = bystander {
-        paths.push(&index.paths[path]);
-        let hop = Hop { path, enter: access, leave: access, stays_on_row: true };
-        others.insert(0, (on_cycle, run(on_cycle, paths[on_cycle], hop, [0; 2], &mut next_row)));
-    }
-    let mut drafts: Vec<(usize, Option<Draft>)> =
-        before.into_iter().map(|draft| (0, Some(draft))).collect();
-    for (position, run) in others.into_iter().chain([(0, after)]) {
-        drafts.extend(run.into_iter().map(|draft| (draft.transaction, Some(draft))));
-        drafts.push((position, None));
-    }
-
-    let (mut enters, mut leaves) = (vec![0; paths.len()], vec![0; paths.len()]);
-    let mut numbers: HashMap<String, Vec<usize>> = HashMap::new();
-    let mut steps = Vec::new();
-    for (step, (transaction, draft)) in drafts.into_iter().enumerate() {
-        let event = draft.map(|Draft { mut event, enters: entering, leaves: leaving, .. }| {
-            if entering {
-                enters[transaction] = step;
-            }
-            if leaving {
-                leaves[transaction] = step;
-            }
-            let rows = numbers.entry(event.operation.table.clone()).or_default();
-            if !rows.contains(&event.row) {
-                rows.push(event.row);
-            }
-            event.row = 1 + rows.iter().take_while(|row| **row != event.row).count();
-            event
-        });
-        steps.push(Step { transaction, event });
-    }
-
-    let mut kinds = vec![DependencyKind::ReadWrite];
-    kinds.extend(route.hops.windows(2).map(|pair| {
-        let from = index.paths[pair[0].path].accesses[pair[0].leave].effect;
-        let to = index.paths[pair[1].path].accesses[pair[1].enter].effect;
-        from.dependency(&to).unwrap_or(DependencyKind::WriteWrite)
-    }));
-    kinds.push(route.closure.kind);
-    let operation = |step: usize| steps[step].event.as_ref().map(|event| &event.operation);
-    let dependencies = kinds.into_iter().enumerate().map(|(position, kind)| {
-        let (from, to) = (leaves[position], enters[(position + 1) % on_cycle]);
-        let columns = operation(from).zip(operation(to)).map(|(from, to)| meeting(from, to, kind));
-        Dependency { from, to, kind, columns: columns.unwrap_or_default() }
-    });
-    let dependencies: Vec<_> = dependencies.collect();
-
+    let closing_step = schedule.enters[0];
+    let step_of_last = schedule.leaves[on_cycle - 1];
     let blind_spot = match route.closure.blind {
-        Some(Blind::Closing) => Some(enters[0]),
+        Some(Blind::Closing) => Some(closing_step),
         _ if split.level != Level::Serializable => None,
-        Some(Blind::FreedKey) => Some(enters[0]),
-        Some(Blind::Last) => Some(leaves[on_cycle - 1]),
-        None => (!split.stale_access().is_tracked).then_some(leaves[0]),
+        Some(Blind::FreedKey) => Some(closing_step),
+        Some(Blind::Last) => Some(step_of_last),
+        None if split.stale_access().is_tracked => None,
+        None => Some(schedule.leaves[0]),
     };
     let key_freed_at = match route.closure.blind {
-        Some(Blind::FreedKey) if blind_spot.is_some() => Some(leaves[on_cycle - 1]),
+        Some(Blind::FreedKey) if blind_spot.is_some() => Some(step_of_last),
         _ => None,
     };
     let transactions = paths.iter().map(|path| Transaction {
@@ -114,60 +76,158 @@ pub(super) fn counterexample(
     Counterexample {
         anomaly: anomaly(split, route, &paths[..on_cycle]),
         transactions: transactions.collect(),
-        steps,
-        dependencies,
+        dependencies: schedule.dependencies(&dependency_kinds(index, route)),
+        bystander: schedule.enters.get(on_cycle).copied(),
+        steps: schedule.steps,
         blind_spot,
         key_freed_at,
-        bystander: enters.get(on_cycle).copied(),
     }
 }
 
-/// The events of one transaction: all that are sure to happen given the two on the cycle.
-fn run(
-    transaction: usize,
-    path: &Path<'_>,
-    hop: Hop,
-    rows: [usize; 2],
-    next_row: &mut usize,
-) -> Vec<Draft> {
-    let (enter, leave) = (&path.accesses[hop.enter], &path.accesses[hop.leave]);
-    let mut named: HashMap<Option<usize>, usize> =
-        [(enter.row, rows[0]), (leave.row, rows[1])].into();
-    let mut drafts = Vec::new();
-    for (position, line) in path.lines.iter().enumerate() {
-        if ![enter, leave].iter().any(|step| path.scopes.implied(line.scope, step.scope)) {
-            continue;
+impl Schedule {
+    /// `paths` has the path of each transaction.
+    fn of(paths: &[&Path<'_>], split: &Split<'_>, route: &Route, bystander: Option<Place>) -> Self {
+        let edge_rows = rows_of_edges(split, route);
+        let on_cycle = edge_rows.len();
+        // The rows that the cycle does not touch get the numbers after those that it does.
+        let mut last_row = on_cycle;
+        let of_split =
+            Hop { path: 0, enter: split.closing, leave: split.stale, stays_on_row: false };
+        let rows = CycleRows { enter: edge_rows[on_cycle - 1], leave: STALE_ROW };
+        let (before_pause, after_pause) =
+            pause(events(paths[0], of_split, rows, &mut last_row), split);
+        let mut in_between = Vec::new();
+        for (transaction, hop) in (1..).zip(&route.hops) {
+            let rows =
+                CycleRows { enter: edge_rows[transaction - 1], leave: edge_rows[transaction] };
+            in_between.push((transaction, events(paths[transaction], *hop, rows, &mut last_row)));
         }
-        let mut push = |row, missed, enters, leaves| {
-            let event =
-                Event { operation: line.operation.clone(), statement: line.statement, row, missed };
-            drafts.push(Draft { transaction, event, enters, leaves });
-        };
-        let (enters, leaves) = (enter.line == position, leave.line == position);
-        if enters && leaves && hop.enter == hop.leave && rows[0] == rows[1] && !enter.missed {
-            push(rows[0], false, true, true);
-        } else if enters || leaves {
-            if leaves {
-                push(rows[1], leave.missed, false, true);
-            }
+        if let Some(Place { path, access }) = bystander {
+            // It must replace the version of the stale row before the first transaction of the route writes it.
+            let hop = Hop { path, enter: access, leave: access, stays_on_row: true };
+            let rows = CycleRows { enter: STALE_ROW, leave: STALE_ROW };
+            in_between.insert(0, (on_cycle, events(paths[on_cycle], hop, rows, &mut last_row)));
+        }
+
+        let unset = vec![0; paths.len()];
+        let mut schedule =
+            Self { steps: Vec::new(), enters: unset.clone(), leaves: unset, rows: HashMap::new() };
+        schedule.add(0, before_pause);
+        for (transaction, events) in in_between.into_iter().chain([(0, after_pause)]) {
+            schedule.add(transaction, events);
+            schedule.steps.push(Step { transaction, event: None });
+        }
+        schedule
+    }
+
+    /// Adds a step for each event, and numbers the rows of each table from 1.
+    fn add(&mut self, transaction: usize, events: Vec<CycleEvent>) {
+        for CycleEvent { mut event, enters, leaves } in events {
             if enters {
-                push(rows[0], enter.missed, true, false);
+                self.enters[transaction] = self.steps.len();
             }
-        } else {
-            *next_row += 1;
-            let row = if line.row.is_some() {
-                *named.entry(line.row).or_insert(*next_row)
-            } else {
-                *next_row
-            };
-            push(row, false, false, false);
+            if leaves {
+                self.leaves[transaction] = self.steps.len();
+            }
+            let rows = self.rows.entry(event.operation.table.clone()).or_default();
+            if !rows.contains(&event.row) {
+                rows.push(event.row);
+            }
+            event.row = 1 + rows.iter().take_while(|row| **row != event.row).count();
+            self.steps.push(Step { transaction, event: Some(event) });
         }
     }
-    drafts
+
+    /// `kinds` has the kind of the dependency that leaves each transaction of the cycle.
+    fn dependencies(&self, kinds: &[DependencyKind]) -> Vec<Dependency> {
+        let mut dependencies = Vec::new();
+        for (transaction, &kind) in kinds.iter().enumerate() {
+            let from = self.leaves[transaction];
+            let to = self.enters[(transaction + 1) % kinds.len()];
+            let columns = match (&self.steps[from].event, &self.steps[to].event) {
+                (Some(from), Some(to)) => shared_columns(&from.operation, &to.operation, kind),
+                _ => Columns::new(),
+            };
+            dependencies.push(Dependency { from, to, kind, columns });
+        }
+        dependencies
+    }
+}
+
+/// For each transaction of the cycle, the row of the dependency that leaves it.
+fn rows_of_edges(split: &Split<'_>, route: &Route) -> Vec<usize> {
+    let mut row = STALE_ROW;
+    let mut rows = vec![row];
+    for hop in &route.hops {
+        if !hop.stays_on_row {
+            row += 1;
+        }
+        rows.push(row);
+    }
+    if split.one_row {
+        // The cycle ends on the row that it started from.
+        for on_closing_row in rows.iter_mut().filter(|own| **own == row) {
+            *on_closing_row = STALE_ROW;
+        }
+    }
+    rows
+}
+
+fn dependency_kinds(index: &Index<'_>, route: &Route) -> Vec<DependencyKind> {
+    let mut kinds = vec![DependencyKind::ReadWrite];
+    for (earlier, later) in route.hops.iter().zip(route.hops.iter().skip(1)) {
+        let from = index.paths[earlier.path].accesses[earlier.leave].effect;
+        let to = index.paths[later.path].accesses[later.enter].effect;
+        kinds.push(from.dependency(&to).unwrap_or(DependencyKind::WriteWrite));
+    }
+    kinds.push(route.closure.kind);
+    kinds
+}
+
+/// The events of one transaction: all that are sure to happen, given the two accesses on the cycle.
+fn events(path: &Path<'_>, hop: Hop, rows: CycleRows, last_row: &mut usize) -> Vec<CycleEvent> {
+    let enter = &path.accesses[hop.enter];
+    let leave = &path.accesses[hop.leave];
+    let mut row_of_variable = HashMap::from([(enter.row, rows.enter), (leave.row, rows.leave)]);
+    let mut events = Vec::new();
+    for (position, line) in path.lines.iter().enumerate() {
+        if ![enter, leave].iter().any(|access| path.scopes.implied(line.scope, access.scope)) {
+            continue;
+        }
+        let on = |row| Event {
+            operation: line.operation.clone(),
+            statement: line.statement,
+            row,
+            missed: false,
+        };
+        let enters = enter.line == position;
+        let leaves = leave.line == position;
+        if enters && hop.enter == hop.leave && rows.enter == rows.leave && !enter.missed {
+            events.push(CycleEvent { event: on(rows.enter), enters: true, leaves: true });
+            continue;
+        }
+        if leaves {
+            let event = Event { missed: leave.missed, ..on(rows.leave) };
+            events.push(CycleEvent { event, enters: false, leaves: true });
+        }
+        if enters {
+            let event = Event { missed: enter.missed, ..on(rows.enter) };
+            events.push(CycleEvent { event, enters: true, leaves: false });
+        }
+        if !enters && !leaves {
+            *last_row += 1;
+            let row = match line.row {
+                Some(_) => *row_of_variable.entry(line.row).or_insert(*last_row),
+                None => *last_row,
+            };
+            events.push(CycleEvent { event: on(row), enters: false, leaves: false });
+        }
+    }
+    events
 }
 
 /// Divides the split transaction's events into those before and after its pause.
-fn pause(run: Vec<Draft>, split: &Split<'_>) -> (Vec<Draft>, Vec<Draft>) {
+fn pause(events: Vec<CycleEvent>, split: &Split<'_>) -> (Vec<CycleEvent>, Vec<CycleEvent>) {
     let paused = split.stale_access().statement;
     let closing = split.closing_access();
     // Under a snapshot the pause can come at the very start, which a closing step that sees the
@@ -175,13 +235,14 @@ fn pause(run: Vec<Draft>, split: &Split<'_>) -> (Vec<Draft>, Vec<Draft>) {
     let sees_latest = split.level != Level::ReadCommitted
         && (closing.view != View::Snapshot || closing.effect.reuses);
     let paused = if sees_latest { paused.min(closing.statement) } else { paused };
-    run.into_iter().partition(|Draft { event, leaves, .. }| {
+    events.into_iter().partition(|CycleEvent { event, leaves, .. }| {
         let at_snapshot = *leaves || event.operation.kind == Kind::Read && !event.operation.cascade;
         event.statement < paused || event.statement == paused && at_snapshot
     })
 }
 
-fn meeting(from: &Operation, to: &Operation, kind: DependencyKind) -> Columns {
+/// The columns on which two operations conflict.
+fn shared_columns(from: &Operation, to: &Operation, kind: DependencyKind) -> Columns {
     let read = |operation: &Operation| -> Columns {
         operation.reads.iter().chain(operation.condition.iter().flatten()).cloned().collect()
     };

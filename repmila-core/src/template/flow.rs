@@ -1,7 +1,5 @@
 //! Structured control flow over any kind of leaf.
 
-use std::mem;
-
 /// Names a [`Flow::Block`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Label(pub u32);
@@ -48,7 +46,8 @@ impl<T> Flow<T> {
         }
     }
 
-    fn jumps(&self, to: &impl Fn(Label) -> bool) -> bool {
+    /// Whether it holds a jump to a label that `to` accepts.
+    pub(super) fn jumps(&self, to: &impl Fn(Label) -> bool) -> bool {
         match self {
             Self::Leave(label) => to(*label),
             _ => self.parts().iter().flatten().any(|inner| inner.jumps(to)),
@@ -66,7 +65,7 @@ impl<T> Flow<T> {
         }
     }
 
-    fn aborts(&self) -> bool {
+    pub(super) fn aborts(&self) -> bool {
         matches!(self, Self::Either(branches) if branches.is_empty())
     }
 }
@@ -127,85 +126,6 @@ pub fn relabel<T>(sequence: &mut [Flow<T>], from: Label, to: Label) {
         match flow {
             Flow::Leave(label) if *label == from => *label = to,
             _ => flow.parts_mut().iter_mut().for_each(|part| relabel(part, from, to)),
-        }
-    }
-}
-
-/// Drops paths that roll back, and structure that makes no difference. The sequences of leaves
-/// that reach a commit stay the same.
-pub fn simplify<T: PartialEq>(sequence: Vec<Flow<T>>) -> Vec<Flow<T>> {
-    // Removing a block can bring an earlier jump into tail position, hence two passes.
-    let once = tidy(sequence, &[Label::RETURN]);
-    tidy(once, &[Label::RETURN])
-}
-
-/// `ends` are the labels that mean the same as reaching the end of `sequence`. It works from the
-/// back, so that it knows when nothing follows an element.
-fn tidy<T: PartialEq>(sequence: Vec<Flow<T>>, ends: &[Label]) -> Vec<Flow<T>> {
-    let mut reversed: Vec<Flow<T>> = Vec::new();
-    for flow in sequence.into_iter().rev() {
-        let ends = match reversed.last() {
-            None => ends.to_vec(),
-            Some(Flow::Leave(label)) => vec![*label],
-            Some(_) => Vec::new(),
-        };
-        for flow in tidy_one(flow, ends).into_iter().rev() {
-            if !flow.falls_through() {
-                reversed.clear();
-            }
-            let doomed = reversed.last().is_some_and(Flow::aborts) && !flow.jumps(&|_| true);
-            if !doomed {
-                reversed.push(flow);
-            }
-        }
-    }
-    reversed.reverse();
-    reversed
-}
-
-fn tidy_one<T: PartialEq>(flow: Flow<T>, mut ends: Vec<Label>) -> Vec<Flow<T>> {
-    match flow {
-        Flow::Leave(label) if ends.contains(&label) => Vec::new(),
-        Flow::Do(_) | Flow::Leave(_) => vec![flow],
-        Flow::Block(label, mut body) if !ends.is_empty() => {
-            relabel(&mut body, label, ends[0]);
-            tidy(body, &ends)
-        }
-        Flow::Block(label, body) => {
-            ends.push(label);
-            let body = tidy(body, &ends);
-            match body.iter().any(|inner| inner.jumps(&|to| to == label)) {
-                true => vec![Flow::Block(label, body)],
-                false => body,
-            }
-        }
-        Flow::Repeat(body) => match tidy(body, &[]) {
-            body if !body.iter().all(Flow::falls_through) => {
-                tidy_one(Flow::Either(vec![body, Vec::new()]), ends)
-            }
-            body if leaves(&body).is_empty() && !body.iter().any(|f| f.jumps(&|_| true)) => {
-                Vec::new()
-            }
-            body => vec![Flow::Repeat(body)],
-        },
-        Flow::Either(branches) => {
-            let mut kept: Vec<Vec<Flow<T>>> = Vec::new();
-            for branch in branches {
-                let mut branch = tidy(branch, &ends);
-                let alternatives = match branch.as_mut_slice() {
-                    [Flow::Either(inner)] => mem::take(inner),
-                    _ => vec![branch],
-                };
-                for alternative in alternatives {
-                    if !kept.contains(&alternative) {
-                        kept.push(alternative);
-                    }
-                }
-            }
-            match kept.len() {
-                1 => kept.remove(0),
-                _ => vec![Flow::Either(kept)],
-            }
         }
     }
 }

@@ -4,6 +4,8 @@ pub(crate) mod flow;
 mod ids;
 mod operation;
 mod origin;
+mod simplify;
+mod statements;
 mod strength;
 mod terms;
 
@@ -13,6 +15,8 @@ use flow::{Flow, leaves, leaves_mut};
 pub use ids::{ForeignKeyId, OperationId, SendId, StatementId, TemplateId};
 pub use operation::{KeyTracking, Kind, Operation, Row};
 pub use origin::{Actor, Origin};
+pub use simplify::simplify;
+pub use statements::simplify_body;
 pub use strength::LockStrength;
 pub use terms::{ByColumn, Term, Terms, ValueName};
 
@@ -28,8 +32,7 @@ pub type Body = Vec<Flow<Vec<Operation>>>;
 pub struct Template {
     /// Unique within a workload.
     pub name: String,
-    #[doc(hidden)]
-    pub body: Body,
+    pub(crate) body: Body,
 }
 
 impl Template {
@@ -43,11 +46,34 @@ impl Template {
         template
     }
 
+    /// The control flow, with the operations of one statement at each leaf.
+    #[doc(hidden)]
+    pub fn body(&self) -> &Body {
+        &self.body
+    }
+
+    /// The same template under another name.
+    #[doc(hidden)]
+    pub fn renamed(self, name: String) -> Self {
+        Self { name, ..self }
+    }
+
+    /// The same template with the [outline](Operation::outline) of each operation.
+    #[doc(hidden)]
+    pub fn outline(&self) -> Self {
+        let mut outline = self.clone();
+        for operation in outline.operations_mut() {
+            *operation = operation.outline();
+        }
+        outline
+    }
+
     /// Every operation, in written order.
     pub fn operations(&self) -> impl Iterator<Item = &Operation> {
         leaves(&self.body).into_iter().flatten()
     }
 
+    /// Every operation, in written order.
     #[doc(hidden)]
     pub fn operations_mut(&mut self) -> impl Iterator<Item = &mut Operation> {
         leaves_mut(&mut self.body).into_iter().flatten()

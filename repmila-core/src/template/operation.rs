@@ -37,6 +37,21 @@ impl Kind {
         !matches!(self, Self::Read | Self::Lock | Self::KeyCheck)
     }
 
+    /// The lock that it takes where its statement does not choose one.
+    pub(crate) fn usual_strength(self) -> Option<LockStrength> {
+        match self {
+            Self::Read | Self::MoveKey => None,
+            Self::KeyCheck => Some(LockStrength::KeyShare),
+            Self::Lock | Self::Write | Self::Update | Self::Upsert => {
+                Some(LockStrength::NoKeyUpdate)
+            }
+            Self::Delete | Self::Insert | Self::Append | Self::InsertIfAbsent => {
+                Some(LockStrength::Update)
+            }
+        }
+    }
+
+    /// Whether its one list of columns in the notation is of those that it writes.
     pub(crate) fn only_writes(self) -> bool {
         matches!(self, Self::Write | Self::MoveKey)
     }
@@ -108,19 +123,22 @@ pub struct Operation {
     /// No probe makes SERIALIZABLE see what it does, and the plan goes on regardless.
     #[doc(hidden)]
     pub accepted: bool,
+    /// What it does to unique keys, and the probes for that.
     #[doc(hidden)]
     pub keys: KeyTracking,
+    /// What is known of the values in its rows.
     #[doc(hidden)]
     pub terms: Terms,
     /// The strength of its lock, where the statement chooses that. See [`Operation::strength`].
     #[doc(hidden)]
     pub chosen_strength: Option<LockStrength>,
-    #[doc(hidden)]
-    pub id: OperationId,
+    /// The template that it is put into sets this.
+    pub(crate) id: OperationId,
     /// For a cascade, which of its table's foreign keys it belongs to, if that is known. This follows
     /// from the schema, so the notation leaves it out.
     #[doc(hidden)]
     pub foreign_key: Option<ForeignKeyId>,
+    /// `None` if it was read from notation.
     #[doc(hidden)]
     pub origin: Option<Origin>,
 }
@@ -150,16 +168,24 @@ impl Operation {
         }
     }
 
-    /// The lock that it holds until the commit, if it acts on a row.
+    /// Its id within its template.
+    #[doc(hidden)]
+    pub fn id(&self) -> OperationId {
+        self.id
+    }
+
+    /// The lock that it holds on the rows that it acts on, until the commit.
     #[doc(hidden)]
     pub fn strength(&self) -> Option<LockStrength> {
-        let usual = match self.kind {
-            Kind::Read | Kind::MoveKey => return None,
-            Kind::KeyCheck => LockStrength::KeyShare,
-            Kind::Lock | Kind::Write | Kind::Update | Kind::Upsert => LockStrength::NoKeyUpdate,
-            _ => LockStrength::Update,
-        };
-        Some(self.chosen_strength.unwrap_or(usual))
+        self.chosen_strength.or(self.kind.usual_strength())
+    }
+
+    /// The same operation without its terms and its choice of a lock's strength.
+    ///
+    /// Outlines are what format 1 of the lock file holds, and what messages show.
+    #[doc(hidden)]
+    pub fn outline(&self) -> Self {
+        Self { terms: Terms::default(), chosen_strength: None, ..self.clone() }
     }
 
     /// Whether SERIALIZABLE can miss what it sees, unless it is probed.
@@ -184,11 +210,8 @@ impl Operation {
             Row::Any => None,
         }
     }
-}
 
-/// Operations are equal when they print the same and belong to the same statement of the source.
-impl PartialEq for Operation {
-    fn eq(&self, other: &Self) -> bool {
+    pub(crate) fn equals_but_for_terms(&self, other: &Self) -> bool {
         let statement = |operation: &Self| operation.origin.map(|origin| origin.statement);
         (self.kind, &self.row, &self.table) == (other.kind, &other.row, &other.table)
             && (&self.reads, &self.writes, &self.by) == (&other.reads, &other.writes, &other.by)
@@ -198,8 +221,14 @@ impl PartialEq for Operation {
             && self.keys.new_key_probed == other.keys.new_key_probed
             && self.keys.old_key_probed == other.keys.old_key_probed
             && self.strength() == other.strength()
-            && self.terms == other.terms
             && statement(self) == statement(other)
+    }
+}
+
+/// Operations are equal when they print the same and belong to the same statement of the source.
+impl PartialEq for Operation {
+    fn eq(&self, other: &Self) -> bool {
+        self.equals_but_for_terms(other) && self.terms == other.terms
     }
 }
 

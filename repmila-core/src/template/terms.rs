@@ -10,7 +10,7 @@ pub struct ValueName(pub String);
 /// What a column is known to hold.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Term {
-    /// A constant of the statement, as text.
+    /// A constant of the statement, as text. Two different texts may be one value.
     Constant(String),
     /// A value that the function had before it sent the statement.
     Bound(ValueName),
@@ -46,5 +46,17 @@ impl<T> Terms<T> {
             values.iter().map(|(column, value)| (column.clone(), convert(column, value))).collect()
         };
         Terms { key: each(&self.key), filter: each(&self.filter), sets: each(&self.sets) }
+    }
+}
+
+impl<T: PartialEq> Terms<T> {
+    /// Forgets whatever `other` does not say too.
+    pub fn keep_common(&mut self, other: &Self) {
+        // Part of a key names no row.
+        if self.key != other.key {
+            self.key.clear();
+        }
+        self.filter.retain(|column, term| other.filter.get(column) == Some(term));
+        self.sets.retain(|column, term| other.sets.get(column) == Some(term));
     }
 }

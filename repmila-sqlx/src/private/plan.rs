@@ -1,6 +1,25 @@
 //! The static plan that the build step writes for each function.
 
+use std::ops::Index;
+
 use crate::Level;
+
+/// A position in [`Plan::statements`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StatementIndex(pub usize);
+
+/// A position in [`Plan::waypoints`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct WaypointIndex(pub usize);
+
+impl WaypointIndex {
+    /// Every path begins at this waypoint, which sends nothing.
+    pub const START: Self = Self(0);
+}
+
+/// Names a set of parameters that must all hold the same value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Slot(pub usize);
 
 /// All that the build decided about one function.
 #[derive(Debug)]
@@ -11,13 +30,28 @@ pub struct Plan {
     pub workload: u64,
     /// The distinct SQL texts that the body and its helpers can send.
     pub statements: &'static [PlannedStatement],
-    /// The analysed paths to a commit, as a graph that the guard follows. Waypoint 0 is the start,
-    /// and sends nothing.
+    /// The analysed paths to a commit, as a graph that the guard follows.
     pub waypoints: &'static [Waypoint],
     /// The tables that the function can reach, apart from ignored ones.
     pub tables: &'static [TableUse],
     /// Variant 0 is the plan in force. Variant `i` belongs to `Workload::candidates[i]`.
     pub variants: &'static [Variant],
+}
+
+impl Index<StatementIndex> for Plan {
+    type Output = PlannedStatement;
+
+    fn index(&self, index: StatementIndex) -> &PlannedStatement {
+        &self.statements[index.0]
+    }
+}
+
+impl Index<WaypointIndex> for Plan {
+    type Output = Waypoint;
+
+    fn index(&self, index: WaypointIndex) -> &Waypoint {
+        &self.waypoints[index.0]
+    }
 }
 
 /// One distinct SQL text of a function.
@@ -48,8 +82,8 @@ pub struct Lookup {
 /// One place on the analysed paths where a statement is sent.
 #[derive(Debug)]
 pub struct Waypoint {
-    /// An index into `Plan::statements`. It means nothing for waypoint 0.
-    pub statement: u32,
+    /// The statement that is sent here. It means nothing for [`WaypointIndex::START`].
+    pub statement: StatementIndex,
     /// The file and line, for error messages.
     pub location: &'static str,
     /// The analysis assumed that the statement returned or affected at least one row.
@@ -68,17 +102,16 @@ pub struct KeyParameter {
     /// Its number, as in `$1`.
     pub parameter: usize,
     /// All parameters with this slot must hold one value, for as long as the slot is kept.
-    pub slot: u32,
+    pub slot: Slot,
 }
 
 /// The way from one waypoint to another.
 #[derive(Debug)]
 pub struct Transition {
-    /// An index into `Plan::waypoints`.
-    pub to: u32,
+    pub to: WaypointIndex,
     /// The slots that keep their value. The others are no longer needed, or belong to a pass of a
     /// loop that has ended.
-    pub keeps: &'static [u32],
+    pub keeps: &'static [Slot],
 }
 
 /// A table that a function reads or changes.
@@ -133,8 +166,7 @@ pub enum Sight {
 /// What is sent for a statement in place of its own text. The arguments stay the same.
 #[derive(Debug)]
 pub struct Rewrite {
-    /// An index into `Plan::statements`.
-    pub statement: u32,
+    pub statement: StatementIndex,
     /// Extra reads that make SERIALIZABLE track what the statement depends on. They are sent first,
     /// each with a copy of the statement's arguments, and their rows are discarded.
     pub probes: &'static [&'static str],
@@ -147,9 +179,9 @@ pub enum Framing {
     /// The function needs BEGIN and COMMIT.
     Transaction,
     /// The function can do without them. Its level is READ COMMITTED, and every statement is a
-    /// plain read except `writes`, which are indexes into `Plan::statements`. Once one of those has
+    /// plain read except `writes`. Once one of those has
     /// changed a row, the body sends nothing more, awaits nothing and returns `Ok`.
-    Bare { writes: &'static [u32] },
+    Bare { writes: &'static [StatementIndex] },
 }
 
 /// What the build knows about all functions together.

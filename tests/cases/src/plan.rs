@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::{fmt, fs};
 
-use repmila_build::__private::{Decision, Diagnostic, Plan, Recorded, Sources, normal, with_stack};
+use repmila_build::__private::{Analysis, Blueprints, Diagnostic, Recorded, normal, with_stack};
 use repmila_core::Level;
 
 use crate::database::Session;
@@ -65,44 +65,30 @@ impl Application {
 }
 
 fn plan_crate(folder: &Path) -> Result<Planned> {
-    let plan = Plan::new(folder, Recorded::Keep);
+    let analysis = Analysis::of(folder, Recorded::Keep);
     let mut planned = Planned::default();
-    for (_, diagnostic) in &plan.faults {
-        planned.errors.push(BuildError::new(diagnostic)?);
+    for fault in &analysis.faults {
+        planned.errors.push(BuildError::new(&fault.diagnostic)?);
     }
     if !planned.errors.is_empty() {
         return Ok(planned);
     }
-    let (Some(sources), Some(decision)) = (&plan.sources, &plan.decision) else {
-        return Err("the build step gave neither a plan nor an error".into());
-    };
-    for (position, member) in sources.members.iter().enumerate() {
-        let running = sources.running(member, position, decision).map_err(|error| error.text())?;
-        let name = sources.project.local(&member.derived.template.name);
-        planned.levels.insert(name.to_owned(), running.level);
-        planned.promoted.extend(running.promoted);
-    }
-    for candidate in sources.candidates(decision) {
-        planned.added.extend(added_sql(sources, &candidate)?);
-    }
-    Ok(planned)
-}
-
-fn added_sql(sources: &Sources, decision: &Decision) -> Result<Vec<AddedSql>> {
-    let mut added = Vec::new();
-    for (position, member) in sources.members.iter().enumerate() {
-        let running = sources.running(member, position, decision).map_err(|error| error.text())?;
-        for (statement, rewrite) in running.rewrites {
-            let original = member.derived.statements[statement].sql.as_deref();
-            let original = original.ok_or("the plan rewrites SQL that is built at run time")?;
-            for sql in rewrite.probes.into_iter().chain([rewrite.sql]) {
-                if sql != original {
-                    added.push(AddedSql { sql, original: original.to_owned() });
-                }
-            }
+    let (application, plan) =
+        analysis.planned().ok_or("the build step gave neither a plan nor an error")?;
+    let blueprints = Blueprints::new(application, plan);
+    for function in application.under(plan) {
+        let blueprint = &blueprints.functions[&function.function.id];
+        let in_force = &blueprint.variants[0].running;
+        planned.levels.insert(function.name().to_owned(), in_force.level);
+        planned.promoted.extend(in_force.promoted.iter().cloned());
+        for added in blueprint.added_sql() {
+            planned.added.insert(AddedSql {
+                sql: added.sql.to_owned(),
+                original: added.original.to_owned(),
+            });
         }
     }
-    Ok(added)
+    Ok(planned)
 }
 
 impl BuildError {

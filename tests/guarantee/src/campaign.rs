@@ -54,19 +54,37 @@ impl Campaign {
         Ok(control.levels(application, planned)?.filter(lowers))
     }
 
+    /// The plan to run, with its levels. A control also runs where only the right analysis stops the build.
+    fn plan(
+        &mut self,
+        seed: u64,
+        application: &Application,
+    ) -> Result<Option<(Planned, Vec<Level>)>> {
+        let refusal = match Planned::new(application)? {
+            Ok(planned) => {
+                return Ok(self.levels(application, &planned)?.map(|levels| (planned, levels)));
+            }
+            Err(refusal) => refusal,
+        };
+        if let Some(control) = self.control
+            && let Some(misplanned) = control.plan_despite_refusal(application)?
+        {
+            let levels = misplanned.levels();
+            return Ok(Some((misplanned, levels)));
+        }
+        self.tally.count_refusal(seed, &refusal);
+        Ok(None)
+    }
+
     /// Tries a seed's application on some scenarios, and gives the worst fault that it shows.
     pub async fn attack(&mut self, seed: u64, scenarios: usize) -> Result<Option<Finding>> {
         let generated = Generated::new(seed);
         let application = &generated.application;
-        let planned = match Planned::new(application)? {
-            Ok(planned) => planned,
-            Err(refusal) => {
-                self.tally.count_refusal(seed, &refusal);
-                return Ok(None);
-            }
-        };
-        let Some(levels) = self.levels(application, &planned)? else { return Ok(None) };
-        if says_little(application, &planned, &levels) && !seed.is_multiple_of(TOP_SAMPLE) {
+        let Some((planned, levels)) = self.plan(seed, application)? else { return Ok(None) };
+        if self.control.is_none()
+            && says_little(application, &planned, &levels)
+            && !seed.is_multiple_of(TOP_SAMPLE)
+        {
             self.tally.passed_over += 1;
             return Ok(None);
         }

@@ -39,15 +39,31 @@ impl Control {
         if self == Self::ReadCommitted {
             return Ok(Some(vec![Level::ReadCommitted; planned.functions.len()]));
         }
-        let schema: String =
-            application.schema.lines().map(|line| self.misread(line) + "\n").collect();
-        if schema != application.schema {
-            let misplanned = Planned::new(&Application { schema, ..application.clone() })?;
-            return Ok(misplanned.ok().map(|misplanned| misplanned.levels()));
+        if let Some(misread) = self.misread_application(application) {
+            return Ok(Planned::new(&misread)?.ok().map(|misplanned| misplanned.levels()));
         }
         let mut templates = planned.workload.templates().to_vec();
         templates.iter_mut().for_each(|template| self.distort(template));
         Ok(Workload::new(templates).lowest().ok())
+    }
+
+    /// The plan that the wrong analysis makes where the right one stops the build, if it makes one.
+    pub fn plan_despite_refusal(self, application: &Application) -> Result<Option<Planned>> {
+        match self.misread_application(application) {
+            Some(misread) => Ok(Planned::new(&misread)?.ok()),
+            None => Ok(None),
+        }
+    }
+
+    /// The application as the wrong analysis reads it. It is `None` if that reads the schema rightly.
+    fn misread_application(self, application: &Application) -> Option<Application> {
+        let schema: String =
+            application.schema.lines().map(|line| self.misread(line) + "\n").collect();
+        if schema == application.schema {
+            None
+        } else {
+            Some(Application { schema, ..application.clone() })
+        }
     }
 
     /// What the wrong analysis takes one definition of the schema to say.
@@ -70,7 +86,7 @@ impl Control {
 
     fn distort(self, template: &mut Template) {
         if self == Self::EveryBranchRuns {
-            template.body = straighten(&template.body);
+            *template = Template::new(template.name.clone(), straighten(template.body()));
         }
         template.operations_mut().for_each(|operation| self.distort_operation(operation));
     }

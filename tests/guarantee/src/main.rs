@@ -14,7 +14,9 @@ use repmila_guarantee_tests::control::Control;
 use repmila_guarantee_tests::generate::{FEATURES, Generated};
 use repmila_guarantee_tests::history::{self, Fate, Load, Mode, Transport};
 use repmila_guarantee_tests::planned::{Planned, Refusal};
-use repmila_guarantee_tests::replay::{Replay, Terminals, refutations, smallbank_plans};
+use repmila_guarantee_tests::replay::{
+    Replay, Terminals, counterexamples_one_level_down, smallbank_plans,
+};
 use repmila_guarantee_tests::tally::Tally;
 use repmila_guarantee_tests::trial::Fault;
 use repmila_sqlx::__private::Selector;
@@ -204,7 +206,7 @@ async fn counterexamples(seeds: u64) -> Result<bool> {
     let mut replay = async |name: &str, plans: Vec<(_, Vec<_>)>| -> Result<_> {
         let mut outcomes = BTreeMap::<Replay, usize>::new();
         for (workload, levels) in plans {
-            for counterexample in refutations(&workload, &levels)? {
+            for counterexample in counterexamples_one_level_down(&workload, &levels)? {
                 *outcomes.entry(terminals.replay(&counterexample).await?).or_default() += 1;
             }
         }

@@ -2,8 +2,9 @@
 
 use std::fmt;
 
-use repmila_build::__private::running::{self, Blueprint};
-use repmila_build::__private::{self as build, Recorded, Running, with_stack};
+use repmila_build::__private::running::{self, Blueprint, Framing, Rewrite, Running, Surveyed};
+use repmila_build::__private::{Analysis, Recorded, with_stack};
+use repmila_core::__private::StatementId;
 use repmila_core::{Level, Workload};
 use repmila_sqlx::__private as runtime;
 
@@ -41,18 +42,21 @@ impl Planned {
     pub fn new(application: &Application) -> Result<std::result::Result<Self, Refusal>> {
         let folder = tempfile::tempdir()?;
         application.write(folder.path())?;
-        Ok(with_stack(|| Self::of(build::Plan::new(folder.path(), Recorded::Keep)))
+        Ok(with_stack(|| Self::of(Analysis::of(folder.path(), Recorded::Keep)))
             .map_err(|problem| problem.text())?)
     }
 
-    fn of(plan: build::Plan) -> std::result::Result<Self, Refusal> {
-        let (Some(sources), Some(decision)) = (plan.sources, plan.decision) else {
-            return Err(Refusal(plan.faults[0].1.text()));
+    fn of(analysis: Analysis) -> std::result::Result<Self, Refusal> {
+        let Some((application, plan)) = analysis.planned() else {
+            return Err(Refusal(analysis.faults[0].diagnostic.text()));
         };
-        let blueprints =
-            sources.blueprints_under(&decision).map_err(|error| Refusal(error.text()))?;
-        let functions = blueprints.into_iter().map(Function::new).collect();
-        Ok(Self { functions, workload: decision.workload })
+        let surveyed = Surveyed::new(plan);
+        let mut functions = Vec::new();
+        for function in application.under(plan) {
+            let blueprint = Blueprint::new(function, &[&surveyed]);
+            functions.push(Function::new(blueprint.map_err(|errors| Refusal(errors[0].text()))?));
+        }
+        Ok(Self { functions, workload: plan.workload.clone() })
     }
 
     pub fn levels(&self) -> Vec<Level> {
@@ -91,8 +95,8 @@ impl Function {
 
     fn at(&self, level: Level) -> &'static runtime::Plan {
         let Self { running, may_deadlock, sights, outline } = self;
-        let rewrite = |(statement, rewrite): (&usize, &build::Rewrite)| runtime::Rewrite {
-            statement: *statement as u32,
+        let rewrite = |(statement, rewrite): (&StatementId, &Rewrite)| runtime::Rewrite {
+            statement: runtime::StatementIndex(statement.0),
             probes: leak_all(rewrite.probes.iter().map(|probe| leak(probe))),
             sql: leak(&rewrite.sql),
         };
@@ -107,11 +111,12 @@ impl Function {
             rewrites: leak_all(running.rewrites.iter().map(rewrite)),
             may_deadlock: *may_deadlock,
             own_lock_timeout: running.own_lock_timeout,
-            framing: running.bare.as_ref().map_or(runtime::Framing::Transaction, |writes| {
-                runtime::Framing::Bare {
-                    writes: leak_all(writes.iter().map(|write| *write as u32)),
-                }
-            }),
+            framing: match &running.framing {
+                Framing::Transaction => runtime::Framing::Transaction,
+                Framing::Bare { writes } => runtime::Framing::Bare {
+                    writes: leak_all(writes.iter().map(|write| runtime::StatementIndex(write.0))),
+                },
+            },
             sights,
         };
         Box::leak(Box::new(runtime::Plan { variants: leak_all([variant]), ..*outline }))
@@ -137,14 +142,14 @@ fn waypoint(waypoint: running::Waypoint) -> runtime::Waypoint {
     let running::Waypoint { statement, location, needs_row, keys, next, may_commit } = waypoint;
     let key = |running::KeyParameter { parameter, slot }| runtime::KeyParameter {
         parameter,
-        slot: slot as u32,
+        slot: runtime::Slot(slot),
     };
     let transition = |running::Transition { to, keeps }| runtime::Transition {
-        to: to as u32,
-        keeps: leak_all(keeps.into_iter().map(|slot| slot as u32)),
+        to: runtime::WaypointIndex(to),
+        keeps: leak_all(keeps.into_iter().map(runtime::Slot)),
     };
     runtime::Waypoint {
-        statement: statement as u32,
+        statement: runtime::StatementIndex(statement),
         location: location.leak(),
         needs_row,
         keys: leak_all(keys.into_iter().map(key)),
@@ -178,11 +183,11 @@ pub fn plain(level: runtime::Level) -> &'static runtime::Plan {
         lookups: &[],
     };
     const ANYWHERE: runtime::Waypoint = runtime::Waypoint {
-        statement: 0,
+        statement: runtime::StatementIndex(0),
         location: "",
         needs_row: false,
         keys: &[],
-        next: &[runtime::Transition { to: 1, keeps: &[] }],
+        next: &[runtime::Transition { to: runtime::WaypointIndex(1), keeps: &[] }],
         may_commit: true,
     };
     let variant = runtime::Variant {
@@ -213,7 +218,7 @@ impl fmt::Display for Planned {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}", self.workload)?;
         for Function { outline, running, .. } in &self.functions {
-            let bare = if running.bare.is_some() { ", without BEGIN" } else { "" };
+            let bare = if running.framing == Framing::Transaction { "" } else { ", without BEGIN" };
             writeln!(f, "{}: {}{bare}", outline.name, running.level)?;
             for rewrite in running.rewrites.values() {
                 writeln!(

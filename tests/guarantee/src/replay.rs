@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use futures_util::TryStreamExt;
-use repmila_build::__private::{Plan, Recorded, Report, with_stack};
+use repmila_build::__private::{Analysis, Blueprints, Recorded, Report, with_stack};
 use repmila_core::{Counterexample, Level, Workload};
 use repmila_test_postgres::Database;
 use sqlx::{AssertSqlSafe, Connection, Either, PgConnection, Row, raw_sql};
@@ -27,13 +27,16 @@ pub enum Replay {
 }
 
 /// The counterexample to each function's running one level lower.
-pub fn refutations(workload: &Workload, levels: &[Level]) -> Result<Vec<Counterexample>> {
-    let refute = |function: usize| {
+pub fn counterexamples_one_level_down(
+    workload: &Workload,
+    levels: &[Level],
+) -> Result<Vec<Counterexample>> {
+    let one_level_down = |function: usize| {
         let mut lowered = levels.to_vec();
         lowered[function] = levels[function].lower()?;
         Some(workload.check(&lowered).ok_or_else(|| format!("{levels:?} is not the lowest").into()))
     };
-    (0..levels.len()).filter_map(refute).collect()
+    (0..levels.len()).filter_map(one_level_down).collect()
 }
 
 /// SmallBank's templates and levels under each choice of promotions, from its source.
@@ -41,9 +44,10 @@ pub fn smallbank_plans() -> Result<Vec<(Workload, Vec<Level>)>> {
     let folder =
         Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples/smallbank").canonicalize()?;
     let plans = with_stack(|| {
-        let plan = Plan::new(&folder, Recorded::Keep);
-        let candidates = plan.sources?.candidates(&plan.decision?);
-        Some(candidates.into_iter().map(|decision| (decision.workload, decision.levels)).collect())
+        let analysis = Analysis::of(&folder, Recorded::Keep);
+        let (application, plan) = analysis.planned()?;
+        let candidates = Blueprints::new(application, plan).candidates;
+        Some(candidates.into_iter().map(|plan| (plan.workload, plan.levels)).collect())
     });
     Ok(plans.map_err(|problem| problem.text())?.ok_or("the build refuses SmallBank")?)
 }

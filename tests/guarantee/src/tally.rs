@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use repmila_build::__private::running::Framing;
 use repmila_core::Level;
 
 use crate::application::Application;
@@ -68,7 +69,7 @@ impl Tally {
             *self.levels.entry(*level).or_default() += 1;
             self.promoted += usize::from(!function.running.promoted.is_empty());
             self.probed += usize::from(function.is_probed());
-            self.bare += usize::from(function.running.bare.is_some());
+            self.bare += usize::from(function.running.framing != Framing::Transaction);
         }
     }
 

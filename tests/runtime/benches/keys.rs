@@ -8,8 +8,8 @@ use std::error::Error;
 use std::time::{Duration, Instant};
 
 use repmila_sqlx::__private::{
-    Call, Framing, KeyParameter, Level, Plan, PlannedStatement, Sight, Sights, Transition, Variant,
-    Waypoint,
+    Call, Framing, KeyParameter, Level, Plan, PlannedStatement, Sight, Sights, Slot,
+    StatementIndex, Transition, Variant, Waypoint, WaypointIndex,
 };
 use repmila_sqlx::Db;
 use repmila_test_postgres::Database;
@@ -32,7 +32,7 @@ fn plan(keys: &'static [KeyParameter]) -> &'static Plan {
         lookups: &[],
     };
     let waypoint = |statement, keys, next: &'static [Transition]| Waypoint {
-        statement,
+        statement: StatementIndex(statement),
         location: "",
         needs_row: true,
         keys,
@@ -40,8 +40,8 @@ fn plan(keys: &'static [KeyParameter]) -> &'static Plan {
         may_commit: next.is_empty(),
     };
     let waypoints = vec![
-        waypoint(0, &[][..], &[Transition { to: 1, keeps: &[] }]),
-        waypoint(0, keys, &[Transition { to: 2, keeps: &[0] }]),
+        waypoint(0, &[][..], &[Transition { to: WaypointIndex(1), keeps: &[] }]),
+        waypoint(0, keys, &[Transition { to: WaypointIndex(2), keeps: &[Slot(0)] }]),
         waypoint(1, keys, &[]),
     ];
     Box::leak(Box::new(Plan {
@@ -101,7 +101,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
     let schema = "CREATE TABLE note (id int PRIMARY KEY, size int);
         INSERT INTO note SELECT generate_series(0, 999)";
     sqlx::raw_sql(schema).execute(db.pool()).await?;
-    let plans = [plan(&[]), plan(&[KeyParameter { parameter: 1, slot: 0 }]), plan(&[])];
+    let plans = [plan(&[]), plan(&[KeyParameter { parameter: 1, slot: Slot(0) }]), plan(&[])];
 
     println!("Calls a second, as a multiple of those without the comparison");
     println!("{:22}{:26}a second unchecked plan", "other argument", "keys compared");

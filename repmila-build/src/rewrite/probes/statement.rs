@@ -11,8 +11,8 @@ use super::repeatable::Repeatable;
 use super::search::{Holders, holders, lock_holders, read_old_keys};
 use super::{Probe, Probes, Purpose};
 use crate::effects::{
-    ChangeDetails, ChangeLog, Changed, Doer, Insertion, LoggedChange, LoggedOperation, Unique,
-    UniqueId, all_columns, unique_indexes,
+    ChangeDetails, ChangeLog, Changed, Doer, DraftId, Insertion, LoggedChange, LoggedOperation,
+    Unique, UniqueId, all_columns, unique_indexes,
 };
 use crate::schema::{RelationId, Schema};
 use crate::sql::{Action, Assignments, Insert};
@@ -25,7 +25,7 @@ pub(super) fn add_probes(schema: &Schema, log: &ChangeLog, probes: &mut Probes) 
     }
     for logged in &log.operations {
         for purpose in Purpose::of(&logged.operation) {
-            if !writer.covered.contains(&(logged.position, purpose.clone())) {
+            if !writer.covered.contains(&(logged.draft, purpose.clone())) {
                 writer.probes.add(purpose, None);
             }
         }
@@ -37,7 +37,7 @@ struct ProbeWriter<'a> {
     log: &'a ChangeLog,
     probes: &'a mut Probes,
     /// The positions of the operations that have been given probes, each with the purpose.
-    covered: BTreeSet<(usize, Purpose)>,
+    covered: BTreeSet<(DraftId, Purpose)>,
 }
 
 /// Some rows that a statement changes or deletes.
@@ -47,7 +47,7 @@ struct OldRows<'a> {
     query: &'a str,
     fate: Fate,
     /// The positions of the operations that the change causes.
-    caused: &'a Range<usize>,
+    caused: &'a Range<DraftId>,
 }
 
 impl ProbeWriter<'_> {
@@ -164,13 +164,13 @@ impl ProbeWriter<'_> {
     /// Notes that the probes for `purpose` cover those of the operations at `caused` that are picked.
     fn cover(
         &mut self,
-        caused: &Range<usize>,
+        caused: &Range<DraftId>,
         purpose: &Purpose,
         is_picked: impl Fn(&LoggedOperation) -> bool,
     ) {
         for logged in &self.log.operations {
-            if caused.contains(&logged.position) && is_picked(logged) {
-                self.covered.insert((logged.position, purpose.clone()));
+            if caused.contains(&logged.draft) && is_picked(logged) {
+                self.covered.insert((logged.draft, purpose.clone()));
             }
         }
     }

@@ -95,16 +95,16 @@ impl Editor<'_> {
                     target_columns: target_columns.clone(),
                     rules: definition.rules,
                 };
-                self.place_foreign_key(id, key, definition.enforced);
+                let table = &mut self.schema[id];
+                let keys = if definition.enforced {
+                    &mut table.foreign_keys
+                } else {
+                    &mut table.unenforced_keys
+                };
+                keys.push(key);
             }
         }
         Ok(())
-    }
-
-    fn place_foreign_key(&mut self, id: RelationId, key: ForeignKey, enforced: bool) {
-        let table = &mut self.schema[id];
-        let keys = if enforced { &mut table.foreign_keys } else { &mut table.unenforced_keys };
-        keys.push(key);
     }
 
     /// The columns of each key that may be the table's primary key.
@@ -251,7 +251,10 @@ impl Editor<'_> {
         for (mut key, mut is_enforced) in keys {
             change(&mut key, &mut is_enforced);
             key.presence = key.presence.min(self.certainty);
-            self.place_foreign_key(id, key, is_enforced);
+            let table = &mut self.schema[id];
+            let keys =
+                if is_enforced { &mut table.foreign_keys } else { &mut table.unenforced_keys };
+            keys.push(key);
         }
     }
 }

@@ -45,21 +45,14 @@ impl Editor<'_> {
         }
     }
 
-    fn new_relation_name(&self, name: &Name, temporary: bool) -> Name {
-        if temporary {
-            Name { schema: Some("pg_temp".to_owned()), name: name.name.clone() }
-        } else {
-            self.qualified(name)
-        }
-    }
-
     fn add_relation(&mut self, name: Name) -> RelationId {
         self.schema.relations.push(Relation::new(self.schema.epoch, name, Presence::Sure));
         RelationId(self.schema.relations.len() - 1)
     }
 
     pub(super) fn create_table(&mut self, table: &TableDefinition) -> Edited {
-        let name = self.new_relation_name(&table.name, table.temporary);
+        let name =
+            if table.temporary { temporary_name(&table.name) } else { self.qualified(&table.name) };
         let if_taken = IfTaken::skip_if(table.if_not_exists, Condition::DuplicateTable);
         // The tables that the query, LIKE and INHERITS name are looked up first, because the new
         // table could hide one of the same name.
@@ -185,7 +178,8 @@ impl Editor<'_> {
     }
 
     pub(super) fn create_view(&mut self, view: &ViewDefinition) -> Edited {
-        let mut name = self.new_relation_name(&view.name, view.temporary);
+        let mut name =
+            if view.temporary { temporary_name(&view.name) } else { self.qualified(&view.name) };
         let reading = self.read_query(&view.query);
         let is_temporary = |(used, _): &(Object, Presence)| matches!(used, Object::Relation(id) if self.schema[*id].is_in("pg_temp"));
         if reading.uses.objects.iter().any(is_temporary) {
@@ -241,4 +235,9 @@ impl Editor<'_> {
         self.remove(Object::Relation(old), Dependents::Cascade);
         Ok(self.add_relation(name))
     }
+}
+
+/// A temporary table or view is in the session's own schema, whatever the search path.
+fn temporary_name(name: &Name) -> Name {
+    Name { schema: Some("pg_temp".to_owned()), name: name.name.clone() }
 }

@@ -10,14 +10,14 @@ mod guards;
 mod session;
 mod table_rows;
 
-use session::{Lifetime, PathChange, PathSetting, Session, evaluated_once, path_change};
+use session::{PathChange, PathSetting, Session, evaluated_once, path_change};
 
 use super::edit::{Edited, Editor, Stop};
 use super::problems::{SchemaProblem, UnsureChange};
 use super::{Presence, RoutineOid, Schema, shape};
 use crate::base::limits;
 use crate::sql::{
-    Attachment, Definition, Ending, EntityDefinition, Expr, Name, Query, StatementKind,
+    Attachment, Definition, Ending, EntityDefinition, Expr, Lifetime, Name, Query, StatementKind,
 };
 
 pub(super) struct Replay {
@@ -123,13 +123,13 @@ impl Replay {
             StatementKind::Define(definitions) => {
                 definitions.iter().try_for_each(|it| self.define(it))
             }
-            StatementKind::Set { name, values, local } if name == "search_path" => {
+            StatementKind::Set { name, values, lifetime } if name == "search_path" => {
                 let path = if values.is_empty() {
                     PathSetting::Default
                 } else {
                     PathSetting::Listed(values.clone())
                 };
-                self.set_path(path, if *local { Lifetime::Transaction } else { Lifetime::Session });
+                self.set_path(path, *lifetime);
                 Ok(())
             }
             StatementKind::Block(procedure) => self.procedure(procedure, None, None),

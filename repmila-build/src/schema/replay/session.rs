@@ -1,13 +1,6 @@
 //! The search path of the session that runs the migrations.
 
-use crate::sql::{Expr, Query, QueryBody, split_names, string_value};
-
-/// How long a setting lasts.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Lifetime {
-    Session,
-    Transaction,
-}
+use crate::sql::{Expr, Lifetime, Query, QueryBody, split_names, string_value};
 
 /// A search path, as SET or `set_config` gives it.
 #[derive(Clone, Default)]

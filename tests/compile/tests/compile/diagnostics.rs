@@ -56,12 +56,14 @@ fn check(example: &Example) -> Checked {
     let mut rustc = Command::new(env::var_os("RUSTC").map_or("rustc".into(), PathBuf::from));
     rustc.env_remove("OUT_DIR");
     let mut output = String::new();
+    let mut is_left_to_rustc = false;
     if example.0.get("build.rs").is_some_and(|script| script.contains("repmila_build::run()")) {
         let told = build_step::run(folder, &out_dir);
         if !told.cargo_errors.is_empty() {
             return Checked { succeeded: false, output: told.cargo_errors + &told.warnings };
         }
         output = told.warnings;
+        is_left_to_rustc = !told.function_errors.is_empty();
         rustc.env("OUT_DIR", &out_dir);
     }
     let compiled = rustc
@@ -73,6 +75,7 @@ fn check(example: &Example) -> Checked {
         .output()
         .unwrap();
     output += &String::from_utf8_lossy(&compiled.stderr);
+    assert!(!(is_left_to_rustc && compiled.status.success()), "a refused function has compiled");
     Checked { succeeded: compiled.status.success(), output }
 }
 

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use repmila_build::__private::{Plan, Recorded, normal, with_stack};
+use repmila_build::__private::{api, normal, with_stack};
 use serde_json::Value;
 
 const SCHEMA: &str = "CREATE TABLE account (id int PRIMARY KEY, balance int NOT NULL);
@@ -91,18 +91,7 @@ impl Crate {
 
     /// Does what `repmila lock` does.
     pub fn accept(&self) -> &Self {
-        let write = || {
-            let Plan { sources: Some(sources), decision: Some(decision), .. } =
-                Plan::new(&self.0, Recorded::Replace)
-            else {
-                panic!("no plan")
-            };
-            sources
-                .record(&sources.members, &decision)
-                .write(&sources.project.lock_path())
-                .unwrap();
-        };
-        with_stack(write).unwrap();
+        with_stack(|| api::write_lock(&self.0).unwrap()).unwrap();
         self
     }
 

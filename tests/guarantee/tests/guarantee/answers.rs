@@ -3,7 +3,7 @@
 
 use std::fs;
 
-use repmila_build::__private::{Plan, Recorded, with_stack};
+use repmila_build::__private::{Analysis, Recorded, with_stack};
 use repmila_core::Level::{self, ReadCommitted, RepeatableRead, Serializable};
 use repmila_guarantee_tests::Result;
 use repmila_guarantee_tests::application::{
@@ -244,8 +244,8 @@ fn a_read_is_not_promoted_to_a_write_that_would_fire_a_trigger() -> Result<()> {
         let folder = tempfile::tempdir()?;
         application(schema, &[&[READ, ADD]]).write(folder.path())?;
         fs::write(folder.path().join("repmila.toml"), format!("promote = [\"{read}\"]"))?;
-        let faults = || Plan::new(folder.path(), Recorded::Keep).faults;
-        Ok(with_stack(|| faults().iter().map(|(_, error)| error.text()).collect())
+        let faults = || Analysis::of(folder.path(), Recorded::Keep).faults;
+        Ok(with_stack(|| faults().iter().map(|fault| fault.diagnostic.text()).collect())
             .map_err(|problem| problem.text())?)
     };
     assert_eq!(errors("", "f0.t")?, "");

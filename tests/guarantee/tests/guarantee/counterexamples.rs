@@ -2,7 +2,9 @@
 
 use repmila_core::{Level, Workload};
 use repmila_guarantee_tests::Result;
-use repmila_guarantee_tests::replay::{Replay, Terminals, refutations, smallbank_plans};
+use repmila_guarantee_tests::replay::{
+    Replay, Terminals, counterexamples_one_level_down, smallbank_plans,
+};
 
 #[tokio::test]
 async fn every_counterexample_for_smallbank_commits_its_anomaly() -> Result<()> {
@@ -14,7 +16,7 @@ async fn every_counterexample_for_smallbank_commits_its_anomaly() -> Result<()> 
     );
     let mut replayed = 0;
     for (workload, levels) in plans {
-        for counterexample in refutations(&workload, &levels)? {
+        for counterexample in counterexamples_one_level_down(&workload, &levels)? {
             assert_eq!(
                 terminals.replay(&counterexample).await?,
                 Replay::Anomaly,

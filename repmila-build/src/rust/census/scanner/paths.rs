@@ -50,7 +50,8 @@ impl Scanner<'_> {
         {
             return (path.length, variable.clone());
         }
-        let (index, context) = (self.index, &self.item.context);
+        let index = self.index;
+        let context = &self.item.context;
         if (is_type_name(name) || &**name == "Self" || self.names_only_types(segments))
             && let Some(Constructor::Struct(mut own) | Constructor::Variant(mut own)) =
                 Constructor::at(segments, index, context)

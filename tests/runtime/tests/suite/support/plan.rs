@@ -1,6 +1,6 @@
 use repmila_sqlx::__private::{
-    Framing, Level, Plan, PlannedStatement, Rewrite, Sight, Sights, TableUse, Transition, Variant,
-    Waypoint,
+    Framing, Level, Plan, PlannedStatement, Rewrite, Sight, Sights, StatementIndex, TableUse,
+    Transition, Variant, Waypoint, WaypointIndex,
 };
 
 /// A plan in the making, for a function called `f`.
@@ -14,7 +14,7 @@ pub struct Draft {
 }
 
 /// A statement's index, whether it needs a row, the waypoints that follow, and whether a commit may.
-pub type Edge = (u32, bool, &'static [u32], bool);
+pub type Edge = (usize, bool, &'static [usize], bool);
 
 impl Draft {
     /// The first of `edges` is the start.
@@ -29,11 +29,14 @@ impl Draft {
             lookups: &[],
         };
         let waypoint = |(statement, needs_row, next, may_commit): Edge| Waypoint {
-            statement,
+            statement: StatementIndex(statement),
             location: "",
             needs_row,
             keys: &[],
-            next: Vec::from_iter(next.iter().map(|&to| Transition { to, keeps: &[] })).leak(),
+            next: Vec::from_iter(
+                next.iter().map(|&to| Transition { to: WaypointIndex(to), keeps: &[] }),
+            )
+            .leak(),
             may_commit,
         };
         let statements = statements.iter().map(statement).collect();
@@ -44,8 +47,8 @@ impl Draft {
 
     /// Each statement once, in order, and each must find a row.
     pub fn path(statements: &[&'static str]) -> Self {
-        let last = statements.len() as u32;
-        let step = |index: u32| -> Edge {
+        let last = statements.len();
+        let step = |index: usize| -> Edge {
             let next = Vec::from_iter((index < last).then_some(index + 1)).leak();
             (index.saturating_sub(1), true, next, index == last)
         };
@@ -54,8 +57,8 @@ impl Draft {
 
     /// The statements in any order and number.
     pub fn any(statements: &[&'static str]) -> Self {
-        let count = statements.len() as u32;
-        let all: &[u32] = Vec::from_iter(1..=count).leak();
+        let count = statements.len();
+        let all: &[usize] = Vec::from_iter(1..=count).leak();
         let steps = (0..=count).map(|index| (index.saturating_sub(1), false, all, true));
         Self::automaton(&Vec::from_iter(statements.iter().copied().map(Some)), steps)
     }
@@ -90,16 +93,18 @@ impl Draft {
         self.with(|variant| variant.level = level)
     }
 
-    pub fn bare(self, writes: &'static [u32]) -> Self {
+    pub fn bare(self, writes: &'static [usize]) -> Self {
+        let writes = Vec::from_iter(writes.iter().copied().map(StatementIndex)).leak();
         self.with(|variant| variant.framing = Framing::Bare { writes })
     }
 
     pub fn rewrite(
         self,
-        statement: u32,
+        statement: usize,
         probes: &'static [&'static str],
         sql: &'static str,
     ) -> Self {
+        let statement = StatementIndex(statement);
         self.with(|variant| variant.rewrites = vec![Rewrite { statement, probes, sql }].leak())
     }
 

@@ -1,0 +1,125 @@
+//! Says in one line each what the user can change to get a safe plan.
+
+use std::collections::BTreeSet;
+
+use repmila_core::__private::{Promotion, Remedy, TemplateId};
+use repmila_core::Level;
+
+use super::Adviser;
+use crate::base::relative;
+use crate::plan::{Diagnosis, Mend, PlanChange};
+use crate::project::settings::spell_promotion;
+
+/// The lines of help for a plan that is not safe.
+pub(super) fn help(adviser: &Adviser<'_>, diagnosis: &Diagnosis) -> Vec<String> {
+    if !diagnosis.mends.is_empty() {
+        return diagnosis.mends.iter().map(|mend| in_words(adviser, mend)).collect();
+    }
+    for_blind_spot(adviser, diagnosis)
+        .unwrap_or_else(|| vec!["change one of the functions in this counterexample".to_owned()])
+}
+
+fn in_words(adviser: &Adviser<'_>, mend: &Mend) -> String {
+    match mend {
+        Mend::Lock(locks) => add_locks(adviser, locks),
+        Mend::Raise(raised) => raise(adviser, raised),
+        Mend::RaiseElsewhere(raised) => raise_elsewhere(adviser, raised),
+        Mend::Relock(changes) => relock(adviser, changes),
+    }
+}
+
+pub(super) fn add_locks(adviser: &Adviser<'_>, locks: &[Remedy]) -> String {
+    let mut places = BTreeSet::new();
+    for lock in locks {
+        let derived = &adviser.functions[lock.template.0].derived;
+        places.extend(derived.places_of(lock, &adviser.project.folder));
+    }
+    format!(
+        "promote {}: add FOR NO KEY UPDATE to the SELECT at {}",
+        as_settings(adviser, locks.iter().filter_map(Remedy::promotion)),
+        Vec::from_iter(places).join(" and ")
+    )
+}
+
+fn raise(adviser: &Adviser<'_>, raised: &[(TemplateId, Level)]) -> String {
+    let mut steps = Vec::new();
+    for (id, level) in raised {
+        let name = adviser.name(*id);
+        let option = level.option();
+        steps.push(format!("`{name}` to {level} with `#[transaction(level = \"{option}\")]`"));
+    }
+    format!("raise {}", steps.join(", and "))
+}
+
+fn raise_elsewhere(adviser: &Adviser<'_>, raised: &[(TemplateId, Level)]) -> String {
+    let mut steps = Vec::new();
+    let mut lock_files = BTreeSet::new();
+    for (id, level) in raised {
+        steps.push(format!("`{}` to {level}", adviser.name(*id)));
+        if let Some(position) = id.0.checked_sub(adviser.functions.len()) {
+            lock_files.insert(relative(&adviser.others[position].file, &adviser.project.folder));
+        }
+    }
+    format!(
+        "raise {}, deploy that first, and update {}",
+        steps.join(", and "),
+        Vec::from_iter(lock_files).join(" and ")
+    )
+}
+
+fn relock(adviser: &Adviser<'_>, changes: &[PlanChange]) -> String {
+    let mut clauses = Vec::new();
+    for change in changes {
+        clauses.push(match change {
+            PlanChange::Moves(id, level) => format!("moves `{}` to {level}", adviser.name(*id)),
+            PlanChange::Promotes(added) => {
+                format!("promotes {}", as_settings(adviser, added.iter()))
+            }
+        });
+    }
+    let advice = "accept the new plan with `repmila lock`";
+    if clauses.is_empty() {
+        advice.to_owned()
+    } else {
+        format!("{advice}, which {}", clauses.join(", "))
+    }
+}
+
+/// The promotions as the setting `promote` spells them, where a name alone would mean the write form.
+fn as_settings<'p>(
+    adviser: &Adviser<'_>,
+    promotions: impl Iterator<Item = &'p Promotion>,
+) -> String {
+    let spelled = promotions.map(|promotion| {
+        format!("\"{}\"", spell_promotion(adviser.project.local(&promotion.name), promotion.form))
+    });
+    spelled.collect::<Vec<_>>().join(" and ")
+}
+
+/// `None` if the counterexample has no blind spot.
+fn for_blind_spot(adviser: &Adviser<'_>, diagnosis: &Diagnosis) -> Option<Vec<String>> {
+    let counterexample = &diagnosis.failure.counterexample;
+    let operation = &counterexample.steps[counterexample.blind_spot?].event.as_ref()?.operation;
+    let blind = diagnosis.in_blind_spot()?;
+    let ignore = format!(
+        "or take the table out of the guarantee with `ignore = [\"{}\"]` in repmila.toml",
+        operation.table
+    );
+    if adviser.functions.get(blind.0).is_none() {
+        let replan = "plan that service with this one under its `others`, and deploy it first";
+        return Some(vec![replan.to_owned(), ignore]);
+    }
+    let rewrite = if operation.caught {
+        "do not catch the violation: use ON CONFLICT, or look for the row first and let the error through".to_owned()
+    } else {
+        let verb = if operation.kind.creates() { "INSERT" } else { "DELETE or UPDATE" };
+        format!(
+            "send the {verb} as a constant statement of its own, outside any trigger, function, view, row policy or changing CTE and with no volatile call, so that a read can be added before it"
+        )
+    };
+    let accept = format!(
+        "or run it as plain SERIALIZABLE would, with this gap, by `accept = [\"{}\"]` in repmila.toml",
+        adviser.name(blind)
+    );
+    Some(vec![rewrite, ignore, accept])
+}

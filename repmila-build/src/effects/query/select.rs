@@ -1,0 +1,150 @@
+//! Walks WITH, SELECT, VALUES and set operations.
+
+use super::locks::{add_doubtful_locks, lock_items};
+use super::rows::{Item, Output, Rows};
+use super::shapes::is_scalar;
+use super::{QueryReader, Selection, columns, from_and_where};
+use crate::effects::change::change;
+use crate::effects::walk::Walked;
+use crate::sql::{Expr, Query, QueryBody, Select, Target};
+
+/// How much of a query PostgreSQL runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Demand {
+    /// It is sure to be run to its end.
+    Whole,
+    /// It may be stopped early, or not be run at all.
+    AsNeeded,
+}
+
+pub fn query(reader: &mut QueryReader<'_, '_>, query: &Query, demand: Demand) -> Walked<Rows> {
+    let outer_ctes = reader.scopes.ctes.len();
+    with_clause(reader, query)?;
+    let first_draft = reader.walk.drafts.next_id();
+    let has_limit = !query.limits.is_empty();
+    reader.scopes.open();
+    let mut rows = body(reader, query, if has_limit { Demand::AsNeeded } else { demand })?;
+    // A SELECT deals with these clauses itself, since they can also name the tables of its FROM list.
+    if !matches!(query.body, QueryBody::Select(_)) {
+        reader.scopes.items().push(Item { rows: rows.clone(), ..Item::default() });
+        for expr in &query.order {
+            reader.expr(expr, &rows.names())?;
+        }
+        for clause in &query.locks {
+            add_doubtful_locks(reader, reader.walk.drafts.since(first_draft), clause);
+        }
+    }
+    reader.exprs(&query.limits)?;
+    if has_limit {
+        rows.mirrors = None;
+    }
+    reader.scopes.close();
+    reader.scopes.ctes.truncate(outer_ctes);
+    Ok(rows)
+}
+
+fn with_clause(reader: &mut QueryReader<'_, '_>, outer: &Query) -> Walked<()> {
+    if outer.recursive {
+        // Each CTE can use any of them before that one has been walked.
+        for cte in &outer.with {
+            let rows = Rows { correlated: true, ..Rows::unknown().renamed(&cte.columns) };
+            reader.scopes.ctes.push((cte.name.clone(), rows));
+        }
+    }
+    for cte in &outer.with {
+        let (rows, correlated) =
+            reader.watching_scopes(|reader| query(reader, &cte.query, Demand::AsNeeded))?;
+        let mut rows = Rows { correlated, ..rows.renamed(&cte.columns) };
+        rows.open |= cte.adds_columns;
+        reader.scopes.ctes.push((cte.name.clone(), rows));
+    }
+    Ok(())
+}
+
+fn body(reader: &mut QueryReader<'_, '_>, whole: &Query, demand: Demand) -> Walked<Rows> {
+    match &whole.body {
+        QueryBody::Select(own) => select(reader, own, whole, demand),
+        QueryBody::Change(own) => change(reader, own, whole),
+        QueryBody::Nested(inner) => query(reader, inner, demand),
+        QueryBody::Values(rows) => {
+            reader.exprs(rows.iter().flatten())?;
+            let width = rows.first().map_or(0, Vec::len);
+            let outputs = (1..=width).map(|number| Output::named(format!("column{number}")));
+            Ok(Rows { outputs: outputs.collect(), ..Rows::default() })
+        }
+        QueryBody::Combined(left, right) => {
+            let left = query(reader, left, Demand::AsNeeded)?;
+            query(reader, right, Demand::AsNeeded)?;
+            let outputs = left.names().into_iter().map(Output::named).collect();
+            Ok(Rows { outputs, open: left.open, ..Rows::default() })
+        }
+    }
+}
+
+fn select(
+    reader: &mut QueryReader<'_, '_>,
+    select: &Select,
+    query: &Query,
+    demand: Demand,
+) -> Walked<Rows> {
+    let selection = from_and_where(reader, &select.from, select.filter.as_ref())?;
+    let mut rows = targets(reader, &select.targets)?;
+    let result_names = rows.names();
+    for expr in select.grouping.iter().chain(&query.order) {
+        reader.expr(expr, &result_names)?;
+    }
+    for draft in reader.scopes.items().iter().filter_map(|item| item.draft) {
+        reader.walk.drafts[draft].lazy = demand == Demand::AsNeeded || select.grouped;
+    }
+    for clause in &query.locks {
+        lock_items(reader, clause);
+    }
+
+    let mut per_row = select.targets.iter().map(|target| &target.expr).chain(&query.order);
+    let has_one_result_per_row =
+        !select.grouped && per_row.all(|expr| is_scalar(reader.walk.schema, expr));
+    if has_one_result_per_row {
+        rows.shown_by_result = reader.scopes.shown_by_result();
+        if let [item] = reader.scopes.items().as_slice()
+            && selection == Selection::ByKeyAlone
+        {
+            rows.mirrors = item.rows.mirrors.filter(|draft| !reader.walk.drafts[*draft].filtered);
+        }
+    }
+    Ok(rows)
+}
+
+/// Walks the list after SELECT or RETURNING.
+pub fn targets(reader: &mut QueryReader<'_, '_>, targets: &[Target]) -> Walked<Rows> {
+    let mut rows = Rows::default();
+    for Target { expr, name } in targets {
+        // No other SQL can refer to an output that has no name, and none can spell the empty name.
+        let name = name.clone().unwrap_or_default();
+        match expr {
+            Expr::Star(path) => {
+                let all = columns::star(reader, path)?;
+                rows.open |= all.open;
+                rows.outputs.extend(all.outputs);
+            }
+            Expr::Column(path) => rows.outputs.push(column_as_output(reader, path, name)?),
+            _ => {
+                rows.open |= matches!(expr, Expr::Irregular(_));
+                reader.exprs([expr])?;
+                rows.outputs.push(Output::named(name));
+            }
+        }
+    }
+    Ok(rows)
+}
+
+/// A column that is selected as it is keeps what is known of its value.
+fn column_as_output(
+    reader: &mut QueryReader<'_, '_>,
+    path: &[String],
+    name: String,
+) -> Walked<Output> {
+    let [at] = columns::column(reader, path, &[])?[..] else { return Ok(Output::named(name)) };
+    let column = &reader.scopes[at];
+    let is_key = column.is_key && reader.scopes.is_innermost(at.item.scope);
+    Ok(Output { name, source: None, is_key, ..column.clone() })
+}

@@ -1,0 +1,168 @@
+//! Operations whose columns are still being collected.
+
+use std::ops::{Index, IndexMut, Range};
+
+use repmila_core::__private::ByColumn;
+use repmila_core::{Columns, Kind, Operation, Row};
+
+use super::{Context, Stage};
+use crate::effects::SqlValue;
+use crate::effects::handlers::Handlers;
+use crate::schema::RelationId;
+
+/// One draft of a statement. A draft that was started later has a greater id.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct DraftId(usize);
+
+/// The drafts that were started during some part of a walk.
+pub type DraftRange = Range<DraftId>;
+
+#[derive(Clone, Debug)]
+pub struct Draft {
+    pub relation: RelationId,
+    pub operation: Operation,
+    pub stage: Stage,
+    /// The values of the unique key that names its row, if one does.
+    pub key: Option<ByColumn<SqlValue>>,
+    /// The other values that a row must have to be picked.
+    pub filter: ByColumn<SqlValue>,
+    /// The values that it stores.
+    pub sets: ByColumn<SqlValue>,
+    /// For the check of a foreign key, where the key's values come from.
+    pub checks: Option<KeyCheck>,
+    /// The columns that decide whether it acts on a row.
+    pub tested: Columns,
+    /// Something besides the key decides whether it acts on its row.
+    pub filtered: bool,
+    /// Every column that it reads may decide whether it acts on a row.
+    pub tests_all: bool,
+    /// Other tables help to decide whether it acts on a row, through a join or a subquery.
+    pub joined: bool,
+    /// PostgreSQL may finish the statement without carrying it out.
+    pub lazy: bool,
+    /// A function, a trigger or a policy does it, any number of times.
+    pub indirect: bool,
+    /// A trigger or a volatile function does it, in a statement of its own.
+    pub in_routine: bool,
+    /// The exception handlers around it.
+    pub handlers: Handlers,
+    /// It becomes no operation. It only collects columns for other drafts, or was merged into one.
+    pub scratch: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct KeyCheck {
+    /// The draft that stores the referring row.
+    pub child: DraftId,
+    /// Each referring column, with the column that it refers to.
+    pub columns: Vec<(String, String)>,
+}
+
+impl Draft {
+    pub(super) fn new(
+        relation: RelationId,
+        table: String,
+        kind: Kind,
+        context: Context<'_>,
+    ) -> Self {
+        Self {
+            relation,
+            operation: Operation::new(kind, Row::Any, table),
+            stage: context.stage,
+            key: None,
+            filter: ByColumn::new(),
+            sets: ByColumn::new(),
+            checks: None,
+            tested: Columns::new(),
+            filtered: false,
+            tests_all: false,
+            joined: false,
+            lazy: false,
+            indirect: context.indirect,
+            in_routine: context.stage != Stage::Main,
+            handlers: context.handlers,
+            scratch: false,
+        }
+    }
+
+    /// The value that a column has once the draft has changed or created its row, if that is known.
+    pub fn stored(&self, column: &str) -> Option<&SqlValue> {
+        if self.sets.contains_key(column) || self.operation.writes.contains(column) {
+            return self.sets.get(column);
+        }
+        self.key.as_ref().and_then(|key| key.get(column)).or(self.filter.get(column))
+    }
+}
+
+/// All drafts of one statement. It can be indexed by a [`DraftId`].
+#[derive(Default)]
+pub struct Drafts {
+    all: Vec<Draft>,
+    pub shared_reads: Vec<SharedReads>,
+}
+
+/// The draft `reader` reads whatever the draft `source` does.
+#[derive(Clone, Copy)]
+pub struct SharedReads {
+    pub reader: DraftId,
+    pub source: DraftId,
+}
+
+impl Drafts {
+    pub(super) fn add(&mut self, draft: Draft) -> DraftId {
+        self.all.push(draft);
+        DraftId(self.all.len() - 1)
+    }
+
+    /// Adds a copy of a draft, with another kind. The copy stores no values.
+    pub fn copy_as(&mut self, original: DraftId, kind: Kind) -> DraftId {
+        let mut copy = self[original].clone();
+        copy.operation.kind = kind;
+        copy.operation.chosen_strength = None;
+        copy.sets.clear();
+        self.add(copy)
+    }
+
+    /// Makes `reader` read all that `source` reads, also what is added to `source` later.
+    pub fn share_reads(&mut self, reader: DraftId, source: DraftId) {
+        self.shared_reads.push(SharedReads { reader, source });
+    }
+
+    pub fn count(&self) -> usize {
+        self.all.len()
+    }
+
+    /// The id that the next draft will get.
+    pub fn next_id(&self) -> DraftId {
+        DraftId(self.all.len())
+    }
+
+    /// The drafts from `first` on.
+    pub fn since(&self, first: DraftId) -> DraftRange {
+        first..self.next_id()
+    }
+
+    /// The drafts in a range that will become operations.
+    pub fn real_in(&self, range: DraftRange) -> Vec<DraftId> {
+        (range.start.0..range.end.0).map(DraftId).filter(|id| !self[*id].scratch).collect()
+    }
+
+    /// All the drafts that will become operations.
+    pub fn real(&self) -> Vec<DraftId> {
+        self.real_in(self.since(DraftId(0)))
+    }
+}
+
+impl Index<DraftId> for Drafts {
+    type Output = Draft;
+
+    fn index(&self, id: DraftId) -> &Draft {
+        &self.all[id.0]
+    }
+}
+
+impl IndexMut<DraftId> for Drafts {
+    fn index_mut(&mut self, id: DraftId) -> &mut Draft {
+        &mut self.all[id.0]
+    }
+}

@@ -1,0 +1,160 @@
+//! What a walk over one statement collects, for the statement and for all that the database does on its
+//! behalf.
+
+mod context;
+mod drafts;
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+pub(super) use context::{Context, NameRules, SearchPath, Stage};
+pub use drafts::DraftId;
+pub(super) use drafts::{Draft, DraftRange, Drafts, KeyCheck};
+use repmila_core::{Columns, Kind};
+
+use super::handlers::Handlers;
+use super::problems::StatementProblem;
+use super::{Caveat, CaveatKind, LocalId, LoggedChange, SqlValue, Traits, Unbounded};
+use crate::base::{Problem, limits};
+use crate::schema::{RelationId, RoutineId, Schema};
+use crate::sql::Event;
+
+pub(super) type Walked<T> = Result<T, Problem>;
+
+pub(super) struct Walk<'s> {
+    pub schema: &'s Schema,
+    pub drafts: Drafts,
+    pub notes: Notes,
+    pub visited: Visited,
+    pub locals: LocalValues,
+}
+
+/// What the walk has found besides operations. [`Effects`](super::Effects) describes most of the fields.
+#[derive(Default)]
+pub(super) struct Notes {
+    pub traits: Traits,
+    /// How many INSERTs, UPDATEs, DELETEs and MERGEs the walk has met.
+    pub change_count: usize,
+    /// A rule replaces the statement, so its result shows nothing about its rows.
+    pub is_rewritten: bool,
+    pub changes: Vec<LoggedChange>,
+    pub caveats: BTreeSet<Caveat>,
+    pub relations: BTreeSet<RelationId>,
+    pub routines: BTreeSet<RoutineId>,
+    pub unbounded: Vec<Unbounded>,
+    pub skips_locked: BTreeSet<String>,
+}
+
+/// The parts of the schema that have been walked. Triggers, cascades and policies can run in circles.
+#[derive(Default)]
+pub(super) struct Visited {
+    /// The bodies of functions. That of a trigger has the draft which stands for its NEW and OLD.
+    pub routines: HashMap<(RoutineId, Stage, Option<RelationId>, Handlers), Option<DraftId>>,
+    /// The actions of foreign keys, by the child table and the key's name.
+    pub key_actions: HashSet<(RelationId, String, Event, Stage, Handlers)>,
+    /// The tables whose policies are being walked now.
+    pub policies: Vec<RelationId>,
+    /// Every view that has been walked, in order.
+    pub views: Vec<RelationId>,
+}
+
+/// Hands out the ids of local values.
+#[derive(Clone, Copy, Default)]
+pub(super) struct LocalValues(usize);
+
+impl LocalValues {
+    /// A value that is the same throughout the statement, and otherwise unknown.
+    pub fn fresh(&mut self) -> SqlValue {
+        self.0 += 1;
+        SqlValue::Local(LocalId(self.0))
+    }
+}
+
+/// The most that some SQL can do to rows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Power {
+    Reads,
+    Writes,
+}
+
+impl<'s> Walk<'s> {
+    pub fn new(schema: &'s Schema) -> Self {
+        Self {
+            schema,
+            drafts: Drafts::default(),
+            notes: Notes::default(),
+            visited: Visited::default(),
+            locals: LocalValues::default(),
+        }
+    }
+
+    /// Starts an operation on any rows of a table.
+    pub fn draft(&mut self, context: Context<'_>, relation: RelationId, kind: Kind) -> DraftId {
+        self.notes.relations.extend(self.schema.family(relation));
+        self.drafts.add(Draft::new(relation, self.schema.template_name(relation), kind, context))
+    }
+
+    /// The context of some SQL that is stored in the schema, and that runs because of the SQL at `from`.
+    pub fn enter(
+        &self,
+        from: Context<'s>,
+        names: NameRules<'s>,
+        stage: Stage,
+    ) -> Walked<Context<'s>> {
+        if from.depth > limits::CALL_DEPTH || self.drafts.count() > limits::CHAIN {
+            return Err(StatementProblem::ReachesTooMuch.into());
+        }
+        Ok(Context {
+            names,
+            stage: from.stage.max(stage),
+            indirect: true,
+            depth: from.depth + 1,
+            ..from
+        })
+    }
+
+    pub fn caveat(&mut self, context: Context<'_>, kind: CaveatKind) {
+        self.notes.caveats.insert(Caveat { kind, function: context.routine.cloned() });
+    }
+
+    /// Notes NOWAIT, or a lock timeout of the application's own.
+    pub fn limit_waiting(&mut self, context: Context<'_>) {
+        self.notes.traits.limits_waiting = true;
+        if context.handlers.busy {
+            self.caveat(context, CaveatKind::CatchesBusy);
+        }
+    }
+
+    /// Adds operations on every column of every table, for SQL that cannot be read.
+    pub fn assume_the_worst(&mut self, context: Context<'_>, reason: Unbounded, power: Power) {
+        if self.notes.unbounded.contains(&reason) {
+            return;
+        }
+        self.notes.unbounded.push(reason);
+        self.notes.traits.writes |= power == Power::Writes;
+        let kinds: &[Kind] = match power {
+            Power::Reads => &[Kind::Read],
+            Power::Writes => &[Kind::Read, Kind::Update, Kind::Delete, Kind::Insert],
+        };
+        let schema = self.schema;
+        let context = Context { stage: context.stage.max(Stage::During), ..context };
+        // A partition is covered by the first table of its family.
+        let tables =
+            schema.ids().filter(|id| schema[*id].view.is_none() && schema.family(*id)[0] == *id);
+        for table in tables {
+            for kind in kinds {
+                let id = self.draft(context, table, *kind);
+                let draft = &mut self.drafts[id];
+                draft.tests_all = true;
+                draft.operation.reads = all_columns(schema, table);
+                draft.operation.writes = draft.operation.reads.clone();
+            }
+        }
+    }
+}
+
+/// The columns of a table, and of the tables that share rows with it.
+pub fn all_columns(schema: &Schema, relation: RelationId) -> Columns {
+    let family = schema.family(relation);
+    let columns = family.iter().flat_map(|member| schema[*member].live_columns());
+    columns.map(|(name, _)| name.clone()).collect()
+}

@@ -1,0 +1,141 @@
+//! Turns a function's remedies into the SQL that is sent: promoted reads, and probes.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use repmila_core::__private::{Action, ProbeKind, Remedy, StatementId};
+use repmila_core::Kind;
+
+use super::PlannedFunction;
+use super::problems::RunningProblem;
+use crate::base::Diagnostic;
+use crate::derive::{Derived, Statement, find_table};
+use crate::rewrite::{Probe, Purpose, promote};
+use crate::schema::Schema;
+
+/// What is sent for one statement: first the probes, then `sql`.
+#[derive(Clone, Debug, Default)]
+pub struct Rewrite {
+    pub probes: Vec<String>,
+    pub sql: String,
+}
+
+/// The statements that do not run as they are written. It adds an error for each promotion that cannot
+/// be written.
+pub(super) fn rewrites(
+    planned: PlannedFunction<'_>,
+    errors: &mut Vec<Diagnostic>,
+) -> BTreeMap<StatementId, Rewrite> {
+    let derived = &planned.function.derived;
+    let mut rewrites = BTreeMap::new();
+    for remedy in planned.remedies() {
+        let Some(promotion) = remedy.promotion() else { continue };
+        for statement in statements_of(remedy, derived) {
+            let effects = &derived[statement].effects;
+            match promote(&planned.models.schema, effects, promotion.form, &promotion.columns) {
+                Ok(sql) => {
+                    rewrites.insert(statement, Rewrite { probes: Vec::new(), sql });
+                }
+                Err(reason) => {
+                    let read = promotion.name.clone();
+                    let problem = RunningProblem::CannotPromoteToWrite { read, reason };
+                    errors.extend(derived.at_statement(
+                        statement,
+                        problem,
+                        &planned.project.folder,
+                    ));
+                }
+            }
+        }
+    }
+    for (statement, probe) in probes(planned) {
+        if let Some(sql) = &derived[statement].sql {
+            let as_written = || Rewrite { probes: Vec::new(), sql: sql.to_string() };
+            rewrites.entry(statement).or_insert_with(as_written).probes.push(probe.sql);
+        }
+    }
+    rewrites
+}
+
+/// The statements whose read the plan promotes.
+pub(super) fn promoted_statements(planned: PlannedFunction<'_>) -> BTreeSet<StatementId> {
+    let promotions = planned.remedies().iter().filter(|remedy| remedy.promotion().is_some());
+    promotions.flat_map(|remedy| statements_of(remedy, &planned.function.derived)).collect()
+}
+
+/// The statements that the plan probes, each with the purpose.
+pub(super) fn probed_statements(planned: PlannedFunction<'_>) -> BTreeSet<(StatementId, Purpose)> {
+    let derived = &planned.function.derived;
+    let mut probed = BTreeSet::new();
+    for remedy in planned.remedies() {
+        let Action::Probe(kind) = remedy.action else { continue };
+        for operation in remedy.operations_in(&derived.template) {
+            let table = operation.table.clone();
+            let purpose = match kind {
+                ProbeKind::LatestRows => {
+                    probed.extend(operation.origin.map(|at| (at.statement, Purpose::LatestRows)));
+                    continue;
+                }
+                ProbeKind::NewKeys => Purpose::NewKeys(table),
+                ProbeKind::OldKeys => Purpose::OldKeys(table),
+            };
+            // One operation can stand for several statements, in branches that the template has merged.
+            probed.extend(derived.statement_ids().map(|statement| (statement, purpose.clone())));
+        }
+    }
+    probed
+}
+
+/// The tables on which the plan's locks and probes need the UPDATE privilege, although no statement of
+/// the application updates or locks their rows.
+pub fn extra_privileges(functions: &[PlannedFunction<'_>]) -> BTreeSet<String> {
+    let mut tables = BTreeSet::new();
+    for planned in functions {
+        for remedy in planned.remedies().iter().filter(|remedy| remedy.promotion().is_some()) {
+            let reads = remedy.operations_in(&planned.function.derived.template);
+            tables.extend(reads.map(|read| read.table.clone()));
+        }
+        let locked = probes(*planned).into_iter().filter_map(|(_, probe)| probe.locks);
+        tables.extend(locked.map(|table| planned.models.schema.template_name(table)));
+    }
+    for operation in functions.iter().flat_map(|own| own.function.derived.template.operations()) {
+        // A foreign key acts with the privileges of the table's owner.
+        if matches!(operation.kind, Kind::Lock | Kind::Update | Kind::Upsert) && !operation.cascade
+        {
+            tables.remove(&operation.table);
+        }
+    }
+    tables
+}
+
+fn statements_of(remedy: &Remedy, derived: &Derived) -> BTreeSet<StatementId> {
+    let origins = remedy.operations_in(&derived.template).filter_map(|operation| operation.origin);
+    origins.map(|origin| origin.statement).collect()
+}
+
+/// The function's probes, each with the statement that it goes before.
+fn probes(planned: PlannedFunction<'_>) -> Vec<(StatementId, Probe)> {
+    let mut all = Vec::new();
+    for (id, purpose) in probed_statements(planned) {
+        let statement = &planned.function.derived[id];
+        for probe in probes_for(statement, &purpose, &planned.models.schema) {
+            if !all.contains(&(id, probe.clone())) {
+                all.push((id, probe));
+            }
+        }
+    }
+    all
+}
+
+fn probes_for(statement: &Statement, purpose: &Purpose, schema: &Schema) -> Vec<Probe> {
+    if let Some(probes) = statement.probes.get(purpose) {
+        return probes.to_vec();
+    }
+    // For the other purposes, a probe is chosen only where it can be written.
+    if let Purpose::OldKeys(table) = purpose
+        && let Some(table) = find_table(schema, table)
+        && let Some(sql) = &statement.sql
+    {
+        return vec![Probe::of_whole_table(schema, table, sql)];
+    }
+    Vec::new()
+}

@@ -1,0 +1,8 @@
+//! The `repmila` command, run as a user runs it.
+
+mod crates;
+mod errors;
+mod formats;
+mod lock;
+mod support;
+mod templates;
