@@ -106,5 +106,5 @@ async fn taking_part_of_a_composite_key_for_the_key_is_caught() -> Result<()> {
 
 #[tokio::test]
 async fn overlooking_exception_handlers_is_caught() -> Result<()> {
-    catch(Control::NoErrorIsCaught, 2213).await.map(drop)
+    catch(Control::NoErrorIsCaught, 252).await.map(drop)
 }
