@@ -84,7 +84,7 @@ impl Part {
         match self.main.iter_mut().find(is_repeated_by) {
             Some(earlier) => {
                 earlier.terms.keep_common(&access.terms);
-                keep_weaker_lock(&mut earlier.operation, &access.operation);
+                earlier.operation.merge(&access.operation);
             }
             None => self.main.push(access),
         }
@@ -108,14 +108,8 @@ impl Part {
 
 fn add_once(operations: &mut Vec<Operation>, operation: Operation) {
     match operations.iter_mut().find(|earlier| earlier.outline() == operation.outline()) {
-        Some(earlier) => keep_weaker_lock(earlier, &operation),
+        Some(earlier) => earlier.merge(&operation),
         None => operations.push(operation),
-    }
-}
-
-fn keep_weaker_lock(kept: &mut Operation, other: &Operation) {
-    if other.strength() < kept.strength() {
-        kept.chosen_strength = other.chosen_strength;
     }
 }
 

@@ -211,8 +211,26 @@ impl Operation {
         }
     }
 
-    pub(crate) fn equals_but_for_terms(&self, other: &Self) -> bool {
-        let statement = |operation: &Self| operation.origin.map(|origin| origin.statement);
+    /// Makes it stand for `other` too, which has the same outline. It keeps what holds for both.
+    #[doc(hidden)]
+    pub fn merge(&mut self, other: &Self) {
+        self.terms.keep_common(&other.terms);
+        if other.strength() < self.strength() {
+            self.chosen_strength = other.chosen_strength;
+        }
+    }
+
+    /// Whether one operation can stand for both. A remedy that changes a statement's SQL has to know the
+    /// statement, so the operations that can get such a remedy must come from the same one.
+    pub(crate) fn can_merge_with(&self, other: &Self) -> bool {
+        let statement = |operation: &Self| {
+            let origin = operation.origin?;
+            if origin.promotable || operation.can_be_probed() {
+                Some(origin.statement)
+            } else {
+                None
+            }
+        };
         (self.kind, &self.row, &self.table) == (other.kind, &other.row, &other.table)
             && (&self.reads, &self.writes, &self.by) == (&other.reads, &other.writes, &other.by)
             && (self.may_miss, &self.condition) == (other.may_miss, &other.condition)
@@ -220,15 +238,16 @@ impl Operation {
             && (self.caught, self.accepted) == (other.caught, other.accepted)
             && self.keys.new_key_probed == other.keys.new_key_probed
             && self.keys.old_key_probed == other.keys.old_key_probed
-            && self.strength() == other.strength()
             && statement(self) == statement(other)
     }
 }
 
-/// Operations are equal when they print the same and belong to the same statement of the source.
+/// Operations are equal when they print the same, and no remedy could tell them apart.
 impl PartialEq for Operation {
     fn eq(&self, other: &Self) -> bool {
-        self.equals_but_for_terms(other) && self.terms == other.terms
+        self.can_merge_with(other)
+            && self.terms == other.terms
+            && self.strength() == other.strength()
     }
 }
 

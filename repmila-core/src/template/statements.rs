@@ -4,25 +4,25 @@ use super::flow::{Flow, replace_leaves};
 use super::simplify::simplify_and_merge;
 use super::{Body, Operation};
 
-/// The operations of one statement, compared without their terms.
+/// The operations of one statement, compared by their outlines.
 struct Statement(Vec<Operation>);
 
 impl PartialEq for Statement {
     fn eq(&self, other: &Self) -> bool {
         self.0.len() == other.0.len()
-            && self.0.iter().zip(&other.0).all(|(own, other)| own.equals_but_for_terms(other))
+            && self.0.iter().zip(&other.0).all(|(own, other)| own.can_merge_with(other))
     }
 }
 
-/// [Simplifies](super::simplify()) a template's body. Branches that differ only in their terms
-/// become one branch, which has the terms that they share.
+/// [Simplifies](super::simplify()) a template's body. Branches with the same outline become one
+/// branch, which has the terms that they share and the weaker of their locks.
 pub fn simplify_body(body: &Body) -> Body {
     let statements = replace_leaves(body, &mut |operations: &Vec<Operation>| {
         vec![Flow::Do(Statement(operations.clone()))]
     });
     let simple = simplify_and_merge(statements, &|kept: &mut Statement, dropped: &Statement| {
         for (kept, dropped) in kept.0.iter_mut().zip(&dropped.0) {
-            kept.terms.keep_common(&dropped.terms);
+            kept.merge(dropped);
         }
     });
     replace_leaves(&simple, &mut |statement: &Statement| vec![Flow::Do(statement.0.clone())])
@@ -43,6 +43,12 @@ mod tests {
         let branches =
             "either { A[*: t sets {a = 1, b = $x}] } or { A[*: t sets {a = 2, b = $x}] }";
         assert_eq!(simplified(branches), "A[*: t sets {b = $x}]\n");
+    }
+
+    #[test]
+    fn merged_branches_keep_the_weaker_lock() {
+        let branches = "either { L[X: t{a} for update] } or { L[X: t{a} for share] }";
+        assert_eq!(simplified(branches), "L[X: t{a} for share]\n");
     }
 
     #[test]

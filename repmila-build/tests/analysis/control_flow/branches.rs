@@ -9,6 +9,15 @@ fn branches_that_send_the_same_statement_are_one_path() {
     assert_eq!(templates(&plan(body)), "U[t]");
 }
 
+/// Lock files of format 1 have one operation here, so two would make the function count as changed.
+#[test]
+fn branches_that_differ_only_in_their_values_are_one_path() {
+    let body = r#"
+        let sql = if c { "UPDATE t SET x = 1 WHERE id = $1" } else { "UPDATE t SET x = 2 WHERE id = $1" };
+        query(sql).bind(a).fetch_one(&mut *tx).await?"#;
+    assert_eq!(plan(body).with_terms, ["U[t: t{id}{x} at {id = $id}]"]);
+}
+
 /// The attribute commits on `Ok`, so a call can commit without the update.
 #[test]
 fn an_early_return_of_ok_commits_without_the_later_statements() {
