@@ -117,7 +117,7 @@ pub enum Anomaly {
     LostUpdate,
     /// Transactions each change what another relied on.
     WriteSkew,
-    /// A transaction sees only part of another.
+    /// A transaction sees only some of another's writes.
     ReadSkew,
     /// A transaction that only reads sees a state that no serial order has.
     ReadOnly,

@@ -140,7 +140,7 @@ impl Drop for Lease {
 /// not answering. A background task cleans it up, and it is closed unless that succeeds.
 struct Unsettled {
     connection: PoolConnection<Postgres>,
-    /// The server may still commit, so the plan must not change yet.
+    /// It is held until the server has finished, so that tuning cannot switch plans while the attempt may still commit.
     _turn: Turn,
     contact: Contact,
     may_hold_session_lock: bool,

@@ -1,7 +1,7 @@
 //! Errors and warnings: what is wrong, where, and what to do about it.
 //!
-//! Each part of the build has an enum of what can go wrong in it, in a file named `problems.rs`. Only
-//! those files write messages, by turning the enum into a [`Problem`].
+//! Each part of the build has a file named `problems.rs`, which turns typed data about what can go wrong in
+//! that part into a [`Problem`].
 
 use std::path::Path;
 
@@ -13,7 +13,7 @@ pub struct Problem {
     pub code: Code,
     /// What is wrong, and what follows from it.
     pub message: String,
-    /// One remedy on each line. A line that starts with a space continues the one before.
+    /// One way to mend it on each line. A line that starts with a space continues the one before.
     pub help: String,
 }
 

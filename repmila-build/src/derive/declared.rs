@@ -157,7 +157,8 @@ fn covers(declared: &Operation, derived: &Operation) -> bool {
 struct DeclaredNames(HashMap<String, String>);
 
 impl DeclaredNames {
-    /// Whether the two flows have one shape. It learns the names on the way.
+    /// Whether `declared` has the same control flow as `derived`, and covers each of its operations. It records
+    /// the declared name of each row variable.
     fn match_flows(&mut self, derived: &[Flow<Operation>], declared: &[Flow<Operation>]) -> bool {
         derived.len() == declared.len()
             && derived.iter().zip(declared).all(|(own, other)| self.match_elements(own, other))

@@ -47,7 +47,7 @@ impl Diagnosis {
             _ if level == Level::Serializable && blind.is_some() => Cause::BlindSpot,
             Some(function) if function.pin.is_some() => Cause::Pinned(level),
             Some(_) => {
-                let changed = culprit.filter(|id| *id != victim && planner.is_free(*id));
+                let changed = culprit.filter(|id| *id != victim && planner.is_unrecorded(*id));
                 Cause::Recorded { level, changed }
             }
             None => Cause::Foreign(level),
@@ -82,13 +82,13 @@ fn culprit(
 ) -> Option<TemplateId> {
     let mut suspects = [&[victim], involved].concat();
     suspects.retain(|id| planner.function(*id).is_some());
-    let is_free = |id: &TemplateId| planner.is_free(*id);
-    if let Some(changed) = suspects.iter().copied().find(is_free) {
+    let is_unrecorded = |id: &TemplateId| planner.is_unrecorded(*id);
+    if let Some(changed) = suspects.iter().copied().find(is_unrecorded) {
         return Some(changed);
     }
     // A change can also break a plan from outside the counterexample, as by starting to delete rows.
     if planner.inputs.lock.is_some()
-        && let Some(changed) = planner.workload.ids().find(is_free)
+        && let Some(changed) = planner.workload.ids().find(is_unrecorded)
     {
         return Some(changed);
     }

@@ -110,7 +110,7 @@ impl<'a> Planner<'a> {
     }
 
     /// Whether the template is of an own function that the lock file lacks, or that has changed since.
-    fn is_free(&self, id: TemplateId) -> bool {
+    fn is_unrecorded(&self, id: TemplateId) -> bool {
         self.function(id).is_some() && self.binding(id).is_none()
     }
 

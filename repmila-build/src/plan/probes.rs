@@ -2,6 +2,19 @@
 //!
 //! A probe of the latest rows belongs to one statement. A probe of keys belongs to a whole function
 //! and one table.
+//!
+//! A blind spot gets the first of these that applies. If none does, the build stops.
+//!
+//! | blind spot | remedy | applies if |
+//! | --- | --- | --- |
+//! | ON CONFLICT, or a cascade | Probe the latest rows | That can be written, and the lock file does not bind the function |
+//! | | Let it pass | The setting `accept` covers the statement |
+//! | A key that one call frees and another takes | Probe the new key | That can be written |
+//! | | Probe the old key | That can be written |
+//! | | Read the whole table | `accept` covers neither statement, and the freeing one is not *guessed* |
+//! | | Let it pass | `accept` covers either statement, or either is guessed |
+//!
+//! A statement is guessed if its function has a trusted template, or if it is taken to touch every table.
 
 use std::collections::BTreeSet;
 
@@ -71,7 +84,7 @@ impl<'p> ProbeOffers<'p> {
     fn for_latest_rows(&self, blind: &End<'_>) -> Vec<Remedy> {
         let mut remedies = Vec::new();
         // A new probe slows a function, so one that the lock file binds gets none until `repmila lock`.
-        if self.planner.is_free(blind.template)
+        if self.planner.is_unrecorded(blind.template)
             && let Some(statement) = statement_of(blind.operation)
         {
             remedies.extend(self.probe_latest_rows(blind.template, statement));

@@ -25,16 +25,16 @@ pub(super) fn allowed(planner: &Planner<'_>) -> Result<Offer, Vec<UnknownRead>> 
             offer.required.push(workload.promotion(read, form));
         }
     }
-    let is_free = |read: &Read| planner.is_free(read.template_id());
+    let is_unrecorded = |read: &Read| planner.is_unrecorded(read.template_id());
     match &planner.inputs.project.settings.promote {
         Promote::Auto => {
             let mut lockable = workload.lockable_reads();
-            lockable.retain(is_free);
+            lockable.retain(is_unrecorded);
             offer.optional = workload.locks(&lockable);
         }
         Promote::Listed(entries) => {
             for (read, form) in listed(planner, entries, &reads)? {
-                if is_free(read) {
+                if is_unrecorded(read) {
                     offer.required.push(workload.promotion(read, form));
                 }
             }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use repmila_core::__private::{Action, ProbeKind, Remedy, StatementId};
+use repmila_core::__private::{Action, ProbeKind, Promotion, Remedy, StatementId};
 use repmila_core::Kind;
 
 use super::PlannedFunction;
@@ -28,23 +28,27 @@ pub(super) fn rewrites(
     let derived = &planned.function.derived;
     let mut rewrites = BTreeMap::new();
     for remedy in planned.remedies() {
-        let Some(promotion) = remedy.promotion() else { continue };
-        for statement in statements_of(remedy, derived) {
-            let effects = &derived[statement].effects;
-            match promote(&planned.models.schema, effects, promotion.form, &promotion.columns) {
-                Ok(sql) => {
-                    rewrites.insert(statement, Rewrite { probes: Vec::new(), sql });
-                }
-                Err(reason) => {
-                    let read = promotion.name.clone();
-                    let problem = RunningProblem::CannotPromoteToWrite { read, reason };
-                    errors.extend(derived.at_statement(
-                        statement,
-                        problem,
-                        &planned.project.folder,
-                    ));
+        // A level rests on each remedy, so a new kind must not compile until it is sent.
+        match &remedy.action {
+            Action::Promote(promotion) => {
+                for statement in statements_of(remedy, derived) {
+                    match promoted(planned, statement, promotion) {
+                        Ok(sql) => {
+                            rewrites.insert(statement, Rewrite { probes: Vec::new(), sql });
+                        }
+                        Err(problem) => {
+                            errors.extend(derived.at_statement(
+                                statement,
+                                problem,
+                                &planned.project.folder,
+                            ));
+                        }
+                    }
                 }
             }
+            // The probes of all remedies are gathered below, since two remedies can need the same one.
+            Action::Probe(_) => {}
+            Action::Accept => {}
         }
     }
     for (statement, probe) in probes(planned) {
@@ -54,6 +58,16 @@ pub(super) fn rewrites(
         }
     }
     rewrites
+}
+
+fn promoted(
+    planned: PlannedFunction<'_>,
+    statement: StatementId,
+    Promotion { name, columns, form }: &Promotion,
+) -> Result<String, RunningProblem> {
+    let effects = &planned.function.derived[statement].effects;
+    promote(&planned.models.schema, effects, *form, columns)
+        .map_err(|reason| RunningProblem::CannotPromoteToWrite { read: name.clone(), reason })
 }
 
 /// The statements whose read the plan promotes.

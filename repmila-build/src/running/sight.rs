@@ -1,9 +1,14 @@
 //! How much each statement can see, at READ COMMITTED, of the data that the workload changes.
 //!
-//! The run time adds this up over an attempt, to tell whether an error can be believed. No level
-//! depends on it. A sight that is too wide costs one more run of a body that has failed.
+//! Say a body reads two balances in two statements, and returns an error because their sum is too low. A
+//! transfer may have committed in between, so the error may rest on a sum that never existed. Each statement
+//! has the [`Sight`] of one snapshot, the run time finds that the attempt has seen two, and it runs the body
+//! again before it returns the error. Had the first read locked its row, that would have been `Held`, and the
+//! error would stand. `docs/runtime.md` describes this under "Errors from one state".
 //!
-//! It goes by the model of the statement and not by the template, which has no path to an `Err`.
+//! A statement's sight is summed up from the [`Look`] of each of its operations. It goes by the statement's
+//! effects and not by the template, which has no path to an `Err`. No level depends on it: a sight that is too
+//! wide only costs one more run of a body that has failed.
 
 use std::collections::{BTreeSet, HashMap};
 

@@ -114,7 +114,7 @@ pub(super) fn names_executor(name: &str) -> bool {
         || name.ends_with("Transaction")
 }
 
-/// Whether a value of this type cannot be, or hold, a `&mut`.
+/// Whether the type is written as a shared reference or a scalar, so that a value of it lends no `&mut`.
 pub(super) fn is_frozen(ty: &syn::Type) -> bool {
     match ty {
         syn::Type::Reference(reference) => reference.mutability.is_none(),
@@ -155,7 +155,8 @@ pub(super) fn is_conditional(attributes: &[syn::Attribute]) -> bool {
     attribute_words(attributes, "cfg").next().is_some()
 }
 
-/// Whether the item is a test, or is under a `cfg` that holds only in tests.
+/// Whether the item is a test, or is under a `cfg` that needs `test`. A `cfg` with `not` or `any` never counts,
+/// so that code is planned with the real functions when in doubt.
 pub(super) fn is_test_only(attributes: &[syn::Attribute]) -> bool {
     let needs_test = |words: HashSet<String>| {
         words.contains("test") && !words.contains("not") && !words.contains("any")

@@ -44,7 +44,7 @@ pub(crate) enum View {
     Snapshot,
     /// ON CONFLICT inserts where the snapshot has a row that has been removed since.
     LatestKey,
-    /// A foreign key's action does not find a child that has been removed since the snapshot.
+    /// A foreign key's action works on the latest rows, so it misses a removed child that the snapshot still has.
     LatestChildren,
     /// A constraint fails on a row that is newer than the snapshot, and the error is caught.
     FailedCheck,
@@ -58,7 +58,7 @@ pub(crate) struct Access {
     pub table: usize,
     /// Its position among the table's classes, once indexed. `None` if it conflicts with nothing.
     pub class: Option<usize>,
-    /// As [`Line::row`] has it.
+    /// The number of its row variable, as in [`Line::row`]. It is `None` for an access to any rows.
     pub row: Option<usize>,
     pub scope: Scope,
     pub statement: usize,

@@ -4,8 +4,9 @@ use super::{Promotion, Remedy};
 use crate::template::TemplateId;
 use crate::{Level, Workload};
 
-/// Remedies and levels that were found robust together.
+/// Remedies and levels that were found robust together. Only [`choose`](super::choose()) makes one.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Plan {
     /// The templates as they run, with the remedies applied.
     pub workload: Workload,

@@ -67,40 +67,66 @@ pub(crate) enum Blind {
     FreedKey,
 }
 
+/// Whether a cycle ends on the row that it starts on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Rows {
+    One,
+    Two,
+}
+
+/// The positions in a path of the stale read and of the closing access.
+#[derive(Clone, Copy)]
+pub(crate) struct Ends {
+    pub stale: usize,
+    pub closing: usize,
+}
+
 impl<'a> Split<'a> {
     pub fn new(
         path: &'a Path<'a>,
         level: Level,
-        stale: usize,
-        closing: usize,
-        one_row: bool,
+        Ends { stale, closing }: Ends,
+        rows: Rows,
     ) -> Self {
-        let view = |steps: &[usize]| {
-            let mut view = RowView::default();
-            let accesses =
-                steps.iter().flat_map(|step| path.certain_on_row(*step, [stale, closing]));
-            for access in accesses {
+        let unknown = RowView::default();
+        let one_row = rows == Rows::One;
+        let mut split =
+            Self { path, level, stale, closing, one_row, stale_row: unknown, closing_row: unknown };
+        if one_row {
+            split.stale_row = split.view_of_row(&[stale, closing]);
+            split.closing_row = split.stale_row;
+        } else {
+            split.stale_row = split.view_of_row(&[stale]);
+            split.closing_row = split.view_of_row(&[closing]);
+        }
+        split
+    }
+
+    /// What the split transaction is sure to do to the row that the accesses at `positions` are on.
+    fn view_of_row(&self, positions: &[usize]) -> RowView {
+        let mut view = RowView::default();
+        for position in positions {
+            for access in self.path.certain_on_row(*position, [self.stale, self.closing]) {
                 view.certain |= access.certain;
-                let held = match level {
-                    Level::ReadCommitted => {
-                        let stale = &path.accesses[stale];
-                        access.statement < stale.statement || std::ptr::eq(access, stale)
-                    }
-                    _ => access.first_committer_wins,
-                };
-                if held && access.holds_row() {
+                if self.keeps_writers_from_committing(access) {
                     view.held |= access.certain;
                 }
             }
-            view
-        };
-        let (stale_row, closing_row) = if one_row {
-            let both = view(&[stale, closing]);
-            (both, both)
-        } else {
-            (view(&[stale]), view(&[closing]))
-        };
-        Self { path, level, stale, closing, one_row, stale_row, closing_row }
+        }
+        view
+    }
+
+    /// At READ COMMITTED, an access does that only if it has taken its row before the pause, as condition 2
+    /// has it. Above that level a later access does too, since it would fail, as condition 3 has it.
+    fn keeps_writers_from_committing(&self, access: &Access) -> bool {
+        let stale = self.stale_access();
+        let is_before_pause = access.statement < stale.statement || std::ptr::eq(access, stale);
+        access.holds_row()
+            && if self.level == Level::ReadCommitted {
+                is_before_pause
+            } else {
+                access.first_committer_wins
+            }
     }
 
     pub fn stale_access(&self) -> &Access {
@@ -173,16 +199,15 @@ impl<'a> Split<'a> {
         sees_it.then_some(Closure { kind: DependencyKind::WriteRead, blind })
     }
 
-    /// Whether SERIALIZABLE sees the dependency from the split transaction to the first. If it also sees
-    /// the one from the last, it aborts the cycle.
-    pub fn condition_6_watches_first(&self, first: Level) -> bool {
-        self.level == Level::Serializable
-            && first == Level::Serializable
-            && self.stale_access().is_tracked
+    /// Whether SERIALIZABLE tracks the dependency from the split transaction to a first one at that level.
+    /// If it also tracks the one from the last, it aborts the cycle.
+    pub fn condition_6_tracks_first(&self) -> bool {
+        self.level == Level::Serializable && self.stale_access().is_tracked
     }
 
-    pub fn condition_6_watches_last(&self, last: Level, closure: Closure) -> bool {
-        self.level == Level::Serializable && last == Level::Serializable && closure.blind.is_none()
+    /// Whether SERIALIZABLE tracks the dependency from a last transaction at that level to the split one.
+    pub fn condition_6_tracks_last(&self, closure: Closure) -> bool {
+        self.level == Level::Serializable && closure.blind.is_none()
     }
 }
 
@@ -213,12 +238,12 @@ impl RowView {
             && (self.held.writes | self.held.locked_reads) & last.certain.writes == 0
     }
 
-    /// A first transaction that SERIALIZABLE watches must not also read what the split one writes.
+    /// A first transaction that SERIALIZABLE tracks must not also read what the split one writes.
     pub fn condition_7_no_dependency_back(&self, first: &Certain) -> bool {
         self.certain.writes & first.tracked_reads == 0
     }
 
-    /// A last transaction that SERIALIZABLE watches must not also write what the split one reads.
+    /// A last transaction that SERIALIZABLE tracks must not also write what the split one reads.
     pub fn condition_8_no_dependency_forward(&self, last: &Certain) -> bool {
         self.certain.tracked_reads & last.writes == 0
     }

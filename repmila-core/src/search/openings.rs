@@ -11,7 +11,7 @@ use super::index::{Class, Index};
 use super::route::{Route, shortest_route};
 use crate::access::{Effect, Path};
 use crate::rules::paths_of;
-use crate::rules::split_schedule::{Closure, RowView, Split};
+use crate::rules::split_schedule::{Closure, Ends, RowView, Rows, Split};
 use crate::{Level, Template};
 
 /// The transactions that can stand at one end of the cycle.
@@ -81,7 +81,7 @@ pub(super) fn openings<'a, B>(
         for (stale, read) in
             path.accesses.iter().enumerate().filter(|(_, access)| access.can_go_stale())
         {
-            let alone = Split::new(path, level, stale, stale, true);
+            let alone = Split::new(path, level, Ends { stale, closing: stale }, Rows::One);
             if !index.classes[read.table].iter().any(|class| alone.admits_first(&class.role)) {
                 continue;
             }
@@ -89,18 +89,26 @@ pub(super) fn openings<'a, B>(
                 if !path.compatible(stale, closing) {
                     continue;
                 }
-                let must_meet = read.row.is_some() && read.row == access.row;
-                for one_row in [true, false] {
-                    let is_possible = if one_row { read.table == access.table } else { !must_meet };
-                    if is_possible {
-                        let split = Split::new(path, level, stale, closing, one_row);
-                        openings_of(index, split, levels, visit)?;
-                    }
+                let ends = Ends { stale, closing };
+                if read.table == access.table {
+                    openings_of(index, Split::new(path, level, ends, Rows::One), levels, visit)?;
+                }
+                let share_a_variable = read.row.is_some() && read.row == access.row;
+                if !share_a_variable {
+                    openings_of(index, Split::new(path, level, ends, Rows::Two), levels, visit)?;
                 }
             }
         }
     }
     ControlFlow::Continue(())
+}
+
+/// The end of a cycle whose dependency SERIALIZABLE is allowed to track. It aborts the cycle only if it tracks
+/// the dependencies at both ends.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum TrackedEnd {
+    First,
+    Last,
 }
 
 fn openings_of<'a, B>(
@@ -109,45 +117,62 @@ fn openings_of<'a, B>(
     levels: &[Level],
     visit: &mut impl FnMut(Opening<'a>) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
-    let starting = &index.classes[split.stale_access().table];
-    let ending = &index.classes[split.closing_access().table];
-    let inhabited = |end: &End<'_>| {
+    let on_stale_table = &index.classes[split.stale_access().table];
+    let on_closing_table = &index.classes[split.closing_access().table];
+    let has_member = |end: &End<'_>| {
+        let mut members = end.class.members.iter();
         end.admits_serializable
-            || end.class.members.iter().any(|place| end.accepts(levels[index.template_at(*place)]))
+            || members.any(|place| end.accepts(levels[index.template_at(*place)]))
     };
-    // SERIALIZABLE aborts the cycle only if it tracks the dependencies at both ends. So each end in turn is
-    // allowed to be the tracked one.
-    let watched_ends: &[bool] =
-        if split.level == Level::Serializable { &[true, false] } else { &[true] };
-    for &first_may_be_watched in watched_ends {
-        let lasts = ending.iter().filter_map(|class| {
-            let closure = split.admits_last(&class.role)?;
-            let admits_serializable = !split.condition_6_watches_last(Level::Serializable, closure)
-                || !first_may_be_watched
-                    && split.closing_row.condition_8_no_dependency_forward(&class.role.certain);
-            Some(End { class, admits_serializable, closure: Some(closure) })
-        });
-        let lasts: Vec<_> = lasts.filter(inhabited).collect();
+    let choices: &[TrackedEnd] = match split.level {
+        Level::Serializable => &[TrackedEnd::First, TrackedEnd::Last],
+        // Nothing is tracked below SERIALIZABLE, so one choice is as good as the other.
+        _ => &[TrackedEnd::First],
+    };
+    for &tracked in choices {
+        let lasts = on_closing_table.iter().filter_map(|class| as_last(&split, class, tracked));
+        let lasts: Vec<_> = lasts.filter(has_member).collect();
         if lasts.is_empty() {
             continue;
         }
-        let firsts = starting.iter().filter(|class| split.admits_first(&class.role)).map(|class| {
-            let admits_serializable = !split.condition_6_watches_first(Level::Serializable)
-                || first_may_be_watched
-                    && split.stale_row.condition_7_no_dependency_back(&class.role.certain);
-            End { class, admits_serializable, closure: None }
-        });
-        let firsts: Vec<_> = firsts.filter(inhabited).collect();
+        let firsts = on_stale_table.iter().filter_map(|class| as_first(&split, class, tracked));
+        let firsts: Vec<_> = firsts.filter(has_member).collect();
         if firsts.is_empty() {
             continue;
         }
-        let roams = leaves_row(&firsts, starting, &split.stale_row)
-            && leaves_row(&lasts, ending, &split.closing_row);
+        let roams = leaves_row(&firsts, on_stale_table, &split.stale_row)
+            && leaves_row(&lasts, on_closing_table, &split.closing_row);
         if roams || split.one_row {
             visit(Opening { split, firsts, lasts, roams })?;
         }
     }
     ControlFlow::Continue(())
+}
+
+/// The transactions with an access of this class, if they can be the first of the cycle.
+fn as_first<'a>(split: &Split<'_>, class: &'a Class, tracked: TrackedEnd) -> Option<End<'a>> {
+    if !split.admits_first(&class.role) {
+        return None;
+    }
+    let admits_serializable = if split.condition_6_tracks_first() {
+        tracked == TrackedEnd::First
+            && split.stale_row.condition_7_no_dependency_back(&class.role.certain)
+    } else {
+        true
+    };
+    Some(End { class, admits_serializable, closure: None })
+}
+
+/// The transactions with an access of this class, if they can be the last of the cycle.
+fn as_last<'a>(split: &Split<'_>, class: &'a Class, tracked: TrackedEnd) -> Option<End<'a>> {
+    let closure = split.admits_last(&class.role)?;
+    let admits_serializable = if split.condition_6_tracks_last(closure) {
+        tracked == TrackedEnd::Last
+            && split.closing_row.condition_8_no_dependency_forward(&class.role.certain)
+    } else {
+        true
+    };
+    Some(End { class, admits_serializable, closure: Some(closure) })
 }
 
 /// Whether a chain of transactions on one row leads from `ends` to one that has another row.

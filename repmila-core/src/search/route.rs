@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::index::{Index, Place};
+use super::index::{Class, Index, Place};
 use super::openings::{End, Opening};
 use crate::Level;
-use crate::access::Certain;
+use crate::access::{Access, Certain};
 use crate::rules::split_schedule::Closure;
 
 /// Which row the cycle is on as it passes from one transaction to the next: the row of the split transaction's
@@ -47,17 +47,31 @@ struct Entry {
     may_pass: bool,
 }
 
+/// A way through a transaction in the middle of a route.
+struct Visit {
+    hop: Hop,
+    /// The visit before it, as a position in [`RouteSearch::visits`].
+    before: Option<usize>,
+}
+
+/// One class of one table, in one phase. All accesses of a class lead to the same others.
+#[derive(PartialEq, Eq, Hash)]
+struct ClassInPhase {
+    table: usize,
+    class: usize,
+    phase: Phase,
+}
+
 struct RouteSearch<'a> {
     index: &'a Index<'a>,
     opening: &'a Opening<'a>,
     /// For each path, the accesses by which it can be the last transaction.
     lasts: Vec<Vec<(usize, Closure)>>,
-    /// The ways through middle transactions, each with the one before it.
-    visits: Vec<(Hop, Option<usize>)>,
-    /// The table, the class and the phase of each way out that has been taken. Taking one twice finds nothing new.
-    left: HashSet<(usize, usize, Phase)>,
-    /// The same for each way in.
-    entered: HashSet<(usize, usize, Phase)>,
+    visits: Vec<Visit>,
+    /// The ways out of a transaction that have been taken. Taking one twice finds nothing new.
+    left: HashSet<ClassInPhase>,
+    /// The ways into a transaction that have been taken.
+    entered: HashSet<ClassInPhase>,
 }
 
 /// A route of at most `max_hops` transactions.
@@ -109,51 +123,70 @@ pub(super) fn shortest_route(
 
 impl RouteSearch<'_> {
     /// Each way through a transaction from `entry` to the access `leave`, with the phase that it ends in.
-    fn ways(&self, entry: &Entry, leave: usize) -> impl Iterator<Item = (Hop, Phase)> + use<> {
-        let Place { path, access: enter } = entry.place;
-        let own = &self.index.paths[path];
-        let can_stay = own.same_row(enter, leave);
-        let can_move = (!can_stay || own.accesses[leave].row.is_none())
+    fn ways(&self, entry: &Entry, leave: usize) -> Vec<(Hop, Phase)> {
+        let Place { path: position, access: enter } = entry.place;
+        let path = &self.index.paths[position];
+        let mut ways = Vec::new();
+        if !path.compatible(enter, leave) {
+            return ways;
+        }
+        let staying = Hop { path: position, enter, leave, stays_on_row: true };
+        let can_stay = path.same_row(enter, leave);
+        if can_stay {
+            ways.push((staying, entry.phase));
+        }
+        let can_be_on_two_rows = !can_stay || path.accesses[leave].row.is_none();
+        if can_be_on_two_rows
             && entry.phase != Phase::ClosingRow
             && entry.may_pass
-            && self.opening.roams;
-        let ways = [
-            (can_stay, true, entry.phase),
-            (can_move, false, Phase::ClosingRow),
-            (can_move, false, Phase::Elsewhere),
-        ];
-        let compatible = own.compatible(enter, leave);
-        ways.into_iter()
-            .filter(move |(possible, ..)| *possible && compatible)
-            .map(move |(_, stays_on_row, phase)| (Hop { path, enter, leave, stays_on_row }, phase))
+            && self.opening.roams
+        {
+            let moving = Hop { stays_on_row: false, ..staying };
+            ways.extend([(moving, Phase::ClosingRow), (moving, Phase::Elsewhere)]);
+        }
+        ways
     }
 
+    /// What the transaction on a path is sure to do to the row of one of its accesses.
     fn certain(&self, path: usize, access: usize) -> Option<Certain> {
-        let own = &self.index.paths[path].accesses[access];
-        Some(self.index.classes[own.table][own.class?].role.certain)
+        let access = &self.index.paths[path].accesses[access];
+        Some(self.index.classes[access.table][access.class?].role.certain)
     }
 
     /// The route whose last transaction is the one at `entry`, if that can close the cycle.
     fn finish(&self, entry: &Entry) -> Option<Route> {
         let split = &self.opening.split;
         let path = entry.place.path;
-        self.lasts[path].iter().find_map(|&(leave, closure)| {
-            let at_end = |(_, phase): &(Hop, Phase)| {
-                *phase == Phase::ClosingRow || *phase == Phase::StaleRow && split.one_row
+        let ends_on_closing_row = |(_, phase): &(Hop, Phase)| match phase {
+            Phase::ClosingRow => true,
+            Phase::StaleRow => split.one_row,
+            Phase::Elsewhere => false,
+        };
+        for &(leave, closure) in &self.lasts[path] {
+            let Some((last, _)) = self.ways(entry, leave).into_iter().find(ends_on_closing_row)
+            else {
+                continue;
             };
-            let (last, _) = self.ways(entry, leave).find(at_end)?;
             // If the route has no other transaction, this one is also the first, and must be able to commit while
             // the split transaction is paused.
-            let commits = entry.before.is_some()
-                || split
-                    .closing_row
-                    .conditions_2_and_3_first_can_write(&self.certain(path, leave)?);
-            let earlier = std::iter::successors(entry.before, |visit| self.visits[*visit].1)
-                .map(|visit| self.visits[visit].0);
-            let mut hops: Vec<_> = std::iter::once(last).chain(earlier).collect();
-            hops.reverse();
-            commits.then_some(Route { hops, closure })
-        })
+            let can_commit =
+                |certain: Certain| split.closing_row.conditions_2_and_3_first_can_write(&certain);
+            if entry.before.is_some() || self.certain(path, leave).is_some_and(can_commit) {
+                return Some(Route { hops: self.hops_up_to(last, entry.before), closure });
+            }
+        }
+        None
+    }
+
+    /// The hops of the visits that lead to `last`, and then `last` itself.
+    fn hops_up_to(&self, last: Hop, mut before: Option<usize>) -> Vec<Hop> {
+        let mut hops = vec![last];
+        while let Some(position) = before {
+            hops.push(self.visits[position].hop);
+            before = self.visits[position].before;
+        }
+        hops.reverse();
+        hops
     }
 
     /// Takes the transaction at `entry` as one in the middle of the route. Returns the ways into a next
@@ -163,33 +196,42 @@ impl RouteSearch<'_> {
         let split = &self.opening.split;
         let mut next = Vec::new();
         for (leave, access) in index.paths[entry.place.path].accesses.iter().enumerate() {
-            let Some(own) = access.class else { continue };
-            let classes = &index.classes[access.table];
+            let Some(class) = access.class else { continue };
+            let table = access.table;
+            let can_be_on_closing_row = table == split.closing_access().table
+                && split
+                    .closing_row
+                    .condition_1_no_shortcut(&index.classes[table][class].role.certain);
             for (hop, phase) in self.ways(entry, leave) {
-                let allowed = phase != Phase::ClosingRow
-                    || access.table == split.closing_access().table
-                        && split.closing_row.condition_1_no_shortcut(&classes[own].role.certain);
-                if !allowed || !self.left.insert((access.table, own, phase)) {
-                    continue;
-                }
-                self.visits.push((hop, entry.before));
-                for (position, class) in classes.iter().enumerate() {
-                    if access.effect.conflicts(&class.role.effect)
-                        && self.entered.insert((access.table, position, phase))
-                    {
-                        let may_pass = phase != Phase::StaleRow
-                            || split.stale_row.condition_1_no_shortcut(&class.role.certain);
-                        let before = Some(self.visits.len() - 1);
-                        next.extend(class.members.iter().map(|&place| Entry {
-                            place,
-                            phase,
-                            before,
-                            may_pass,
-                        }));
-                    }
+                let is_allowed = phase != Phase::ClosingRow || can_be_on_closing_row;
+                if is_allowed && self.left.insert(ClassInPhase { table, class, phase }) {
+                    self.visits.push(Visit { hop, before: entry.before });
+                    next.extend(self.entries_after(access, phase));
                 }
             }
         }
         next
+    }
+
+    /// The new ways into a transaction that conflicts with `access`, by which the latest visit has left.
+    fn entries_after(&mut self, access: &Access, phase: Phase) -> Vec<Entry> {
+        let table = access.table;
+        let before = Some(self.visits.len() - 1);
+        let mut entries = Vec::new();
+        for (class, Class { role, members }) in self.index.classes[table].iter().enumerate() {
+            if access.effect.conflicts(&role.effect)
+                && self.entered.insert(ClassInPhase { table, class, phase })
+            {
+                let may_pass = phase != Phase::StaleRow
+                    || self.opening.split.stale_row.condition_1_no_shortcut(&role.certain);
+                entries.extend(members.iter().map(|&place| Entry {
+                    place,
+                    phase,
+                    before,
+                    may_pass,
+                }));
+            }
+        }
+        entries
     }
 }

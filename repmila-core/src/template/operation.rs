@@ -194,7 +194,8 @@ impl Operation {
         self.cascade || matches!(self.kind, Kind::Upsert | Kind::InsertIfAbsent)
     }
 
-    /// Removes the marks that a plan has added: its probes, and what it has accepted.
+    /// Removes the marks that a plan has added: its probes, and what it has accepted. Every mark that a remedy
+    /// can set must be cleared here, or a declared template could claim a remedy that is never sent.
     #[doc(hidden)]
     pub fn forget_plan(&mut self) {
         self.probed = false;
@@ -231,13 +232,36 @@ impl Operation {
                 None
             }
         };
-        (self.kind, &self.row, &self.table) == (other.kind, &other.row, &other.table)
-            && (&self.reads, &self.writes, &self.by) == (&other.reads, &other.writes, &other.by)
-            && (self.may_miss, &self.condition) == (other.may_miss, &other.condition)
-            && (self.cascade, self.probed) == (other.cascade, other.probed)
-            && (self.caught, self.accepted) == (other.caught, other.accepted)
-            && self.keys.new_key_probed == other.keys.new_key_probed
-            && self.keys.old_key_probed == other.keys.old_key_probed
+        // Every field is named, so that a new one does not compile until it is compared or left out on purpose.
+        let Self {
+            kind,
+            row,
+            table,
+            reads,
+            writes,
+            by,
+            may_miss,
+            condition,
+            cascade,
+            probed,
+            caught,
+            accepted,
+            keys,
+            terms: _,
+            chosen_strength: _,
+            id: _,
+            foreign_key: _,
+            origin: _,
+        } = self;
+        let KeyTracking { new_key_probed, old_key_probed, frees_unread_key: _, takes_key: _ } =
+            *keys;
+        (*kind, row, table) == (other.kind, &other.row, &other.table)
+            && (reads, writes, by) == (&other.reads, &other.writes, &other.by)
+            && (*may_miss, condition) == (other.may_miss, &other.condition)
+            && (*cascade, *probed) == (other.cascade, other.probed)
+            && (*caught, *accepted) == (other.caught, other.accepted)
+            && (new_key_probed, old_key_probed)
+                == (other.keys.new_key_probed, other.keys.old_key_probed)
             && statement(self) == statement(other)
     }
 }

@@ -10,8 +10,8 @@ use crate::__private::{Fact, Relation};
 struct LiveFact {
     subject: String,
     detail: String,
-    /// It is no difference if the build does not know of this fact. A partition's copy of its
-    /// parent's key is an example.
+    /// `verify` does not report this fact when the build lacks it. A partition's copy of its parent's key
+    /// is such a fact.
     is_incidental: bool,
     expressions: Vec<String>,
     /// A FROM list that gives the expressions their columns, and reads no table.

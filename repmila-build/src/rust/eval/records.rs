@@ -218,7 +218,7 @@ impl Evaluator<'_> {
         self.part(value, name, &ty)
     }
 
-    /// A field of a value that is known to be this very struct or variant.
+    /// The field `name` of a value that is known to be an `owner`. It does not follow `Deref`.
     pub(super) fn own_field(
         &mut self,
         value: &RustValue,

@@ -14,8 +14,8 @@ impl RustValue {
         Self::merge_at(values, None, 0)
     }
 
-    /// Like [`Self::merge`], for paths that each record a `PathEvent::Bind` for `join`. A test of
-    /// the merged value then shows what it would have shown on the path that was taken.
+    /// Like [`Self::merge`], but it remembers which branch gave each value. A later test of the result then
+    /// recovers what was known on that branch. Each branch must record a `PathEvent::Bind` for `join`.
     pub fn merge_bound(values: &[Self], join: JoinId) -> Self {
         Self::merge_at(values, Some(join), 0)
     }

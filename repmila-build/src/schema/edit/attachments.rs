@@ -28,8 +28,7 @@ impl Editor<'_> {
             None if Condition::UndefinedObject.is_caught_by(self.handled) => {
                 Err(Stop::Caught(Condition::UndefinedObject))
             }
-            // An extension may have made the object, and the schema has no entry that would need to
-            // change.
+            // The object is not listed, but that is no error, since an extension may have created it.
             None => Ok(false),
         }
     }
