@@ -6,6 +6,7 @@ use repmila_core::__private::{Promotion, Remedy, TemplateId};
 use repmila_core::Level;
 
 use super::Adviser;
+use crate::base::document::quoted;
 use crate::base::relative;
 use crate::plan::{Diagnosis, Mend, PlanChange};
 use crate::project::settings::spell_promotion;
@@ -29,15 +30,19 @@ fn in_words(adviser: &Adviser<'_>, mend: &Mend) -> String {
 }
 
 pub(super) fn add_locks(adviser: &Adviser<'_>, locks: &[Remedy]) -> String {
-    let mut places = BTreeSet::new();
+    let mut places = Vec::new();
     for lock in locks {
         let derived = &adviser.functions[lock.template.0].derived;
-        places.extend(derived.places_of(lock, &adviser.project.folder));
+        for place in derived.places_of(lock, &adviser.project.folder) {
+            if !places.contains(&place) {
+                places.push(place);
+            }
+        }
     }
     format!(
         "promote {}: add FOR NO KEY UPDATE to the SELECT at {}",
         as_settings(adviser, locks.iter().filter_map(Remedy::promotion)),
-        Vec::from_iter(places).join(" and ")
+        places.join(" and ")
     )
 }
 
@@ -102,8 +107,8 @@ fn for_blind_spot(adviser: &Adviser<'_>, diagnosis: &Diagnosis) -> Option<Vec<St
     let operation = &counterexample.steps[counterexample.blind_spot?].event.as_ref()?.operation;
     let blind = diagnosis.in_blind_spot()?;
     let ignore = format!(
-        "or take the table out of the guarantee with `ignore = [\"{}\"]` in repmila.toml",
-        operation.table
+        "or take the table out of the guarantee with `ignore = [{}]` in repmila.toml",
+        quoted(&operation.table)
     );
     if adviser.functions.get(blind.0).is_none() {
         let replan = "plan that service with this one under its `others`, and deploy it first";

@@ -40,11 +40,15 @@ impl From<AdviceProblem> for Problem {
                 )
             }
             AdviceProblem::UnknownRead { name, form, known } => {
-                let entries: Vec<_> = known.iter().map(|own| spell_promotion(own, form)).collect();
+                let written = spell_promotion(&name, form);
+                let in_both_forms =
+                    |own| [Form::Write, Form::Lock].map(|form| spell_promotion(own, form));
+                let entries: Vec<_> =
+                    known.iter().map(String::as_str).flat_map(in_both_forms).collect();
                 Self::new(
                     Code(530),
-                    format!("`{name}` is not a read that can be promoted"),
-                    nearest(&spell_promotion(&name, form), &entries).unwrap_or_else(|| {
+                    format!("`{written}` is not a read that can be promoted"),
+                    nearest(&written, &entries).unwrap_or_else(|| {
                         "remove the entry; `repmila plan` then lists the reads that can be promoted".to_owned()
                     }),
                 )

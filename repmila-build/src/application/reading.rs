@@ -31,7 +31,7 @@ pub(super) fn read(
     let schema = messages.take(unless_errors(schema::load(&project.schema, files)));
     let program = messages.take(unless_errors(Program::load(&project.packages, files)));
     let (schema, program) = schema.zip(program)?;
-    let models = models(schema, &project, &program, messages)?;
+    let models = models(schema, &project, &program, messages);
     // After an error here no plan is made, but the functions are still checked.
     let others = messages.take(read_others(&project, &models, files)).unwrap_or_default();
 
@@ -54,22 +54,19 @@ fn unless_errors<T, E>((value, errors): (T, Vec<E>)) -> Result<T, Vec<E>> {
 }
 
 /// Applies the settings `ignore` and `accept` to the schema.
-fn models(
-    schema: Schema,
-    project: &Project,
-    program: &Program,
-    messages: &mut Messages,
-) -> Option<Models> {
+fn models(schema: Schema, project: &Project, program: &Program, messages: &mut Messages) -> Models {
     let mut names = Vec::new();
     for function in program.annotated().map(|id| &program[id]) {
         names.push(function.path.clone());
         names.push(project.qualify(function.place.package, &function.path));
     }
-    let ignore = messages.take(Ignore::new(&schema, &project.settings.ignore));
-    let accept = messages.take(Accept::new(&schema, &names, &project.settings.accept));
-    let mut models = Models::new(schema, ignore?);
-    models.accept = accept?;
-    Some(models)
+    let (ignore, errors) = Ignore::new(&schema, &project.settings.ignore);
+    messages.add_errors(errors);
+    let (accept, errors) = Accept::new(&schema, &names, &project.settings.accept);
+    messages.add_errors(errors);
+    let mut models = Models::new(schema, ignore);
+    models.accept = accept;
+    models
 }
 
 fn add_functions(

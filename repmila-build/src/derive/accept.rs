@@ -15,12 +15,12 @@ use crate::sql::Name;
 pub struct Accept(BTreeSet<String>);
 
 impl Accept {
-    /// `transactions` has each name by which a transaction function may be listed.
+    /// The good entries, and an error for each of the others. `transactions` has each name by which a transaction function may be listed.
     pub fn new(
         schema: &Schema,
         transactions: &[String],
         entries: &[Located<String>],
-    ) -> Result<Self, Vec<Diagnostic>> {
+    ) -> (Self, Vec<Diagnostic>) {
         let routines = schema.routines.iter().map(|routine| routine.definition.name.to_string());
         let known: Vec<_> = routines.chain(transactions.iter().cloned()).collect();
         let mut accepted = BTreeSet::new();
@@ -36,7 +36,7 @@ impl Accept {
                 errors.push(Diagnostic::new(problem, at.clone()));
             }
         }
-        if errors.is_empty() { Ok(Self(accepted)) } else { Err(errors) }
+        (Self(accepted), errors)
     }
 
     pub fn has(&self, name: &str) -> bool {

@@ -4,7 +4,7 @@
 //! cascades and policies of this schema.
 
 use repmila_core::__private::{Body, Flow, Origin, replace_leaves};
-use repmila_core::{Operation, Row, Template};
+use repmila_core::{Kind, Operation, Row, Template};
 
 use super::template::{by_the_database, with_deferred};
 use super::{Models, find_table};
@@ -35,6 +35,21 @@ pub fn complete(
     Ok(Template::new(template.name.clone(), body))
 }
 
+/// Whether `statement` changes the key of the one row that `operation` is on. A template shows that as an
+/// update of the row, one removal of it, and an insert.
+fn moves_row(operation: &Operation, statement: &[Operation]) -> bool {
+    let count = |kind: Kind, row: &Row| {
+        let same_table =
+            statement.iter().filter(|own| own.table == operation.table && !own.cascade);
+        same_table.filter(|own| own.kind == kind && own.row == *row).count()
+    };
+    let row = &operation.row;
+    *row != Row::Any
+        && count(Kind::Update, row) + count(Kind::Upsert, row) == 1
+        && count(Kind::Delete, row) == 1
+        && count(Kind::Insert, &Row::Any) > 0
+}
+
 /// An operation without all that only a plan or the source could tell.
 fn comparable(operation: &Operation) -> Operation {
     let mut operation = operation.outline();
@@ -59,7 +74,10 @@ impl Completer<'_> {
         let mut main = Vec::new();
         let mut consequences = Part::default();
         for operation in operations {
-            let mut effects = self.effects_of(operation);
+            // Such a removal fires no ON DELETE action. What it does cause follows from the update beside it.
+            let is_key_change = operation.kind == Kind::Delete && moves_row(operation, operations);
+            let mut effects =
+                if is_key_change { Effects::default() } else { self.effects_of(operation) };
             let part = effects.parts.pop().unwrap_or_default();
             // The first access is the operation itself, as this schema makes it.
             let mut accesses = part.main.into_iter().map(|access| access.operation);
@@ -67,7 +85,13 @@ impl Completer<'_> {
                 Some(on_this_schema) => widened(operation, on_this_schema),
                 None => operation.clone(),
             });
-            main.extend(self.not_present(accesses.collect()));
+            let mut added = self.not_present(accesses.collect());
+            if moves_row(operation, operations) {
+                added.retain(|own| {
+                    own.kind != Kind::Delete || own.cascade || own.table != operation.table
+                });
+            }
+            main.extend(added);
             consequences.during.extend(self.not_present(part.during));
             consequences.after.extend(self.not_present(part.after));
             let deferred = self.not_present(effects.deferred);

@@ -51,7 +51,8 @@ pub(super) fn find_column(
 }
 
 impl Ignore {
-    pub fn new(schema: &Schema, entries: &[Located<String>]) -> Result<Self, Vec<Diagnostic>> {
+    /// The good entries, and an error for each of the others.
+    pub fn new(schema: &Schema, entries: &[Located<String>]) -> (Self, Vec<Diagnostic>) {
         let mut ignore = Self::default();
         let mut errors = Vec::new();
         for (entry, at) in entries {
@@ -59,7 +60,7 @@ impl Ignore {
                 errors.push(problem.at(at.clone()));
             }
         }
-        if errors.is_empty() { Ok(ignore) } else { Err(errors) }
+        (ignore, errors)
     }
 
     /// `entry` is `table` or `table.column`.

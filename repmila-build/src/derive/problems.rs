@@ -3,6 +3,7 @@
 use repmila_core::__private::MAX_OPERATIONS;
 use repmila_core::{NotationError, Operation, Template};
 
+use crate::base::document::quoted;
 use crate::base::{Code, Problem, nearest};
 use crate::effects::Unbounded;
 use crate::sql::{Name, Replacement};
@@ -72,7 +73,8 @@ impl From<DeriveProblem> for Problem {
                 Code(502),
                 "SKIP LOCKED leaves out rows that exist, which no level makes serializable",
                 format!(
-                    "take the table out of the guarantee with `ignore = [\"{table}\"]` in repmila.toml"
+                    "take the table out of the guarantee with `ignore = [{}]` in repmila.toml",
+                    quoted(&table)
                 ),
             ),
             DeriveProblem::Executes { routine } => Self::new(
@@ -198,7 +200,10 @@ fn subject(routine: Option<&Name>) -> String {
 
 fn how_to_accept(routine: Option<&Name>) -> String {
     match routine {
-        Some(name) => format!("or take it on trust with `accept = [\"{name}\"]` in repmila.toml"),
+        Some(name) => format!(
+            "or take it on trust with `accept = [{}]` in repmila.toml",
+            quoted(&name.to_string())
+        ),
         None => {
             "or move it into a function, and list that under `accept` in repmila.toml".to_owned()
         }

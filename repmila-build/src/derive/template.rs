@@ -1,13 +1,14 @@
 //! Lays the effects of statements into a function's control flow.
 
 use repmila_core::__private::{
-    Actor, Body, Flow, Label, Origin, Term, ValueName, relabel, replace_leaves, simplify_body,
+    Actor, Body, Flow, Label, Origin, Term, Terms, ValueName, relabel, replace_leaves,
+    simplify_body,
 };
 use repmila_core::{Operation, Row, Template};
 
 use super::identity::{Identity, Numbering, RowIdentity};
 use super::{Derived, Ignore, names};
-use crate::effects::Access;
+use crate::effects::{Access, SqlValue};
 use crate::rust::Sent;
 
 /// The longest constant that a term holds. A longer one would only crowd the lock file.
@@ -56,8 +57,8 @@ impl Builder<'_> {
         if let Some(row) = RowIdentity::of(access, origin.send, self.derived) {
             operation.row = Row::Variable(self.rows.of(row).to_string());
         }
-        operation.terms =
-            access.terms.map(|_, value| self.term(Identity::of(value, origin.send, self.derived)));
+        operation.terms = without_nulls(&access.terms)
+            .map(|_, value| self.term(Identity::of(value, origin.send, self.derived)));
         operation
     }
 
@@ -73,16 +74,31 @@ impl Builder<'_> {
     }
 }
 
-/// A literal without its SQL quotes. It is `None` if the notation cannot show it well.
+/// NULL is equal to nothing, not even to another NULL, so it makes no term.
+fn without_nulls(terms: &Terms<SqlValue>) -> Terms<SqlValue> {
+    let is_null = |value: &SqlValue| matches!(value, SqlValue::Literal(text) if text.eq_ignore_ascii_case("null"));
+    let mut terms = terms.clone();
+    if terms.key.values().any(is_null) {
+        terms.key.clear();
+    }
+    terms.filter.retain(|_, value| !is_null(value));
+    terms.sets.retain(|_, value| !is_null(value));
+    terms
+}
+
+/// The value of a plain string, a number or a boolean, as text. It is `None` for any other literal, whose
+/// text could be taken for a string's, and for one that the notation cannot show well.
 fn constant_text(literal: &str) -> Option<String> {
     let is_unreadable = |c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER;
     if literal.len() > MAX_CONSTANT || literal.contains(is_unreadable) {
         return None;
     }
-    match literal.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')) {
-        Some(content) if !content.contains('\'') => Some(content.to_owned()),
-        _ => Some(literal.to_owned()),
+    if let Some(content) = literal.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')) {
+        return Some(content.replace("''", "'"));
     }
+    let is_number = literal.chars().all(|c| c.is_ascii_digit() || c == '.');
+    let lower_case = literal.to_ascii_lowercase();
+    if is_number || lower_case == "true" || lower_case == "false" { Some(lower_case) } else { None }
 }
 
 /// Marks operations as done by the database, on behalf of the statement at `origin`.

@@ -206,7 +206,9 @@ fn terms(draft: &Draft, drafts: &Drafts) -> Terms<SqlValue> {
             terms.key = key;
         }
         terms.filter.clone_from(&draft.filter);
-        terms.sets.clone_from(&draft.sets);
+        if !draft.may_be_undone {
+            terms.sets.clone_from(&draft.sets);
+        }
     }
     terms
 }

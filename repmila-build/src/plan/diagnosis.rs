@@ -1,10 +1,11 @@
 //! Works out whose level is too low, and whose change has made it so.
 
-use repmila_core::__private::{NoPlan, TemplateId};
+use repmila_core::__private::{NoPlan, Options, TemplateId, choose};
 use repmila_core::{Counterexample, Level};
 
 use super::Planner;
 use super::mends::{Mend, mends};
+use super::probes::ProbeOffers;
 
 /// Why the levels that are fixed allow no plan.
 pub struct Diagnosis {
@@ -39,7 +40,12 @@ impl Diagnosis {
             counterexample.transactions.iter().map(|own| own.template_id()).collect();
         let blind = in_blind_spot(counterexample);
         let is_too_low = |id: &TemplateId| too_low.iter().any(|(low, _)| low == id);
-        let victim = involved.iter().copied().find(is_too_low).or(blind).unwrap_or(involved[0]);
+        let is_held_down =
+            |id: &TemplateId| planner.fixed[id.0].is_some_and(|own| own < Level::Serializable);
+        let victim = (involved.iter().copied().find(is_too_low))
+            .or(blind)
+            .or(involved.iter().copied().find(is_held_down))
+            .unwrap_or(involved[0]);
         let culprit = culprit(victim, &involved, planner);
 
         let level = planner.fixed[victim.0].unwrap_or(Level::Serializable);
@@ -69,8 +75,13 @@ fn in_blind_spot(counterexample: &Counterexample) -> Option<TemplateId> {
 
 /// Each function whose fixed level is below the one that it would get if none were fixed, with the latter.
 fn too_low(failure: &NoPlan, planner: &Planner<'_>) -> Vec<(TemplateId, Level)> {
-    let Ok(needed) = failure.workload.lowest() else { return Vec::new() };
-    let all = failure.workload.ids().zip(needed);
+    let options = Options { required: failure.remedies.clone(), ..Options::default() };
+    let probes = ProbeOffers::new(planner);
+    let Ok(unfixed) = choose(&planner.workload, options, |found| probes.for_blind_spot(found))
+    else {
+        return Vec::new();
+    };
+    let all = planner.workload.ids().zip(unfixed.levels);
     all.filter(|(id, needed)| planner.fixed[id.0].is_some_and(|fixed| fixed < *needed)).collect()
 }
 

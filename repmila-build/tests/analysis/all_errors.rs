@@ -33,7 +33,10 @@ fn a_broken_migration_gives_no_echo_in_the_functions() {
 fn each_entry_of_promote_that_names_no_read_is_reported() {
     let krate = Crate::new(SCHEMA, &function("f", &[GOOD]));
     let outcome = krate.write("repmila.toml", "promote = [\n\"f.a\",\n\"f.b:lock\"]").plan();
-    assert_has(&outcome.errors, &["repmila.toml:2: `f.a` is not", "repmila.toml:3: `f.b` is not"]);
+    assert_has(
+        &outcome.errors,
+        &["repmila.toml:2: `f.a` is not", "repmila.toml:3: `f.b:lock` is not"],
+    );
 }
 
 /// Cargo stops at its own error and never runs rustc, which would have shown the function's.
@@ -50,5 +53,16 @@ fn cargo_is_given_the_errors_in_functions_if_it_has_any_other() {
     assert_has(
         &cargo_errors(),
         &["error=repmila.lock:1:", "error=src/lib.rs:4: unknown column `y`"],
+    );
+}
+
+/// The good entries still apply, so the function gets no error for its SKIP LOCKED.
+#[test]
+fn a_bad_entry_of_ignore_does_not_hide_the_errors_in_functions() {
+    let source = function("f", &["SELECT x FROM t FOR UPDATE SKIP LOCKED", NO_SUCH_COLUMN]);
+    let krate = Crate::new(SCHEMA, &source);
+    assert_eq!(
+        krate.write("repmila.toml", "ignore = [\"zz\", \"t\"]").plan().codes,
+        ["RP511", "RP204"]
     );
 }

@@ -1,5 +1,6 @@
 //! Tests of the build step on small crates that are read but not compiled.
 
+mod advice;
 mod all_errors;
 mod applications;
 mod call_targets;

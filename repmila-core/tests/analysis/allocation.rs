@@ -3,7 +3,7 @@
 use repmila_core::{Level, Workload};
 
 #[test]
-fn a_fixed_level_that_is_too_low_is_refuted() {
+fn a_fixed_level_that_is_too_low_has_a_counterexample() {
     let workload = Workload::parse("T: R[X: t{a}] W[X: t{a}]").unwrap();
     assert!(workload.allocate(&[Some(Level::ReadCommitted)]).is_err());
     assert_eq!(workload.allocate(&[Some(Level::Serializable)]).unwrap(), [Level::Serializable]);

@@ -107,6 +107,7 @@ impl<'s> FiredTrigger<'s> {
         }
         draft.filtered |= handling.skips;
         draft.tests_all |= handling.skips;
+        draft.may_be_undone |= handling.skips && self.event == Event::Update;
         columns.retain(|column| handling.assigns.includes(column));
         Ok(columns)
     }

@@ -28,6 +28,8 @@ pub struct Draft {
     pub filter: ByColumn<SqlValue>,
     /// The values that it stores.
     pub sets: ByColumn<SqlValue>,
+    /// A trigger may store the old row in place of the new one, so `sets` cannot be relied on.
+    pub may_be_undone: bool,
     /// For the check of a foreign key, where the key's values come from.
     pub checks: Option<KeyCheck>,
     /// The columns that decide whether it acts on a row.
@@ -72,6 +74,7 @@ impl Draft {
             key: None,
             filter: ByColumn::new(),
             sets: ByColumn::new(),
+            may_be_undone: false,
             checks: None,
             tested: Columns::new(),
             filtered: false,
@@ -88,7 +91,7 @@ impl Draft {
     /// The value that a column has once the draft has changed or created its row, if that is known.
     pub fn stored(&self, column: &str) -> Option<&SqlValue> {
         if self.sets.contains_key(column) || self.operation.writes.contains(column) {
-            return self.sets.get(column);
+            return if self.may_be_undone { None } else { self.sets.get(column) };
         }
         self.key.as_ref().and_then(|key| key.get(column)).or(self.filter.get(column))
     }

@@ -123,3 +123,29 @@ fn a_lock_keeps_its_strength() {
     assert_eq!(locked("FOR NO KEY UPDATE"), "L[team: team{id} at {id = $id}]");
     assert!(locked("FOR KEY SHARE").ends_with("for key_share])"));
 }
+
+/// The trigger can keep the old `seats`, although the statement reports an update.
+#[test]
+fn a_value_that_a_trigger_can_undo_is_not_kept() {
+    let schema = format!(
+        "{SCHEMA}
+        CREATE FUNCTION keep() RETURNS trigger LANGUAGE plpgsql AS $$
+        BEGIN IF OLD.plan = 'fixed' THEN RETURN OLD; END IF; RETURN NEW; END $$;
+        CREATE TRIGGER keep BEFORE UPDATE ON team FOR EACH ROW EXECUTE FUNCTION keep();"
+    );
+    let template = with_terms(&schema, &["UPDATE team SET seats = 3 WHERE id = $1"]);
+    assert!(template.ends_with("at {id = $id}]"), "{template}");
+}
+
+/// Equal constants must be equal values. NULL is not the text `NULL`, and `$$x$$` is not the text `$$x$$`.
+#[test]
+fn one_constant_never_stands_for_two_values() {
+    let stored = |literal: &str| {
+        let template = with_terms(SCHEMA, &[&format!("UPDATE team SET plan = {literal}")]);
+        template.split_once(" sets ").map(|(_, terms)| terms.to_owned())
+    };
+    assert_eq!(stored("NULL"), None);
+    assert_eq!(stored("'NULL'").unwrap(), "{plan = NULL}]");
+    assert_eq!(stored("$$x$$").unwrap(), "{plan = @plan}]");
+    assert_eq!(stored("'it''s'").unwrap(), "{plan = \"it's\"}]");
+}
