@@ -4,7 +4,7 @@
 //! cascades and policies of this schema.
 
 use repmila_core::__private::{Body, Flow, Origin, replace_leaves};
-use repmila_core::{Kind, Operation, Row, Template};
+use repmila_core::{Operation, Row, Template};
 
 use super::template::{by_the_database, with_deferred};
 use super::{Models, find_table};
@@ -25,29 +25,14 @@ pub fn complete(
         deferred: Vec::new(),
         failure: None,
     };
-    let body = replace_leaves(template.outline().body(), &mut |operations: &Vec<Operation>| {
+    let body = replace_leaves(template.body(), &mut |operations: &Vec<Operation>| {
         completer.statement(operations)
     });
     if let Some(problem) = completer.failure {
         return Err(problem);
     }
     let body = models.ignore.apply(&with_deferred(body, completer.deferred));
-    Ok(Template::new(template.name.clone(), body))
-}
-
-/// Whether `statement` changes the key of the one row that `operation` is on. A template shows that as an
-/// update of the row, one removal of it, and an insert.
-fn moves_row(operation: &Operation, statement: &[Operation]) -> bool {
-    let count = |kind: Kind, row: &Row| {
-        let same_table =
-            statement.iter().filter(|own| own.table == operation.table && !own.cascade);
-        same_table.filter(|own| own.kind == kind && own.row == *row).count()
-    };
-    let row = &operation.row;
-    *row != Row::Any
-        && count(Kind::Update, row) + count(Kind::Upsert, row) == 1
-        && count(Kind::Delete, row) == 1
-        && count(Kind::Insert, &Row::Any) > 0
+    Ok(Template::new(template.name.clone(), body).outline())
 }
 
 /// An operation without all that only a plan or the source could tell.
@@ -73,11 +58,9 @@ impl Completer<'_> {
     fn statement(&mut self, operations: &[Operation]) -> Body {
         let mut main = Vec::new();
         let mut consequences = Part::default();
-        for operation in operations {
-            // Such a removal fires no ON DELETE action. What it does cause follows from the update beside it.
-            let is_key_change = operation.kind == Kind::Delete && moves_row(operation, operations);
-            let mut effects =
-                if is_key_change { Effects::default() } else { self.effects_of(operation) };
+        for recorded in operations {
+            let operation = &recorded.outline();
+            let mut effects = self.effects_of(recorded);
             let part = effects.parts.pop().unwrap_or_default();
             // The first access is the operation itself, as this schema makes it.
             let mut accesses = part.main.into_iter().map(|access| access.operation);
@@ -86,11 +69,14 @@ impl Completer<'_> {
                 None => operation.clone(),
             });
             let mut added = self.not_present(accesses.collect());
-            if moves_row(operation, operations) {
-                added.retain(|own| {
-                    own.kind != Kind::Delete || own.cascade || own.table != operation.table
-                });
-            }
+            // If the statement changes the row's key, it shows that removal already.
+            let is_recorded_removal = |added: &Operation| {
+                let mut same_row = operations
+                    .iter()
+                    .filter(|own| own.table == added.table && own.row == operation.row);
+                added.rekeyed && same_row.any(|own| own.rekeyed && own.cascade == added.cascade)
+            };
+            added.retain(|own| !is_recorded_removal(own));
             main.extend(added);
             consequences.during.extend(self.not_present(part.during));
             consequences.after.extend(self.not_present(part.after));
@@ -107,11 +93,12 @@ impl Completer<'_> {
         })
     }
 
-    /// The effects are empty for a table that this schema lacks, and for a statement that fails.
+    /// The effects are empty for a table that this schema lacks, and for a statement that fails. They are also
+    /// empty for the removal in a change of key, since all that follows comes from the update beside it.
     fn effects_of(&mut self, operation: &Operation) -> Effects {
         let Models { schema, accept, ignore, .. } = self.models;
         let Some(table) = find_table(schema, &operation.table) else { return Effects::default() };
-        if operation.caught {
+        if operation.caught || operation.rekeyed {
             return Effects::default();
         }
         let problem = match Effects::of_declared(schema, table, operation) {

@@ -100,6 +100,7 @@ fn as_snapshot_read(access: &Access) -> Option<Access> {
     }
     let mut read = operation.clone();
     read.kind = Kind::Read;
+    read.rekeyed = false;
     read.writes.clear();
     if !is_read {
         read.reads = operation.by.clone();

@@ -59,6 +59,7 @@ fn a_plan_that_changes_a_key_is_safe_beside_its_own_lock_file() {
         CREATE TRIGGER keep BEFORE UPDATE ON t FOR EACH ROW EXECUTE FUNCTION keep();";
     for (schema, sql) in [
         (tree, "UPDATE t SET id = $2, parent = 1 WHERE id = $1"),
+        (tree, "UPDATE t SET id = id + 10 WHERE parent = $1"),
         (frozen, "UPDATE t SET x = 3 WHERE id = $1"),
     ] {
         let krate = Crate::sending(schema, sql);

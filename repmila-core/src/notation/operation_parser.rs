@@ -43,6 +43,7 @@ impl OperationParser {
         let old_key_probed = cursor.take_keyword("probed_old_key");
         let caught = cursor.take_keyword("caught");
         let cascade = cursor.take_keyword("cascade");
+        let rekeyed = cursor.take_keyword("rekeyed");
         let Some((_, kind)) = LETTERS.into_iter().find(|(letter, _)| cursor.take_keyword(letter))
         else {
             return Err(cursor.expected("an operation such as `R[X: table{column}]`"));
@@ -64,6 +65,7 @@ impl OperationParser {
         operation.keys.old_key_probed = old_key_probed;
         operation.caught = caught;
         operation.cascade = cascade;
+        operation.rekeyed = rekeyed;
         operation.may_miss = may_miss;
         self.check_row(&operation).map_err(|message| NotationError::new(start, message))?;
         self.clauses(cursor, &mut operation)?;
@@ -87,6 +89,9 @@ impl OperationParser {
         let is_on_any_row_with = |kinds: &[Kind]| *row == Row::Any && kinds.contains(kind);
         if operation.cascade && !is_on_any_row_with(&[Kind::Read, Kind::Update, Kind::Delete]) {
             return Err("`cascade` goes only with R, U or D on `*`".to_owned());
+        }
+        if operation.rekeyed && *kind != Kind::Delete {
+            return Err("`rekeyed` goes only with D".to_owned());
         }
         if operation.caught && !is_on_any_row_with(&[Kind::Read, Kind::InsertIfAbsent]) {
             return Err("`caught` goes only with R or N on `*`".to_owned());

@@ -57,6 +57,7 @@ impl Display for Operation {
             ("probed_old_key", self.keys.old_key_probed),
             ("caught", self.caught),
             ("cascade", self.cascade),
+            ("rekeyed", self.rekeyed),
         ];
         for (mark, applies) in marks {
             if applies {

@@ -132,6 +132,9 @@ pub struct Operation {
     /// The strength of its lock, where the statement chooses that. See [`Operation::strength`].
     #[doc(hidden)]
     pub chosen_strength: Option<LockStrength>,
+    /// It is a removal that only stands for the change of a row's key, and so fires nothing that a DELETE would.
+    #[doc(hidden)]
+    pub rekeyed: bool,
     /// The template that it is put into sets this.
     pub(crate) id: OperationId,
     /// For a cascade, which of its table's foreign keys it belongs to, if that is known. This follows
@@ -162,6 +165,7 @@ impl Operation {
             keys: KeyTracking::default(),
             terms: Terms::default(),
             chosen_strength: None,
+            rekeyed: false,
             id: OperationId::default(),
             foreign_key: None,
             origin: None,
@@ -180,12 +184,12 @@ impl Operation {
         self.chosen_strength.or(self.kind.usual_strength())
     }
 
-    /// The same operation without its terms and its choice of a lock's strength.
+    /// The same operation without its terms, its choice of a lock's strength, and the mark `rekeyed`.
     ///
     /// Outlines are what format 1 of the lock file holds, and what messages show.
     #[doc(hidden)]
     pub fn outline(&self) -> Self {
-        Self { terms: Terms::default(), chosen_strength: None, ..self.clone() }
+        Self { terms: Terms::default(), chosen_strength: None, rekeyed: false, ..self.clone() }
     }
 
     /// Whether SERIALIZABLE can miss what it sees, unless it is probed.
@@ -216,6 +220,7 @@ impl Operation {
     #[doc(hidden)]
     pub fn merge(&mut self, other: &Self) {
         self.terms.keep_common(&other.terms);
+        self.rekeyed &= other.rekeyed;
         if other.strength() < self.strength() {
             self.chosen_strength = other.chosen_strength;
         }
@@ -249,6 +254,7 @@ impl Operation {
             keys,
             terms: _,
             chosen_strength: _,
+            rekeyed: _,
             id: _,
             foreign_key: _,
             origin: _,
@@ -272,6 +278,7 @@ impl PartialEq for Operation {
         self.can_merge_with(other)
             && self.terms == other.terms
             && self.strength() == other.strength()
+            && self.rekeyed == other.rekeyed
     }
 }
 

@@ -134,6 +134,7 @@ impl<'w, 's> RowChange<'w, 's> {
         if moves_partition || primary_key.any(|column| changed.contains(&column)) {
             let drafts = &mut self.walk.drafts;
             let removal = drafts.copy_as(self.draft, Kind::Delete);
+            drafts[removal].operation.rekeyed = true;
             drafts[removal].filtered = true;
             drafts[removal].tests_all = true;
             drafts.share_reads(removal, self.draft);

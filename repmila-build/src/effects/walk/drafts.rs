@@ -122,6 +122,7 @@ impl Drafts {
         let mut copy = self[original].clone();
         copy.operation.kind = kind;
         copy.operation.chosen_strength = None;
+        copy.operation.rekeyed = false;
         copy.sets.clear();
         self.add(copy)
     }
