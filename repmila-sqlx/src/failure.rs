@@ -66,8 +66,8 @@ impl Failure {
 
     /// The error that led to the failure, such as the last conflict before retries ran out.
     ///
-    /// An error that the body received is gone, so its cause is a copy with the same message and
-    /// SQLSTATE.
+    /// If that error was returned to the function's body, this is a copy with the same message and
+    /// SQLSTATE, since `sqlx::Error` is not `Clone`.
     pub fn cause_of(error: &sqlx::Error) -> Option<&sqlx::Error> {
         Carrier::inside(error)?.cause.as_ref()
     }

@@ -1,11 +1,10 @@
 //! Works out whose level is too low, and whose change has made it so.
 
-use repmila_core::__private::{NoPlan, Options, TemplateId, choose};
+use repmila_core::__private::{NoPlan, Options, TemplateId};
 use repmila_core::{Counterexample, Level};
 
 use super::Planner;
 use super::mends::{Mend, mends};
-use super::probes::ProbeOffers;
 
 /// Why the levels that are fixed allow no plan.
 pub struct Diagnosis {
@@ -76,11 +75,7 @@ fn in_blind_spot(counterexample: &Counterexample) -> Option<TemplateId> {
 /// Each function whose fixed level is below the one that it would get if none were fixed, with the latter.
 fn too_low(failure: &NoPlan, planner: &Planner<'_>) -> Vec<(TemplateId, Level)> {
     let options = Options { required: failure.remedies.clone(), ..Options::default() };
-    let probes = ProbeOffers::new(planner);
-    let Ok(unfixed) = choose(&planner.workload, options, |found| probes.for_blind_spot(found))
-    else {
-        return Vec::new();
-    };
+    let Ok(unfixed) = planner.choose_among(options) else { return Vec::new() };
     let all = planner.workload.ids().zip(unfixed.levels);
     all.filter(|(id, needed)| planner.fixed[id.0].is_some_and(|fixed| fixed < *needed)).collect()
 }

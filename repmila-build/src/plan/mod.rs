@@ -116,12 +116,16 @@ impl<'a> Planner<'a> {
 
     /// Chooses among these promotions, and among all the probes that can be written.
     fn choose(&self, promotions: Offer) -> Result<Plan, Box<NoPlan>> {
-        let probes = ProbeOffers::new(self);
-        let Offer { mut required, mut optional } = probes.at_the_start();
+        let Offer { mut required, mut optional } = ProbeOffers::new(self).at_the_start();
         required.extend(promotions.required);
         // The later remedies are dropped first. A lock makes other calls wait, so locks come last.
         optional.extend(promotions.optional);
-        let options = Options { fixed: self.fixed.clone(), required, optional };
+        self.choose_among(Options { fixed: self.fixed.clone(), required, optional })
+    }
+
+    /// Chooses among these options, and among the remedies that are offered only for a counterexample.
+    fn choose_among(&self, options: Options) -> Result<Plan, Box<NoPlan>> {
+        let probes = ProbeOffers::new(self);
         choose(&self.workload, options, |counterexample| probes.for_blind_spot(counterexample))
     }
 }

@@ -62,7 +62,8 @@ impl Search {
 }
 
 /// The sets of reads that are most worth trying, the best first. As the paper advises, they leave out the
-/// reads of tables that nothing writes, and the reads of functions that only read.
+/// reads of columns that nothing writes. They also leave out the reads of functions that only read, unless
+/// the plan in force promotes those.
 fn promising_sets(planner: &Planner<'_>, in_force: Vec<Read>) -> Vec<Vec<Read>> {
     let lockable = own_reads(planner, planner.workload.lockable_reads());
     let mut sets = vec![in_force.clone(), Vec::new(), lockable.clone()];

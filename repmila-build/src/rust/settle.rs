@@ -1,7 +1,8 @@
 //! Reduces a trace to the statements of one transaction, on the paths that can commit.
 //!
-//! Working backwards from the commit, it collects the facts that every remaining path assumes. A
-//! path that contradicts them rolls back, and a statement among them has found its row.
+//! Working backwards from the commit, it collects the facts that every remaining path assumes. A path that
+//! contradicts those facts rolls back. If one fact is that a statement has returned or affected a row, that
+//! statement is marked `found`.
 
 use std::collections::{BTreeSet, HashMap};
 

@@ -1,6 +1,7 @@
 //! Decides which of the gathered transactions can race, and how sure that is.
 //!
-//! The search runs twice. The first run has all operations, and finds whatever may race. The second has
+//! The search runs twice. The first run finds whatever may race. It leaves out only the operations that are
+//! assumed for triggers and functions that cannot be read. The second has
 //! only the operations that name their row by key, in transactions that were read in full, so that its
 //! counterexamples assume nothing about which rows a predicate matches.
 

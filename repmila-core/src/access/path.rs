@@ -36,7 +36,8 @@ impl Path<'_> {
         !self.scopes.exclusive(self.accesses[a].scope, self.accesses[b].scope)
     }
 
-    /// The accesses that are sure to be on the row of `step`, and to happen if those `given` do.
+    /// The accesses that are sure to be on the same row as the access at position `step`, and sure to
+    /// happen if the two accesses at the positions `given` happen.
     pub fn certain_on_row(&self, step: usize, given: [usize; 2]) -> impl Iterator<Item = &Access> {
         let given = given.map(|access| self.accesses[access].scope);
         let happens = move |access: &Access| {

@@ -15,7 +15,7 @@ pub(crate) struct Role {
     pub possible: Effect,
     /// Its transaction conflicts with something on another row too, so a cycle can leave this row.
     pub branches_off: bool,
-    /// Another transaction can overwrite what it has read.
+    /// Another transaction can overwrite what this access has read.
     pub can_be_overwritten: bool,
     pub is_tracked: bool,
     pub frees_unread_key: bool,

@@ -21,7 +21,7 @@ impl Cursor {
         self.token_at(self.position)
     }
 
-    /// Whether the next two tokens are a name and a colon, which start a template.
+    /// Whether the token after the next one is a colon, as it is where a template's name comes next.
     pub fn is_at_template(&self) -> bool {
         *self.token_at(self.position + 1) == Token::Mark(':')
     }

@@ -27,7 +27,8 @@ pub struct NoPlan {
     pub remedies: Vec<Remedy>,
 }
 
-/// Finds the lowest levels that the options allow, and as few remedies as reach them.
+/// Finds the lowest levels that the options allow, and drops each optional remedy that those levels do not
+/// need.
 ///
 /// It starts with every optional remedy and drops the spare ones, which is much faster than finding
 /// them one counterexample at a time. Some remedies cost too much to start with. So for a

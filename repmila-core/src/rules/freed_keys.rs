@@ -1,4 +1,5 @@
-//! **Freed keys.** Taking a unique key depends on whoever has freed it, even from a later state.
+//! **Freed keys.** A transaction that takes a unique key comes after the one that has freed the key, even
+//! if that happened after the taker's snapshot.
 //!
 //! A unique index looks at the latest rows. So a transaction can take a key that its snapshot's row still
 //! has, because a concurrent transaction has deleted that row or changed its key. The taker then comes

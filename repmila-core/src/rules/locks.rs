@@ -5,8 +5,9 @@
 //! lock: it keeps the parent and its key until the commit, and lets other columns change.
 //!
 //! The paper's reads and writes contend column by column. PostgreSQL contends for whole rows, which rules
-//! more cycles out. R, W and U keep the paper's model, so that its results are reproduced exactly. K does
-//! not contend for the whole row either, since it lets updates through.
+//! more cycles out. `Kind::Read`, `Write` and `Update` keep the paper's model, so that its results are
+//! reproduced exactly. The check of a foreign key does not contend for the whole row either, since it lets
+//! updates through.
 
 use crate::Kind;
 use crate::access::Overwritten;

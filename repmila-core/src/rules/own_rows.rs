@@ -7,7 +7,8 @@
 
 use crate::access::{Line, Path, Table};
 
-/// Whether `line` can be on a row that its transaction has created, in place of one in its snapshot.
+/// Whether the operation of `line` can be on a row that its own transaction has inserted, after the key was
+/// freed from the row that had it in the snapshot.
 pub(super) fn may_be_own_row(path: &Path<'_>, line: &Line<'_>, table: &Table<'_>) -> bool {
     let creates_row = |other: &Line<'_>| {
         other.statement <= line.horizon

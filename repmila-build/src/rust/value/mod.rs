@@ -97,7 +97,8 @@ pub(super) struct Tested {
 }
 
 impl RustValue {
-    /// A value with the facts that hold if it is positive, and those that hold if it is negative.
+    /// A `Result`, an `Option` or a `bool`. The facts in `yes` hold if it is `Ok`, `Some` or `true`, and
+    /// those in `no` hold otherwise.
     pub fn tested(yes: Vec<PathFact>, no: Vec<PathFact>, inner: Self) -> Self {
         Self::Tested(Rc::new(Tested { implied: Implied { yes, no }, inner, is_future: false }))
     }
