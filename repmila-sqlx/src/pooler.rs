@@ -26,8 +26,8 @@ const IS_DIRECT: &str = "SELECT count(*) = 4 FROM pg_catalog.pg_settings WHERE s
 const HAS_NAME_FROM_SQLX: &str = "SELECT EXISTS (SELECT FROM pg_catalog.pg_prepared_statements \
     WHERE statement = pg_catalog.current_query() AND name LIKE 'sqlx%')";
 
-/// How often each of two clients asks which server process it has. A transaction pooler could give
-/// each client the same one every time only under load, and then only by chance.
+/// How many turns each of two clients has to ask which server process it is on. A transaction pooler could
+/// give each client one of its own every time only under load, and then only by chance.
 const TURNS: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -123,14 +123,24 @@ fn unless_refused(answer: sqlx::Result<bool>) -> sqlx::Result<Option<bool>> {
 }
 
 /// Whether either client moves to another backend, or the two meet on one.
+///
+/// A pooler that reuses the latest idle connection lets the clients meet when one asks after the other. One
+/// that hands out connections in rotation moves a client that asks twice in a row. So each turn has two queries.
 async fn share_backends(first: &mut PgConnection, second: &mut PgConnection) -> sqlx::Result<bool> {
-    let at_first = [backend(first).await?, backend(second).await?];
-    for _turn in 1..TURNS {
-        if [backend(first).await?, backend(second).await?] != at_first {
+    let of_first = backend(first).await?;
+    let of_second = backend(second).await?;
+    for _turn in 0..TURNS {
+        let seen = [
+            backend(first).await?,
+            backend(first).await?,
+            backend(second).await?,
+            backend(second).await?,
+        ];
+        if seen != [of_first, of_first, of_second, of_second] {
             return Ok(true);
         }
     }
-    Ok(at_first[0] == at_first[1])
+    Ok(of_first == of_second)
 }
 
 async fn backend(client: &mut PgConnection) -> sqlx::Result<i32> {

@@ -54,6 +54,23 @@ async fn with_the_statement_cache_on_no_call_runs_anothers_statement_of_the_same
     }
 }
 
+/// The pooler hands out its server connections in turn. So if two clients take turns on two connections, each
+/// keeps getting the same one, as it would in session mode.
+#[tokio::test]
+async fn a_pooler_is_noticed_however_many_server_connections_it_has_open() {
+    let bank = Bank::open().await;
+    for open in 1..=4 {
+        let pooler = Pooler::start(&bank.database, open).unwrap();
+        let options = pooler.options().statement_cache_capacity(0);
+        let others = PgPool::connect_with(options).await.unwrap();
+        for transaction in join_all((0..open).map(|_| others.begin())).await {
+            transaction.unwrap().commit().await.unwrap();
+        }
+        let wrong = wrong_results(pooler.options(), true).await;
+        assert!(wrong.is_empty(), "with {open} open, {} of 100: {:?}", wrong.len(), wrong[0]);
+    }
+}
+
 #[tokio::test]
 async fn a_name_that_another_client_has_left_on_the_server_does_not_hide_the_pooler() {
     let bank = Bank::open().await;
