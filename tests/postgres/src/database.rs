@@ -1,14 +1,20 @@
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::{AssertSqlSafe, ConnectOptions, Connection, Executor, PgConnection, PgPool};
+use tokio::time::timeout;
 
 use crate::{Error, Server, background};
 
 /// Starts the name of each database that this process creates.
 pub(crate) static OWNER: LazyLock<String> =
     LazyLock::new(|| format!("repmila_scratch_{:016x}", fastrand::u64(..)));
+
+/// For how long a destructor blocks its thread. DROP DATABASE waits for every client that is logging in, and
+/// such a client may need that very thread to go on.
+const LONGEST_WAIT: Duration = Duration::from_secs(1);
 
 /// An empty database. Dropping this value drops it and ends its sessions.
 #[derive(Debug)]
@@ -60,13 +66,18 @@ impl Database {
 
 impl Drop for Database {
     fn drop(&mut self) {
-        let (server, name) = (self.server.clone(), self.name.clone());
-        background::wait_for(async move {
+        let server = self.server.clone();
+        let name = self.name.clone();
+        let removal = async move {
             // A throwaway server that has already gone took the database with it.
             if let Ok(mut connection) = PgConnection::connect_with(&server).await {
                 drop_database(&mut connection, &name).await;
                 let _ = connection.close().await;
             }
+        };
+        background::wait_for(async {
+            // The removal goes on by itself after the wait has ended.
+            let _ = timeout(LONGEST_WAIT, tokio::spawn(removal)).await;
         });
     }
 }

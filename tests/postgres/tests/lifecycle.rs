@@ -1,6 +1,7 @@
 //! Each way is chosen as documented and leaves nothing behind.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
+use std::net::TcpStream;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
@@ -59,8 +60,30 @@ async fn databases_are_separate_and_go_when_dropped() {
     }
     let url = first.url();
     drop(first);
-    let error = PgConnection::connect(&url).await.unwrap_err();
-    assert_eq!(error.as_database_error().unwrap().code().unwrap(), "3D000");
+    let is_unknown = |error: sqlx::Error| {
+        error.as_database_error().is_some_and(|error| error.code().unwrap() == "3D000")
+    };
+    eventually(async || PgConnection::connect(&url).await.is_err_and(is_unknown)).await;
+}
+
+/// DROP DATABASE waits for a client that is still logging in. If the destructor blocked that client's thread
+/// until the drop was done, the server would end the login after a minute.
+#[tokio::test]
+async fn dropping_a_database_does_not_cut_off_a_login_on_the_same_thread() {
+    let cluster = Cluster::new(Durability::Off).unwrap();
+    let database = cluster.database().await.unwrap();
+    let options = database.options();
+    let mut login = TcpStream::connect((options.get_host(), options.get_port())).unwrap();
+    let startup = format!("\0\x03\0\0user\0{}\0\0", options.get_username());
+    login.write_all(&u32::try_from(4 + startup.len()).unwrap().to_be_bytes()).unwrap();
+    login.write_all(startup.as_bytes()).unwrap();
+    let mut request_for_password = [0; 9];
+    login.read_exact(&mut request_for_password).unwrap();
+
+    drop(database);
+    login.set_nonblocking(true).unwrap();
+    let still_open = login.read(&mut [0]).unwrap_err();
+    assert_eq!(still_open.kind(), ErrorKind::WouldBlock);
 }
 
 #[tokio::test]
