@@ -216,11 +216,14 @@ impl Operation {
         }
     }
 
-    /// Makes it stand for `other` too, which has the same outline. It keeps what holds for both.
+    /// Makes it stand for `other` too, which has the same outline. It keeps the facts that hold for both,
+    /// and whatever either may do to a unique key.
     #[doc(hidden)]
     pub fn merge(&mut self, other: &Self) {
         self.terms.keep_common(&other.terms);
         self.rekeyed &= other.rekeyed;
+        self.keys.frees_unread_key |= other.keys.frees_unread_key;
+        self.keys.takes_key |= other.keys.takes_key;
         if other.strength() < self.strength() {
             self.chosen_strength = other.chosen_strength;
         }

@@ -51,6 +51,19 @@ mod tests {
         assert_eq!(simplified(branches), "L[X: t{a} for share]\n");
     }
 
+    /// The notation does not show this mark, so two branches can differ in nothing else.
+    #[test]
+    fn merged_branches_may_free_an_unread_key_if_either_may() {
+        for marked in [0, 1] {
+            let branches = "either { D[X: t{a}] } or { D[X: t{a}] }";
+            let mut template = Template::parse("", branches).unwrap();
+            template.operations_mut().nth(marked).unwrap().keys.frees_unread_key = true;
+            let merged = Template::new(String::new(), simplify_body(template.body()));
+            let marks: Vec<_> = merged.operations().map(|own| own.keys.frees_unread_key).collect();
+            assert_eq!(marks, [true], "with the mark on branch {marked}");
+        }
+    }
+
     #[test]
     fn merged_branches_lose_a_key_that_differs_in_one_column() {
         let branches = "either { K[*: t{} at {a = 1, b = 1}] } or { K[*: t{} at {a = 1, b = 2}] }";
