@@ -116,8 +116,10 @@ impl<'a> Split<'a> {
         view
     }
 
-    /// At READ COMMITTED, an access does that only if it has taken its row before the pause, as condition 2
-    /// has it. Above that level a later access does too, since it would fail, as condition 3 has it.
+    /// Whether `access` rules out that another transaction writes its row during the pause.
+    ///
+    /// At READ COMMITTED, the access must have taken its row before the pause (condition 2). Above that level
+    /// a later access counts too, because such a write would make it fail (condition 3).
     fn keeps_writers_from_committing(&self, access: &Access) -> bool {
         let stale = self.stale_access();
         let is_before_pause = access.statement < stale.statement || std::ptr::eq(access, stale);
