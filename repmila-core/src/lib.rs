@@ -44,6 +44,6 @@ pub mod __private {
     pub use crate::template::flow::{Flow, Label, leaves, leaves_mut, relabel, replace_leaves};
     pub use crate::template::{
         Actor, Body, ByColumn, ForeignKeyId, KeyTracking, LockStrength, OperationId, Origin,
-        SendId, StatementId, TemplateId, Term, Terms, ValueName, simplify, simplify_body,
+        SendId, Shown, StatementId, TemplateId, Term, Terms, ValueName, simplify, simplify_body,
     };
 }

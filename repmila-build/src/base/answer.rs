@@ -5,6 +5,8 @@
 pub enum Answer {
     /// The statement has returned or affected a row.
     HasRow,
+    /// The statement has succeeded, and has returned or affected no row.
+    NoRow,
     /// The statement may or may not have found a row.
     Unknown,
 }

@@ -23,6 +23,10 @@ pub(super) enum Identity {
     Relative { send: SendId, literal: String },
     /// A value that the statement of one send finds or works out.
     Local { send: SendId, id: LocalId },
+    /// The value that the column had before the write, plus one.
+    Incremented,
+    /// The value in one column of the answer to one send.
+    Output { send: SendId, position: usize },
 }
 
 impl Identity {
@@ -39,7 +43,9 @@ impl Identity {
                 Self::Relative { send, literal: literal.clone() }
             }
             SqlValue::Literal(literal) => Self::Constant(literal.clone()),
-            SqlValue::Local(id) => Self::Local { send, id: *id },
+            SqlValue::Local(id) | SqlValue::Random(id) => Self::Local { send, id: *id },
+            SqlValue::Incremented => Self::Incremented,
+            SqlValue::Output(column) => Self::Output { send, position: column.position },
         }
     }
 }

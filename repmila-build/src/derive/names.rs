@@ -3,7 +3,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use repmila_core::__private::{Term, Terms, ValueName};
+use repmila_core::__private::{Term, ValueName};
 use repmila_core::{Row, Template};
 
 pub(super) fn name_rows_and_values(template: &mut Template) {
@@ -13,9 +13,9 @@ pub(super) fn name_rows_and_values(template: &mut Template) {
         if let Row::Variable(variable) = &mut operation.row {
             *variable = rows.new_name(variable, &operation.table);
         }
-        let Terms { key, filter, sets } = &mut operation.terms;
-        for (column, term) in key.iter_mut().chain(filter).chain(sets) {
-            if let Term::Bound(ValueName(name)) | Term::Computed(ValueName(name)) = term {
+        for (column, term) in operation.terms.all_mut() {
+            if let Term::Bound(name) | Term::Computed(name) | Term::Random(name) = term {
+                let ValueName(name) = name;
                 *name = values.new_name(name, column);
             }
         }

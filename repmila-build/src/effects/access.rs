@@ -13,6 +13,21 @@ pub enum SqlValue {
     Literal(String),
     /// A value that the statement finds or works out.
     Local(LocalId),
+    /// A random UUID that the statement makes.
+    Random(LocalId),
+    /// The value that the column had before the write, plus one.
+    Incremented,
+    /// The value in one column of the statement's answer.
+    Output(OutputColumn),
+}
+
+/// One column of a statement's answer.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct OutputColumn {
+    /// Counted from 0.
+    pub position: usize,
+    /// It is `None` if another column of the answer has the same name.
+    pub name: Option<String>,
 }
 
 /// Names one value throughout one run of a statement.
@@ -58,7 +73,7 @@ impl SqlValue {
                     }))
                 }
                 // `'now'::timestamptz` and its like differ from one statement to the next.
-                Self::Literal(_) | Self::Local(_) => None,
+                _ => None,
             },
             _ => None,
         }

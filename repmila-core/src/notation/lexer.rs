@@ -40,9 +40,8 @@ pub(super) fn tokens(text: &str) -> Result<Vec<(usize, Token)>, NotationError> {
         let rest = &text[offset..];
         let (length, token) = match c {
             '#' => (rest.find(['\n', '\r']).unwrap_or(rest.len()), None),
-            '[' | ']' | '{' | '}' | '(' | ')' | ':' | ',' | '*' | '?' | '=' | '$' | '@' => {
-                (1, Some(Token::Mark(c)))
-            }
+            '[' | ']' | '{' | '}' | '(' | ')' | ':' | ',' | '*' | '?' | '=' | '$' | '@' | '!'
+            | '+' => (1, Some(Token::Mark(c))),
             char::REPLACEMENT_CHARACTER => return Err(misread(offset)),
             '"' => {
                 let (length, name) = quoted(rest)

@@ -14,7 +14,7 @@ use crate::template::LockStrength;
 pub(crate) use parser::parse_templates;
 
 /// The letter of each kind of operation.
-const LETTERS: [(&str, Kind); 11] = [
+const LETTERS: [(&str, Kind); 13] = [
     ("R", Kind::Read),
     ("L", Kind::Lock),
     ("W", Kind::Write),
@@ -26,6 +26,8 @@ const LETTERS: [(&str, Kind); 11] = [
     ("N", Kind::InsertIfAbsent),
     ("K", Kind::KeyCheck),
     ("M", Kind::MoveKey),
+    ("V", Kind::AdvisoryLock),
+    ("T", Kind::TableLock),
 ];
 
 /// The word that follows `for`, for each strength of a lock.
@@ -38,7 +40,8 @@ const STRENGTHS: [(&str, LockStrength); 4] = [
 
 /// Whether the notation of this kind has a list of the columns that it reads.
 fn lists_reads(kind: Kind) -> bool {
-    !kind.only_writes() && !matches!(kind, Kind::Insert | Kind::Append | Kind::InsertIfAbsent)
+    let only_creates = matches!(kind, Kind::Insert | Kind::Append | Kind::InsertIfAbsent);
+    kind.is_on_rows() && !kind.only_writes() && !only_creates
 }
 
 /// Whether the notation of this kind has a list of the columns that it writes.

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::cursor::{Cursor, Parsed};
 use super::lexer::Token;
 use super::{LETTERS, NotationError, STRENGTHS, lists_reads, lists_writes};
-use crate::template::{ByColumn, LockStrength, Term, ValueName};
+use crate::template::{ByColumn, LockStrength, Shown, Term, ValueName};
 use crate::{Columns, Kind, Operation, Row};
 
 /// A table's name in lower case, or a table's name with a column's name in lower case.
@@ -44,6 +44,8 @@ impl OperationParser {
         let caught = cursor.take_keyword("caught");
         let cascade = cursor.take_keyword("cascade");
         let rekeyed = cursor.take_keyword("rekeyed");
+        let shown = shown(cursor);
+        let on_every_row = cursor.take_keyword("every");
         let Some((_, kind)) = LETTERS.into_iter().find(|(letter, _)| cursor.take_keyword(letter))
         else {
             return Err(cursor.expected("an operation such as `R[X: table{column}]`"));
@@ -66,6 +68,8 @@ impl OperationParser {
         operation.caught = caught;
         operation.cascade = cascade;
         operation.rekeyed = rekeyed;
+        operation.shown = shown;
+        operation.on_every_row = on_every_row;
         operation.may_miss = may_miss;
         self.check_row(&operation).map_err(|message| NotationError::new(start, message))?;
         self.clauses(cursor, &mut operation)?;
@@ -96,6 +100,21 @@ impl OperationParser {
         if operation.caught && !is_on_any_row_with(&[Kind::Read, Kind::InsertIfAbsent]) {
             return Err("`caught` goes only with R or N on `*`".to_owned());
         }
+        if operation.shown == Some(Shown::Inserted) && *kind != Kind::InsertIfAbsent {
+            return Err("`inserted` goes only with N".to_owned());
+        }
+        let always_acts =
+            matches!(kind, Kind::Insert | Kind::Append | Kind::KeyCheck | Kind::MoveKey);
+        if operation.shown == Some(Shown::Missed) && (always_acts || !kind.is_on_rows()) {
+            return Err("`missed` goes only with R, L, W, U, D, P or N".to_owned());
+        }
+        if operation.on_every_row && !is_on_any_row_with(&[Kind::Write, Kind::Update, Kind::Delete])
+        {
+            return Err("`every` goes only with W, U or D on `*`".to_owned());
+        }
+        if !kind.is_on_rows() && *row != Row::Any {
+            return Err("V and T lock no row; write `*` for the variable".to_owned());
+        }
         Ok(())
     }
 
@@ -122,6 +141,12 @@ impl OperationParser {
         }
         if cursor.take_keyword("sets") {
             operation.terms.sets = self.terms(cursor, table)?;
+        }
+        if cursor.take_keyword("returns") {
+            operation.terms.returns = self.terms(cursor, table)?;
+        }
+        while cursor.take_keyword("also_at") {
+            operation.terms.other_keys.push(self.terms(cursor, table)?);
         }
         if cursor.take_keyword("for") {
             operation.chosen_strength = Some(strength(cursor, operation)?);
@@ -202,8 +227,20 @@ fn term(cursor: &mut Cursor) -> Parsed<Term> {
         Ok(Term::Bound(ValueName(cursor.expect_name("a value's name")?)))
     } else if cursor.take_mark('@') {
         Ok(Term::Computed(ValueName(cursor.expect_name("a value's name")?)))
+    } else if cursor.take_mark('!') {
+        Ok(Term::Random(ValueName(cursor.expect_name("a value's name")?)))
+    } else if cursor.take_mark('+') {
+        if cursor.take_keyword("1") { Ok(Term::Incremented) } else { Err(cursor.expected("`1`")) }
     } else {
-        Ok(Term::Constant(cursor.expect_name("a constant, `$name` or `@name`")?))
+        Ok(Term::Constant(cursor.expect_name("a constant, `$name`, `@name`, `!name` or `+1`")?))
+    }
+}
+
+fn shown(cursor: &mut Cursor) -> Option<Shown> {
+    if cursor.take_keyword("missed") {
+        Some(Shown::Missed)
+    } else {
+        cursor.take_keyword("inserted").then_some(Shown::Inserted)
     }
 }
 

@@ -5,7 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use super::lexer::word_length;
 use super::{LETTERS, STRENGTHS, lists_reads, lists_writes};
 use crate::template::flow::{Flow, Label};
-use crate::template::{ByColumn, Term};
+use crate::template::{ByColumn, Shown, Term};
 use crate::{Columns, Operation, Template, Workload};
 
 /// Displays in double quotes unless it is a plain word.
@@ -27,6 +27,8 @@ impl Display for Term {
             Self::Constant(text) => write!(f, "{}", Name(text)),
             Self::Bound(name) => write!(f, "${}", Name(&name.0)),
             Self::Computed(name) => write!(f, "@{}", Name(&name.0)),
+            Self::Random(name) => write!(f, "!{}", Name(&name.0)),
+            Self::Incremented => f.write_str("+1"),
         }
     }
 }
@@ -58,6 +60,9 @@ impl Display for Operation {
             ("caught", self.caught),
             ("cascade", self.cascade),
             ("rekeyed", self.rekeyed),
+            ("missed", self.shown == Some(Shown::Missed)),
+            ("inserted", self.shown == Some(Shown::Inserted)),
+            ("every", self.on_every_row),
         ];
         for (mark, applies) in marks {
             if applies {
@@ -84,6 +89,10 @@ impl Display for Operation {
         terms(f, "at", &self.terms.key)?;
         terms(f, "with", &self.terms.filter)?;
         terms(f, "sets", &self.terms.sets)?;
+        terms(f, "returns", &self.terms.returns)?;
+        for key in &self.terms.other_keys {
+            terms(f, "also_at", key)?;
+        }
         for (word, strength) in STRENGTHS {
             if self.strength() == Some(strength) && self.kind.usual_strength() != Some(strength) {
                 write!(f, " for {word}")?;

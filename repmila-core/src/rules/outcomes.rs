@@ -31,8 +31,11 @@ pub(crate) fn paths_of<'w>(
     let with_accesses = |Listing { lines, scopes }| {
         let mut path = Path { template: position, lines, scopes, accesses: Vec::new() };
         for line in 0..path.lines.len() {
-            let outcomes = outcomes(&path, line, tables.of(path.lines[line].operation));
-            add(&mut path, outcomes);
+            let operation = path.lines[line].operation;
+            if operation.kind.is_on_rows() {
+                let outcomes = outcomes(&path, line, tables.of(operation));
+                add(&mut path, outcomes);
+            }
         }
         path
     };

@@ -11,9 +11,9 @@ mod terms;
 
 use std::collections::BTreeSet;
 
-use flow::{Flow, leaves, leaves_mut};
+use flow::{Flow, leaves, leaves_mut, replace_leaves};
 pub use ids::{ForeignKeyId, OperationId, SendId, StatementId, TemplateId};
-pub use operation::{KeyTracking, Kind, Operation, Row};
+pub use operation::{KeyTracking, Kind, Operation, Row, Shown};
 pub use origin::{Actor, Origin};
 pub use simplify::simplify;
 pub use statements::simplify_body;
@@ -58,14 +58,18 @@ impl Template {
         Self { name, ..self }
     }
 
-    /// The same template with the [outline](Operation::outline) of each operation.
+    /// The same template with the [outline](Operation::outline) of each operation, and without its advisory
+    /// locks and table locks.
     #[doc(hidden)]
     pub fn outline(&self) -> Self {
-        let mut outline = self.clone();
-        for operation in outline.operations_mut() {
-            *operation = operation.outline();
-        }
-        outline
+        let body = replace_leaves(&self.body, &mut |operations: &Vec<Operation>| {
+            let on_rows = operations.iter().filter(|operation| operation.kind.is_on_rows());
+            let outlines: Vec<_> = on_rows.map(Operation::outline).collect();
+            if outlines.is_empty() { Vec::new() } else { vec![Flow::Do(outlines)] }
+        });
+        let has_lost_locks = self.operations().any(|operation| !operation.kind.is_on_rows());
+        let body = if has_lost_locks { simplify_body(&body) } else { body };
+        Self { name: self.name.clone(), body }
     }
 
     /// Every operation, in written order.

@@ -29,12 +29,21 @@ pub enum Kind {
     /// `M`: goes with a write to unique columns other than the primary key. It frees the old value
     /// and takes a new one.
     MoveKey,
+    /// `V`: takes an advisory lock until the commit. In place of a table it has the formula of the lock's key.
+    AdvisoryLock,
+    /// `T`: locks a whole table against writes until the commit.
+    TableLock,
 }
 
 impl Kind {
     /// Whether it can change, create or remove its row.
     pub fn changes(self) -> bool {
-        !matches!(self, Self::Read | Self::Lock | Self::KeyCheck)
+        self.is_on_rows() && !matches!(self, Self::Read | Self::Lock | Self::KeyCheck)
+    }
+
+    /// Whether it does anything to rows. An advisory lock and a table lock do not.
+    pub fn is_on_rows(self) -> bool {
+        !matches!(self, Self::AdvisoryLock | Self::TableLock)
     }
 
     /// The lock that it takes where its statement does not choose one.
@@ -48,6 +57,7 @@ impl Kind {
             Self::Delete | Self::Insert | Self::Append | Self::InsertIfAbsent => {
                 Some(LockStrength::Update)
             }
+            Self::AdvisoryLock | Self::TableLock => Some(LockStrength::Update),
         }
     }
 
@@ -71,6 +81,16 @@ pub enum Row {
     Variable(String),
     /// Any number of rows, present or not.
     Any,
+}
+
+/// What the statement's answer has shown of an operation, on every path from it to a commit. That an
+/// operation by key has found its row is said by [`Operation::may_miss`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shown {
+    /// It has returned, changed and inserted no row.
+    Missed,
+    /// Its ON CONFLICT DO NOTHING has inserted the row.
+    Inserted,
 }
 
 /// What an operation does to unique keys that SERIALIZABLE may not notice, and the probes for it.
@@ -135,6 +155,12 @@ pub struct Operation {
     /// It is a removal that only stands for the change of a row's key, and so fires nothing that a DELETE would.
     #[doc(hidden)]
     pub rekeyed: bool,
+    /// What its statement's answer has shown.
+    #[doc(hidden)]
+    pub shown: Option<Shown>,
+    /// It is an update or a delete of every row that it sees with the values of its terms' `filter`.
+    #[doc(hidden)]
+    pub on_every_row: bool,
     /// The template that it is put into sets this.
     pub(crate) id: OperationId,
     /// For a cascade, which of its table's foreign keys it belongs to, if that is known. This follows
@@ -166,6 +192,8 @@ impl Operation {
             terms: Terms::default(),
             chosen_strength: None,
             rekeyed: false,
+            shown: None,
+            on_every_row: false,
             id: OperationId::default(),
             foreign_key: None,
             origin: None,
@@ -184,12 +212,20 @@ impl Operation {
         self.chosen_strength.or(self.kind.usual_strength())
     }
 
-    /// The same operation without its terms, its choice of a lock's strength, and the mark `rekeyed`.
+    /// The same operation without its terms, its choice of a lock's strength, and the marks that format 1
+    /// of the lock file lacks.
     ///
     /// Outlines are what format 1 of the lock file holds, and what messages show.
     #[doc(hidden)]
     pub fn outline(&self) -> Self {
-        Self { terms: Terms::default(), chosen_strength: None, rekeyed: false, ..self.clone() }
+        Self {
+            terms: Terms::default(),
+            chosen_strength: None,
+            rekeyed: false,
+            shown: None,
+            on_every_row: false,
+            ..self.clone()
+        }
     }
 
     /// Whether SERIALIZABLE can miss what it sees, unless it is probed.
@@ -220,6 +256,8 @@ impl Operation {
     /// and whatever either may do to a unique key.
     #[doc(hidden)]
     pub fn merge(&mut self, other: &Self) {
+        self.on_every_row &= other.on_every_row && self.terms.filter == other.terms.filter;
+        self.shown = self.shown.filter(|shown| other.shown == Some(*shown));
         self.terms.keep_common(&other.terms);
         self.rekeyed &= other.rekeyed;
         self.keys.frees_unread_key |= other.keys.frees_unread_key;
@@ -258,6 +296,8 @@ impl Operation {
             terms: _,
             chosen_strength: _,
             rekeyed: _,
+            shown: _,
+            on_every_row: _,
             id: _,
             foreign_key: _,
             origin: _,
@@ -281,7 +321,8 @@ impl PartialEq for Operation {
         self.can_merge_with(other)
             && self.terms == other.terms
             && self.strength() == other.strength()
-            && self.rekeyed == other.rekeyed
+            && (self.rekeyed, self.shown) == (other.rekeyed, other.shown)
+            && self.on_every_row == other.on_every_row
     }
 }
 
