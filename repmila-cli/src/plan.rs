@@ -3,14 +3,15 @@
 use std::path::Path;
 
 use repmila_build::__private::api::{
-    self, Failure, FunctionSummary, PlanSummary, PromotedRead, printable, relative,
+    self, Consistency, Failure, FunctionSummary, PlanSummary, PromotedRead, SnapshotOffer,
+    printable, relative,
 };
 use repmila_core::Form;
 use serde_json::{Value, json};
 
 use crate::arguments::Format;
 use crate::output::Output;
-use crate::text::table;
+use crate::text::{BOLD, table};
 use crate::{counterexample, json};
 
 pub fn plan(dir: &Path, base: &Path) -> Result<Output, Failure> {
@@ -40,6 +41,7 @@ fn plan_text(plan: &PlanSummary) -> String {
 fn cells(function: &FunctionSummary) -> Vec<String> {
     let all_notes = [
         (function.pinned, "pinned"),
+        (function.consistency == Consistency::Snapshot, "snapshot"),
         (function.read_only, "read only"),
         (function.trusted, "trusted template"),
         (!function.probes.is_empty(), "probes a blind spot"),
@@ -91,6 +93,7 @@ fn function_json(function: &FunctionSummary, base: &Path) -> Value {
         "trusted": function.trusted,
         "may_deadlock": function.may_deadlock,
         "template": function.template,
+        "consistency": function.consistency.option(),
     })
 }
 
@@ -103,7 +106,7 @@ pub fn explain(name: &str, dir: &Path, format: Format) -> Result<Output, Failure
     let found = api::explain(dir, name)?;
     let text = match &found.report {
         Some(report) => counterexample::text(&found.verdict, report, &found.remedies, format),
-        None => printable(&found.verdict) + "\n",
+        None => text_without_counterexample(&found.verdict, &found.remedies),
     };
     let json = json!({
         "name": found.name,
@@ -111,6 +114,19 @@ pub fn explain(name: &str, dir: &Path, format: Format) -> Result<Output, Failure
         "reason": found.verdict,
         "counterexample": found.report.as_ref().map(counterexample::json),
         "remedies": found.remedies,
+        "snapshot": found.snapshot.as_ref().map(snapshot_json),
     });
     Ok(Output::new(text, json))
+}
+
+fn text_without_counterexample(verdict: &str, remedies: &[String]) -> String {
+    let mut text = printable(verdict) + "\n";
+    for remedy in remedies {
+        text += &format!("{BOLD}help{BOLD:#}: {}\n", printable(remedy));
+    }
+    text
+}
+
+fn snapshot_json(offer: &SnapshotOffer) -> Value {
+    json!({ "functions": offer.functions, "levels": json::levels(&offer.lowered) })
 }

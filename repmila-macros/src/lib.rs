@@ -43,6 +43,7 @@ use crate::problems::MacroProblem;
 /// | option | meaning |
 /// | --- | --- |
 /// | `level = "…"` | Pins `read_committed`, `repeatable_read` or `serializable`. The build fails if that is not safe |
+/// | `consistency = "snapshot"` | Gives a read-only function one snapshot, and leaves it out of the serial order. It then raises no other function's level, and may run on a replica |
 /// | `template = "…"` | Declares the reads and writes. The build checks it against the SQL, and trusts it for SQL built at run time |
 ///
 /// It also goes on `&self` methods. For a trait, put it on both the declaration and each

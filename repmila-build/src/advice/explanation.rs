@@ -7,8 +7,12 @@ use super::problems::AdviceProblem;
 use super::{Adviser, mends};
 use crate::base::Problem;
 use crate::derive::with_ids;
-use crate::plan::{Reason, reason_for_level};
+use crate::plan::{OptOut, Reason, reason_for_level};
 use crate::report::Report;
+
+/// What a snapshot function does without. It follows the subject of a sentence.
+const GIVEN_UP: &str = "may see a state that no serial order of the other calls passes through: \
+    one call's changes, without those of a call that must come before it";
 
 pub struct Explanation {
     pub name: String,
@@ -18,18 +22,32 @@ pub struct Explanation {
     /// The counterexample to the next lower level, if there is one.
     pub report: Option<Report>,
     pub remedies: Vec<String>,
+    /// The opt-out that the last of `remedies` offers, if there is one.
+    pub snapshot: Option<SnapshotOffer>,
+}
+
+/// The functions to give `consistency = "snapshot"`, and the levels that would then come down.
+pub struct SnapshotOffer {
+    pub functions: Vec<String>,
+    pub lowered: Vec<(String, Level)>,
 }
 
 impl Explanation {
-    /// `typed` is the name of a function, or the end of its path if only one function has that.
-    pub(crate) fn new(typed: &str, plan: &Plan, adviser: &Adviser<'_>) -> Result<Self, Problem> {
-        let id = find_function(typed, adviser)?;
+    pub(crate) fn new(
+        id: TemplateId,
+        plan: &Plan,
+        opt_out: Option<OptOut>,
+        adviser: &Adviser<'_>,
+    ) -> Self {
         let name = adviser.name(id);
         let level = plan.level(id);
         let runs = format!("`{name}` runs at {level}");
         let mut report = None;
         let mut remedies = Vec::new();
         let verdict = match reason_for_level(id, plan, adviser.functions) {
+            Reason::Snapshot => format!(
+                "{runs} because it has `consistency = \"snapshot\"`. It raises no other function, and {GIVEN_UP}."
+            ),
             Reason::Lowest => format!("{runs}, the lowest level."),
             Reason::Pinned { lower } => {
                 format!("{runs} because it is pinned there. It would be safe at {lower}.")
@@ -46,11 +64,35 @@ impl Explanation {
                 format!("{}: {runs}, because {lower} allows this", counterexample.anomaly)
             }
         };
-        Ok(Self { name: name.to_owned(), level, verdict, report, remedies })
+        let snapshot = opt_out.map(|opt_out| SnapshotOffer::new(&opt_out, adviser));
+        remedies.extend(snapshot.iter().map(SnapshotOffer::in_words));
+        Self { name: name.to_owned(), level, verdict, report, remedies, snapshot }
     }
 }
 
-fn find_function(typed: &str, adviser: &Adviser<'_>) -> Result<TemplateId, AdviceProblem> {
+impl SnapshotOffer {
+    fn new(opt_out: &OptOut, adviser: &Adviser<'_>) -> Self {
+        let name = |id: TemplateId| adviser.name(id).to_owned();
+        Self {
+            functions: opt_out.readers.iter().copied().map(name).collect(),
+            lowered: opt_out.lowered.iter().map(|(id, level)| (name(*id), *level)).collect(),
+        }
+    }
+
+    fn in_words(&self) -> String {
+        let readers: Vec<_> = self.functions.iter().map(|name| format!("`{name}`")).collect();
+        let gains: Vec<_> =
+            self.lowered.iter().map(|(name, level)| format!("`{name}` at {level}")).collect();
+        format!(
+            "to run {}, give {} `#[transaction(consistency = \"snapshot\")]`. Such a function sees one snapshot, but {GIVEN_UP}",
+            gains.join(", "),
+            readers.join(" and ")
+        )
+    }
+}
+
+/// `typed` is the name of a function, or the end of its path if only one function has that.
+pub fn find_function(typed: &str, adviser: &Adviser<'_>) -> Result<TemplateId, Problem> {
     let ending = format!("::{typed}");
     let mut with_ending = Vec::new();
     for (id, function) in with_ids(adviser.functions) {
@@ -65,5 +107,5 @@ fn find_function(typed: &str, adviser: &Adviser<'_>) -> Result<TemplateId, Advic
         return Ok(*only);
     }
     let known = with_ids(adviser.functions).map(|(id, _)| adviser.name(id).to_owned()).collect();
-    Err(AdviceProblem::UnknownFunction { name: typed.to_owned(), known })
+    Err(AdviceProblem::UnknownFunction { name: typed.to_owned(), known }.into())
 }

@@ -5,7 +5,7 @@ mod mends;
 mod problems;
 mod templates;
 
-pub use explanation::Explanation;
+pub use explanation::{Explanation, SnapshotOffer, find_function};
 use problems::AdviceProblem;
 use repmila_core::__private::{Remedy, TemplateId};
 use repmila_core::{Counterexample, Event};

@@ -13,11 +13,12 @@ mod templates;
 
 use std::path::{Path, PathBuf};
 
-pub use crate::advice::Explanation;
+pub use crate::advice::{Explanation, SnapshotOffer};
 use crate::base::normal;
 pub use crate::base::{Code, Diagnostic, Location, Problem, printable, relative};
 pub use crate::plan::{Intermediate, Version};
 pub use crate::report::{Report, Written};
+pub use crate::rust::Consistency;
 pub use crate::scan::{Extent, Gap, Scan, ScannedTransaction, Statements, Suggestion, Verdict};
 pub use failure::Failure;
 pub use levels::NamedLevels;

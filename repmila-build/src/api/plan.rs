@@ -6,12 +6,14 @@ use repmila_core::__private::Plan;
 use repmila_core::{Form, Level};
 
 use super::Failure;
-use crate::advice::{Adviser, Explanation};
+use crate::advice::{Adviser, Explanation, find_function};
 use crate::application::{Analysis, Application, Recorded};
 use crate::base::{Diagnostic, Location};
+use crate::plan::opt_out_for;
 use crate::project::Project;
 use crate::project::settings::spell_promotion;
 use crate::running::{PlannedFunction, Running, extra_privileges};
+use crate::rust::Consistency;
 
 /// The plan that a build would use.
 pub struct PlanSummary {
@@ -27,6 +29,7 @@ pub struct FunctionSummary {
     pub name: String,
     pub location: Location,
     pub level: Level,
+    pub consistency: Consistency,
     pub promoted: Vec<PromotedRead>,
     /// The SQL of each probe.
     pub probes: Vec<String>,
@@ -90,7 +93,10 @@ pub fn plan(folder: &Path) -> Result<PlanSummary, Failure> {
 /// Says why the function with this name does not run one level lower.
 pub fn explain(folder: &Path, name: &str) -> Result<Explanation, Failure> {
     let planned = Planned::new(folder, Recorded::Keep)?;
-    Ok(Explanation::new(name, &planned.plan, &planned.adviser())?)
+    let adviser = planned.adviser();
+    let id = find_function(name, &adviser)?;
+    let opt_out = opt_out_for(id, planned.application.inputs());
+    Ok(Explanation::new(id, &planned.plan, opt_out, &adviser))
 }
 
 /// `may_deadlock` has an entry for each template of the plan.
@@ -104,6 +110,7 @@ fn summary(
         name: planned.name().to_owned(),
         location: function.location.clone(),
         level: running.level,
+        consistency: function.consistency,
         promoted: plan
             .promotions_of(id)
             .map(|own| promoted_read(&own.name, own.form, project))

@@ -4,13 +4,13 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use repmila_core::__private::{StatementId, TemplateId};
-use repmila_core::Level;
+use repmila_core::{Level, Template};
 
 use super::declared::declared_template;
 use super::problems::DeriveProblem;
-use super::{Derived, Models};
+use super::{Derived, Models, snapshot};
 use crate::base::{Diagnostic, Location};
-use crate::rust::{FunctionId, Handle, Options, Program, Trace};
+use crate::rust::{Consistency, FunctionId, Handle, Options, Program, Trace};
 
 /// A function with the attribute, before it is derived.
 pub struct Annotated<'a> {
@@ -28,6 +28,7 @@ pub struct TransactionFunction {
     pub location: Location,
     /// The level that its attribute asks for.
     pub pin: Option<Level>,
+    pub consistency: Consistency,
     pub derived: Derived,
     /// It is compiled only for tests.
     pub in_tests: bool,
@@ -57,6 +58,9 @@ impl TransactionFunction {
             }
         }
         errors.extend(refused_statements(&derived, models, base));
+        if matches!(options, Ok(Options { consistency: Consistency::Snapshot, .. })) {
+            errors.extend(snapshot::intruding_statements(&derived, base));
+        }
         let options = match options {
             Ok(options) if errors.is_empty() => options,
             _ => return Err(in_source_order(errors)),
@@ -65,6 +69,11 @@ impl TransactionFunction {
         if let Some((text, at)) = &options.template {
             derived.template = declared_template(&derived, text, at, models)?;
             derived.trusted = !derived.unread.is_empty();
+            if options.consistency == Consistency::Snapshot
+                && let Some(error) = snapshot::intruding_template(&derived, at)
+            {
+                return Err(vec![error]);
+            }
         }
         models.mark_keys(&mut derived.template);
         if derived.is_too_large() {
@@ -74,6 +83,7 @@ impl TransactionFunction {
             id,
             location: function.location(),
             pin: options.level,
+            consistency: options.consistency,
             in_tests: function.place.test_only,
             accepted: accepted_statements(&derived, &function.path, models),
             derived,
@@ -83,6 +93,30 @@ impl TransactionFunction {
     /// The name of its template.
     pub fn name(&self) -> &str {
         &self.derived.template.name
+    }
+
+    /// What it does in the serial order. A snapshot function does nothing there, so it is on no cycle and
+    /// has no operation that could get a remedy.
+    pub fn in_serial_order(&self) -> Template {
+        match self.consistency {
+            Consistency::Serializable => self.derived.template.clone(),
+            Consistency::Snapshot => Template::new(self.name().to_owned(), Vec::new()),
+        }
+    }
+
+    /// The level that its attribute settles, by a pin or by asking for a snapshot.
+    pub fn settled_level(&self) -> Option<Level> {
+        match self.consistency {
+            Consistency::Serializable => self.pin,
+            Consistency::Snapshot => Some(Consistency::SNAPSHOT_LEVEL),
+        }
+    }
+
+    /// Whether it is in the serial order, and would build with `consistency = "snapshot"` added.
+    pub fn can_opt_out(&self) -> bool {
+        self.consistency == Consistency::Serializable
+            && self.pin.is_none_or(|pin| pin == Consistency::SNAPSHOT_LEVEL)
+            && snapshot::only_reads(&self.derived)
     }
 
     /// Whether `accept` lists this function, or a database function that the statement runs.

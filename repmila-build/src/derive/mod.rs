@@ -15,6 +15,7 @@ mod key_marks;
 mod models;
 mod names;
 mod problems;
+mod snapshot;
 mod template;
 mod warnings;
 

@@ -51,6 +51,22 @@ pub(super) enum DeriveProblem {
         routine: Option<Name>,
         gap: Uncovered,
     },
+    SnapshotIntrudes(Intrusion),
+}
+
+/// Something that a statement does beyond reading, which a snapshot function may not.
+pub(super) enum Intrusion {
+    Changes {
+        table: String,
+    },
+    LocksRows {
+        table: String,
+    },
+    LocksOrNotifies,
+    /// It calls a built-in function that a READ ONLY transaction may refuse, such as `nextval`.
+    SideEffect,
+    /// It runs SQL that cannot be read.
+    Unknown(Unbounded),
 }
 
 /// Something that a statement does and the guarantee does not cover.
@@ -146,8 +162,30 @@ impl From<DeriveProblem> for Problem {
                 "define it in the schema with SQL that can be read, to get lower levels",
             ),
             DeriveProblem::NotCovered { routine, gap } => not_covered(routine.as_ref(), gap),
+            DeriveProblem::SnapshotIntrudes(intrusion) => snapshot_intrudes(intrusion),
         }
     }
+}
+
+fn snapshot_intrudes(intrusion: Intrusion) -> Problem {
+    let mut mend = "move the statement to another transaction function";
+    let does = match intrusion {
+        Intrusion::Changes { table } => format!("changes `{table}`"),
+        Intrusion::LocksRows { table } => format!("locks rows of `{table}`"),
+        Intrusion::LocksOrNotifies => {
+            "may take an advisory lock or a table lock, or send a notification".to_owned()
+        }
+        Intrusion::SideEffect => "may have a side effect, as `nextval` has".to_owned(),
+        Intrusion::Unknown(reason) => {
+            mend = "define what it calls in the schema, as STABLE or with SQL that can be read";
+            format!("may write, because {reason}")
+        }
+    };
+    Problem::new(
+        Code(517),
+        format!("a snapshot function may only read, but this one {does}"),
+        format!("{mend}, or remove `consistency = \"snapshot\"`"),
+    )
 }
 
 fn not_covered(routine: Option<&Name>, gap: Uncovered) -> Problem {

@@ -62,6 +62,7 @@ impl Effects {
         self.traits.writes |= notes.traits.writes;
         self.traits.needs_transaction |= notes.traits.needs_transaction || is_unbounded;
         self.traits.takes_session_lock |= notes.traits.takes_session_lock || is_unbounded;
+        self.traits.locks_or_notifies |= notes.traits.locks_or_notifies;
         self.traits.limits_waiting |= notes.traits.limits_waiting;
         self.traits.reports_changes = notes.traits.reports_changes;
         self.caveats.extend(notes.caveats);

@@ -64,6 +64,8 @@ pub struct Part {
 pub struct Traits {
     /// It would fail in a READ ONLY transaction.
     pub writes: bool,
+    /// It may take an advisory lock or a table lock, or send a notification.
+    pub locks_or_notifies: bool,
     /// It could behave differently outside a transaction block.
     pub needs_transaction: bool,
     /// It has NOWAIT or sets `lock_timeout`.

@@ -28,6 +28,7 @@ pub(super) fn walk_statement(
             walk.notes.traits.limits_waiting = *no_wait;
             // NOTIFY and most modes of LOCK fail in a READ ONLY transaction.
             walk.notes.traits.writes = true;
+            walk.notes.traits.locks_or_notifies = true;
         }
         StatementKind::TransactionControl => {
             return Err(StatementProblem::TransactionControl.into());

@@ -11,6 +11,7 @@ use repmila_core::Row;
 use super::LockProblem;
 use crate::derive::{TransactionFunction, find_table};
 use crate::effects::Effects;
+use crate::rust::Consistency;
 use crate::schema::{RelationId, Schema};
 use crate::sql::{Attachment, Name, quote};
 
@@ -24,7 +25,10 @@ impl Basis {
         let mut keyed_tables = BTreeSet::new();
         let mut relations = BTreeSet::new();
         let mut routines = BTreeSet::new();
-        for derived in functions.iter().map(|function| &function.derived) {
+        // Nobody who reads the file uses the template of a snapshot function.
+        let in_serial_order =
+            functions.iter().filter(|function| function.consistency == Consistency::Serializable);
+        for derived in in_serial_order.map(|function| &function.derived) {
             let keyed = derived.template.operations().filter(|own| own.row != Row::Any);
             keyed_tables.extend(keyed.map(|operation| &operation.table));
             for statement in &derived.statements {

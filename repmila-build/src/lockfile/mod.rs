@@ -17,6 +17,7 @@ use repmila_core::__private::{Plan, TemplateId};
 use repmila_core::{Form, Level, Template};
 
 use crate::derive::{Models, TransactionFunction, with_ids};
+use crate::rust::Consistency;
 
 /// The versions of the file's format. Each can be read, and the latest is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,13 +46,15 @@ pub struct Lock {
 #[derive(Clone, Debug)]
 pub struct Locked {
     pub level: Level,
+    pub consistency: Consistency,
     /// The name of each promoted read, with its form.
     pub promoted: Vec<(String, Form)>,
     /// The template is the user's word.
     pub trusted: bool,
     /// The template as the source has it.
     pub template: Template,
-    /// The template with its remedies applied.
+    /// The template with its remedies applied. That of a snapshot function is empty, since other services
+    /// and later versions leave the function out too.
     pub runs_as: Template,
 }
 
@@ -114,6 +117,7 @@ impl Locked {
     fn of_plan(plan: &Plan, id: TemplateId, function: &TransactionFunction) -> Self {
         Self {
             level: plan.level(id),
+            consistency: function.consistency,
             promoted: plan.promotions_of(id).map(|own| (own.name.clone(), own.form)).collect(),
             trusted: function.derived.trusted,
             template: function.derived.template.clone(),
@@ -122,11 +126,12 @@ impl Locked {
     }
 
     /// Whether this entry still decides how the function runs: the function does the same to the same
-    /// rows as when the entry was written, and no pin says otherwise.
+    /// rows as when the entry was written, and its attribute does not say otherwise.
     ///
     /// A change in terms alone does not free a function. Its recorded level is tested in any case.
     pub fn binds(&self, function: &TransactionFunction) -> bool {
         self.template.outline().to_string() == function.derived.template.outline().to_string()
-            && function.pin.is_none_or(|pin| pin == self.level)
+            && function.consistency == self.consistency
+            && function.settled_level().is_none_or(|settled| settled == self.level)
     }
 }

@@ -49,6 +49,8 @@ pub enum Damage {
     NotAString,
     MissingKey { function: String, key: &'static str },
     BadLevel { function: String, error: UnknownLevel },
+    BadConsistency { function: String },
+    SnapshotIntrudes { function: String },
     BadTemplate { function: String, error: NotationError },
 }
 
@@ -129,6 +131,12 @@ impl Display for Damage {
             Self::NotAString => f.write_str("this is not a string"),
             Self::MissingKey { function, key } => write!(f, "`{function}` has no `{key}`"),
             Self::BadLevel { function, error } => write!(f, "in `{function}`: {error}"),
+            Self::BadConsistency { function } => {
+                write!(f, "`{function}` has an unknown `consistency`")
+            }
+            Self::SnapshotIntrudes { function } => {
+                write!(f, "`{function}` is a snapshot function, but its template locks or writes")
+            }
             Self::BadTemplate { function, error } => write!(f, "in `{function}`: {error}"),
         }
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use repmila_core::Template;
+use repmila_core::{Kind, Template};
 
 use super::basis::Basis;
 use super::problems::{Damage, LockProblem, RESTORE};
@@ -12,6 +12,7 @@ use crate::base::document::{Content, Document, Entry};
 use crate::base::files::{Encoding, Files};
 use crate::base::{Diagnostic, Location};
 use crate::project::settings::read_promotion;
+use crate::rust::Consistency;
 
 const CONFLICT_MARKERS: [&str; 3] = ["<<<<<<<", "=======", ">>>>>>>"];
 
@@ -92,7 +93,8 @@ impl LockReader<'_> {
     }
 
     fn function(&self, name: &str, entry: &Entry) -> Result<Locked, Diagnostic> {
-        self.check_keys(entry, &["level", "promoted", "trusted", "template", "runs_as"])?;
+        let keys = ["level", "consistency", "promoted", "trusted", "template", "runs_as"];
+        self.check_keys(entry, &keys)?;
         let text = |key: &'static str| {
             let missing = Damage::MissingKey { function: name.to_owned(), key };
             entry.at(&[key]).and_then(Entry::text).ok_or_else(|| self.damaged(entry, missing))
@@ -106,17 +108,35 @@ impl LockReader<'_> {
         let level = text("level")?.parse().map_err(|error| {
             self.damaged(entry, Damage::BadLevel { function: name.to_owned(), error })
         })?;
-        let has_remedies = entry.at(&["runs_as"]).is_some();
+        let consistency = self.consistency(name, entry)?;
+        let source = template("template")?;
+        let runs_as = match consistency {
+            // The function would be left out, and its writes with it.
+            Consistency::Snapshot if source.operations().any(|own| own.kind != Kind::Read) => {
+                let damage = Damage::SnapshotIntrudes { function: name.to_owned() };
+                return Err(self.damaged(entry, damage));
+            }
+            Consistency::Snapshot => Template::new(name.to_owned(), Vec::new()),
+            Consistency::Serializable if entry.at(&["runs_as"]).is_some() => template("runs_as")?,
+            Consistency::Serializable => source.clone(),
+        };
         Ok(Locked {
             level,
+            consistency,
             promoted: promoted.iter().map(|text| read_promotion(text)).collect(),
             trusted: matches!(
                 entry.at(&["trusted"]),
                 Some(Entry { value: Content::Flag(true), .. })
             ),
-            template: template("template")?,
-            runs_as: template(if has_remedies { "runs_as" } else { "template" })?,
+            template: source,
+            runs_as,
         })
+    }
+
+    fn consistency(&self, name: &str, function: &Entry) -> Result<Consistency, Diagnostic> {
+        let Some(entry) = function.at(&["consistency"]) else { return Ok(Consistency::default()) };
+        let damage = || self.damaged(entry, Damage::BadConsistency { function: name.to_owned() });
+        entry.text().and_then(Consistency::from_option).ok_or_else(damage)
     }
 
     fn basis(&self, root: &Entry) -> Result<Basis, Diagnostic> {

@@ -9,6 +9,7 @@ use super::{Lock, LockProblem, Locked};
 use crate::base::document::{block, quoted};
 use crate::base::{Diagnostic, Location};
 use crate::project::settings::spell_promotion;
+use crate::rust::Consistency;
 
 impl Lock {
     /// Replaces the file in one step, so that no reader sees half of it.
@@ -63,6 +64,9 @@ impl Display for Locked {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(f, "[function.{}]", quoted(&self.template.name))?;
         writeln!(f, "level = {}", quoted(self.level.option()))?;
+        if self.consistency == Consistency::Snapshot {
+            writeln!(f, "consistency = {}", quoted(self.consistency.option()))?;
+        }
         if !self.promoted.is_empty() {
             writeln!(
                 f,
@@ -76,7 +80,7 @@ impl Display for Locked {
         let template = self.template.to_string();
         let runs_as = self.runs_as.to_string();
         writeln!(f, "template = {}", block(&template))?;
-        if runs_as != template {
+        if runs_as != template && self.consistency == Consistency::Serializable {
             writeln!(f, "runs_as = {}", block(&runs_as))?;
         }
         Ok(())

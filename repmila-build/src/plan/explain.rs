@@ -4,9 +4,12 @@ use repmila_core::__private::{Plan, Remedy, TemplateId};
 use repmila_core::{Counterexample, Level};
 
 use crate::derive::TransactionFunction;
+use crate::rust::Consistency;
 
 /// Why a function has its level. `lower` is the level just below that one.
 pub enum Reason {
+    /// It is a snapshot function, which has its level whatever the others do.
+    Snapshot,
     /// There is no lower level.
     Lowest,
     /// It would be safe lower down, but its attribute pins it.
@@ -19,6 +22,9 @@ pub enum Reason {
 
 /// `id` is one of the application's own `functions`.
 pub fn reason_for_level(id: TemplateId, plan: &Plan, functions: &[TransactionFunction]) -> Reason {
+    if functions[id.0].consistency == Consistency::Snapshot {
+        return Reason::Snapshot;
+    }
     let Some(lower) = plan.level(id).lower() else { return Reason::Lowest };
     let mut levels = plan.levels.clone();
     levels[id.0] = lower;

@@ -8,6 +8,7 @@ mod deploy;
 mod diagnosis;
 mod explain;
 mod mends;
+mod opt_out;
 mod probes;
 mod promotions;
 mod tuning;
@@ -16,6 +17,7 @@ pub use deploy::{Intermediate, Version, side_by_side};
 pub use diagnosis::{Cause, Diagnosis};
 pub use explain::{Reason, reason_for_level};
 pub use mends::{Mend, PlanChange};
+pub use opt_out::{OptOut, opt_out_for};
 pub use promotions::UnknownRead;
 use repmila_core::__private::{NoPlan, Options, Plan, Remedy, TemplateId, choose};
 use repmila_core::{Level, Workload};
@@ -85,8 +87,8 @@ impl<'a> Planner<'a> {
         for function in inputs.functions {
             let recorded = inputs.lock.and_then(|lock| lock.get(function.name()));
             let binding = recorded.filter(|locked| locked.binds(function));
-            templates.push(function.derived.template.clone());
-            fixed.push(function.pin.or(binding.map(|locked| locked.level)));
+            templates.push(function.in_serial_order());
+            fixed.push(function.settled_level().or(binding.map(|locked| locked.level)));
             bindings.push(binding);
         }
         for other in inputs.others {

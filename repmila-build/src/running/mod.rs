@@ -25,6 +25,7 @@ pub use warnings::probe_warnings;
 use crate::base::Diagnostic;
 use crate::derive::{Derived, Models, TransactionFunction};
 use crate::project::Project;
+use crate::rust::Consistency;
 
 /// One function with its plan, and what is needed to write its SQL and its errors.
 #[derive(Clone, Copy)]
@@ -83,7 +84,9 @@ impl Running {
         let promotions = planned.plan.promotions_of(planned.id);
         Ok(Self {
             level,
-            read_only: runs_as_written && traits().all(|traits| !traits.writes),
+            // For a snapshot function, READ ONLY also checks the SQL that the build could not see.
+            read_only: planned.function.consistency == Consistency::Snapshot
+                || runs_as_written && traits().all(|traits| !traits.writes),
             promoted: promotions.map(|own| planned.project.local(&own.name).to_owned()).collect(),
             own_lock_timeout: derived.trusted || traits().any(|traits| traits.limits_waiting),
             framing: if runs_as_written && level == Level::ReadCommitted {

@@ -17,8 +17,36 @@ use crate::base::{Diagnostic, Location, Problem};
 pub struct Options {
     /// The level that the function is pinned to.
     pub level: Option<Level>,
+    pub consistency: Consistency,
     /// The text of the declared template, and the place of that text.
     pub template: Option<(String, Location)>,
+}
+
+/// What a function is promised about the data that it sees.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Consistency {
+    /// Its calls have a place in the serial order.
+    #[default]
+    Serializable,
+    /// It only reads, sees one snapshot, and is left out of the serial order.
+    Snapshot,
+}
+
+impl Consistency {
+    /// The level at which a transaction has one snapshot, and which a standby allows.
+    pub const SNAPSHOT_LEVEL: Level = Level::RepeatableRead;
+
+    /// How the attribute, the lock file and JSON spell it.
+    pub fn option(self) -> &'static str {
+        match self {
+            Self::Serializable => "serializable",
+            Self::Snapshot => "snapshot",
+        }
+    }
+
+    pub fn from_option(text: &str) -> Option<Self> {
+        [Self::Serializable, Self::Snapshot].into_iter().find(|own| own.option() == text)
+    }
 }
 
 impl Program {
@@ -106,10 +134,17 @@ impl AttributeChecker<'_> {
     fn read_options(&mut self) -> Options {
         let mut options = Options::default();
         let mut seen = HashSet::new();
+        let mut level_span = None;
         for written in self.written_options() {
             let option = last_segment(&written.path);
             match option.as_str() {
-                "level" => options.level = self.level(&written),
+                "level" => {
+                    options.level = self.level(&written);
+                    level_span = Some(written.value.span());
+                }
+                "consistency" => {
+                    options.consistency = self.consistency(&written).unwrap_or_default();
+                }
                 "template" => {
                     let place = &self.function.place;
                     let text = self.text(&written);
@@ -123,6 +158,12 @@ impl AttributeChecker<'_> {
             if !seen.insert(option.clone()) {
                 self.report(written.path.span(), OptionProblem::Repeated { option });
             }
+        }
+        if let Some((level, span)) = options.level.zip(level_span)
+            && options.consistency == Consistency::Snapshot
+            && level != Consistency::SNAPSHOT_LEVEL
+        {
+            self.report(span, OptionProblem::LevelContradictsSnapshot { level });
         }
         options
     }
@@ -148,6 +189,15 @@ impl AttributeChecker<'_> {
             self.report(text.span(), OptionProblem::UnknownLevel { level: text.value() });
         }
         level
+    }
+
+    fn consistency(&mut self, written: &syn::MetaNameValue) -> Option<Consistency> {
+        let text = self.text(written)?;
+        let consistency = Consistency::from_option(&text.value());
+        if consistency.is_none() {
+            self.report(text.span(), OptionProblem::UnknownConsistency { written: text.value() });
+        }
+        consistency
     }
 
     fn text<'w>(&mut self, written: &'w syn::MetaNameValue) -> Option<&'w syn::LitStr> {

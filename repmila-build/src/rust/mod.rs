@@ -34,7 +34,7 @@ mod trace;
 mod types;
 mod value;
 
-pub use attribute::Options;
+pub use attribute::{Consistency, Options};
 use definitions::{Constant, Field, Function, Impl, ImplKind, TypeDefinition, UnexpandedMacro};
 pub use eval::trace;
 pub use key::ValueKey;

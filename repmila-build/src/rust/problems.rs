@@ -97,11 +97,17 @@ pub(super) enum OptionProblem {
     Repeated {
         option: String,
     },
+    UnknownConsistency {
+        written: String,
+    },
+    LevelContradictsSnapshot {
+        level: repmila_core::Level,
+    },
 }
 
 impl From<OptionProblem> for Problem {
     fn from(problem: OptionProblem) -> Self {
-        let usage = "the options are `level = \"…\"` and `template = \"…\"`";
+        let usage = "the options are `level = \"…\"`, `consistency = \"…\"` and `template = \"…\"`";
         match problem {
             OptionProblem::Unreadable => {
                 Self::new(Code(421), "these options cannot be read", usage)
@@ -110,7 +116,7 @@ impl From<OptionProblem> for Problem {
                 Self::new(Code(421), format!("`{option}` must be a string literal"), usage)
             }
             OptionProblem::Unknown { option } => {
-                let help = nearest(&option, &["level", "template"]);
+                let help = nearest(&option, &["level", "consistency", "template"]);
                 let help = help.unwrap_or_else(|| usage.to_owned());
                 Self::new(Code(422), format!("unknown option `{option}`"), help)
             }
@@ -122,6 +128,18 @@ impl From<OptionProblem> for Problem {
             OptionProblem::Repeated { option } => {
                 Self::new(Code(424), format!("`{option}` is given twice"), "keep one")
             }
+            OptionProblem::UnknownConsistency { written } => Self::new(
+                Code(425),
+                format!("unknown consistency `{written}`"),
+                "write \"snapshot\", or leave the option out for \"serializable\"",
+            ),
+            OptionProblem::LevelContradictsSnapshot { level } => Self::new(
+                Code(426),
+                format!(
+                    "a snapshot function runs at REPEATABLE READ, so it cannot be pinned to {level}"
+                ),
+                "remove either `level` or `consistency`",
+            ),
         }
     }
 }

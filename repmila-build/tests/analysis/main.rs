@@ -15,6 +15,7 @@ mod planning;
 mod rust_errors;
 mod scan;
 mod schemas;
+mod snapshots;
 mod statements;
 mod support;
 mod values;

@@ -62,17 +62,6 @@ fn an_unknown_option_is_one_mistake_whatever_its_value() {
     assert_eq!(codes(source), [422]);
 }
 
-/// An option that was accepted and ignored would promise something that the plan does not give.
-#[test]
-fn consistency_is_no_option() {
-    let source = r#"
-        #[transaction(consistency = "snapshot")]
-        async fn f(tx: &mut Tx<'_>) -> Result<()> {
-            Ok(())
-        }"#;
-    assert_eq!(codes(source), [422]);
-}
-
 /// Each of the four lines must be changed before the function can be followed.
 #[test]
 fn every_obstacle_in_a_body_is_reported() {

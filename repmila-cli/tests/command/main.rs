@@ -4,5 +4,6 @@ mod crates;
 mod errors;
 mod formats;
 mod lock;
+mod snapshots;
 mod support;
 mod templates;

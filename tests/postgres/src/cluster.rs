@@ -123,6 +123,13 @@ impl Cluster {
         self.run("pg_ctl", &["stop", "-D", "data", "-m", "immediate"])
     }
 
+    /// Restarts the server as a hot standby with the data that it has. It follows no primary.
+    pub fn restart_as_standby(&self) -> Result<(), Error> {
+        self.stop()?;
+        self.home.write("data/standby.signal", "")?;
+        self.start()
+    }
+
     /// Creates an empty database.
     pub async fn database(&self) -> Result<Database, Error> {
         Database::create(self.options()).await

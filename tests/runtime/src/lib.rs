@@ -7,6 +7,7 @@
 
 pub mod keys;
 pub mod races;
+pub mod reports;
 pub mod shelf;
 
 use std::fmt::Display;

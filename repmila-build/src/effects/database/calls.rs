@@ -47,8 +47,11 @@ pub fn call<'s>(
 
 /// Notes what a built-in function does to a lock, a sequence or the like.
 fn act_on_session(walk: &mut Walk<'_>, context: Context<'_>, function: &str) {
-    // Of these functions, only those on advisory locks work in a READ ONLY transaction.
-    walk.notes.traits.writes |= !function.contains("advisory");
+    let is_on_advisory_lock = function.contains("advisory");
+    let only_waits_or_measures = function.starts_with("pg_sleep") || function.ends_with("_size");
+    // Any other of these functions is taken to fail in a READ ONLY transaction.
+    walk.notes.traits.writes |= !is_on_advisory_lock && !only_waits_or_measures;
+    walk.notes.traits.locks_or_notifies |= is_on_advisory_lock || function == "pg_notify";
     if function.contains("advisory_lock") {
         walk.notes.traits.takes_session_lock = true;
         walk.caveat(context, CaveatKind::SessionLock { builtin: function.to_owned() });

@@ -133,8 +133,12 @@ impl<'s> RoutineBody<'s> {
             StatementKind::Set { name, lifetime, .. } => {
                 change_setting(walk, self.context, name, *lifetime)?;
             }
-            StatementKind::Inert { no_wait: true } => walk.limit_waiting(self.context),
-            StatementKind::Inert { no_wait: false } => {}
+            StatementKind::Inert { no_wait } => {
+                walk.notes.traits.locks_or_notifies = true;
+                if *no_wait {
+                    walk.limit_waiting(self.context);
+                }
+            }
             StatementKind::ReplacesRows { verb, tables, cascade } => {
                 let mut tables = self.find_tables(walk, tables)?;
                 if *cascade {

@@ -15,6 +15,7 @@ mod pgbouncer;
 mod restarts;
 mod retries;
 mod session_locks;
+mod snapshots;
 mod statements;
 mod support;
 mod tuning;
