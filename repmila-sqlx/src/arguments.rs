@@ -1,4 +1,5 @@
-//! Reads back the values that are bound to a query, so that keys can be compared.
+//! Reads back the values that are bound to a query, and those of its answer, so that keys can be
+//! compared.
 //!
 //! sqlx has no accessor for bound values. It does pass the buffer of their bytes to any further
 //! argument that is encoded, and it lists their types in the `Debug` form of the arguments. This
@@ -10,8 +11,10 @@ use std::sync::Arc;
 
 use sqlx::encode::IsNull;
 use sqlx::error::BoxDynError;
-use sqlx::postgres::{PgArgumentBuffer, PgArguments, PgTypeInfo};
-use sqlx::{Arguments, Encode, Postgres, Type};
+use sqlx::postgres::{PgArgumentBuffer, PgArguments, PgRow, PgTypeInfo};
+use sqlx::{Arguments, Encode, Postgres, Row, Type, TypeInfo, ValueRef};
+
+use crate::__private::KnownValue;
 
 /// One bound value. It has no `Debug`, so that it cannot end up in a message.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -19,16 +22,49 @@ pub(crate) struct BoundValue {
     /// The value's encoding, or `None` for NULL. In an array or a record, the OID of a custom type
     /// is still zero, since sqlx fills it in only as it sends the query.
     bytes: Option<Arc<[u8]>>,
-    /// The number, if the type is `int2`, `int4` or `int8`.
+    /// The number, if the type is `int2`, `int4` or `int8`, or may be a domain over one of those.
     integer: Option<i64>,
 }
 
 impl BoundValue {
+    /// The value in one column of a row. It is `None` if the row has no such column.
+    pub fn in_row(row: &PgRow, column: usize) -> Option<Self> {
+        let value = row.try_get_raw(column).ok()?;
+        if value.is_null() {
+            return Some(Self { bytes: None, integer: None });
+        }
+        let bytes = value.as_bytes().ok()?;
+        // `query_as!` converts a `bool` to an integer, if the field is one.
+        let is_integer = matches!(value.type_info().name(), "INT2" | "INT4" | "INT8" | "BOOL");
+        let integer = if is_integer { decode_integer(bytes) } else { None };
+        Some(Self { bytes: Some(bytes.into()), integer })
+    }
+
     /// Integers are compared as numbers, whatever their width, and other values by their encoding.
     pub fn is_same_as(&self, other: &Self) -> bool {
-        match (self.integer, other.integer) {
-            (Some(own), Some(other)) => own == other,
-            _ => self.bytes == other.bytes,
+        self.bytes == other.bytes || (self.integer.is_some() && self.integer == other.integer)
+    }
+
+    /// Whether this is the text of the UUID in `column`, as `query_as!` makes it for a `String` field.
+    pub fn spells_uuid(&self, column: &Self) -> bool {
+        let (Some(text), Some(uuid)) = (self.bytes.as_deref(), column.bytes.as_deref()) else {
+            return false;
+        };
+        let Ok(uuid) = uuid.try_into().map(u128::from_be_bytes) else { return false };
+        let digits = text.iter().copied().filter(|byte| *byte != b'-');
+        digits.eq(format!("{uuid:032x}").bytes())
+    }
+
+    pub fn is(&self, known: KnownValue) -> bool {
+        let Some(bytes) = self.bytes.as_deref() else { return false };
+        match known {
+            KnownValue::Integer(number) => self.integer == Some(number),
+            KnownValue::Text(text) => bytes == text.as_bytes(),
+            KnownValue::Bool(truth) => bytes == [u8::from(truth)],
+            // The seventh byte starts with the version, and the ninth with the bits 10 of the variant.
+            KnownValue::RandomUuid => {
+                bytes.len() == 16 && matches!(bytes[6] >> 4, 4 | 7) && bytes[8] >> 6 == 0b10
+            }
         }
     }
 }
@@ -95,6 +131,7 @@ impl Encode<'_, Postgres> for ArgumentCopier<'_> {
 
 fn decode_integer(bytes: &[u8]) -> Option<i64> {
     match bytes.len() {
+        1 => Some(bytes[0].into()),
         2 => Some(i16::from_be_bytes(bytes.try_into().ok()?).into()),
         4 => Some(i32::from_be_bytes(bytes.try_into().ok()?).into()),
         _ => Some(i64::from_be_bytes(bytes.try_into().ok()?)),
@@ -136,7 +173,10 @@ impl Write for TypeList {
                 (')' | ']', 0 | 1) => return Err(fmt::Error),
                 (')' | ']', 2) => {
                     self.depth -= 1;
-                    self.are_integers.push(matches!(&*self.current, "Int2" | "Int4" | "Int8"));
+                    let is_built_in = matches!(&*self.current, "Int2" | "Int4" | "Int8");
+                    let may_be_domain =
+                        matches!(&*self.current, "DeclareWithName" | "DeclareWithOid");
+                    self.are_integers.push(is_built_in || may_be_domain);
                     self.current.clear();
                 }
                 (')' | ']', _) => self.depth -= 1,

@@ -191,7 +191,9 @@ impl Attempt {
         }
         match setback {
             // The server released the transaction's own locks when it reported the conflict.
-            Setback::Transient(..) if !lease.may_hold_session_lock => Ok(()),
+            Setback::Transient(..) if !lease.may_hold_session_lock && !record.has_lost_race => {
+                Ok(())
+            }
             _ => lease.rollback().await,
         }
     }
@@ -203,9 +205,9 @@ impl Attempt {
         let record = &mut self.session.record;
         if ending == BodyEnding::Ok
             && record.first_error.is_none()
-            && let Err(objection) = record.guard.check_commit()
+            && let Err(halt) = record.guard.check_commit()
         {
-            record.refuse(objection);
+            record.halt(halt);
         }
         let first_error = record.first_error.take();
         if first_error.is_none() && ending == BodyEnding::Ok {

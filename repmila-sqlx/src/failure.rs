@@ -43,12 +43,13 @@ pub enum Failure {
     StatementAbandoned,
     /// A statement that the build did not analyse was refused before it was sent.
     UnplannedStatement,
-    /// The statements followed no analysed path, or one found no row where the build assumed one.
+    /// The statements followed no analysed path, or one found or missed a row where the build assumed
+    /// the opposite.
     UnplannedPath,
     /// [`Db::verify`](crate::Db::verify) found differences. The message has a line for each.
     SchemaDiffers,
-    /// Two statements that the build took to be on one row were given different keys. The message
-    /// names both statements, and neither key.
+    /// A parameter did not hold what the build took it to: the key of another statement, a value from
+    /// an earlier answer, a constant or a random UUID. The message names the statements, and no value.
     KeysDiffer,
     /// The function was called on the pool from inside the body of another one, and one of the two
     /// changes a table that both use. It did not run.
@@ -114,6 +115,13 @@ impl Failure {
 /// The SQLSTATE that the standard calls "transaction resolution unknown".
 const RESOLUTION_UNKNOWN: &str = "08007";
 
+/// Makes the error for an attempt in which a concurrent call took a key between the search for it and
+/// the insert. It has the SQLSTATE that PostgreSQL gives for the same race at SERIALIZABLE.
+pub(crate) fn lost_race(function: &str) -> sqlx::Error {
+    let message = format!("`{function}` found a key free, and a concurrent call then took it");
+    Carrier { failure: None, message, code: Some("40001".to_owned()), cause: None }.into()
+}
+
 /// Copies the message and SQLSTATE of an error, since `sqlx::Error` is not `Clone`.
 ///
 /// The body gets the original, and the attempt keeps the copy.
@@ -136,7 +144,7 @@ pub(crate) fn copy(error: &sqlx::Error) -> sqlx::Error {
 
 /// Carries a [`Failure`] inside `sqlx::Error::Database`.
 struct Carrier {
-    /// It is `None` if this is only a [`copy`] of an error from the server.
+    /// It is `None` if this is only a [`copy`] of an error from the server, or stands for one.
     failure: Option<Failure>,
     message: String,
     code: Option<String>,

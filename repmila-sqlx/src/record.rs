@@ -11,8 +11,8 @@ use crate::Failure;
 use crate::arguments::BoundValues;
 use crate::cause::{Cause, ErrorClass, is_cut};
 use crate::contact::Contact;
-use crate::failure::copy;
-use crate::guard::{Advance, Guard, Objection, Rows};
+use crate::failure::{copy, lost_race};
+use crate::guard::{Advance, Guard, Halt, Objection, Rows};
 use crate::seen::{Seen, Suspicion};
 
 pub(crate) struct Record {
@@ -26,6 +26,9 @@ pub(crate) struct Record {
     pub first_error: Option<FirstError>,
     /// The attempt has no BEGIN, and a write has changed a row and so has committed by itself.
     pub committed: bool,
+    /// The guard has ended the attempt because it lost a race. The server knows nothing of that, and
+    /// still holds the attempt's locks.
+    pub has_lost_race: bool,
 }
 
 /// The error that ended an attempt.
@@ -63,6 +66,7 @@ impl Record {
             in_flight: None,
             first_error: None,
             committed: false,
+            has_lost_race: false,
         }
     }
 
@@ -71,6 +75,20 @@ impl Record {
         let error = objection.failure.error(self.function, &objection.reason, None);
         self.keep(&error, ErrorClass::Unrelated, None);
         error
+    }
+
+    /// Ends the attempt because the guard does not let it commit, and gives the error that the body is
+    /// to see.
+    pub fn halt(&mut self, halt: Halt) -> sqlx::Error {
+        match halt {
+            Halt::Objection(objection) => self.refuse(objection),
+            Halt::LostRace => {
+                let error = lost_race(self.function);
+                self.has_lost_race = true;
+                self.keep(&error, ErrorClass::Transient(Cause::SerializationFailure), None);
+                error
+            }
+        }
     }
 
     /// Ends the attempt after an error from sqlx, and gives the error that the body is to see.
@@ -116,6 +134,11 @@ impl Record {
     pub fn receive(&mut self, item: &Either<PgQueryResult, PgRow>) {
         if let Some(in_flight) = &mut self.in_flight {
             in_flight.answered = true;
+            if let (Either::Right(row), Rows::NotFound, Some(execution)) =
+                (item, in_flight.rows, &mut in_flight.execution)
+            {
+                self.guard.note_first_row(&mut execution.advance, row);
+            }
             let shows_row = match item {
                 Either::Left(done) => done.rows_affected() > 0,
                 Either::Right(_row) => true,
@@ -126,10 +149,11 @@ impl Record {
         }
     }
 
-    /// Takes note that the request in flight has succeeded.
-    pub fn end(&mut self) {
+    /// Takes note that the request in flight has succeeded. It fails if the answer shows that the
+    /// attempt has lost a race.
+    pub fn end(&mut self) -> sqlx::Result<()> {
         let Some(InFlight { execution: Some(execution), rows, .. }) = self.in_flight.take() else {
-            return;
+            return Ok(());
         };
         let statement = execution.advance.statement;
         let sights = self.sights[statement.index.0];
@@ -138,8 +162,8 @@ impl Record {
             Rows::NotFound => sights.without_row,
         });
         self.note_lookups(&execution, rows);
-        self.guard.advance(execution.advance, rows);
         self.committed |= execution.commits && rows == Rows::Found;
+        self.guard.advance(execution.advance, rows).map_err(|halt| self.halt(halt))
     }
 
     /// Takes note of each unique key that the statement searched for and may not have found.

@@ -55,7 +55,7 @@ impl Session {
         self.record.notice_abandoned();
         if self.record.has_unread_answer() {
             match self.lease.ping().await {
-                Ok(()) => self.record.end(),
+                Ok(()) => drop(self.record.end()),
                 Err(error) => drop(self.fail(error)),
             }
         }
@@ -115,7 +115,7 @@ impl Session {
         if commits {
             // Nothing can undo this write, so the checks of a commit come before it.
             let checked = self.record.guard.check_last_write(&advance);
-            checked.map_err(|objection| self.record.refuse(objection))?;
+            checked.map_err(|halt| self.record.halt(halt))?;
             if !self.lease.contact.has_answered() {
                 // A connection that died in the pool must show that now. If the write were the
                 // first thing to fail on it, the outcome would be unknown and the call could not be
@@ -167,10 +167,7 @@ impl Session {
                 (Poll::Pending, None) => return Poll::Pending,
                 (Poll::Pending, Some(read)) => Err(ready!(read.poll_limit(context, contact))),
                 (Poll::Ready(Some(answer)), _) => answer,
-                (Poll::Ready(None), _) => {
-                    record.end();
-                    return Poll::Ready(None);
-                }
+                (Poll::Ready(None), _) => return Poll::Ready(record.end().err().map(Err)),
             };
             first_read = None;
             contact.note(&answer);
@@ -190,7 +187,7 @@ impl Session {
     }
 
     fn end_preparing<T>(&mut self, result: sqlx::Result<T>) -> sqlx::Result<T> {
-        self.record.end();
+        self.record.end()?;
         result.map_err(|error| self.fail(error))
     }
 }

@@ -1,44 +1,121 @@
-//! The equalities of keys that a template rests on, for the guard to check at run time.
+//! What a template assumes about the values of parameters, for the guard to check at run time.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashSet};
 
-use repmila_core::__private::SendId;
+use repmila_core::__private::{SendId, leaves};
 
-use super::identity::{Numbering, RowIdentity};
+use super::identity::Numbering;
 use super::{Derived, Ignore};
-use crate::effects::SqlValue;
+use crate::effects::{Access, SqlValue};
+use crate::rust::{RustConstant, Sent, ValueKey};
 
-/// A parameter that holds one column of the key of a row variable.
-#[derive(Clone, Copy)]
-pub struct KeyColumn {
-    /// The parameter's number, as in `$1`.
-    pub parameter: usize,
-    /// Equal for the operations that share a row variable.
-    pub row: usize,
-    /// The column's position in the key.
-    pub column: usize,
+/// What one parameter is taken to hold.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Assumed {
+    /// The same value as every other parameter and column with this number.
+    Shared(usize),
+    Constant(RustConstant),
+    /// A UUID of version 4 or 7.
+    Random,
 }
 
-/// For each send on the transaction, the parameters whose Rust values decide which operations share a
-/// row variable.
-pub fn key_columns(derived: &Derived, ignore: &Ignore) -> HashMap<SendId, Vec<KeyColumn>> {
-    let mut rows = Numbering::new();
-    let mut of_sends = HashMap::new();
-    for (send, statement) in derived.own_sends() {
-        let mut found = Vec::new();
-        for access in derived[statement].effects.parts.iter().flat_map(|part| &part.main) {
-            if ignore.has_table(&access.operation.table) {
-                continue;
-            }
-            let Some(identity) = RowIdentity::of(access, send, derived) else { continue };
-            let row = rows.of(identity);
-            for (column, value) in access.terms.key.values().enumerate() {
-                if let SqlValue::Parameter(parameter) = value {
-                    found.push(KeyColumn { parameter: parameter.number, row, column });
-                }
+/// A value that several parameters may hold.
+#[derive(PartialEq, Eq, Hash)]
+enum SharedValue {
+    Rust(ValueKey),
+    Output { send: SendId, position: usize },
+}
+
+/// The assumptions about the values of one function.
+pub struct Assumptions<'d> {
+    derived: &'d Derived,
+    ignore: &'d Ignore,
+    /// The values that are part of some unique key or lock key. A rule can rest on the equality of
+    /// two parameters only if their value is among these, or came from an answer.
+    in_keys: HashSet<&'d ValueKey>,
+    /// The columns of answers that a later parameter is taken to hold.
+    outputs: BTreeSet<(SendId, usize)>,
+    numbers: Numbering<SharedValue>,
+}
+
+impl<'d> Assumptions<'d> {
+    pub fn new(derived: &'d Derived, ignore: &'d Ignore) -> Self {
+        let mut in_keys = HashSet::new();
+        let mut outputs = BTreeSet::new();
+        for sent in leaves(&derived.flow) {
+            for Access { terms, .. } in accesses(derived, ignore, sent) {
+                let argument = |value| derived[sent.send].argument(parameter_in(value)?);
+                let keys = terms.other_keys.iter().chain([&terms.key]);
+                in_keys.extend(keys.flat_map(|key| key.values()).filter_map(argument));
+                let all = terms.all().filter_map(|(_, value)| argument(value));
+                outputs.extend(all.filter_map(|key| returned_output(derived, key)));
             }
         }
-        of_sends.insert(send, found);
+        Self { derived, ignore, in_keys, outputs, numbers: Numbering::new() }
     }
-    of_sends
+
+    /// The number of each parameter of a send that something is assumed of, with what is assumed.
+    pub fn of_parameters(&mut self, sent: &Sent) -> Vec<(usize, Assumed)> {
+        let derived = self.derived;
+        let mut parameters = BTreeSet::new();
+        for access in accesses(derived, self.ignore, sent) {
+            parameters.extend(access.terms.all().filter_map(|(_, value)| parameter_in(value)));
+        }
+        let mut assumed = Vec::new();
+        for parameter in parameters {
+            let Some(key) = derived[sent.send].argument(parameter) else { continue };
+            if let Some(constant) = key.constant() {
+                assumed.push((parameter, Assumed::Constant(constant)));
+                continue;
+            }
+            if key.is_random() {
+                assumed.push((parameter, Assumed::Random));
+            }
+            let is_compared =
+                self.in_keys.contains(key) || key.returned().is_some() || key.is_random();
+            let shared = match returned_output(derived, key) {
+                Some((send, position)) => SharedValue::Output { send, position },
+                None if is_compared => SharedValue::Rust(key.clone()),
+                None => continue,
+            };
+            assumed.push((parameter, Assumed::Shared(self.numbers.of(shared))));
+        }
+        assumed
+    }
+
+    /// The position of each column of a send's answer that a later parameter is taken to hold, with
+    /// the number which that parameter shares with it.
+    pub fn of_answer(&mut self, send: SendId) -> Vec<(usize, usize)> {
+        let mut columns = Vec::new();
+        for &(_, position) in self.outputs.range((send, 0)..=(send, usize::MAX)) {
+            columns.push((position, self.numbers.of(SharedValue::Output { send, position })));
+        }
+        columns
+    }
+}
+
+/// The send whose answer a Rust value was decoded from, and the position of its column. It is `None`
+/// unless that column is a term of the earlier statement, since the guard compares no other.
+pub fn returned_output(derived: &Derived, key: &ValueKey) -> Option<(SendId, usize)> {
+    let (send, column) = key.returned()?;
+    let effects = &derived[derived.statement_at(send)?].effects;
+    let accesses = effects.parts.iter().flat_map(|part| &part.main);
+    accesses.flat_map(|access| access.terms.all()).find_map(|(_, value)| match value {
+        SqlValue::Output(output) if column.is(output.position, output.name.as_deref()) => {
+            Some((send, output.position))
+        }
+        _ => None,
+    })
+}
+
+/// The accesses that the template has for a send.
+fn accesses(derived: &Derived, ignore: &Ignore, sent: &Sent) -> Vec<Access> {
+    let Some(statement) = derived.statement_at(sent.send) else { return Vec::new() };
+    let flow = derived[statement].effects.flow(sent.answer());
+    let all = leaves(&flow).into_iter().flatten();
+    all.filter(|access| !ignore.has_table(&access.operation.table)).cloned().collect()
+}
+
+fn parameter_in(value: &SqlValue) -> Option<usize> {
+    if let SqlValue::Parameter(parameter) = value { Some(parameter.number) } else { None }
 }

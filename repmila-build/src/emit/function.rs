@@ -4,8 +4,8 @@ use repmila_core::__private::StatementId;
 
 use super::{level, list, literals};
 use crate::running::{
-    Blueprint, Framing, KeyParameter, Lookup, PlannedStatement, Sights, TableUse, Transition,
-    Variant, Waypoint,
+    Blueprint, Framing, KeyOutput, KeyParameter, KnownParameter, Lookup, PlannedStatement, Sights,
+    TableUse, Transition, Variant, Waypoint,
 };
 
 pub(super) fn plan(blueprint: &Blueprint, workload: u64) -> String {
@@ -38,18 +38,27 @@ fn lookup(Lookup { indexes, parameters, shown_by_result }: &Lookup) -> String {
 }
 
 fn waypoint(waypoint: &Waypoint) -> String {
-    let Waypoint { statement, location, needs_row, keys, next, may_commit } = waypoint;
+    let Waypoint { statement, location, expected, keys, known, outputs, next, may_commit } =
+        waypoint;
     let key = |KeyParameter { parameter, slot }: &KeyParameter| {
         format!("KeyParameter {{ parameter: {parameter}, slot: Slot({slot}) }}")
+    };
+    let known_parameter = |KnownParameter { parameter, value }: &KnownParameter| {
+        format!("KnownParameter {{ parameter: {parameter}, value: KnownValue::{value:?} }}")
+    };
+    let output = |KeyOutput { column, slot }: &KeyOutput| {
+        format!("KeyOutput {{ column: {column}, slot: Slot({slot}) }}")
     };
     let transition = |Transition { to, keeps }: &Transition| {
         let keeps = list(keeps.iter().map(|slot| format!("Slot({slot})")));
         format!("Transition {{ to: WaypointIndex({to}), keeps: {keeps} }}")
     };
     format!(
-        "Waypoint {{ statement: StatementIndex({statement}), location: {location:?}, needs_row: {needs_row}, \
-         keys: {}, next: {}, may_commit: {may_commit} }}",
+        "Waypoint {{ statement: StatementIndex({statement}), location: {location:?}, \
+         expected: Expected::{expected:?}, keys: {}, known: {}, outputs: {}, next: {}, may_commit: {may_commit} }}",
         list(keys.iter().map(key)),
+        list(known.iter().map(known_parameter)),
+        list(outputs.iter().map(output)),
         list(next.iter().map(transition)),
     )
 }

@@ -4,19 +4,18 @@
 //! The graph has a *waypoint* for each place in the code that sends a statement, and a *transition*
 //! wherever one such place can come straight after another.
 //!
-//! A level can rest on two statements being on one row, so the graph also says which parameters
-//! must be equal. Each column of the key of a template's row variable is a *slot*. The first
-//! parameter that names a slot fills it with its value, and later ones must match. A variable that
-//! appears only inside a loop is a new row in each pass, so its slots are emptied whenever a pass
-//! begins.
+//! A level can rest on two statements getting one value, so the graph also says which parameters
+//! must be equal. Each such value is a *slot*. The first parameter that names a slot fills it, unless
+//! a column of an earlier answer has, and later ones must match. A value that appears only inside a
+//! loop is a new one in each pass, so its slot is emptied whenever a pass begins.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 
 use repmila_core::__private::{Flow, Label, StatementId, leaves, replace_leaves};
 
-use crate::derive::{Derived, Ignore, key_columns};
-use crate::rust::SendPoint;
+use crate::derive::{Assumed, Assumptions, Derived, Ignore};
+use crate::rust::{Expected, RustConstant, SendPoint};
 
 /// One place where a statement is sent. Waypoint 0 is the start, and sends nothing.
 #[derive(Clone, Debug, Default)]
@@ -25,16 +24,51 @@ pub struct Waypoint {
     pub statement: usize,
     /// The file and line, for the guard's messages.
     pub location: String,
-    /// The template assumes that the statement returns or affects a row.
-    pub needs_row: bool,
-    /// The statement's parameters that hold a key which some path compares with another.
+    /// What the template assumes of the statement's answer.
+    pub expected: Expected,
+    /// The statement's parameters that some path compares with another value.
     pub keys: Vec<KeyParameter>,
+    /// The statement's parameters whose values are known without any comparison.
+    pub known: Vec<KnownParameter>,
+    /// The columns of the answer that some path compares with a later parameter.
+    pub outputs: Vec<KeyOutput>,
     pub next: Vec<Transition>,
     /// The function can commit straight after this statement.
     pub may_commit: bool,
 }
 
-/// A parameter that holds one column of a row's key.
+impl Waypoint {
+    /// The slot of each of its parameters and columns that has one.
+    fn slots(&self) -> impl Iterator<Item = usize> {
+        self.keys.iter().map(|key| key.slot).chain(self.outputs.iter().map(|output| output.slot))
+    }
+}
+
+/// A parameter, by its number as in `$1`, and what it must hold.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct KnownParameter {
+    pub parameter: usize,
+    pub value: KnownValue,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum KnownValue {
+    Integer(i64),
+    Text(String),
+    Bool(bool),
+    /// Any UUID of version 4 or 7.
+    RandomUuid,
+}
+
+/// A column of an answer whose first row fills a slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct KeyOutput {
+    /// Counted from 0.
+    pub column: usize,
+    pub slot: usize,
+}
+
+/// A parameter that must hold the value of a slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct KeyParameter {
     /// The parameter's number, as in `$1`.
@@ -58,8 +92,7 @@ type Slots = BTreeSet<usize>;
 type Frontier = BTreeMap<usize, Slots>;
 
 pub(super) fn automaton(derived: &Derived, ignore: &Ignore, base: &Path) -> Vec<Waypoint> {
-    let key_columns = key_columns(derived, ignore);
-    let mut slots = HashMap::new();
+    let mut assumptions = Assumptions::new(derived, ignore);
     let mut waypoints = vec![Waypoint::default()];
     let flow = replace_leaves(&derived.flow, &mut |sent| {
         let Some(StatementId(statement)) = derived.statement_at(sent.send) else {
@@ -70,14 +103,13 @@ pub(super) fn automaton(derived: &Derived, ignore: &Ignore, base: &Path) -> Vec<
         // A trusted template is analysed in place of the derived one. The levels then do not rest
         // on the derived rows and keys, so the guard has none to check.
         if !derived.trusted {
-            waypoint.needs_row = sent.found;
-            for key in &key_columns[&sent.send] {
-                let next_slot = slots.len();
-                let slot = *slots.entry((key.row, key.column)).or_insert(next_slot);
-                waypoint.keys.push(KeyParameter { parameter: key.parameter, slot });
+            waypoint.expected = sent.expected;
+            for (parameter, assumed) in assumptions.of_parameters(sent) {
+                add_parameter(&mut waypoint, parameter, assumed);
             }
-            waypoint.keys.sort();
-            waypoint.keys.dedup();
+            for (column, slot) in assumptions.of_answer(sent.send) {
+                waypoint.outputs.push(KeyOutput { column, slot });
+            }
         }
         waypoints.push(waypoint);
         vec![Flow::Do(waypoints.len() - 1)]
@@ -92,6 +124,17 @@ pub(super) fn automaton(derived: &Derived, ignore: &Ignore, base: &Path) -> Vec<
     }
     connect(&mut waypoints, &links);
     waypoints
+}
+
+fn add_parameter(waypoint: &mut Waypoint, parameter: usize, assumed: Assumed) {
+    let value = match assumed {
+        Assumed::Shared(slot) => return waypoint.keys.push(KeyParameter { parameter, slot }),
+        Assumed::Constant(RustConstant::Integer(number)) => KnownValue::Integer(number),
+        Assumed::Constant(RustConstant::Text(text)) => KnownValue::Text(text.to_string()),
+        Assumed::Constant(RustConstant::Bool(truth)) => KnownValue::Bool(truth),
+        Assumed::Random => KnownValue::RandomUuid,
+    };
+    waypoint.known.push(KnownParameter { parameter, value });
 }
 
 /// The file and line of a statement, and for one in a helper also those of the call that leads to
@@ -159,7 +202,7 @@ impl<'a> Linker<'a> {
     }
 
     fn walk_loop(&mut self, body: &[Flow<usize>], before: Frontier) -> Frontier {
-        // A slot that is named nowhere but in this loop belongs to a new row in each pass.
+        // A slot that is named nowhere but in this loop holds a new value in each pass.
         let mut own_slots = count_uses(self.waypoints, body);
         own_slots.retain(|slot, count| self.uses[slot] == *count);
         let mut after = before.clone();
@@ -185,11 +228,11 @@ fn merge(into: &mut Frontier, other: Frontier) {
     }
 }
 
-/// Counts, for each slot, the parameters in `flow` that name it.
+/// Counts, for each slot, the parameters and columns in `flow` that name it.
 fn count_uses(waypoints: &[Waypoint], flow: &[Flow<usize>]) -> HashMap<usize, usize> {
     let mut counts = HashMap::new();
-    for key in leaves(flow).into_iter().flat_map(|&waypoint| &waypoints[waypoint].keys) {
-        *counts.entry(key.slot).or_default() += 1;
+    for slot in leaves(flow).into_iter().flat_map(|&waypoint| waypoints[waypoint].slots()) {
+        *counts.entry(slot).or_default() += 1;
     }
     counts
 }
@@ -197,10 +240,7 @@ fn count_uses(waypoints: &[Waypoint], flow: &[Flow<usize>]) -> HashMap<usize, us
 /// Writes the transitions, and drops the parameters that no path compares with another. A function
 /// without equalities is left with none, so the guard never reads its values.
 fn connect(waypoints: &mut [Waypoint], links: &Links) {
-    let named: Vec<Slots> = waypoints
-        .iter()
-        .map(|waypoint| waypoint.keys.iter().map(|key| key.slot).collect())
-        .collect();
+    let named: Vec<Slots> = waypoints.iter().map(|waypoint| waypoint.slots().collect()).collect();
     let mut edges = Vec::new();
     for (from, next) in links.iter().enumerate() {
         edges.extend(next.iter().map(|(&to, emptied)| (from, to, emptied)));
@@ -223,6 +263,7 @@ fn connect(waypoints: &mut [Waypoint], links: &Links) {
         let has_twin =
             |key: &KeyParameter| all.iter().any(|other| other.slot == key.slot && other != key);
         waypoint.keys.retain(|key| carried.contains(&key.slot) || has_twin(key));
+        waypoint.outputs.retain(|output| carried.contains(&output.slot));
     }
 }
 

@@ -13,7 +13,7 @@ mod warnings;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-pub use automaton::{KeyParameter, Transition, Waypoint};
+pub use automaton::{KeyOutput, KeyParameter, KnownParameter, KnownValue, Transition, Waypoint};
 pub use blueprint::{AddedSql, Blueprint, PlannedStatement, Surveyed, TableUse, Variant};
 pub use lookups::Lookup;
 use repmila_core::__private::{Plan, Remedy, StatementId, TemplateId, leaves};
@@ -26,6 +26,7 @@ use crate::base::Diagnostic;
 use crate::derive::{Derived, Models, TransactionFunction};
 use crate::project::Project;
 use crate::rust::Consistency;
+pub use crate::rust::Expected;
 
 /// One function with its plan, and what is needed to write its SQL and its errors.
 #[derive(Clone, Copy)]

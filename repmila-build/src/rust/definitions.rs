@@ -86,6 +86,7 @@ pub(super) struct Field {
     pub declared: syn::Type,
     /// The field has no `pub` of any kind.
     pub is_private: bool,
+    pub attributes: Vec<syn::Attribute>,
 }
 
 /// A `type` item.

@@ -99,7 +99,10 @@ impl Program {
     }
 
     /// The impls of a trait for the program's own types.
-    fn own_impls_of(&self, trait_name: &str) -> impl Iterator<Item = (OwnTypeId, &Impl)> {
+    pub(super) fn own_impls_of(
+        &self,
+        trait_name: &str,
+    ) -> impl Iterator<Item = (OwnTypeId, &Impl)> {
         let blocks = self.impls_by_trait.get(trait_name).into_iter().flatten();
         blocks.filter_map(|block| match self[*block].self_type.referent() {
             RustType::Own(id, _) => Some((*id, &self[*block])),
@@ -108,7 +111,7 @@ impl Program {
     }
 
     /// The body of a method that is one expression.
-    fn sole_expression(&self, block: &Impl, method: &str) -> Option<&Expr> {
+    pub(super) fn sole_expression(&self, block: &Impl, method: &str) -> Option<&Expr> {
         let [PathTarget::Function(id)] = block.members.get(method)?.as_slice() else { return None };
         let Function { block, .. } = &self[*id];
         if let [syn::Stmt::Expr(expr, None)] = block.stmts.as_slice() { Some(expr) } else { None }

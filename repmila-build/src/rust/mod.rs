@@ -13,6 +13,7 @@
 
 mod attribute;
 pub mod census;
+mod codecs;
 mod definitions;
 mod dispatch;
 mod eval;
@@ -37,9 +38,9 @@ mod value;
 pub use attribute::{Consistency, Options};
 use definitions::{Constant, Field, Function, Impl, ImplKind, TypeDefinition, UnexpandedMacro};
 pub use eval::trace;
-pub use key::ValueKey;
+pub use key::{RustConstant, ValueKey};
 use place::ItemPlace;
 use program::{AliasId, ConstantId, ImplId, ModuleId, OwnTypeId};
 pub use program::{FunctionId, Program};
-pub use settle::{Sent, settle};
+pub use settle::{Expected, Sent, settle};
 pub use trace::{Handle, OpenedId, SendPoint, Site, Trace};

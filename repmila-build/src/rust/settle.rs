@@ -1,26 +1,43 @@
 //! Reduces a trace to the statements of one transaction, on the paths that can commit.
 //!
 //! Working backwards from the commit, it collects the facts that every remaining path assumes. A path that
-//! contradicts those facts rolls back. If one fact is that a statement has returned or affected a row, that
-//! statement is marked `found`.
+//! contradicts those facts rolls back. If one fact is that a statement has found a row, or has found none,
+//! that becomes what is [`Expected`] of the statement.
 
 use std::collections::{BTreeSet, HashMap};
 
-use repmila_core::__private::{Flow, Label, SendId, replace_leaves, simplify};
+use repmila_core::__private::{Flow, Label, SendId, leaves, replace_leaves, simplify};
 
-use super::trace::{Handle, Implied, JoinId, PathEvent, PathFact, Trace};
+use super::trace::{Handle, Implied, JoinId, PathEvent, PathFact, Question, Trace};
 use crate::base::Answer;
 
 /// [`sink`] copies a send into at most this many branches. Where more follow it, its row counts as
 /// found only if all of them show that.
 const MOST_COPIES: usize = 64;
 
+/// [`sink`] copies a choice into the branches that follow it only if all copies together have at most
+/// this many events.
+const MOST_COPIED_EVENTS: usize = 1024;
+
+/// What the analysis assumes of the answer to a send. The guard checks it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Expected {
+    #[default]
+    Anything,
+    /// Every path to a commit shows that the send has returned or affected a row.
+    Row,
+    /// Every path to a commit shows that the send has succeeded with no row.
+    NoRow,
+    /// The code goes on without a row too, but the send can lack one only if the attempt has lost a
+    /// race. The guard then rolls the attempt back, and it is retried.
+    RowOrRetry,
+}
+
 /// A send on a path to the commit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Sent {
     pub send: SendId,
-    /// Every path from this send to a commit shows that the send returned or affected a row.
-    pub found: bool,
+    pub expected: Expected,
     /// If this send affects a row, no code follows that could fail, wait or send, so the send may
     /// go without BEGIN. Nothing can undo such a write, so this is never set if the trace has
     /// guessed which function a call runs.
@@ -30,12 +47,16 @@ pub struct Sent {
 impl Sent {
     /// A send of which nothing more is known.
     pub fn new(send: SendId) -> Self {
-        Self { send, found: false, last_act: false }
+        Self { send, expected: Expected::Anything, last_act: false }
     }
 
     /// What every path from here to a commit shows about the answer.
     pub fn answer(&self) -> Answer {
-        if self.found { Answer::HasRow } else { Answer::Unknown }
+        match self.expected {
+            Expected::Anything => Answer::Unknown,
+            Expected::Row | Expected::RowOrRetry => Answer::HasRow,
+            Expected::NoRow => Answer::NoRow,
+        }
     }
 }
 
@@ -78,8 +99,14 @@ impl Ahead {
 
     /// Steps back over a send, and marks the send with what lies ahead of it.
     fn before_send(mut self, sent: &mut Sent) -> Self {
-        sent.found =
-            self.facts.as_mut().is_some_and(|facts| facts.remove(&PathFact::Found(sent.send)));
+        let mut is_assumed = |fact| self.facts.as_mut().is_some_and(|facts| facts.remove(&fact));
+        let is_found = is_assumed(PathFact::Found(sent.send));
+        let is_missed = is_assumed(PathFact::Missed(sent.send));
+        sent.expected = match (is_found, is_missed) {
+            (true, _) => Expected::Row,
+            (false, true) => Expected::NoRow,
+            (false, false) => Expected::Anything,
+        };
         sent.last_act &= self.quiet_if_hit.is_none_or(|sends| sends.contains(&sent.send));
         Self { facts: self.facts, quiet_if_hit: Some(BTreeSet::new()) }
     }
@@ -102,12 +129,14 @@ impl Ahead {
 
     /// Steps back over the point where this path gives the value that is merged at `bound`. Facts
     /// about the merged value become facts about the sends that the value came from.
-    fn before_binding(self, bound: JoinId, depths: &[Implied]) -> Self {
+    fn before_binding(self, bound: JoinId, answers: &[(Question, Implied)]) -> Self {
         let translate = |fact: PathFact| match fact {
-            PathFact::Is { join, depth, polarity } if join == bound => match depths.get(depth) {
-                Some(implied) => implied.when(polarity),
-                None => Vec::new(),
-            },
+            PathFact::Is { join, question, polarity } if join == bound => {
+                match answers.iter().find(|(asked, _)| *asked == question) {
+                    Some((_, implied)) => implied.when(polarity),
+                    None => Vec::new(),
+                }
+            }
             other => vec![other],
         };
         let facts: Option<BTreeSet<_>> =
@@ -148,13 +177,18 @@ pub fn settle(trace: &Trace, handle: Handle) -> Vec<Flow<Sent>> {
     let mut flow = sink(simplify(flow));
     mark_sends(&mut flow);
     let sends = replace_leaves(&flow, &mut |mark| match mark {
+        MarkedEvent::Sent(sent)
+            if sent.expected == Expected::NoRow && !trace.sends[sent.send.0].can_show_miss() =>
+        {
+            vec![Flow::Do(Sent { expected: Expected::Anything, ..*sent })]
+        }
         MarkedEvent::Sent(sent) => vec![Flow::Do(*sent)],
         MarkedEvent::Other(_) => Vec::new(),
     });
     simplify(hoist(simplify(sends)))
 }
 
-/// Sets `found` and `last_act` on each send of a whole function.
+/// Sets `expected` and `last_act` on each send of a whole function.
 fn mark_sends(flow: &mut [Flow<MarkedEvent>]) {
     backwards(flow, Ahead::COMMIT, &mut HashMap::from([(Label::RETURN, Ahead::COMMIT)]));
 }
@@ -185,8 +219,8 @@ fn backwards(
                     MarkedEvent::Other(PathEvent::Assume(assumed)) => {
                         ahead.before_assuming(assumed)
                     }
-                    MarkedEvent::Other(PathEvent::Bind { join, depths }) => {
-                        ahead.before_binding(*join, depths)
+                    MarkedEvent::Other(PathEvent::Bind { join, answers }) => {
+                        ahead.before_binding(*join, answers)
                     }
                     MarkedEvent::Other(_) => Ahead { quiet_if_hit: Some(BTreeSet::new()), ..ahead },
                 };
@@ -201,19 +235,17 @@ fn backwards(
 }
 
 /// Copies a send into each of the branches that follow it, so that a branch that shows the row to
-/// be found can mark its own copy.
+/// be found or missed can mark its own copy. It copies a whole choice in the same way if the branches
+/// test the value which that choice gave, so that each keeps only the ways that lead to it.
 fn sink(sequence: Vec<Flow<MarkedEvent>>) -> Vec<Flow<MarkedEvent>> {
-    let assumes = |branch: &Vec<Flow<MarkedEvent>>| {
-        matches!(branch.first(), Some(Flow::Do(MarkedEvent::Other(PathEvent::Assume(_)))))
-    };
     let mut out: Vec<Flow<MarkedEvent>> = Vec::new();
     for mut flow in sequence {
         if let Flow::Either(branches) = &mut flow
             && branches.len() <= MOST_COPIES
-            && branches.iter().any(assumes)
+            && branches.iter().any(|branch| test_of(branch).is_some())
             && let Some(start) =
                 out.iter().rposition(|it| !matches!(it, Flow::Do(MarkedEvent::Other(_))))
-            && matches!(out[start], Flow::Do(MarkedEvent::Sent(Sent { found: false, .. })))
+            && gains_by_copying(&out[start..], branches)
         {
             let moved = out.split_off(start);
             for branch in branches {
@@ -226,6 +258,41 @@ fn sink(sequence: Vec<Flow<MarkedEvent>>) -> Vec<Flow<MarkedEvent>> {
         out.push(flow);
     }
     out
+}
+
+/// Whether the `branches` can show more about the sends in `earlier` if each has a copy of them.
+fn gains_by_copying(earlier: &[Flow<MarkedEvent>], branches: &[Vec<Flow<MarkedEvent>>]) -> bool {
+    if let Some(Flow::Do(MarkedEvent::Sent(sent))) = earlier.first() {
+        return sent.expected == Expected::Anything;
+    }
+    // A value that only one loop names is a new one in each pass, and a copy of the loop would hide
+    // that.
+    if has_loop(earlier) || leaves(earlier).len() * branches.len() > MOST_COPIED_EVENTS {
+        return false;
+    }
+    let sends_before = |ending: Option<&Flow<MarkedEvent>>| {
+        let mut copy: Vec<_> = earlier.iter().chain(ending).cloned().collect();
+        backwards(&mut copy, Ahead::ANYTHING, &mut HashMap::new());
+        let copy = simplify(copy);
+        leaves(&copy).into_iter().filter(|event| matches!(event, MarkedEvent::Sent(_))).count()
+    };
+    let all = sends_before(None);
+    let mut tests = branches.iter().filter_map(|branch| test_of(branch));
+    all > 1 && tests.any(|test| sends_before(Some(test)) < all)
+}
+
+/// The assumption that a branch starts with.
+fn test_of(branch: &[Flow<MarkedEvent>]) -> Option<&Flow<MarkedEvent>> {
+    let is_test =
+        |flow: &&Flow<_>| matches!(flow, Flow::Do(MarkedEvent::Other(PathEvent::Assume(_))));
+    branch.first().filter(is_test)
+}
+
+fn has_loop(sequence: &[Flow<MarkedEvent>]) -> bool {
+    let loops = |flow: &Flow<MarkedEvent>| {
+        matches!(flow, Flow::Repeat(_)) || flow.parts().iter().any(|part| has_loop(part))
+    };
+    sequence.iter().any(loops)
 }
 
 /// Undoes [`sink`] wherever all copies of a send have been marked alike.

@@ -8,6 +8,7 @@ use repmila_core::Level;
 use super::problems::TransactionDoubt;
 use super::{FunctionId, ValueKey};
 use crate::base::{Diagnostic, Location};
+use crate::sql::{self, QueryBody, Statement, StatementKind};
 
 /// Names a transaction that is begun by hand, by its position in [`Trace::opened`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,6 +55,23 @@ pub struct SendPoint {
 }
 
 impl SendPoint {
+    /// Whether the call's result is empty only if the server has neither returned nor changed a row. A
+    /// write without RETURNING gives no row to `fetch_optional` even if it has changed one.
+    pub(super) fn can_show_miss(&self) -> bool {
+        let Some(text) = &self.site.sql else { return false };
+        let statements = sql::parse(text);
+        let [Ok(Statement { kind: StatementKind::Query(query), .. })] = statements.as_slice()
+        else {
+            return false;
+        };
+        match &query.body {
+            QueryBody::Change(change) => self.decodes_nothing || !change.returning.is_empty(),
+            // A CALL is read as a list of values, and does not count its row.
+            QueryBody::Values(_) => false,
+            _ => true,
+        }
+    }
+
     /// The key of the value that is bound to the parameter with this number, as in `$1`, if the
     /// value is known.
     pub fn argument(&self, number: usize) -> Option<&ValueKey> {
@@ -75,16 +93,27 @@ pub enum Polarity {
     Negative,
 }
 
+/// A yes-or-no question about a value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Question {
+    /// Is the layer at this depth `Ok`, `Some` or `true`? In `Ok(Some(…))`, 0 is the `Result` and 1 is
+    /// the `Option`.
+    Layer(usize),
+    /// Is the enum inside all those layers the variant at this position?
+    Variant(usize),
+}
+
 /// Something that is known to hold on one side of a branch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum PathFact {
     /// This send returned or affected a row.
     Found(SendId),
+    /// This send succeeded, and its result has no row.
+    Missed(SendId),
     /// This send failed, or affected no row.
     Void(SendId),
-    /// The value that is merged at `join` has this polarity. `depth` says which layer is meant: in
-    /// `Ok(Some(…))`, 0 is the `Result` and 1 is the `Option`.
-    Is { join: JoinId, depth: usize, polarity: Polarity },
+    /// For the value that is merged at `join`, the question has this answer.
+    Is { join: JoinId, question: Question, polarity: Polarity },
     /// This side of the branch cannot be taken.
     Never,
 }
@@ -97,6 +126,26 @@ pub struct Implied {
 }
 
 impl Implied {
+    /// The implications of a test that is sure to pass.
+    pub fn always() -> Self {
+        Self { yes: Vec::new(), no: vec![PathFact::Never] }
+    }
+
+    /// The implications of a test that is sure to fail.
+    pub fn never() -> Self {
+        Self { yes: vec![PathFact::Never], no: Vec::new() }
+    }
+
+    /// The implications of asking `question` of a value that several paths give. Without a `join`
+    /// the answer says nothing about the path.
+    pub fn of_merged(join: Option<JoinId>, question: Question) -> Self {
+        let Some(join) = join else { return Self::default() };
+        Self {
+            yes: vec![PathFact::Is { join, question, polarity: Polarity::Positive }],
+            no: vec![PathFact::Is { join, question, polarity: Polarity::Negative }],
+        }
+    }
+
     /// What follows if the value is on this side.
     pub fn when(&self, polarity: Polarity) -> Vec<PathFact> {
         match polarity {
@@ -112,11 +161,11 @@ pub enum PathEvent {
     Send(SendId),
     /// The path goes on only if these facts hold.
     Assume(Vec<PathFact>),
-    /// This path gives the value that is merged at `join`. For each layer of that value, as in
-    /// `Ok(Some(…))`, `depths` says what the layer implies on this path.
+    /// This path gives the value that is merged at `join`. `answers` says what the answer to each
+    /// question about that value implies on this path.
     Bind {
         join: JoinId,
-        depths: Vec<Implied>,
+        answers: Vec<(Question, Implied)>,
     },
     /// Code runs that may panic, fail or wait. A write that is followed by such code needs its
     /// BEGIN, so that it can still be rolled back.

@@ -27,7 +27,7 @@ const OPEN: &str = "INSERT INTO account (id, balance) VALUES ($1, $2)";
 const CLOSE: &str = "DELETE FROM account WHERE id = $1";
 
 /// The plan of the function `f`.
-fn blueprint(source: &str, settings: &str) -> Blueprint {
+pub fn blueprint(source: &str, settings: &str) -> Blueprint {
     let krate = Crate::new(SCHEMA, source);
     krate.write("repmila.toml", settings);
     let folder = krate.path();
@@ -91,9 +91,9 @@ fn one_row_in_two_branches_is_not_compared_since_only_one_runs() {
 }
 
 #[test]
-fn one_value_in_two_tables_is_not_compared_since_no_plan_rests_on_it() {
+fn one_value_in_the_keys_of_two_tables_is_compared() {
     let source = function("f", &["SELECT percent FROM rate WHERE id = $1", PAY]);
-    assert!(compares_nothing(&blueprint(&source, "")));
+    assert_eq!(compared(&blueprint(&source, "")), [[1], [1]]);
 }
 
 #[test]

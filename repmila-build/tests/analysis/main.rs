@@ -3,6 +3,7 @@
 mod advice;
 mod all_errors;
 mod applications;
+mod assumptions;
 mod call_targets;
 mod control_flow;
 mod guard;

@@ -86,17 +86,55 @@ pub struct Waypoint {
     pub statement: StatementIndex,
     /// The file and line, for error messages.
     pub location: &'static str,
-    /// The analysis assumed that the statement returned or affected at least one row.
-    pub needs_row: bool,
-    /// The statement's parameters that the analysis took to be equal to others.
+    /// What the analysis assumed of the statement's answer.
+    pub expected: Expected,
+    /// The statement's parameters that the analysis took to be equal to other values.
     pub keys: &'static [KeyParameter],
+    /// The statement's parameters that the analysis took for a constant or a random value.
+    pub known: &'static [KnownParameter],
+    /// The columns of the answer that the analysis took later parameters to hold.
+    pub outputs: &'static [KeyOutput],
     /// The waypoints that can follow.
     pub next: &'static [Transition],
     /// Whether a commit can follow.
     pub may_commit: bool,
 }
 
-/// A parameter that holds one column of a row's key.
+/// Whether a statement must return or change a row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Expected {
+    Anything,
+    Row,
+    NoRow,
+    /// If the statement has no row, the attempt has lost a race and is retried.
+    RowOrRetry,
+}
+
+/// A parameter, by its number as in `$1`, and what it must hold.
+#[derive(Debug)]
+pub struct KnownParameter {
+    pub parameter: usize,
+    pub value: KnownValue,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum KnownValue {
+    Integer(i64),
+    Text(&'static str),
+    Bool(bool),
+    /// Any UUID of version 4 or 7.
+    RandomUuid,
+}
+
+/// A column of an answer whose first row fills a slot.
+#[derive(Debug)]
+pub struct KeyOutput {
+    /// Counted from 0.
+    pub column: usize,
+    pub slot: Slot,
+}
+
+/// A parameter that must hold the value of a slot.
 #[derive(Debug)]
 pub struct KeyParameter {
     /// Its number, as in `$1`.

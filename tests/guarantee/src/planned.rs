@@ -139,9 +139,14 @@ fn statement(statement: running::PlannedStatement) -> runtime::PlannedStatement 
 }
 
 fn waypoint(waypoint: running::Waypoint) -> runtime::Waypoint {
-    let running::Waypoint { statement, location, needs_row, keys, next, may_commit } = waypoint;
+    let running::Waypoint { statement, location, expected, keys, known, outputs, next, may_commit } =
+        waypoint;
     let key = |running::KeyParameter { parameter, slot }| runtime::KeyParameter {
         parameter,
+        slot: runtime::Slot(slot),
+    };
+    let output = |running::KeyOutput { column, slot }| runtime::KeyOutput {
+        column,
         slot: runtime::Slot(slot),
     };
     let transition = |running::Transition { to, keeps }| runtime::Transition {
@@ -151,11 +156,28 @@ fn waypoint(waypoint: running::Waypoint) -> runtime::Waypoint {
     runtime::Waypoint {
         statement: runtime::StatementIndex(statement),
         location: location.leak(),
-        needs_row,
+        expected: match expected {
+            running::Expected::Anything => runtime::Expected::Anything,
+            running::Expected::Row => runtime::Expected::Row,
+            running::Expected::NoRow => runtime::Expected::NoRow,
+            running::Expected::RowOrRetry => runtime::Expected::RowOrRetry,
+        },
+        known: leak_all(known.into_iter().map(known_parameter)),
+        outputs: leak_all(outputs.into_iter().map(output)),
         keys: leak_all(keys.into_iter().map(key)),
         next: leak_all(next.into_iter().map(transition)),
         may_commit,
     }
+}
+
+fn known_parameter(known: running::KnownParameter) -> runtime::KnownParameter {
+    let value = match known.value {
+        running::KnownValue::Integer(number) => runtime::KnownValue::Integer(number),
+        running::KnownValue::Text(text) => runtime::KnownValue::Text(text.leak()),
+        running::KnownValue::Bool(truth) => runtime::KnownValue::Bool(truth),
+        running::KnownValue::RandomUuid => runtime::KnownValue::RandomUuid,
+    };
+    runtime::KnownParameter { parameter: known.parameter, value }
 }
 
 fn statement_sights(sights: running::Sights) -> runtime::Sights {
@@ -185,7 +207,9 @@ pub fn plain(level: runtime::Level) -> &'static runtime::Plan {
     const ANYWHERE: runtime::Waypoint = runtime::Waypoint {
         statement: runtime::StatementIndex(0),
         location: "",
-        needs_row: false,
+        expected: runtime::Expected::Anything,
+        known: &[],
+        outputs: &[],
         keys: &[],
         next: &[runtime::Transition { to: runtime::WaypointIndex(1), keeps: &[] }],
         may_commit: true,

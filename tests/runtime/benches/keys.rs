@@ -8,7 +8,7 @@ use std::error::Error;
 use std::time::{Duration, Instant};
 
 use repmila_sqlx::__private::{
-    Call, Framing, KeyParameter, Level, Plan, PlannedStatement, Sight, Sights, Slot,
+    Call, Expected, Framing, KeyParameter, Level, Plan, PlannedStatement, Sight, Sights, Slot,
     StatementIndex, Transition, Variant, Waypoint, WaypointIndex,
 };
 use repmila_sqlx::Db;
@@ -34,7 +34,9 @@ fn plan(keys: &'static [KeyParameter]) -> &'static Plan {
     let waypoint = |statement, keys, next: &'static [Transition]| Waypoint {
         statement: StatementIndex(statement),
         location: "",
-        needs_row: true,
+        expected: Expected::Row,
+        known: &[],
+        outputs: &[],
         keys,
         next,
         may_commit: next.is_empty(),

@@ -4,7 +4,7 @@ use repmila_core::__private::Flow;
 
 use super::Evaluator;
 use crate::rust::scope::RustVariable;
-use crate::rust::trace::{JoinId, PathEvent, PathFact, Polarity};
+use crate::rust::trace::{JoinId, PathEvent, PathFact, Polarity, Question};
 use crate::rust::value::RustValue;
 
 /// One of several branches, after it has been evaluated.
@@ -20,13 +20,18 @@ pub(super) fn falls_through(flow: &[Flow<PathEvent>]) -> bool {
 
 /// The event that says that the value merged at `join` is `value` on this path.
 pub(super) fn binding(join: JoinId, value: &RustValue) -> Flow<PathEvent> {
-    let mut depths = Vec::new();
+    let mut answers = Vec::new();
     let mut value = value;
     while let RustValue::Tested(tested) = value {
-        depths.push(tested.implied.clone());
+        answers.push((Question::Layer(answers.len()), tested.implied.clone()));
         value = &tested.inner;
     }
-    Flow::Do(PathEvent::Bind { join, depths })
+    if let RustValue::Enum(known, _) = value {
+        for (position, variant) in known.variants.iter().enumerate() {
+            answers.push((Question::Variant(position), variant.implied.clone()));
+        }
+    }
+    Flow::Do(PathEvent::Bind { join, answers })
 }
 
 impl Evaluator<'_> {
@@ -74,7 +79,8 @@ impl Evaluator<'_> {
 
         let mut open: Vec<_> = branches.iter_mut().filter(|it| falls_through(&it.flow)).collect();
         let values: Vec<_> = open.iter().map(|branch| branch.value.clone()).collect();
-        if values.len() > 1 && values.iter().any(|value| matches!(value, RustValue::Tested(_))) {
+        let can_be_tested = |value| matches!(value, &RustValue::Tested(_) | &RustValue::Enum(..));
+        if values.len() > 1 && values.iter().any(can_be_tested) {
             for branch in &mut open {
                 branch.flow.push(binding(join, &branch.value));
             }

@@ -10,15 +10,20 @@ use super::records::by_position;
 use super::{Evaluator, ValueUsage};
 use crate::rust::FunctionId;
 use crate::rust::dispatch::{Candidates, Coverage};
+use crate::rust::key::{KeyRoot, ValueKey};
 use crate::rust::paths::Meaning;
 use crate::rust::problems::Recipient;
+use crate::rust::resolve::PathTarget;
 use crate::rust::scope::Mutability;
 use crate::rust::syntax::{expr_attributes, is_conditional, is_frozen, last_segment, segments};
+use crate::rust::trace::PathEvent;
 use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
 
 /// The starts of the names of functions that take futures and run them.
 const COMBINATORS: [&str; 5] = ["timeout", "join", "try_join", "select", "spawn"];
+/// The paths of the type `Uuid`, in its own crate and in sqlx.
+const UUID_PATHS: [&str; 3] = ["uuid::Uuid", "sqlx::types::Uuid", "sqlx::types::uuid::Uuid"];
 
 impl Evaluator<'_> {
     /// Evaluates the arguments of a call. `signatures` has the functions that the callee may be, or
@@ -158,6 +163,13 @@ impl Evaluator<'_> {
             return value;
         }
 
+        if is_foreign && call.args.is_empty() && self.makes_random_uuid(path) {
+            // The system's source of random numbers may fail, and then the function panics.
+            self.emit(PathEvent::Risk);
+            let key = ValueKey::new(KeyRoot::Random(self.next_id()));
+            return RustValue::Symbol(key, RustType::foreign("Uuid", []));
+        }
+
         let outer_combinators = self.stack.combinators;
         if COMBINATORS.iter().any(|start| name.starts_with(start)) {
             self.stack.combinators += 1;
@@ -182,6 +194,20 @@ impl Evaluator<'_> {
             return result.with_type(&owner);
         }
         result
+    }
+
+    /// Whether the path is sure to name `new_v4` or `now_v7` of the `uuid` crate.
+    fn makes_random_uuid(&self, path: &syn::ExprPath) -> bool {
+        let mut owner = segments(&path.path);
+        if !owner.pop().is_some_and(|name| name == "new_v4" || name == "now_v7") {
+            return false;
+        }
+        let targets = self.program.resolve(&self.scope.place, &owner);
+        let is_uuid = |target: &PathTarget| match target {
+            PathTarget::External(path) => UUID_PATHS.contains(&path.join("::").as_str()),
+            _ => false,
+        };
+        path.qself.is_none() && !targets.is_empty() && targets.iter().all(is_uuid)
     }
 }
 

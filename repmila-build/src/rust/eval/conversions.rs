@@ -137,18 +137,31 @@ impl Evaluator<'_> {
 
     /// The key of a value that is bound to a statement. A value that can change behind a shared
     /// reference has none.
-    pub(super) fn bound_key(&self, value: &RustValue) -> Option<ValueKey> {
-        if self.program.has_interior_mutability(&value.ty()) {
+    pub(super) fn bound_key(&mut self, value: &RustValue) -> Option<ValueKey> {
+        let ty = value.ty();
+        if self.program.has_interior_mutability(&ty) {
             return None;
         }
+        if let Some(content) = value.certain_content() {
+            return self.bound_key(content);
+        }
         // Two values of one newtype are equal if their contents are.
-        if let RustValue::Record(ty, fields) = value
+        if let RustValue::Record(_, fields) = value
             && let RustType::Own(id, _) = ty.real()
             && let [(_, content)] = &**fields
             && self.program[*id].fields.len() == 1
         {
-            return Some(self.bound_key(content)?.then(&format!("in type {}", id.0)));
+            let key = self.bound_key(content)?;
+            let is_transparent = self.program.transparent_content(&ty).is_some();
+            return Some(if is_transparent { key } else { key.then(&format!("in type {}", id.0)) });
         }
-        value.key()
+        let key = value.key()?;
+        // The database gets none of these as an integer. An `i8` is a `"char"`.
+        let is_no_integer = ["f32", "f64", "i8"].iter().any(|name| ty.real().is(name));
+        if is_no_integer && key.constant().is_some() {
+            return Some(key.then("not an integer"));
+        }
+        self.note_binding(&key, &ty);
+        Some(key)
     }
 }

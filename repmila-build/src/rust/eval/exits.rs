@@ -155,11 +155,13 @@ impl Evaluator<'_> {
 
 /// Whether an event sends or commits, or says something about a send.
 fn concerns_database(event: &PathEvent) -> bool {
-    let about_send = |fact: &PathFact| matches!(fact, PathFact::Found(_) | PathFact::Void(_));
+    let about_send = |fact: &PathFact| {
+        matches!(fact, PathFact::Found(_) | PathFact::Missed(_) | PathFact::Void(_))
+    };
     match event {
         PathEvent::Assume(facts) => facts.iter().any(about_send),
-        PathEvent::Bind { depths, .. } => {
-            depths.iter().any(|implied| implied.yes.iter().chain(&implied.no).any(about_send))
+        PathEvent::Bind { answers, .. } => {
+            answers.iter().any(|(_, implied)| implied.yes.iter().chain(&implied.no).any(about_send))
         }
         PathEvent::Risk => false,
         PathEvent::Send(_) | PathEvent::Commit(_) => true,

@@ -208,11 +208,13 @@ impl Evaluator<'_> {
 fn literal_value(literal: &syn::Lit) -> RustValue {
     match literal {
         syn::Lit::Str(text) => RustValue::Text(text.value().into()),
-        syn::Lit::Bool(truth) if truth.value => RustValue::positive(RustValue::Unknown),
-        syn::Lit::Bool(_) => RustValue::negative(),
+        syn::Lit::Bool(truth) => RustValue::truth(truth.value),
         syn::Lit::Int(number) => {
             let key = ValueKey::new(KeyRoot::Integer(number.base10_digits().into()));
-            RustValue::Symbol(key, RustType::SomeForeign)
+            match number.suffix() {
+                "" => RustValue::Symbol(key, RustType::SomeForeign),
+                suffix => RustValue::Symbol(key, RustType::foreign(suffix, [])),
+            }
         }
         _ => RustValue::Unknown,
     }

@@ -142,7 +142,7 @@ impl Evaluator<'_> {
             RustValue::Rows(send) => match method {
                 "rows_affected" | "len" => Some(RustValue::Count(*send)),
                 "is_empty" => Some(RustValue::tested(
-                    Vec::new(),
+                    vec![PathFact::Missed(*send)],
                     vec![PathFact::Found(*send)],
                     RustValue::Unknown,
                 )),

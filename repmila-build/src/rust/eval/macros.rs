@@ -8,6 +8,7 @@ use syn::{Expr, Token};
 
 use super::calls::start_of;
 use super::operators::equals;
+use super::statements::decoded_as;
 use super::texts::joined;
 use super::{Evaluator, ValueUsage};
 use crate::rust::problems::Recipient;
@@ -15,7 +16,7 @@ use crate::rust::syntax::{last_segment, segments};
 use crate::rust::tokens::words_in;
 use crate::rust::trace::PathEvent;
 use crate::rust::types::RustType;
-use crate::rust::value::RustValue;
+use crate::rust::value::{Decoding, RustValue};
 
 /// Macros that evaluate each argument once, and neither jump nor declare a variable.
 pub(super) const EAGER: [&str; 15] = [
@@ -210,9 +211,10 @@ impl Evaluator<'_> {
 
     /// Evaluates `query!` or one of its variants.
     fn query_macro(&mut self, name: &str, call: &syn::Macro, span: Span) -> Option<RustValue> {
+        let mut row_type = RustType::Unknown;
         let parser = |input: ParseStream<'_>| {
             if name.contains("_as") {
-                input.parse::<syn::Type>()?;
+                row_type = self.read_type(&input.parse()?);
                 input.parse::<Token![,]>()?;
             }
             Punctuated::<Expr, Token![,]>::parse_terminated(input)
@@ -231,7 +233,9 @@ impl Evaluator<'_> {
             let folder = self.scope.place.folder.clone();
             sql = sql.and_then(|path| self.file_text(&folder, &path));
         }
-        let mut query = self.query(&sql.unwrap_or(RustValue::Unknown), span);
+        let decoding = if name.contains("_scalar") { Decoding::Scalar } else { Decoding::Record };
+        let query = self.query(&sql.unwrap_or(RustValue::Unknown), span);
+        let mut query = decoded_as(&query, decoding, &row_type);
         for argument in arguments {
             let value = match &argument {
                 // sqlx takes `as _` to mean "do not check the type", and converts nothing.

@@ -2,6 +2,7 @@
 
 use super::helpers::Call;
 use super::library::{IDENTITIES, INSPECTORS, is_adapter};
+use super::rows::COLUMN_READERS;
 use super::statements::SENDING_METHODS;
 use super::{Evaluator, ValueUsage};
 use crate::rust::FunctionId;
@@ -21,7 +22,8 @@ impl Evaluator<'_> {
     ) -> RustValue {
         let method = name(&syntax.method);
         let method = method.as_str();
-        let only_looks = self.only_looks(method) || self.is_own_shared_method(syntax);
+        let only_looks = self.only_looks(method) || self.is_shared_method(syntax);
+        let mutable_uses = self.changes.mutable_uses;
 
         let receiver_usage = ValueUsage {
             awaited: usage.awaited && is_adapter(method),
@@ -56,7 +58,17 @@ impl Evaluator<'_> {
             // A query's own methods hide those of traits, but an executor's may not.
             let is_query = matches!(call.arguments[0].value, RustValue::Query(_));
             self.trace.has_guessed |= !is_query && !call.candidates.functions.is_empty();
+            if is_query && usage.awaited {
+                // An answer borrows nothing from the values that were bound.
+                self.changes.mutable_uses = mutable_uses;
+            }
             return value;
+        }
+        if call.candidates.functions.is_empty() {
+            let ty = self.type_argument(syntax.turbofish.as_ref(), 0);
+            if let Some(value) = self.column_of_row(method, &call.values(), &ty) {
+                return value;
+            }
         }
         if let Some(value) = self.standard_method(method, &call, &syntax.receiver) {
             return value;
@@ -86,16 +98,20 @@ impl Evaluator<'_> {
         own.functions.iter().all(|id| self.program[*id].receiver() == Some(Receiver::Shared))
     }
 
-    /// Whether the call is on a variable, and is sure to run a method of the program that takes
-    /// `&self` and gives no `&mut`.
-    fn is_own_shared_method(&self, call: &syn::ExprMethodCall) -> bool {
+    /// Whether the call is on a variable, and is sure to run a method that takes `&self` and gives
+    /// no `&mut`.
+    fn is_shared_method(&self, call: &syn::ExprMethodCall) -> bool {
         let variable = plain_name(&call.receiver).and_then(|name| self.scope.find(&name));
         let Some(slot) = variable else { return false };
         let receiver = &self.scope[slot].value;
         if receiver.matters() {
             return false;
         }
-        let found = self.methods_of(receiver, &name(&call.method), call.args.len());
+        let method = name(&call.method);
+        let found = self.methods_of(receiver, &method, call.args.len());
+        if self.decoded.is_raw_row(receiver) && found.functions.is_empty() {
+            return COLUMN_READERS.contains(&method.as_str());
+        }
         let only_looks = |id: &FunctionId| {
             let function = &self.program[*id];
             function.receiver() == Some(Receiver::Shared) && !function.profile.lends

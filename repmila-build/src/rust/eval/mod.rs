@@ -14,6 +14,7 @@ mod calls;
 mod closures;
 mod control;
 mod conversions;
+mod enums;
 mod exits;
 mod expr;
 mod helpers;
@@ -26,6 +27,7 @@ mod obstacles;
 mod operators;
 mod patterns;
 mod records;
+mod rows;
 mod statements;
 mod texts;
 mod transactions;
@@ -38,6 +40,7 @@ use self::budget::Budget;
 use self::call_stack::{CallStack, OpenCall};
 use self::exits::{ExitKind, Exits};
 use self::obstacles::Loss;
+use self::rows::Decoded;
 pub(super) use self::statements::SENDING_METHODS;
 use self::variables::Changes;
 use super::problems::TransactionDoubt;
@@ -75,6 +78,7 @@ struct Evaluator<'p> {
     losses: Vec<Loss>,
     scope: RustScope,
     changes: Changes,
+    decoded: Decoded,
     stack: CallStack,
     exits: Exits,
     budget: Budget,
@@ -92,12 +96,14 @@ pub fn trace(program: &Program, files: &mut Files, id: FunctionId) -> Trace {
         losses: Vec::new(),
         scope: RustScope::at(&program[id].place),
         changes: Changes::default(),
+        decoded: Decoded::default(),
         stack: CallStack::default(),
         exits: Exits::default(),
         budget: Budget::default(),
         last_id: 0,
     };
     evaluator.run_root();
+    evaluator.name_returned_arguments();
     evaluator.report_losses();
     evaluator.trace
 }

@@ -18,6 +18,23 @@ impl Evaluator<'_> {
         self.program.read_type(&self.scope.place, written)
     }
 
+    /// The type at `position` in a list such as `::<_, i64>`.
+    pub(super) fn type_argument(
+        &self,
+        list: Option<&syn::AngleBracketedGenericArguments>,
+        position: usize,
+    ) -> RustType {
+        let arguments = list.into_iter().flat_map(|list| &list.args);
+        let mut types = arguments.filter_map(|argument| match argument {
+            syn::GenericArgument::Type(written) => Some(written),
+            _ => None,
+        });
+        match types.nth(position) {
+            Some(written) => self.read_type(written).holding(&RustType::Unknown),
+            None => RustType::Unknown,
+        }
+    }
+
     /// The type that the `impl` block around the code is for.
     pub(super) fn declared_self(&self) -> RustType {
         match self.scope.place.owner {
@@ -46,7 +63,7 @@ impl Evaluator<'_> {
         match self.meaning(path.qself.as_ref(), &path.path) {
             Meaning::Negative => RustValue::negative(),
             Meaning::Positive => RustValue::Unknown,
-            Meaning::Constructor(constructor) => RustValue::of_type(&constructor.ty),
+            Meaning::Constructor(constructor) => self.unit_value(&constructor),
             Meaning::Items(found) if !found.functions.is_empty() => {
                 RustValue::Function(Rc::new(found))
             }
@@ -73,12 +90,15 @@ impl Evaluator<'_> {
             evaluator.capture(|evaluator| evaluator.expr(&constant.value, ValueUsage::MOVED))
         });
         self.stack.constants.pop();
+        let is_literal_bool = value == RustValue::truth(true) || value == RustValue::truth(false);
+        // Both branches of a test of a constant are followed, so it keeps only its key.
+        let value = if is_literal_bool { value.inner() } else { value };
         match value {
             RustValue::Text(_) if !constant.varies => value,
             _ if value.is_constant_text() => value.doubted(),
             _ if listed_texts(&value).is_some() => value,
             _ if constant.varies => RustValue::of_type(&ty),
-            RustValue::Symbol(key, _) if key.is_constant() => RustValue::Symbol(key, ty),
+            RustValue::Symbol(key, _) if key.is_same_in_every_run() => RustValue::Symbol(key, ty),
             _ => RustValue::Symbol(ValueKey::new(KeyRoot::Constant(id)), ty),
         }
     }

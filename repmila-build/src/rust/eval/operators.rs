@@ -4,6 +4,7 @@ use syn::spanned::Spanned;
 use syn::{BinOp, UnOp};
 
 use super::{Evaluator, ValueUsage};
+use crate::rust::key::{KeyRoot, ValueKey};
 use crate::rust::problems::Recipient;
 use crate::rust::trace::{PathEvent, PathFact};
 use crate::rust::value::RustValue;
@@ -13,7 +14,7 @@ use crate::rust::value::RustValue;
 pub(super) fn equals(count: &RustValue, number: Option<u64>) -> RustValue {
     match (count, number) {
         (RustValue::Count(send), Some(0)) => RustValue::tested(
-            vec![PathFact::Void(*send)],
+            vec![PathFact::Void(*send), PathFact::Missed(*send)],
             vec![PathFact::Found(*send)],
             RustValue::Unknown,
         ),
@@ -53,11 +54,18 @@ impl Evaluator<'_> {
         match unary.op {
             UnOp::Deref(_) => self.perhaps_dereferenced(value, &unary.expr, "*"),
             UnOp::Not(_) if matches!(value, RustValue::Tested(_)) => value.not(),
-            UnOp::Neg(_) if value.number().is_none() => {
-                // A negation can overflow and panic.
-                self.emit(PathEvent::Risk);
-                RustValue::Unknown
-            }
+            UnOp::Neg(_) => match value.number() {
+                Some(0) => value,
+                Some(number) => {
+                    let root = KeyRoot::Integer(format!("-{number}").into());
+                    RustValue::Symbol(ValueKey::new(root), value.ty())
+                }
+                None => {
+                    // A negation can overflow and panic.
+                    self.emit(PathEvent::Risk);
+                    RustValue::Unknown
+                }
+            },
             _ => RustValue::Unknown,
         }
     }

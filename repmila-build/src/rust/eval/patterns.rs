@@ -11,18 +11,24 @@ use crate::rust::resolve::PathTarget;
 use crate::rust::scope::Mutability;
 use crate::rust::syntax::{is_frozen, member_name, name};
 use crate::rust::tokens::words_in;
-use crate::rust::trace::{Implied, PathFact};
+use crate::rust::trace::Implied;
 use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
 
 impl Implied {
-    /// The implications of a pattern that always matches.
-    fn irrefutable() -> Self {
-        Self { yes: Vec::new(), no: vec![PathFact::Never] }
+    fn is_irrefutable(&self) -> bool {
+        *self == Self::always()
     }
 
-    fn is_irrefutable(&self) -> bool {
-        *self == Self::irrefutable()
+    /// The implications of a pattern that matches if both of its parts do. Its failure says something
+    /// only if just one of them can fail.
+    fn and(self, other: Self) -> Self {
+        let no = match (self.is_irrefutable(), other.is_irrefutable()) {
+            (_, true) => self.no,
+            (true, false) => other.no,
+            (false, false) => Vec::new(),
+        };
+        Self { yes: [self.yes, other.yes].concat(), no }
     }
 }
 
@@ -67,7 +73,7 @@ impl Evaluator<'_> {
         match pattern {
             Pat::Ident(binding) => self.name_pattern(binding, value, mutability),
             Pat::Path(path) => self.constant_pattern(path.qself.as_ref(), &path.path, value),
-            Pat::Wild(_) | Pat::Rest(_) => Implied::irrefutable(),
+            Pat::Wild(_) | Pat::Rest(_) => Implied::always(),
             Pat::Type(typed) => self.typed_pattern(typed, value.clone(), mutability),
             Pat::Paren(syn::PatParen { pat, .. })
             | Pat::Reference(syn::PatReference { pat, .. }) => self.pattern(pat, value, mutability),
@@ -81,11 +87,12 @@ impl Evaluator<'_> {
             Pat::Tuple(tuple) => self.positional(&tuple.elems, None, value, mutability),
             Pat::Struct(record) => {
                 let owner = self.constructor(record.qself.as_ref(), &record.path);
+                let mut fields = Implied::always();
                 for field in &record.fields {
                     let part = self.own_field(value, &owner, &member_name(&field.member));
-                    self.pattern(&field.pat, &part, mutability);
+                    fields = fields.and(self.pattern(&field.pat, &part, mutability));
                 }
-                Implied::default()
+                self.variant_test(value, &owner).and(fields)
             }
             // The alternatives of an or-pattern bind the same names, but perhaps to different
             // parts.
@@ -136,7 +143,7 @@ impl Evaluator<'_> {
         self.declare(&own, value.clone(), own_mutability);
         match &binding.subpat {
             Some((_, inner)) => self.pattern(inner, value, mutability),
-            None => Implied::irrefutable(),
+            None => Implied::always(),
         }
     }
 
@@ -156,6 +163,7 @@ impl Evaluator<'_> {
     ) -> Implied {
         match self.meaning(qself, path) {
             Meaning::Negative => value.not().implied(),
+            Meaning::Constructor(owner) => self.variant_test(value, &owner),
             _ => Implied::default(),
         }
     }
@@ -173,14 +181,11 @@ impl Evaluator<'_> {
             _ => {
                 let owner = self.constructor(qself, &variant.path);
                 let fields = self.positional(&variant.elems, Some(&owner), value, mutability);
-                return Implied { yes: fields.yes, no: Vec::new() };
+                return self.variant_test(value, &owner).and(fields);
             }
         };
         let Some(inner) = variant.elems.first() else { return Implied::default() };
-        let inner = self.pattern(inner, &payload, mutability);
-        // If the inner pattern can fail, a failure says nothing about the outer one.
-        let no = if inner.is_irrefutable() { outer.no } else { Vec::new() };
-        Implied { yes: [outer.yes, inner.yes].concat(), no }
+        outer.and(self.pattern(inner, &payload, mutability))
     }
 
     /// Matches patterns whose variables may be bound to any part of the value, and so get no key.
@@ -205,7 +210,7 @@ impl Evaluator<'_> {
         value: &RustValue,
         mutability: Mutability,
     ) -> Implied {
-        let mut all = Implied::irrefutable();
+        let mut all = Implied::always();
         let mut is_after_rest = false;
         for (position, pattern) in patterns.into_iter().enumerate() {
             is_after_rest |= matches!(pattern, Pat::Rest(_));
@@ -214,11 +219,7 @@ impl Evaluator<'_> {
                 Some(owner) => self.own_field(value, owner, &position.to_string()),
                 None => self.tuple_field(value, &position.to_string()),
             };
-            let implied = self.pattern(pattern, &part, mutability);
-            if !implied.is_irrefutable() {
-                all.no.clear();
-            }
-            all.yes.extend(implied.yes);
+            all = all.and(self.pattern(pattern, &part, mutability));
         }
         all
     }

@@ -153,7 +153,8 @@ impl Evaluator<'_> {
                 converted.push((name, self.convert(value, &declared)));
             }
         }
-        self.record(RustType::Own(id, arguments.into()), converted)
+        let record = self.record(RustType::Own(id, arguments.into()), converted);
+        self.with_variant(record, owner)
     }
 
     fn record(&mut self, ty: RustType, fields: Vec<(String, RustValue)>) -> RustValue {
@@ -203,6 +204,7 @@ impl Evaluator<'_> {
                 if program.deref_effect(&ty, has_fields) == Some(DerefEffect::Computed) {
                     return self.part(&value.forgotten(), name, &RustType::Unknown);
                 }
+                self.note_column(value, &RustType::Unknown, name);
                 self.part(value, name, &RustType::Unknown)
             }
         }
@@ -215,6 +217,7 @@ impl Evaluator<'_> {
             Ok(position) if tuple.is(RustType::TUPLE) => tuple.argument(position),
             _ => RustType::Unknown,
         };
+        self.note_column(value, &RustType::foreign(RustType::TUPLE, []), name);
         self.part(value, name, &ty)
     }
 
@@ -235,12 +238,22 @@ impl Evaluator<'_> {
             None if is_wrapper => known.argument(0),
             None => RustType::Unknown,
         };
+        if let Some(field) = self.variant_field(value, owner, name) {
+            return retyped(&field, &ty);
+        }
         match (value, &owner.variant) {
             // The fields of different variants are different values.
-            (RustValue::Symbol(..), Some(variant)) => {
+            (RustValue::Symbol(..) | RustValue::Enum(..), Some(variant)) => {
                 self.part(&value.derived(variant, whole), name, &ty)
             }
-            _ => self.part(value, name, &ty),
+            // The database gets the same value for such a newtype as for its content.
+            (RustValue::Symbol(..), None) if self.program.transparent_content(whole).is_some() => {
+                value.with_type(&ty)
+            }
+            _ => {
+                self.note_column(value, whole, name);
+                self.part(value, name, &ty)
+            }
         }
     }
 

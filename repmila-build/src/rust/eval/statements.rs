@@ -16,7 +16,7 @@ use crate::rust::resolve::PathTarget;
 use crate::rust::syntax::{last_segment, name, segments};
 use crate::rust::trace::{Handle, PathEvent, PathFact, SendPoint, Site};
 use crate::rust::types::RustType;
-use crate::rust::value::{BoundQuery, RustValue};
+use crate::rust::value::{BoundQuery, Decoding, RustValue};
 use crate::sql;
 
 /// The methods of queries and executors that send a statement.
@@ -44,6 +44,18 @@ fn map_queries(queries: &RustValue, change: impl Fn(&mut BoundQuery)) -> RustVal
     RustValue::merge(&queries.alternatives().iter().map(changed).collect::<Vec<_>>())
 }
 
+/// The queries, where they are known to decode each row in this way and as this type.
+pub(super) fn decoded_as(
+    queries: &RustValue,
+    decoding: Decoding,
+    row_type: &RustType,
+) -> RustValue {
+    map_queries(queries, |query| {
+        query.decoding = decoding;
+        query.row_type = row_type.holding(&RustType::Unknown);
+    })
+}
+
 impl Evaluator<'_> {
     /// A query with no arguments yet, for each text that `sql` may be.
     pub(super) fn query(&mut self, sql: &RustValue, span: Span) -> RustValue {
@@ -51,14 +63,14 @@ impl Evaluator<'_> {
         for text in sql.alternatives() {
             let site = Site { location: self.locate(span), sql: text.text().map(Rc::from) };
             self.trace.sites.push(site.clone());
-            let query = BoundQuery { site, arguments: Vec::new(), in_order: true };
+            let query = BoundQuery { in_order: true, ..BoundQuery::opaque(site) };
             queries.push(RustValue::Query(Rc::new(query)));
         }
         RustValue::merge(&queries)
     }
 
     /// The queries with one more argument.
-    pub(super) fn bind(&self, queries: &RustValue, argument: &RustValue) -> RustValue {
+    pub(super) fn bind(&mut self, queries: &RustValue, argument: &RustValue) -> RustValue {
         let key = self.bound_key(argument);
         map_queries(queries, |query| {
             if query.in_order {
@@ -101,8 +113,18 @@ impl Evaluator<'_> {
             return None;
         }
         match of_sqlx.unwrap_or(&written) {
-            "query" | "query_as" | "query_scalar" | "raw_sql" if of_sqlx.is_some() => {
-                Some(self.query(sql, span))
+            "raw_sql" if of_sqlx.is_some() => Some(self.query(sql, span)),
+            function @ ("query" | "query_as" | "query_scalar") if of_sqlx.is_some() => {
+                let written_type = match &path.segments.last()?.arguments {
+                    syn::PathArguments::AngleBracketed(list) => self.type_argument(Some(list), 1),
+                    _ => RustType::Unknown,
+                };
+                let (decoding, row_type) = match function {
+                    "query" => (Decoding::Row, RustType::foreign("PgRow", [])),
+                    "query_as" => (Decoding::FromRow, written_type),
+                    _ => (Decoding::Scalar, written_type),
+                };
+                Some(decoded_as(&self.query(sql, span), decoding, &row_type))
             }
             // A `_with` function binds arguments itself, and so may another crate's function of one
             // of these names. It is then not known which parameter the next `bind` fills.
@@ -127,8 +149,7 @@ impl Evaluator<'_> {
             if !method.starts_with("build") {
                 return Some(receiver.clone());
             }
-            let query = BoundQuery { site: site.clone(), arguments: Vec::new(), in_order: false };
-            return Some(RustValue::Query(Rc::new(query)));
+            return Some(RustValue::Query(Rc::new(BoundQuery::opaque(site.clone()))));
         }
         let is_query = receiver.alternatives().iter().all(|it| matches!(it, RustValue::Query(_)));
         if !is_query || !["bind", "persistent", "map", "try_map"].contains(&method.as_str()) {
@@ -139,7 +160,11 @@ impl Evaluator<'_> {
         if let ("bind", [argument]) = (method.as_str(), values.as_slice()) {
             return Some(self.bind(receiver, argument));
         }
+        let maps_rows = method != "persistent";
         self.escape(&values, span, &Recipient::Function(method));
+        if maps_rows {
+            return Some(decoded_as(receiver, Decoding::Unknown, &RustType::Unknown));
+        }
         Some(receiver.clone())
     }
 
@@ -236,18 +261,18 @@ impl Evaluator<'_> {
             decodes_nothing: method == "execute",
         });
         self.emit(PathEvent::Send(id));
-        let row = RustValue::tested(
-            vec![PathFact::Found(id)],
-            Vec::new(),
-            self.symbol(&RustType::Unknown),
-        );
+        let found = vec![PathFact::Found(id)];
         match method {
             "execute" => {
                 RustValue::tested(Vec::new(), vec![PathFact::Void(id)], RustValue::Rows(id))
             }
             "fetch_all" => RustValue::fallible(RustValue::Rows(id)),
-            "fetch_one" => row,
-            _ => RustValue::fallible(row),
+            // An error does not show a miss, since the statement may have failed.
+            "fetch_one" => RustValue::tested(found, Vec::new(), self.first_row(query, id)),
+            _ => {
+                let row = self.first_row(query, id);
+                RustValue::fallible(RustValue::tested(found, vec![PathFact::Missed(id)], row))
+            }
         }
     }
 

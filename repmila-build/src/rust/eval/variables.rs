@@ -6,6 +6,7 @@
 //! forgets what it borrows once more after its arguments.
 
 use std::collections::HashSet;
+use std::rc::Rc;
 
 use syn::Expr;
 use syn::visit::Visit;
@@ -19,7 +20,7 @@ use crate::rust::scope::{Mutability, RustVariable, Slot, VariableId};
 use crate::rust::syntax::{Mentions, is_frozen, may_lend, plain_name};
 use crate::rust::trace::Handle;
 use crate::rust::types::RustType;
-use crate::rust::value::RustValue;
+use crate::rust::value::{EnumValue, RustValue};
 
 /// What has been done so far that can change a variable.
 #[derive(Default)]
@@ -47,7 +48,7 @@ fn reached_handles(value: &RustValue) -> Vec<Handle> {
 }
 
 impl Evaluator<'_> {
-    fn new_key(&mut self) -> ValueKey {
+    pub(super) fn new_key(&mut self) -> ValueKey {
         ValueKey::new(KeyRoot::Unknown(self.next_id()))
     }
 
@@ -63,6 +64,10 @@ impl Evaluator<'_> {
             RustValue::Unknown | RustValue::Typed(_) => self.symbol(&value.ty()),
             RustValue::OneOf(texts, None) if value.is_constant_text() => {
                 RustValue::OneOf(texts.clone(), Some(self.new_key()))
+            }
+            RustValue::Enum(known, ty) if known.key.is_none() => {
+                let known = EnumValue { key: Some(self.new_key()), ..EnumValue::clone(known) };
+                RustValue::Enum(Rc::new(known), ty.clone())
             }
             _ => value,
         }

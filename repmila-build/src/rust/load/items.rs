@@ -204,6 +204,7 @@ fn fields_of(fields: syn::Fields) -> Vec<Field> {
         name: field.ident.as_ref().map_or(position.to_string(), name),
         is_private: matches!(field.vis, syn::Visibility::Inherited),
         declared: field.ty,
+        attributes: field.attrs,
     };
     fields.into_iter().enumerate().map(field).collect()
 }

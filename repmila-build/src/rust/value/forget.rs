@@ -13,11 +13,7 @@ impl RustValue {
     /// and executors are still followed.
     pub fn forgotten(&self) -> Self {
         match self {
-            Self::Query(query) => Self::Query(Rc::new(BoundQuery {
-                site: query.site.clone(),
-                arguments: Vec::new(),
-                in_order: false,
-            })),
+            Self::Query(query) => Self::Query(Rc::new(BoundQuery::opaque(query.site.clone()))),
             Self::Closure(closure) => {
                 Self::Closure(RustClosure { code: closure.code.clone(), may_be_replaced: true })
             }

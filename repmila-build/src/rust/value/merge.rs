@@ -2,9 +2,9 @@
 
 use std::rc::Rc;
 
-use super::{RustValue, Tested};
+use super::{EnumValue, RustValue, Tested};
 use crate::base::limits;
-use crate::rust::trace::{Implied, JoinId, PathFact, Polarity};
+use crate::rust::trace::{Implied, JoinId, PathFact, Question};
 use crate::rust::types::RustType;
 
 impl RustValue {
@@ -25,6 +25,9 @@ impl RustValue {
         if values.iter().all(|value| value == first) {
             return first.clone();
         }
+        if let Some(merged) = EnumValue::merge(values, join) {
+            return Self::Enum(Rc::new(merged), Self::choice(values).ty());
+        }
         if !values.iter().any(|value| matches!(value, Self::Tested(_))) {
             return Self::choice(values);
         }
@@ -32,13 +35,7 @@ impl RustValue {
             values.iter().filter(|value| !value.implied().yes.contains(&PathFact::Never));
         let inner = Self::merge_at(&possible.map(Self::inner).collect::<Vec<_>>(), join, depth + 1);
         let is_future = values.iter().any(|it| matches!(it, Self::Tested(it) if it.is_future));
-        let implied = match join {
-            Some(join) => Implied {
-                yes: vec![PathFact::Is { join, depth, polarity: Polarity::Positive }],
-                no: vec![PathFact::Is { join, depth, polarity: Polarity::Negative }],
-            },
-            None => Implied::default(),
-        };
+        let implied = Implied::of_merged(join, Question::Layer(depth));
         Self::Tested(Rc::new(Tested { implied, inner, is_future }))
     }
 

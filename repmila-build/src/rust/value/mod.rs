@@ -2,12 +2,14 @@
 
 mod forget;
 mod merge;
+mod variants;
 
 use std::collections::HashSet;
 use std::rc::Rc;
 
 use repmila_core::__private::SendId;
 
+pub(super) use self::variants::EnumValue;
 use super::dispatch::Candidates;
 use super::key::{KeyRoot, ValueKey};
 use super::scope::RustScope;
@@ -42,6 +44,8 @@ pub(super) enum RustValue {
     Count(SendId),
     /// A tuple, struct, variant or array, with the fields that are known.
     Record(RustType, Rc<[(String, RustValue)]>),
+    /// A value of one of the program's enums, with what is known of each variant.
+    Enum(Rc<EnumValue>, RustType),
     /// Any one of these values, depending on the path. A choice among texts gets a key when it is
     /// stored in a variable, since two uses of that variable are the same text.
     OneOf(Rc<[RustValue]>, Option<ValueKey>),
@@ -56,6 +60,36 @@ pub(super) struct BoundQuery {
     /// No `bind` can have been missed, so the next one gives the parameter after those in
     /// `arguments`.
     pub in_order: bool,
+    pub decoding: Decoding,
+    /// The type that each row is decoded as.
+    pub row_type: RustType,
+}
+
+impl BoundQuery {
+    /// A query of which only the text is known.
+    pub fn opaque(site: Site) -> Self {
+        Self {
+            site,
+            arguments: Vec::new(),
+            in_order: false,
+            decoding: Decoding::Unknown,
+            row_type: RustType::Unknown,
+        }
+    }
+}
+
+/// How a query makes a Rust value of a row.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Decoding {
+    /// `query` leaves the row as it is.
+    Row,
+    /// `query_scalar` and `query_scalar!` decode the first column.
+    Scalar,
+    /// `query_as` calls the `FromRow` of a tuple or a struct.
+    FromRow,
+    /// `query!` and `query_as!` fill each field from the column of that name.
+    Record,
+    Unknown,
 }
 
 #[derive(Clone)]
@@ -123,6 +157,20 @@ impl RustValue {
         Self::tested(vec![PathFact::Never], Vec::new(), Self::Unknown)
     }
 
+    /// The literal `true` or `false`. It holds its own key, which [`Self::certain_content`] gives.
+    pub fn truth(truth: bool) -> Self {
+        let Implied { yes, no } = if truth { Implied::always() } else { Implied::never() };
+        let key = ValueKey::new(KeyRoot::Bool(truth));
+        Self::tested(yes, no, Self::Symbol(key, RustType::foreign("bool", [])))
+    }
+
+    /// What the database gets for a value that is sure to be `Some`, or for a literal `bool`.
+    pub fn certain_content(&self) -> Option<&Self> {
+        let Self::Tested(tested) = self else { return None };
+        let is_certain = tested.implied == Implied::always() || *self == Self::truth(false);
+        if is_certain && !tested.is_future { Some(&tested.inner) } else { None }
+    }
+
     pub fn of_type(ty: &RustType) -> Self {
         match ty.referent() {
             RustType::Unknown => Self::Unknown,
@@ -143,7 +191,9 @@ impl RustValue {
     pub fn inner(&self) -> Self {
         match self {
             Self::Tested(tested) => tested.inner.clone(),
-            Self::Symbol(key, ty) => Self::Symbol(key.then("?"), ty.payload().referent().clone()),
+            Self::Symbol(key, ty) => {
+                Self::Symbol(key.then(ValueKey::PAYLOAD), ty.payload().referent().clone())
+            }
             Self::Typed(ty) => Self::of_type(&ty.payload()),
             Self::Executor(Handle::Parameter) => self.clone(),
             Self::OneOf(..) if self.matters() => self.clone(),
@@ -164,18 +214,24 @@ impl RustValue {
             Self::Symbol(key, _) => Some(key.clone()),
             Self::Text(text) => Some(ValueKey::new(KeyRoot::Text(text.clone()))),
             Self::OneOf(_, key) => key.clone(),
+            Self::Enum(known, _) => known.key.clone(),
             _ => None,
         }
     }
 
     /// Whether the value is plain data, which has at most a type, a key and fields.
     pub fn is_data(&self) -> bool {
-        matches!(self, Self::Unknown | Self::Typed(_) | Self::Symbol(..) | Self::Record(..))
+        matches!(
+            self,
+            Self::Unknown | Self::Typed(_) | Self::Symbol(..) | Self::Record(..) | Self::Enum(..)
+        )
     }
 
     pub fn ty(&self) -> RustType {
         match self {
-            Self::Typed(ty) | Self::Symbol(_, ty) | Self::Record(ty, _) => ty.clone(),
+            Self::Typed(ty) | Self::Symbol(_, ty) | Self::Record(ty, _) | Self::Enum(_, ty) => {
+                ty.clone()
+            }
             // A wrapper of the program's own can be taken for an executor by its name.
             Self::Unknown | Self::Executor(_) => RustType::Unknown,
             Self::OneOf(values, _) if values.iter().any(|it| it.ty() != RustType::SomeForeign) => {
@@ -190,15 +246,16 @@ impl RustValue {
             Self::Unknown | Self::Typed(_) => Self::of_type(ty),
             Self::Symbol(key, _) => Self::Symbol(key.clone(), ty.referent().clone()),
             Self::Record(_, fields) => Self::Record(ty.referent().clone(), fields.clone()),
+            Self::Enum(known, _) => Self::Enum(known.clone(), ty.referent().clone()),
             _ => self.clone(),
         }
     }
 
     /// The value of type `ty` that a conversion, named by `step`, always makes of this one.
     pub fn derived(&self, step: &str, ty: &RustType) -> Self {
-        match self {
-            Self::Symbol(key, _) => Self::Symbol(key.then(step), ty.referent().clone()),
-            other => other.forgotten().with_type(ty),
+        match self.key() {
+            Some(key) if self.is_data() => Self::Symbol(key.then(step), ty.referent().clone()),
+            _ => self.forgotten().with_type(ty),
         }
     }
 
@@ -216,6 +273,7 @@ impl RustValue {
             Self::Tested(tested) => vec![&tested.inner],
             Self::Record(_, fields) => fields.iter().map(|(_, value)| value).collect(),
             Self::OneOf(values, _) => values.iter().collect(),
+            Self::Enum(known, _) => known.contents().collect(),
             _ => Vec::new(),
         };
         std::iter::once(self).chain(inner.into_iter().flat_map(Self::parts)).collect()

@@ -1,5 +1,6 @@
 //! The run time's guarantees, on PostgreSQL. It is one program, because linking is slow.
 
+mod assumptions;
 mod attribute;
 mod bare;
 mod confirmation;

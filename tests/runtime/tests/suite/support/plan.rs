@@ -1,6 +1,6 @@
 use repmila_sqlx::__private::{
-    Framing, Level, Plan, PlannedStatement, Rewrite, Sight, Sights, StatementIndex, TableUse,
-    Transition, Variant, Waypoint, WaypointIndex,
+    Expected, Framing, Level, Plan, PlannedStatement, Rewrite, Sight, Sights, StatementIndex,
+    TableUse, Transition, Variant, Waypoint, WaypointIndex,
 };
 
 /// A plan in the making, for a function called `f`.
@@ -31,8 +31,10 @@ impl Draft {
         let waypoint = |(statement, needs_row, next, may_commit): Edge| Waypoint {
             statement: StatementIndex(statement),
             location: "",
-            needs_row,
+            expected: if needs_row { Expected::Row } else { Expected::Anything },
             keys: &[],
+            known: &[],
+            outputs: &[],
             next: Vec::from_iter(
                 next.iter().map(|&to| Transition { to: WaypointIndex(to), keeps: &[] }),
             )
@@ -113,6 +115,12 @@ impl Draft {
         let sights = Sights { with_row: sight, without_row: sight, looks_before_writing: false };
         let count = self.statements.len();
         self.with(|variant| variant.sights = vec![sights; count].leak())
+    }
+
+    /// Changes the waypoint at this position. The start is at 0.
+    pub fn at(mut self, waypoint: usize, change: impl FnOnce(&mut Waypoint)) -> Self {
+        change(&mut self.waypoints[waypoint]);
+        self
     }
 
     pub fn with_session_lock_in(mut self, statement: usize) -> Self {
