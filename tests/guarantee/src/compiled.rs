@@ -65,6 +65,7 @@ impl Sample {
             calls: self.scenario.calls.iter().map(ToString::to_string).collect(),
             rows: self.scenario.rows.concat(),
             grants: GRANTS.to_owned(),
+            hide: vec!["token".to_owned()],
             role: Some(ROLE.to_owned()),
             ..Default::default()
         }

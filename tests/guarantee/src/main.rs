@@ -11,7 +11,7 @@ use repmila_guarantee_tests::Result;
 use repmila_guarantee_tests::campaign::{Campaign, SCENARIOS};
 use repmila_guarantee_tests::compiled::{Sample, compile};
 use repmila_guarantee_tests::control::Control;
-use repmila_guarantee_tests::generate::{FEATURES, Generated};
+use repmila_guarantee_tests::generate::{ALONE, Generated, features};
 use repmila_guarantee_tests::history::{self, Fate, Load, Mode, Transport};
 use repmila_guarantee_tests::planned::{Planned, Refusal};
 use repmila_guarantee_tests::replay::{
@@ -39,6 +39,8 @@ enum Command {
     },
     /// Prints the application that a seed gives, and its plan
     Show { seed: u64 },
+    /// Prints the levels of each application that is a scene alone, with its near miss. It needs no server
+    Levels(Seeds),
     /// Checks histories of SmallBank under load, for each choice of promotions
     Histories {
         /// Commits in each history
@@ -57,22 +59,28 @@ enum Command {
 }
 
 #[derive(Args)]
-struct Search {
+struct Seeds {
     /// The first seed
     #[arg(long, default_value_t = 0)]
     from: u64,
     /// How many seeds
     #[arg(long, default_value_t = 5000)]
     count: u64,
+    /// Skips the seeds whose application has no feature with this text in its name
+    #[arg(long)]
+    feature: Option<String>,
+}
+
+#[derive(Args)]
+struct Search {
+    #[command(flatten)]
+    seeds: Seeds,
     /// Sets of rows and calls for each application
     #[arg(long, default_value_t = SCENARIOS)]
     scenarios: usize,
     /// Runs at the levels of a wrong analysis, and succeeds only if that is caught
     #[arg(long)]
     control: Option<Control>,
-    /// Skips the seeds whose application has no feature with this text in its name
-    #[arg(long)]
-    feature: Option<String>,
     /// How many applications are tried at once, each in a database of its own
     #[arg(long, default_value = "1")]
     jobs: NonZeroUsize,
@@ -81,11 +89,11 @@ struct Search {
     brief: bool,
 }
 
-impl Search {
+impl Seeds {
     fn selects(&self, seed: u64) -> bool {
         let Some(text) = &self.feature else { return true };
         let application = Generated::new(seed).application;
-        FEATURES.iter().any(|feature| feature.name.contains(text) && (feature.is_in)(&application))
+        features().any(|feature| feature.name.contains(text) && (feature.is_in)(&application))
     }
 }
 
@@ -97,6 +105,7 @@ async fn main() -> Result<ExitCode> {
             spawn_blocking(move || compiled(from, count)).await??
         }
         Command::Show { seed } => show(seed).map(|()| true)?,
+        Command::Levels(seeds) => levels(&seeds).map(|()| true)?,
         Command::Histories { commits } => histories(commits).await?,
         Command::Counterexamples { count } => counterexamples(count).await?,
         Command::Instance { url, commits } => instance(&url, commits).await.map(|()| true)?,
@@ -105,7 +114,7 @@ async fn main() -> Result<ExitCode> {
 }
 
 fn applications(search: &Search) -> Result<bool> {
-    let next_seed = AtomicU64::new(search.from);
+    let next_seed = AtomicU64::new(search.seeds.from);
     let mut tally = Tally::default();
     thread::scope(|scope| -> Result<()> {
         let jobs: Vec<_> =
@@ -128,10 +137,10 @@ async fn job(search: &Search, next_seed: &AtomicU64) -> Result<Tally> {
     let mut campaign = Campaign::new(search.control).await?;
     loop {
         let seed = next_seed.fetch_add(1, Ordering::Relaxed);
-        if seed - search.from >= search.count {
+        if seed - search.seeds.from >= search.seeds.count {
             return Ok(campaign.tally);
         }
-        if !search.selects(seed) {
+        if !search.seeds.selects(seed) {
             continue;
         }
         let found = campaign.attack(seed, search.scenarios).await;
@@ -172,6 +181,22 @@ fn show(seed: u64) -> Result<()> {
     match Planned::new(&application)? {
         Ok(planned) => println!("{planned}"),
         Err(Refusal(error)) => println!("{error}"),
+    }
+    Ok(())
+}
+
+fn levels(seeds: &Seeds) -> Result<()> {
+    for seed in (seeds.from..seeds.from + seeds.count).filter(|seed| seeds.selects(*seed)) {
+        let application = Generated::new(seed).application;
+        if !application.notes(ALONE) {
+            continue;
+        }
+        let notes: Vec<_> = application.comments().filter(|note| *note != ALONE).collect();
+        let outcome = match Planned::new(&application)? {
+            Ok(planned) => format!("{:?}", planned.levels()),
+            Err(Refusal(error)) => error.lines().take(1).collect(),
+        };
+        println!("seed {seed}: {}: {outcome}", notes.join(", "));
     }
     Ok(())
 }

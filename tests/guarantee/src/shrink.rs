@@ -56,6 +56,7 @@ fn smaller_cases(case: &Case) -> Vec<Case> {
         fewer_rows(case),
     ]
     .concat();
+    cases.retain(|case| case.application.binds_what_it_uses());
     if case.application.promote == Promote::Auto {
         cases.push(changed(case, |case| case.application.promote = Promote::None));
     }
@@ -140,11 +141,11 @@ fn shorter_bodies(case: &Case) -> Vec<Case> {
     cases
 }
 
-/// Tables stay, since the rows name them. So do indexes and constraints if ON CONFLICT may need one.
+/// Comments stay. Tables stay, since the rows name them. So do indexes and constraints if ON CONFLICT may need one.
 fn fewer_definitions(case: &Case) -> Vec<Case> {
     let may_go = |definition: &&str| {
         let is_arbiter = definition.contains("UNIQUE") && case.application.sends("ON CONFLICT (");
-        !definition.starts_with("CREATE TABLE") && !is_arbiter
+        !definition.starts_with("CREATE TABLE") && !definition.starts_with("--") && !is_arbiter
     };
     let without = |definition| {
         let schema = case.application.schema.replacen(&format!("{definition}\n"), "", 1);

@@ -7,7 +7,7 @@ use repmila_build::__private::running::Framing;
 use repmila_core::Level;
 
 use crate::application::Application;
-use crate::generate::FEATURES;
+use crate::generate::{ALONE, NEAR_MISS, features};
 use crate::planned::{Planned, Refusal};
 use crate::trial::{Execution, Fault};
 
@@ -36,12 +36,18 @@ pub struct Applications {
     pub run: usize,
     /// Those of them that have a function below SERIALIZABLE.
     pub below_serializable: usize,
+    /// Those of them that are a scene with no near miss, and nothing else.
+    pub correct_uses: usize,
+    /// The correct uses that have no function at SERIALIZABLE.
+    pub rewarded: usize,
 }
 
 impl Applications {
     fn add(&mut self, other: Self) {
         self.run += other.run;
         self.below_serializable += other.below_serializable;
+        self.correct_uses += other.correct_uses;
+        self.rewarded += other.rewarded;
     }
 }
 
@@ -58,9 +64,15 @@ impl Tally {
         levels: &[Level],
     ) {
         let is_below = levels.iter().any(|level| *level < Level::Serializable);
-        let this = Applications { run: 1, below_serializable: usize::from(is_below) };
+        let is_correct_use = application.notes(ALONE) && !application.notes(NEAR_MISS);
+        let this = Applications {
+            run: 1,
+            below_serializable: usize::from(is_below),
+            correct_uses: usize::from(is_correct_use),
+            rewarded: usize::from(is_correct_use && !levels.contains(&Level::Serializable)),
+        };
         self.applications.add(this);
-        for feature in FEATURES {
+        for feature in features() {
             if (feature.is_in)(application) {
                 self.features.entry(feature.name).or_default().add(this);
             }
@@ -109,14 +121,19 @@ impl Tally {
 
 impl fmt::Display for Applications {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}, with a function below SERIALIZABLE: {}", self.run, self.below_serializable)
+        write!(f, "{}, with a function below SERIALIZABLE: {}", self.run, self.below_serializable)?;
+        if self.correct_uses > 0 {
+            let Self { correct_uses, rewarded, .. } = self;
+            write!(f, "; correct uses: {correct_uses}, all below SERIALIZABLE: {rewarded}")?;
+        }
+        Ok(())
     }
 }
 
 impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "applications run: {}", self.applications)?;
-        for feature in FEATURES {
+        for feature in features() {
             let applications = self.features.get(feature.name).copied().unwrap_or_default();
             writeln!(f, "    with {}: {applications}", feature.name)?;
         }

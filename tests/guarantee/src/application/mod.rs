@@ -3,9 +3,11 @@
 mod helper;
 mod interpret;
 mod print;
+mod token;
 
 pub use helper::{Callee, Helper, Idiom, Invocation, Returns, Route, Visit};
-pub use interpret::{Answer, Wire, exchange, interpret};
+pub use interpret::{Answer, Datum, Wire, exchange, interpret};
+pub use token::Token;
 
 /// Keeps values small, while the order of two writes still shows in the result.
 pub const MODULUS: i32 = 1009;
@@ -62,7 +64,7 @@ pub struct Statement {
     pub binds: Vec<Value>,
 }
 
-/// How the source takes a statement's result. Every value that is returned is mixed into `x`.
+/// How the source takes a statement's result. Every value that is returned and not kept is mixed into `x`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fetch {
     One,
@@ -78,6 +80,17 @@ pub enum Fetch {
     Affected(Count),
     /// Sends several statements in one string, which can have no parameters.
     Batch,
+    /// Fails if there is no row, and binds `kept` to its last column.
+    Keep(Kept),
+}
+
+/// The columns of a row whose last column the function keeps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kept {
+    Number,
+    NumberOrNull,
+    SecondNumber,
+    Token,
 }
 
 /// A test of `rows_affected`.
@@ -95,6 +108,8 @@ pub enum Variable {
     K1,
     X,
     Item,
+    /// A value that can be bound to a parameter, and that nothing else is done with.
+    Kept,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -103,6 +118,10 @@ pub enum Value {
     /// The other of the two keys that calls mostly use.
     Other(Variable),
     Parity(Variable),
+    /// An `Option` that is `None` in place of zero.
+    NoneForZero(Variable),
+    /// The [`Token`] that is made from a key.
+    Token(Variable),
     /// What the idiom makes of two keys.
     Derived(&'static Idiom, [Variable; 2]),
 }
@@ -137,10 +156,54 @@ impl Application {
         self.steps().iter().any(|step| matches!(step, Step::Call(call, _) if call.callee == callee))
     }
 
+    /// The comments in the migration, where the generator says what it meant to make.
+    pub fn comments(&self) -> impl Iterator<Item = &str> {
+        self.schema.lines().filter_map(|line| line.strip_prefix("-- "))
+    }
+
+    /// Whether one of the comments starts with `text`.
+    pub fn notes(&self, text: &str) -> bool {
+        self.comments().any(|comment| comment.starts_with(text))
+    }
+
+    /// Whether every use of `kept` comes after a step that binds it.
+    pub fn binds_what_it_uses(&self) -> bool {
+        self.functions.iter().all(|body| binds_before_use(body))
+    }
+
+    /// Calls `change` on every statement of the transaction functions.
+    pub fn change_statements(&mut self, change: &impl Fn(&mut Statement)) {
+        self.functions.iter_mut().for_each(|body| change_statements(body, change));
+    }
+
     /// Whether any statement that can be sent contains `text`.
     pub fn sends(&self, text: &str) -> bool {
         let has_text = |step: &&Step| matches!(step, Step::Send(own, ..) if own.sql.contains(text));
         self.steps().iter().any(has_text)
+    }
+}
+
+fn binds_before_use(steps: &[Step]) -> bool {
+    for step in steps {
+        if step.values().contains(&Value::Of(Variable::Kept))
+            || !step.blocks().iter().all(|block| binds_before_use(block))
+        {
+            return false;
+        }
+        if matches!(step, Step::Send(_, Fetch::Keep(_), _) | Step::Shadow(Variable::Kept, _)) {
+            break;
+        }
+    }
+    true
+}
+
+/// Calls `change` on every statement of these steps and of their blocks.
+pub fn change_statements(steps: &mut [Step], change: &impl Fn(&mut Statement)) {
+    for step in steps {
+        if let Step::Send(statement, ..) = step {
+            change(statement);
+        }
+        step.blocks_mut().iter_mut().for_each(|block| change_statements(block, change));
     }
 }
 

@@ -5,8 +5,8 @@ use std::path::Path;
 use std::{fmt, fs, io};
 
 use super::{
-    Application, Block, Call, Callee, Count, Exit, Fetch, Invocation, MODULUS, Promote, Returns,
-    Statement, Step, Value, Variable,
+    Application, Block, Call, Callee, Count, Exit, Fetch, Invocation, Kept, MODULUS, Promote,
+    Returns, Statement, Step, Value, Variable,
 };
 
 const MANIFEST: &str = "[package]\nname = \"generated\"\nversion = \"0.0.0\"\nedition = \"2024\"\n";
@@ -44,6 +44,9 @@ impl Application {
             }
         }
         items.extend(idiom_items.into_iter().map(str::to_owned));
+        if items.iter().any(|item| item.contains("Token")) {
+            items.push(include_str!("token.rs").trim().to_owned());
+        }
         items.join("\n") + "\n"
     }
 
@@ -162,6 +165,9 @@ impl Printer<'_> {
         let rows = |method| {
             format!("sqlx::query_scalar::<_, i32>({sql:?}){binds}.{method}(&mut *tx).await?")
         };
+        let keep = |method, columns| {
+            format!("sqlx::{method}::<_, {columns}>({sql:?}){binds}.fetch_one(&mut *tx).await?")
+        };
         let optional = rows("fetch_optional");
         let all = rows("fetch_all");
         let execute = format!("sqlx::query({sql:?}){binds}.execute(&mut *tx).await?");
@@ -180,6 +186,14 @@ impl Printer<'_> {
             Fetch::Each => format!("for item in {all} {{\n{}}}", self.block(found)),
             Fetch::Execute => format!("{execute};"),
             Fetch::Batch => format!("sqlx::raw_sql({sql:?}).execute(&mut *tx).await?;"),
+            Fetch::Keep(Kept::Number) => format!("let kept = {};", rows("fetch_one")),
+            Fetch::Keep(Kept::NumberOrNull) => {
+                format!("let kept = {};", keep("query_scalar", "Option<i32>"))
+            }
+            Fetch::Keep(Kept::SecondNumber) => {
+                format!("let (v, kept) = {};\n{mix}", keep("query_as", "(i32, i32)"))
+            }
+            Fetch::Keep(Kept::Token) => format!("let kept = {};", keep("query_scalar", "Token")),
             Fetch::Affected(count) => {
                 let (test, then, otherwise) = match count {
                     Count::Zero => ("== 0", missing, found),
@@ -219,6 +233,7 @@ impl fmt::Display for Variable {
             Self::K1 => "k1",
             Self::X => "x",
             Self::Item => "item",
+            Self::Kept => "kept",
         })
     }
 }
@@ -229,6 +244,10 @@ impl fmt::Display for Value {
             Self::Of(variable) => write!(f, "{variable}"),
             Self::Other(variable) => write!(f, "({variable} + 1) % 2"),
             Self::Parity(variable) => write!(f, "{variable} % 2"),
+            Self::NoneForZero(variable) => {
+                write!(f, "if {variable} == 0 {{ None }} else {{ Some({variable}) }}")
+            }
+            Self::Token(variable) => write!(f, "Token::of({variable})"),
             Self::Derived(idiom, [key, other]) => {
                 let expression = idiom.expression.replace("$KEY", &key.to_string());
                 f.write_str(&expression.replace("$OTHER", &other.to_string()))

@@ -23,6 +23,10 @@ pub struct Author {
     pub passages: Vec<Passage>,
     /// The steps with which every transaction function starts.
     pub prologue: Block,
+    /// The bodies of the functions that a scene has written, without the prologue.
+    pub scene: Vec<Block>,
+    /// The `promote` setting, where a scene has chosen it.
+    pub promote: Option<Promote>,
     /// The transaction functions that are finished.
     pub functions: Vec<Block>,
     pub helpers: Vec<Helper>,
@@ -53,6 +57,8 @@ impl Author {
             shapes: Vec::new(),
             passages: Vec::new(),
             prologue: Block::new(),
+            scene: Vec::new(),
+            promote: None,
             functions: Vec::new(),
             helpers: Vec::new(),
             budget: 0,
@@ -61,10 +67,11 @@ impl Author {
         }
     }
 
-    /// Writes two to four functions of any steps.
+    /// Writes two to four functions of any steps, or one beside those of a scene.
     pub fn write_freely(mut self) -> (Application, Schema) {
         self.add_plain_shapes();
-        for _ in 0..self.pick(&[2, 2, 2, 3, 3, 4]) {
+        let count = if self.scene.is_empty() { self.pick(&[2, 2, 2, 3, 3, 4]) } else { 1 };
+        for _ in 0..count {
             self.budget = self.pick(&[1, 1, 2, 2, 2, 2, 3, 3, 4]);
             let mut body = Block::new();
             while self.budget > 0 {
@@ -120,15 +127,24 @@ impl Author {
         self.finish(promote)
     }
 
+    /// Writes nothing but the functions of a scene.
+    pub fn write_scene(mut self) -> (Application, Schema) {
+        let promote = self.pick(&[Promote::Auto, Promote::None, Promote::None]);
+        self.finish(promote)
+    }
+
     fn add_function(&mut self, body: Block) {
         self.functions.push([self.prologue.clone(), body].concat());
     }
 
-    fn finish(self, promote: Promote) -> (Application, Schema) {
+    fn finish(mut self, promote: Promote) -> (Application, Schema) {
+        for body in std::mem::take(&mut self.scene) {
+            self.add_function(body);
+        }
         let application = Application {
             schema: self.schema.migration(),
             tables: self.schema.table_names(),
-            promote,
+            promote: self.promote.unwrap_or(promote),
             functions: self.functions,
             helpers: self.helpers,
         };

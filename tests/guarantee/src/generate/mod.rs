@@ -1,12 +1,14 @@
 //! Makes an application, and calls to it, from a seed.
 //!
 //! The plain application has tables with a key `id` and the columns `a` and `b`, and statements from
-//! `reads` and `changes`. Everything else is added by the files in `features`.
+//! `reads` and `changes`. Everything else is added by the files in `features`. Those in `scenes` write whole
+//! functions, to which one rule of the analysis applies or nearly applies.
 
 mod author;
 mod changes;
 mod features;
 mod reads;
+mod scenes;
 mod schema;
 mod writer;
 
@@ -15,7 +17,8 @@ use fastrand::Rng;
 use crate::application::{Application, Call};
 use crate::trial::Scenario;
 use author::Author;
-pub use features::{FEATURES, Feature, idioms, routes};
+pub use features::{Feature, features, idioms, routes};
+pub use scenes::{ALONE, NEAR_MISS};
 use schema::Schema;
 
 pub struct Generated {
@@ -32,12 +35,15 @@ fn chance(rng: &mut Rng, percent: u8) -> bool {
 }
 
 impl Generated {
-    /// An odd seed gives a small application with one feature, and an even seed any mixture.
+    /// An odd seed gives a small application with one feature or scene, and an even seed any mixture.
     pub fn new(seed: u64) -> Self {
         let mut author = Author::new(Rng::with_seed(seed));
         let (application, schema) = if seed.is_multiple_of(2) {
             Feature::mixture_for(seed).for_each(|feature| (feature.add)(&mut author));
             author.write_freely()
+        } else if let Some(scene) = Feature::scene_for(seed) {
+            scenes::add_alone(&mut author, scene);
+            author.write_scene()
         } else {
             (Feature::one_for(seed).add)(&mut author);
             author.write_duel()

@@ -12,8 +12,12 @@ pub struct Schema {
     pub views: Vec<Table>,
     /// What the migration says after it has created `tables`, one line each.
     pub definitions: Vec<String>,
-    /// Tables that `definitions` create, and that start empty.
+    /// Tables that `definitions` create.
     pub other_tables: Vec<String>,
+    /// The statements that can fill `other_tables`. A scenario has some of them.
+    pub other_rows: Vec<String>,
+    /// The percentage of the possible rows that a scenario has is one of these.
+    pub densities: &'static [u8],
     /// The position of the table that features are added to, and that most statements use, so that
     /// they meet.
     pub focus: usize,
@@ -82,8 +86,23 @@ impl Key {
 }
 
 impl Table {
+    pub fn new(name: &str, columns: &[Column]) -> Self {
+        Self {
+            name: name.to_owned(),
+            stored_in: name.to_owned(),
+            primary: vec!["id"],
+            columns: columns.to_vec(),
+            keys: Vec::new(),
+            parent: None,
+        }
+    }
+
     pub fn has(&self, column: &str) -> bool {
         self.columns.iter().any(|own| own.name == column)
+    }
+
+    fn needs_parent(&self) -> bool {
+        self.columns.iter().any(|own| own.name == REFERENCE[0] && own.constraints == "NOT NULL")
     }
 
     /// A condition for one row with this `id`, for SQL that has no parameters.
@@ -135,6 +154,8 @@ impl Schema {
             views: Vec::new(),
             definitions: Vec::new(),
             other_tables: Vec::new(),
+            other_rows: Vec::new(),
+            densities: &[100, 100, 75, 50],
             focus: rng.usize(..count),
         };
         schema.grow_to(count);
@@ -144,14 +165,7 @@ impl Schema {
     /// Adds plain tables until there are at least `count`.
     pub fn grow_to(&mut self, count: usize) {
         for number in self.tables.len()..count {
-            self.tables.push(Table {
-                name: format!("t{number}"),
-                stored_in: format!("t{number}"),
-                primary: vec!["id"],
-                columns: Vec::new(),
-                keys: Vec::new(),
-                parent: None,
-            });
+            self.tables.push(Table::new(&format!("t{number}"), &[]));
         }
     }
 
@@ -177,8 +191,10 @@ impl Schema {
 
     /// Adds a definition in which `$TABLE` stands for the focus.
     pub fn define(&mut self, definition: &str) {
-        let definition = definition.replace("$TABLE", &self.tables[self.focus].name);
-        self.definitions.push(definition);
+        self.definitions.push(match self.tables.get(self.focus) {
+            Some(focus) => definition.replace("$TABLE", &focus.name),
+            None => definition.to_owned(),
+        });
     }
 
     pub fn migration(&self) -> String {
@@ -193,7 +209,7 @@ impl Schema {
 
     /// One INSERT for each row. Some keys are left absent.
     pub fn rows(&self, rng: &mut Rng) -> Vec<String> {
-        let density = pick(rng, &[100, 100, 75, 50]);
+        let density = pick(rng, self.densities);
         let mut inserts = Vec::new();
         let mut keys_of_tables: Vec<Vec<Vec<i32>>> = Vec::new();
         for table in &self.tables {
@@ -203,6 +219,11 @@ impl Schema {
                 rng.shuffle(&mut distinct);
             }
             keys.retain(|_| chance(rng, density));
+            if table.needs_parent()
+                && table.parent.is_some_and(|own| keys_of_tables[own].is_empty())
+            {
+                keys.clear();
+            }
             for (key, distinct) in keys.iter().zip(distinct) {
                 let parent = table.parent.and_then(|parent| rng.choice(&keys_of_tables[parent]));
                 let parent = parent.cloned().unwrap_or_default();
@@ -211,6 +232,7 @@ impl Schema {
             }
             keys_of_tables.push(keys);
         }
+        inserts.extend(self.other_rows.iter().filter(|_| chance(rng, density)).cloned());
         inserts
     }
 }

@@ -62,8 +62,11 @@ pub struct Run {
 /// A database that holds one application at a time.
 pub struct Stage {
     seats: Vec<Seat>,
-    /// Sets up, watches for blocked backends, and runs the serial orders.
+    /// Installs applications, watches for blocked backends, and runs the serial orders.
     director: PgConnection,
+    /// Fills the tables, with triggers and foreign keys switched off. A session that switched them off and on
+    /// would lose its cached plans each time.
+    filler: PgConnection,
     _database: Database,
 }
 
@@ -93,7 +96,9 @@ impl Stage {
             seats.push(Seat { db, backend });
         }
         let director = PgConnection::connect_with(&options).await?;
-        Ok(Self { seats, director, _database: database })
+        let as_replica = options.options([("session_replication_role", "replica")]);
+        let filler = PgConnection::connect_with(&as_replica).await?;
+        Ok(Self { seats, director, filler, _database: database })
     }
 
     pub async fn install(&mut self, application: &Application) -> Result<()> {
@@ -108,11 +113,7 @@ impl Stage {
     async fn fill(&mut self, application: &Application, scenario: &Scenario) -> Result<()> {
         let empty: String =
             application.tables.iter().rev().map(|table| format!("DELETE FROM {table};")).collect();
-        let sql = format!(
-            "SET session_replication_role = replica; {empty} {} RESET session_replication_role",
-            scenario.rows.concat()
-        );
-        raw_sql(AssertSqlSafe(sql)).execute(&mut self.director).await?;
+        raw_sql(AssertSqlSafe(empty + &merged(&scenario.rows))).execute(&mut self.filler).await?;
         Ok(())
     }
 
@@ -121,13 +122,34 @@ impl Stage {
     }
 }
 
-/// Every row as text, without the values of sequences.
+/// The same statements, with each run of single INSERTs into one table made into one INSERT.
+fn merged(inserts: &[String]) -> String {
+    let mut sql = String::new();
+    let mut last_head = None;
+    for insert in inserts {
+        let is_single = insert.matches(';').count() == 1 && insert.ends_with(");");
+        let parts = insert.split_once(" VALUES ").filter(|_| is_single);
+        match parts {
+            Some((head, row)) if Some(head) == last_head => {
+                sql.pop();
+                sql += ", ";
+                sql += row;
+            }
+            _ => sql += insert,
+        }
+        last_head = parts.map(|(head, _)| head);
+    }
+    sql
+}
+
+/// Every row as text, without the values of sequences and without random tokens.
 pub async fn contents(
     connection: &mut PgConnection,
     tables: &[String],
 ) -> sqlx::Result<Vec<String>> {
-    let select =
-        |table| format!("SELECT '{table} ' || (to_jsonb(t) - 'serial')::text FROM {table} t");
+    let select = |table| {
+        format!("SELECT '{table} ' || (to_jsonb(t) - 'serial' - 'token')::text FROM {table} t")
+    };
     let sql = tables.iter().map(select).collect::<Vec<_>>().join(" UNION ALL ") + " ORDER BY 1";
     query_scalar(AssertSqlSafe(sql)).fetch_all(connection).await
 }

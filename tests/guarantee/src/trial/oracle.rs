@@ -8,7 +8,7 @@ use sqlx::{AssertSqlSafe, Connection, PgConnection};
 
 use super::{Execution, ROLE, Run, Scenario, Stage};
 use crate::Result;
-use crate::application::{Answer, Application, Fetch, Wire, exchange, interpret};
+use crate::application::{Answer, Application, Datum, Fetch, Wire, exchange, interpret};
 
 /// What can be wrong with an execution, the worst first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -83,7 +83,7 @@ struct Plain<'a> {
 }
 
 impl Wire for Plain<'_> {
-    async fn send(&mut self, sql: &str, binds: &[i32], fetch: Fetch) -> sqlx::Result<Answer> {
+    async fn send(&mut self, sql: &str, binds: &[Datum], fetch: Fetch) -> sqlx::Result<Answer> {
         self.statements.push(sql.to_owned());
         let answer = exchange(&mut *self.connection, sql, binds, fetch).await?;
         self.answers.push(answer.clone());

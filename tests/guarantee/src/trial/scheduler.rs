@@ -12,7 +12,7 @@ use tokio::time::timeout;
 
 use super::{Execution, Run, Scenario, Schedule, Stage};
 use crate::Result;
-use crate::application::{Answer, Application, Call, Fetch, Wire, exchange, interpret};
+use crate::application::{Answer, Application, Call, Datum, Fetch, Wire, exchange, interpret};
 
 /// How often to ask whether a busy backend is blocked. No outcome depends on it.
 const POLL: Duration = Duration::from_millis(1);
@@ -52,7 +52,7 @@ struct Gated<'a, 'c> {
 }
 
 impl Wire for Gated<'_, '_> {
-    async fn send(&mut self, sql: &str, binds: &[i32], fetch: Fetch) -> sqlx::Result<Answer> {
+    async fn send(&mut self, sql: &str, binds: &[Datum], fetch: Fetch) -> sqlx::Result<Answer> {
         self.gate.wait_for_turn().await;
         let answer = exchange(&mut *self.tx, sql, binds, fetch).await?;
         self.answers.push(answer.clone());

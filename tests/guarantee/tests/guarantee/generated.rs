@@ -5,7 +5,7 @@ use repmila_guarantee_tests::Result;
 use repmila_guarantee_tests::campaign::{Campaign, Finding, SCENARIOS};
 use repmila_guarantee_tests::compiled::{Sample, compile};
 use repmila_guarantee_tests::control::Control;
-use repmila_guarantee_tests::generate::{FEATURES, Generated};
+use repmila_guarantee_tests::generate::{Generated, features};
 use repmila_guarantee_tests::trial::Fault;
 
 #[tokio::test]
@@ -38,11 +38,11 @@ fn compiled_applications_agree_with_the_interpreter_and_hold_in_a_race() -> Resu
 }
 
 #[test]
-fn every_feature_is_in_at_least_one_application_in_fifty() {
+fn every_feature_is_in_at_least_one_application_in_a_hundred() {
     let applications: Vec<_> = (0..1000).map(|seed| Generated::new(seed).application).collect();
-    for feature in FEATURES {
+    for feature in features() {
         let count = applications.iter().filter(|application| (feature.is_in)(application)).count();
-        assert!((20..500).contains(&count), "{count} applications have {}", feature.name);
+        assert!((10..500).contains(&count), "{count} applications have {}", feature.name);
     }
 }
 

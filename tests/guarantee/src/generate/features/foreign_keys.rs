@@ -51,10 +51,10 @@ fn add(author: &mut Author) {
     }
 }
 
-/// Gives the table at position `child` a foreign key, unless it has one.
+/// Gives the table at position `child` a foreign key, unless it has the column for one.
 pub fn refer_to_a_parent(author: &mut Author, child: usize) {
     author.schema.grow_to(child + 1);
-    if author.schema.tables[child].parent.is_some() {
+    if author.schema.tables[child].has(REFERENCE[0]) {
         return;
     }
     let parent = author.rng.usize(..child);
@@ -64,7 +64,8 @@ pub fn refer_to_a_parent(author: &mut Author, child: usize) {
     table.parent = Some(parent);
     table.columns.extend_from_slice(&COLUMNS[..width]);
     let columns = REFERENCE[..width].join(", ");
+    let [child, parent] = [child, parent].map(|table| author.schema.tables[table].name.clone());
     author.schema.define(&format!(
-        "ALTER TABLE t{child} ADD FOREIGN KEY ({columns}) REFERENCES t{parent}{action};"
+        "ALTER TABLE {child} ADD FOREIGN KEY ({columns}) REFERENCES {parent}{action};"
     ));
 }
