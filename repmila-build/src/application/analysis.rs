@@ -110,10 +110,14 @@ fn plan(application: &Application, recorded: Recorded, messages: &mut Messages) 
 fn out_of_date(stored: &Lock, in_force: &Plan, application: &Application) -> Option<Diagnostic> {
     let mut current = application.lock_for(in_force);
     if current.agrees_with(stored) {
-        current = application.lock_for(&try_plan(application.inputs())?);
-    }
-    if current.agrees_with(stored) {
-        return None;
+        let fresh = try_plan(application.inputs())?;
+        if fresh.levels == in_force.levels && fresh.remedies == in_force.remedies {
+            return None;
+        }
+        current = application.lock_for(&fresh);
+        if current.agrees_with(stored) {
+            return None;
+        }
     }
     let project = &application.project;
     let changed = current.changed_functions(stored);

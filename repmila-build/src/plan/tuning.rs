@@ -1,5 +1,7 @@
 //! The plans that tuning may try.
 
+use std::collections::HashSet;
+
 use repmila_core::__private::{Plan, Remedy};
 use repmila_core::{Form, Read};
 
@@ -53,9 +55,10 @@ impl Search {
             Tune::All => 2 << MAX_READS,
             Tune::Pruned(limit) => limit,
         };
+        let promoted: HashSet<_> = current.promotions().map(|promotion| &promotion.name).collect();
         let mut in_force = all;
-        in_force.retain(|read| current.promotions().any(|promoted| promoted.name == read.name));
-        let mut sets = promising_sets(planner, in_force);
+        in_force.retain(|read| promoted.contains(&read.name));
+        let mut sets = promising_sets(planner, in_force, limit);
         sets.truncate(limit);
         Self { choices: in_both_forms(planner, &sets), limit: Some(limit) }
     }
@@ -63,8 +66,8 @@ impl Search {
 
 /// The sets of reads that are most worth trying, the best first. As the paper advises, they leave out the
 /// reads of columns that nothing writes. They also leave out the reads of functions that only read, unless
-/// the plan in force promotes those.
-fn promising_sets(planner: &Planner<'_>, in_force: Vec<Read>) -> Vec<Vec<Read>> {
+/// the plan in force promotes those. The list may stop after the first `limit`.
+fn promising_sets(planner: &Planner<'_>, in_force: Vec<Read>, limit: usize) -> Vec<Vec<Read>> {
     let lockable = own_reads(planner, planner.workload.lockable_reads());
     let mut sets = vec![in_force.clone(), Vec::new(), lockable.clone()];
     if lockable.len() <= MAX_READS {
@@ -72,7 +75,8 @@ fn promising_sets(planner: &Planner<'_>, in_force: Vec<Read>) -> Vec<Vec<Read>> 
         return sets;
     }
     // There are too many subsets, so each function in turn goes without its promotions.
-    for of_one_function in in_force.chunk_by(|one, next| one.template == next.template) {
+    for of_one_function in in_force.chunk_by(|one, next| one.template == next.template).take(limit)
+    {
         sets.push(
             in_force.iter().filter(|read| !of_one_function.contains(read)).cloned().collect(),
         );
