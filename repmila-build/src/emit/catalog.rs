@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::{list, literals};
 use crate::application::{Application, Blueprints};
+use crate::derive::TransactionFunction;
 use crate::running::AddedSql;
 use crate::schema::{Fact, Presence, RelationId, Routine, Schema};
 use crate::sql::Name;
@@ -97,18 +98,39 @@ fn routine(own: &Name, overloads: &[&Routine]) -> String {
 
 /// Each promoted read and probe of any candidate, once for each function.
 fn added_sql(application: &Application, blueprints: &Blueprints) -> Vec<String> {
+    let schema = &application.models.schema;
     let mut added = Vec::new();
     for function in &application.functions {
         let Some(blueprint) = blueprints.functions.get(&function.id) else { continue };
         for AddedSql { sql, original, only_for_tuning } in blueprint.added_sql() {
-            let tables = application.models.schema.tables_in(sql);
+            let (locks, reads) = match only_table_read(function, original) {
+                Some(table) => {
+                    (vec![schema[table].current_name()], vec![schema[table].current_name()])
+                }
+                None => {
+                    let tables = schema.tables_in(sql);
+                    (tables.outermost, tables.all)
+                }
+            };
             added.push(format!(
                 "\n        AddedSql {{ function: {:?}, original: {original:?}, sql: {sql:?}, locks: {}, reads: {}, only_for_tuning: {only_for_tuning} }}",
                 blueprint.name,
-                list(tables.outermost.iter().map(name)),
-                list(tables.all.iter().map(name)),
+                list(locks.iter().map(name)),
+                list(reads.iter().map(name)),
             ));
         }
     }
     added
+}
+
+/// The table of the function's statement `sql`, if that is a plain read of one table. Its promoted forms then
+/// name no other, and need not be parsed, which would take a fifth of the build step where most reads have one.
+fn only_table_read(function: &TransactionFunction, sql: &str) -> Option<RelationId> {
+    let statement =
+        function.derived.statements.iter().find(|own| own.sql.as_deref() == Some(sql))?;
+    let effects = &statement.effects;
+    if effects.traits.writes || effects.relations.len() != 1 {
+        return None;
+    }
+    effects.relations.first().copied()
 }

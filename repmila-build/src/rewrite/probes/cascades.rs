@@ -23,6 +23,16 @@ impl Fate {
             Self::Updated(changed) => !changed.is_disjoint(columns),
         }
     }
+
+    /// The same for the columns that `key` points at. It copies no name, since hundreds of keys can point
+    /// at one table.
+    fn touches_target_of(&self, key: &ForeignKey, schema: &Schema) -> bool {
+        let Self::Updated(changed) = self else { return true };
+        let columns = &schema[key.target].columns;
+        let is_changed =
+            |at: &ColumnId| columns[*at].name.now().is_some_and(|name| changed.contains(name));
+        key.target_columns.iter().any(is_changed)
+    }
 }
 
 /// The rows of one table that one foreign key reaches.
@@ -59,7 +69,7 @@ impl Descent<'_> {
     fn visit(&mut self, parent: RelationId, mut rows: String, fate: &Fate) -> Option<()> {
         let schema = self.schema;
         let mut references = schema.references_to(parent);
-        references.retain(|(_, key)| fate.touches(&schema[key.target].names(&key.target_columns)));
+        references.retain(|(_, key)| fate.touches_target_of(key, schema));
         if references.is_empty() {
             return Some(());
         }
