@@ -1,10 +1,10 @@
 //! Wrong analyses. A search that does not catch these says nothing by finding no violation.
 
-use repmila_core::__private::{Body, Flow};
+use repmila_core::__private::{Body, Flow, Shown, Term};
 use repmila_core::{Kind, Level, Operation, Row, Template, Workload};
 
 use crate::Result;
-use crate::application::Application;
+use crate::application::{Application, Statement, Step};
 use crate::planned::Planned;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -27,6 +27,24 @@ pub enum Control {
     PartOfAKeyIsAKey,
     /// Row policies are overlooked.
     NoRowIsHidden,
+    /// The constant that an update stores is taken to have been in the row before.
+    RowsKeepTheirState,
+    /// A read by another key is taken for a read by the random one.
+    EveryKeyIsRandom,
+    /// ON CONFLICT DO NOTHING is taken to insert its row.
+    EveryInsertInserts,
+    /// The updates of a second key are overlooked.
+    SecondKeysNeverChange,
+    /// A new row is taken to satisfy the predicate of a unique index.
+    EveryIndexAborts,
+    /// Every update of a row with a version is taken to increment it.
+    EveryWriterIncrements,
+    /// A shared advisory lock is taken for an exclusive one.
+    SharedLocksExclude,
+    /// FOR NO KEY UPDATE is taken to conflict with the check of a foreign key.
+    EveryLockStopsChildren,
+    /// A function that is raised for a race on `tally` is taken to keep what its lock gave it.
+    HigherIsSafer,
 }
 
 impl Control {
@@ -38,6 +56,9 @@ impl Control {
     ) -> Result<Option<Vec<Level>>> {
         if self == Self::ReadCommitted {
             return Ok(Some(vec![Level::ReadCommitted; planned.functions.len()]));
+        }
+        if self == Self::HigherIsSafer {
+            return highest_of_the_parts(application);
         }
         if let Some(misread) = self.misread_application(application) {
             return Ok(Planned::new(&misread)?.ok().map(|misplanned| misplanned.levels()));
@@ -55,15 +76,28 @@ impl Control {
         }
     }
 
-    /// The application as the wrong analysis reads it. It is `None` if that reads the schema rightly.
+    /// The application as the wrong analysis reads it. It is `None` if that reads the SQL rightly.
     fn misread_application(self, application: &Application) -> Option<Application> {
-        let schema: String =
-            application.schema.lines().map(|line| self.misread(line) + "\n").collect();
-        if schema == application.schema {
-            None
-        } else {
-            Some(Application { schema, ..application.clone() })
-        }
+        let schema = application.schema.lines().map(|line| self.misread(line) + "\n").collect();
+        let mut misread = Application { schema, ..application.clone() };
+        misread.change_statements(&|statement| self.misread_statement(statement));
+        let is_same =
+            misread.schema == application.schema && misread.source() == application.source();
+        if is_same { None } else { Some(misread) }
+    }
+
+    fn misread_statement(self, Statement { sql, .. }: &mut Statement) {
+        let (written, read) = match self {
+            Self::EveryKeyIsRandom => ("FROM ticket WHERE u =", "FROM ticket WHERE token ="),
+            Self::SecondKeysNeverChange => ("UPDATE account SET u =", "UPDATE account SET b ="),
+            Self::EveryWriterIncrements if !sql.contains("version") => {
+                ("UPDATE doc SET", "UPDATE doc SET version = version + 1,")
+            }
+            Self::SharedLocksExclude => ("_lock_shared(", "_lock("),
+            Self::EveryLockStopsChildren => ("FOR NO KEY UPDATE", "FOR UPDATE"),
+            _ => return,
+        };
+        *sql = sql.replace(written, read);
     }
 
     /// What the wrong analysis takes one definition of the schema to say.
@@ -74,6 +108,7 @@ impl Control {
                 None => definition.to_owned(),
             },
             Self::PartialIndexesAreKeys => definition.replace(" WHERE live = 1", ""),
+            Self::EveryIndexAborts => definition.replace("(u) WHERE live = 0", "(u)"),
             Self::PartOfAKeyIsAKey => definition.replace("PRIMARY KEY (id, g)", "PRIMARY KEY (id)"),
             Self::NoRowIsHidden
                 if definition.contains("POLICY") || definition.contains("SECURITY") =>
@@ -102,9 +137,41 @@ impl Control {
                 operation.writes = operation.reads.iter().filter(|c| !is_key(c)).cloned().collect();
                 operation.kind = Kind::Update;
             }
+            Self::RowsKeepTheirState if !operation.kind.creates() => {
+                let stored = operation.terms.sets.clone().into_iter();
+                operation
+                    .terms
+                    .filter
+                    .extend(stored.filter(|(_, term)| matches!(term, Term::Constant(_))));
+            }
+            Self::EveryInsertInserts if operation.kind == Kind::InsertIfAbsent => {
+                operation.shown = Some(Shown::Inserted);
+            }
             _ => {}
         }
     }
+}
+
+/// Plans the steps on `tally` and the other steps apart, and gives each function the higher of its two levels. It
+/// gives nothing unless that raises a function from READ COMMITTED to REPEATABLE READ.
+fn highest_of_the_parts(application: &Application) -> Result<Option<Vec<Level>>> {
+    let is_on_tally =
+        |step: &Step| matches!(step, Step::Send(statement, ..) if statement.sql.contains("tally"));
+    let mut on_tally = application.clone();
+    let mut the_rest = application.clone();
+    on_tally.functions.iter_mut().for_each(|body| body.retain(is_on_tally));
+    the_rest.functions.iter_mut().for_each(|body| body.retain(|step| !is_on_tally(step)));
+    if on_tally.steps().is_empty() {
+        return Ok(None);
+    }
+    let (Ok(on_tally), Ok(the_rest)) = (Planned::new(&on_tally)?, Planned::new(&the_rest)?) else {
+        return Ok(None);
+    };
+    let pairs: Vec<_> = the_rest.levels().into_iter().zip(on_tally.levels()).collect();
+    if !pairs.contains(&(Level::ReadCommitted, Level::RepeatableRead)) {
+        return Ok(None);
+    }
+    Ok(Some(pairs.into_iter().map(|(first, second)| first.max(second)).collect()))
 }
 
 fn straighten(body: &Body) -> Body {

@@ -7,4 +7,6 @@ mod counterexamples;
 mod generated;
 mod histories;
 mod server;
+mod server_locks;
+mod server_terms;
 mod terminal;
