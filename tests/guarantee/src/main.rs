@@ -66,7 +66,7 @@ struct Seeds {
     /// How many seeds
     #[arg(long, default_value_t = 5000)]
     count: u64,
-    /// Skips the seeds whose application has no feature with this text in its name
+    /// Skips the seeds whose application has no feature or near miss with this text in its name
     #[arg(long)]
     feature: Option<String>,
 }
@@ -93,7 +93,9 @@ impl Seeds {
     fn selects(&self, seed: u64) -> bool {
         let Some(text) = &self.feature else { return true };
         let application = Generated::new(seed).application;
-        features().any(|feature| feature.name.contains(text) && (feature.is_in)(&application))
+        application.comments().any(|comment| comment.contains(text))
+            || features()
+                .any(|feature| feature.name.contains(text) && (feature.is_in)(&application))
     }
 }
 

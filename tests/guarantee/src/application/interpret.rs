@@ -138,6 +138,7 @@ impl Frame {
     fn value(&mut self, value: Value) -> Datum {
         match value {
             Value::Of(variable) => *self.slot(variable),
+            Value::Literal(number) => Datum::Number(number),
             Value::Other(variable) => Datum::Number((self.number_in(variable) + 1) % 2),
             Value::Parity(variable) => Datum::Number(self.number_in(variable) % 2),
             Value::NoneForZero(variable) => match self.number_in(variable) {

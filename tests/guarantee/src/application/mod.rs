@@ -115,6 +115,7 @@ pub enum Variable {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Value {
     Of(Variable),
+    Literal(i32),
     /// The other of the two keys that calls mostly use.
     Other(Variable),
     Parity(Variable),

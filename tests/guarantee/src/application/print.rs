@@ -242,6 +242,7 @@ impl fmt::Display for Value {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Of(variable) => write!(f, "{variable}"),
+            Self::Literal(number) => write!(f, "{number}"),
             Self::Other(variable) => write!(f, "({variable} + 1) % 2"),
             Self::Parity(variable) => write!(f, "{variable} % 2"),
             Self::NoneForZero(variable) => {

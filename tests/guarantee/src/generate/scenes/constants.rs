@@ -21,7 +21,9 @@ const STATE: Column = Column {
 
 const SUM: &str = "SELECT coalesce(sum(a), 0)::int FROM";
 
-const WRITES_APART: [&str; 7] = [
+const WRITES_APART: [&str; 9] = [
+    "INSERT INTO post (id, a, b, state) VALUES ($X, $X, 0, $ZERO)",
+    "UPDATE post SET a = $X WHERE id = $K0 AND state = $ZERO",
     "INSERT INTO post (id, a, b, state) VALUES ($X, $X, 0, 0)",
     "INSERT INTO post (id, a, b, state) VALUES ($X, $X, 0, 2)",
     "INSERT INTO post (id, a, b) VALUES ($X, $X, 0)",
@@ -106,7 +108,7 @@ fn rows_read(author: &mut Author, miss: Option<Miss>) -> &'static str {
             "(SELECT a, state + 1 AS state FROM post) p WHERE state = 1",
         ],
         _ => &[
-            "post WHERE state = 1",
+            "post WHERE state = $ONE",
             "post WHERE state = 1",
             "post WHERE state = 1 AND id = $K0",
             "(SELECT a FROM post WHERE state = 1 ORDER BY a DESC, id LIMIT 1) p",
@@ -130,7 +132,7 @@ fn write(author: &mut Author, miss: Option<Miss>) -> String {
         ],
         Some(Miss::OtherSpelling) => {
             let spelling = author.pick(&[
-                "'1'", "01", "'01'", "' 1'", "1.0", "0.6", "1e0", "+1", "1.4::int", "2 - 1",
+                "'1'", "01", "'01'", "' 1'", "1.0", "0.6", "1e0", "+1", "1.4::int", "2 - 1", "$ONE",
             ]);
             return match author.rng.u8(..3) {
                 0 => format!("UPDATE post SET a = $X WHERE state = {spelling}"),

@@ -1,9 +1,11 @@
 //! Steps made from SQL text. In the text, `$K0`, `$K1`, `$X` and `$KEPT` stand for parameters that hold those
-//! variables, and `$TOKEN` for one that holds the token of `k0`.
+//! variables, `$ZERO` and `$ONE` for those that hold a literal, and `$TOKEN` for one that holds the token of `k0`.
 
 use crate::application::{Block, Count, Exit, Fetch, Kept, Statement, Step, Value, Variable};
 
-const PARAMETERS: [(&str, Value); 5] = [
+const PARAMETERS: [(&str, Value); 7] = [
+    ("$ZERO", Value::Literal(0)),
+    ("$ONE", Value::Literal(1)),
     ("$K0", Value::Of(Variable::K0)),
     ("$K1", Value::Of(Variable::K1)),
     ("$X", Value::Of(Variable::X)),
