@@ -77,7 +77,17 @@ impl Workload {
 
     /// Like [`Workload::lowest`], with some levels fixed. It also fails if those are too low.
     pub fn allocate(&self, fixed: &[Option<Level>]) -> Result<Vec<Level>, Box<Counterexample>> {
-        allocate(&Index::new(self), fixed)
+        allocate(&Index::new(self), fixed, &[])
+    }
+
+    /// Like [`Workload::allocate`], where no level that is not fixed may be below the one in `floors`.
+    #[doc(hidden)]
+    pub fn allocate_from(
+        &self,
+        fixed: &[Option<Level>],
+        floors: &[Level],
+    ) -> Result<Vec<Level>, Box<Counterexample>> {
+        allocate(&Index::new(self), fixed, floors)
     }
 
     /// For each template, whether it can be on a cycle of lock waits.

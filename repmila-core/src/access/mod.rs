@@ -4,16 +4,20 @@
 //! *miss*, which only reads, or a *hit*. Each outcome is an [`Access`]. The rules decide its fields.
 
 mod effect;
+mod group;
 mod path;
 mod role;
 mod scopes;
 mod tables;
+mod values;
 
 pub(crate) use effect::{Bits, Certain, Effect};
+pub(crate) use group::{Change, Group, GroupLock, Image, KeyPart, LockTarget, Protection};
 pub(crate) use path::{Line, Path};
 pub(crate) use role::Role;
 pub(crate) use scopes::{Scope, Scopes};
 pub(crate) use tables::{Table, Tables};
+pub(crate) use values::{Passes, Values};
 
 use crate::template::ForeignKeyId;
 
@@ -61,6 +65,10 @@ pub(crate) struct Access {
     /// The number of its row variable, as in [`Line::row`]. It is `None` for an access to any rows.
     pub row: Option<usize>,
     pub scope: Scope,
+    /// The scope in which it is sure to happen above READ COMMITTED. That is `scope`, or one around it.
+    pub scope_under_snapshot: Scope,
+    /// Above READ COMMITTED it cannot happen, or another access of its transaction stands for it.
+    pub only_at_read_committed: bool,
     pub statement: usize,
     /// All that it may do, by which it can be a step of a cycle.
     pub effect: Effect,
@@ -68,6 +76,11 @@ pub(crate) struct Access {
     pub certain: Certain,
     /// It is the outcome in which the operation passes over its row.
     pub missed: bool,
+    /// Its row is there whenever it happens.
+    pub has_row: bool,
+    pub group: Group,
+    pub protection: Protection,
+    pub change: Change,
     pub timing: Timing,
     pub overwritten: Overwritten,
     pub view: View,
@@ -91,6 +104,11 @@ impl Access {
     /// Whether it keeps other writers off the row until its transaction ends.
     pub fn holds_row(&self) -> bool {
         self.certain.changes || self.certain.whole_row
+    }
+
+    /// Whether it is sure to leave every row as it is, and to lock none that it has read.
+    pub fn only_looks(&self) -> bool {
+        self.missed || self.timing == Timing::Snapshot
     }
 
     pub fn can_go_stale(&self) -> bool {

@@ -1,7 +1,8 @@
 //! One way through a template, as a list of accesses.
 
-use super::{Access, Scope, Scopes};
-use crate::Operation;
+use super::{Access, Passes, Scope, Scopes, Values};
+use crate::template::Shown;
+use crate::{Kind, Level, Operation};
 
 /// One run of an operation.
 #[derive(Clone)]
@@ -14,6 +15,46 @@ pub(crate) struct Line<'w> {
     /// in the list.
     pub horizon: usize,
     pub scope: Scope,
+    pub passes: Passes<'w>,
+}
+
+impl<'w> Line<'w> {
+    /// The values of the unique key that names its row.
+    pub fn key(&self) -> Values<'w> {
+        self.passes.values(&self.operation.terms.key)
+    }
+
+    /// The values that a row must have for the operation to pick it.
+    pub fn picks(&self) -> Values<'w> {
+        let mut values = self.passes.values(&self.operation.terms.filter);
+        values.extend(self.key());
+        values
+    }
+
+    /// The values of the row that the operation has found, as they were before any write of its own.
+    pub fn finds(&self) -> Values<'w> {
+        let mut values = self.passes.values(&self.operation.terms.returns);
+        values.extend(self.picks());
+        values
+    }
+
+    /// Whether the operation inserts exactly one row whenever it runs and its transaction commits.
+    pub fn inserts_one_row(&self) -> bool {
+        let operation = self.operation;
+        let is_plain_insert = matches!(operation.kind, Kind::Insert | Kind::Append)
+            && operation.variable().is_some()
+            && operation.condition.is_none();
+        is_plain_insert || operation.shown == Some(Shown::Inserted)
+    }
+
+    /// Whether the operation can delete a row of the table of `other`, or change the key that `other` goes by.
+    pub fn can_free_key_of(&self, other: &Self) -> bool {
+        let operation = self.operation;
+        let changes_key = !operation.writes.is_disjoint(&other.operation.by);
+        operation.table == other.operation.table
+            && operation.shown != Some(Shown::Missed)
+            && (operation.kind == Kind::Delete || changes_key)
+    }
 }
 
 pub(crate) struct Path<'w> {
@@ -25,7 +66,16 @@ pub(crate) struct Path<'w> {
     pub accesses: Vec<Access>,
 }
 
-impl Path<'_> {
+impl<'w> Path<'w> {
+    /// The one operation of a statement that changes rows, if no other does but by a foreign key's action.
+    pub fn only_change_in(&self, statement: usize) -> Option<&Line<'w>> {
+        let mut changes = self.lines.iter().filter(|line| {
+            line.statement == statement && line.operation.kind.changes() && !line.operation.cascade
+        });
+        let first = changes.next()?;
+        if changes.next().is_none() { Some(first) } else { None }
+    }
+
     /// Whether two accesses are sure to be on one row.
     pub fn same_row(&self, a: usize, b: usize) -> bool {
         a == b || self.accesses[a].row.is_some() && self.accesses[a].row == self.accesses[b].row
@@ -37,11 +87,18 @@ impl Path<'_> {
     }
 
     /// The accesses that are sure to be on the same row as the access at position `step`, and sure to
-    /// happen if the two accesses at the positions `given` happen.
-    pub fn certain_on_row(&self, step: usize, given: [usize; 2]) -> impl Iterator<Item = &Access> {
+    /// happen at `level` if the two accesses at the positions `given` happen.
+    pub fn certain_on_row(
+        &self,
+        step: usize,
+        given: [usize; 2],
+        level: Level,
+    ) -> impl Iterator<Item = &Access> {
         let given = given.map(|access| self.accesses[access].scope);
         let happens = move |access: &Access| {
-            given.iter().any(|scope| self.scopes.implied(access.scope, *scope))
+            let has_snapshot = level != Level::ReadCommitted;
+            let own = if has_snapshot { access.scope_under_snapshot } else { access.scope };
+            given.iter().any(|scope| self.scopes.implied(own, *scope))
         };
         let on_row = (0..self.accesses.len()).filter(move |other| self.same_row(step, *other));
         on_row.map(|other| &self.accesses[other]).filter(move |access| happens(access))

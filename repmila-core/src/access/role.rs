@@ -1,10 +1,11 @@
 //! An access as the conditions see it in a transaction that is not the split one.
 
-use super::{Certain, Effect, Overwritten, Path};
+use super::{Certain, Change, Effect, Group, Overwritten, Path};
+use crate::Level;
 use crate::template::ForeignKeyId;
 
 /// Accesses with the same role can stand for one another in a cycle.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Role {
     pub effect: Effect,
     /// What the access itself is sure to do.
@@ -17,6 +18,9 @@ pub(crate) struct Role {
     pub branches_off: bool,
     /// Another transaction can overwrite what this access has read.
     pub can_be_overwritten: bool,
+    pub group: Group,
+    pub change: Change,
+    pub only_at_read_committed: bool,
     pub is_tracked: bool,
     pub frees_unread_key: bool,
     pub foreign_key: Option<ForeignKeyId>,
@@ -33,11 +37,15 @@ impl Role {
             possible: Effect::default(),
             branches_off: access.row.is_none(),
             can_be_overwritten: access.overwritten != Overwritten::Never,
+            group: access.group.clone(),
+            change: access.change.clone(),
+            only_at_read_committed: access.only_at_read_committed,
             is_tracked: access.is_tracked,
             frees_unread_key: access.frees_unread_key,
             foreign_key: access.foreign_key,
         };
-        for other in path.certain_on_row(position, [position; 2]) {
+        // What is certain at READ COMMITTED is certain at every level.
+        for other in path.certain_on_row(position, [position; 2], Level::ReadCommitted) {
             role.certain |= other.certain;
         }
         for &other in conflicting.iter().filter(|other| path.compatible(position, **other)) {

@@ -1,8 +1,9 @@
 //! Interns table and column names, and records what the whole workload does to each table.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::effect::Bits;
+use crate::template::{LockStrength, Shown, Term};
 use crate::{Columns, Kind, Operation, Template};
 
 #[derive(Default)]
@@ -16,9 +17,85 @@ pub(crate) struct Table<'w> {
     /// One transaction can remove a row and create another, so a statement that waits for it can
     /// see neither.
     pub replaces_rows: bool,
+    /// Some operation takes the one lock on a row that makes the check of a foreign key wait.
+    pub blocks_key_checks: bool,
+    /// Some insert does not make up all its keys.
+    takes_used_keys: bool,
+    /// The columns that some update writes other than by adding one.
+    overwritten: HashSet<&'w str>,
+    /// The columns that some operation searches for a constant.
+    searched_for_constant: HashSet<&'w str>,
+    /// The columns to which some operation gives a random value.
+    given_random: HashSet<&'w str>,
+    /// The columns that are random in every new row. It is `None` until an insert has been recorded.
+    random_in_new_rows: Option<HashSet<&'w str>>,
 }
 
-impl Table<'_> {
+impl<'w> Table<'w> {
+    fn record(&mut self, operation: &'w Operation) {
+        let terms = &operation.terms;
+        for (column, term) in terms.key.iter().chain(&terms.filter) {
+            if matches!(term, Term::Constant(_)) {
+                self.searched_for_constant.insert(column);
+            }
+        }
+        if operation.shown == Some(Shown::Missed) {
+            return;
+        }
+        let random = terms.all().filter(|(_, term)| matches!(term, Term::Random(_)));
+        let random: HashSet<_> = random.map(|(column, _)| column.as_str()).collect();
+        self.given_random.extend(&random);
+        if operation.kind.creates() {
+            let in_all = self.random_in_new_rows.get_or_insert_with(|| random.clone());
+            in_all.retain(|column| random.contains(column));
+        }
+        for column in &operation.writes {
+            let bit = 1 << (self.written.len() % Bits::BITS as usize);
+            self.written.entry(column).or_insert(bit);
+            if terms.sets.get(column) != Some(&Term::Incremented) {
+                self.overwritten.insert(column);
+            }
+        }
+        self.blocks_key_checks |=
+            !operation.kind.creates() && operation.strength() == Some(LockStrength::Update);
+        self.gains_rows |= operation.kind.creates();
+        self.takes_used_keys |= takes_used_key(operation);
+        self.loses_rows |= operation.kind == Kind::Delete;
+    }
+
+    /// Whether every update of the column adds one to it.
+    pub fn only_grows(&self, column: &str) -> bool {
+        !self.overwritten.contains(column)
+    }
+
+    pub fn is_searched_for_constant(&self, column: &str) -> bool {
+        self.searched_for_constant.contains(column)
+    }
+
+    pub fn is_given_random(&self, column: &str) -> bool {
+        self.given_random.contains(column)
+    }
+
+    /// Whether a row can come that `operation` has searched for in vain. One with a random key cannot.
+    pub fn can_gain_row_for(&self, operation: &Operation) -> bool {
+        let is_by_random_key = |(column, term): (&String, &Term)| {
+            matches!(term, Term::Bound(_))
+                && self.random_in_new_rows.as_ref().is_some_and(|all| all.contains(column.as_str()))
+        };
+        self.key_moves(operation)
+            || self.gains_rows && !operation.terms.key.iter().any(is_by_random_key)
+    }
+
+    /// Whether a row can lose the key that `operation` goes by.
+    pub fn frees_key(&self, operation: &Operation) -> bool {
+        self.loses_rows || self.key_moves(operation)
+    }
+
+    /// Whether a value of the key that `operation` goes by can name one row, and later another.
+    pub fn reuses_key(&self, operation: &Operation) -> bool {
+        self.key_moves(operation) || self.loses_rows && self.takes_used_keys
+    }
+
     pub(crate) fn bits(&self, columns: &Columns) -> Bits {
         let known = columns.iter().filter_map(|column| self.written.get(column.as_str()));
         known.fold(0, |all, bit| all | bit)
@@ -39,6 +116,10 @@ impl Table<'_> {
     }
 }
 
+fn takes_used_key(operation: &Operation) -> bool {
+    operation.kind.creates() && operation.kind != Kind::Append
+}
+
 pub(crate) struct Tables<'w> {
     known: HashMap<&'w str, Table<'w>>,
     unused: Table<'w>,
@@ -53,18 +134,11 @@ impl<'w> Tables<'w> {
                 let id = known.len() + 1;
                 let table =
                     known.entry(&operation.table).or_insert(Table { id, ..Table::default() });
-                for column in &operation.writes {
-                    let bit = 1 << (table.written.len() % Bits::BITS as usize);
-                    table.written.entry(column).or_insert(bit);
-                }
-                table.gains_rows |= operation.kind.creates();
+                table.record(operation);
                 if operation.kind == Kind::Delete {
-                    table.loses_rows = true;
-                    table.replaces_rows |= operations.iter().any(|other| {
-                        other.kind.creates()
-                            && other.kind != Kind::Append
-                            && other.table == operation.table
-                    });
+                    table.replaces_rows |= operations
+                        .iter()
+                        .any(|other| takes_used_key(other) && other.table == operation.table);
                 }
             }
         }

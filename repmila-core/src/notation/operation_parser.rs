@@ -100,8 +100,8 @@ impl OperationParser {
         if operation.caught && !is_on_any_row_with(&[Kind::Read, Kind::InsertIfAbsent]) {
             return Err("`caught` goes only with R or N on `*`".to_owned());
         }
-        if operation.shown == Some(Shown::Inserted) && *kind != Kind::InsertIfAbsent {
-            return Err("`inserted` goes only with N".to_owned());
+        if operation.shown == Some(Shown::Inserted) && (!kind.creates() || *kind == Kind::Upsert) {
+            return Err("`inserted` goes only with I, A or N".to_owned());
         }
         let always_acts =
             matches!(kind, Kind::Insert | Kind::Append | Kind::KeyCheck | Kind::MoveKey);

@@ -1,7 +1,6 @@
 //! The one place where remedies are chosen.
 
-use super::{Plan, Remedy, needed};
-use crate::search::Index;
+use super::{Plan, Remedy, fewest};
 use crate::{Counterexample, Level, Workload};
 
 /// What [`choose`] may choose from.
@@ -57,12 +56,17 @@ pub fn choose(
 
     let offered = optional.len();
     let without_optional = workload.with_remedies(&required);
-    let kept = needed(&Index::new(&without_optional), optional, &with_all.levels);
+    let kept = fewest(&without_optional, optional, &with_all.levels);
     if kept.len() == offered {
         return Ok(with_all);
     }
     // What runs is only ever a plan that has itself been through the whole test.
-    Ok(attempt(workload, &fixed, [&required, &kept]).unwrap_or(with_all))
+    match attempt(workload, &fixed, [&required, &kept]) {
+        Ok(plan) if plan.levels.iter().zip(&with_all.levels).all(|(own, all)| own <= all) => {
+            Ok(plan)
+        }
+        _ => Ok(with_all),
+    }
 }
 
 /// Allocates levels to the workload with the remedies of both lists.
@@ -109,6 +113,23 @@ mod tests {
         let plan = choose(&workload, options, |_| Vec::new()).unwrap();
         assert_eq!(plan.levels, [Level::ReadCommitted; 2]);
         assert_eq!(names(&plan), ["Pay.X"]);
+    }
+
+    /// The counts are safe only if Add waits for the event that Count has written.
+    #[test]
+    fn a_lock_that_only_another_function_needs_is_kept() {
+        let count = "R[*: seat{} with {event = $e}]";
+        let notation = format!(
+            "Count: W[E: event{{total}} at {{id = $e}}] {count} {count}
+             Add: R[E: event{{name}} at {{id = $e}}] A[*: seat sets {{event = $e}}]
+             Rename: W[E: event{{name}}]
+             Look: R[E: event{{name}} at {{id = $e}}] A[*: log]"
+        );
+        let workload = Workload::parse(&notation).unwrap();
+        let options = Options { optional: locks(&workload), ..Options::default() };
+        let plan = choose(&workload, options, |_| Vec::new()).unwrap();
+        assert_eq!(plan.levels, [Level::ReadCommitted; 4]);
+        assert_eq!(names(&plan), ["Add.E"]);
     }
 
     #[test]

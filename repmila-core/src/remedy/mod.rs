@@ -10,7 +10,7 @@ mod spare;
 pub use choose::{NoPlan, Options, choose};
 pub use plan::Plan;
 pub use promotion::{Form, Read};
-pub(crate) use spare::{is_exposed, needed};
+pub(crate) use spare::{fewest, is_exposed, needed};
 
 use crate::template::{OperationId, TemplateId};
 use crate::{Columns, Kind, Operation, Template, Workload};
@@ -119,6 +119,17 @@ impl Promotion {
         }
         // A promoted read takes the usual lock of its new kind, whatever weaker one it took before.
         read.chosen_strength = None;
+    }
+}
+
+impl Template {
+    /// The same template as it runs with its own share of `remedies`, given its id.
+    fn with_remedies(&self, id: TemplateId, remedies: &[Remedy]) -> Self {
+        let mut changed = self.clone();
+        for remedy in remedies.iter().filter(|remedy| remedy.template == id) {
+            remedy.apply(&mut changed);
+        }
+        changed
     }
 }
 

@@ -2,9 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::{Action, Options, Promotion, Remedy, choose, needed};
+use super::{Action, Options, Promotion, Remedy, choose, fewest};
 use crate::access::Tables;
-use crate::search::Index;
 use crate::template::TemplateId;
 use crate::{Columns, Kind, Level, Operation, Template, Workload};
 
@@ -71,7 +70,7 @@ impl Workload {
     pub fn needed_locks(&self, reads: Vec<Read>, levels: &[Level]) -> Vec<Read> {
         let mut levels = levels.to_vec();
         levels.resize(self.templates.len(), Level::ReadCommitted);
-        let kept = needed(&Index::new(self), self.locks(&reads), &levels);
+        let kept = fewest(self, self.locks(&reads), &levels);
         self.locked_by(reads, &kept)
     }
 
@@ -170,9 +169,13 @@ fn is_worth_promoting(read: &Read, template: &Template, tables: &Tables<'_>) -> 
     let table = tables.of(operations[0]);
     let is_contested = !read.columns.is_empty() || table.loses_rows;
     let takes_hold = |own: &&Operation| own.condition.is_none() && !table.can_miss(own);
+    // An optional read either finds its row and holds it, or misses a row that can never come.
+    let is_settled = |own: &&Operation| {
+        own.condition.is_none() && own.shown.is_none() && !table.can_gain_row_for(own)
+    };
     // A lock that waits for a row which is then replaced finds nothing, where the plain read would have
     // found the old row. So in such a table every one of the operations must be sure of its row.
     let rows_are_replaced = table.replaces_rows || table.key_moves(operations[0]);
     let is_harmless = !rows_are_replaced || operations.iter().all(takes_hold);
-    is_contested && is_harmless && operations.iter().any(takes_hold)
+    is_contested && is_harmless && operations.iter().any(|own| takes_hold(own) || is_settled(own))
 }

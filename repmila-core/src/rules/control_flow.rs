@@ -6,12 +6,14 @@
 //! to one another. No path is ever dropped.
 //!
 //! A cycle enters a transaction once and leaves it once, so it uses at most two passes of a loop. Each
-//! pass is a scope. A variable that appears only inside the loop names a new row in each pass.
+//! pass is a scope. A variable that appears only inside the loop names a new row in each pass, and the
+//! same goes for the name of a value.
 
 use std::collections::HashMap;
 
 use crate::Operation;
-use crate::access::{Line, Scope, Scopes};
+use crate::access::{Line, Passes, Scope, Scopes};
+use crate::template::ValueName;
 use crate::template::flow::{Flow, Label, leaves};
 
 /// The most operations that a template may have with each loop run twice.
@@ -49,7 +51,15 @@ pub(crate) fn list(body: &[Element]) -> Vec<Listing<'_>> {
         scope: Scopes::ROOT,
         leaving: None,
     };
-    let mut lister = Lister { uses: uses(body), rows: HashMap::new(), next_row: 0, statements: 0 };
+    let mut lister = Lister {
+        uses: uses(body),
+        value_uses: value_uses(body),
+        rows: HashMap::new(),
+        passes: Passes::default(),
+        next_row: 0,
+        next_pass: 0,
+        statements: 0,
+    };
     match lister.branch(body, vec![start.clone()]) {
         Some(paths) => paths.into_iter().map(|path| path.listing).collect(),
         None => {
@@ -83,10 +93,25 @@ fn uses(sequence: &[Element]) -> HashMap<Variable<'_>, usize> {
     uses
 }
 
+/// How many terms of `sequence` name each value.
+fn value_uses(sequence: &[Element]) -> HashMap<&ValueName, usize> {
+    let mut uses = HashMap::new();
+    for operation in leaves(sequence).into_iter().flatten() {
+        for name in operation.terms.all().filter_map(|(_, term)| term.name()) {
+            *uses.entry(name).or_default() += 1;
+        }
+    }
+    uses
+}
+
 struct Lister<'w> {
     uses: HashMap<Variable<'w>, usize>,
+    value_uses: HashMap<&'w ValueName, usize>,
     rows: HashMap<Variable<'w>, usize>,
+    /// The passes of the loops that are being listed.
+    passes: Passes<'w>,
     next_row: usize,
+    next_pass: usize,
     statements: usize,
 }
 
@@ -157,6 +182,7 @@ impl<'w> Lister<'w> {
                             statement: self.statements,
                             horizon: self.statements,
                             scope,
+                            passes: self.passes.clone(),
                         });
                     }
                 }
@@ -171,19 +197,7 @@ impl<'w> Lister<'w> {
                         exits.extend(self.flatten(branch, listing, scope));
                     }
                 }
-                Flow::Repeat(body) => {
-                    let mut local = uses(body);
-                    local.retain(|variable, count| self.uses.get(variable) == Some(count));
-                    let start = listing.lines.len();
-                    for _ in 0..2 {
-                        self.rows.retain(|variable, _| !local.contains_key(variable));
-                        let pass = listing.scopes.optional(scope);
-                        exits = self.flatten(body, listing, pass);
-                    }
-                    listing.lines[start..]
-                        .iter_mut()
-                        .for_each(|line| line.horizon = self.statements);
-                }
+                Flow::Repeat(body) => exits = self.flatten_loop(body, listing, scope),
             }
             if !exits.is_empty() {
                 scope = listing.scopes.optional(scope);
@@ -195,6 +209,33 @@ impl<'w> Lister<'w> {
             }
         }
         all_exits
+    }
+
+    /// Appends two passes of a loop, and returns the blocks that they may leave.
+    fn flatten_loop(
+        &mut self,
+        body: &'w [Element],
+        listing: &mut Listing<'w>,
+        scope: Scope,
+    ) -> Vec<Label> {
+        let mut own_rows = uses(body);
+        own_rows.retain(|variable, count| self.uses.get(variable) == Some(count));
+        let mut own_values = value_uses(body);
+        own_values.retain(|name, count| self.value_uses.get(name) == Some(count));
+
+        let outside = self.passes.clone();
+        let start = listing.lines.len();
+        let mut exits = Vec::new();
+        for _ in 0..2 {
+            self.rows.retain(|variable, _| !own_rows.contains_key(variable));
+            self.next_pass += 1;
+            self.passes = outside.inside(own_values.keys().copied(), self.next_pass);
+            let pass = listing.scopes.optional(scope);
+            exits = self.flatten(body, listing, pass);
+        }
+        self.passes = outside;
+        listing.lines[start..].iter_mut().for_each(|line| line.horizon = self.statements);
+        exits
     }
 
     fn row(&mut self, variable: Variable<'w>) -> usize {

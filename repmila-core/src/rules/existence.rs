@@ -6,41 +6,71 @@
 //! the row is absent.
 //!
 //! That outcome is left out where it cannot conflict or cannot happen: if no template creates or removes
-//! rows of the table, or if an earlier statement has found the row and nothing can have taken it away.
+//! rows of the table, or if an earlier statement has found the row and nothing can have taken it away. The
+//! check of a foreign key finds the parent, and keeps it. Under a snapshot, a row that was found stays in
+//! sight whoever removes it, and a later write of it fails.
 
 use crate::Kind;
 use crate::access::{Access, Line, Path, Table};
 
-/// Whether the operation at `position` can find no row, where at another time it would find one.
-pub(super) fn may_be_absent(path: &Path<'_>, position: usize, table: &Table<'_>) -> bool {
-    let line = &path.lines[position];
-    if line.row.is_none() {
-        return true;
-    }
-    let shows_row = |earlier: &Access| still_shows_row(path, earlier, line, table);
-    table.can_miss(line.operation) && !path.accesses.iter().any(shows_row)
+/// What is known of an operation's row before the operation runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Presence {
+    Present,
+    /// No template creates or removes such rows, so it is there for every call or for none.
+    Unchanging,
+    /// An earlier statement has found it, but another transaction may have removed it since.
+    InSnapshot,
+    Unknown,
 }
 
-/// Whether `earlier` has found the row of `line`, and the row must still be there.
-fn still_shows_row(path: &Path<'_>, earlier: &Access, line: &Line<'_>, table: &Table<'_>) -> bool {
-    let has_found_it = earlier.row == line.row
-        && earlier.statement < line.statement
-        && !earlier.effect.misses
+impl Presence {
+    /// Whether the operation can find no row, where at another time it would find one.
+    pub fn may_be_absent(self) -> bool {
+        matches!(self, Self::InSnapshot | Self::Unknown)
+    }
+}
+
+/// The accesses of `path` so far are those of the lines before `line`.
+pub(super) fn presence(path: &Path<'_>, line: &Line<'_>, table: &Table<'_>) -> Presence {
+    if line.row.is_none() {
+        return Presence::Unknown;
+    }
+    if !line.operation.may_miss {
+        return Presence::Present;
+    }
+    let mut presence = Presence::Unknown;
+    for earlier in path.accesses.iter().filter(|earlier| has_found_row(path, earlier, line)) {
+        let keeps_row =
+            earlier.holds_row() || path.lines[earlier.line].operation.kind == Kind::KeyCheck;
+        if keeps_row || !table.frees_key(line.operation) {
+            return Presence::Present;
+        }
+        presence = Presence::InSnapshot;
+    }
+    if table.can_miss(line.operation) { presence } else { Presence::Unchanging }
+}
+
+/// Whether `earlier` has found the row of `line`, and this transaction has not taken the row away since.
+fn has_found_row(path: &Path<'_>, earlier: &Access, line: &Line<'_>) -> bool {
+    let is_on_row = earlier.row == line.row && earlier.has_row;
+    let has_found_it = earlier.statement < line.statement
+        && (is_on_row || has_checked_row(path, &path.lines[earlier.line], line))
         && path.scopes.implied(earlier.scope, line.scope);
-    if !has_found_it {
-        return false;
-    }
-    let others_can_remove_it = table.loses_rows || table.key_moves(line.operation);
-    if others_can_remove_it && !earlier.holds_row() {
-        return false;
-    }
     let removes_it = |own: &Line<'_>| {
-        let changes_key = !own.operation.writes.is_disjoint(&line.operation.by);
-        (earlier.statement..=line.horizon).contains(&own.statement)
-            && own.operation.table == line.operation.table
-            && (own.operation.kind == Kind::Delete || changes_key)
+        (earlier.statement..=line.horizon).contains(&own.statement) && own.can_free_key_of(line)
     };
-    !path.lines.iter().any(removes_it)
+    has_found_it && !path.lines.iter().any(removes_it)
+}
+
+/// Whether `check` is a foreign key's check of the row of `line`, for an insert that is sure to happen. A
+/// key with a NULL is not checked, but no search finds a row by it either.
+fn has_checked_row(path: &Path<'_>, check: &Line<'_>, line: &Line<'_>) -> bool {
+    check.operation.kind == Kind::KeyCheck
+        && check.operation.table == line.operation.table
+        && !line.operation.terms.key.is_empty()
+        && check.key() == line.key()
+        && path.only_change_in(check.statement).is_some_and(Line::inserts_one_row)
 }
 
 #[cfg(test)]
@@ -66,6 +96,20 @@ mod tests {
             lowest("T: L[X: t{a}] U?[X: t{a}{a}] Open: I[X: t] Close: D[X: t{}]"),
             "RC RC RC"
         );
+    }
+
+    /// The foreign key has found the post. It has not if the insert may have been of no rows.
+    #[test]
+    fn a_checked_parent_cannot_be_missed() {
+        let comment = "A[*: comment] K[*: post{} at {id = $p}]) repeat { U?[X: post{n}{n} at {id = $p}] } R[X: post{}]";
+        assert_eq!(lowest(&format!("T: (inserted {comment} New: A[*: post]")), "RC RC");
+        assert_eq!(lowest(&format!("T: ({comment} New: A[*: post]")), "SI RC");
+    }
+
+    /// The write of X cannot miss the row that the snapshot has, so one of two calls fails on it.
+    #[test]
+    fn under_a_snapshot_a_row_that_was_found_is_written() {
+        assert_eq!(lowest("T: R[X: t{a}] W?[X: t{a}] W[Y: t{a}] Close: D[X: t{}]"), "SI RC");
     }
 
     /// A rename can give the address to another row between the two statements.

@@ -9,19 +9,27 @@
 
 mod cascades;
 mod caught_errors;
+mod claimed_keys;
+mod constants;
 mod control_flow;
+mod excluding_locks;
 mod existence;
 mod freed_keys;
+mod groups;
 mod locks;
 mod on_conflict;
 mod outcomes;
 mod own_rows;
 mod predicates;
+mod random_keys;
 pub(crate) mod row_versions;
+mod second_keys;
 pub(crate) mod split_schedule;
 #[cfg(test)]
 mod testing;
+mod version_columns;
 mod waits;
+mod written_groups;
 
 pub use control_flow::{MAX_OPERATIONS, unrolled_size};
 pub(crate) use outcomes::paths_of;

@@ -9,6 +9,7 @@
 
 use super::outcomes::Outcomes;
 use crate::access::{Access, Overwritten, View};
+use crate::template::Shown;
 use crate::{Kind, Operation};
 
 pub(super) fn view_of_hit(operation: &Operation) -> View {
@@ -17,7 +18,7 @@ pub(super) fn view_of_hit(operation: &Operation) -> View {
 }
 
 /// The outcomes of an ON CONFLICT that can leave an existing row as it is.
-pub(super) fn outcomes(operation: &Operation, mut miss: Access, hit: Access) -> Outcomes {
+pub(super) fn outcomes(operation: &Operation, mut miss: Access, mut hit: Access) -> Outcomes {
     // With no row to pass over, it would have inserted one.
     miss.effect.sees = true;
     miss.effect.misses = false;
@@ -25,7 +26,14 @@ pub(super) fn outcomes(operation: &Operation, mut miss: Access, hit: Access) -> 
     if operation.kind == Kind::Upsert {
         miss.overwritten = Overwritten::AfterCommit;
     }
-    Outcomes::MissOrHit(miss, hit)
+    match operation.shown {
+        Some(Shown::Missed) => Outcomes::Always(miss),
+        Some(Shown::Inserted) => {
+            hit.has_row = true;
+            Outcomes::Always(hit)
+        }
+        None => Outcomes::MissOrHit(miss, hit),
+    }
 }
 
 #[cfg(test)]

@@ -1,11 +1,15 @@
 //! Breaks each operation into its outcomes, by asking each rule for its part.
 
 use super::control_flow::{Listing, list};
+use super::existence::Presence;
 use super::{
-    cascades, caught_errors, existence, freed_keys, locks, on_conflict, own_rows, predicates,
-    row_versions, waits,
+    cascades, caught_errors, claimed_keys, existence, freed_keys, groups, locks, on_conflict,
+    own_rows, predicates, row_versions, second_keys, waits, written_groups,
 };
-use crate::access::{Access, Certain, Effect, Overwritten, Path, Table, Tables, View};
+use crate::access::{
+    Access, Certain, Change, Effect, Group, Overwritten, Path, Protection, Table, Tables, View,
+};
+use crate::template::Shown;
 use crate::{Kind, Template};
 
 /// What an operation can do to one row.
@@ -14,6 +18,8 @@ use crate::{Kind, Template};
     reason = "it is only returned, and a box would slow the search"
 )]
 pub(super) enum Outcomes {
+    /// It makes no difference to any other transaction.
+    None,
     /// It has one outcome, which happens whenever the operation runs.
     Always(Access),
     /// It has one outcome, which may not happen.
@@ -30,13 +36,13 @@ pub(crate) fn paths_of<'w>(
 ) -> Vec<Path<'w>> {
     let with_accesses = |Listing { lines, scopes }| {
         let mut path = Path { template: position, lines, scopes, accesses: Vec::new() };
+        second_keys::unite_rows(&mut path, tables);
         for line in 0..path.lines.len() {
-            let operation = path.lines[line].operation;
-            if operation.kind.is_on_rows() {
-                let outcomes = outcomes(&path, line, tables.of(operation));
-                add(&mut path, outcomes);
-            }
+            let outcomes = outcomes(&path, line, tables.of(path.lines[line].operation));
+            add(&mut path, outcomes);
         }
+        written_groups::fold_reads(&mut path);
+        groups::describe_rows(&mut path, tables);
         path
     };
     list(&template.body).into_iter().map(with_accesses).collect()
@@ -46,9 +52,11 @@ pub(crate) fn paths_of<'w>(
 /// itself a step of the cycle.
 fn add(path: &mut Path<'_>, outcomes: Outcomes) {
     match outcomes {
+        Outcomes::None => {}
         Outcomes::Always(access) => path.accesses.push(access),
         Outcomes::Perhaps(mut access) => {
             access.scope = path.scopes.optional(access.scope);
+            access.scope_under_snapshot = access.scope;
             path.accesses.push(access);
         }
         Outcomes::MissOrHit(mut miss, mut hit) => {
@@ -59,7 +67,12 @@ fn add(path: &mut Path<'_>, outcomes: Outcomes) {
                 miss.scope = alternatives[0];
                 hit.scope = alternatives[1];
             }
+            miss.scope_under_snapshot = miss.scope;
+            if !miss.only_at_read_committed {
+                hit.scope_under_snapshot = hit.scope;
+            }
             // A hit has locked the whole row, so the row does not change until the commit.
+            hit.has_row = true;
             hit.certain.whole_row = true;
             hit.overwritten = Overwritten::AfterCommit;
             path.accesses.extend([miss, hit]);
@@ -67,12 +80,22 @@ fn add(path: &mut Path<'_>, outcomes: Outcomes) {
     }
 }
 
-fn outcomes(path: &Path<'_>, line: usize, table: &Table<'_>) -> Outcomes {
-    let operation = path.lines[line].operation;
-    let may_be_absent = existence::may_be_absent(path, line, table);
+fn outcomes(path: &Path<'_>, position: usize, table: &Table<'_>) -> Outcomes {
+    let line = &path.lines[position];
+    let operation = line.operation;
+    if !operation.kind.is_on_rows()
+        || own_rows::is_on_own_row(path, line, table)
+        || claimed_keys::is_repeated_by_insert(path, line, table)
+    {
+        return Outcomes::None;
+    }
+    let presence = existence::presence(path, line, table);
+    let may_be_absent = presence.may_be_absent();
     let is_conditional = operation.condition.is_some();
-    let mut hit = hit(path, line, table);
-    let mut miss = miss(path, line, table, &hit);
+    let mut hit = hit(path, position, table);
+    hit.has_row =
+        presence == Presence::Present && !(is_conditional && operation.kind == Kind::Read);
+    let mut miss = miss(path, position, table, &hit);
     miss.effect.misses = may_be_absent;
 
     if caught_errors::is_failed_check(operation) {
@@ -81,12 +104,18 @@ fn outcomes(path: &Path<'_>, line: usize, table: &Table<'_>) -> Outcomes {
     if operation.cascade {
         return cascades::outcomes(operation, miss, hit);
     }
+    if operation.kind == Kind::InsertIfAbsent || operation.kind == Kind::Upsert && is_conditional {
+        return on_conflict::outcomes(operation, miss, hit);
+    }
+    predicates::overlook_existence(&mut miss);
+    if operation.shown == Some(Shown::Missed) {
+        return Outcomes::Always(miss);
+    }
     match operation.kind {
-        Kind::InsertIfAbsent => return on_conflict::outcomes(operation, miss, hit),
-        Kind::Upsert if is_conditional => return on_conflict::outcomes(operation, miss, hit),
         Kind::Lock | Kind::Write | Kind::Update | Kind::Delete
             if may_be_absent || is_conditional =>
         {
+            miss.only_at_read_committed = presence == Presence::InSnapshot && !is_conditional;
             return Outcomes::MissOrHit(miss, hit);
         }
         Kind::Read => {
@@ -135,10 +164,16 @@ fn hit(path: &Path<'_>, position: usize, table: &Table<'_>) -> Access {
         class: None,
         row: line.row,
         scope: line.scope,
+        scope_under_snapshot: line.scope,
+        only_at_read_committed: false,
         statement: line.statement,
         effect,
         certain,
         missed: false,
+        has_row: false,
+        group: Group::default(),
+        protection: Protection::default(),
+        change: Change::default(),
         timing: waits::timing_of_hit(kind),
         overwritten: locks::overwritten(kind),
         view: on_conflict::view_of_hit(operation),
@@ -155,13 +190,14 @@ fn hit(path: &Path<'_>, position: usize, table: &Table<'_>) -> Access {
 /// The outcome in which the operation tests a row and passes over it. That is a plain read.
 fn miss(path: &Path<'_>, position: usize, table: &Table<'_>, hit: &Access) -> Access {
     let operation = path.lines[position].operation;
-    let tested = predicates::tested_columns(operation, table);
+    let tested = predicates::tested_by_miss(operation, table);
     let can_meet_row =
         operation.condition.is_some() || hit.row.is_none() || table.key_moves(operation);
     Access {
         effect: Effect { reads: tested, sees: can_meet_row, ..Effect::default() },
         certain: Certain { reads: tested, ..Certain::default() },
         missed: true,
+        has_row: false,
         timing: waits::timing_of_miss(operation, table),
         overwritten: Overwritten::BeforeCommit,
         view: View::Snapshot,

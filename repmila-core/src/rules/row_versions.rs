@@ -15,8 +15,7 @@ use crate::{Kind, Operation};
 /// the row can be replaced by another with its key, that is none.
 pub(super) fn tracked_reads(operation: &Operation, table: &Table<'_>) -> Bits {
     let finds_row = matches!(operation.kind, Kind::Read | Kind::Lock | Kind::Write | Kind::Update);
-    let row_keeps_key = !table.loses_rows && !table.key_moves(operation);
-    if finds_row && row_keeps_key { table.bits(&operation.reads) } else { 0 }
+    if finds_row && !table.frees_key(operation) { table.bits(&operation.reads) } else { 0 }
 }
 
 /// Whether the access leaves a new version of a row that was there before.

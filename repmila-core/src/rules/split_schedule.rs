@@ -24,10 +24,14 @@
 //!    reads on the same row, for the same reason.
 //!
 //! Conditions 4 and 5 form the cycle, so they go by all that an access may do. The others rule it out, so
-//! they go by what is certain. The other rules widen condition 5, and suspend 6 to 8 at a blind spot.
+//! they go by what is certain. The other rules narrow 4 and 5 by what is known of values and locks, widen
+//! condition 5, and suspend 6 to 8 at a blind spot.
 
-use super::{cascades, caught_errors, freed_keys, waits};
-use crate::access::{Access, Certain, Path, Role, View};
+use super::{
+    cascades, caught_errors, constants, excluding_locks, freed_keys, random_keys, version_columns,
+    waits,
+};
+use crate::access::{Access, Certain, Change, Group, Image, Path, Role, View};
 use crate::{DependencyKind, Level};
 
 /// What the split transaction is sure to do to one of the two rows on the cycle.
@@ -106,7 +110,9 @@ impl<'a> Split<'a> {
     fn view_of_row(&self, positions: &[usize]) -> RowView {
         let mut view = RowView::default();
         for position in positions {
-            for access in self.path.certain_on_row(*position, [self.stale, self.closing]) {
+            for access in
+                self.path.certain_on_row(*position, [self.stale, self.closing], self.level)
+            {
                 view.certain |= access.certain;
                 if self.keeps_writers_from_committing(access) {
                     view.held |= access.certain;
@@ -153,7 +159,10 @@ impl<'a> Split<'a> {
     }
 
     fn condition_4_starts_with_anti_dependency(&self, first: &Role) -> bool {
-        self.stale_access().effect.read_then_written(&first.effect)
+        let stale = self.stale_access();
+        stale.effect.read_then_written(&first.effect)
+            && !cannot_commit_first(stale, &first.change, self.level)
+            && !version_columns::keeps_out(&stale.protection, first)
     }
 
     fn condition_5_closes_cycle(&self, last: &Role) -> Option<Closure> {
@@ -164,15 +173,25 @@ impl<'a> Split<'a> {
         if after_last.is_some() {
             return after_last;
         }
-        let overwrites_read =
-            last.can_be_overwritten && last.effect.read_then_written(&self.closing_access().effect);
+        let closing = self.closing_access();
+        let overwrites_read = last.can_be_overwritten
+            && last.effect.read_then_written(&closing.effect)
+            && !closing.change.on_both_sides(|image| cannot_be_missed(image, &last.group));
         let blind = if last.is_tracked { None } else { Some(Blind::Last) };
         overwrites_read.then_some(Closure { kind: DependencyKind::ReadWrite, blind })
     }
 
     /// How the closing access, at READ COMMITTED, reads or overwrites what `last` has written.
     fn sees_last_with_new_snapshot(&self, last: &Role) -> Option<Closure> {
-        let kind = last.effect.dependency(&self.closing_access().effect)?;
+        let closing = self.closing_access();
+        let mut kind = last.effect.dependency(&closing.effect)?;
+        if constants::stays_outside(&last.change, &closing.group) {
+            // A row of any group can free the key that the closing access takes.
+            if !last.effect.frees_key_for(&closing.effect) {
+                return None;
+            }
+            kind = DependencyKind::WriteWrite;
+        }
         let sees_it = kind != DependencyKind::ReadWrite
             && waits::looks_after(self.path, self.stale, self.closing);
         sees_it.then_some(Closure { kind, blind: None })
@@ -211,6 +230,20 @@ impl<'a> Split<'a> {
     pub fn condition_6_tracks_last(&self, closure: Closure) -> bool {
         self.level == Level::Serializable && closure.blind.is_none()
     }
+}
+
+/// Whether a read of the group gives the same answer whether it comes before this row is written or after.
+fn cannot_be_missed(image: &Image, group: &Group) -> bool {
+    constants::is_outside(image, group) || random_keys::is_private(image, group)
+}
+
+/// Whether a write either leaves the answer of `read` as it is, or has to wait until the reader has committed.
+pub(crate) fn cannot_commit_first(read: &Access, change: &Change, level: Level) -> bool {
+    change.on_both_sides(|image| {
+        let waits =
+            level == Level::ReadCommitted && excluding_locks::makes_wait(&read.protection, image);
+        waits || cannot_be_missed(image, &read.group)
+    })
 }
 
 impl RowView {

@@ -1,8 +1,11 @@
 //! Finds the lowest robust levels.
 //!
-//! Whether a template can be split below SERIALIZABLE does not depend on the other levels, so each gets
-//! its own level first. A split at SERIALIZABLE then raises the transactions at the two ends of its cycle.
-//! The result is robust by construction: the search ends only when no template can be split.
+//! Whether a template can be split at READ COMMITTED does not depend on the other levels, so that is settled
+//! first. Whether it can at REPEATABLE READ depends only on which others are at READ COMMITTED, and fewer of
+//! those never make it worse. A split at SERIALIZABLE then raises the transactions at the two ends of its cycle.
+//!
+//! Levels only go up, and a template that is raised is tested again, since a lock that protected it may then
+//! come too late. The result is robust by construction: the search ends only when no template can be split.
 
 use std::ops::ControlFlow;
 
@@ -13,18 +16,22 @@ use super::shortest::shorten;
 use crate::Counterexample;
 use crate::Level::{self, ReadCommitted, RepeatableRead, Serializable};
 
-/// `fixed` has the level of each template whose level is settled. The list may end early.
+/// `fixed` has the level of each template whose level is settled, and `floors` the least level of each of
+/// the others. Both lists may end early.
 pub(crate) fn allocate(
     index: &Index<'_>,
     fixed: &[Option<Level>],
+    floors: &[Level],
 ) -> Result<Vec<Level>, Box<Counterexample>> {
     let count = index.templates.len();
-    let mut allocation =
-        Allocation { index, fixed: fixed.to_vec(), levels: vec![ReadCommitted; count] };
+    let mut allocation = Allocation { index, fixed: fixed.to_vec(), levels: floors.to_vec() };
     allocation.fixed.resize(count, None);
-    for template in 0..count {
-        allocation.levels[template] = allocation.own_level(template);
+    allocation.levels.resize(count, ReadCommitted);
+    for (level, fixed) in allocation.levels.iter_mut().zip(fixed) {
+        *level = fixed.unwrap_or(*level);
     }
+    allocation.raise_those_split_at(ReadCommitted, RepeatableRead);
+    allocation.raise_those_split_at(RepeatableRead, Serializable);
     allocation.raise_ends_of_cycles()?;
     Ok(allocation.levels)
 }
@@ -37,14 +44,15 @@ struct Allocation<'a> {
 }
 
 impl Allocation<'_> {
-    /// The template's fixed level, or else the lowest at which it cannot be split.
-    fn own_level(&self, template: usize) -> Level {
-        if let Some(level) = self.fixed[template] {
-            return level;
+    /// Raises to `next` each template that is at `level`, can be split there, and is not fixed.
+    fn raise_those_split_at(&mut self, level: Level, next: Level) {
+        for template in 0..self.levels.len() {
+            let is_candidate = self.fixed[template].is_none() && self.levels[template] == level;
+            let paths = self.index.paths_of(template);
+            if is_candidate && has_cycle(self.index, paths, level, &self.levels) {
+                self.levels[template] = next;
+            }
         }
-        let paths = self.index.paths_of(template);
-        let is_safe = |level: &Level| !has_cycle(self.index, paths, *level, &self.levels);
-        [ReadCommitted, RepeatableRead].into_iter().find(is_safe).unwrap_or(Serializable)
     }
 
     fn raise_ends_of_cycles(&mut self) -> Result<(), Box<Counterexample>> {

@@ -61,6 +61,11 @@ impl<'w> Index<'w> {
         &self.templates[id.0]
     }
 
+    /// The paths that `template` would have in the place of the one with this id.
+    pub fn paths_with<'t>(&self, id: TemplateId, template: &'t Template) -> Vec<Path<'t>> {
+        paths_of(id.0, template, &self.tables)
+    }
+
     pub(super) fn paths_of(&self, template: usize) -> &[Path<'w>] {
         &self.paths[self.starts[template]..self.starts[template + 1]]
     }
@@ -87,8 +92,8 @@ fn classify(paths: &mut [Path<'_>], table_count: usize) -> Vec<Vec<Class>> {
         for &access in &conflicting {
             let table = path.accesses[access].table;
             let role = Role::of(path, access, &conflicting);
-            let class = *class_of_role.entry((table, role)).or_insert_with(|| {
-                classes[table].push(Class { role, members: Vec::new() });
+            let class = *class_of_role.entry((table, role)).or_insert_with_key(|(_, role)| {
+                classes[table].push(Class { role: role.clone(), members: Vec::new() });
                 classes[table].len() - 1
             });
             path.accesses[access].class = Some(class);

@@ -9,7 +9,7 @@ use std::ops::ControlFlow;
 use super::hidden_cycle::hidden_cycle;
 use super::index::{Class, Index};
 use super::route::{Route, shortest_route};
-use crate::access::{Effect, Path};
+use crate::access::{Access, Effect, Path};
 use crate::rules::paths_of;
 use crate::rules::split_schedule::{Closure, Ends, RowView, Rows, Split};
 use crate::{Level, Template};
@@ -17,15 +17,21 @@ use crate::{Level, Template};
 /// The transactions that can stand at one end of the cycle.
 pub(super) struct End<'a> {
     pub class: &'a Class,
-    /// Whether members at SERIALIZABLE qualify. Those below always do.
+    /// Whether members at SERIALIZABLE qualify. Those at READ COMMITTED always do.
     pub admits_serializable: bool,
+    /// Whether members above READ COMMITTED qualify.
+    pub admits_snapshot: bool,
     /// For the last end, how it closes the cycle.
     pub closure: Option<Closure>,
 }
 
 impl End<'_> {
     pub fn accepts(&self, level: Level) -> bool {
-        self.admits_serializable || level != Level::Serializable
+        match level {
+            Level::ReadCommitted => true,
+            Level::RepeatableRead => self.admits_snapshot,
+            Level::Serializable => self.admits_snapshot && self.admits_serializable,
+        }
     }
 }
 
@@ -77,16 +83,19 @@ pub(super) fn openings<'a, B>(
     levels: &[Level],
     visit: &mut impl FnMut(Opening<'a>) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
+    let can_happen =
+        |access: &Access| level == Level::ReadCommitted || !access.only_at_read_committed;
     for path in paths {
-        for (stale, read) in
-            path.accesses.iter().enumerate().filter(|(_, access)| access.can_go_stale())
-        {
+        for (stale, read) in path.accesses.iter().enumerate() {
+            if !read.can_go_stale() || !can_happen(read) {
+                continue;
+            }
             let alone = Split::new(path, level, Ends { stale, closing: stale }, Rows::One);
             if !index.classes[read.table].iter().any(|class| alone.admits_first(&class.role)) {
                 continue;
             }
             for (closing, access) in path.accesses.iter().enumerate() {
-                if !path.compatible(stale, closing) {
+                if !path.compatible(stale, closing) || !can_happen(access) {
                     continue;
                 }
                 let ends = Ends { stale, closing };
@@ -121,7 +130,7 @@ fn openings_of<'a, B>(
     let on_closing_table = &index.classes[split.closing_access().table];
     let has_member = |end: &End<'_>| {
         let mut members = end.class.members.iter();
-        end.admits_serializable
+        end.accepts(Level::Serializable)
             || members.any(|place| end.accepts(levels[index.template_at(*place)]))
     };
     let choices: &[TrackedEnd] = match split.level {
@@ -160,7 +169,7 @@ fn as_first<'a>(split: &Split<'_>, class: &'a Class, tracked: TrackedEnd) -> Opt
     } else {
         true
     };
-    Some(End { class, admits_serializable, closure: None })
+    Some(End { class, admits_serializable, admits_snapshot: true, closure: None })
 }
 
 /// The transactions with an access of this class, if they can be the last of the cycle.
@@ -172,7 +181,9 @@ fn as_last<'a>(split: &Split<'_>, class: &'a Class, tracked: TrackedEnd) -> Opti
     } else {
         true
     };
-    Some(End { class, admits_serializable, closure: Some(closure) })
+    // A verdict on READ COMMITTED must not depend on the other levels, so it takes every member.
+    let admits_snapshot = split.level == Level::ReadCommitted || !class.role.only_at_read_committed;
+    Some(End { class, admits_serializable, admits_snapshot, closure: Some(closure) })
 }
 
 /// Whether a chain of transactions on one row leads from `ends` to one that has another row.

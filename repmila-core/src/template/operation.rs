@@ -89,7 +89,7 @@ pub enum Row {
 pub enum Shown {
     /// It has returned, changed and inserted no row.
     Missed,
-    /// Its ON CONFLICT DO NOTHING has inserted the row.
+    /// It has inserted exactly one row.
     Inserted,
 }
 

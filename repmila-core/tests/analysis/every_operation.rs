@@ -37,7 +37,7 @@ fn no_run_at_the_lowest_levels_is_an_anomaly() {
         let operations = workload.templates().iter().flat_map(Template::operations);
         kinds.extend(operations.map(|operation| operation.kind));
     }
-    assert_eq!(kinds.len(), 11, "{kinds:?}");
+    assert_eq!(kinds.len(), 12, "{kinds:?}");
 }
 
 #[test]
@@ -56,7 +56,7 @@ fn the_model_finds_anomalies_one_level_lower() {
 #[test]
 fn the_model_finds_anomalies_in_the_blind_spots_of_serializable() {
     let mut found = 0;
-    for seed in 0..1500 {
+    for seed in 0..5000 {
         let mut rng = Rng::with_seed(seed);
         let application = Application::random(&mut rng);
         if application.workload().lowest().is_err() {

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use repmila_core::Level;
 
-use super::program::{Application, Table};
+use super::program::{Application, Argument, Table};
 use super::statement::{Execution, Stop};
 use super::store::{CallId, Store, Time, Values};
 use super::tracking::{Tracked, Watched, has_dangerous_structure};
@@ -20,7 +20,7 @@ pub enum Verdict {
 struct Call {
     function: usize,
     level: Level,
-    arguments: [u32; 2],
+    arguments: [u32; Argument::COUNT],
     statements_done: usize,
     /// That of the statement in progress, or above READ COMMITTED that of the whole call.
     snapshot: Option<Time>,
@@ -67,10 +67,11 @@ pub fn random_run(rng: &mut Rng, application: &Application, levels: &[Level]) ->
 impl<'a> Run<'a> {
     fn random(rng: &mut Rng, application: &'a Application, levels: &[Level]) -> Self {
         let count = rng.usize(2..=4);
-        let mut store = Store { rows: Vec::new(), commits: vec![None; count] };
+        let mut store =
+            Store { rows: Vec::new(), advisory_locks: Vec::new(), commits: vec![None; count] };
         let parents: Vec<u32> = (0..2).filter(|_| rng.u8(..5) > 0).collect();
         for id in &parents {
-            let columns = [rng.u32(..2), rng.u32(..2), 0, 0];
+            let columns = [rng.u32(..2), rng.u32(..2), 0, 0, rng.u32(..3), 0];
             store.insert(Table::Parent, None, Values { id: *id, columns });
         }
         let shift = rng.u32(..3);
@@ -78,16 +79,20 @@ impl<'a> Run<'a> {
             if let Some(parent) = rng.choice(&parents)
                 && rng.u8(..4) > 0
             {
-                let columns = [rng.u32(..2), rng.u32(..2), (id + shift) % 3, *parent];
+                let columns =
+                    [rng.u32(..2), rng.u32(..2), (id + shift) % 3, *parent, rng.u32(..3), 0];
                 store.insert(Table::Child, None, Values { id, columns });
             }
         }
         let call = |_| {
             let function = rng.usize(..levels.len());
+            let mut arguments = [0; Argument::COUNT];
+            arguments[Argument::X as usize] = rng.u32(..2);
+            arguments[Argument::Y as usize] = rng.u32(..2);
             Call {
                 function,
                 level: levels[function],
-                arguments: [rng.u32(..2), rng.u32(..2)],
+                arguments,
                 statements_done: 0,
                 snapshot: None,
                 has_ended: false,
@@ -134,6 +139,7 @@ impl<'a> Run<'a> {
             }
             Ok(()) => {
                 self.store = execution.store;
+                call.arguments = execution.arguments;
                 call.answers.push(execution.answer);
                 call.tracked.extend(execution.tracked);
                 call.statements_done += 1;

@@ -3,9 +3,10 @@
 use repmila_core::Level;
 
 use super::program::{
-    Action, Application, Argument, Column, ForeignKey, OnConflict, Search, Statement, Table,
+    Action, Application, Argument, Column, Expects, Filter, ForeignKey, OnConflict, OnRows, Search,
+    Statement, Strength, Table,
 };
-use super::store::{CallId, Key, Store, Strength, Time, Values, Version};
+use super::store::{CallId, Key, Store, Time, Values, Version};
 use super::tracking::Tracked;
 
 /// Why a statement does not finish now. The caller discards all that it has done.
@@ -19,7 +20,7 @@ pub struct Execution<'a> {
     pub store: Store,
     pub call: CallId,
     pub level: Level,
-    pub arguments: [u32; 2],
+    pub arguments: [u32; Argument::COUNT],
     pub snapshot: Time,
     /// The value that it writes, which no other statement of the run does.
     pub stamp: u32,
@@ -30,27 +31,40 @@ pub struct Execution<'a> {
 
 const LATEST: Time = Time::MAX;
 
+fn check(expects: Expects, count: u32) -> Result<(), Stop> {
+    match (expects, count) {
+        (Expects::Row, 0) | (Expects::NoRow, 1..) => Err(Stop::Fails),
+        _ => Ok(()),
+    }
+}
+
 impl Execution<'_> {
     pub fn run(&mut self, statement: Statement) -> Result<(), Stop> {
         match statement {
-            Statement::OnRows { table, search, condition, must_find, action } => {
-                let key = match search {
-                    Search::ById(argument) => Some(Key::Id(self.value_of(argument))),
-                    Search::ByK(argument) => Some(Key::K(self.value_of(argument))),
-                    Search::Everything => None,
-                };
-                let count = self.act_on_rows(table, key, condition, action)?;
+            Statement::OnRows(on_rows) => {
+                let count = self.act_on_rows(on_rows)?;
                 self.answer.push(count);
-                if must_find && count == 0 { Err(Stop::Fails) } else { Ok(()) }
+                check(on_rows.expects, count)
             }
-            Statement::Insert { table, id, other, on_conflict } => {
+            Statement::Insert { table, id, other, state, on_conflict } => {
                 let other = self.value_of(other);
-                let columns = [self.stamp, self.stamp, other, other];
+                let columns = [self.stamp, self.stamp, other, other, state, 0];
                 self.insert(table, Values { id: self.value_of(id), columns }, on_conflict)
             }
-            Statement::Append { table, parent } => {
-                let columns = [self.stamp, self.stamp, self.stamp, self.value_of(parent)];
+            Statement::Append { table, parent, state, gives_id } => {
+                let columns = [self.stamp, self.stamp, self.stamp, self.value_of(parent), state, 0];
+                if gives_id {
+                    self.arguments[Argument::NewId as usize] = self.stamp;
+                }
                 self.add_row(table, Values { id: self.stamp, columns })
+            }
+            Statement::AdvisoryLock { key, strength } => {
+                let key = self.value_of(key);
+                if self.store.try_advisory_lock(key, self.call, strength) {
+                    Ok(())
+                } else {
+                    Err(Stop::Waits)
+                }
             }
         }
     }
@@ -106,31 +120,52 @@ impl Execution<'_> {
     }
 
     /// Returns how many rows it has acted on.
-    fn act_on_rows(
-        &mut self,
-        table: Table,
-        key: Option<Key>,
-        condition: Option<Column>,
-        action: Action,
-    ) -> Result<u32, Stop> {
+    fn act_on_rows(&mut self, statement: OnRows) -> Result<u32, Stop> {
+        let OnRows { table, search, filter, condition, action, learns, .. } = statement;
+        let key = match search {
+            Search::ById(argument) => Some(Key::Id(self.value_of(argument))),
+            Search::ByK(argument) => Some(Key::K(self.value_of(argument))),
+            Search::Everything => None,
+        };
+        let equality = filter.map(|filter| match filter {
+            Filter::State(state) => (Column::State, state),
+            Filter::Parent(parent) => (Column::Parent, self.value_of(parent)),
+            Filter::Version => (Column::Version, self.value_of(Argument::FoundVersion)),
+        });
         let qualifies = |values: &Values| {
             key.is_none_or(|key| key.is_held_by(values))
+                && equality.is_none_or(|(column, value)| values.get(column) == value)
                 && condition.is_none_or(|column| values.get(column).is_multiple_of(2))
         };
         let mut count = 0;
         for (row, seen) in self.search(table, key).into_iter().filter(|(_, seen)| qualifies(seen)) {
             let current = match action {
                 Action::Read(_) => Some(seen),
+                Action::Lock(_, strength) => self.lock(row, strength)?,
                 Action::Delete | Action::SetK(_) => self.lock(row, Strength::Update)?,
                 _ => self.lock(row, Strength::NoKeyUpdate)?,
             };
             // At READ COMMITTED, a row that has changed since the snapshot is tested again.
             if let Some(values) = current.filter(qualifies) {
                 self.act(table, row, values, action)?;
+                if let Some(learnt) = learns {
+                    self.learn(learnt, values);
+                }
                 count += 1;
             }
         }
         Ok(count)
+    }
+
+    fn learn(&mut self, learnt: Argument, values: Values) {
+        let value = match learnt {
+            Argument::FoundK => values.get(Column::K),
+            Argument::FoundParent => values.get(Column::Parent),
+            Argument::FoundVersion => values.get(Column::Version),
+            _ => values.id,
+        };
+        self.arguments[learnt as usize] = value;
+        self.answer.push(value);
     }
 
     fn act(
@@ -141,11 +176,23 @@ impl Execution<'_> {
         action: Action,
     ) -> Result<(), Stop> {
         match action {
-            Action::Read(column) | Action::Lock(column) => self.answer.push(values.get(column)),
+            Action::Read(column) | Action::Lock(column, _) => self.answer.push(values.get(column)),
             Action::Write(column) => self.write(row, Some(values.with(column, self.stamp))),
             Action::Update { read, written } => {
                 self.answer.push(values.get(read));
                 self.write(row, Some(values.with(written, self.stamp)));
+            }
+            Action::WriteVersion(column) => {
+                let next = values.with(Column::Version, values.get(Column::Version) + 1);
+                self.write(row, Some(next.with(column, self.stamp)));
+            }
+            Action::SetState(state) => self.write(row, Some(values.with(Column::State, state))),
+            Action::SetParent(parent) => {
+                let parent = self.value_of(parent);
+                if parent != values.get(Column::Parent) {
+                    self.check_parent(parent)?;
+                }
+                self.write(row, Some(values.with(Column::Parent, parent)));
             }
             Action::Delete => {
                 if table == Table::Parent {
@@ -213,13 +260,17 @@ impl Execution<'_> {
             {
                 return Err(Stop::Fails);
             }
+            if let OnConflict::DoNothing(expects) = on_conflict {
+                check(expects, 1)?;
+            }
             self.answer.push(1);
             return self.add_row(table, values);
         };
         self.answer.push(0);
         match on_conflict {
             OnConflict::Fail => Err(Stop::Fails),
-            OnConflict::DoNothing => {
+            OnConflict::DoNothing(expects) => {
+                check(expects, 0)?;
                 let version_at = |time| self.store.visible(row, self.call, time);
                 let is_unseen = version_at(self.snapshot) != version_at(LATEST);
                 if self.has_one_snapshot() && is_unseen { Err(Stop::Fails) } else { Ok(()) }
@@ -232,16 +283,26 @@ impl Execution<'_> {
     }
 
     fn add_row(&mut self, table: Table, values: Values) -> Result<(), Stop> {
-        if table == Table::Child && self.application.foreign_key != ForeignKey::Absent {
-            if !self.has_one_snapshot() {
-                // The check is a statement of its own.
-                self.snapshot = LATEST;
-            }
-            let parents = self.search(Table::Parent, Some(Key::Id(values.get(Column::Parent))));
-            let (parent, _) = *parents.first().ok_or(Stop::Fails)?;
-            self.lock(parent, Strength::KeyShare)?.ok_or(Stop::Fails)?;
+        if table == Table::Child {
+            self.check_parent(values.get(Column::Parent))?;
         }
         self.store.insert(table, Some(self.call), values);
+        Ok(())
+    }
+
+    fn check_parent(&mut self, parent: u32) -> Result<(), Stop> {
+        if self.application.foreign_key == ForeignKey::Absent {
+            return Ok(());
+        }
+        let of_statement = self.snapshot;
+        if !self.has_one_snapshot() {
+            // The check is a statement of its own.
+            self.snapshot = LATEST;
+        }
+        let parents = self.search(Table::Parent, Some(Key::Id(parent)));
+        let (row, _) = *parents.first().ok_or(Stop::Fails)?;
+        self.lock(row, Strength::KeyShare)?.ok_or(Stop::Fails)?;
+        self.snapshot = of_statement;
         Ok(())
     }
 }

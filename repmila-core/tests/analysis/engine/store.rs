@@ -1,6 +1,6 @@
 //! Rows with their versions and locks.
 
-use super::program::{Column, Table};
+use super::program::{Column, Strength, Table};
 
 /// A position among the calls of one run.
 pub type CallId = usize;
@@ -10,7 +10,7 @@ pub type Time = usize;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Values {
     pub id: u32,
-    pub columns: [u32; 4],
+    pub columns: [u32; 6],
 }
 
 impl Values {
@@ -48,14 +48,6 @@ pub struct Version {
     pub values: Option<Values>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Strength {
-    KeyShare,
-    Share,
-    NoKeyUpdate,
-    Update,
-}
-
 impl Strength {
     fn conflicts(self, other: Self) -> bool {
         match (self, other) {
@@ -77,6 +69,8 @@ pub struct Row {
 #[derive(Clone, Debug)]
 pub struct Store {
     pub rows: Vec<Row>,
+    /// Each advisory lock that is held: its key, its holder and its strength.
+    pub advisory_locks: Vec<(u32, CallId, Strength)>,
     /// When each call has committed, if it has.
     pub commits: Vec<Option<Time>>,
 }
@@ -122,6 +116,18 @@ impl Store {
         is_free
     }
 
+    /// Returns `false` if another call holds a conflicting advisory lock.
+    pub fn try_advisory_lock(&mut self, key: u32, call: CallId, strength: Strength) -> bool {
+        let blocks = |(locked, holder, held): &(u32, CallId, Strength)| {
+            *locked == key && *holder != call && held.conflicts(strength)
+        };
+        let is_free = !self.advisory_locks.iter().any(blocks);
+        if is_free {
+            self.advisory_locks.push((key, call, strength));
+        }
+        is_free
+    }
+
     /// Whether a call other than `call` is in the middle of taking or freeing `key`.
     pub fn is_in_doubt(&self, table: Table, key: Key, call: CallId) -> bool {
         self.rows.iter().filter(|row| row.table == table).any(|row| {
@@ -152,6 +158,7 @@ impl Store {
     }
 
     fn release(&mut self, call: CallId) {
+        self.advisory_locks.retain(|(_, holder, _)| *holder != call);
         for row in &mut self.rows {
             row.locks.retain(|(holder, _)| *holder != call);
         }

@@ -1,0 +1,78 @@
+//! **Claimed keys.** A search for a key adds nothing to an insert of that key which is sure to follow.
+//!
+//! The insert succeeds only if the key is free, and it keeps the key until the commit. So wherever the
+//! transaction stands in a serial order, the key is free there, and the search gives the answer that it has
+//! given. Two calls cannot both miss a key, insert it and commit. The one that loses is retried.
+//!
+//! The search must have found nothing. That is known if its answer shows it, or if nothing frees such keys,
+//! since a row that was found would then make the insert fail. It must be by the key alone, because only then
+//! does the run time know that the violation is a lost race. And the transaction must not free the key itself.
+
+use crate::Kind;
+use crate::access::{Line, Path, Table};
+use crate::template::{Actor, Shown};
+
+/// Whether a later insert of the key makes the search of `line` needless.
+pub(super) fn is_repeated_by_insert(path: &Path<'_>, line: &Line<'_>, table: &Table<'_>) -> bool {
+    let operation = line.operation;
+    let is_search = matches!(operation.kind, Kind::Read | Kind::Lock | Kind::Write | Kind::Update);
+    let is_by_key_alone = line.row.is_some() && operation.condition.is_none();
+    let is_seen_by_run_time =
+        operation.origin.is_none_or(|origin| origin.actor == Actor::Statement);
+    let has_missed =
+        operation.shown == Some(Shown::Missed) || operation.may_miss && !table.frees_key(operation);
+    if !(is_search && is_by_key_alone && is_seen_by_run_time && has_missed) {
+        return false;
+    }
+    let takes_the_key = |insert: &Line<'_>| {
+        insert.statement > line.statement
+            && insert.inserts_one_row()
+            && insert.operation.table == operation.table
+            && path.scopes.implied(insert.scope, line.scope)
+            && has_key_of(insert, line)
+    };
+    path.lines.iter().any(takes_the_key) && !path.lines.iter().any(|own| own.can_free_key_of(line))
+}
+
+fn has_key_of(insert: &Line<'_>, search: &Line<'_>) -> bool {
+    let key = search.key();
+    let is_that_key = |other| !key.is_empty() && insert.passes.values(other) == key;
+    insert.row == search.row || insert.operation.terms.other_keys.iter().any(is_that_key)
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::rules::testing::*;
+
+    #[test]
+    fn get_or_create_is_safe_at_read_committed() {
+        assert_eq!(lowest("T: R?[X: t{a}] either { I[X: t] } or { }"), "RC");
+    }
+
+    /// The second call overwrites the row of the first, which it has not seen.
+    #[test]
+    fn an_upsert_does_not_show_that_the_key_was_free() {
+        assert_eq!(lowest("T: R?[X: t{a}] P[X: t{}{a}]"), "SI");
+    }
+
+    /// T may have read the row, which Close then deletes.
+    #[test]
+    fn where_keys_are_freed_the_search_must_be_known_to_have_missed() {
+        assert_eq!(lowest("T: missed R?[X: t{a}] I[X: t] Close: D[X: t{}]"), "RC RC");
+        assert_ne!(lowest("T: R?[X: t{a}] I[X: t] Close: D[X: t{}]"), "RC RC");
+    }
+
+    #[test]
+    fn the_key_may_be_any_that_the_new_row_takes() {
+        let search = "missed R?[X: t{} by {email} at {email = $e}]";
+        let insert = |email| format!("I[Y: t at {{id = $id}} also_at {{email = {email}}}]");
+        assert_eq!(lowest(&format!("T: {search} {}", insert("$e"))), "RC");
+        assert_eq!(lowest(&format!("T: {search} {}", insert("$other"))), "SSI");
+    }
+
+    /// Other inserts the key, and the delete of T then finds the row that the search has missed.
+    #[test]
+    fn a_transaction_that_frees_the_key_itself_gains_nothing() {
+        assert_ne!(lowest("T: missed R?[X: t{}] D?[X: t{}] I[X: t] Other: I[X: t]"), "RC RC");
+    }
+}
