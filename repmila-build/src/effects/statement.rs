@@ -24,7 +24,7 @@ pub(super) fn walk_statement(
         StatementKind::Set { name, lifetime, .. } => {
             change_setting(walk, context, name, *lifetime)?
         }
-        StatementKind::Inert { no_wait } => {
+        StatementKind::Inert { no_wait, .. } => {
             walk.notes.traits.limits_waiting = *no_wait;
             // NOTIFY and most modes of LOCK fail in a READ ONLY transaction.
             walk.notes.traits.writes = true;

@@ -60,7 +60,7 @@ fn check_update_changes_nothing(
                 ValueSource::Generated(formula) => {
                     columns.contains(name) || !table.names(&formula.columns).is_disjoint(columns)
                 }
-                ValueSource::Fresh => columns.contains(name),
+                ValueSource::Fresh(_) => columns.contains(name),
                 _ => false,
             };
             if is_affected {

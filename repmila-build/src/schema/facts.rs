@@ -7,8 +7,8 @@ use std::collections::BTreeSet;
 
 use super::types::CollationName;
 use super::{
-    Attach, Column, ColumnId, ForeignKey, Formula, Index, Object, Presence, Relation, RelationId,
-    Schema, Uses, ValueSource,
+    Attach, Column, ColumnId, ForeignKey, Formula, Generator, Index, Object, Presence, Relation,
+    RelationId, Schema, Uses, ValueSource,
 };
 use crate::sql::{Attachment, Clause, Event, Firing, IndexKind, Name};
 
@@ -111,6 +111,10 @@ impl Facts<'_> {
             }
             self.add(fact);
             self.value(name, column);
+            if self.schema.is_known_not_null(self.id, name) {
+                let subject = format!("the NOT NULL of column {name}");
+                self.add(Fact::new(subject, column.presence));
+            }
         }
     }
 
@@ -131,8 +135,12 @@ impl Facts<'_> {
         match &column.value {
             ValueSource::Null => {}
             ValueSource::Default(_) => self.add(default(Presence::Possible)),
-            ValueSource::Fresh => {
-                self.add(default(column.presence).detailed([" (a fresh value)".to_owned()]))
+            ValueSource::Fresh(generator) => {
+                let detail = match generator {
+                    Generator::Ordered => " (a fresh value)",
+                    Generator::Random => " (a random value)",
+                };
+                self.add(default(column.presence).detailed([detail.to_owned()]))
             }
             ValueSource::Generated(formula) => {
                 let fact = Fact::new(format!("the generation of column {name}"), column.presence);

@@ -1,7 +1,7 @@
 //! Recognises the expressions that give a *fresh* value: one that no row has had before, such as
 //! the next value of a sequence.
 
-use super::Schema;
+use super::{Generator, Schema};
 use crate::sql::{Expr, Name};
 
 const GENERATORS: [&str; 7] = [
@@ -14,7 +14,20 @@ const GENERATORS: [&str; 7] = [
     "uuid_generate_v4",
 ];
 
+/// The generators whose values have at least 46 random bits, so that no other call can guess one.
+const RANDOM: [&str; 5] =
+    ["gen_random_uuid", "uuidv4", "uuidv7", "uuid_generate_v1mc", "uuid_generate_v4"];
+
 impl Schema {
+    /// What makes the value of an expression that [is fresh](Self::is_fresh).
+    pub fn generator(&self, fresh: &Expr) -> Generator {
+        match fresh {
+            Expr::Cast(inner, _) => self.generator(inner),
+            Expr::Call(name, _) if RANDOM.contains(&name.name.as_str()) => Generator::Random,
+            _ => Generator::Ordered,
+        }
+    }
+
     /// Whether a call of `name` gives a value that no earlier call gave.
     pub fn makes_fresh_values(&self, name: &Name) -> bool {
         // Extensions are installed in `public`, or by convention in `extensions`.

@@ -22,6 +22,7 @@ mod spelling;
 mod statement_tables;
 mod timeline;
 mod types;
+mod values;
 
 pub use dependency::{Object, Presence, Uses};
 pub use facts::Fact;
@@ -30,6 +31,7 @@ pub use load::load;
 pub use relation::*;
 pub use timeline::{Epoch, Timeline};
 pub use types::Comparison;
+pub use values::Family;
 
 use crate::base::Problem;
 use crate::sql::{IndexKind, Name, RoutineDefinition};

@@ -8,7 +8,7 @@ use super::spelling::Spelling;
 use super::types::{Collation, DataType};
 use super::{Epoch, RoutineOid, Timeline};
 use crate::base::Problem;
-use crate::sql::{Attached, Attachment, Firing, IndexKind, KeyRules, Name, Query};
+use crate::sql::{Attached, Attachment, Firing, IndexKind, KeyRules, Name, Nulls, Query};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct RelationId(pub(super) usize);
@@ -54,6 +54,7 @@ pub struct Column {
     pub(super) data_type: Option<DataType>,
     pub(super) collation: Option<Collation>,
     pub value: ValueSource,
+    pub(super) nulls: Nulls,
     /// The objects that the column's default or generating expression uses.
     pub value_uses: Uses,
     pub(super) is_identity: bool,
@@ -66,9 +67,17 @@ pub struct Column {
 pub enum ValueSource {
     Null,
     /// The value comes from a sequence or is a random UUID, so no other row has had it.
-    Fresh,
+    Fresh(Generator),
     Default(Formula),
     Generated(Formula),
+}
+
+/// What makes a fresh value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Generator {
+    /// A sequence or a clock, whose next value another call could guess.
+    Ordered,
+    Random,
 }
 
 /// An expression over one row of a table, such as a default, a check or the predicate of an index.
@@ -191,6 +200,7 @@ impl Column {
             data_type: None,
             collation: None,
             value: ValueSource::Null,
+            nulls: Nulls::Possible,
             value_uses: Uses::default(),
             is_identity: false,
             is_local: true,
@@ -205,7 +215,7 @@ impl Column {
 
     /// Stops relying on a default that may have been changed.
     pub(super) fn doubt_value(&mut self) {
-        if matches!(self.value, ValueSource::Fresh | ValueSource::Null) {
+        if matches!(self.value, ValueSource::Fresh(_) | ValueSource::Null) {
             self.value = ValueSource::Default(Formula::default());
         }
     }
@@ -291,7 +301,7 @@ impl Relation {
     pub(super) fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Formula> {
         let values = self.columns.iter_mut().filter_map(|column| match &mut column.value {
             ValueSource::Default(formula) | ValueSource::Generated(formula) => Some(formula),
-            ValueSource::Null | ValueSource::Fresh => None,
+            ValueSource::Null | ValueSource::Fresh(_) => None,
         });
         values
             .chain(self.indexes.iter_mut().flat_map(Index::formulas_mut))

@@ -2,24 +2,20 @@
 
 use super::dependency::Object;
 use super::entity::{EntityId, EntityKind, Namespace, is_named, schemas_for};
-use super::{Column, Epoch, Relation, RelationId, Schema};
+use super::{Column, Epoch, Family, Relation, RelationId, Schema};
 use crate::sql::{Name, TypeName, quote};
 
 /// How `=` behaves on a column.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Comparison {
     /// Equal values are identical, as with integers, UUIDs and text in a deterministic collation.
-    Exact(TypeFamily),
+    Exact(Family),
     /// Equal values may be stored differently, as `1.0` and `1.00` are in a `numeric`.
-    ByValue(TypeFamily),
+    ByValue(Family),
     /// Which values are equal depends on the other operand's type or on a collation, as with
     /// `citext` and `char(n)`. An unknown type is treated the same.
     Custom,
 }
-
-/// Types whose values PostgreSQL compares with one another without loss, such as `int4` and `int8`.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct TypeFamily(String);
 
 /// A type as a column or a cast has it, bound to the object that its name meant at the time.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -255,7 +251,7 @@ impl Schema {
     }
 
     /// The column's own collation, or else that of its nearest domain that has one.
-    fn effective_collation<'s>(&'s self, column: &'s Column) -> Option<&'s Collation> {
+    pub(super) fn effective_collation<'s>(&'s self, column: &'s Column) -> Option<&'s Collation> {
         let of_domain = |layer: &DataType| match layer.base {
             BaseType::Defined(id) => match &self.entity(id).kind {
                 EntityKind::Domain { collation, .. } => collation.as_ref(),
@@ -287,17 +283,20 @@ impl Schema {
         }
         let layers = self.layers(data_type);
         let base = &layers[layers.len() - 1].base;
-        let family = |name: &str| TypeFamily(name.to_owned());
         let element = match base {
             BaseType::BuiltIn(name) => match name.as_str() {
-                "int2" | "int4" | "int8" => Comparison::Exact(family("integer")),
-                "text" | "varchar" => Comparison::Exact(family("text")),
-                name if lists(EXACT, name) => Comparison::Exact(family(name)),
-                name if lists(BY_VALUE, name) => Comparison::ByValue(family(name)),
+                "int2" | "int4" | "int8" => Comparison::Exact(Family::Integer),
+                "text" | "varchar" => Comparison::Exact(Family::Text),
+                "uuid" => Comparison::Exact(Family::Uuid),
+                "bool" => Comparison::Exact(Family::Boolean),
+                name if lists(EXACT, name) => Comparison::Exact(Family::Other(name.to_owned())),
+                name if lists(BY_VALUE, name) => {
+                    Comparison::ByValue(Family::Other(name.to_owned()))
+                }
                 _ => Comparison::Custom,
             },
             BaseType::Defined(id) if matches!(self.entity(*id).kind, EntityKind::Enum) => {
-                Comparison::Exact(family(&format!("enum {}", id.0)))
+                Comparison::Exact(Family::Enum(self.base_name(base).to_string()))
             }
             _ => Comparison::Custom,
         };
@@ -305,7 +304,7 @@ impl Schema {
             return element;
         }
         // Arrays compare only with arrays of the very same element type.
-        let arrays = family(&format!("{}[]", self.base_name(base)));
+        let arrays = Family::Other(format!("{}[]", self.base_name(base)));
         match element {
             Comparison::Exact(_) => Comparison::Exact(arrays),
             Comparison::ByValue(_) => Comparison::ByValue(arrays),

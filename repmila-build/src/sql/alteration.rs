@@ -25,6 +25,11 @@ pub enum Alteration {
         column: String,
         value: ColumnValue,
     },
+    /// SET NOT NULL or DROP NOT NULL.
+    SetNulls {
+        column: String,
+        nulls: Nulls,
+    },
     /// DROP EXPRESSION and DROP IDENTITY, which leave an ordinary default alone.
     DropGeneration(String),
     DropIdentity(String),
@@ -81,7 +86,7 @@ pub enum Alteration {
         trigger: Option<String>,
         firing: Firing,
     },
-    /// A change that the analysis has no use for, such as SET NOT NULL.
+    /// A change that the analysis has no use for, such as SET STATISTICS.
     Untracked,
 }
 
@@ -93,7 +98,15 @@ pub struct ColumnDefinition {
     pub collation: Option<Name>,
     pub if_not_exists: bool,
     pub value: Option<ColumnValue>,
+    pub nulls: Nulls,
     pub constraints: Vec<NamedConstraint>,
+}
+
+/// Whether a column can hold NULL.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Nulls {
+    Possible,
+    Refused,
 }
 
 /// Where a column's value comes from when a statement gives none.

@@ -151,6 +151,10 @@ pub enum EntityDefinition {
 pub struct RoutineDefinition {
     pub name: Name,
     pub arguments: Vec<TypeName>,
+    /// The names of the arguments before the first that is OUT or VARIADIC.
+    pub argument_names: Vec<Option<String>>,
+    /// It does not run if an argument is NULL.
+    pub strict: bool,
     /// Every type that it names outside a quoted body.
     pub types: Vec<TypeName>,
     pub volatile: bool,

@@ -1,6 +1,7 @@
 //! The control flow of a PL/pgSQL body, which a migration's DO block is replayed by.
 
 use super::guard::Guard;
+use super::query::Expr;
 use super::statement::StatementKind;
 
 #[derive(Clone, Debug)]
@@ -14,6 +15,8 @@ pub enum Instruction {
         reason: String,
         /// The first string of an EXECUTE, which is often a pattern for `format`.
         pattern: Option<String>,
+        /// The expression after EXECUTE.
+        command: Option<Expr>,
     },
     Assign {
         variable: String,
@@ -38,6 +41,9 @@ pub enum Instruction {
 #[derive(Clone, Debug)]
 pub struct Arm {
     pub guard: Guard,
+    /// The position of the statement that evaluates the condition. That of an IF runs before the choice. That
+    /// of an ELSIF or a WHEN is the first step of `body`, although it also runs before each later arm.
+    pub condition: Option<usize>,
     pub body: Vec<Instruction>,
 }
 
@@ -113,9 +119,9 @@ impl Outline {
             .any(|step| matches!(step, Instruction::Block { handlers, .. } if !handlers.is_empty()))
     }
 
-    pub fn start_arm(&mut self, guard: Guard) {
+    pub fn start_arm(&mut self, guard: Guard, condition: Option<usize>) {
         if let Some(Instruction::Choice(arms)) = self.open.last_mut() {
-            arms.push(Arm { guard, body: Vec::new() });
+            arms.push(Arm { guard, condition, body: Vec::new() });
         }
     }
 

@@ -5,7 +5,7 @@ use squawk_syntax::{SyntaxKind as K, SyntaxNode, SyntaxToken};
 
 use super::lexer::{find_outside, tokens};
 use super::lower_query::{is_query, query};
-use super::query::{Expr, Name, SYSTEM_USER, Target};
+use super::query::{Expr, HOLE, Name, SYSTEM_USER, Target};
 use super::tree::{Lowered, Tree, is_trivia};
 
 /// These parse as names but are functions, and count as `now()` does.
@@ -61,6 +61,26 @@ pub(super) fn operands(node: &SyntaxNode) -> Lowered<Vec<Expr>> {
     Ok(found)
 }
 
+/// The words of `node`, with a hole for each of its [`operands`].
+fn operator_text(node: &SyntaxNode) -> String {
+    let mut words = Vec::new();
+    for child in node.children_with_tokens() {
+        match (child.as_node(), child.as_token()) {
+            (Some(inner), _) if is_expr(inner) => words.push(HOLE.to_owned()),
+            (Some(inner), _) if ast::Type::can_cast(inner.kind()) => words.push(inner.words()),
+            (Some(inner), _) if inner.descendants().any(|part| is_expr(&part)) => {
+                words.push(operator_text(inner));
+            }
+            // An operator such as `||` is a node with a token for each sign.
+            (Some(inner), _) if inner.kind() == K::CUSTOM_OP => words.push(inner.source()),
+            (Some(inner), _) => words.push(inner.words()),
+            (_, Some(token)) if !is_trivia(token) => words.push(token.text().to_ascii_lowercase()),
+            _ => {}
+        }
+    }
+    words.join(" ")
+}
+
 /// The expression that a clause consists of.
 pub(super) fn clause(node: Option<SyntaxNode>) -> Lowered<Option<Expr>> {
     Ok(node.map(|node| operands(&node)).transpose()?.and_then(|mut operands| operands.pop()))
@@ -84,12 +104,14 @@ fn is_path(node: &SyntaxNode) -> bool {
 pub(super) fn expr(node: &SyntaxNode) -> Lowered<Expr> {
     Ok(match node.kind() {
         _ if is_query(node) => Expr::Subquery(Box::new(query(node)?)),
-        K::NAME_REF if node.words() == "unknown" && follows_is(node) => Expr::Operator(Vec::new()),
+        K::NAME_REF if node.words() == "unknown" && follows_is(node) => {
+            Expr::Operator(node.words(), Vec::new())
+        }
         K::NAME_REF if KEYWORD_VALUES.contains(&node.words().as_str()) => keyword_value(),
         // It is a function from PostgreSQL 16 on, and can be a column before that. So it reads the
         // column if there is one, and is never taken for a key.
         K::NAME_REF if node.words() == SYSTEM_USER => {
-            Expr::Operator(vec![Expr::Column(node.dotted()), keyword_value()])
+            Expr::Operator(node.words(), vec![Expr::Column(node.dotted()), keyword_value()])
         }
         K::NAME_REF | K::FIELD_EXPR if is_path(node) => {
             let mut path = node.dotted();
@@ -119,7 +141,7 @@ pub(super) fn expr(node: &SyntaxNode) -> Lowered<Expr> {
         K::CALL_EXPR if IRREGULAR_FORMS.iter().any(|form| node.has(*form)) => {
             Expr::Irregular(operands(node)?)
         }
-        K::CALL_EXPR => Expr::Operator(operands(node)?),
+        K::CALL_EXPR => Expr::Operator(operator_text(node), operands(node)?),
         K::COLLATE => Expr::Irregular(operands(node)?),
         K::TUPLE_EXPR => Expr::Row(operands(node)?),
         kind => {
@@ -138,7 +160,7 @@ pub(super) fn expr(node: &SyntaxNode) -> Lowered<Expr> {
                 {
                     Expr::Equal(Box::new(operands.remove(0)), Box::new(operands.remove(0)))
                 }
-                _ => Expr::Operator(operands),
+                _ => Expr::Operator(operator_text(node), operands),
             }
         }
     })
@@ -157,9 +179,21 @@ fn call(node: &SyntaxNode) -> Lowered<Expr> {
     // The clauses after the arguments, such as FILTER and OVER, have operands too.
     let mut arguments = Vec::new();
     for part in node.children().skip(1) {
-        arguments.extend(operands(&part)?);
+        arguments.extend(self::arguments(&part)?);
     }
     Ok(Expr::Call(function.name(), arguments))
+}
+
+/// The operands of a call. If one is passed by name or as VARIADIC, its position does not show which
+/// parameter gets it, so none is left as a plain value.
+pub(super) fn arguments(list: &SyntaxNode) -> Lowered<Vec<Expr>> {
+    let marks = [K::FAT_ARROW, K::COLON_EQ, K::VARIADIC_KW];
+    let arguments = operands(list)?;
+    if !list.descendants_with_tokens().any(|part| marks.contains(&part.kind())) {
+        return Ok(arguments);
+    }
+    let unplaced = |argument| Expr::Operator(format!("=> {HOLE}"), vec![argument]);
+    Ok(arguments.into_iter().map(unplaced).collect())
 }
 
 pub(super) fn targets(list: Option<SyntaxNode>) -> Lowered<Vec<Target>> {

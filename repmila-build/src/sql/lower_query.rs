@@ -9,7 +9,7 @@ use super::lower_expr::{clause, operands, targets};
 use super::query::{
     Alias, Cte, Expr, Join, Locking, Query, QueryBody, RowsText, Select, Snippet, Source, Target,
 };
-use super::tree::{Lowered, Tree};
+use super::tree::{Lowered, Tree, is_trivia};
 
 pub(super) fn is_query(node: &SyntaxNode) -> bool {
     ast::SelectVariant::can_cast(node.kind())
@@ -30,6 +30,7 @@ pub(super) fn plain(body: QueryBody) -> Query {
         limits: Vec::new(),
         locks: Vec::new(),
         calls: Vec::new(),
+        end: 0,
     }
 }
 
@@ -61,6 +62,10 @@ pub(super) fn query(node: &SyntaxNode) -> Lowered<Query> {
         }
         _ => return Err(node.unsupported()),
     };
+    let mut backwards = std::iter::successors(node.last_token(), |token| token.prev_token());
+    query.end = backwards
+        .find(|token| !is_trivia(token))
+        .map_or(0, |token| token.text_range().end().into());
     for part in node.children() {
         match part.kind() {
             K::WITH_CLAUSE => {

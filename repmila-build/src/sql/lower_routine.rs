@@ -105,6 +105,14 @@ fn argument_types(list: &SyntaxNode) -> Vec<TypeName> {
     inputs.map(|parameter| TypeName::among(parameter).unwrap_or_default()).collect()
 }
 
+fn argument_names(list: &SyntaxNode) -> Vec<Option<String>> {
+    let parameters = list.all(K::PARAM);
+    let is_plain =
+        |parameter: &&SyntaxNode| !parameter.has(K::PARAM_OUT) && !parameter.has(K::PARAM_VARIADIC);
+    let name = |parameter: &SyntaxNode| parameter.one(K::PARAM_NAME).map(|name| name.identifier());
+    parameters.iter().take_while(is_plain).map(name).collect()
+}
+
 /// The search path that the routine's SET clause gives it.
 fn own_search_path(options: &SyntaxNode) -> Option<Vec<String>> {
     let sets_path = |option: &SyntaxNode| option.words().starts_with("set search_path");
@@ -134,6 +142,10 @@ fn routine(node: &SyntaxNode) -> Lowered<RoutineDefinition> {
     Ok(RoutineDefinition {
         name: node.name_in(&[K::PATH])?,
         arguments: node.one(K::PARAM_LIST).as_ref().map(argument_types).unwrap_or_default(),
+        argument_names: node.one(K::PARAM_LIST).as_ref().map(argument_names).unwrap_or_default(),
+        strict: options.children().any(|option| {
+            matches!(option.words().as_str(), "strict" | "returns null on null input")
+        }),
         volatile: !options.has(K::STABLE) && !options.has(K::IMMUTABLE),
         aggregate: false,
         returns_set: node.one(K::RET_TYPE).is_some_and(|result| {
@@ -166,7 +178,7 @@ fn standard_body(node: &SyntaxNode) -> Lowered<Procedure> {
 pub(super) fn do_block(node: &SyntaxNode) -> Procedure {
     let Some(text) = node.one(K::LITERAL).and_then(|literal| literal.string()) else {
         let mut unreadable = Procedure::default();
-        unreadable.hide("its body is not a plain string".to_owned(), None);
+        unreadable.hide("its body is not a plain string".to_owned());
         return unreadable;
     };
     body(language(node, K::DO_LANGUAGE).as_deref().unwrap_or("plpgsql"), &text)
@@ -178,7 +190,7 @@ fn body(language: &str, text: &str) -> Procedure {
         "plpgsql" => return plpgsql::read(text),
         "sql" => procedure.add_sql(text),
         "c" | "internal" => procedure.give_up(format!("it is written in {language}")),
-        _ => procedure.hide(format!("it is written in {language}"), None),
+        _ => procedure.hide(format!("it is written in {language}")),
     }
     procedure
 }
@@ -194,7 +206,7 @@ impl Procedure {
             match statement {
                 Ok(statement) => self.add(statement.kind),
                 Err(error) => {
-                    self.hide(format!("it has SQL that cannot be read ({})", error.problem), None);
+                    self.hide(format!("it has SQL that cannot be read ({})", error.problem));
                 }
             }
         }
@@ -206,8 +218,8 @@ impl Procedure {
     }
 
     /// Records a part that cannot be read, and that may also change the schema.
-    pub(super) fn hide(&mut self, reason: String, pattern: Option<String>) {
+    pub(super) fn hide(&mut self, reason: String) {
         self.give_up(reason.clone());
-        self.steps.push(Instruction::Hidden { reason, pattern });
+        self.steps.push(Instruction::Hidden { reason, pattern: None, command: None });
     }
 }

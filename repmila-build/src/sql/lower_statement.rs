@@ -1,14 +1,15 @@
 //! Syntax tree to [`StatementKind`].
 
+use repmila_core::__private::LockStrength;
 use squawk_syntax::ast::{self, AstNode};
 use squawk_syntax::{SyntaxKind as K, SyntaxNode};
 
 use super::lower_definition::{RELATION, definitions};
-use super::lower_expr::operands;
+use super::lower_expr::arguments;
 use super::lower_query::{is_query, query};
 use super::lower_routine::{do_block, evaluation};
-use super::query::{Expr, Query};
-use super::statement::{Lifetime, Replacement, StatementKind};
+use super::query::{Expr, Name, Query};
+use super::statement::{Lifetime, Replacement, StatementKind, TableLock};
 use super::tree::{Lowered, Tree, fold};
 
 pub(super) fn statement(node: &SyntaxNode) -> Lowered<StatementKind> {
@@ -17,7 +18,7 @@ pub(super) fn statement(node: &SyntaxNode) -> Lowered<StatementKind> {
             StatementKind::Query(Box::new(Query { calls: node.snippet().calls, ..query(node)? }))
         }
         K::CALL => {
-            evaluation(vec![Expr::Call(node.need(K::PROCEDURE_NAME_REF)?.name(), operands(node)?)])
+            evaluation(vec![Expr::Call(node.need(K::PROCEDURE_NAME_REF)?.name(), arguments(node)?)])
         }
         K::DO => StatementKind::Block(do_block(node)),
         K::SET | K::SET_ROLE => setting(node),
@@ -34,18 +35,13 @@ pub(super) fn statement(node: &SyntaxNode) -> Lowered<StatementKind> {
         | K::RELEASE_SAVEPOINT
         | K::PREPARE_TRANSACTION
         | K::SET_TRANSACTION => StatementKind::TransactionControl,
-        K::LOCK | K::NOTIFY | K::SHOW | K::SET_CONSTRAINTS | K::EMPTY_STMT => {
-            StatementKind::Inert { no_wait: node.has(K::NOWAIT) }
+        K::LOCK => StatementKind::Inert { no_wait: node.has(K::NOWAIT), lock: table_lock(node) },
+        K::NOTIFY | K::SHOW | K::SET_CONSTRAINTS | K::EMPTY_STMT => {
+            StatementKind::Inert { no_wait: false, lock: None }
         }
         K::TRUNCATE => StatementKind::ReplacesRows {
             verb: Replacement::Truncate,
-            tables: node
-                .descendants()
-                .filter(|name| {
-                    name.kind() == K::RELATION_NAME_REF || RELATION.contains(&name.kind())
-                })
-                .map(|name| name.name())
-                .collect(),
+            tables: relation_names(node),
             cascade: node.words().ends_with(" cascade"),
         },
         K::REFRESH => StatementKind::ReplacesRows {
@@ -60,6 +56,27 @@ pub(super) fn statement(node: &SyntaxNode) -> Lowered<StatementKind> {
             ),
         },
     })
+}
+
+/// It is `None` for a mode that lets others write, and for a lock on a table without those that inherit from it.
+fn table_lock(node: &SyntaxNode) -> Option<TableLock> {
+    let words = node.words();
+    let mode = words.rsplit_once(" in ").and_then(|(_, rest)| rest.split_once(" mode"));
+    let strength = match mode.map_or("access exclusive", |(mode, _)| mode) {
+        "share" => LockStrength::Share,
+        "share row exclusive" | "exclusive" | "access exclusive" => LockStrength::Update,
+        _ => return None,
+    };
+    if node.tokens().iter().any(|token| token.kind() == K::ONLY_KW) {
+        return None;
+    }
+    Some(TableLock { tables: relation_names(node), strength })
+}
+
+fn relation_names(node: &SyntaxNode) -> Vec<Name> {
+    let is_name =
+        |name: &SyntaxNode| name.kind() == K::RELATION_NAME_REF || RELATION.contains(&name.kind());
+    node.descendants().filter(is_name).map(|name| name.name()).collect()
 }
 
 fn resets_search_path(node: &SyntaxNode) -> bool {

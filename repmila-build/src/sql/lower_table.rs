@@ -2,7 +2,7 @@
 
 use squawk_syntax::{SyntaxKind as K, SyntaxNode};
 
-use super::alteration::{Alteration, ColumnDefinition, ColumnValue, Firing, LikeOption};
+use super::alteration::{Alteration, ColumnDefinition, ColumnValue, Firing, LikeOption, Nulls};
 use super::lower_constraint::{constraint, timing};
 use super::lower_definition::dependents;
 use super::phrase::{Phrase, TypeName};
@@ -126,6 +126,7 @@ fn column(node: &SyntaxNode) -> Lowered<ColumnDefinition> {
         collation: collation(node),
         if_not_exists: node.has(K::IF_NOT_EXISTS),
         value: None,
+        nulls: Nulls::Possible,
         constraints: Vec::new(),
     };
     if let Some(integer) = column.type_name.as_ref().and_then(serial_type) {
@@ -145,6 +146,10 @@ fn column(node: &SyntaxNode) -> Lowered<ColumnDefinition> {
                     None => ColumnValue::Identity,
                 });
             }
+            // One with a name can be dropped by that name, so nothing relies on it.
+            K::NOT_NULL_CONSTRAINT if !part.has(K::CONSTRAINT_NAME_CLAUSE) => {
+                column.nulls = Nulls::Refused;
+            }
             _ => column.constraints.extend(constraint(&part, Some(&column.name))?),
         }
     }
@@ -158,6 +163,8 @@ fn alter_column(node: &SyntaxNode, column: String) -> Lowered<Alteration> {
             let type_name = TypeName::among(&option).ok_or_else(|| node.unsupported())?;
             return Ok(Alteration::SetType { column, type_name, collation: collation(&option) });
         }
+        K::SET_NOT_NULL => return Ok(Alteration::SetNulls { column, nulls: Nulls::Refused }),
+        K::DROP_NOT_NULL => return Ok(Alteration::SetNulls { column, nulls: Nulls::Possible }),
         K::DROP_EXPRESSION => return Ok(Alteration::DropGeneration(column)),
         K::DROP_IDENTITY => return Ok(Alteration::DropIdentity(column)),
         K::SET_DEFAULT => ColumnValue::Default(Phrase::among(&option)?),

@@ -87,6 +87,24 @@ fn parse_one(text: &str) -> Result<StatementKind, SqlError> {
     }
 }
 
+/// The expression that `text` is, if it is exactly one.
+pub fn expression(text: &str) -> Option<Expr> {
+    // In parentheses, no clause can follow the expression.
+    let mut statements = parse(&format!("VALUES (({text}))"));
+    let StatementKind::Query(query) = statements.pop()?.ok()?.kind else { return None };
+    let QueryBody::Values(mut rows) = query.body else { return None };
+    rows.pop()?.pop()
+}
+
+/// The type that `text` names, as it stands after `::`.
+pub fn type_name(text: &str) -> Option<TypeName> {
+    let parsed = SourceFile::parse(&format!("SELECT NULL::{text}"));
+    if !parsed.errors().is_empty() {
+        return None;
+    }
+    TypeName::all_in(&parsed.syntax_node()).into_iter().next()
+}
+
 /// A name as it must be written in SQL.
 pub fn quote(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))

@@ -15,8 +15,6 @@ struct BodyReader<'a> {
     declaring: bool,
     /// Every name that has been declared. One that comes twice may mean either of two variables.
     declared: Vec<String>,
-    /// Variables cannot be followed by name, because of an alias or a name that is declared twice.
-    names_are_shared: bool,
 }
 
 pub(super) fn read(text: &str) -> Procedure {
@@ -26,12 +24,11 @@ pub(super) fn read(text: &str) -> Procedure {
         outline: Outline::default(),
         declaring: false,
         declared: Vec::new(),
-        names_are_shared: false,
     };
     'body: for mut piece in tokens(text).split(|token| token.text == ";") {
         while !piece.is_empty() {
             if reader.outline.depth() > limits::NESTING {
-                reader.procedure.hide(format!("it nests over {} deep", limits::NESTING), None);
+                reader.procedure.hide(format!("it nests over {} deep", limits::NESTING));
                 reader.take_steps();
                 break 'body;
             }
@@ -101,7 +98,7 @@ impl<'a> BodyReader<'a> {
     }
 
     fn set_variable(&mut self, name: &str, value: Guard) {
-        if self.names_are_shared {
+        if self.procedure.names_are_shared {
             self.note(Instruction::Forget);
         } else {
             self.note(Instruction::Assign { variable: fold(name), value });
@@ -132,7 +129,7 @@ impl<'a> BodyReader<'a> {
                 return rest;
             }
             ("else", _) => {
-                self.outline.start_arm(Guard::Boolean(true));
+                self.outline.start_arm(Guard::Boolean(true), None);
                 return rest;
             }
             ("if" | "elsif" | "elseif" | "when" | "case", _) => return self.choice(&word, rest),
@@ -151,7 +148,9 @@ impl<'a> BodyReader<'a> {
             self.outline.start_handler(handled_conditions(condition));
             return body;
         }
+        let position = self.procedure.statements.len();
         self.evaluate(condition);
+        let tested = (position < self.procedure.statements.len()).then_some(position);
         if word == "if" || word == "case" {
             self.take_steps();
             self.outline.open(Instruction::Choice(Vec::new()));
@@ -159,8 +158,8 @@ impl<'a> BodyReader<'a> {
         match word {
             "case" => return after,
             // The WHEN of a CASE may hold values to compare with, and not a condition.
-            "when" => self.outline.start_arm(Guard::Unknown),
-            _ => self.outline.start_arm(self.value(condition)),
+            "when" => self.outline.start_arm(Guard::Unknown, tested),
+            _ => self.outline.start_arm(self.value(condition), tested),
         }
         body
     }
@@ -239,8 +238,9 @@ impl<'a> BodyReader<'a> {
 
     fn declaration(&mut self, tokens: &[Token<'a>]) {
         let name = tokens[0].text;
-        self.names_are_shared |= self.declared.contains(&fold(name));
+        self.procedure.names_are_shared |= self.declared.contains(&fold(name));
         self.declared.push(fold(name));
+        self.procedure.variables.push(fold(name));
         // A cursor is declared as `name [[NO] SCROLL] CURSOR …`. Anywhere else the word is a name,
         // and so it is in `name cursor%ROWTYPE` and `name cursor.column%TYPE`.
         let options = tokens[1..].iter().take_while(|word| word.is_any(&["no", "scroll"])).count();
@@ -249,7 +249,7 @@ impl<'a> BodyReader<'a> {
                 self.sql(divide(&tokens[1..], &["for", "is"]).1);
             }
             [word, next, ..] if word.is("alias") && next.is("for") => {
-                self.names_are_shared = true;
+                self.procedure.names_are_shared = true;
                 self.evaluate(divide(tokens, &["for"]).1);
                 self.assign_any(tokens);
             }
@@ -287,6 +287,13 @@ impl<'a> BodyReader<'a> {
     /// Reads what follows RETURN.
     fn result(&mut self, tokens: &[Token<'a>]) {
         let is = |row: &str| matches!(tokens, [only] if only.is(row));
+        // This is OLD for a DELETE, where NEW is NULL, and otherwise NEW.
+        let either_row = ["coalesce", "(", "new", ",", "old", ")"];
+        if tokens.len() == either_row.len()
+            && tokens.iter().zip(either_row).all(|(token, word)| token.is(word))
+        {
+            return self.note(Instruction::Return);
+        }
         self.procedure.returns_other |= !is("new");
         self.procedure.returns_other_than_old |= !is("old");
         match tokens.first() {
@@ -303,6 +310,12 @@ impl<'a> BodyReader<'a> {
 
     /// Notes an assignment to `target`, if that is NEW or OLD or one of their columns.
     fn assign(&mut self, target: &[Token<'a>]) {
+        // A label or the function's name can stand before the variable.
+        let path = &target[..path_length(target)];
+        let is_trigger_row = path.first().is_some_and(|row| row.is_any(&["new", "old"]));
+        if !is_trigger_row {
+            self.procedure.variables.extend(path.iter().map(|token| fold(token.text)));
+        }
         match target {
             [row, dot, column, ..] if row.is_any(&["new", "old"]) && dot.text == "." => {
                 self.procedure.assigns.columns.push(fold(column.text))
@@ -352,7 +365,7 @@ impl<'a> BodyReader<'a> {
         let reason = "it runs EXECUTE".to_owned();
         self.procedure.executes = true;
         self.procedure.give_up(reason.clone());
-        self.note(Instruction::Forget);
+        self.assign_any(divide(command, &["into"]).1);
         let string = command.iter().find(|token| token.text.starts_with(['\'', '$']));
         let pattern = string.map(|token| unquoted(token.text));
         if let ([_], Some(constant)) = (command, &pattern) {
@@ -365,7 +378,8 @@ impl<'a> BodyReader<'a> {
         let mentions_ddl =
             ["alter ", "create ", "drop "].iter().any(|verb| whole_command.contains(verb));
         if mentions_ddl || !pattern.as_deref().is_some_and(starts_with_harmless_verb) {
-            self.procedure.hide(reason, pattern);
+            let command = super::expression(self.source(command));
+            self.note(Instruction::Hidden { reason, pattern, command });
         }
     }
 }

@@ -7,6 +7,9 @@ use repmila_core::__private::LockStrength;
 /// A word that is a function or a column, depending on the version of PostgreSQL.
 pub const SYSTEM_USER: &str = "system_user";
 
+/// Stands for an operand in the text of an operator.
+pub const HOLE: &str = "_";
+
 /// A possibly qualified name, folded as PostgreSQL folds it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Name {
@@ -40,8 +43,9 @@ pub enum Expr {
     Field(Box<Expr>, String),
     Call(Name, Vec<Expr>),
     Subquery(Box<Query>),
-    /// Any other function of its operands.
-    Operator(Vec<Expr>),
+    /// Any other function of its operands. The text has its words in lower case, with [`HOLE`] for each
+    /// operand: `_ + _`.
+    Operator(String, Vec<Expr>),
     /// `ANY`, `ALL`, `COLLATE` and JSON aggregates, which stand for no single plain value.
     Irregular(Vec<Expr>),
 }
@@ -53,11 +57,27 @@ impl Expr {
             Self::And(operands)
             | Self::Row(operands)
             | Self::Call(_, operands)
-            | Self::Operator(operands)
+            | Self::Operator(_, operands)
             | Self::Irregular(operands) => operands.iter().collect(),
             Self::Equal(left, right) => vec![left, right],
             Self::Cast(operand, _) | Self::Field(operand, _) => vec![operand],
             _ => Vec::new(),
+        }
+    }
+
+    /// The operands, if this is the operator with this text.
+    pub fn operands_of(&self, operator: &str) -> Option<&[Self]> {
+        match self {
+            Self::Operator(text, operands) if text == operator => Some(operands),
+            _ => None,
+        }
+    }
+
+    /// The conditions that AND joins here, or else this one.
+    pub fn conjuncts(&self) -> Vec<&Self> {
+        match self {
+            Self::And(parts) => parts.iter().flat_map(Self::conjuncts).collect(),
+            _ => vec![self],
         }
     }
 
@@ -104,6 +124,8 @@ pub struct Query {
     pub locks: Vec<Locking>,
     /// For a whole statement, the functions that it calls at any depth.
     pub calls: Vec<Name>,
+    /// Where its last token ends in the text of its statement, in bytes.
+    pub end: usize,
 }
 
 impl Query {

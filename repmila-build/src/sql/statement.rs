@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use repmila_core::__private::LockStrength;
+
 use super::definition::Definition;
 use super::instructions::Instruction;
 use super::query::{Name, Query};
@@ -29,6 +31,7 @@ pub enum StatementKind {
     /// LOCK, NOTIFY, SHOW and SET CONSTRAINTS, which neither read nor write rows.
     Inert {
         no_wait: bool,
+        lock: Option<TableLock>,
     },
     /// TRUNCATE or REFRESH MATERIALIZED VIEW, whose effect even older snapshots see.
     ReplacesRows {
@@ -38,6 +41,13 @@ pub enum StatementKind {
     },
     /// Anything else, by its first words.
     Other(String),
+}
+
+/// A LOCK that keeps others from writing to its tables.
+#[derive(Clone, Debug)]
+pub struct TableLock {
+    pub tables: Vec<Name>,
+    pub strength: LockStrength,
 }
 
 /// How long the change of a setting lasts.
@@ -86,6 +96,10 @@ pub struct Procedure {
     /// The control flow around the statements.
     pub steps: Vec<Instruction>,
     pub assigns: RowAssignments,
+    /// The names that it declares or may assign, and perhaps some others.
+    pub variables: Vec<String>,
+    /// One variable can have two names, or one name can mean two variables.
+    pub names_are_shared: bool,
     /// It can return something other than NEW.
     pub returns_other: bool,
     /// It can return something other than OLD.
@@ -101,4 +115,11 @@ pub struct Procedure {
     pub unreadable: Option<String>,
     /// It builds a statement at run time and runs it with EXECUTE.
     pub executes: bool,
+}
+
+impl Procedure {
+    /// Whether an argument with this name, such as `id` or `$1`, keeps its value throughout the body.
+    pub fn leaves_alone(&self, argument: &str) -> bool {
+        !self.names_are_shared && !self.variables.iter().any(|name| name == argument)
+    }
 }

@@ -292,3 +292,64 @@ fn statements_that_cannot_be_read_explain_any_missing_object_and_nothing_else() 
     assert!(found[0].starts_with("this DO block may change the schema"), "{found:?}");
     assert_eq!(found[1..], ["the build cannot follow a ROLLBACK in a migration"]);
 }
+
+#[test]
+fn a_helper_that_formats_its_constant_arguments_is_followed() {
+    let helper = |parameters: &str, command: &str| {
+        format!(
+            "CREATE TABLE t (a int); CREATE TABLE \"user\" (a int);
+            CREATE FUNCTION add_key({parameters}) RETURNS void LANGUAGE plpgsql AS $$ BEGIN {command}; END $$;"
+        )
+    };
+    let by_class =
+        helper("target regclass", "EXECUTE format('ALTER TABLE %s ADD UNIQUE (a)', target)");
+    assert_eq!(keyed_tables(&[&by_class, "SELECT add_key('\"user\"')"]), ["user"]);
+    let by_text = helper(
+        "text, col text",
+        "EXECUTE format('CREATE UNIQUE INDEX %1$s_key ON %1$I (%I)', $1, col)",
+    );
+    assert_eq!(keyed_tables(&[&by_text, "SELECT add_key('t', 'a')"]), ["t"]);
+
+    let changed = helper(
+        "target text",
+        "target := 'user'; EXECUTE format('ALTER TABLE %I ADD UNIQUE (a)', target)",
+    );
+    let unknown = [
+        (&changed, "SELECT add_key('t')"),
+        (&by_class, "SELECT add_key(oid) FROM pg_class WHERE relname = 't'"),
+        (&by_text, "SELECT add_key(col => 't', other => 'a')"),
+    ];
+    for (helper, call) in unknown {
+        let errors = replay(&[helper, call]).1;
+        assert_eq!(
+            errors,
+            ["`add_key` may change the schema in ways that cannot be read: it runs EXECUTE"]
+        );
+    }
+}
+
+#[test]
+fn a_constant_has_one_spelling_or_none() {
+    let schema = schema(&["CREATE TYPE mood AS ENUM ('it''s'); CREATE EXTENSION citext;
+        CREATE TABLE t (i int8, b bool, m mood, u uuid, s text, c citext, d date, n numeric)"]);
+    let constant = |column, literal| schema.canonical_constant("t", column, literal);
+    assert_eq!(
+        [constant("i", "007"), constant("i", "' 7'")],
+        [Some("7".to_owned()), Some("7".to_owned())]
+    );
+    assert_eq!(constant("b", "'T'"), constant("b", "TRUE"));
+    assert_eq!(constant("m", "'it''s'").unwrap(), "it's");
+    let uuid = "a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11";
+    assert_eq!(constant("u", "'{A0EEBC999C0B4EF8BB6D6BB9BD380A11}'").unwrap(), uuid);
+    let doubtful = [
+        ("i", "7.0"),
+        ("s", "7"),
+        ("s", "'a'\n'b'"),
+        ("c", "'a'"),
+        ("d", "'2026-3-1'"),
+        ("n", "1"),
+    ];
+    for (column, literal) in doubtful {
+        assert_eq!(constant(column, literal), None, "{column} = {literal}");
+    }
+}

@@ -223,7 +223,7 @@ fn a_transaction_is_followed_through_a_wrapper_and_a_trait() {
 #[test]
 fn columns_added_behind_execute_are_guessed_with_a_warning() {
     let schema = format!(
-        "{SCHEMA} CREATE PROCEDURE stamp(name regclass) LANGUAGE plpgsql AS $$ BEGIN EXECUTE format('ALTER TABLE %s ADD at date', name); END $$; CALL stamp('t');"
+        "{SCHEMA} CREATE PROCEDURE stamp(name regclass) LANGUAGE plpgsql AS $$ BEGIN EXECUTE format('ALTER TABLE %s ADD at date', lower(name::text)); END $$; CALL stamp('t');"
     );
     let source =
         r#"async fn f(pool: &PgPool) { query("SELECT at FROM t").fetch_all(pool).await; }"#;

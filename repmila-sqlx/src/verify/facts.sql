@@ -10,7 +10,7 @@ WITH RECURSIVE named AS NOT MATERIALIZED (
            format('unnest(NULL::%I.%I[])', nspname, relname) AS no_rows
     FROM named WHERE nspname = $1 AND relname = $2
 ), attribute AS (
-    SELECT attnum, attname::text COLLATE "C" AS attname, atttypid, atttypmod, attcollation, attidentity, attgenerated,
+    SELECT attnum, attname::text COLLATE "C" AS attname, atttypid, atttypmod, attcollation, attidentity, attgenerated, attnotnull,
            d.oid AS default_id, pg_get_expr(adbin, adrelid) AS expression
     FROM pg_attribute JOIN target ON id = attrelid
     LEFT JOIN pg_attrdef d ON adrelid = attrelid AND adnum = attnum
@@ -68,10 +68,15 @@ WITH RECURSIVE named AS NOT MATERIALIZED (
            NOT $3 OR kind = 'v' OR EXISTS (SELECT FROM spelled_layer l WHERE l.attnum = attribute.attnum AND name = 'name'), NULL
     FROM attribute JOIN pg_collation c ON c.oid = attcollation, target WHERE collname <> 'default'
     UNION ALL
+    SELECT 'the NOT NULL of column ' || attname, '', true, NULL FROM attribute WHERE attnotnull
+    UNION ALL
     -- A default that the build does not know of matters only in a key.
     SELECT 'the default of column ' || attname,
-           CASE WHEN attidentity <> '' OR expression ~
-               '^\(*((public|extensions)\.)?(nextval|gen_random_uuid|uuidv[47]|uuid_generate_v(1|1mc|4))\([^()]*(\([^()]*\)[^()]*)*\)(\)::[\w ."]+)*$'
+           CASE WHEN expression ~
+               '^\(*((public|extensions)\.)?(gen_random_uuid|uuidv[47]|uuid_generate_v(1mc|4))\([^()]*(\([^()]*\)[^()]*)*\)(\)::[\w ."]+)*$'
+           THEN ' (a random value)'
+           WHEN attidentity <> '' OR expression ~
+               '^\(*((public|extensions)\.)?(nextval|uuid_generate_v1)\([^()]*(\([^()]*\)[^()]*)*\)(\)::[\w ."]+)*$'
            THEN ' (a fresh value)' END,
            NOT $3 OR (SELECT relispartition FROM named JOIN target ON id = oid)
                OR NOT EXISTS (SELECT FROM unique_index WHERE attnum = ANY (indkey::int2[]))

@@ -75,7 +75,7 @@ fn taken(
         let column =
             table.column(name, target.reader.context.names.epoch).map(|at| &table.columns[at]);
         let has_fresh_default =
-            column.is_some_and(|column| matches!(column.value, ValueSource::Fresh));
+            column.is_some_and(|column| matches!(column.value, ValueSource::Fresh(_)));
         let is_fresh = |value: &&Expr| {
             schema.is_fresh(value) || has_fresh_default && matches!(value, Expr::Default)
         };

@@ -133,7 +133,7 @@ impl<'s> RoutineBody<'s> {
             StatementKind::Set { name, lifetime, .. } => {
                 change_setting(walk, self.context, name, *lifetime)?;
             }
-            StatementKind::Inert { no_wait } => {
+            StatementKind::Inert { no_wait, .. } => {
                 walk.notes.traits.locks_or_notifies = true;
                 if *no_wait {
                     walk.limit_waiting(self.context);

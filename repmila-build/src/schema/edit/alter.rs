@@ -2,8 +2,8 @@
 
 use super::indexes::merge_equal_keys;
 use super::{Condition, Edited, Editor, IfMissing, IfTaken};
-use crate::schema::{Formula, RelationId};
-use crate::sql::{Alteration, ColumnValue, Constraint, Name, Reach};
+use crate::schema::{Epoch, Formula, RelationId};
+use crate::sql::{Alteration, ColumnValue, Constraint, Name, Nulls, Reach};
 
 /// The stages of ALTER TABLE. PostgreSQL finishes each before the next, whatever the written order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -24,6 +24,7 @@ fn pass(change: &Alteration) -> Pass {
         | Alteration::DropConstraint { .. }
         | Alteration::DropGeneration(_)
         | Alteration::DropIdentity(_)
+        | Alteration::SetNulls { nulls: Nulls::Possible, .. }
         | Alteration::SetValue { value: ColumnValue::Null, .. } => Pass::Drop,
         Alteration::SetType { .. } => Pass::SetType,
         Alteration::AddColumn(_) => Pass::AddColumn,
@@ -46,6 +47,12 @@ impl Editor<'_> {
     ) -> Edited {
         // ALTER TABLE also changes the owner of a sequence, or of a table that an extension made.
         if changes.iter().all(|change| matches!(change, Alteration::Untracked)) {
+            return Ok(());
+        }
+        let is_minor = |change: &Alteration| {
+            matches!(change, Alteration::Untracked | Alteration::SetNulls { .. })
+        };
+        if changes.iter().all(is_minor) && self.schema.find(name, self.path, Epoch::NOW).is_none() {
             return Ok(());
         }
         let id = self.table(name)?;
@@ -90,6 +97,10 @@ impl Editor<'_> {
                 })
             }
             Alteration::SetValue { column, value } => self.change_value(id, column, value, reach),
+            Alteration::SetNulls { column, nulls } => self.each_heir(id, reach, |editor, table| {
+                editor.set_nulls(table, column, *nulls);
+                Ok(())
+            }),
             Alteration::DropGeneration(column) => {
                 self.each_heir(id, reach, |editor, table| editor.drop_generation(table, column))
             }

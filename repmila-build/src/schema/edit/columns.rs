@@ -5,9 +5,9 @@ use super::{Claim, Condition, Edited, Editor, IfTaken, undecided};
 use crate::schema::entity::EntityKind;
 use crate::schema::problems::UnsureChange;
 use crate::schema::{
-    Column, ColumnId, Epoch, Formula, Object, Presence, RelationId, Uses, ValueSource,
+    Column, ColumnId, Epoch, Formula, Generator, Object, Presence, RelationId, Uses, ValueSource,
 };
-use crate::sql::{ColumnDefinition, ColumnValue, Dependents, Name, Reach, TypeName};
+use crate::sql::{ColumnDefinition, ColumnValue, Dependents, Name, Nulls, Reach, TypeName};
 
 impl Column {
     pub(super) fn take_type_of(&mut self, other: &Self) {
@@ -72,7 +72,25 @@ impl Editor<'_> {
             self.schema[id].columns[column].take_type_of(&typed);
             self.schema[id].columns[column].is_local = true;
         }
+        self.schema[id].columns[column].nulls = definition.nulls;
         column
+    }
+
+    /// Applies SET NOT NULL or DROP NOT NULL. A column refuses NULL only if it is sure to.
+    pub(super) fn set_nulls(&mut self, id: RelationId, name: &str, nulls: Nulls) {
+        let Some(column) = self.find_column(id, name) else { return };
+        if nulls == Nulls::Possible || self.is_sure() && self.handled.is_empty() {
+            self.schema[id].columns[column].nulls = nulls;
+        }
+    }
+
+    /// Stops relying on the NOT NULL constraints of a table, one of which a statement may have dropped.
+    pub(super) fn doubt_nulls(&mut self, id: RelationId) {
+        for member in self.schema.family(id) {
+            for column in &mut self.schema[member].columns {
+                column.nulls = Nulls::Possible;
+            }
+        }
     }
 
     pub(super) fn set_declared_value(
@@ -132,6 +150,7 @@ impl Editor<'_> {
     /// both of its definitions is kept.
     fn redeclare(&mut self, id: RelationId, definition: &ColumnDefinition) -> Edited {
         self.at_most(Presence::Possible, |editor| {
+            editor.set_nulls(id, &definition.name, definition.nulls);
             if let Some(type_name) = &definition.type_name {
                 editor.set_type(id, &definition.name, type_name, definition.collation.as_ref())?;
             }
@@ -238,14 +257,16 @@ impl Editor<'_> {
         let (value, uses) = match written {
             ColumnValue::Null => (ValueSource::Null, Uses::default()),
             ColumnValue::Serial | ColumnValue::Identity => {
-                (ValueSource::Fresh, self.own_new_sequence(id, position))
+                (ValueSource::Fresh(Generator::Ordered), self.own_new_sequence(id, position))
             }
             ColumnValue::Default(phrase) | ColumnValue::Generated(phrase) => {
                 let formula = self.schema.formula(id, phrase, self.path);
                 let uses = formula.uses.clone();
                 match written {
                     ColumnValue::Generated(_) => (ValueSource::Generated(formula), uses),
-                    _ if self.schema.is_fresh(&phrase.expr) => (ValueSource::Fresh, uses),
+                    _ if self.schema.is_fresh(&phrase.expr) => {
+                        (ValueSource::Fresh(self.schema.generator(&phrase.expr)), uses)
+                    }
                     _ => (ValueSource::Default(formula), uses),
                 }
             }
@@ -308,7 +329,9 @@ fn either(old: &ValueSource, new: &ValueSource) -> Option<ValueSource> {
     match (old, new) {
         (ValueSource::Generated(_), _) | (_, ValueSource::Generated(_)) => None,
         (ValueSource::Null, ValueSource::Null) => Some(ValueSource::Null),
-        (ValueSource::Fresh, ValueSource::Fresh) => Some(ValueSource::Fresh),
+        (ValueSource::Fresh(old), ValueSource::Fresh(new)) if old == new => {
+            Some(ValueSource::Fresh(*old))
+        }
         _ => {
             let mut both = Formula::default();
             for value in [old, new] {

@@ -154,6 +154,9 @@ impl Editor<'_> {
         if_missing: IfMissing,
         dependents: Dependents,
     ) -> Edited {
+        if name.contains("_not_null") {
+            self.doubt_nulls(id);
+        }
         let is_listed = if if_missing == IfMissing::Skip {
             self.constraint_presence(id, name).is_some()
         } else {
@@ -189,6 +192,7 @@ impl Editor<'_> {
 
     pub(super) fn rename_constraint(&mut self, id: RelationId, name: &str, to: &str) -> Edited {
         if !self.find_constraint(id, name)? {
+            self.doubt_nulls(id);
             return Ok(());
         }
         let mut indexes = self.schema[id].indexes.iter();

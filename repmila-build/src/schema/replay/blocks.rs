@@ -1,11 +1,12 @@
 //! Follows the control flow of DO blocks, and of the functions that migrations call.
 
 use super::Replay;
+use super::commands::Arguments;
 use super::guards::{Datum, Variables, evaluate};
 use crate::schema::Presence;
 use crate::schema::edit::{Edited, Stop};
 use crate::schema::problems::SchemaProblem;
-use crate::sql::{self, Arm, Guard, Handler, Instruction, Name, Procedure, StatementKind};
+use crate::sql::{self, Arm, Expr, Guard, Handler, Instruction, Name, Procedure, StatementKind};
 
 /// One run of a DO block or a function.
 #[derive(Clone)]
@@ -15,9 +16,18 @@ struct Invocation<'a> {
     function: Option<&'a Name>,
     /// The first string among the arguments of the call.
     argument: Option<&'a str>,
+    arguments: Arguments,
     variables: Variables,
     /// Control is inside a loop, where a condition may have another value each time.
     in_loop: bool,
+}
+
+impl Invocation<'_> {
+    /// The statements that EXECUTE runs for this expression, if they are known and can be read.
+    fn statements_of(&self, command: &Expr) -> Option<Vec<StatementKind>> {
+        let statements = sql::parse(&self.arguments.command(command)?).into_iter();
+        statements.map(|parsed| parsed.ok().map(|statement| statement.kind)).collect()
+    }
 }
 
 /// Whether control reaches the step after this one.
@@ -45,11 +55,13 @@ impl Replay {
         procedure: &Procedure,
         function: Option<&Name>,
         argument: Option<&str>,
+        arguments: Arguments,
     ) -> Edited {
         let mut invocation = Invocation {
             procedure,
             function,
             argument,
+            arguments,
             variables: Variables::new(),
             in_loop: false,
         };
@@ -86,7 +98,13 @@ impl Replay {
             Instruction::Execute(statements) => {
                 statements.iter().try_for_each(|it| self.statement(it))?
             }
-            Instruction::Hidden { reason, pattern } => {
+            Instruction::Hidden { reason, pattern, command } => {
+                if let Some(statements) =
+                    command.as_ref().and_then(|own| invocation.statements_of(own))
+                {
+                    statements.iter().try_for_each(|it| self.statement(it))?;
+                    return Ok(Onward::Continues);
+                }
                 if let (Some(pattern), Some(table)) = (pattern, invocation.argument) {
                     self.guess(pattern, table);
                 }

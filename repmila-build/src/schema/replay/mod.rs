@@ -5,11 +5,13 @@
 
 mod blocks;
 mod catalogs;
+mod commands;
 mod foresight;
 mod guards;
 mod session;
 mod table_rows;
 
+use commands::Arguments;
 use session::{PathChange, PathSetting, Session, evaluated_once, path_change};
 
 use super::edit::{Edited, Editor, Stop};
@@ -132,7 +134,9 @@ impl Replay {
                 self.set_path(path, *lifetime);
                 Ok(())
             }
-            StatementKind::Block(procedure) => self.procedure(procedure, None, None),
+            StatementKind::Block(procedure) => {
+                self.procedure(procedure, None, None, Arguments::default())
+            }
             StatementKind::Query(query) => self.query(query),
             StatementKind::Set { .. } => Ok(()),
             _ if self.handled.is_empty() => Ok(()),
@@ -183,12 +187,12 @@ impl Replay {
                 if name.name == "set_config" {
                     self.set_config(arguments);
                 }
-                self.call(name, query.first_argument().as_deref())?;
+                self.call(name, arguments, query.first_argument().as_deref())?;
             }
         }
         let argument = query.first_argument();
         self.possibly(|replay| {
-            other_calls.iter().try_for_each(|name| replay.call(name, argument.as_deref()))
+            other_calls.iter().try_for_each(|name| replay.call(name, &[], argument.as_deref()))
         })
     }
 
@@ -200,8 +204,9 @@ impl Replay {
         }
     }
 
-    /// Runs the functions that a call may mean. `argument` is the first string that it passes.
-    fn call(&mut self, name: &Name, argument: Option<&str>) -> Edited {
+    /// Runs the functions that a call may mean. `given` is empty unless the call is made just once.
+    /// `argument` is the first string in its statement.
+    fn call(&mut self, name: &Name, given: &[Expr], argument: Option<&str>) -> Edited {
         let mut routines = self.schema.visible_routines(name, &self.session.path());
         if routines.is_empty() {
             let anywhere = self.schema.routines_named(name).into_iter();
@@ -223,7 +228,8 @@ impl Replay {
             }
             self.callers.push(id);
             let run = |replay: &mut Self| {
-                replay.procedure(&definition.body, Some(&definition.name), argument)
+                let arguments = Arguments::of_call(&definition, given);
+                replay.procedure(&definition.body, Some(&definition.name), argument, arguments)
             };
             let outcome = if is_certain { run(self) } else { self.possibly(run) };
             self.callers.pop();

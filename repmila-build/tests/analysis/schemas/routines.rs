@@ -96,7 +96,7 @@ fn a_migration_that_builds_its_ddl_is_refused() {
     assert_eq!(codes(schema, "SELECT x FROM t"), ["RP210"]);
     let schema = "
         CREATE TABLE t (id int PRIMARY KEY);
-        CREATE FUNCTION stamp(name text) RETURNS void LANGUAGE plpgsql AS $$ BEGIN EXECUTE format('ALTER TABLE %I ADD at date', name); END $$;
+        CREATE FUNCTION stamp(name text) RETURNS void LANGUAGE plpgsql AS $$ BEGIN EXECUTE format('ALTER TABLE %I ADD at date', lower(name)); END $$;
         SELECT stamp('t');";
     assert_eq!(codes(schema, "SELECT id FROM t"), ["RP210"]);
 }
