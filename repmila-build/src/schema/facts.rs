@@ -209,7 +209,9 @@ impl Facts<'_> {
 
     /// Adds the foreign keys that start or end at the table.
     fn foreign_keys(&mut self) {
-        for child in self.schema.ids() {
+        let mut candidates = self.schema.relations.maybe_referring_to(self.id);
+        candidates.insert(self.id);
+        for child in candidates.into_iter().filter(|child| self.schema.is_live(*child)) {
             for key in &self.schema[child].foreign_keys {
                 if child == self.id || key.target == self.id {
                     self.foreign_key(&self.schema[child], key);

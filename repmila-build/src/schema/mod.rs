@@ -16,6 +16,7 @@ mod index_sql;
 mod load;
 mod problems;
 mod relation;
+mod relations;
 mod replay;
 mod shape;
 mod spelling;
@@ -23,6 +24,8 @@ mod statement_tables;
 mod timeline;
 mod types;
 mod values;
+
+use std::collections::BTreeSet;
 
 pub use dependency::{Object, Presence, Uses};
 pub use facts::Fact;
@@ -37,12 +40,12 @@ use crate::base::Problem;
 use crate::sql::{IndexKind, Name, RoutineDefinition};
 use entity::Entity;
 use problems::Missing;
+use relations::Relations;
 use types::BaseType;
 
 #[derive(Clone, Debug, Default)]
 pub struct Schema {
-    /// Dropped relations stay, with no name, so that ids do not shift.
-    relations: Vec<Relation>,
+    relations: Relations,
     entities: Vec<Entity>,
     pub routines: Vec<Routine>,
     /// The functions that operators, casts and domains call. A statement can run them without
@@ -84,7 +87,7 @@ impl std::ops::Index<RelationId> for Schema {
     type Output = Relation;
 
     fn index(&self, id: RelationId) -> &Relation {
-        &self.relations[id.0]
+        &self.relations[id]
     }
 }
 
@@ -98,14 +101,18 @@ impl std::ops::Index<RoutineId> for Schema {
 
 impl std::ops::IndexMut<RelationId> for Schema {
     fn index_mut(&mut self, id: RelationId) -> &mut Relation {
-        &mut self.relations[id.0]
+        &mut self.relations[id]
     }
 }
 
 impl Schema {
     /// The relations that have not been dropped.
     pub fn ids(&self) -> impl Iterator<Item = RelationId> {
-        (0..self.relations.len()).map(RelationId).filter(|id| self[*id].name.now().is_some())
+        (0..self.relations.len()).map(RelationId).filter(|id| self.is_live(*id))
+    }
+
+    fn is_live(&self, id: RelationId) -> bool {
+        self[id].name.now().is_some()
     }
 
     /// The relation that had this name at `epoch`. A name without a schema means the only relation
@@ -113,9 +120,9 @@ impl Schema {
     /// `public`.
     pub fn find(&self, name: &Name, path: &[String], epoch: Epoch) -> Option<RelationId> {
         let mut namesakes = Vec::new();
-        for (position, relation) in self.relations.iter().enumerate() {
-            if let Some(own) = relation.name.at(epoch).filter(|own| own.name == name.name) {
-                namesakes.push((RelationId(position), own.schema.as_deref()));
+        for id in self.relations.maybe_named(&name.name) {
+            if let Some(own) = self[id].name.at(epoch).filter(|own| own.name == name.name) {
+                namesakes.push((id, own.schema.as_deref()));
             }
         }
         let within = |schema: &str| {
@@ -130,10 +137,10 @@ impl Schema {
 
     /// Whether the search path decides which table an unqualified name means.
     pub fn is_ambiguous(&self, name: &Name, epoch: Epoch) -> bool {
-        let same = |relation: &&Relation| {
-            relation.name.at(epoch).is_some_and(|found| found.name == name.name)
-        };
-        name.schema.is_none() && self.relations.iter().filter(same).count() > 1
+        let same =
+            |id: &RelationId| self[*id].name.at(epoch).is_some_and(|found| found.name == name.name);
+        name.schema.is_none()
+            && self.relations.maybe_named(&name.name).into_iter().filter(same).count() > 1
     }
 
     pub fn unknown_table(&self, name: &Name) -> Problem {
@@ -179,7 +186,8 @@ impl Schema {
     }
 
     pub fn children(&self, parent: RelationId) -> impl Iterator<Item = RelationId> {
-        self.ids().filter(move |id| self[*id].parents.contains(&parent))
+        let candidates = self.relations.maybe_children_of(parent).into_iter();
+        candidates.filter(move |id| self.is_live(*id) && self[*id].parents.contains(&parent))
     }
 
     /// The tables that are connected to this one by inheritance or partitioning, and so share rows
@@ -230,8 +238,13 @@ impl Schema {
     /// The foreign keys that point at this table's family.
     pub fn references_to(&self, id: RelationId) -> Vec<(RelationId, &ForeignKey)> {
         let family = self.family(id);
-        let keys = self
-            .ids()
+        let mut candidates = BTreeSet::new();
+        for member in &family {
+            candidates.append(&mut self.relations.maybe_referring_to(*member));
+        }
+        let keys = candidates
+            .into_iter()
+            .filter(|child| self.is_live(*child))
             .flat_map(|child| self[child].foreign_keys.iter().map(move |key| (child, key)));
         keys.filter(|(_, key)| family.contains(&key.target)).collect()
     }

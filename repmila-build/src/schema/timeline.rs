@@ -27,6 +27,11 @@ impl<T> Timeline<T> {
         self.0.iter().rfind(|(since, _)| *since <= epoch)?.1.as_ref()
     }
 
+    /// Every name that the object has had.
+    pub fn all(&self) -> impl Iterator<Item = &T> {
+        self.0.iter().filter_map(|(_, name)| name.as_ref())
+    }
+
     pub fn now(&self) -> Option<&T> {
         self.at(Epoch::NOW)
     }

@@ -165,7 +165,8 @@ impl Schema {
             let is_meant = |id: &RelationId| {
                 self[*id].name.now().is_some_and(|own| is_named(own, schema, &name.name))
             };
-            entity.map(BaseType::Defined).or_else(|| self.ids().find(is_meant).map(BaseType::Row))
+            let table = || self.relations.maybe_named(&name.name).into_iter().find(is_meant);
+            entity.map(BaseType::Defined).or_else(|| table().map(BaseType::Row))
         });
         let base = if is_built_in {
             BaseType::BuiltIn(name.name.clone())

@@ -30,8 +30,8 @@ impl Schema {
     /// The objects that have this name. There are several only if none of them is sure to exist.
     pub(in crate::schema) fn holders(&self, schema: &str, name: &str) -> Vec<(Holder, Presence)> {
         let mut holders = Vec::new();
-        for (position, table) in self.relations.iter().enumerate() {
-            let id = RelationId(position);
+        for id in self.relations.maybe_named(name) {
+            let table = &self[id];
             if !table.is_in(schema) {
                 continue;
             }
@@ -162,7 +162,8 @@ impl Editor<'_> {
             taken = surest(&self.schema.holders(schema, name));
         }
         if avoid != Avoid::Relations {
-            for table in self.schema.relations.iter().filter(|table| table.is_in(schema)) {
+            let candidates = self.schema.relations.maybe_named(name).into_iter();
+            for table in candidates.map(|id| &self.schema[id]).filter(|table| table.is_in(schema)) {
                 let namesakes = table.constraints().filter(|(own, _)| *own == name);
                 taken =
                     taken.max(namesakes.map(|(_, presence)| presence.min(table.presence)).max());

@@ -200,7 +200,7 @@ impl Editor<'_> {
             }
         };
         self.take_columns(id, &reading);
-        let relation = &mut self.schema.relations[id.0];
+        let relation = &mut self.schema.relations[id];
         let query = view.query.query.clone();
         relation.view = Some(View { query, epoch: self.schema.epoch, path: self.path.to_vec() });
         relation.uses = reading.uses;

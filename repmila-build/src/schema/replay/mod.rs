@@ -87,7 +87,7 @@ impl Replay {
     pub fn finish(mut self) -> Schema {
         // Several possible foreign keys can have one name, but the analysis tells a table's keys
         // apart by name.
-        for table in &mut self.schema.relations {
+        for table in self.schema.relations.iter_mut() {
             for position in 0..table.foreign_keys.len() {
                 let (earlier, rest) = table.foreign_keys.split_at_mut(position);
                 if earlier.iter().any(|key| key.name == rest[0].name) {
@@ -95,6 +95,7 @@ impl Replay {
                 }
             }
         }
+        self.schema.relations.file_changes();
         self.schema
     }
 
@@ -109,6 +110,7 @@ impl Replay {
     }
 
     fn edit<T>(&mut self, edit: impl FnOnce(&mut Editor<'_>) -> T) -> T {
+        self.schema.relations.file_changes();
         edit(&mut Editor {
             schema: &mut self.schema,
             path: &self.session.path(),
