@@ -14,6 +14,9 @@ use crate::report::Report;
 const GIVEN_UP: &str = "may see a state that no serial order of the other calls passes through: \
     one call's changes, without those of a call that must come before it";
 
+/// How many of the lowered functions the offer of a snapshot names in words.
+const GAINS_SHOWN: usize = 5;
+
 pub struct Explanation {
     pub name: String,
     pub level: Level,
@@ -81,8 +84,11 @@ impl SnapshotOffer {
 
     fn in_words(&self) -> String {
         let readers: Vec<_> = self.functions.iter().map(|name| format!("`{name}`")).collect();
-        let gains: Vec<_> =
-            self.lowered.iter().map(|(name, level)| format!("`{name}` at {level}")).collect();
+        let shown = self.lowered.iter().take(GAINS_SHOWN);
+        let mut gains: Vec<_> = shown.map(|(name, level)| format!("`{name}` at {level}")).collect();
+        if self.lowered.len() > GAINS_SHOWN {
+            gains.push(format!("and {} more at lower levels", self.lowered.len() - GAINS_SHOWN));
+        }
         format!(
             "to run {}, give {} `#[transaction(consistency = \"snapshot\")]`. Such a function sees one snapshot, but {GIVEN_UP}",
             gains.join(", "),
