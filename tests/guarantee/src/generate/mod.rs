@@ -24,6 +24,9 @@ use schema::Schema;
 pub struct Generated {
     pub application: Application,
     schema: Schema,
+    /// The percentage of calls that have the first call's `k0`, on top of those that do so anyway. The functions of
+    /// a scene meet only on that key.
+    pull_to_one_group: u8,
 }
 
 fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
@@ -48,7 +51,8 @@ impl Generated {
             (Feature::one_for(seed).add)(&mut author);
             author.write_duel()
         };
-        Self { application, schema }
+        let pull_to_one_group = if Feature::scene_for(seed).is_some() { 45 } else { 0 };
+        Self { application, schema, pull_to_one_group }
     }
 
     /// Rows, and a call of each of these functions. Most calls have the keys of the first, in the same
@@ -60,6 +64,9 @@ impl Generated {
         for &function in functions {
             let keys = match rng.u8(..10) {
                 _ if calls.is_empty() => [first, second],
+                _ if self.pull_to_one_group > 0 && chance(rng, self.pull_to_one_group) => {
+                    [first, key(rng)]
+                }
                 0..4 => [first, second],
                 4..8 => [second, first],
                 _ => [key(rng), key(rng)],

@@ -72,12 +72,7 @@ fn add(author: &mut Author) {
         return author.finish_scene(vec![skew, vec![touch]]);
     }
     if miss == Some(Miss::TriggerSetsTheState) {
-        author.schema.define(
-            "CREATE FUNCTION publish() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.state := 1; RETURN NEW; END $$;",
-        );
-        author.schema.define(
-            "CREATE TRIGGER publish BEFORE INSERT OR UPDATE ON post FOR EACH ROW EXECUTE FUNCTION publish();",
-        );
+        author.add_trigger("INSERT OR UPDATE", "post", "NEW.state := 1;");
     }
     let read = one(&format!("{SUM} {}", rows_read(author, miss)));
     let write = execute(&write(author, miss));

@@ -67,8 +67,13 @@ pub fn write_functions(author: &mut Author, mut locks: Locks) {
     let mut functions = Vec::new();
     let has_checker = author.chance(65);
     if has_checker {
-        let write = write(author, locks.writes);
-        functions.push([locked_read(author, locks.checker, miss), vec![write]].concat());
+        let mut body = locked_read(author, locks.checker, miss);
+        body.push(write(author, locks.writes));
+        // A writer that reads nothing can be put after a reader that reads once, so its missing lock would not show.
+        if author.chance(70) {
+            body.push(one(SUM));
+        }
+        functions.push(body);
     }
     if !has_checker || author.chance(25) {
         functions.push([locked_read(author, locks.reporter, miss), vec![one(SUM)]].concat());

@@ -1,5 +1,6 @@
 //! The rows of `member` that agree on `p`, and the statements on such a group that several scenes use.
 
+use super::NEAR_MISS;
 use super::script::{all, execute, one};
 use crate::application::{Block, Step};
 use crate::generate::author::Author;
@@ -84,7 +85,7 @@ pub fn stray_write(author: &mut Author) -> Step {
 /// Functions of random statements on groups and of random locks, for the mistakes that no near miss foresees.
 fn add(author: &mut Author) {
     author.note(NAME);
-    author.near_miss(100, &["anything"]);
+    author.note(&format!("{NEAR_MISS}: any"));
     author.add_table(Table::new("team", &[]));
     add_members(author);
     let usual_lock = any_lock(author);

@@ -68,7 +68,9 @@ fn add(author: &mut Author) {
         "CREATE TRIGGER count_in {time} {events} ON member FOR EACH ROW{when} EXECUTE FUNCTION count_in();"
     ));
     match miss {
-        Some(Miss::GroupChangedByTrigger) => add_regrouping(author),
+        Some(Miss::GroupChangedByTrigger) => {
+            author.add_trigger("INSERT", "member", "NEW.p := NEW.a % 2;")
+        }
         Some(Miss::Disabled) => {
             author.schema.define("ALTER TABLE member DISABLE TRIGGER count_in;")
         }
@@ -86,14 +88,4 @@ fn add(author: &mut Author) {
         Writes::Any
     };
     write_functions(author, Locks { writer: Vec::new(), writes, ..Locks::alike(vec![lock]) });
-}
-
-/// Triggers fire in the order of their names.
-fn add_regrouping(author: &mut Author) {
-    author.schema.define(
-        "CREATE FUNCTION regroup() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.p := NEW.a % 2; RETURN NEW; END $$;",
-    );
-    author.schema.define(
-        "CREATE TRIGGER regroup BEFORE INSERT ON member FOR EACH ROW EXECUTE FUNCTION regroup();",
-    );
 }

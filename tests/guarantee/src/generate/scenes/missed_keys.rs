@@ -1,7 +1,7 @@
 //! A function that looks for a row by a unique key, and inserts it if it is missing.
 
 use super::script::{all, execute, one, send, sometimes};
-use crate::application::{Block, Fetch};
+use crate::application::{Block, Fetch, Step};
 use crate::generate::author::Author;
 use crate::generate::features::Feature;
 use crate::generate::schema::{Column, Key, Table};
@@ -32,6 +32,10 @@ const INSERT: &str = "INSERT INTO handle (id, a, b, u) VALUES ($X + 3, $X, 0, $K
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Miss {
+    /// The second DO NOTHING yields to the row of the first.
+    InsertsTwice,
+    /// DO NOTHING can yield to a row that the search was not for, however often it is retried.
+    ClashOnOtherKey,
     NoIndex,
     /// The index is partial, and the new row does not satisfy its predicate.
     OutsideTheIndex,
@@ -48,7 +52,9 @@ enum Miss {
     MissUnderACondition,
 }
 
-const MISSES: [Miss; 11] = [
+const MISSES: [Miss; 13] = [
+    Miss::InsertsTwice,
+    Miss::ClashOnOtherKey,
     Miss::NoIndex,
     Miss::OutsideTheIndex,
     Miss::WiderIndex,
@@ -109,6 +115,17 @@ fn getter(author: &mut Author, miss: Option<Miss>) -> Block {
     let search = format!("SELECT {column} FROM handle WHERE u = $K0{condition}");
     let if_missing = match miss {
         Some(Miss::InsertOfOtherKey) => vec![execute(&INSERT.replace("$K0", "$K1"))],
+        Some(Miss::ClashOnOtherKey) => {
+            let insert = INSERT.replace("$X + 3", "$K1");
+            let arbiter = author.pick(&["", "(id) "]);
+            vec![execute(&format!("{insert} ON CONFLICT {arbiter}DO NOTHING")), all(&search)]
+        }
+        Some(Miss::InsertsTwice) => {
+            let insert = execute(&format!("{INSERT} ON CONFLICT (u) DO NOTHING"));
+            let second =
+                if author.chance(50) { insert.clone() } else { Step::For(vec![insert.clone()]) };
+            vec![insert, second]
+        }
         Some(Miss::InsertsSometimes) => vec![sometimes(vec![execute(INSERT)]), all(&search)],
         Some(Miss::Upsert) => {
             vec![execute(&format!("{INSERT} ON CONFLICT (u) DO UPDATE SET a = $X"))]

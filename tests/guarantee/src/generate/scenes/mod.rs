@@ -75,6 +75,17 @@ impl Author {
         position
     }
 
+    /// Adds a trigger that runs these statements before each row of the events. It fires after the scene's others.
+    fn add_trigger(&mut self, events: &str, table: &str, statements: &str) {
+        self.schema.define(&format!(
+            "CREATE FUNCTION vet() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {statements} \
+             RETURN COALESCE(NEW, OLD); END $$;"
+        ));
+        self.schema.define(&format!(
+            "CREATE TRIGGER vet BEFORE {events} ON {table} FOR EACH ROW EXECUTE FUNCTION vet();"
+        ));
+    }
+
     /// Draws one of `choices` with this chance, unless the application has a near miss already.
     fn near_miss<T: Copy + Debug>(&mut self, percent: u8, choices: &[T]) -> Option<T> {
         let has_one = self.schema.definitions.iter().any(|line| line.contains(NEAR_MISS));

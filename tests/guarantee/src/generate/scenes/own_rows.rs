@@ -45,9 +45,11 @@ fn add(author: &mut Author) {
     let miss = author.near_miss(48, &MISSES);
     match miss {
         Some(Miss::TriggerSkipsTheInsert) => {
-            add_trigger(author, "IF NEW.a % 2 = 0 THEN RETURN NULL; END IF;")
+            author.add_trigger("INSERT", "lease", "IF NEW.a % 2 = 0 THEN RETURN NULL; END IF;")
         }
-        Some(Miss::TriggerChangesTheKey) => add_trigger(author, "NEW.id := NEW.a + 3;"),
+        Some(Miss::TriggerChangesTheKey) => {
+            author.add_trigger("INSERT", "lease", "NEW.id := NEW.a + 3;")
+        }
         _ => {}
     }
     let mut functions = vec![claimer(author, miss)];
@@ -63,15 +65,6 @@ fn add(author: &mut Author) {
         functions.push(vec![execute("UPDATE lease SET a = (a * 3 + $X) % 1009 WHERE id = $K0")]);
     }
     author.finish_scene(functions);
-}
-
-fn add_trigger(author: &mut Author, statement: &str) {
-    author.schema.define(&format!(
-        "CREATE FUNCTION vet() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {statement} RETURN NEW; END $$;"
-    ));
-    author
-        .schema
-        .define("CREATE TRIGGER vet BEFORE INSERT ON lease FOR EACH ROW EXECUTE FUNCTION vet();");
 }
 
 fn claimer(author: &mut Author, miss: Option<Miss>) -> Block {

@@ -19,6 +19,9 @@ const UPDATE: &str = "UPDATE team SET a = (a * 3 + $X) % 1009 WHERE id = $K0";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Miss {
+    /// The foreign key is on another column than the one that makes the group.
+    CheckOfOtherColumn,
+    CheckIsDisabled,
     AnyStrengths,
     /// A foreign key locks FOR KEY SHARE, which only FOR UPDATE conflicts with.
     CheckAgainstWeakLock,
@@ -37,7 +40,9 @@ enum Miss {
     ReadInTheSameStatement,
 }
 
-const MISSES: [Miss; 12] = [
+const MISSES: [Miss; 14] = [
+    Miss::CheckOfOtherColumn,
+    Miss::CheckIsDisabled,
     Miss::AnyStrengths,
     Miss::CheckAgainstWeakLock,
     Miss::ChildChangedWithoutLock,
@@ -70,7 +75,12 @@ fn add(author: &mut Author) {
         Some(Miss::CheckAgainstWeakLock) => {
             relying_on_the_check(lock(author.pick(&STRENGTHS[1..])))
         }
-        Some(Miss::NoForeignKey | Miss::NullInForeignKey) => relying_on_the_check(lock("UPDATE")),
+        Some(
+            Miss::NoForeignKey
+            | Miss::NullInForeignKey
+            | Miss::CheckIsDisabled
+            | Miss::CheckOfOtherColumn,
+        ) => relying_on_the_check(lock("UPDATE")),
         Some(Miss::ParentMayBeAbsent) if author.chance(40) => Locks::alike(vec![execute(UPDATE)]),
         Some(Miss::ParentMayBeAbsent) => {
             Locks::alike(vec![all(&format!("{PLAIN_READ} FOR UPDATE"))])
@@ -133,7 +143,11 @@ fn add_tables(author: &mut Author, miss: Option<Miss>) -> bool {
     let mut member = Table::new("member", &[GROUP]);
     let mut team = Table::new("team", &[]);
     let mut reference = "(p) REFERENCES team";
-    if miss == Some(Miss::NullInForeignKey) || author.chance(15) {
+    if miss == Some(Miss::CheckOfOtherColumn) {
+        member.columns.push(q("NOT NULL DEFAULT 0"));
+        author.schema.densities = &[100];
+        reference = "(q) REFERENCES team";
+    } else if miss == Some(Miss::NullInForeignKey) || author.chance(15) {
         // An insert leaves out `q`, so its foreign key is checked only if `q` has a default.
         let is_null = miss == Some(Miss::NullInForeignKey);
         member.columns.push(q(if is_null { "" } else { "NOT NULL DEFAULT 0" }));
@@ -153,6 +167,9 @@ fn add_tables(author: &mut Author, miss: Option<Miss>) -> bool {
             " DEFERRABLE INITIALLY DEFERRED",
         ]);
         author.schema.define(&format!("ALTER TABLE member ADD FOREIGN KEY {reference}{action};"));
+    }
+    if miss == Some(Miss::CheckIsDisabled) {
+        author.schema.define("ALTER TABLE member DISABLE TRIGGER ALL;");
     }
     if miss == Some(Miss::CascadeFromElsewhere) {
         member.columns.push(Column { name: "s", start: |rng, _| Some(rng.i32(0..2)), ..q("") });

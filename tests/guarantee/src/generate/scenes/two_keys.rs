@@ -102,7 +102,7 @@ fn finder(author: &mut Author, by_u: &str, miss: Option<Miss>) -> Block {
             author.pick(&["(id + 1) % 2 AS id", "u AS id", "b % 2 AS id"])
         }
         Some(Miss::ReturnsTheKeyOfAnotherRow) => {
-            "(SELECT o.id FROM account o WHERE o.id = $K1) AS id"
+            "coalesce((SELECT o.id FROM account o WHERE o.id = $K1), 0) AS id"
         }
         _ => "id",
     };

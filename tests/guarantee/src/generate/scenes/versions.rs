@@ -21,6 +21,10 @@ const VERSION: Column = Column {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Miss {
+    TriggerUndoesTheIncrement,
+    IncrementOfOtherValue,
+    /// A read checks the version, without a lock that keeps writers off the row.
+    CheckHoldsNothing,
     NotChecked,
     FailedCheckIsIgnored,
     LooseCheck,
@@ -39,7 +43,10 @@ enum Miss {
     WriteAfterALostCheck,
 }
 
-const MISSES: [Miss; 13] = [
+const MISSES: [Miss; 16] = [
+    Miss::TriggerUndoesTheIncrement,
+    Miss::IncrementOfOtherValue,
+    Miss::CheckHoldsNothing,
     Miss::NotChecked,
     Miss::FailedCheckIsIgnored,
     Miss::LooseCheck,
@@ -59,6 +66,9 @@ fn add(author: &mut Author) {
     author.note(NAME);
     author.add_table(Table::new("doc", &[VERSION]));
     let miss = author.near_miss(48, &MISSES);
+    if miss == Some(Miss::TriggerUndoesTheIncrement) {
+        author.add_trigger("UPDATE", "doc", "NEW.version := OLD.version;");
+    }
     let editor = [reads(author, miss), checked_write(author, miss)].concat();
     let rival = rival(author, miss);
     author.finish_scene(vec![editor, rival]);
@@ -96,6 +106,8 @@ fn checked_write(author: &mut Author, miss: Option<Miss>) -> Block {
     };
     let update = format!("UPDATE doc SET a = $X{increment} WHERE {filter}");
     match miss {
+        Some(Miss::CheckHoldsNothing) => check_then_write(author.pick(&["", " FOR KEY SHARE"])),
+        None if author.chance(15) => check_then_write(author.pick(&[" FOR UPDATE", " FOR SHARE"])),
         Some(Miss::FailedCheckIsIgnored) => vec![execute(&update)],
         Some(Miss::WriteAfterALostCheck) => {
             let retry =
@@ -105,6 +117,13 @@ fn checked_write(author: &mut Author, miss: Option<Miss>) -> Block {
         _ if author.chance(40) => vec![one(&format!("{update} RETURNING a"))],
         _ => vec![change(&update)],
     }
+}
+
+fn check_then_write(lock: &str) -> Block {
+    vec![
+        one(&format!("SELECT 1 FROM doc WHERE id = $K0 AND version = $KEPT{lock}")),
+        execute("UPDATE doc SET a = $X, version = version + 1 WHERE id = $K0"),
+    ]
 }
 
 fn rival(author: &mut Author, miss: Option<Miss>) -> Block {
@@ -119,6 +138,11 @@ fn rival(author: &mut Author, miss: Option<Miss>) -> Block {
             update(", version = version + 1"),
             execute("UPDATE doc SET version = version - 1 WHERE id = $K0"),
         ],
+        Some(Miss::IncrementOfOtherValue) => vec![execute(author.pick(&[
+            "UPDATE doc SET a = $X, version = o.version + 1 FROM (SELECT -1 AS version) o WHERE id = $K0",
+            "INSERT INTO doc (id, a, b, version) VALUES ($K0, $X, 0, -1) ON CONFLICT (id) \
+             DO UPDATE SET a = $X, version = excluded.version + 1",
+        ]))],
         Some(Miss::Reborn) => vec![
             change("DELETE FROM doc WHERE id = $K0"),
             execute("INSERT INTO doc (id, a, b) VALUES ($K0, $X, 0)"),

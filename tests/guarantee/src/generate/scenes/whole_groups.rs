@@ -12,6 +12,11 @@ const NAME: &str = "writes of a whole group";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Miss {
+    /// Each call writes one group and reads another.
+    TwoSweepersReadEachOther,
+    PolicyHidesRows,
+    ViewHidesRows,
+    TriggerSkipsRows,
     SomeRowsOnly,
     RowsAreInserted,
     StrayWrite,
@@ -20,7 +25,11 @@ enum Miss {
     RowsLeaveTheGroup,
 }
 
-const MISSES: [Miss; 6] = [
+const MISSES: [Miss; 10] = [
+    Miss::TwoSweepersReadEachOther,
+    Miss::PolicyHidesRows,
+    Miss::ViewHidesRows,
+    Miss::TriggerSkipsRows,
     Miss::SomeRowsOnly,
     Miss::RowsAreInserted,
     Miss::StrayWrite,
@@ -50,7 +59,9 @@ fn add(author: &mut Author) {
         ]),
         _ => "p = $K0",
     };
+    let action = hide_rows(author, action, miss);
     let read = match miss {
+        Some(Miss::TwoSweepersReadEachOther) => one(&SUM.replace("$K0", "$K1")),
         Some(Miss::StrayRead) => groups::stray_read(author),
         _ => groups::read(author),
     };
@@ -66,5 +77,37 @@ fn add(author: &mut Author) {
         }
         _ => execute(author.pick(&CHANGES)),
     };
-    author.finish_scene(vec![sweeper, vec![rival]]);
+    let mut rival = vec![rival];
+    // Under a snapshot, the sweeper's reads can start a cycle only with a writer that also misses its writes.
+    if miss.is_some() && author.chance(60) {
+        rival.push(one("SELECT coalesce(sum(a + b), 0)::int FROM member"));
+    }
+    author.finish_scene(vec![sweeper, rival]);
+}
+
+/// Keeps the action from some rows that the reads see, if that is the near miss. It gives the action to send.
+fn hide_rows(author: &mut Author, action: &str, miss: Option<Miss>) -> String {
+    match miss {
+        Some(Miss::TriggerSkipsRows) => {
+            author.add_trigger(
+                "UPDATE OF b OR DELETE",
+                "member",
+                "IF OLD.id = 1 THEN RETURN NULL; END IF;",
+            );
+        }
+        Some(Miss::ViewHidesRows) => {
+            author.schema.define("CREATE VIEW others AS SELECT * FROM member WHERE id <> 1;");
+            return action.replace("member", "others");
+        }
+        Some(Miss::PolicyHidesRows) => {
+            author.schema.define("ALTER TABLE member ENABLE ROW LEVEL SECURITY;");
+            author.schema.define("CREATE POLICY anyone ON member USING (true);");
+            author
+                .schema
+                .define("CREATE POLICY spare ON member AS RESTRICTIVE FOR DELETE USING (id <> 1);");
+            return "DELETE FROM member".to_owned();
+        }
+        _ => {}
+    }
+    action.to_owned()
 }
