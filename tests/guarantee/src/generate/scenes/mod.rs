@@ -86,10 +86,13 @@ impl Author {
         ));
     }
 
+    fn has_near_miss(&self) -> bool {
+        self.schema.definitions.iter().any(|line| line.contains(NEAR_MISS))
+    }
+
     /// Draws one of `choices` with this chance, unless the application has a near miss already.
     fn near_miss<T: Copy + Debug>(&mut self, percent: u8, choices: &[T]) -> Option<T> {
-        let has_one = self.schema.definitions.iter().any(|line| line.contains(NEAR_MISS));
-        if has_one || !self.chance(percent) {
+        if self.has_near_miss() || !self.chance(percent) {
             return None;
         }
         let choice = self.pick(choices);
@@ -102,7 +105,7 @@ impl Author {
         let sideshows = [Sideshow::LostUpdate, Sideshow::ReadAndWrite, Sideshow::Anywhere];
         if let Some(sideshow) = self.near_miss(18, &sideshows) {
             self.add_sideshow(sideshow, &mut functions);
-        } else if self.chance(15) {
+        } else if self.has_near_miss() && self.chance(15) {
             let sideshow = self.pick(&sideshows);
             self.add_sideshow(sideshow, &mut functions);
         }
