@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashSet};
 
 use repmila_core::__private::{SendId, leaves};
+use repmila_core::Kind;
 
 use super::identity::Numbering;
 use super::{Derived, Ignore};
@@ -30,8 +31,9 @@ enum SharedValue {
 pub struct Assumptions<'d> {
     derived: &'d Derived,
     ignore: &'d Ignore,
-    /// The values that are part of some unique key or lock key. A rule can rest on the equality of
-    /// two parameters only if their value is among these, or came from an answer.
+    /// The values that are part of some unique key or lock key, or that pick the rows of a write or a
+    /// lock. A rule can rest on the equality of two parameters only if their value is among these, or
+    /// came from an answer.
     in_keys: HashSet<&'d ValueKey>,
     /// The columns of answers that a later parameter is taken to hold.
     outputs: BTreeSet<(SendId, usize)>,
@@ -43,10 +45,13 @@ impl<'d> Assumptions<'d> {
         let mut in_keys = HashSet::new();
         let mut outputs = BTreeSet::new();
         for sent in leaves(&derived.flow) {
-            for Access { terms, .. } in accesses(derived, ignore, sent) {
+            for Access { operation, terms, .. } in accesses(derived, ignore, sent) {
                 let argument = |value| derived[sent.send].argument(parameter_in(value)?);
                 let keys = terms.other_keys.iter().chain([&terms.key]);
                 in_keys.extend(keys.flat_map(|key| key.values()).filter_map(argument));
+                if operation.kind != Kind::Read {
+                    in_keys.extend(terms.filter.values().filter_map(argument));
+                }
                 let all = terms.all().filter_map(|(_, value)| argument(value));
                 outputs.extend(all.filter_map(|key| returned_output(derived, key)));
             }

@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 use syn::Expr;
 
 use super::resolve::PathTarget;
-use super::syntax::{attribute_words, last_segment, member_name, plain_name};
+use super::syntax::{attribute_words, last_segment, may_lend, member_name, plain_name};
 use super::types::RustType;
 use super::{Function, Impl, OwnTypeId, Program, TypeDefinition};
 
@@ -224,6 +224,25 @@ impl Program {
             part.foreign_name().is_some_and(|it| CELLS.contains(&it) || it.starts_with("Atomic"))
         };
         self.has_part(ty, &is_cell, &mut HashSet::new())
+    }
+
+    /// Whether a value of a type that is declared with no `&mut` or lifetime of its own is sure to hold
+    /// no `&mut` in a field either.
+    pub(super) fn holds_no_loan(&self, ty: &RustType) -> bool {
+        let may_hold_loan = |part: &RustType| match part {
+            RustType::Own(id, _) => self[*id].all_fields().any(|field| may_lend(&field.declared)),
+            // A guard or an iterator of another crate may leave its lifetime unwritten.
+            RustType::Foreign(_, arguments) => {
+                !arguments.is_empty()
+                    && !part.is_container()
+                    && !part.is_pointer()
+                    && !part.is("DateTime")
+            }
+            _ => true,
+        };
+        // No key is taken from an error.
+        let ty = if ty.is("Result") { &ty.payload() } else { ty };
+        !self.has_part(ty, &may_hold_loan, &mut HashSet::new())
     }
 
     /// Whether `test` holds for the type, or for the type of anything that its values hold.

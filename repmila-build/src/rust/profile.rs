@@ -3,10 +3,13 @@
 
 use std::collections::HashSet;
 
+use syn::Expr;
 use syn::visit::Visit;
 
 use super::Function;
-use super::syntax::{Mentions, has_macro_attribute, may_lend, name, names_executor};
+use super::syntax::{
+    Mentions, has_macro_attribute, may_lend, member_name, name, names_executor, plain_name,
+};
 
 /// The types of sqlx that hold a query.
 const QUERY_TYPES: [&str; 7] =
@@ -24,9 +27,11 @@ pub(super) struct FunctionProfile {
     pub gives_sql: bool,
     /// The function's result is always `Err`.
     pub always_fails: bool,
-    /// The function is a method that only hands out an argument or a field of one, as a getter
-    /// does.
-    pub is_accessor: bool,
+    /// The function only takes its arguments apart and puts them together, as a getter, a constructor
+    /// or a conversion does.
+    pub only_rearranges: bool,
+    /// For a method that uses `self` only to reach its fields, those fields.
+    pub fields_used: Option<HashSet<String>>,
     /// The function's result may be or hold a `&mut`.
     pub lends: bool,
     /// An attribute macro may make the function do more than its body says, such as cache its
@@ -72,10 +77,9 @@ impl Function {
         })
     }
 
-    fn is_accessor(&self) -> bool {
-        let [syn::Stmt::Expr(result, None)] = self.block.stmts.as_slice() else { return false };
+    fn only_rearranges(&self) -> bool {
         let may_be_standard = BLANKET_METHODS.contains(&name(&self.signature.ident).as_str());
-        self.receiver().is_some() && !may_be_standard && is_access(result)
+        !may_be_standard && self.signature.asyncness.is_none() && block_rearranges(&self.block)
     }
 
     pub(super) fn find_profile(&self) -> FunctionProfile {
@@ -89,7 +93,8 @@ impl Function {
             takes_executor: self.signature.inputs.iter().any(is_executor),
             gives_sql: gives_text || QUERY_TYPES.iter().any(|query| result.contains(*query)),
             always_fails: only_fails(&self.block),
-            is_accessor: self.is_accessor(),
+            only_rearranges: self.only_rearranges(),
+            fields_used: fields_used(&self.block),
             lends: self.result_type().is_some_and(may_lend),
             may_be_rewritten: has_macro_attribute(&self.attributes),
         }
@@ -120,18 +125,72 @@ pub(super) fn executor_parameters(generics: &syn::Generics) -> Vec<String> {
     names.filter(|name| bounds.iter().any(|words| words.contains(name))).collect()
 }
 
-/// Whether an expression is a variable, followed only by fields and methods without arguments.
-fn is_access(expr: &syn::Expr) -> bool {
+/// Whether an expression only reads variables and fields, and passes them to calls and constructors.
+pub(super) fn rearranges(expr: &Expr) -> bool {
     match expr {
-        syn::Expr::Path(path) => path.path.get_ident().is_some(),
-        syn::Expr::Field(field) => is_access(&field.base),
-        syn::Expr::Reference(borrow) => borrow.mutability.is_none() && is_access(&borrow.expr),
-        syn::Expr::Unary(unary) => {
-            matches!(unary.op, syn::UnOp::Deref(_)) && is_access(&unary.expr)
+        Expr::Path(_) | Expr::Lit(_) => true,
+        Expr::Field(syn::ExprField { base: inner, .. })
+        | Expr::Cast(syn::ExprCast { expr: inner, .. })
+        | Expr::Paren(syn::ExprParen { expr: inner, .. })
+        | Expr::Reference(syn::ExprReference { expr: inner, mutability: None, .. })
+        | Expr::Unary(syn::ExprUnary { expr: inner, op: syn::UnOp::Deref(_), .. }) => {
+            rearranges(inner)
         }
-        syn::Expr::MethodCall(call) => call.args.is_empty() && is_access(&call.receiver),
+        Expr::MethodCall(call) => rearranges(&call.receiver) && call.args.iter().all(rearranges),
+        Expr::Call(call) => rearranges(&call.func) && call.args.iter().all(rearranges),
+        Expr::Tuple(tuple) => tuple.elems.iter().all(rearranges),
+        Expr::Struct(literal) => {
+            let fields = literal.fields.iter().map(|field| &field.expr);
+            fields.chain(literal.rest.as_deref()).all(rearranges)
+        }
+        Expr::Block(syn::ExprBlock { label: None, block, .. }) => block_rearranges(block),
         _ => false,
     }
+}
+
+fn block_rearranges(block: &syn::Block) -> bool {
+    let [earlier @ .., syn::Stmt::Expr(result, None)] = block.stmts.as_slice() else {
+        return false;
+    };
+    let declares = |statement: &syn::Stmt| match statement {
+        syn::Stmt::Local(syn::Local { init: Some(init), .. }) => {
+            init.diverge.is_none() && rearranges(&init.expr)
+        }
+        _ => false,
+    };
+    earlier.iter().all(declares) && rearranges(result)
+}
+
+/// The fields in each `self.field` of a body. It is `None` if the body uses `self` in any other way.
+fn fields_used(body: &syn::Block) -> Option<HashSet<String>> {
+    struct FieldFinder(Option<HashSet<String>>);
+    impl Visit<'_> for FieldFinder {
+        fn visit_expr_field(&mut self, field: &syn::ExprField) {
+            match (plain_name(&field.base).as_deref(), &mut self.0) {
+                (Some("self"), Some(fields)) => drop(fields.insert(member_name(&field.member))),
+                _ => self.visit_expr(&field.base),
+            }
+        }
+
+        fn visit_ident(&mut self, ident: &syn::Ident) {
+            if ident == "self" {
+                self.0 = None;
+            }
+        }
+
+        fn visit_macro(&mut self, call: &syn::Macro) {
+            if Mentions::of(|mentions| mentions.visit_macro(call)).contains("self") {
+                self.0 = None;
+            }
+        }
+
+        fn visit_item_macro(&mut self, _: &syn::ItemMacro) {
+            self.0 = None;
+        }
+    }
+    let mut finder = FieldFinder(Some(HashSet::new()));
+    finder.visit_block(body);
+    finder.0
 }
 
 /// Whether the whole body is `Err(…)`, with nothing in it that could return something else.

@@ -110,6 +110,21 @@ impl RustType {
         self.is_one_of(&SCALARS)
     }
 
+    /// For an integer type, its least and its greatest value.
+    pub fn integer_range(&self) -> Option<(i128, i128)> {
+        Some(match self.foreign_name()? {
+            "i8" => (i8::MIN.into(), i8::MAX.into()),
+            "i16" => (i16::MIN.into(), i16::MAX.into()),
+            "i32" => (i32::MIN.into(), i32::MAX.into()),
+            "i64" => (i64::MIN.into(), i64::MAX.into()),
+            "u8" => (0, u8::MAX.into()),
+            "u16" => (0, u16::MAX.into()),
+            "u32" => (0, u32::MAX.into()),
+            "u64" => (0, u64::MAX.into()),
+            _ => return None,
+        })
+    }
+
     pub fn is_pointer(&self) -> bool {
         self.is_one_of(&POINTERS)
     }
@@ -117,7 +132,9 @@ impl RustType {
     /// Whether this is a type of another crate that is known to deref to its first argument.
     pub fn wraps_its_argument(&self) -> bool {
         let is_guard = self.foreign_name().is_some_and(|name| name.ends_with("Guard"));
-        is_guard || self.is_pointer() || self.is_one_of(&WRAPPERS)
+        // The types of these names in `std` and sqlx have another number of arguments.
+        let is_extractor = self.is_one_of(&["Path", "Query"]) && self.arguments().len() == 1;
+        is_guard || is_extractor || self.is_pointer() || self.is_one_of(&WRAPPERS)
     }
 
     /// Whether this is a type of the standard library that is known not to deref to an argument.

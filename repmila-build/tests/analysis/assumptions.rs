@@ -46,6 +46,7 @@ fn each_way_of_testing_for_no_row_shows_a_miss() {
         "if find(tx, a).await?.is_some() { return Ok(()) }",
         "if !find(tx, a).await?.is_none() { return Err(e()) }",
         "if let Some(_) = find(tx, a).await? { return Ok(()) }",
+        "if !matches!(find(tx, a).await, Ok(None)) { return Err(e()) }",
         "let None = find(tx, a).await? else { return Ok(()) }",
         "match find(tx, a).await { Ok(None) => {} Ok(Some(_)) => return Ok(()), Err(e) => return Err(e) }",
         "if query(CLEAR).bind(a).execute(&mut *tx).await?.rows_affected() > 0 { return Ok(()) }",
@@ -171,7 +172,7 @@ fn only_a_uuid_from_the_random_functions_of_its_own_crate_is_random() {
         ("Uuid::new_v4().to_string()", "use uuid::Uuid;", false),
         ("Uuid::new_v5(&SPACE, b\"a\")", "use uuid::Uuid;", false),
         ("Uuid::new_v4()", "use other::Uuid;", false),
-        ("Uuid::new_v4()", "struct Uuid; impl Uuid { fn new_v4() -> i32 { 4 } }", false),
+        ("Uuid::new_v4()", "struct Uuid; impl Uuid { fn new_v4() -> i32 { 2 + 2 } }", false),
     ] {
         let expected = is_random.then_some(KnownValue::RandomUuid);
         assert_eq!(known(argument, items), expected, "{argument} with {items}");
@@ -183,10 +184,11 @@ fn a_value_that_is_in_a_key_is_compared_where_it_is_only_a_condition_too() {
     let compared = |first: &str| {
         let body = format!(
             r#"query("{first}").bind(a).fetch_all(&mut *tx).await?;
-            query("UPDATE account SET closed = true WHERE balance = $1").bind(a).execute(tx).await?"#
+            query("SELECT id FROM account WHERE balance = $1").bind(a).execute(tx).await?"#
         );
         waypoints(&body, "")[1].keys.len()
     };
     assert_eq!(compared("SELECT percent FROM rate WHERE id = $1"), 1);
+    assert_eq!(compared("UPDATE rate SET id = 0 WHERE percent = $1"), 1);
     assert_eq!(compared("SELECT id FROM rate WHERE percent = $1"), 0);
 }

@@ -89,7 +89,8 @@ impl Evaluator<'_> {
             let endings = open.iter().map(|branch| &branch.variables[slot.0].value);
             if endings.clone().any(|ending| *ending != before[slot.0].value) {
                 let endings: Vec<_> = endings.cloned().collect();
-                self.set_variable(slot, RustValue::merge(&endings));
+                let merged = self.merged_variable(&endings);
+                self.set_variable(slot, merged);
             }
         }
         self.emit_choice(branches.into_iter().map(|branch| branch.flow).collect());

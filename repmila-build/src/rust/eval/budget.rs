@@ -16,6 +16,13 @@ pub(super) struct Budget {
     pub exceeded: Option<SizeLimit>,
 }
 
+impl Budget {
+    /// Whether there is room for work that only adds precision.
+    pub fn has_plenty_left(&self) -> bool {
+        self.steps < limits::STEPS / 4 && self.nesting < limits::CHAIN / 2
+    }
+}
+
 impl Evaluator<'_> {
     /// Runs one step of the evaluation, unless a limit has been passed.
     pub(super) fn within_limits(

@@ -58,7 +58,9 @@ impl Evaluator<'_> {
         // The call changes a lent variable only after all arguments have been evaluated, and a
         // later argument may have read it. So the variable is forgotten once more.
         for argument in lent {
-            self.change_if_mutable(argument);
+            if !self.is_frozen_field(argument) {
+                self.change_if_mutable(argument);
+            }
         }
         if arguments.iter().any(|argument| is_conditional(expr_attributes(argument))) {
             // A `cfg` may leave an argument out, so it is not known which parameter gets which
@@ -177,8 +179,12 @@ impl Evaluator<'_> {
         let may_be_foreign = matches!(candidates.owner, RustType::Foreign(..));
         let signatures = if may_be_foreign { &[] } else { candidates.functions.as_slice() };
 
+        let mutable_uses = self.changes.mutable_uses;
         let arguments = self.arguments(&call.args, signatures);
         self.stack.combinators = outer_combinators;
+        if let Some(value) = self.conversion_function(&name, &candidates, &arguments) {
+            return value;
+        }
         if is_foreign && let Some(value) = self.sqlx_function(&path.path, &arguments, usage) {
             return value;
         }
@@ -189,11 +195,33 @@ impl Evaluator<'_> {
         let is_derived_default = is_foreign && name == "default" && arguments.is_empty();
         let owner = candidates.owner.clone();
         let callee = Recipient::Function(segments(&path.path).join("::"));
+        let gives_no_loan = self.gives_no_loan(&candidates, usage);
         let result = self.invoke(Call { candidates, arguments, usage, span, callee });
+        if gives_no_loan {
+            self.changes.mutable_uses = mutable_uses;
+        }
         if is_derived_default && matches!(owner, RustType::Own(..)) {
             return result.with_type(&owner);
         }
         result
+    }
+
+    /// Evaluates `Type::from(…)` or `Type::try_from(…)`, if it is known what that does.
+    fn conversion_function(
+        &mut self,
+        name: &str,
+        candidates: &Candidates,
+        arguments: &[Operand],
+    ) -> Option<RustValue> {
+        let [Operand { value: source, .. }] = arguments else { return None };
+        if candidates.functions.iter().any(|id| self.program.trait_of(*id).is_none()) {
+            return None;
+        }
+        match name {
+            "from" => self.converted(source, &candidates.owner),
+            "try_from" => self.converted(source, &candidates.owner).map(RustValue::fallible),
+            _ => None,
+        }
     }
 
     /// Whether the path is sure to name `new_v4` or `now_v7` of the `uuid` crate.

@@ -3,9 +3,10 @@
 use repmila_core::__private::Flow;
 use syn::visit::Visit;
 
+use super::expr::Operand;
 use super::{Evaluator, ValueUsage};
 use crate::rust::scope::Mutability;
-use crate::rust::syntax::{Mentions, is_conditional, is_frozen, statement_attributes};
+use crate::rust::syntax::{Mentions, is_conditional, is_frozen, plain_name, statement_attributes};
 use crate::rust::trace::Polarity;
 use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
@@ -74,7 +75,10 @@ impl Evaluator<'_> {
             self.pattern(&local.pat, &RustValue::Unknown, mutability);
             return;
         };
-        let matched = self.scrutinee(&init.expr, [&local.pat]);
+        let matched = match self.moved_variable(&local.pat, &init.expr) {
+            Some(moved) => moved,
+            None => self.scrutinee(&init.expr, [&local.pat]),
+        };
         let outer = self.scope.variables.len();
         let implied = self.pattern(&local.pat, &matched.value, matched.mutability);
         if let Some((_, otherwise)) = &init.diverge {
@@ -85,6 +89,23 @@ impl Evaluator<'_> {
             });
             self.scope.variables.extend(declared);
         }
+    }
+
+    /// The value in `let name = variable`. That moves or copies the variable, and so cannot lend it. It
+    /// is `None` for any other `let`.
+    fn moved_variable(&mut self, pattern: &syn::Pat, source: &syn::Expr) -> Option<Operand> {
+        let syn::Pat::Ident(syn::PatIdent { by_ref: None, subpat: None, .. }) = pattern else {
+            return None;
+        };
+        let slot = self.scope.find(&plain_name(source)?)?;
+        if self.scope[slot].mutability != Mutability::Mutable {
+            return None;
+        }
+        let value = self.read_variable(slot, ValueUsage::BORROWED);
+        self.note_mutable(&value);
+        let is_executor = matches!(value, RustValue::Executor(_));
+        let mutability = if is_executor { Mutability::Fixed } else { Mutability::Mutable };
+        Some(Operand { value, mutability })
     }
 
     pub(super) fn conditional(&mut self, expr: &syn::ExprIf, usage: ValueUsage) -> RustValue {

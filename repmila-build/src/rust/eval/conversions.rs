@@ -5,6 +5,7 @@
 
 use syn::Expr;
 
+use super::from_into::range_of;
 use super::{Evaluator, ValueUsage};
 use crate::rust::implicit::DerefEffect;
 use crate::rust::key::ValueKey;
@@ -16,6 +17,7 @@ impl Evaluator<'_> {
     /// What `value` becomes in a variable, parameter, field or result that is declared with this
     /// type.
     pub(super) fn convert(&mut self, value: RustValue, declared: &RustType) -> RustValue {
+        let value = self.finish_conversion(value, declared);
         let value = match &value {
             RustValue::Tested(tested) => {
                 let inner = self.convert(tested.inner.clone(), &declared.payload());
@@ -124,7 +126,14 @@ impl Evaluator<'_> {
         // A cast to a reference or a pointer can borrow its operand mutably.
         let usage = if ty.is_scalar() { ValueUsage::BORROWED } else { ValueUsage::MOVED };
         let value = self.expr(&cast.expr, usage);
+        let keeps_number = match (range_of(&value), ty.integer_range()) {
+            (Some((least, greatest)), Some((floor, ceiling))) => {
+                floor <= least && greatest <= ceiling
+            }
+            _ => false,
+        };
         match (&value, &ty) {
+            _ if keeps_number => value.with_type(&ty),
             (RustValue::Count(_) | RustValue::Tested(_), _) => RustValue::Unknown,
             (_, RustType::Foreign(name, _)) if ty.is_scalar() => {
                 value.derived(&format!("as {name}"), &ty)
@@ -145,23 +154,30 @@ impl Evaluator<'_> {
         if let Some(content) = value.certain_content() {
             return self.bound_key(content);
         }
-        // Two values of one newtype are equal if their contents are.
-        if let RustValue::Record(_, fields) = value
-            && let RustType::Own(id, _) = ty.real()
-            && let [(_, content)] = &**fields
-            && self.program[*id].fields.len() == 1
-        {
-            let key = self.bound_key(content)?;
-            let is_transparent = self.program.transparent_content(&ty).is_some();
-            return Some(if is_transparent { key } else { key.then(&format!("in type {}", id.0)) });
+        if let RustValue::Record(_, fields) = value {
+            return self.key_of_struct(&ty, fields);
         }
         let key = value.key()?;
         // The database gets none of these as an integer. An `i8` is a `"char"`.
-        let is_no_integer = ["f32", "f64", "i8"].iter().any(|name| ty.real().is(name));
-        if is_no_integer && key.constant().is_some() {
+        if ["f32", "f64", "i8"].iter().any(|name| ty.real().is(name)) {
             return Some(key.then("not an integer"));
         }
         self.note_binding(&key, &ty);
         Some(key)
+    }
+
+    /// Two values of one struct are equal if all their fields are.
+    fn key_of_struct(&mut self, ty: &RustType, fields: &[(String, RustValue)]) -> Option<ValueKey> {
+        let RustType::Own(id, _) = ty.real() else { return None };
+        let mut keys = Vec::new();
+        for declared in &self.program[*id].fields {
+            let (_, field) = fields.iter().find(|(name, _)| *name == declared.name)?;
+            keys.push(self.bound_key(field)?);
+        }
+        let (first, others) = keys.split_first()?;
+        if self.program.transparent_content(ty).is_some() {
+            return Some(first.clone());
+        }
+        Some(first.then(&format!("in type {} with {others:?}", id.0)))
     }
 }

@@ -8,7 +8,7 @@ use super::{Evaluator, ExitKind, ValueUsage};
 use crate::rust::key::{KeyRoot, ValueKey};
 use crate::rust::problems::Obstacle;
 use crate::rust::scope::Mutability;
-use crate::rust::syntax::{Mentions, member_name};
+use crate::rust::syntax::Mentions;
 use crate::rust::trace::PathEvent;
 use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
@@ -73,10 +73,7 @@ impl Evaluator<'_> {
             Expr::Unary(unary) => self.unary(unary, usage),
             Expr::Binary(binary) => self.binary(binary),
             Expr::Cast(cast) => self.cast(cast),
-            Expr::Field(field) => {
-                let base = self.expr(&field.base, ValueUsage { awaited: false, ..usage });
-                self.field(&base, &member_name(&field.member))
-            }
+            Expr::Field(field) => self.field_expression(expr, field, usage),
             Expr::Index(index) => self.index(index),
             Expr::Tuple(tuple) => self.tuple(tuple),
             Expr::Struct(literal) => self.struct_literal(literal),
@@ -144,6 +141,8 @@ impl Evaluator<'_> {
             Expr::ForLoop(looping) => self.for_loop(looping),
             Expr::Assign(assignment) => self.assign(assignment),
             Expr::Infer(_) => {}
+            // This is what the parser makes of a spare semicolon.
+            Expr::Verbatim(tokens) if tokens.is_empty() => {}
             _ => {
                 let variables = self.scope.variables.iter();
                 let handles: Vec<_> = variables.flat_map(|it| it.value.handles()).collect();

@@ -58,6 +58,9 @@ impl Evaluator<'_> {
         let (mut followed, others): (Vec<_>, Vec<_>) =
             functions.partition(|id| self.is_worth_following(&program[*id], &call));
         if followed.is_empty() {
+            if let Some(result) = self.rearranged(&call) {
+                return result;
+            }
             self.escape(&call.values(), call.span, &call.callee);
             return self.unfollowed_result(&call);
         }
@@ -75,6 +78,42 @@ impl Evaluator<'_> {
                 None => RustValue::Unknown,
             }
         })
+    }
+
+    /// Follows a call that is sure to run a getter, a constructor or the like, since only its body shows
+    /// which keys its result has. It gives `None` for any other call.
+    fn rearranged(&mut self, call: &Call) -> Option<RustValue> {
+        let &[id] = call.candidates.functions.as_slice() else { return None };
+        let function = &self.program[id];
+        let is_plain = function.profile.only_rearranges && !function.reaches_database;
+        let can_follow = self.is_in_transaction()
+            && call.candidates.is_complete()
+            && !call.usage.awaited
+            && !call.passes(RustValue::matters)
+            && self.stack.open_call_of(id).is_none()
+            && self.stack.calls.len() <= limits::CALL_DEPTH
+            && self.budget.has_plenty_left();
+        if !is_plain || !can_follow {
+            return None;
+        }
+        // Whatever the calls inside the function run, they cannot send a statement.
+        let has_guessed = self.trace.has_guessed;
+        let result = self.follow(id, call);
+        self.trace.has_guessed = has_guessed;
+        Some(result)
+    }
+
+    /// Whether the result of a call is sure to hold no `&mut`, by the signatures of its candidates.
+    pub(super) fn gives_no_loan(&self, candidates: &Candidates, usage: ValueUsage) -> bool {
+        let gives_none = |id: &FunctionId| {
+            let function = &self.program[*id];
+            let is_future = function.signature.asyncness.is_some() && !usage.awaited;
+            !is_future
+                && !function.profile.lends
+                && self.program.holds_no_loan(&self.result_type(function, usage))
+        };
+        let functions = &candidates.functions;
+        candidates.is_complete() && !functions.is_empty() && functions.iter().all(gives_none)
     }
 
     /// Reports a transaction that goes to a function which an unexpanded macro may define.
@@ -96,12 +135,6 @@ impl Evaluator<'_> {
             || function.profile.gives_sql
             || returns_transaction
         {
-            return true;
-        }
-        // Only the body of a getter shows that two calls of it give the same key.
-        let is_certain = call.candidates.is_complete() && !call.candidates.is_guess();
-        let gets_plain_data = !call.passes(RustValue::matters);
-        if in_transaction && function.profile.is_accessor && is_certain && gets_plain_data {
             return true;
         }
         let is_query =

@@ -3,10 +3,14 @@
 use syn::Expr;
 use syn::spanned::Spanned;
 
+use super::expr::Operand;
 use super::helpers::Call;
 use super::{Evaluator, ValueUsage};
 use crate::rust::dispatch::Coverage;
+use crate::rust::paths::StructOrVariant;
 use crate::rust::problems::Recipient;
+use crate::rust::profile::rearranges;
+use crate::rust::scope::Mutability;
 use crate::rust::trace::{Implied, PathEvent, PathFact, Polarity};
 use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
@@ -27,6 +31,18 @@ pub(super) const INSPECTORS: [&str; 9] = [
     "iter",
     "to_string",
 ];
+/// Methods of `str` that make another text of it, and only look at their receiver.
+pub(super) const TEXT_FUNCTIONS: [&str; 7] = [
+    "to_ascii_lowercase",
+    "to_ascii_uppercase",
+    "to_lowercase",
+    "to_uppercase",
+    "trim",
+    "trim_end",
+    "trim_start",
+];
+/// The wrappers of web frameworks whose `into_inner` gives their field `0`.
+const EXTRACTORS: [&str; 4] = ["Form", "Json", "Path", "Query"];
 /// Methods that keep a `Result` or an `Option` positive if it was positive, and negative if it was
 /// negative.
 const ERROR_ADAPTERS: [&str; 11] = [
@@ -78,6 +94,25 @@ pub(super) fn is_adapter(method: &str) -> bool {
     ERROR_ADAPTERS.contains(&method) || FUTURE_WRAPPERS.contains(&method)
 }
 
+/// Whether a method gives the same text each time that it is called on one value of this type.
+fn gives_steady_text(method: &str, ty: &RustType) -> bool {
+    match method {
+        "to_string" => ty.is_scalar(),
+        _ => TEXT_FUNCTIONS.contains(&method) && ty.unwrapped().is(RustType::TEXT),
+    }
+}
+
+/// Whether a method of the standard library moves or copies a receiver of this type.
+pub(super) fn takes_by_value(method: &str, ty: &RustType) -> bool {
+    let unwraps = method == "unwrap" || method == "expect" || ERROR_ADAPTERS.contains(&method);
+    (unwraps && is_fallible(ty)) || (method == "into" && ty.is_scalar())
+}
+
+fn is_fallible(ty: &RustType) -> bool {
+    let ty = ty.unwrapped();
+    ty.is("Option") || ty.is("Result")
+}
+
 impl Evaluator<'_> {
     /// Evaluates `Owner::name(argument)` if it is a standard function that passes its argument on
     /// or drops it.
@@ -96,17 +131,26 @@ impl Evaluator<'_> {
             }
             (Some(RustType::TEXT), "from") => {
                 let value = self.expr(argument, ValueUsage::MOVED);
-                let is_text = value.is_constant_text() || value.ty().is(RustType::TEXT);
-                Some(if is_text { value } else { value.derived("String::from", owner) })
+                if value.is_constant_text() {
+                    return Some(value);
+                }
+                let converted = self.converted(&value, owner);
+                Some(converted.unwrap_or_else(|| value.derived("String::from", owner)))
             }
             (Some(number), "from") if owner.is_scalar() => {
                 let value = self.expr(argument, ValueUsage::MOVED);
+                if let Some(converted) = self.converted(&value, owner) {
+                    return Some(converted);
+                }
                 if value.is_data() && value.ty().is_scalar() {
                     return Some(value.derived(&format!("{number}::from"), owner));
                 }
                 self.escape(&[value], argument.span(), &Recipient::Function("from".to_owned()));
                 self.emit(PathEvent::Risk);
                 Some(RustValue::of_type(owner))
+            }
+            (Some("Arc" | "Rc"), "clone") if self.names_plain_data(argument) => {
+                Some(self.expr(argument, ValueUsage::BORROWED))
             }
             (None, "drop") => {
                 self.expr(argument, ValueUsage::MOVED);
@@ -116,6 +160,12 @@ impl Evaluator<'_> {
             }
             _ => None,
         }
+    }
+
+    /// Whether an expression borrows a variable or field that holds no executor, query or closure.
+    fn names_plain_data(&mut self, expr: &Expr) -> bool {
+        let Expr::Reference(borrow) = expr else { return false };
+        self.peek(&borrow.expr).is_some_and(|value| !value.matters())
     }
 
     /// The result of a method whose meaning is known. `place` is the receiver as it is written.
@@ -151,6 +201,9 @@ impl Evaluator<'_> {
             RustValue::Executor(_) if REBORROWS.contains(&method) => Some(receiver.clone()),
             RustValue::Executor(_) => None,
             RustValue::Text(text) if method == "trim" => Some(RustValue::Text(text.trim().into())),
+            RustValue::Text(_) if method == "into" && namesakes.is_empty() => {
+                Some(self.pending_conversion(receiver))
+            }
             _ if receiver.is_constant_text() => {
                 let keeps_text = IDENTITIES.contains(&method) || method == "to_string";
                 if keeps_text { Some(receiver.clone()) } else { None }
@@ -160,6 +213,10 @@ impl Evaluator<'_> {
             // The call is awaited, so it gives the output of a future, which is not the receiver.
             _ if call.usage.awaited => None,
             _ if method == "unwrap" => Some(self.insist(receiver, Self::abort)),
+            _ if method == "expect" && is_fallible(&receiver.ty()) => {
+                self.escape(arguments, call.span, &call.callee);
+                Some(self.insist(receiver, Self::abort))
+            }
             _ if arguments.is_empty() => self.identity(method, receiver, place),
             _ => None,
         }
@@ -201,6 +258,18 @@ impl Evaluator<'_> {
             _ if is_adapter(method) => self.adapted(used),
             // The `map` of a future gets the whole `Result`, and can turn `Err` into `Ok`.
             "map" if tested.is_future => return None,
+            "map" if self.only_rearranges(used) => {
+                let RustValue::Closure(closure) = &arguments[0] else { return None };
+                let content = Operand { value: receiver.inner(), mutability: Mutability::Mutable };
+                let arguments = [content];
+                let inner =
+                    self.maybe(|it| it.call_closure(closure, &arguments, ValueUsage::MOVED));
+                receiver.with_tested(|tested| tested.inner = inner)
+            }
+            "flatten" if !tested.is_future && !tested.inner.matters() => {
+                let yes = [receiver.implied().yes, tested.inner.implied().yes].concat();
+                RustValue::tested(yes, Vec::new(), tested.inner.inner())
+            }
             "map" | "and_then" | "filter" if !tested.inner.matters() => {
                 self.escape(arguments, call.span, &call.callee);
                 self.emit(PathEvent::Risk);
@@ -213,6 +282,19 @@ impl Evaluator<'_> {
             }
             _ => return None,
         })
+    }
+
+    /// Whether the one argument of a method is a closure such as `|row| row.id`, which can send nothing
+    /// on the transaction.
+    fn only_rearranges(&self, used: &MethodUse<'_>) -> bool {
+        let [RustValue::Closure(closure)] = used.arguments else { return false };
+        let code = &closure.code;
+        let mut captured = code.scope.variables.iter().filter(|it| code.words.contains(&*it.name));
+        self.is_in_transaction()
+            && !used.receiver.matters()
+            && code.syntax.asyncness.is_none()
+            && rearranges(&code.syntax.body)
+            && !captured.any(|variable| variable.value.matters())
     }
 
     /// The receiver after an error adapter or a future wrapper.
@@ -241,10 +323,9 @@ impl Evaluator<'_> {
             return None;
         }
         self.adapted(used);
-        let ty = receiver.ty().unwrapped();
-        if ty.is("Option") || ty.is("Result") {
+        if is_fallible(&receiver.ty()) {
             // The adapter gives an `Option` or a `Result` with the same payload.
-            return Some(RustValue::fallible(self.stored(RustValue::of_type(&ty.payload()))));
+            return Some(RustValue::fallible(self.stored(receiver.inner())));
         }
         self.emit(PathEvent::Risk);
         Some(RustValue::Unknown)
@@ -263,7 +344,22 @@ impl Evaluator<'_> {
             }
             "clone" | "to_owned" | "cloned" | "copied" => self.cloned(receiver),
             "to_string" | "as_ref" if inner.is(RustType::TEXT) => receiver.clone(),
-            "as_ref" if inner.is("Option") || inner.is("Result") => receiver.clone(),
+            "into_owned" | "into_string" | "into_boxed_str" if inner.is(RustType::TEXT) => {
+                receiver.with_type(&inner)
+            }
+            "as_ref" if is_fallible(&ty) => receiver.clone(),
+            "into" => self.pending_conversion(receiver),
+            "try_into" => RustValue::fallible(self.pending_conversion(receiver)),
+            "into_inner"
+                if EXTRACTORS.iter().any(|name| ty.is(name)) && ty.wraps_its_argument() =>
+            {
+                let variant = ty.foreign_name().map(str::to_owned);
+                self.own_field(receiver, &StructOrVariant { ty, variant }, "0")
+            }
+            _ if gives_steady_text(method, &ty) => {
+                self.emit(PathEvent::Risk);
+                receiver.derived(method, &RustType::foreign(RustType::TEXT, []))
+            }
             // A derive can give a struct one `AsRef` for each of its fields.
             "as_ref" if matches!(&inner, RustType::Own(id, _) if self.program[*id].fields.len() > 1) =>
             {

@@ -4,6 +4,9 @@
 //! forgets, before and after the construct, every variable that the construct may change. A
 //! variable that holds a query or a closure cannot be forgotten, so it may hold any that the
 //! construct assigns to it.
+//!
+//! A loop may change every mutable variable that it mentions. For plain data the evaluator first
+//! supposes that it does not, and evaluates the pass anew if that proves wrong.
 
 use std::collections::HashSet;
 
@@ -11,12 +14,17 @@ use repmila_core::__private::Flow;
 use syn::visit::Visit;
 
 use super::records::listed_texts;
+use super::variables::Change;
 use super::{Evaluator, ExitKind, ValueUsage};
 use crate::rust::problems::Recipient;
 use crate::rust::scope::{RustVariable, VariableId};
 use crate::rust::syntax::{Mentions, name};
 use crate::rust::trace::PathEvent;
 use crate::rust::value::RustValue;
+
+/// Each loop may evaluate its pass several times, so only loops inside fewer others than this try to keep
+/// the keys of mutable variables.
+const MOST_HOPEFUL_LOOPS: usize = 3;
 
 /// How much had been recorded at some moment, so that what came after can be taken back.
 struct Checkpoint {
@@ -69,38 +77,76 @@ impl Evaluator<'_> {
 
     /// Sets the variables for the code after a construct. `widened` has them as they were before
     /// it, with every query and closure that they may have been assigned since.
-    fn after_jumps(&mut self, widened: Vec<RustVariable>, changeable: &HashSet<String>) {
+    fn after_jumps(&mut self, widened: Vec<RustVariable>) {
         self.scope.variables.truncate(widened.len());
         for (variable, widened) in self.scope.variables.iter_mut().zip(widened) {
             if !widened.value.sites().is_empty() {
                 variable.value = widened.value;
             }
         }
-        self.forget_named(changeable);
     }
 
     /// Records that `pass` runs any number of times. It may change the variables in `changeable`.
     pub(super) fn repeat(&mut self, changeable: &HashSet<String>, mut pass: impl FnMut(&mut Self)) {
-        self.forget_named(changeable);
+        let watched = self.watched_among(changeable);
+        let is_watched = |change: &Change| watched.contains(&change.variable);
+        let is_given_up = |variable: &RustVariable| {
+            changeable.contains(&*variable.name) && !watched.contains(&variable.id)
+        };
+        self.forget_where(is_given_up);
+        let mut changes: Vec<Change> = Vec::new();
         loop {
             let mut at_start = self.scope.variables.clone();
             let checkpoint = self.checkpoint();
             let earlier_assignments = self.changes.assignments.len();
+            let earlier_changes = self.changes.made.len();
             self.exits.loops += 1;
             let (flow, ()) = self.capture(&mut pass);
             self.exits.loops -= 1;
-            let has_grown = widen(&mut at_start, &self.changes.assignments[earlier_assignments..]);
+            let mut has_grown =
+                widen(&mut at_start, &self.changes.assignments[earlier_assignments..]);
+            for change in &self.changes.made[earlier_changes..] {
+                if is_watched(change) && !changes.contains(change) {
+                    changes.push(change.clone());
+                    has_grown = true;
+                }
+            }
             if !has_grown || self.budget.exceeded.is_some() {
                 if flow.iter().all(|flow| *flow == Flow::Do(PathEvent::Risk)) {
                     self.emit(PathEvent::Risk);
                 } else {
                     self.trace.flow.push(Flow::Repeat(flow));
                 }
-                return self.after_jumps(at_start, changeable);
+                self.after_jumps(at_start);
+                self.forget_where(is_given_up);
+                return self.forget_changed(&changes);
             }
-            // A later pass can start with another query or closure, so the pass is evaluated anew.
+            // A later pass can start with other values, so the pass is evaluated anew.
             self.go_back_to(checkpoint);
             self.scope.variables = at_start;
+            self.forget_changed(&changes);
+        }
+    }
+
+    /// The variables among `names` that keep their keys in a loop unless its pass is seen to change them.
+    fn watched_among(&self, names: &HashSet<String>) -> Vec<VariableId> {
+        let can_try = self.is_in_transaction()
+            && self.exits.loops < MOST_HOPEFUL_LOOPS
+            && self.budget.has_plenty_left();
+        if !can_try {
+            return Vec::new();
+        }
+        let is_plain = |variable: &&RustVariable| {
+            names.contains(&*variable.name) && variable.value.is_data() && !variable.value.matters()
+        };
+        self.scope.variables.iter().filter(is_plain).map(|variable| variable.id).collect()
+    }
+
+    fn forget_changed(&mut self, changes: &[Change]) {
+        for Change { variable, field } in changes {
+            if let Some(slot) = self.scope.slots().find(|slot| self.scope[*slot].id == *variable) {
+                self.forget_part(slot, field.clone());
+            }
         }
     }
 
@@ -111,7 +157,8 @@ impl Evaluator<'_> {
             evaluator.block(block, ValueUsage::MOVED)
         });
         widen(&mut variables, &self.changes.assignments[earlier_assignments..]);
-        self.after_jumps(variables, &Mentions::changeable(|mentions| mentions.visit_block(block)));
+        self.after_jumps(variables);
+        self.forget_named(&Mentions::changeable(|mentions| mentions.visit_block(block)));
         value
     }
 

@@ -7,11 +7,13 @@ use syn::punctuated::Punctuated;
 use syn::{Expr, Token};
 
 use super::calls::start_of;
+use super::macro_arguments::{json_values, logged_values, matched_and_pattern};
 use super::operators::equals;
 use super::statements::decoded_as;
 use super::texts::joined;
 use super::{Evaluator, ValueUsage};
 use crate::rust::problems::Recipient;
+use crate::rust::scope::Mutability;
 use crate::rust::syntax::{last_segment, segments};
 use crate::rust::tokens::words_in;
 use crate::rust::trace::PathEvent;
@@ -37,7 +39,7 @@ pub(super) const EAGER: [&str; 15] = [
     "matches",
 ];
 /// Macros that evaluate each argument at most once, and neither jump nor declare a variable.
-pub(super) const LAZY: [&str; 18] = [
+pub(super) const LAZY: [&str; 20] = [
     "trace",
     "debug",
     "info",
@@ -49,6 +51,8 @@ pub(super) const LAZY: [&str; 18] = [
     "trace_span",
     "debug_span",
     "info_span",
+    "warn_span",
+    "error_span",
     "debug_assert",
     "debug_assert_eq",
     "debug_assert_ne",
@@ -103,7 +107,17 @@ impl Evaluator<'_> {
     }
 
     fn standard_macro(&mut self, name: &str, call: &syn::Macro, span: Span) -> Option<RustValue> {
-        let arguments = expressions(call)?;
+        if name == "matches"
+            && let Some((matched, pattern)) = matched_and_pattern(call.tokens.clone())
+        {
+            return Some(self.matches(&matched, &pattern));
+        }
+        let arguments = match expressions(call) {
+            Some(arguments) => arguments,
+            None if name == "json" => json_values(call.tokens.clone())?,
+            None if LAZY.contains(&name) => logged_values(call.tokens.clone())?,
+            None => return None,
+        };
         let evaluate = |evaluator: &mut Self, usage| -> Vec<RustValue> {
             arguments.iter().map(|argument| evaluator.expr(argument, usage)).collect()
         };
@@ -133,6 +147,15 @@ impl Evaluator<'_> {
             _ => return self.jumping_macro(name, &arguments),
         };
         Some(text.unwrap_or_else(|| RustValue::of_type(&RustType::foreign(RustType::TEXT, []))))
+    }
+
+    /// Evaluates `matches!(matched, pattern)`, whose variables end with it.
+    fn matches(&mut self, matched: &Expr, pattern: &syn::Pat) -> RustValue {
+        let value = self.expr(matched, ValueUsage::BORROWED);
+        let outer = self.scope.variables.len();
+        let implied = self.pattern(pattern, &value, Mutability::Fixed);
+        self.scope.variables.truncate(outer);
+        RustValue::condition(implied)
     }
 
     /// Evaluates a macro that ends the path, always or if a condition fails.

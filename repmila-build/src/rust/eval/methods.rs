@@ -1,18 +1,30 @@
 //! Evaluates `receiver.method(…)`: its receiver, and whose method it is.
 
+use std::collections::BTreeSet;
+
 use super::helpers::Call;
-use super::library::{IDENTITIES, INSPECTORS, is_adapter};
+use super::library::{IDENTITIES, INSPECTORS, TEXT_FUNCTIONS, is_adapter, takes_by_value};
 use super::rows::COLUMN_READERS;
 use super::statements::SENDING_METHODS;
 use super::{Evaluator, ValueUsage};
-use crate::rust::FunctionId;
 use crate::rust::dispatch::{Candidates, Naming};
 use crate::rust::problems::Recipient;
 use crate::rust::profile::Receiver;
+use crate::rust::scope::Mutability;
 use crate::rust::syntax::{name, plain_name};
 use crate::rust::trace::Handle;
 use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
+use crate::rust::{Function, FunctionId};
+
+/// How much of its receiver a method call can change.
+#[derive(PartialEq, Eq)]
+enum Reach {
+    Nothing,
+    /// The method can change only these fields of a variable, but may pass on a `&mut` that it holds.
+    Fields(BTreeSet<String>),
+    Everything,
+}
 
 impl Evaluator<'_> {
     pub(super) fn method_call(
@@ -22,12 +34,13 @@ impl Evaluator<'_> {
     ) -> RustValue {
         let method = name(&syntax.method);
         let method = method.as_str();
-        let only_looks = self.only_looks(method) || self.is_shared_method(syntax);
+        let reach = if self.only_looks(method) { Reach::Nothing } else { self.reach_of(syntax) };
+        let only_looks = reach == Reach::Nothing;
         let mutable_uses = self.changes.mutable_uses;
 
         let receiver_usage = ValueUsage {
             awaited: usage.awaited && is_adapter(method),
-            borrowed: only_looks,
+            borrowed: reach != Reach::Everything,
             returned: false,
         };
         let receiver = self.operand_used(&syntax.receiver, receiver_usage);
@@ -43,11 +56,19 @@ impl Evaluator<'_> {
         let mut arguments = self.arguments(&syntax.args, signatures);
         let takes_mutably =
             |id: &FunctionId| self.program[*id].receiver() == Some(Receiver::Mutable);
-        if candidates.functions.iter().any(takes_mutably) {
-            self.change(&syntax.receiver);
-        } else if !only_looks && !syntax.args.is_empty() {
-            // The arguments may have read the receiver, which the call changes only now.
-            self.change_if_mutable(&syntax.receiver);
+        // The arguments may have read the receiver, which the call changes only now.
+        match (reach, self.variable_around(&syntax.receiver)) {
+            (Reach::Fields(fields), Some(slot)) => {
+                if self.scope[slot].mutability == Mutability::Mutable {
+                    self.note_mutable(&receiver.value);
+                }
+                for field in fields {
+                    self.forget_part(slot, Some(field));
+                }
+            }
+            _ if candidates.functions.iter().any(takes_mutably) => self.change(&syntax.receiver),
+            (Reach::Everything, _) => self.change_if_mutable(&syntax.receiver),
+            _ => {}
         }
 
         arguments.insert(0, receiver);
@@ -80,7 +101,11 @@ impl Evaluator<'_> {
         self.trace.has_guessed |= call.candidates.is_guess();
         self.drop_mere_namesakes(method, &mut call);
         let standard_type = self.standard_result_type(method, &call);
+        let gives_no_loan = self.gives_no_loan(&call.candidates, usage);
         let result = self.invoke(call);
+        if gives_no_loan {
+            self.changes.mutable_uses = mutable_uses;
+        }
         match standard_type {
             Some(ty) => result.with_type(&ty),
             None => result,
@@ -90,7 +115,7 @@ impl Evaluator<'_> {
     /// Whether a method is a standard one that only reads its receiver, and every method of that
     /// name in the program takes `&self` too.
     fn only_looks(&self, method: &str) -> bool {
-        if !IDENTITIES.contains(&method) && !INSPECTORS.contains(&method) {
+        if ![&IDENTITIES[..], &INSPECTORS, &TEXT_FUNCTIONS].iter().any(|it| it.contains(&method)) {
             return false;
         }
         let naming = Naming::Method { arguments: 0 };
@@ -98,25 +123,59 @@ impl Evaluator<'_> {
         own.functions.iter().all(|id| self.program[*id].receiver() == Some(Receiver::Shared))
     }
 
-    /// Whether the call is on a variable, and is sure to run a method that takes `&self` and gives
-    /// no `&mut`.
-    fn is_shared_method(&self, call: &syn::ExprMethodCall) -> bool {
-        let variable = plain_name(&call.receiver).and_then(|name| self.scope.find(&name));
-        let Some(slot) = variable else { return false };
-        let receiver = &self.scope[slot].value;
+    /// How much of its receiver a call can change, where that is a variable or a field of one.
+    fn reach_of(&mut self, call: &syn::ExprMethodCall) -> Reach {
+        let Some(receiver) = self.peek(&call.receiver) else { return Reach::Everything };
         if receiver.matters() {
-            return false;
+            return Reach::Everything;
         }
         let method = name(&call.method);
-        let found = self.methods_of(receiver, &method, call.args.len());
-        if self.decoded.is_raw_row(receiver) && found.functions.is_empty() {
-            return COLUMN_READERS.contains(&method.as_str());
+        let found = self.methods_of(&receiver, &method, call.args.len());
+        if found.functions.is_empty() {
+            let reads_column =
+                self.decoded.is_raw_row(&receiver) && COLUMN_READERS.contains(&method.as_str());
+            return match takes_by_value(&method, &receiver.ty()) {
+                true => Reach::Fields(BTreeSet::new()),
+                false if reads_column => Reach::Nothing,
+                false => Reach::Everything,
+            };
         }
+        if !found.is_complete() {
+            return Reach::Everything;
+        }
+        // A method that takes one of the program's types by value gets a copy, or ends the variable.
+        let is_for_receiver = |function: &Function| {
+            let self_type = function.place.owner.map(|owner| &self.program[owner].self_type);
+            self_type
+                .is_some_and(|ty| matches!(ty, RustType::Own(..)) && ty.has_head_of(&receiver.ty()))
+        };
         let only_looks = |id: &FunctionId| {
             let function = &self.program[*id];
-            function.receiver() == Some(Receiver::Shared) && !function.profile.lends
+            match function.receiver() {
+                _ if function.profile.lends => false,
+                Some(Receiver::Shared) => true,
+                Some(Receiver::Owned) => {
+                    is_for_receiver(function) && self.program.holds_no_loan(&receiver.ty())
+                }
+                _ => false,
+            }
         };
-        found.is_complete() && !found.functions.is_empty() && found.functions.iter().all(only_looks)
+        if found.functions.iter().all(only_looks) {
+            return Reach::Nothing;
+        }
+        let &[only] = found.functions.as_slice() else { return Reach::Everything };
+        let function = &self.program[only];
+        match &function.profile.fields_used {
+            Some(fields)
+                if plain_name(&call.receiver).is_some()
+                    && function.receiver() == Some(Receiver::Mutable)
+                    && is_for_receiver(function)
+                    && !function.profile.may_be_rewritten =>
+            {
+                Reach::Fields(fields.iter().cloned().collect())
+            }
+            _ => Reach::Everything,
+        }
     }
 
     fn methods_of(&self, receiver: &RustValue, method: &str, arguments: usize) -> Candidates {

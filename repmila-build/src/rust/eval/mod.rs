@@ -17,9 +17,12 @@ mod conversions;
 mod enums;
 mod exits;
 mod expr;
+mod fields;
+mod from_into;
 mod helpers;
 mod library;
 mod loops;
+mod macro_arguments;
 mod macros;
 mod methods;
 mod names;
@@ -34,6 +37,8 @@ mod transactions;
 mod unknown_macros;
 mod variables;
 
+use std::collections::HashMap;
+
 use proc_macro2::Span;
 
 use self::budget::Budget;
@@ -46,7 +51,8 @@ use self::variables::Changes;
 use super::problems::TransactionDoubt;
 use super::scope::RustScope;
 use super::trace::{Handle, Trace};
-use super::{FunctionId, Program};
+use super::value::RustValue;
+use super::{FunctionId, Program, ValueKey};
 use crate::base::Location;
 use crate::base::files::Files;
 
@@ -79,6 +85,8 @@ struct Evaluator<'p> {
     scope: RustScope,
     changes: Changes,
     decoded: Decoded,
+    /// The source of each result of `into` whose type is not known yet.
+    pending_conversions: HashMap<ValueKey, RustValue>,
     stack: CallStack,
     exits: Exits,
     budget: Budget,
@@ -97,6 +105,7 @@ pub fn trace(program: &Program, files: &mut Files, id: FunctionId) -> Trace {
         scope: RustScope::at(&program[id].place),
         changes: Changes::default(),
         decoded: Decoded::default(),
+        pending_conversions: HashMap::new(),
         stack: CallStack::default(),
         exits: Exits::default(),
         budget: Budget::default(),

@@ -103,12 +103,14 @@ impl Evaluator<'_> {
             return self.collection(parts.chain(literal.rest.as_deref()), span);
         }
         let names = literal.fields.iter().map(|field| member_name(&field.member));
-        let fields = names.zip(parts.map(|part| self.expr(part, ValueUsage::MOVED))).collect();
+        let mut fields: Vec<_> =
+            names.zip(parts.map(|part| self.expr(part, ValueUsage::MOVED))).collect();
+        let constructor = self.constructor(literal.qself.as_ref(), &literal.path);
         if let Some(rest) = &literal.rest {
             let rest = self.expr(rest, ValueUsage::MOVED);
+            fields.extend(self.remaining_fields(&rest, &constructor, &fields));
             self.escape(&[rest], span, &Recipient::StructUpdate);
         }
-        let constructor = self.constructor(literal.qself.as_ref(), &literal.path);
         self.construct(&constructor, fields)
     }
 

@@ -11,6 +11,7 @@ use std::rc::Rc;
 use syn::Expr;
 use syn::visit::Visit;
 
+use super::fields::outermost_field;
 use super::{Evaluator, ValueUsage};
 use crate::rust::Function;
 use crate::rust::attribute::is_tx;
@@ -31,6 +32,15 @@ pub(super) struct Changes {
     /// How many expressions may have made a `&mut`. If the count rises while an expression is
     /// evaluated, the value of that expression may hold one.
     pub mutable_uses: usize,
+    /// Each change so far. A loop reads those of its body to learn what keeps its key in all passes.
+    pub made: Vec<Change>,
+}
+
+/// A change to a variable, or to just one of its fields.
+#[derive(Clone, PartialEq, Eq)]
+pub(super) struct Change {
+    pub variable: VariableId,
+    pub field: Option<String>,
 }
 
 /// The executors in a value, including those that its closures have captured.
@@ -76,6 +86,7 @@ impl Evaluator<'_> {
     pub(super) fn declare(&mut self, name: &str, value: RustValue, mutability: Mutability) {
         let id = VariableId(self.next_id());
         let value = self.stored(value);
+        self.drop_conversions(&value);
         self.scope.variables.push(RustVariable { id, name: name.into(), value, mutability });
     }
 
@@ -103,26 +114,33 @@ impl Evaluator<'_> {
     }
 
     pub(super) fn set_variable(&mut self, slot: Slot, value: RustValue) {
+        self.drop_conversions(&value);
         self.scope[slot].value = self.stored(value);
     }
 
     fn forget(&mut self, slot: Slot) {
-        self.set_variable(slot, self.scope[slot].value.forgotten());
+        self.forget_part(slot, None);
     }
 
-    /// Forgets the variable around `place`, which is changed or lent for changing.
+    /// Forgets one field of a variable, or all of it if `field` is `None`.
+    pub(super) fn forget_part(&mut self, slot: Slot, field: Option<String>) {
+        let value = field.as_ref().and_then(|name| self.with_field_forgotten(slot, name));
+        self.set_variable(slot, value.unwrap_or_else(|| self.scope[slot].value.forgotten()));
+        self.changes.made.push(Change { variable: self.scope[slot].id, field });
+    }
+
+    /// Forgets the variable or the field around `place`, which is changed or lent for changing.
     pub(super) fn change(&mut self, place: &Expr) {
         if let Some(slot) = self.variable_around(place) {
-            self.forget(slot);
+            self.forget_part(slot, outermost_field(place));
         }
     }
 
-    /// Forgets the variable around `place` if the code there is able to change it.
+    /// Does the same if the code there is able to change the variable.
     pub(super) fn change_if_mutable(&mut self, place: &Expr) {
-        if let Some(slot) = self.variable_around(place)
-            && self.scope[slot].mutability == Mutability::Mutable
-        {
-            self.forget(slot);
+        let slot = self.variable_around(place);
+        if slot.is_some_and(|slot| self.scope[slot].mutability == Mutability::Mutable) {
+            self.change(place);
         }
     }
 
@@ -183,6 +201,7 @@ impl Evaluator<'_> {
             return;
         };
         let variable = &self.scope[slot];
+        self.changes.made.push(Change { variable: variable.id, field: None });
         if !value.sites().is_empty() {
             self.changes.assignments.push((variable.id, value.clone()));
         }

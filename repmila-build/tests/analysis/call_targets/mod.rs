@@ -8,6 +8,7 @@
 mod begin;
 mod conversions;
 mod dispatch;
+mod everyday;
 mod getters;
 mod macros;
 mod variables;
