@@ -17,7 +17,7 @@ use crate::rust::syntax::is_conditional;
 use crate::rust::trace::{Handle, PathEvent};
 use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
-use crate::rust::{Function, FunctionId};
+use crate::rust::{Function, FunctionId, ImplKind};
 
 /// A call whose arguments have been evaluated.
 pub(super) struct Call {
@@ -172,13 +172,7 @@ impl Evaluator<'_> {
         let repeated: Vec<_> =
             followed.iter().filter_map(|id| self.stack.open_call_of(*id)).collect();
         if repeated.len() == followed.len() {
-            // A generic function may call itself for an inner type, as for a `Vec<Vec<T>>`.
-            let receiver = |arguments: &[RustValue]| arguments.first().map(RustValue::ty);
-            let goes_inward = matches!(repeated.as_slice(), [earlier]
-                if self.program[earlier.function].receiver().is_some()
-                    && !self.program[earlier.function].place.parameters.is_empty()
-                    && receiver(&earlier.arguments) != receiver(&call.values()));
-            if !goes_inward {
+            if !followed.iter().all(|id| self.runs_for_other_types(*id, call)) {
                 followed.clear();
                 self.refuse_recursion(call);
             }
@@ -203,6 +197,31 @@ impl Evaluator<'_> {
         if repeated.len() > 1 && call.handles().is_empty() {
             followed.retain(|id| !self.program[*id].may_call_its_namesake());
         }
+    }
+
+    /// Whether a generic function, or the default method of a trait, gets arguments of other types than
+    /// in each of its calls that are still open. It then runs other code, as for a `Vec<Vec<T>>` or for
+    /// the lines of an order, and so is not yet known to be recursive.
+    fn runs_for_other_types(&self, id: FunctionId, call: &Call) -> bool {
+        let function = &self.program[id];
+        let is_default = function
+            .place
+            .owner
+            .is_some_and(|owner| matches!(self.program[owner].kind, ImplKind::TraitDefinition(_)));
+        let takes_impl_trait = function.signature.inputs.iter().any(|input| match input {
+            syn::FnArg::Typed(typed) => {
+                let declared = self.program.read_type(&function.place, &typed.ty);
+                matches!(declared.referent(), RustType::Bounded(_))
+            }
+            syn::FnArg::Receiver(_) => false,
+        });
+        let types = |arguments: &[RustValue]| -> Vec<RustType> {
+            arguments.iter().map(|argument| argument.ty().real().clone()).collect()
+        };
+        let own = types(&call.values());
+        let mut earlier = self.stack.calls.iter().filter(|open| open.function == id);
+        (is_default || takes_impl_trait || !function.place.parameters.is_empty())
+            && earlier.all(|open| types(&open.arguments) != own)
     }
 
     fn refuse_recursion(&mut self, call: &Call) {

@@ -11,6 +11,7 @@ mod dispatch;
 mod everyday;
 mod getters;
 mod macros;
+mod recursion;
 mod variables;
 
 use crate::support::{Crate, Outcome};
