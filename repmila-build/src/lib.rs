@@ -55,6 +55,7 @@ pub mod __private {
     pub use crate::base::files::Files;
     pub use crate::base::{Code, Diagnostic, normal};
     pub use crate::cargo::instructions_for;
+    pub use crate::effects::Effects;
     pub use crate::lockfile::Lock;
     pub use crate::report::Report;
     pub use crate::scan::{Scan, Verdict, scan};

@@ -123,6 +123,7 @@ fn resolve(schema: &Schema, operation: &mut Operation) -> Result<(), Problem> {
 /// Whether an operation follows from the schema, and so need not be declared.
 fn is_implied(operation: &Operation) -> bool {
     operation.cascade
+        || !operation.kind.is_on_rows()
         || operation.caught
         || matches!(operation.kind, Kind::KeyCheck | Kind::MoveKey)
 }

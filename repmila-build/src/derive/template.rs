@@ -52,7 +52,7 @@ impl Builder<'_> {
     /// `origin` is that of the statement which the access belongs to.
     fn operation(&mut self, access: &Access, origin: Origin) -> Operation {
         let mut operation = access.operation.clone();
-        let promotable = origin.promotable && access.actor == Actor::Statement;
+        let promotable = access.promotable;
         operation.origin = Some(Origin { actor: access.actor, promotable, ..origin });
         if let Some(row) = RowIdentity::of(access, origin.send, self.derived) {
             operation.row = Row::Variable(self.rows.of(row).to_string());

@@ -3,8 +3,6 @@
 use repmila_core::__private::{Actor, Terms};
 use repmila_core::Operation;
 
-use crate::sql::Expr;
-
 /// A value in a statement. Once the arguments are known, it becomes a term of the template.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum SqlValue {
@@ -28,6 +26,8 @@ pub struct OutputColumn {
     pub position: usize,
     /// It is `None` if another column of the answer has the same name.
     pub name: Option<String>,
+    /// The [spelling](Parameter::spelling) of a parameter that passes this value on unchanged.
+    pub spelling: String,
 }
 
 /// Names one value throughout one run of a statement.
@@ -39,9 +39,21 @@ pub struct LocalId(pub usize);
 pub struct Parameter {
     /// Its number, as in `$1`.
     pub number: usize,
-    /// The SQL around the parameter, with `$` for the parameter itself: `$::date`. A cast is part of the
-    /// value, since it can round or cut.
+    /// The SQL around the parameter, with `$` for the parameter itself. In an [`Access`] it ends with the type
+    /// that the value is taken as, such as `$::integer` or `lower($)::text`. One text is two values as a `uuid`
+    /// and as `text`, since two different texts can be one UUID.
     pub spelling: String,
+    pub conversion: Conversion,
+}
+
+/// What the SQL does to a parameter before it uses it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Conversion {
+    /// Nothing, so it is bound with a type that fits where it is used.
+    None,
+    /// It casts it to the type of its column, or to one that holds the same values.
+    Lossless,
+    Other,
 }
 
 /// One operation of a statement.
@@ -55,27 +67,39 @@ pub struct Access {
     pub actor: Actor,
     /// If the statement has any result, this operation has found its row and acted on it.
     pub shown_by_result: bool,
+    /// If the statement has no result, this operation has returned, changed and inserted no row.
+    pub(super) missed_without_result: bool,
+    /// It happens only if the statement's one change writes a row.
+    pub(super) needs_written_row: bool,
+    /// It is an ON CONFLICT DO NOTHING that inserts its row unless another has the very key of `terms`.
+    pub conflicts_only_on_key: bool,
+    /// A plan can promote this read.
+    pub promotable: bool,
+}
+
+impl Access {
+    /// An operation of which nothing more is known.
+    pub(super) fn new(operation: Operation, actor: Actor) -> Self {
+        Self {
+            operation,
+            terms: Terms::default(),
+            names_row: false,
+            actor,
+            shown_by_result: false,
+            missed_without_result: false,
+            needs_written_row: false,
+            conflicts_only_on_key: false,
+            promotable: false,
+        }
+    }
 }
 
 impl SqlValue {
-    /// The value of a parameter or a literal.
-    pub fn of(expr: &Expr) -> Option<Self> {
-        match expr {
-            Expr::Parameter(number) => {
-                Some(Self::Parameter(Parameter { number: *number, spelling: "$".to_owned() }))
-            }
-            Expr::Constant(text) => Some(Self::Literal(text.clone())),
-            Expr::Cast(inner, to) => match Self::of(inner)? {
-                Self::Parameter(Parameter { number, spelling }) => {
-                    Some(Self::Parameter(Parameter {
-                        number,
-                        spelling: format!("{spelling}::{to}"),
-                    }))
-                }
-                // `'now'::timestamptz` and its like differ from one statement to the next.
-                _ => None,
-            },
-            _ => None,
-        }
+    pub(super) fn null() -> Self {
+        Self::Literal("NULL".to_owned())
+    }
+
+    pub(super) fn is_null(&self) -> bool {
+        matches!(self, Self::Literal(text) if text.eq_ignore_ascii_case("null"))
     }
 }

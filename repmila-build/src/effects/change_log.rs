@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use repmila_core::__private::Shown;
 use repmila_core::{Columns, Kind, Operation};
 
 use super::unique::Taken;
@@ -85,6 +86,6 @@ pub enum Doer {
 /// Whether the operation can leave a unique key free. A [`Kind::MoveKey`] that writes no column
 /// stands for a deferred unique check, which only takes a key.
 pub fn frees_keys(operation: &Operation) -> bool {
-    operation.kind == Kind::Delete
+    operation.kind == Kind::Delete && operation.shown != Some(Shown::Missed)
         || operation.kind == Kind::MoveKey && !operation.writes.is_empty()
 }

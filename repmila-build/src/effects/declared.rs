@@ -6,7 +6,8 @@ use repmila_core::{Columns, Kind, Operation};
 use super::Effects;
 use super::change::set_equal_value;
 use super::database::{Changed, RowChange, apply_policies};
-use super::finish::Failures;
+use super::finish::{Failures, settle};
+use super::query::Rows;
 use super::walk::{Context, Walk};
 use crate::base::Problem;
 use crate::schema::{RelationId, Schema};
@@ -40,7 +41,8 @@ impl Effects {
         // With a key, the access gets a condition only if a trigger or a policy gives it one.
         walk.drafts[draft].key = Some(ByColumn::new());
         let mut effects = Self::default();
-        effects.add(walk, &[], Failures::Mixed);
+        settle(&mut walk, &Rows::default());
+        effects.add(&mut walk, &Rows::default(), Failures::Mixed);
         Ok(effects)
     }
 }

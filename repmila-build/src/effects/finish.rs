@@ -1,12 +1,16 @@
 //! Turns the drafts of a finished walk into operations.
 
-use repmila_core::__private::{Actor, ByColumn, Terms};
+use repmila_core::__private::{Actor, Shown};
 use repmila_core::{Columns, Kind, Operation};
 
+use super::database::may_run_before_key_checks;
 use super::handlers::after_failure;
-use super::walk::{Draft, DraftId, Drafts, Notes, Stage, Walk};
-use super::{Access, Doer, Effects, LoggedOperation, Part, SqlValue};
+use super::query::Rows;
+use super::terms::{names_row, terms};
+use super::walk::{Draft, DraftId, Drafts, Notes, RowCount, Stage, Visited, Walk};
+use super::{Access, Doer, Effects, LoggedOperation, Part};
 use crate::schema::Schema;
+use crate::sql::Attachment;
 
 /// In a template, this column stands for all that the schema does not list for a table.
 const UNLISTED: &str = "*";
@@ -20,41 +24,58 @@ pub(super) enum Failures {
     Apart,
 }
 
+/// Completes the drafts with what follows from the statement as a whole.
+pub(super) fn settle(walk: &mut Walk<'_>, rows: &Rows) {
+    copy_shared_reads(&mut walk.drafts);
+    read_join_columns(walk.schema, &mut walk.drafts);
+    if walk.notes.change_count > 1 {
+        doubt_double_changes(&mut walk.drafts);
+    }
+    settle_unless_found(walk, rows);
+}
+
 impl Effects {
-    /// Adds a part for one statement. Its result shows that the drafts in `shown_by_result` have found their rows.
-    pub(super) fn add(&mut self, walk: Walk<'_>, shown_by_result: &[DraftId], failures: Failures) {
-        let Walk { schema, mut drafts, mut notes, .. } = walk;
-        copy_shared_reads(&mut drafts);
-        read_join_columns(schema, &mut drafts);
-        if notes.change_count > 1 {
-            doubt_double_changes(&mut drafts);
-        }
-        let mut part = Part::default();
-        part.log.changes = std::mem::take(&mut notes.changes);
+    /// Adds a part for the [settled](settle) statement whose result is `rows`, and leaves the walk ready for the next.
+    pub(super) fn add(
+        &mut self,
+        walk: &mut Walk<'_>,
+        rows: &Rows,
+        failures: Failures,
+    ) -> &mut Part {
+        let schema = walk.schema;
+        let mut part =
+            Part { result_shows_change: result_shows_change(walk, rows), ..Part::default() };
+        let offered = walk.notes.sole_change().map(|change| walk.drafts[change].offered);
+        part.log.changes = std::mem::take(&mut walk.notes.changes);
         if failures == Failures::Apart {
             part.failure = Some(Vec::new());
         }
-        for id in drafts.real() {
-            let draft = &drafts[id];
+        for id in walk.drafts.real() {
+            let draft = &walk.drafts[id];
             part.log.operations.push(logged(id, draft));
             let operation = operation(schema, draft);
             self.traits.writes |= operation.kind != Kind::Read;
             part.add_failure(draft, after_failure(schema, draft, &operation));
             match draft.stage {
-                Stage::Main => part.add_access(Access {
-                    operation,
-                    terms: terms(draft, &drafts),
-                    names_row: names_row(draft),
-                    actor: Actor::Statement,
-                    shown_by_result: !notes.is_rewritten && is_shown(id, shown_by_result, &drafts),
-                }),
+                Stage::Main => {
+                    if offered == Some(RowCount::OneUnlessFound(id)) {
+                        part.unless_found = Some(part.main.len());
+                    }
+                    part.add_access(access(walk, id, operation, rows));
+                }
                 Stage::During => add_once(&mut part.during, operation),
                 Stage::After => add_once(&mut part.after, operation),
                 Stage::Deferred => add_once(&mut self.deferred, operation),
             }
         }
+        // The statement's snapshot is older than its locks, so these come last.
+        part.main.append(&mut walk.notes.locks);
+        self.add_notes(std::mem::take(&mut walk.notes));
+        walk.drafts = Drafts::default();
+        walk.visited = Visited::default();
+        let position = self.parts.len();
         self.parts.push(part);
-        self.add_notes(notes);
+        &mut self.parts[position]
     }
 
     fn add_notes(&mut self, notes: Notes) {
@@ -75,15 +96,20 @@ impl Effects {
 
 impl Part {
     /// Two operations on any rows that differ only in their terms or their lock's strength become one, which
-    /// keeps what holds for both.
+    /// keeps what holds for both. The checks of two known parents stay apart.
     fn add_access(&mut self, access: Access) {
         let is_repeated_by = |earlier: &&mut Access| {
+            let keys = [&earlier.terms.key, &access.terms.key];
             !access.names_row
                 && !earlier.names_row
+                && (keys[0] == keys[1] || keys.iter().any(|key| key.is_empty()))
                 && earlier.operation.outline() == access.operation.outline()
         };
         match self.main.iter_mut().find(is_repeated_by) {
             Some(earlier) => {
+                earlier.operation.on_every_row &= earlier.terms.filter == access.terms.filter;
+                earlier.missed_without_result &= access.missed_without_result;
+                earlier.needs_written_row &= access.needs_written_row;
                 earlier.terms.keep_common(&access.terms);
                 earlier.operation.merge(&access.operation);
             }
@@ -105,6 +131,81 @@ impl Part {
             add_once(list, look);
         }
     }
+}
+
+/// See [`Part::result_shows_change`].
+fn result_shows_change(walk: &Walk<'_>, rows: &Rows) -> bool {
+    let Some(change) = walk.notes.sole_change() else { return false };
+    let schema = walk.schema;
+    let family = schema.family(walk.drafts[change].relation).into_iter();
+    let mut triggers = family.flat_map(|member| schema[member].attached(Attachment::Trigger));
+    rows.missed_without_result == Some(change)
+        && !walk.drafts.has_stage(Stage::During)
+        && triggers.all(|trigger| trigger.what.each_row)
+}
+
+/// `INSERT … SELECT … WHERE NOT EXISTS (…)` can be split in two by what its read finds, if it is the whole
+/// statement. Any other such INSERT is only known to offer at most one row.
+fn settle_unless_found(walk: &mut Walk<'_>, rows: &Rows) {
+    for id in walk.drafts.real() {
+        let RowCount::OneUnlessFound(read) = walk.drafts[id].offered else { continue };
+        let is_plain_read =
+            walk.drafts[read].operation.kind == Kind::Read && names_row(&walk.drafts[read]);
+        if result_shows_change(walk, rows) && walk.notes.sole_change() == Some(id) && is_plain_read
+        {
+            walk.drafts[read].lazy = false;
+            return;
+        }
+        let draft = &mut walk.drafts[id];
+        draft.offered = RowCount::AtMostOne;
+        draft.filtered |= draft.key.is_some();
+    }
+}
+
+fn access(walk: &mut Walk<'_>, id: DraftId, operation: Operation, rows: &Rows) -> Access {
+    let terms = terms(walk, id, rows);
+    let Walk { drafts, notes, .. } = &*walk;
+    let draft = &drafts[id];
+    let kind = operation.kind;
+    let is_sole_change = notes.sole_change() == Some(id);
+    let follows_change = notes.sole_change().is_some_and(|change| id > change)
+        && (operation.cascade || !matches!(kind, Kind::Read | Kind::Lock));
+    let is_plain_offer = draft.offered == RowCount::One && !draft.filtered;
+    let can_show_a_miss = match kind {
+        Kind::Read | Kind::Lock | Kind::Update | Kind::Delete => !draft.joined,
+        Kind::InsertIfAbsent => is_plain_offer,
+        _ => false,
+    };
+    let mut access = Access {
+        names_row: names_row(draft),
+        shown_by_result: !notes.is_rewritten && is_shown(id, &rows.shown_by_result, drafts),
+        missed_without_result: !notes.is_rewritten
+            && rows.missed_without_result == Some(id)
+            && can_show_a_miss,
+        needs_written_row: follows_change
+            || is_sole_change && matches!(kind, Kind::Insert | Kind::Append),
+        conflicts_only_on_key: kind == Kind::InsertIfAbsent
+            && names_row(draft)
+            && is_plain_offer
+            && !draft.has_before_trigger,
+        promotable: draft.promotable,
+        terms,
+        ..Access::new(operation, Actor::Statement)
+    };
+    // This mark also shows that the checks of its foreign keys have run, before any other statement.
+    let table = &walk.schema[draft.relation];
+    let is_checked_first = !drafts.has_stage(Stage::During) && !may_run_before_key_checks(table);
+    if is_sole_change && draft.surely_inserts() && is_checked_first && !access.names_row {
+        access.operation.shown = Some(Shown::Inserted);
+    }
+    // A trigger that can skip a row tests all of it. A statement of a function may change the row first.
+    access.operation.on_every_row = is_sole_change
+        && matches!(kind, Kind::Update | Kind::Delete)
+        && !access.names_row
+        && draft.by_equalities_alone
+        && !draft.tests_all
+        && !drafts.has_stage(Stage::During);
+    access
 }
 
 fn add_once(operations: &mut Vec<Operation>, operation: Operation) {
@@ -188,44 +289,6 @@ fn logged(id: DraftId, draft: &Draft) -> LoggedOperation {
         operation: draft.operation.clone(),
         doer,
     }
-}
-
-/// Only the application's own SQL runs exactly once, and has the application's parameters. So only its
-/// values mean anything outside the statement.
-fn has_own_values(draft: &Draft) -> bool {
-    !draft.indirect && draft.stage == Stage::Main
-}
-
-fn names_row(draft: &Draft) -> bool {
-    draft.key.is_some() && has_own_values(draft)
-}
-
-fn terms(draft: &Draft, drafts: &Drafts) -> Terms<SqlValue> {
-    let mut terms = Terms::default();
-    if has_own_values(draft) {
-        if let Some(key) = draft.key.clone().or_else(|| checked_key(draft, drafts)) {
-            terms.key = key;
-        }
-        terms.filter.clone_from(&draft.filter);
-        if !draft.may_be_undone {
-            terms.sets.clone_from(&draft.sets);
-        }
-    }
-    terms
-}
-
-/// For the check of a foreign key, the parent's key, if the statement shows all of it.
-fn checked_key(draft: &Draft, drafts: &Drafts) -> Option<ByColumn<SqlValue>> {
-    let check = draft.checks.as_ref()?;
-    let child = &drafts[check.child];
-    if !has_own_values(child) {
-        return None;
-    }
-    let mut key = ByColumn::new();
-    for (referring, referred) in &check.columns {
-        key.insert(referred.clone(), child.stored(referring)?.clone());
-    }
-    Some(key)
 }
 
 fn operation(schema: &Schema, draft: &Draft) -> Operation {

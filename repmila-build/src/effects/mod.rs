@@ -13,17 +13,22 @@ mod database;
 mod declared;
 mod finish;
 mod handlers;
+mod index_keys;
+mod locks;
 mod order;
 mod problems;
 mod promotion;
 mod query;
+mod sequel;
 mod statement;
+mod terms;
 mod unique;
+mod values;
 mod walk;
 
 use std::collections::BTreeSet;
 
-pub use access::{Access, LocalId, SqlValue};
+pub use access::*;
 pub use builtins::{is_steady, returns_set};
 pub use caveats::{Caveat, CaveatKind};
 pub use change::Given;
@@ -36,10 +41,13 @@ use finish::Failures;
 pub use handlers::GuardedBlock;
 pub use order::{arrange, by_database};
 pub use problems::Unbounded;
-pub use promotion::Promotable;
+pub use promotion::{Pieces, Promotable};
+use query::Rows;
+use repmila_core::__private::leaves;
 use repmila_core::Operation;
+use sequel::{Sequel, sequel};
 pub use unique::{Unique, UniqueId, unique_indexes};
-use walk::{Context, LocalValues, Stage, Walk};
+use walk::{Context, Stage, Walk};
 pub use walk::{DraftId, all_columns};
 
 use crate::base::Problem;
@@ -58,6 +66,13 @@ pub struct Part {
     /// above, if it fails. It may also not run at all.
     pub failure: Option<Vec<Operation>>,
     pub log: ChangeLog,
+    /// The operations of `during` and `after` once more, where their order and their keys are known.
+    sequel: Option<Sequel>,
+    /// The statement is one change, and its result has a row exactly if that change writes one. If it writes
+    /// none, no trigger runs a statement.
+    result_shows_change: bool,
+    /// The statement inserts one row unless the read at this position of `main` finds its row.
+    unless_found: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -121,23 +136,35 @@ impl Effects {
             return self.add_statements_of(schema, routine);
         }
         let mut walk = Walk::new(schema);
-        let shown_by_result = statement::walk_statement(&mut walk, &only.kind)?;
+        let context = Context::of_application(schema);
+        let rows = statement::walk_statement(&mut walk, context, &only.kind)?;
         if let StatementKind::Query(query) = &only.kind {
-            self.promotable =
-                Promotable::find(&walk, query, &self.text[..only.end], &shown_by_result);
+            self.promotable = Promotable::find(&mut walk, &self.text, only, query, &rows);
         }
-        self.add(walk, &shown_by_result, Failures::Mixed);
+        self.add_statement(&mut walk, context, &only.kind, &rows);
         Ok(())
+    }
+
+    /// Adds a part for the statement that `walk` has just been through, whose result is `rows`.
+    fn add_statement<'s>(
+        &mut self,
+        walk: &mut Walk<'s>,
+        context: Context<'s>,
+        statement: &StatementKind,
+        rows: &Rows,
+    ) {
+        finish::settle(walk, rows);
+        let sequel = sequel(walk, context, statement);
+        self.add(walk, rows, Failures::Mixed).sequel = sequel;
     }
 
     /// The result of a script does not show which of its statements have found a row.
     fn add_script(&mut self, schema: &Schema, script: &[Statement]) -> Result<(), Problem> {
-        let mut locals = LocalValues::default();
+        let mut walk = Walk::new(schema);
+        let context = Context::of_application(schema);
         for own in script {
-            let mut walk = Walk { locals, ..Walk::new(schema) };
-            statement::walk_statement(&mut walk, &own.kind)?;
-            locals = walk.locals;
-            self.add(walk, &[], Failures::Mixed);
+            statement::walk_statement(&mut walk, context, &own.kind)?;
+            self.add_statement(&mut walk, context, &own.kind, &Rows::default());
         }
         self.is_script = true;
         self.traits.needs_transaction = true;
@@ -153,12 +180,22 @@ impl Effects {
             let inside =
                 enter_routine(&mut walk, Context::of_application(schema), routine, Stage::Main)?;
             RoutineBody::at(inside).walk(&mut walk, body, std::slice::from_ref(statement));
-            self.add(walk, &[], Failures::Apart);
+            finish::settle(&mut walk, &Rows::default());
+            self.add(&mut walk, &Rows::default(), Failures::Apart);
         }
         Ok(())
     }
 
-    /// Every operation that the text may cause, in no particular order.
+    /// Every access that can have terms: those of the statements themselves, and of the triggers and functions
+    /// whose keys are known.
+    pub fn accesses(&self) -> impl Iterator<Item = &Access> {
+        self.parts.iter().flat_map(|part| {
+            let sequel = part.sequel.iter().flat_map(|sequel| leaves(&sequel.statements));
+            part.main.iter().chain(sequel.flatten())
+        })
+    }
+
+    /// Every operation on rows that the text may cause, in no particular order.
     pub fn operations(&self) -> impl Iterator<Item = &Operation> {
         let parts = self.parts.iter();
         parts
@@ -171,5 +208,6 @@ impl Effects {
                     .chain(part.failure.iter().flatten())
             })
             .chain(&self.deferred)
+            .filter(|operation| operation.kind.is_on_rows())
     }
 }

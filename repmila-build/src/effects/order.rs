@@ -2,23 +2,26 @@
 
 use std::ops::Range;
 
+use repmila_core::__private::Shown;
 use repmila_core::__private::{Actor, Flow, Terms};
 use repmila_core::{Columns, Kind, Operation};
 
+use super::sequel::Runs;
 use super::{Access, Effects, Part};
 use crate::base::Answer;
 
 /// Control flow over statements, each a list of accesses.
-type Statements = Vec<Flow<Vec<Access>>>;
+pub(super) type Statements = Vec<Flow<Vec<Access>>>;
+
+/// Either all of `body` or nothing.
+pub(super) fn perhaps(body: Statements) -> Flow<Vec<Access>> {
+    Flow::Either(vec![body, Vec::new()])
+}
 
 impl Effects {
     /// All that the text does before the commit, given what is known of its answer.
     pub fn flow(&self, answer: Answer) -> Statements {
-        let success = |part: &Part| {
-            let main = part.main.iter().map(|access| given(access, answer));
-            arrange(main.collect(), part)
-        };
-        self.in_order(&Vec::from_iter(self.parts.iter().map(success)))
+        self.in_order(&Vec::from_iter(self.parts.iter().map(|part| part.flow(answer))))
     }
 
     /// `successes` has, for each part, what the part does if it runs and nothing fails.
@@ -39,7 +42,6 @@ impl Effects {
         };
         let Some(block) = &self.guarded else { return either_way(0..successes.len()) };
 
-        let perhaps = |body: Statements| Flow::Either(vec![body, Vec::new()]);
         let takes_effect = successes[block.body.clone()].iter().cloned().map(perhaps).collect();
         let mut rolls_back: Statements =
             block.body.clone().filter_map(failure).map(perhaps).collect();
@@ -52,27 +54,79 @@ impl Effects {
     }
 }
 
+impl Part {
+    /// What it does if it runs and nothing fails.
+    fn flow(&self, answer: Answer) -> Statements {
+        let main: Vec<_> = self.main.iter().map(|access| given(access, answer)).collect();
+        let Some(read) = self.unless_found else { return self.flow_of(main, answer) };
+
+        let mut found = main.clone();
+        found[read].operation.may_miss = false;
+        found.retain(|access| !access.needs_written_row && !access.operation.kind.creates());
+        let mut missed = main;
+        missed[read].operation.shown = Some(Shown::Missed);
+        let inserts = self.flow_of(missed, answer);
+        match answer {
+            Answer::HasRow => inserts,
+            // With no row inserted, ON CONFLICT, a policy or a trigger may be the reason too.
+            Answer::NoRow if self.main.iter().any(is_plain_insert) => vec![Flow::Do(found)],
+            _ => vec![Flow::Either(vec![vec![Flow::Do(found)], inserts])],
+        }
+    }
+
+    /// The statement with the accesses `main`, and those that the database runs for it.
+    fn flow_of(&self, mut main: Vec<Access>, answer: Answer) -> Statements {
+        let change_shown = if self.result_shows_change { answer } else { Answer::Unknown };
+        if change_shown == Answer::NoRow {
+            main.retain(|access| !access.needs_written_row);
+            return vec![Flow::Do(main)];
+        }
+        let Some(sequel) = &self.sequel else { return arrange(main, self) };
+        let statements = sequel.statements.clone();
+        let mut flow = vec![Flow::Do(main)];
+        match sequel.runs {
+            Runs::IfRowIsWritten if change_shown != Answer::HasRow => {
+                flow.push(perhaps(statements))
+            }
+            Runs::Once | Runs::IfRowIsWritten => flow.extend(statements),
+            Runs::ForEachRow => flow.push(Flow::Repeat(statements)),
+        }
+        flow
+    }
+}
+
+fn is_plain_insert(access: &Access) -> bool {
+    access.operation.kind == Kind::Insert
+        && access.names_row
+        && access.operation.condition.is_none()
+}
+
 /// The access without the doubts that `answer` removes.
 fn given(access: &Access, answer: Answer) -> Access {
     let mut access = access.clone();
-    let is_shown = access.names_row && access.shown_by_result && answer == Answer::HasRow;
-    if is_shown && access.operation.kind != Kind::InsertIfAbsent {
-        access.operation.may_miss = false;
-        access.operation.condition = None;
+    let operation = &mut access.operation;
+    match answer {
+        Answer::HasRow if access.names_row && access.shown_by_result => {
+            if operation.kind == Kind::InsertIfAbsent {
+                operation.shown = Some(Shown::Inserted);
+            } else {
+                operation.may_miss = false;
+                operation.condition = None;
+            }
+        }
+        Answer::NoRow if access.missed_without_result => {
+            operation.shown = Some(Shown::Missed);
+            operation.keys.frees_unread_key = false;
+            access.terms.returns.clear();
+        }
+        _ => {}
     }
     access
 }
 
 /// Operations on any rows, which the database does on behalf of a statement.
 pub fn by_database(operations: &[Operation]) -> Vec<Access> {
-    let access = |operation: &Operation| Access {
-        operation: operation.clone(),
-        terms: Terms::default(),
-        names_row: false,
-        actor: Actor::Database,
-        shown_by_result: false,
-    };
-    operations.iter().map(access).collect()
+    operations.iter().map(|operation| Access::new(operation.clone(), Actor::Database)).collect()
 }
 
 /// Orders a statement and those that the database runs for it. If any can run before it has done its
@@ -101,12 +155,15 @@ fn as_snapshot_read(access: &Access) -> Option<Access> {
     let mut read = operation.clone();
     read.kind = Kind::Read;
     read.rekeyed = false;
+    read.chosen_strength = None;
+    read.shown = None;
     read.writes.clear();
     if !is_read {
         read.reads = operation.by.clone();
     }
     read.reads.extend(operation.condition.iter().flatten().cloned());
     read.condition = access.names_row.then(Columns::new);
-    let terms = Terms { key: access.terms.key.clone(), ..Terms::default() };
-    Some(Access { operation: read, terms, actor: Actor::Database, ..access.clone() })
+    let Terms { key, filter, .. } = access.terms.clone();
+    let terms = Terms { key, filter, ..Terms::default() };
+    Some(Access { terms, names_row: access.names_row, ..Access::new(read, Actor::Database) })
 }

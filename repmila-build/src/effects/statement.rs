@@ -1,22 +1,23 @@
-//! Walks one statement that the application sends.
+//! Walks one statement that the application sends, or one of a routine whose order is followed.
 
 use repmila_core::Kind;
 
 use super::database::{RoutineBody, call, change_setting};
+use super::locks::{add_advisory_locks, add_table_locks};
 use super::problems::StatementProblem;
-use super::query::{Demand, QueryReader, query};
-use super::walk::{Context, DraftId, NameRules, Stage, Walk, Walked};
+use super::query::{Demand, QueryReader, Rows, query, sure_subqueries};
+use super::walk::{Context, NameRules, Stage, Walk, Walked};
 use crate::schema::Epoch;
 use crate::sql::{Query, QueryBody, StatementKind};
 
-/// Returns the drafts that must have found their row for the statement to have any result.
-pub(super) fn walk_statement(
-    walk: &mut Walk<'_>,
+/// Returns what is known of the statement's result.
+pub(super) fn walk_statement<'s>(
+    walk: &mut Walk<'s>,
+    context: Context<'s>,
     statement: &StatementKind,
-) -> Walked<Vec<DraftId>> {
-    let context = Context::of_application(walk.schema);
+) -> Walked<Rows> {
     match statement {
-        StatementKind::Query(own) => return walk_query(walk, own),
+        StatementKind::Query(own) => return walk_query(walk, context, own),
         StatementKind::Block(block) => {
             let inside = walk.enter(context, NameRules::in_body(Epoch::NOW), Stage::During)?;
             RoutineBody::at(inside).walk(walk, block, &block.statements);
@@ -24,7 +25,10 @@ pub(super) fn walk_statement(
         StatementKind::Set { name, lifetime, .. } => {
             change_setting(walk, context, name, *lifetime)?
         }
-        StatementKind::Inert { no_wait, .. } => {
+        StatementKind::Inert { no_wait, lock } => {
+            if let Some(lock) = lock {
+                add_table_locks(walk, context, lock);
+            }
             walk.notes.traits.limits_waiting = *no_wait;
             // NOTIFY and most modes of LOCK fail in a READ ONLY transaction.
             walk.notes.traits.writes = true;
@@ -40,12 +44,14 @@ pub(super) fn walk_statement(
         StatementKind::Other(verb) => return Err(StatementProblem::NoRule(verb.clone()).into()),
     }
     walk.notes.traits.needs_transaction = true;
-    Ok(Vec::new())
+    Ok(Rows::default())
 }
 
-fn walk_query(walk: &mut Walk<'_>, own: &Query) -> Walked<Vec<DraftId>> {
-    let context = Context::of_application(walk.schema);
+fn walk_query<'s>(walk: &mut Walk<'s>, context: Context<'s>, own: &Query) -> Walked<Rows> {
+    let sure = sure_subqueries(walk.schema, own);
+    walk.notes.sure_subqueries = sure.iter().map(|subquery| (subquery.end, None)).collect();
     let rows = query(&mut QueryReader::new(walk, context), own, Demand::Whole)?;
+    add_advisory_locks(&mut QueryReader::new(walk, context), own);
     walk.notes.traits.reports_changes = matches!(own.body, QueryBody::Change(_))
         && walk.notes.change_count == 1
         && !has_unreported_lock(walk);
@@ -57,7 +63,7 @@ fn walk_query(walk: &mut Walk<'_>, own: &Query) -> Walked<Vec<DraftId>> {
         call(walk, context, name, &[])?;
     }
     walk.notes.traits.needs_transaction = needs_transaction;
-    Ok(rows.shown_by_result)
+    Ok(rows)
 }
 
 /// A count of changed rows does not show a lock, nor the lock of an upsert that passes over its row.

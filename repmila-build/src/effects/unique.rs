@@ -65,6 +65,22 @@ impl Taken {
         Some(arbiters.iter().flat_map(|id| Unique::at(schema, *id).columns()).collect())
     }
 
+    /// The columns of the one index that ON CONFLICT goes by, which may be partial or have expressions. It is
+    /// empty if there is no such index.
+    pub(super) fn sole_arbiter(&self, schema: &Schema) -> Columns {
+        match self.arbiters.as_deref() {
+            Some([only]) if !Unique::at(schema, *only).index.doubtful => {
+                let only = Unique::at(schema, *only);
+                // Only a plain key may share its columns with another index.
+                let all = unique_indexes(schema, only.id.owner);
+                let namesakes =
+                    all.iter().filter(|other| other.columns() == only.columns()).count();
+                if namesakes == 1 { only.columns() } else { self.sole_key(schema) }
+            }
+            _ => self.sole_key(schema),
+        }
+    }
+
     /// The columns of the one plain key that ON CONFLICT goes by. It is empty if there is no such key.
     pub(super) fn sole_key(&self, schema: &Schema) -> Columns {
         let Some(columns) = self.arbiter_columns(schema) else { return Columns::new() };

@@ -66,7 +66,8 @@ fn access(kind: Kind) -> TableUse {
 impl Tables {
     pub fn of_templates<'t>(templates: impl Iterator<Item = &'t Template>) -> Self {
         let mut all = Touched::default();
-        for operation in templates.flat_map(Template::operations) {
+        for operation in templates.flat_map(Template::operations).filter(|op| op.kind.is_on_rows())
+        {
             all.insert(&operation.table, access(operation.kind));
         }
         Self { analysed: all.tables, tracked: BTreeSet::new(), known: HashMap::new() }
@@ -75,7 +76,8 @@ impl Tables {
     pub fn track(&mut self, plan: &Plan) {
         for (template, level) in plan.workload.templates().iter().zip(&plan.levels) {
             if *level == Level::Serializable {
-                self.tracked.extend(template.operations().map(|op| op.table.clone()));
+                let on_rows = template.operations().filter(|op| op.kind.is_on_rows());
+                self.tracked.extend(on_rows.map(|op| op.table.clone()));
             }
         }
         self.known.clear();

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use repmila_core::{Columns, Form};
 
 use super::NoPromotion;
-use crate::effects::{Effects, Promotable};
+use crate::effects::{Effects, Pieces};
 use crate::schema::{Epoch, RelationId, Schema, ValueSource};
 use crate::sql::{self, Event, quote};
 
@@ -24,10 +24,12 @@ pub fn promote(
 ) -> Result<String, NoPromotion> {
     let read = effects.promotable.as_ref().ok_or(NoPromotion::NotKeyedRead)?;
     let promoted = if form == Form::Write {
+        let pieces = read.pieces.as_ref().ok_or(NoPromotion::Indirect)?;
         check_update_changes_nothing(schema, read.relation, columns)?;
-        as_update(read, columns)
+        as_update(pieces, columns)
     } else {
-        format!("{} FOR NO KEY UPDATE", read.text)
+        let (select, rest) = read.text.split_at(read.end);
+        format!("{select} FOR NO KEY UPDATE{rest}")
     };
     let parses = PARSES.with_borrow_mut(|known| {
         *known.entry(promoted.clone()).or_insert_with(|| sql::is_well_formed(&promoted))
@@ -35,10 +37,10 @@ pub fn promote(
     if parses { Ok(promoted) } else { Err(NoPromotion::Malformed) }
 }
 
-fn as_update(read: &Promotable, columns: &Columns) -> String {
+fn as_update(read: &Pieces, columns: &Columns) -> String {
     let assignments: Vec<_> =
         columns.iter().map(|column| format!("{0} = {0}", quote(column))).collect();
-    let Promotable { source, filter, targets, .. } = read;
+    let Pieces { source, filter, targets } = read;
     format!("UPDATE {source} SET {} WHERE {filter} RETURNING {targets}", assignments.join(", "))
 }
 

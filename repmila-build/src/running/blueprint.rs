@@ -143,7 +143,7 @@ fn tables_of(derived: &Derived, ignore: &Ignore) -> Vec<TableUse> {
         derived.statements.iter().flat_map(|statement| statement.effects.operations());
     let mut tables: BTreeMap<&str, bool> = BTreeMap::new();
     for operation in derived.template.operations().chain(of_statements) {
-        if !ignore.has_table(&operation.table) {
+        if operation.kind.is_on_rows() && !ignore.has_table(&operation.table) {
             *tables.entry(&operation.table).or_default() |= operation.kind.changes();
         }
     }

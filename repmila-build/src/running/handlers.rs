@@ -43,6 +43,9 @@ pub(super) fn swallowed_failures(planned: PlannedFunction<'_>) -> Vec<Diagnostic
 /// nothing looks at.
 fn is_contested(workload: &Workload, table: &str) -> bool {
     let operations = workload.templates().iter().flat_map(Template::operations);
-    let kinds: Vec<_> = operations.filter(|own| own.table == table).map(|own| own.kind).collect();
+    let kinds: Vec<_> = operations
+        .filter(|own| own.table == table && own.kind.is_on_rows())
+        .map(|own| own.kind)
+        .collect();
     kinds.iter().any(|kind| kind.changes()) && kinds.iter().any(|kind| *kind != Kind::Append)
 }

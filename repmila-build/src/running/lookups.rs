@@ -62,10 +62,14 @@ fn lookup(access: &Access, effects: &Effects, schema: &Schema) -> Option<Lookup>
         return None;
     }
 
+    let is_plain_key =
+        schema.identities(*family.first()?).iter().any(|columns| key.iter().eq(columns));
     let mut indexes = Vec::new();
     for table in family.into_iter().map(|id| &schema[id]) {
         for index in &table.indexes {
-            if index.key().is_some_and(|columns| table.names(columns) == key) {
+            // An index with a predicate or an expression names a row only if no other has its columns.
+            let is_meant = index.key().is_some() || !is_plain_key && index.is_unique();
+            if is_meant && table.names(&index.formula.columns) == key {
                 indexes.push(index.name.clone());
             }
         }

@@ -137,10 +137,12 @@ impl Changes {
         let mut looks = Vec::new();
         for access in own {
             let Some(mut operation) = ignore.reduce(&access.operation) else { continue };
-            if rewriting == Rewriting::Promoted {
+            if rewriting == Rewriting::Promoted && access.promotable {
                 operation.kind = Kind::Lock;
             }
-            looks.extend(self.look(&Access { operation, ..access.clone() }));
+            let mut access = access.clone();
+            access.operation = operation;
+            looks.extend(self.look(&access));
         }
         // These run in statements of their own, such as those of a trigger or a volatile function.
         for operation in separate.into_iter().filter_map(|operation| ignore.reduce(operation)) {
@@ -162,7 +164,7 @@ impl Changes {
         let found_row_can_change =
             table.loses_rows || key_moves || columns.any(|column| table.written.contains(column));
         let sees_changes = match operation.kind {
-            Kind::Append => false,
+            Kind::Append | Kind::AdvisoryLock | Kind::TableLock => false,
             // These succeed only on a free key, so they show a change only if keys are ever freed.
             Kind::Insert | Kind::MoveKey => table.loses_rows || table.moves_keys,
             Kind::KeyCheck => table.gains_rows || table.moves_keys,

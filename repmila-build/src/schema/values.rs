@@ -133,10 +133,10 @@ impl Schema {
         };
         match self.comparison(table, column) {
             Comparison::Exact(Family::Integer) => Family::Integer.canonical(literal).is_some(),
-            Comparison::Exact(Family::Text) => plain_string(literal).is_some_and(|text| {
-                // A `varchar(n)` cuts nothing but spaces, and refuses any other text that is too long.
-                !text.ends_with(' ') || !self.can_round(data_type)
-            }),
+            // A `varchar(n)` cuts nothing but spaces, and refuses any other text that is too long.
+            Comparison::Exact(Family::Text) if self.can_round(data_type) => {
+                plain_string(literal).is_some_and(|text| !text.ends_with(' '))
+            }
             _ => !self.can_round(data_type),
         }
     }
@@ -150,6 +150,34 @@ impl Schema {
                 || has_fields
                 || ["char", "float4", "money", "name"].contains(&name.as_str())
         })
+    }
+
+    /// Whether a client that decodes a value of the column and binds it again sends the same bytes.
+    pub fn survives_decoding(&self, table: &Relation, column: &str) -> bool {
+        const TYPES: [&str; 12] = [
+            "bool",
+            "bytea",
+            "citext",
+            "date",
+            "int2",
+            "int4",
+            "int8",
+            "text",
+            "timestamp",
+            "timestamptz",
+            "uuid",
+            "varchar",
+        ];
+        let Some(data_type) = column_of(table, column).and_then(|own| own.data_type.as_ref())
+        else {
+            return false;
+        };
+        let layers = self.layers(data_type);
+        let is_listed = layers
+            .last()
+            .is_some_and(|base| TYPES.contains(&self.base_name(&base.base).name.as_str()));
+        let is_enum = matches!(self.comparison(table, column).family(), Some(Family::Enum(_)));
+        (is_listed || is_enum) && !layers.iter().any(|layer| layer.written.array)
     }
 
     /// Whether the column compares text, and changes its case, as a parameter does.

@@ -28,6 +28,7 @@ pub(super) fn plain(body: QueryBody) -> Query {
         body,
         order: Vec::new(),
         limits: Vec::new(),
+        has_row_limit: false,
         locks: Vec::new(),
         calls: Vec::new(),
         end: 0,
@@ -76,6 +77,7 @@ pub(super) fn query(node: &SyntaxNode) -> Lowered<Query> {
             K::ORDER_BY_CLAUSE => query.order.extend(operands(&part)?),
             K::OFFSET_CLAUSE => query.limits.extend(operands(&part)?),
             K::LIMIT_CLAUSE | K::FETCH_CLAUSE => {
+                query.has_row_limit = true;
                 query
                     .limits
                     .extend(operands(&part)?.into_iter().filter(|limit| !allows_a_row(limit)));

@@ -112,7 +112,12 @@ impl<'a> BodyReader<'a> {
         match (word.as_str(), assignment_sign(piece)) {
             // A label has the five tokens of `<<name>>`, and an option the three of `#name value`.
             ("<", _) => return without_first(piece, 5),
-            ("#", _) => return without_first(piece, 3),
+            ("#", _) => {
+                // `#variable_conflict` lets a variable hide a column.
+                self.procedure.names_are_shared |=
+                    rest.get(1).is_some_and(|own| own.is("use_variable"));
+                return without_first(piece, 3);
+            }
             ("declare", _) => {
                 self.declaring = true;
                 return rest;
@@ -151,6 +156,9 @@ impl<'a> BodyReader<'a> {
         let position = self.procedure.statements.len();
         self.evaluate(condition);
         let tested = (position < self.procedure.statements.len()).then_some(position);
+        if tested.is_none() && word != "case" {
+            self.procedure.give_up("it has a condition that cannot be read".to_owned());
+        }
         if word == "if" || word == "case" {
             self.take_steps();
             self.outline.open(Instruction::Choice(Vec::new()));
@@ -357,6 +365,7 @@ impl<'a> BodyReader<'a> {
             self.set_variable("found", Guard::finds_row(&query));
             self.set_variable(variable.text, Guard::value_of(&query));
         } else {
+            self.set_variable("found", Guard::Unknown);
             self.assign_any(&tokens[start..end]);
         }
     }

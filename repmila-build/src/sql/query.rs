@@ -121,6 +121,8 @@ pub struct Query {
     pub order: Vec<Expr>,
     /// The operands of LIMIT, OFFSET and FETCH, apart from a constant limit that allows a row.
     pub limits: Vec<Expr>,
+    /// It has a LIMIT or a FETCH, even one that is not in `limits`.
+    pub has_row_limit: bool,
     pub locks: Vec<Locking>,
     /// For a whole statement, the functions that it calls at any depth.
     pub calls: Vec<Name>,

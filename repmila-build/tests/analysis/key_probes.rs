@@ -73,7 +73,7 @@ fn where_the_new_key_cannot_be_probed_the_old_key_is_read() {
         let krate = application(schema, taking, DELETE_BY_OWNER);
         let [probe] = &probes(&krate)[..] else { panic!("{taking}: {:?}", krate.plan()) };
         assert_has(probe, &[r#"SELECT count(*) FROM "handle" WHERE"#, "WHERE owner = $2"]);
-        assert_has(&krate.plan().lock, &["probed_old_key D[*: handle"]);
+        assert_has(&krate.plan().lock, &["probed_old_key every D[*: handle"]);
         assert_eq!(krate.plan().warnings, "");
     }
 }
@@ -210,7 +210,7 @@ fn accepting_a_function_spares_the_read_of_the_table_and_is_recorded() {
     krate.write("repmila.toml", "accept = [\"claim\"]");
     assert_eq!(probes(&krate), [""; 0]);
     assert_eq!(krate.plan().warnings, "");
-    assert_has(&krate.plan().lock, &["accepted I[*: handle]"]);
+    assert_has(&krate.plan().lock, &["accepted I[handle: handle"]);
 }
 
 #[test]
@@ -251,7 +251,7 @@ fn a_delete_probes_its_old_key_for_another_service_that_probes_nothing() {
     let theirs = Crate::new(SCHEMA, &pinned(&claim(INSERT)));
     let ours = Crate::new(SCHEMA, &release(DELETE_BY_OWNER));
     ours.write("their.lock", theirs.plan().lock).write("repmila.toml", "others = [\"their.lock\"]");
-    assert_has(&ours.plan().lock, &["probed_old_key D[*: handle"]);
+    assert_has(&ours.plan().lock, &["probed_old_key every D[*: handle"]);
 }
 
 #[test]

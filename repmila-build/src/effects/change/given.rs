@@ -2,7 +2,6 @@
 
 use repmila_core::Columns;
 
-use crate::effects::SqlValue;
 use crate::effects::builtins::returns_set;
 use crate::effects::query::Rows;
 use crate::schema::{Relation, Schema, ValueSource};
@@ -65,12 +64,6 @@ impl Given {
             None => Some(vec![&Expr::Default]),
             Some(position) => Some(self.rows.as_ref()?.iter().map(|row| &row[position]).collect()),
         }
-    }
-
-    /// The column's value, if there is one row and that gives it a parameter or a literal.
-    pub(super) fn single_value(&self, column: &str) -> Option<SqlValue> {
-        let [value] = self.values(column)?[..] else { return None };
-        SqlValue::of(value)
     }
 }
 

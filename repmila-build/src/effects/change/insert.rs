@@ -1,20 +1,20 @@
 //! Walks INSERT and ON CONFLICT.
 
-use repmila_core::__private::ByColumn;
 use repmila_core::{Columns, Kind};
 
+use super::new_rows::NewRows;
 use super::{ChangeTarget, Given, assignments};
 use crate::effects::change_log::{ChangeDetails, ConflictUpdate, Insertion};
 use crate::effects::database::{Changed, evaluate_default};
 use crate::effects::query::{Demand, Item, query};
 use crate::effects::unique::{Taken, Unique, unique_indexes};
-use crate::effects::walk::{Draft, DraftId, Walked, all_columns};
-use crate::schema::{Schema, ValueSource};
+use crate::effects::walk::{DraftId, Walked};
+use crate::schema::ValueSource;
 use crate::sql::{Arbiter, Event, Expr, Insert};
 
 pub(super) fn insert(target: &mut ChangeTarget<'_, '_, '_>, insert: &Insert) -> Walked<DraftId> {
     let schema = target.reader.walk.schema;
-    let given = given(target, insert)?;
+    let (given, new_rows) = given(target, insert)?;
     let draft = target.start(Kind::Insert)?;
     let set = columns_set(target, &given)?;
     let changed = target.row_change(draft).consequences(Event::Insert, Changed::columns(set))?;
@@ -24,7 +24,7 @@ pub(super) fn insert(target: &mut ChangeTarget<'_, '_, '_>, insert: &Insert) -> 
 
     let own = &mut target.reader.walk.drafts[draft];
     own.operation.kind = kind(insert, &insertion.taken);
-    add_values(schema, own, &insertion);
+    new_rows.describe(schema, own, &insertion);
     let caused = target.reader.walk.drafts.since(draft);
     insertion.on_conflict = do_update(target, draft, insert, &insertion.taken.sole_key(schema))?;
     target.log(caused, ChangeDetails::Insert(Box::new(insertion)));
@@ -32,7 +32,7 @@ pub(super) fn insert(target: &mut ChangeTarget<'_, '_, '_>, insert: &Insert) -> 
 }
 
 /// Checks the list of columns, and walks the VALUES or the query after it.
-fn given(target: &mut ChangeTarget<'_, '_, '_>, insert: &Insert) -> Walked<Given> {
+fn given(target: &mut ChangeTarget<'_, '_, '_>, insert: &Insert) -> Walked<(Given, NewRows)> {
     let table = &target.reader.walk.schema[target.relation];
     for name in &insert.columns {
         if table.column(name, target.reader.context.names.epoch).is_none() && !table.open {
@@ -43,7 +43,9 @@ fn given(target: &mut ChangeTarget<'_, '_, '_>, insert: &Insert) -> Walked<Given
         Some(source) => Some(query(target.reader, source, Demand::AsNeeded)?),
         None => None,
     };
-    Ok(Given::new(table, insert, source.as_ref()))
+    let given = Given::new(table, insert, source.as_ref());
+    let new_rows = NewRows::new(target.reader, target.relation, insert, &given, source.as_ref());
+    Ok((given, new_rows))
 }
 
 /// The columns of the new rows that may hold something other than NULL. It walks the defaults that are used.
@@ -121,38 +123,6 @@ fn kind(insert: &Insert, taken: &Taken) -> Kind {
         Some(_) if can_conflict => Kind::InsertIfAbsent,
         _ if taken.others.is_empty() => Kind::Append,
         _ => Kind::Insert,
-    }
-}
-
-/// Gives the draft its key and the values that it stores, as far as the statement shows them.
-fn add_values(schema: &Schema, draft: &mut Draft, insertion: &Insertion) {
-    let Insertion { given, taken, by_database, .. } = insertion;
-    let mut keys: Vec<_> = schema.identities(draft.relation).into_iter().enumerate().collect();
-    if matches!(draft.operation.kind, Kind::Upsert | Kind::InsertIfAbsent) {
-        let compared =
-            taken.arbiter_columns(schema).unwrap_or_else(|| all_columns(schema, draft.relation));
-        draft.tested.extend(compared);
-        // Only the key that ON CONFLICT goes by names the row which the statement may find.
-        let arbiter = taken.sole_key(schema);
-        keys.retain(|(_, key)| arbiter.iter().eq(key));
-    }
-    let mut values = ByColumn::new();
-    for column in given.columns.iter().filter(|column| !by_database.contains(*column)) {
-        values.extend(given.single_value(column).map(|value| (column.clone(), value)));
-    }
-    let given_key =
-        keys.into_iter().find(|(_, key)| key.iter().all(|column| values.contains_key(column)));
-    if let Some((rank, key)) = given_key
-        && !given.multiplies(schema)
-    {
-        draft.key = Some(key.iter().filter_map(|column| values.remove_entry(column)).collect());
-        if rank > 0 {
-            draft.operation.by = key.into_iter().collect();
-        }
-    }
-    // What an upsert stores depends on whether it finds a row.
-    if draft.operation.kind != Kind::Upsert {
-        draft.sets = values;
     }
 }
 

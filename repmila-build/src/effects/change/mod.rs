@@ -3,16 +3,20 @@
 mod assignments;
 mod given;
 mod insert;
+mod new_rows;
 mod view;
 
 pub(super) use assignments::set_equal_value;
 pub use given::Given;
 use repmila_core::{Columns, Kind};
 
-use super::database::{Changed, RowChange, apply_policies};
+use super::database::{Changed, RowChange};
 use super::problems::StatementProblem;
-use super::query::{Demand, Item, QueryReader, Rows, Selection, from_and_where, query, targets};
-use super::walk::{DraftId, DraftRange, Walked};
+use super::query::{
+    Demand, Item, Output, QueryReader, Rows, Selection, from_and_where, query, table_item,
+    table_written_through, targets,
+};
+use super::walk::{DraftId, DraftRange, RowCount, Walk, Walked};
 use super::{ChangeDetails, LoggedChange};
 use crate::schema::RelationId;
 use crate::sql::{Action, Change, Event, Expr, Query};
@@ -33,11 +37,29 @@ pub(super) fn change(
         // Each change of the statement needs probes for its own cascades.
         walk.visited.key_actions.clear();
     }
+    let is_own = !reader.context.indirect;
     let is_view = walk.schema[relation].view.is_some();
+    let table = match change.action {
+        Action::Update(_) | Action::Delete if is_view => {
+            table_written_through(walk.schema, relation)
+        }
+        _ if is_view => None,
+        _ => Some(relation),
+    };
     let alias = change.alias.as_ref().unwrap_or(&change.table.name);
-    let mut target = ChangeTarget { reader, change, whole, relation, alias };
-    if is_view {
+    let mut target = ChangeTarget {
+        reader,
+        change,
+        whole,
+        named: relation,
+        relation: table.unwrap_or(relation),
+        alias,
+    };
+    if table.is_none() {
         view::change_through_view(&mut target)?;
+        if is_own {
+            target.reader.walk.notes.own_changes.push(None);
+        }
         return target.returning(None);
     }
     let draft = match &change.action {
@@ -48,10 +70,38 @@ pub(super) fn change(
     };
     let mut rows = target.returning(Some(draft))?;
     // A MERGE can report a row that it has inserted, so its result does not show that it has found one.
-    if !matches!(change.action, Action::Merge { .. }) {
+    let is_merge = matches!(change.action, Action::Merge { .. });
+    if !is_merge {
         rows.shown_by_result = reader.scopes.shown_by_result();
+        rows.missed_without_result = Some(draft);
+        name_referring_values(reader.walk, draft);
+        if reader.walk.drafts[draft].has_at_most_one_row() {
+            rows.count = RowCount::AtMostOne;
+        }
+    }
+    if is_own {
+        reader.walk.notes.own_changes.push(if is_merge { None } else { Some(draft) });
     }
     Ok(rows)
+}
+
+/// Gives a name to each unknown value that a change stores in a foreign key, so that the check of that key can
+/// show that it is of the same value. With several rows, the name stands for each row's value in turn.
+fn name_referring_values(walk: &mut Walk<'_>, child: DraftId) {
+    for check in walk.drafts.real_in(walk.drafts.since(child)) {
+        let Some(link) = walk.drafts[check].child.clone().filter(|link| link.draft == child) else {
+            continue;
+        };
+        let child = &mut walk.drafts[child];
+        for (_, column) in link.columns {
+            let is_in_key = child.key.as_ref().is_some_and(|key| key.contains_key(&column));
+            let is_written = child.operation.kind.creates() && !is_in_key
+                || child.operation.kind == Kind::Update && child.operation.writes.contains(&column);
+            if is_written {
+                child.sets.entry(column).or_insert_with(|| walk.locals.fresh());
+            }
+        }
+    }
 }
 
 /// The table or view that one change acts on.
@@ -59,6 +109,9 @@ struct ChangeTarget<'r, 'w, 's> {
     reader: &'r mut QueryReader<'w, 's>,
     change: &'r Change,
     whole: &'r Query,
+    /// The table or view that the statement names.
+    named: RelationId,
+    /// The same, or the table beneath a view that the walk looks through.
     relation: RelationId,
     alias: &'r str,
 }
@@ -66,11 +119,31 @@ struct ChangeTarget<'r, 'w, 's> {
 impl<'s> ChangeTarget<'_, '_, 's> {
     /// Starts the change's own draft, and makes the table the first item of the scope.
     fn start(&mut self, kind: Kind) -> Walked<DraftId> {
-        let draft = self.reader.walk.draft(self.reader.context, self.relation, kind);
-        apply_policies(self.reader.walk, self.reader.context, draft)?;
-        let item = self.reader.item(self.relation, Some(draft), self.alias);
+        // The table's draft is the first that this starts.
+        let draft = self.reader.walk.drafts.next_id();
+        let item = table_item(self.reader, self.named, kind, self.alias)?;
         self.reader.scopes.items().push(item);
         Ok(draft)
+    }
+
+    /// The table's name for a column that the statement assigns.
+    fn table_column(&mut self, written: &str) -> Walked<String> {
+        let named = &self.reader.walk.schema[self.named];
+        if self.named == self.relation {
+            let is_known =
+                named.open || named.column(written, self.reader.context.names.epoch).is_some();
+            return if is_known {
+                Ok(written.to_owned())
+            } else {
+                Err(named.unknown_column(written))
+            };
+        }
+        let mut outputs = self.reader.scopes.items()[0].rows.outputs.iter();
+        match outputs.find(|output| output.name == written).and_then(|output| output.source.clone())
+        {
+            Some((_, column)) => Ok(column),
+            None => Err(named.unknown_column(written)),
+        }
     }
 
     fn row_change(&mut self, draft: DraftId) -> RowChange<'_, 's> {
@@ -156,21 +229,30 @@ impl<'s> ChangeTarget<'_, '_, 's> {
             let written = &reader.walk.drafts[draft].operation.writes;
             let own = reader.scopes.items().iter_mut().filter(|item| item.draft == Some(draft));
             for output in own.flat_map(|item| &mut item.rows.outputs) {
-                if written.contains(&output.name) {
+                if output.source.as_ref().is_none_or(|(_, column)| written.contains(column)) {
                     output.forget_value();
                 }
             }
         }
         for alias in self.change.row_aliases.iter().map(String::as_str).chain(["old", "new"]) {
             if reader.scopes.find_item(&[alias.to_owned()]).is_none() {
-                let item = reader.item(self.relation, draft, alias);
+                let item = match reader.scopes.items().first() {
+                    Some(own) if self.named != self.relation => {
+                        let mut item = Item { alias: alias.to_owned(), ..own.clone() };
+                        item.rows.outputs.iter_mut().for_each(Output::forget_value);
+                        item
+                    }
+                    _ => reader.item(self.relation, draft, alias),
+                };
                 reader.scopes.items().push(Item { qualified_only: true, nullable: true, ..item });
             }
         }
         let mut rows = targets(reader, &self.change.returning)?;
         // The values that the row was found by need not be those that it has now.
         for output in &mut rows.outputs {
+            let shows = output.shows.take();
             output.forget_value();
+            output.shows = shows;
             output.is_key = false;
         }
         Ok(rows)
@@ -178,7 +260,8 @@ impl<'s> ChangeTarget<'_, '_, 's> {
 
     /// Records the change for the writers of probes, if the application itself sends it.
     fn log(&mut self, caused: DraftRange, details: ChangeDetails) {
-        if self.reader.context.indirect {
+        // A probe is written in the table's names, which a view need not have.
+        if self.reader.context.indirect || self.named != self.relation {
             return;
         }
         self.reader.walk.notes.changes.push(LoggedChange {

@@ -11,4 +11,4 @@ pub(super) use routines::{RoutineBody, enter_routine};
 pub use row_change::Changed;
 pub(super) use row_change::RowChange;
 pub(super) use stored::{apply_policies, evaluate_default, read_view};
-pub(super) use triggers::fire_triggers;
+pub(super) use triggers::{fire_triggers, is_for_other_columns, may_run_before_key_checks};

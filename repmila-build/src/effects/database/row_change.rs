@@ -4,11 +4,12 @@
 use repmila_core::{Columns, Kind};
 
 use super::stored::evaluate_formula;
+use super::triggers::may_run_before_key_checks;
 use super::{evaluate_default, fire_triggers};
-use crate::effects::walk::{
-    Context, DraftId, KeyCheck, NameRules, Stage, Walk, Walked, all_columns,
+use crate::effects::walk::{Context, DraftId, Link, NameRules, Stage, Walk, Walked, all_columns};
+use crate::schema::{
+    Epoch, ForeignKey, Formula, Presence, Relation, RelationId, Schema, ValueSource,
 };
-use crate::schema::{Epoch, ForeignKey, Formula, Relation, RelationId, ValueSource};
 use crate::sql::{Event, KeyAction};
 
 /// The columns of a row whose value may change.
@@ -145,7 +146,8 @@ impl<'w, 's> RowChange<'w, 's> {
         }
         if moves_partition {
             fire_triggers(self.walk, self.context, self.draft, Event::Delete)?;
-            fire_triggers(self.walk, self.context, self.draft, Event::Insert)?;
+            let fired = fire_triggers(self.walk, self.context, self.draft, Event::Insert)?;
+            self.walk.drafts[self.draft].may_be_undone |= !fired.sets.is_empty();
         }
         Ok(())
     }
@@ -162,11 +164,31 @@ impl<'w, 's> RowChange<'w, 's> {
                 self.walk.drafts[self.draft].operation.reads.extend(referring.iter().cloned());
                 let check = self.walk.draft(self.context, key.target, Kind::KeyCheck);
                 self.walk.drafts[check].operation.reads = referred.iter().cloned().collect();
-                let columns = referring.into_iter().zip(referred).collect();
-                self.walk.drafts[check].checks = Some(KeyCheck { child: self.draft, columns });
+                if self.is_sure_to_check(table, key) {
+                    let columns = referred.into_iter().zip(referring).collect();
+                    self.walk.drafts[check].child = Some(Link { draft: self.draft, columns });
+                }
                 repeat_at_commit(self.walk, check, key);
             }
         }
+    }
+
+    /// Whether a foreign key of `owner` checks each changed row at once, by values that name the same parent
+    /// wherever they are equal.
+    fn is_sure_to_check(&self, owner: &Relation, key: &ForeignKey) -> bool {
+        let schema = self.walk.schema;
+        // A foreign key reaches partitions, but not the tables that inherit.
+        let is_whole = |id: RelationId| {
+            let family = schema.family(id);
+            family.len() == 1 || family[0] == id && schema[id].partition_key.is_some()
+        };
+        key.presence == Presence::Sure
+            && !key.rules.deferrable
+            && std::ptr::eq(owner, &schema[self.relation])
+            && is_whole(self.relation)
+            && is_whole(key.target)
+            && compares_alike(schema, owner, key)
+            && !self.family.iter().any(|table| may_run_before_key_checks(table))
     }
 
     /// A deferred unique check takes its key only at the commit.
@@ -185,14 +207,11 @@ impl<'w, 's> RowChange<'w, 's> {
 
     /// Walks the ON DELETE or ON UPDATE action of a foreign key of the table `child`.
     fn act_on_children(&mut self, child: RelationId, key: &ForeignKey, event: Event) -> Walked<()> {
-        let Self { walk, context, .. } = self;
-        if !walk.visited.key_actions.insert((
-            child,
-            key.name.clone(),
-            event,
-            context.stage,
-            context.handlers,
-        )) {
+        let Self { walk, context, draft: parent, .. } = self;
+        let circumstances = (child, key.name.clone(), event, context.stage, context.handlers);
+        if let Some(earlier) = walk.visited.key_actions.get(&circumstances) {
+            // That draft now also stands for the children of other rows.
+            walk.drafts[*earlier].parent = None;
             return Ok(());
         }
         let action = if event == Event::Delete { key.rules.on_delete } else { key.rules.on_update };
@@ -204,6 +223,12 @@ impl<'w, 's> RowChange<'w, 's> {
         let table = &walk.schema[child];
         let columns = table.names(&key.columns);
         let draft = walk.draft(*context, child, kind);
+        walk.visited.key_actions.insert(circumstances, draft);
+        if compares_alike(walk.schema, table, key) {
+            let referred = walk.schema[key.target].list(&key.target_columns);
+            let columns = table.list(&key.columns).into_iter().zip(referred).collect();
+            walk.drafts[draft].parent = Some(Link { draft: *parent, columns });
+        }
         walk.drafts[draft].operation.cascade = true;
         walk.drafts[draft].operation.reads = columns.clone();
         walk.drafts[draft].tested = columns.clone();
@@ -221,6 +246,15 @@ impl<'w, 's> RowChange<'w, 's> {
             .consequences(event_in_child, Changed::columns(columns))?;
         Ok(())
     }
+}
+
+/// Whether each column of a foreign key of `child` has the same equality as the column that it refers to.
+fn compares_alike(schema: &Schema, child: &Relation, key: &ForeignKey) -> bool {
+    let parent = &schema[key.target];
+    let mut pairs = child.list(&key.columns).into_iter().zip(parent.list(&key.target_columns));
+    pairs.all(|(own, other)| {
+        schema.comparison(child, &own).agrees_with(&schema.comparison(parent, &other))
+    })
 }
 
 /// The formulas that a table evaluates for a stored row. That of a generated column has the column's name.

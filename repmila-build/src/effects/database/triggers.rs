@@ -52,7 +52,7 @@ pub fn fire_triggers<'s>(
 }
 
 /// Whether a trigger is `UPDATE OF` columns that an update which writes `written` is sure to leave alone.
-fn is_for_other_columns(trigger: &Attach, table: &Relation, written: &Columns) -> bool {
+pub fn is_for_other_columns(trigger: &Attach, table: &Relation, written: &Columns) -> bool {
     let listed: Vec<_> =
         trigger.what.columns.iter().filter_map(|name| table.column(name, trigger.epoch)).collect();
     // A generated column counts as updated whenever one of its inputs is.
@@ -64,6 +64,15 @@ fn is_for_other_columns(trigger: &Attach, table: &Relation, written: &Columns) -
         && !lists_generated
         && !written.is_empty()
         && table.names(&listed).is_disjoint(written)
+}
+
+/// Whether an AFTER trigger of the table may run before its foreign keys check and act. These are triggers too,
+/// with names that start with `RI_ConstraintTrigger`, and a row's triggers run in the order of their names.
+pub fn may_run_before_key_checks(table: &Relation) -> bool {
+    let is_early = |trigger: &Attach| trigger.name.as_str() < "RI_ConstraintTrigger_d";
+    table
+        .attached(Attachment::Trigger)
+        .any(|own| !own.what.before && own.what.each_row && is_early(own))
 }
 
 /// One trigger, fired by the change that `draft` stands for.
@@ -105,6 +114,7 @@ impl<'s> FiredTrigger<'s> {
         if !what.before || !what.each_row {
             return Ok(Columns::new());
         }
+        draft.has_before_trigger = true;
         draft.filtered |= handling.skips;
         draft.tests_all |= handling.skips;
         draft.may_be_undone |= handling.skips && self.event == Event::Update;

@@ -100,6 +100,18 @@ fn unqualified(
     Ok(Vec::new())
 }
 
+/// Whether the first name of `path` is sure to be no column and no table here.
+pub(super) fn is_out_of_scope(reader: &QueryReader<'_, '_>, path: &[String]) -> bool {
+    let qualifiers = &path[..path.len() - 1];
+    let may_have = |item: &Item| {
+        item.rows.open
+            || item.alias == path[0]
+            || qualifiers.contains(&item.alias)
+            || item.rows.outputs.iter().any(|output| output.name == path[0])
+    };
+    !SYSTEM_COLUMNS.contains(&path[0].as_str()) && !reader.scopes.all_items().any(may_have)
+}
+
 /// Reads `*` or `alias.*`. `path` has the names before the star.
 pub(super) fn star(reader: &mut QueryReader<'_, '_>, path: &[String]) -> Walked<Rows> {
     let items = if path.is_empty() {
@@ -121,8 +133,8 @@ pub(super) fn star(reader: &mut QueryReader<'_, '_>, path: &[String]) -> Walked<
         // USING and NATURAL put the merged columns first, so positions are no longer known.
         let is_reordered = item.merged && path.is_empty();
         rows.open |= item.rows.open || is_reordered;
-        for mut output in item.rows.outputs.iter().cloned() {
-            output.source = None;
+        for output in &item.rows.outputs {
+            let mut output = output.selected_from(item);
             if is_reordered {
                 output.forget_value();
             }

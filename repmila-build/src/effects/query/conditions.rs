@@ -7,6 +7,7 @@ use super::scopes::{OutputAt, Scopes};
 use super::shapes::looks_constant;
 use super::{QueryReader, columns};
 use crate::effects::SqlValue;
+use crate::effects::index_keys::row_text;
 use crate::effects::walk::Walked;
 use crate::sql::Expr;
 
@@ -14,8 +15,10 @@ use crate::sql::Expr;
 #[derive(Default)]
 pub(super) struct Conditions {
     pub equalities: Vec<Equality>,
-    /// There is a condition that is no equality.
-    pub has_others: bool,
+    /// The conditions that are no equalities.
+    pub others: Vec<Other>,
+    /// A table has TABLESAMPLE.
+    pub is_sampled: bool,
 }
 
 pub(super) struct Equality {
@@ -23,6 +26,18 @@ pub(super) struct Equality {
     pub right: Side,
     /// The positions of the items whose rows it narrows. An outer join narrows only its optional side.
     pub narrows: Range<usize>,
+    pub formula: Option<RowFormula>,
+}
+
+pub(super) struct Other {
+    pub narrows: Range<usize>,
+    pub formula: Option<RowFormula>,
+}
+
+/// An expression over the row of one item, which an index of that item's table may have too.
+pub(super) struct RowFormula {
+    pub item: usize,
+    pub text: String,
 }
 
 pub(super) enum Side {
@@ -31,6 +46,7 @@ pub(super) enum Side {
     /// A column of an enclosing query.
     Outer(Box<Output>),
     Value(SqlValue),
+    Formula(RowFormula),
     Unknown,
 }
 
@@ -57,13 +73,20 @@ impl Conditions {
             }
             Expr::Equal(left, right) => {
                 for (left, right) in equal_pairs(left, right) {
+                    let formula = row_formula(reader, condition);
                     let left = side(reader, left, &mut unwalked)?;
                     let right = side(reader, right, &mut unwalked)?;
-                    self.equalities.push(Equality { left, right, narrows: narrows.clone() });
+                    self.equalities.push(Equality {
+                        left,
+                        right,
+                        narrows: narrows.clone(),
+                        formula,
+                    });
                 }
             }
             _ => {
-                self.has_others = true;
+                let formula = row_formula(reader, condition);
+                self.others.push(Other { narrows: narrows.clone(), formula });
                 unwalked.push(condition);
             }
         }
@@ -85,6 +108,7 @@ impl Conditions {
             left: side_of_columns(&reader.scopes, left),
             right: side_of_columns(&reader.scopes, right),
             narrows: narrows.clone(),
+            formula: None,
         });
     }
 }
@@ -108,20 +132,41 @@ fn side<'e>(
     expr: &'e Expr,
     unwalked: &mut Vec<&'e Expr>,
 ) -> Walked<Side> {
+    if let Some(value) = reader.value(expr) {
+        return Ok(Side::Value(value));
+    }
     if let Expr::Column(path) = expr {
         let found = reader.testing(|reader| columns::column(reader, path, &[]))?;
         return Ok(side_of_columns(&reader.scopes, &found));
     }
-    if let Some(value) = SqlValue::of(expr) {
-        return Ok(Side::Value(value));
-    }
     if !looks_constant(reader.walk.schema, expr) {
         unwalked.push(expr);
-        return Ok(Side::Unknown);
+        return Ok(row_formula(reader, expr).map_or(Side::Unknown, Side::Formula));
     }
     let ((), is_correlated) =
         reader.watching_scopes(|reader| reader.testing(|reader| reader.exprs([expr])))?;
     Ok(if is_correlated { Side::Unknown } else { Side::Value(reader.walk.locals.fresh()) })
+}
+
+/// It is `None` unless all the columns of `expr` are of one item, whose table has an index that could use it.
+fn row_formula(reader: &mut QueryReader<'_, '_>, expr: &Expr) -> Option<RowFormula> {
+    if reader.scopes.items().iter().all(|item| item.index_keys.is_empty()) {
+        return None;
+    }
+    let mut item = None;
+    let text = row_text(reader.walk.schema, expr, &mut |path| {
+        // An unknown column is reported when the expression is walked.
+        let [at] = reader.testing(|reader| columns::column(reader, path, &[])).ok()?[..] else {
+            return None;
+        };
+        if !reader.scopes.is_innermost(at.item.scope)
+            || *item.get_or_insert(at.item.item) != at.item.item
+        {
+            return None;
+        }
+        reader.scopes[at].source.as_ref().map(|(_, column)| column.clone())
+    })?;
+    Some(RowFormula { item: item?, text })
 }
 
 /// `found` are the outputs that one name means. There are several where USING has merged them.

@@ -8,8 +8,9 @@ use super::conditions::Conditions;
 use super::keys::{Selection, solve};
 use super::rows::{Item, Rows};
 use super::scopes::OutputAt;
+use super::views::{is_table_or_simple_view, table_item};
 use super::{Demand, QueryReader, columns, query};
-use crate::effects::database::{apply_policies, read_view};
+use crate::effects::database::read_view;
 use crate::effects::walk::Walked;
 use crate::sql::{Alias, Expr, Join, Name, Source};
 
@@ -35,8 +36,11 @@ pub fn from_and_where(
         let mut parts = filter.into_iter().flat_map(Expr::parts);
         let is_joined = item_count > 1 || parts.any(|part| matches!(part, Expr::Subquery(_)));
         for draft in reader.scopes.items().iter().filter_map(|item| item.draft) {
-            reader.walk.drafts[draft].filtered = true;
-            reader.walk.drafts[draft].joined |= is_joined;
+            let draft = &mut reader.walk.drafts[draft];
+            draft.by_equalities_alone =
+                selection == Selection::ByEqualitiesAlone && !draft.filtered && !is_joined;
+            draft.filtered = true;
+            draft.joined |= is_joined;
         }
     }
     Ok(selection)
@@ -57,7 +61,7 @@ impl<'e> FromList<'_, '_, '_, 'e> {
             Source::Join(join) => return self.join(join),
             Source::Relation { name, alias, sample } => {
                 self.unwalked.extend(sample);
-                self.conditions.has_others |= !sample.is_empty();
+                self.conditions.is_sampled |= !sample.is_empty();
                 (self.by_name(name)?, alias)
             }
             Source::Subquery { query: subquery, alias, lateral } => {
@@ -92,13 +96,11 @@ impl<'e> FromList<'_, '_, '_, 'e> {
             walk.notes.traits.needs_transaction = true;
             return Ok(with_rows(Rows::unknown()));
         };
-        if walk.schema[relation].view.is_some() {
-            read_view(walk, *context, relation)?;
-            return Ok(self.reader.item(relation, None, &name.name));
+        if is_table_or_simple_view(walk.schema, relation) {
+            return table_item(self.reader, relation, Kind::Read, &name.name);
         }
-        let draft = walk.draft(*context, relation, Kind::Read);
-        apply_policies(walk, *context, draft)?;
-        Ok(self.reader.item(relation, Some(draft), &name.name))
+        read_view(walk, *context, relation)?;
+        Ok(self.reader.item(relation, None, &name.name))
     }
 
     /// The item has the name of its first function.

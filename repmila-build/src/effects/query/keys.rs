@@ -2,10 +2,11 @@
 
 use repmila_core::__private::ByColumn;
 
-use super::conditions::{Conditions, Equality, Side};
+use super::conditions::{Conditions, Equality, Other, RowFormula, Side};
 use super::rows::{Item, Output};
 use super::scopes::OutputAt;
 use crate::effects::SqlValue;
+use crate::effects::index_keys::{IndexKey, KeyPart};
 use crate::effects::walk::{DraftId, Walk};
 use crate::schema::Comparison;
 
@@ -14,18 +15,42 @@ use crate::schema::Comparison;
 pub enum Selection {
     /// All its items are one row, and nothing but that row's key decides whether the row qualifies.
     ByKeyAlone,
+    /// It has one table, and each condition says that one of that table's columns has a value.
+    ByEqualitiesAlone,
     ByOtherConditions,
 }
 
 /// Gives each table among `items` the key and the filter that the conditions imply.
 pub(super) fn solve(walk: &mut Walk<'_>, items: &mut [Item], conditions: &Conditions) -> Selection {
+    note_formulas(items, conditions);
     let mut solver = Solver { walk, items, equalities: &conditions.equalities };
     solver.find_keys();
     solver.record_filters();
-    if !conditions.has_others && solver.is_one_row() && solver.tests_only_keys() {
+    let is_in_key = |other: &Other| solver.is_in_key(other.formula.as_ref());
+    if conditions.is_sampled {
+        Selection::ByOtherConditions
+    } else if conditions.others.iter().all(is_in_key)
+        && solver.is_one_row()
+        && solver.tests_only_keys()
+    {
         Selection::ByKeyAlone
+    } else if conditions.others.is_empty() && solver.tests_only_values() {
+        Selection::ByEqualitiesAlone
     } else {
         Selection::ByOtherConditions
+    }
+}
+
+/// Tells each item the conditions on its own row that narrow it.
+fn note_formulas(items: &mut [Item], conditions: &Conditions) {
+    let equalities = conditions.equalities.iter().map(|own| (&own.formula, &own.narrows));
+    let others = conditions.others.iter().map(|own| (&own.formula, &own.narrows));
+    for (formula, narrows) in equalities.chain(others) {
+        if let Some(RowFormula { item, text }) = formula
+            && narrows.contains(item)
+        {
+            items[*item].satisfies.push(text.clone());
+        }
     }
 }
 
@@ -43,7 +68,7 @@ impl Solver<'_, '_> {
             self.spread_terms();
             let mut newly_keyed = Vec::new();
             for item in 0..self.items.len() {
-                if self.give_key(item) {
+                if self.give_key(item) || self.give_index_key(item) {
                     newly_keyed.push(item);
                 }
             }
@@ -66,7 +91,7 @@ impl Solver<'_, '_> {
         let mut has_spread = true;
         while has_spread {
             has_spread = false;
-            for Equality { left, right, narrows } in self.equalities {
+            for Equality { left, right, narrows, .. } in self.equalities {
                 for (to, from) in [(left, right), (right, left)] {
                     let Side::Columns(columns) = to else { continue };
                     for column in columns.iter().filter(|at| narrows.contains(&at.item.item)) {
@@ -88,7 +113,7 @@ impl Solver<'_, '_> {
             }
             Side::Outer(from) => passed_on(from, comparison),
             Side::Value(value) => Some(value.clone()),
-            Side::Unknown => None,
+            Side::Formula(_) | Side::Unknown => None,
         };
         let has_term = term.is_some();
         self.items[column.item.item].rows.outputs[column.output].term = term;
@@ -119,6 +144,79 @@ impl Solver<'_, '_> {
         false
     }
 
+    /// The same for the keys of partial indexes and of indexes on expressions.
+    fn give_index_key(&mut self, position: usize) -> bool {
+        let item = &self.items[position];
+        let Some(id) = item.draft.filter(|id| self.walk.drafts[*id].key.is_none()) else {
+            return false;
+        };
+        let value = |part: &KeyPart| {
+            if !part.is_column() {
+                return self.value_of_formula(position, &part.label);
+            }
+            let mut outputs = item.rows.outputs.iter();
+            outputs.find(|output| table_column(output) == Some(&part.label))?.term.clone()
+        };
+        let applies =
+            |key: &&IndexKey| key.predicate.iter().all(|own| item.satisfies.contains(&own.label));
+        let mut usable = item.index_keys.iter().filter(applies);
+        let Some((by, terms)) =
+            usable.find_map(|key| Some((key.columns.clone(), key.terms(value)?)))
+        else {
+            return false;
+        };
+        let rows = &mut self.items[position].rows;
+        for output in &mut rows.outputs {
+            let is_part = table_column(output)
+                .is_some_and(|column| terms.get(column) == output.term.as_ref());
+            output.is_key |= is_part && output.term.is_some();
+        }
+        rows.mirrors = Some(id);
+        self.walk.drafts[id].key = Some(terms);
+        self.walk.drafts[id].operation.by = by;
+        true
+    }
+
+    /// The value that an equality gives to an expression over the row of one item.
+    fn value_of_formula(&self, position: usize, text: &str) -> Option<SqlValue> {
+        let narrowing = self.equalities.iter().filter(|own| own.narrows.contains(&position));
+        let mut pairs = narrowing.filter_map(formula_and_value);
+        let (_, value) =
+            pairs.find(|(formula, _)| formula.item == position && formula.text == text)?;
+        Some(value.clone())
+    }
+
+    /// The value that the key of its item has for an expression or a condition.
+    fn key_term(&self, formula: &RowFormula) -> Option<&SqlValue> {
+        self.walk.drafts[self.items[formula.item].draft?].key.as_ref()?.get(&formula.text)
+    }
+
+    /// Whether a condition is part of the predicate of the index that names its item's row.
+    fn is_in_key(&self, condition: Option<&RowFormula>) -> bool {
+        let term = condition.and_then(|formula| self.key_term(formula));
+        matches!(term, Some(SqlValue::Literal(text)) if text == "true")
+    }
+
+    /// Whether there is one table, and each equality says no more than a term of one of its columns.
+    fn tests_only_values(&self) -> bool {
+        let says_only_a_term = |equality: &Equality| match (&equality.left, &equality.right) {
+            (Side::Columns(columns), Side::Value(value))
+            | (Side::Value(value), Side::Columns(columns)) => {
+                let [column] = columns[..] else { return false };
+                let output = self.output(column);
+                let is_plain = output.comparison.as_ref().and_then(Comparison::family).is_some();
+                is_plain
+                    && output.source.is_some()
+                    && output.term.as_ref() == Some(value)
+                    && !value.is_null()
+            }
+            _ => false,
+        };
+        let [Item { draft: Some(draft), .. }] = &*self.items else { return false };
+        let family = self.walk.schema.family(self.walk.drafts[*draft].relation);
+        family.len() == 1 && self.equalities.iter().all(says_only_a_term)
+    }
+
     /// Records the terms that the equalities have given to columns outside the keys.
     fn record_filters(&mut self) {
         for item in self.items.iter() {
@@ -147,7 +245,14 @@ impl Solver<'_, '_> {
 
     /// Whether each equality says no more than that a column of a key has the term which it was given.
     fn tests_only_keys(&self) -> bool {
-        self.equalities.iter().all(|Equality { left, right, .. }| {
+        self.equalities.iter().all(|equality| {
+            if self.is_in_key(equality.formula.as_ref()) {
+                return true;
+            }
+            if let Some((formula, value)) = formula_and_value(equality) {
+                return self.key_term(formula) == Some(value);
+            }
+            let Equality { left, right, .. } = equality;
             let mut sides_with_columns =
                 [left, right].into_iter().filter_map(Side::columns).peekable();
             let has_columns = sides_with_columns.peek().is_some();
@@ -163,12 +268,20 @@ impl Solver<'_, '_> {
             Side::Columns(columns) => columns.iter().find_map(|at| self.output(*at).term.as_ref()),
             Side::Outer(output) => output.term.as_ref(),
             Side::Value(value) => Some(value),
-            Side::Unknown => None,
+            Side::Formula(_) | Side::Unknown => None,
         }
     }
 
     fn output(&self, at: OutputAt) -> &Output {
         &self.items[at.item.item].rows.outputs[at.output]
+    }
+}
+
+fn formula_and_value(equality: &Equality) -> Option<(&RowFormula, &SqlValue)> {
+    match (&equality.left, &equality.right) {
+        (Side::Formula(formula), Side::Value(value))
+        | (Side::Value(value), Side::Formula(formula)) => Some((formula, value)),
+        _ => None,
     }
 }
 

@@ -12,18 +12,23 @@ mod rows;
 mod scopes;
 mod select;
 mod shapes;
+mod views;
 
 pub(super) use from::from_and_where;
 pub(super) use keys::Selection;
-pub(super) use rows::{Item, Rows};
+pub(super) use rows::{Item, Output, Rows};
 pub(super) use scopes::Scopes;
 use scopes::{ItemAt, OutputAt};
 pub(super) use select::{Demand, query, targets};
+pub(super) use shapes::{evaluated_once, sure_subqueries};
+pub(super) use views::{table_item, table_written_through};
 
+use super::SqlValue;
 use super::database::call;
+use super::values::{parameter, value_of};
 use super::walk::{Context, DraftId, Walk, Walked};
-use crate::schema::{RelationId, RoutineId};
-use crate::sql::{Expr, Name};
+use crate::schema::{Generator, RelationId, RoutineId};
+use crate::sql::{Expr, Name, Query};
 
 /// Walks one piece of SQL. A view, a trigger or a function that it reaches gets a reader of its own, and so
 /// cannot see the names here.
@@ -51,9 +56,7 @@ impl<'w, 's> QueryReader<'w, 's> {
             Expr::Star(path) => {
                 columns::star(self, path)?;
             }
-            Expr::Subquery(subquery) => {
-                query(self, subquery, Demand::AsNeeded)?;
-            }
+            Expr::Subquery(subquery) => self.subquery(subquery)?,
             Expr::Call(name, arguments) => call(self.walk, self.context, name, arguments)?,
             Expr::Field(_, name) => {
                 self.field(name)?;
@@ -61,6 +64,61 @@ impl<'w, 's> QueryReader<'w, 's> {
             _ => {}
         }
         expr.operands().into_iter().try_for_each(|operand| self.expr(operand, result_names))
+    }
+
+    fn subquery(&mut self, subquery: &Query) -> Walked<()> {
+        // The positions are those in the statement's own text, and not in that of a view or a function.
+        let is_own = !self.context.indirect && self.walk.visited.open_views == 0;
+        let sure = self
+            .walk
+            .notes
+            .sure_subqueries
+            .iter()
+            .position(|(end, _)| is_own && *end == subquery.end);
+        let first_draft = self.walk.drafts.next_id();
+        let rows =
+            query(self, subquery, if sure.is_some() { Demand::Whole } else { Demand::AsNeeded })?;
+        let drafts = self.walk.drafts.real_in(self.walk.drafts.since(first_draft));
+        if let (Some(sure), [only]) = (sure, drafts.as_slice())
+            && rows.shown_by_result == drafts
+        {
+            self.walk.notes.sure_subqueries[sure].1 = Some(*only);
+        }
+        Ok(())
+    }
+
+    /// The value of a parameter, a literal or a function's variable, with any casts around it.
+    pub fn value(&mut self, expr: &Expr) -> Option<SqlValue> {
+        value_of(self.walk.schema, expr, &mut |leaf| match leaf {
+            Expr::Parameter(number) if self.walk.variables.is_none() => Some(parameter(*number)),
+            Expr::Parameter(number) => self.variable(&[format!("${number}")]),
+            Expr::Column(path) => self.variable(path),
+            _ => None,
+        })
+    }
+
+    /// The same for an expression that is evaluated for just one row, which may also make a random value.
+    pub fn value_in_one_row(&mut self, expr: &Expr) -> Option<SqlValue> {
+        let schema = self.walk.schema;
+        if matches!(expr, Expr::Call(..))
+            && schema.is_fresh(expr)
+            && schema.generator(expr) == Generator::Random
+        {
+            return Some(self.walk.locals.random());
+        }
+        self.value(expr)
+    }
+
+    fn variable(&mut self, path: &[String]) -> Option<SqlValue> {
+        let may_be_call = |field: &String| {
+            !self.walk.schema.routines_named(&Name { schema: None, name: field.clone() }).is_empty()
+        };
+        let is_variable = self.context.names.has_variables
+            && !self.context.indirect
+            && columns::is_out_of_scope(self, path)
+            && !path[1..].iter().any(may_be_call);
+        let Walk { variables, locals, .. } = &mut *self.walk;
+        variables.as_mut().filter(|_| is_variable).map(|variables| variables.value(path, locals))
     }
 
     /// `row.name` calls the function `name` if the row has no such field. Returns whether there is such a

@@ -1,7 +1,8 @@
 //! What the tables and subqueries of a FROM list yield.
 
 use crate::effects::SqlValue;
-use crate::effects::walk::{DraftId, DraftRange};
+use crate::effects::index_keys::{IndexKey, index_keys};
+use crate::effects::walk::{DraftId, DraftRange, RowCount};
 use crate::schema::{Comparison, Epoch, RelationId, Schema};
 
 /// One column of a table or of a query's result.
@@ -18,6 +19,12 @@ pub struct Output {
     pub value: Option<SqlValue>,
     /// It is part of the key that names its table's row.
     pub is_key: bool,
+    /// The parameter, literal or variable that a select list gives it.
+    pub given: Option<SqlValue>,
+    /// In a query's result, the draft and the table's column whose value it has.
+    pub shows: Option<(DraftId, String)>,
+    /// An outer join or a grouping may have put NULL in its place.
+    pub may_be_blanked: bool,
 }
 
 impl Output {
@@ -29,6 +36,27 @@ impl Output {
     pub fn forget_value(&mut self) {
         self.term = None;
         self.value = None;
+        self.given = None;
+        self.shows = None;
+    }
+
+    /// The output as a select list passes it on from `item`.
+    pub fn selected_from(&self, item: &Item) -> Self {
+        Self {
+            source: None,
+            shows: self.source.clone().or_else(|| self.shows.clone()),
+            may_be_blanked: self.may_be_blanked || item.nullable,
+            ..self.clone()
+        }
+    }
+
+    /// The value that it has in every row, as a column with this comparison takes it.
+    pub fn value_for(&self, to: &Comparison) -> Option<SqlValue> {
+        if self.may_be_blanked {
+            return None;
+        }
+        let agrees = self.comparison.as_ref().is_some_and(|own| own.agrees_with(to));
+        if agrees { self.term.clone() } else { self.given.clone() }
     }
 }
 
@@ -42,6 +70,9 @@ pub struct Rows {
     pub shown_by_result: Vec<DraftId>,
     /// The keyed draft whose row this yields exactly when that row exists.
     pub mirrors: Option<DraftId>,
+    /// The draft that has returned, changed and inserted no row if there is no result.
+    pub missed_without_result: Option<DraftId>,
+    pub count: RowCount,
     /// It is a CTE that refers to an enclosing query.
     pub correlated: bool,
 }
@@ -87,6 +118,10 @@ pub struct Item {
     pub qualified_only: bool,
     /// A join merges some of its columns with others.
     pub merged: bool,
+    /// The keys of its table that need more than equalities on columns.
+    pub(in crate::effects) index_keys: Vec<IndexKey>,
+    /// The conditions that each of its rows satisfies, as `index_keys` would spell them.
+    pub satisfies: Vec<String>,
 }
 
 impl Item {
@@ -116,6 +151,7 @@ impl Item {
             schema: table.name.at(epoch).and_then(|name| name.schema.clone()),
             rows: Rows { outputs, open: table.open, shown_by_result, ..Rows::default() },
             draft,
+            index_keys: if draft.is_some() { index_keys(schema, relation) } else { Vec::new() },
             ..Self::default()
         }
     }

@@ -1,11 +1,13 @@
 //! Walks WITH, SELECT, VALUES and set operations.
 
+use repmila_core::Kind;
+
 use super::locks::{add_doubtful_locks, lock_items};
 use super::rows::{Item, Output, Rows};
-use super::shapes::is_scalar;
+use super::shapes::{is_scalar, tested_for_no_row};
 use super::{QueryReader, Selection, columns, from_and_where};
 use crate::effects::change::change;
-use crate::effects::walk::Walked;
+use crate::effects::walk::{DraftId, RowCount, Walked};
 use crate::sql::{Expr, Query, QueryBody, Select, Target};
 
 /// How much of a query PostgreSQL runs.
@@ -32,11 +34,16 @@ pub fn query(reader: &mut QueryReader<'_, '_>, query: &Query, demand: Demand) ->
         }
         for clause in &query.locks {
             add_doubtful_locks(reader, reader.walk.drafts.since(first_draft), clause);
+            rows.missed_without_result = None;
         }
     }
     reader.exprs(&query.limits)?;
     if has_limit {
         rows.mirrors = None;
+        rows.missed_without_result = None;
+        if rows.count != RowCount::Any {
+            rows.count = RowCount::AtMostOne;
+        }
     }
     reader.scopes.close();
     reader.scopes.ctes.truncate(outer_ctes);
@@ -87,7 +94,19 @@ fn select(
     query: &Query,
     demand: Demand,
 ) -> Walked<Rows> {
-    let selection = from_and_where(reader, &select.from, select.filter.as_ref())?;
+    let mut filter = select.filter.as_ref();
+    let mut count_without_tables =
+        if filter.is_some() { RowCount::AtMostOne } else { RowCount::One };
+    if let Some(subquery) = filter.and_then(tested_for_no_row)
+        && select.from.is_empty()
+    {
+        filter = None;
+        let found = reader.testing(|reader| self::query(reader, subquery, Demand::AsNeeded))?;
+        if let Some(read) = found.mirrors {
+            count_without_tables = RowCount::OneUnlessFound(read);
+        }
+    }
+    let selection = from_and_where(reader, &select.from, filter)?;
     let mut rows = targets(reader, &select.targets)?;
     let result_names = rows.names();
     for expr in select.grouping.iter().chain(&query.order) {
@@ -103,7 +122,13 @@ fn select(
     let mut per_row = select.targets.iter().map(|target| &target.expr).chain(&query.order);
     let has_one_result_per_row =
         !select.grouped && per_row.all(|expr| is_scalar(reader.walk.schema, expr));
+    if select.grouped {
+        rows.outputs.iter_mut().for_each(|output| output.may_be_blanked = true);
+    }
     if has_one_result_per_row {
+        rows.count =
+            if select.from.is_empty() { count_without_tables } else { count_of_items(reader) };
+        rows.missed_without_result = sole_search(reader, query);
         rows.shown_by_result = reader.scopes.shown_by_result();
         if let [item] = reader.scopes.items().as_slice()
             && selection == Selection::ByKeyAlone
@@ -112,6 +137,31 @@ fn select(
         }
     }
     Ok(rows)
+}
+
+/// How many rows the FROM list of the innermost scope yields.
+fn count_of_items(reader: &mut QueryReader<'_, '_>) -> RowCount {
+    let drafts = &reader.walk.drafts;
+    let has_at_most_one = |item: &Item| {
+        let is_keyed = item.draft.is_some_and(|draft| drafts[draft].key.is_some());
+        !item.nullable && (is_keyed || item.rows.count != RowCount::Any)
+    };
+    if reader.scopes.items().iter().all(has_at_most_one) {
+        RowCount::AtMostOne
+    } else {
+        RowCount::Any
+    }
+}
+
+/// The draft that alone decides whether a SELECT has a row, if its terms and its condition show how.
+fn sole_search(reader: &mut QueryReader<'_, '_>, query: &Query) -> Option<DraftId> {
+    let [Item { draft: Some(id), .. }] = reader.scopes.items().as_slice() else { return None };
+    let draft = &reader.walk.drafts[*id];
+    // A lock beside a read may drop the row that the read has found.
+    let is_one_operation = query.locks.is_empty() || draft.operation.kind == Kind::Lock;
+    let skips_locked = query.locks.iter().any(|clause| clause.skip_locked);
+    let is_described = draft.by_equalities_alone || draft.key.is_some() && !draft.joined;
+    (is_one_operation && !skips_locked && is_described).then_some(*id)
 }
 
 /// Walks the list after SELECT or RETURNING.
@@ -130,7 +180,7 @@ pub fn targets(reader: &mut QueryReader<'_, '_>, targets: &[Target]) -> Walked<R
             _ => {
                 rows.open |= matches!(expr, Expr::Irregular(_));
                 reader.exprs([expr])?;
-                rows.outputs.push(Output::named(name));
+                rows.outputs.push(Output { given: reader.value(expr), ..Output::named(name) });
             }
         }
     }
@@ -143,8 +193,13 @@ fn column_as_output(
     path: &[String],
     name: String,
 ) -> Walked<Output> {
-    let [at] = columns::column(reader, path, &[])?[..] else { return Ok(Output::named(name)) };
+    let [at] = columns::column(reader, path, &[])?[..] else {
+        return Ok(Output {
+            given: reader.value(&Expr::Column(path.to_vec())),
+            ..Output::named(name)
+        });
+    };
     let column = &reader.scopes[at];
     let is_key = column.is_key && reader.scopes.is_innermost(at.item.scope);
-    Ok(Output { name, source: None, is_key, ..column.clone() })
+    Ok(Output { name, is_key, ..column.selected_from(&reader.scopes[at.item]) })
 }

@@ -30,8 +30,20 @@ pub struct Draft {
     pub sets: ByColumn<SqlValue>,
     /// A trigger may store the old row in place of the new one, so `sets` cannot be relied on.
     pub may_be_undone: bool,
-    /// For the check of a foreign key, where the key's values come from.
-    pub checks: Option<KeyCheck>,
+    /// For an INSERT, how many rows it offers to the table.
+    pub offered: RowCount,
+    /// For an INSERT of at most one row, the unique keys besides `key` whose values are known.
+    pub other_keys: Vec<ByColumn<SqlValue>>,
+    /// For the check of a foreign key, the draft that stores the referring row.
+    pub child: Option<Link>,
+    /// For the action of a foreign key, the one draft that removes the rows which are referred to.
+    pub parent: Option<Link>,
+    /// Its WHERE clause is exactly the equalities in `filter`.
+    pub by_equalities_alone: bool,
+    /// A trigger runs before each of its rows is written.
+    pub has_before_trigger: bool,
+    /// A plan can promote it.
+    pub promotable: bool,
     /// The columns that decide whether it acts on a row.
     pub tested: Columns,
     /// Something besides the key decides whether it acts on its row.
@@ -52,12 +64,23 @@ pub struct Draft {
     pub scratch: bool,
 }
 
+/// The other end of a foreign key.
 #[derive(Clone, Debug)]
-pub struct KeyCheck {
-    /// The draft that stores the referring row.
-    pub child: DraftId,
-    /// Each referring column, with the column that it refers to.
+pub struct Link {
+    pub draft: DraftId,
+    /// Each column at this end, with the column at the other.
     pub columns: Vec<(String, String)>,
+}
+
+/// How many rows a query yields.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum RowCount {
+    #[default]
+    Any,
+    AtMostOne,
+    One,
+    /// It yields one row if this keyed read finds none, and otherwise no row.
+    OneUnlessFound(DraftId),
 }
 
 impl Draft {
@@ -75,7 +98,13 @@ impl Draft {
             filter: ByColumn::new(),
             sets: ByColumn::new(),
             may_be_undone: false,
-            checks: None,
+            offered: RowCount::Any,
+            other_keys: Vec::new(),
+            child: None,
+            parent: None,
+            by_equalities_alone: false,
+            has_before_trigger: false,
+            promotable: false,
             tested: Columns::new(),
             filtered: false,
             tests_all: false,
@@ -91,9 +120,26 @@ impl Draft {
     /// The value that a column has once the draft has changed or created its row, if that is known.
     pub fn stored(&self, column: &str) -> Option<&SqlValue> {
         if self.sets.contains_key(column) || self.operation.writes.contains(column) {
-            return if self.may_be_undone { None } else { self.sets.get(column) };
+            let value = self.sets.get(column).filter(|value| **value != SqlValue::Incremented);
+            return if self.may_be_undone { None } else { value };
         }
+        self.picked_by(column)
+    }
+
+    /// The value that a column has in each row that the draft picks, if that is known.
+    pub fn picked_by(&self, column: &str) -> Option<&SqlValue> {
         self.key.as_ref().and_then(|key| key.get(column)).or(self.filter.get(column))
+    }
+
+    pub fn has_at_most_one_row(&self) -> bool {
+        self.key.is_some() || self.offered != RowCount::Any
+    }
+
+    /// Whether it is a plain INSERT that writes exactly one row, whenever its statement succeeds.
+    pub fn surely_inserts(&self) -> bool {
+        matches!(self.operation.kind, Kind::Insert | Kind::Append)
+            && matches!(self.offered, RowCount::One | RowCount::OneUnlessFound(_))
+            && !self.filtered
     }
 }
 
@@ -124,6 +170,9 @@ impl Drafts {
         copy.operation.chosen_strength = None;
         copy.operation.rekeyed = false;
         copy.sets.clear();
+        copy.other_keys.clear();
+        copy.parent = None;
+        copy.by_equalities_alone = false;
         self.add(copy)
     }
 
@@ -149,6 +198,11 @@ impl Drafts {
     /// The drafts in a range that will become operations.
     pub fn real_in(&self, range: DraftRange) -> Vec<DraftId> {
         (range.start.0..range.end.0).map(DraftId).filter(|id| !self[*id].scratch).collect()
+    }
+
+    /// Whether some operation happens at this stage.
+    pub fn has_stage(&self, stage: Stage) -> bool {
+        self.all.iter().any(|draft| !draft.scratch && draft.stage == stage)
     }
 
     /// All the drafts that will become operations.

@@ -3,17 +3,19 @@
 
 mod context;
 mod drafts;
+mod values;
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 
 pub(super) use context::{Context, NameRules, SearchPath, Stage};
 pub use drafts::DraftId;
-pub(super) use drafts::{Draft, DraftRange, Drafts, KeyCheck};
+pub(super) use drafts::{Draft, DraftRange, Drafts, Link, RowCount};
 use repmila_core::{Columns, Kind};
+pub(super) use values::{LocalValues, Variables};
 
 use super::handlers::Handlers;
 use super::problems::StatementProblem;
-use super::{Caveat, CaveatKind, LocalId, LoggedChange, SqlValue, Traits, Unbounded};
+use super::{Access, Caveat, CaveatKind, LoggedChange, Traits, Unbounded};
 use crate::base::{Problem, limits};
 use crate::schema::{RelationId, RoutineId, Schema};
 use crate::sql::Event;
@@ -26,6 +28,9 @@ pub(super) struct Walk<'s> {
     pub notes: Notes,
     pub visited: Visited,
     pub locals: LocalValues,
+    /// It is `Some` if the walk is of one run of a function, whose statements then stand in the place of the
+    /// application's.
+    pub variables: Option<Variables>,
 }
 
 /// What the walk has found besides operations. [`Effects`](super::Effects) describes most of the fields.
@@ -34,6 +39,12 @@ pub(super) struct Notes {
     pub traits: Traits,
     /// How many INSERTs, UPDATEs, DELETEs and MERGEs the walk has met.
     pub change_count: usize,
+    /// Those of them that the statement itself has. One through a view may have no draft of its own.
+    pub own_changes: Vec<Option<DraftId>>,
+    /// The advisory locks and table locks that the statement is sure to take.
+    pub locks: Vec<Access>,
+    /// The subqueries that are sure to be evaluated, by where they end, each with the one read that it makes.
+    pub sure_subqueries: Vec<(usize, Option<DraftId>)>,
     /// A rule replaces the statement, so its result shows nothing about its rows.
     pub is_rewritten: bool,
     pub changes: Vec<LoggedChange>,
@@ -44,29 +55,29 @@ pub(super) struct Notes {
     pub skips_locked: BTreeSet<String>,
 }
 
+impl Notes {
+    /// The draft of the statement's own change, if it has exactly one.
+    pub fn sole_change(&self) -> Option<DraftId> {
+        match self.own_changes.as_slice() {
+            [only] if !self.is_rewritten => *only,
+            _ => None,
+        }
+    }
+}
+
 /// The parts of the schema that have been walked. Triggers, cascades and policies can run in circles.
 #[derive(Default)]
 pub(super) struct Visited {
     /// The bodies of functions. That of a trigger has the draft which stands for its NEW and OLD.
     pub routines: HashMap<(RoutineId, Stage, Option<RelationId>, Handlers), Option<DraftId>>,
     /// The actions of foreign keys, by the child table and the key's name.
-    pub key_actions: HashSet<(RelationId, String, Event, Stage, Handlers)>,
+    pub key_actions: HashMap<(RelationId, String, Event, Stage, Handlers), DraftId>,
     /// The tables whose policies are being walked now.
     pub policies: Vec<RelationId>,
     /// Every view that has been walked, in order.
     pub views: Vec<RelationId>,
-}
-
-/// Hands out the ids of local values.
-#[derive(Clone, Copy, Default)]
-pub(super) struct LocalValues(usize);
-
-impl LocalValues {
-    /// A value that is the same throughout the statement, and otherwise unknown.
-    pub fn fresh(&mut self) -> SqlValue {
-        self.0 += 1;
-        SqlValue::Local(LocalId(self.0))
-    }
+    /// How many simple views are being walked now.
+    pub open_views: usize,
 }
 
 /// The most that some SQL can do to rows.
@@ -84,6 +95,7 @@ impl<'s> Walk<'s> {
             notes: Notes::default(),
             visited: Visited::default(),
             locals: LocalValues::default(),
+            variables: None,
         }
     }
 

@@ -6,7 +6,7 @@
 use repmila_core::Columns;
 
 use super::new_rows::{NewColumn, NewRows};
-use crate::effects::{Given, Insertion, LoggedChange, SqlValue, is_steady, returns_set};
+use crate::effects::{Given, Insertion, LoggedChange, is_steady, returns_set};
 use crate::schema::{Relation, Schema, ValueSource};
 use crate::sql::{Assignments, Expr, Insert, Snippet, quote};
 
@@ -68,7 +68,7 @@ impl<'a> Repeatable<'a> {
                 Some(position) => match &assignments.columns[position].1 {
                     None | Some(Expr::Default) => continue,
                     Some(value) => {
-                        (assignments.texts[position].clone(), SqlValue::of(value).is_some())
+                        (assignments.texts[position].clone(), is_parameter_or_literal(value))
                     }
                 },
             };
@@ -189,5 +189,16 @@ impl<'a> Repeatable<'a> {
     fn target_alias(&self) -> String {
         let change = &self.logged.change;
         quote(change.alias.as_ref().unwrap_or(&change.table.name))
+    }
+}
+
+/// A parameter may have casts. A literal with one, such as `'now'::timestamptz`, can differ the next time.
+fn is_parameter_or_literal(value: &Expr) -> bool {
+    match value {
+        Expr::Parameter(_) | Expr::Constant(_) => true,
+        Expr::Cast(inner, _) => {
+            !matches!(**inner, Expr::Constant(_)) && is_parameter_or_literal(inner)
+        }
+        _ => false,
     }
 }

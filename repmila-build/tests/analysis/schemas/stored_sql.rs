@@ -11,15 +11,15 @@ fn a_view_keeps_its_table_through_renames() {
         ALTER TABLE t RENAME x TO z;
         ALTER TABLE t RENAME TO s;
         CREATE TABLE t (x int);";
-    assert_eq!(template(schema, "SELECT x FROM v WHERE id = $1"), "R[*: s{id, y, z}]");
+    assert_eq!(template(schema, "SELECT x FROM v WHERE id = $1"), "R?[s: s{id, y, z} where {}]");
 }
 
-/// Keys are not followed into a view.
+/// Keys are followed only into a view that does nothing but pick rows and columns.
 #[test]
-fn a_change_through_a_view_is_on_any_rows_beneath_it() {
+fn a_change_through_a_sorted_view_is_on_any_rows_beneath_it() {
     let schema = "
         CREATE TABLE t (id int PRIMARY KEY, x int);
-        CREATE VIEW v AS SELECT * FROM t;";
+        CREATE VIEW v AS SELECT * FROM t ORDER BY x;";
     assert_eq!(
         template(schema, "DELETE FROM v WHERE id = $1"),
         "(R[*: t{id, x}] D[*: t{id, x} where {id, x}])"

@@ -4,14 +4,20 @@
 //! `R[*: t{x}]` reads `x` in any rows. A `?` says that the row may be missing, and `where` that the
 //! operation may pass over it. `docs/notation.md` has the rest.
 
+mod advisory_locks;
+mod answers;
 mod changes;
+mod index_keys;
 mod locks;
 mod reads;
 mod refusals;
 mod results;
+mod routines;
+mod stored_values;
 mod terms;
+mod views;
 
-use crate::support::{Crate, Outcome};
+use crate::support::{Crate, Outcome, function};
 
 const SCHEMA: &str = r#"
 CREATE TABLE t (id int PRIMARY KEY, x int, y int);
@@ -36,4 +42,22 @@ fn template(sql: &str) -> String {
 
 fn codes(sql: &str) -> Vec<String> {
     plan(sql).codes
+}
+
+/// The template, with its terms, of a function that sends `sql` and then runs `then`, which can test `done`.
+#[track_caller]
+fn terms_given(schema: &str, sql: &str, then: &str) -> String {
+    let source = function("f", &[sql]).replace("query(", "let done = query(").replace(
+        "fetch_one(&mut *tx).await?;",
+        &format!("fetch_optional(&mut *tx).await?; {then}"),
+    );
+    let outcome = Crate::new(schema, &source).plan();
+    assert!(!outcome.with_terms.is_empty(), "{}", outcome.errors);
+    outcome.with_terms.concat()
+}
+
+/// The same for a function that goes on whatever the answer is.
+#[track_caller]
+fn terms(schema: &str, sql: &str) -> String {
+    terms_given(schema, sql, "")
 }

@@ -136,9 +136,9 @@ fn a_unique_column_names_a_row_by_that_column() {
 
 /// The index says nothing of the rows outside its predicate.
 #[test]
-fn a_partial_unique_index_is_not_taken_for_a_key() {
+fn a_partial_unique_index_is_no_key_without_its_predicate() {
     assert_eq!(
-        template("SELECT id FROM person WHERE nick = $1 AND live"),
+        template("SELECT id FROM person WHERE nick = $1 AND NOT live"),
         "R[*: person{id, live, nick}]"
     );
 }

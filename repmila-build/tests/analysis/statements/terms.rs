@@ -64,7 +64,7 @@ fn a_key_that_comes_from_a_join_is_a_computed_value() {
 /// The new `seats` depends on the old one, so only `plan` has a known value.
 #[test]
 fn an_update_keeps_the_values_that_it_is_given() {
-    let sql = "UPDATE team SET plan = $2, seats = seats + 1 WHERE id = $1";
+    let sql = "UPDATE team SET plan = $2, seats = seats + 2 WHERE id = $1";
     assert_eq!(
         with_terms(SCHEMA, &[sql]),
         "U[team: team{id, seats}{plan, seats} at {id = $id} sets {plan = $plan}]"
@@ -77,7 +77,7 @@ fn the_check_of_a_foreign_key_has_the_key_of_the_parent() {
     let sql = "INSERT INTO member (team) VALUES ($1)";
     assert_eq!(
         with_terms(SCHEMA, &[sql]),
-        "(A[*: member sets {team = $team}] K[*: team{id} at {id = $team}])"
+        "(inserted A[*: member sets {team = $team}] K[*: team{id} at {id = $team}])"
     );
 }
 
@@ -91,7 +91,7 @@ fn the_check_after_an_update_has_the_new_key() {
     );
 }
 
-/// The trigger may put the member into any team, so neither the row nor its parent is known.
+/// The trigger may put the member into any team, so all that is known is that the check is of that team.
 #[test]
 fn a_value_that_a_trigger_can_replace_is_not_kept() {
     let schema = format!(
@@ -100,7 +100,10 @@ fn a_value_that_a_trigger_can_replace_is_not_kept() {
         CREATE TRIGGER move BEFORE INSERT ON member FOR EACH ROW EXECUTE FUNCTION move();"
     );
     let sql = "INSERT INTO member (team) VALUES ($1)";
-    assert_eq!(with_terms(&schema, &[sql]), "(A[*: member] K[*: team{id}])");
+    assert_eq!(
+        with_terms(&schema, &[sql]),
+        "(inserted A[*: member sets {team = @team}] K[*: team{id} at {id = @team}])"
+    );
 }
 
 /// In the body, `$1` is the function's own argument and not the statement's.

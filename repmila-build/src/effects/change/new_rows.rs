@@ -1,0 +1,144 @@
+//! What is known of the rows that an INSERT offers to its table, and of the keys that they take.
+
+use repmila_core::__private::ByColumn;
+use repmila_core::{Columns, Kind};
+
+use super::Given;
+use crate::effects::SqlValue;
+use crate::effects::change_log::Insertion;
+use crate::effects::index_keys::index_keys;
+use crate::effects::query::{QueryReader, Rows};
+use crate::effects::values::stored;
+use crate::effects::walk::{Draft, RowCount, all_columns};
+use crate::schema::{Family, Generator, RelationId, Schema, ValueSource};
+use crate::sql::{Expr, Insert};
+
+pub(super) struct NewRows {
+    count: RowCount,
+    /// The values that all the rows hold, unless a trigger sets them.
+    values: ByColumn<SqlValue>,
+}
+
+/// A unique key whose values are known.
+struct KnownKey {
+    columns: Columns,
+    is_primary: bool,
+    terms: ByColumn<SqlValue>,
+}
+
+impl NewRows {
+    /// `source` is what the VALUES or the query after the list of columns yields.
+    pub fn new(
+        reader: &mut QueryReader<'_, '_>,
+        relation: RelationId,
+        insert: &Insert,
+        given: &Given,
+        source: Option<&Rows>,
+    ) -> Self {
+        let schema = reader.walk.schema;
+        let table = &schema[relation];
+        let is_aligned = |rows: &&Rows| !rows.open && rows.outputs.len() == given.columns.len();
+        let selected = source.filter(is_aligned).filter(|_| !insert.inexact && !table.open);
+        let count = match &given.rows {
+            Some(rows) if rows.len() > 1 || given.multiplies(schema) => RowCount::Any,
+            Some(_) => RowCount::One,
+            None => selected.map_or(RowCount::Any, |rows| rows.count),
+        };
+        let mut values = ByColumn::new();
+        for (name, column) in table.live_columns() {
+            let value = match given.values(name) {
+                Some(exprs) => common_value(reader, &exprs, &column.value, count),
+                None => selected.zip(given.position(name)).and_then(|(rows, at)| {
+                    rows.outputs[at].value_for(&schema.comparison(table, name))
+                }),
+            };
+            let holds_uuids = matches!(
+                schema.comparison(table, name).family(),
+                Some(Family::Uuid | Family::Text)
+            );
+            let value = value.filter(|own| holds_uuids || !matches!(own, SqlValue::Random(_)));
+            if let Some(value) = value.and_then(|own| stored(schema, relation, name, own)) {
+                values.insert(name.clone(), value);
+            }
+        }
+        Self { count, values }
+    }
+
+    /// Gives the draft its key and the values that it stores.
+    pub fn describe(mut self, schema: &Schema, draft: &mut Draft, insertion: &Insertion) {
+        self.values.retain(|column, _| !insertion.by_database.contains(column));
+        draft.offered = self.count;
+        let mut keys = self.known_keys(schema, draft.relation);
+        // A random value is in no other row, so there is nothing to gain from naming the row by it.
+        let can_name_row = |key: &KnownKey| {
+            !key.terms.values().any(|value| value.is_null() || matches!(value, SqlValue::Random(_)))
+        };
+        let chosen = if matches!(draft.operation.kind, Kind::Upsert | Kind::InsertIfAbsent) {
+            let compared = insertion.taken.arbiter_columns(schema);
+            draft.tested.extend(compared.unwrap_or_else(|| all_columns(schema, draft.relation)));
+            // Only the key that ON CONFLICT goes by names the row which the statement may find.
+            let arbiter = insertion.taken.sole_arbiter(schema);
+            keys.iter().position(|key| key.columns == arbiter && can_name_row(key))
+        } else {
+            keys.iter().position(can_name_row)
+        };
+        if let Some(position) = chosen {
+            let KnownKey { columns, is_primary, terms } = keys.remove(position);
+            self.values.retain(|column, _| !terms.contains_key(column));
+            draft.key = Some(terms);
+            draft.filtered |= self.count == RowCount::AtMostOne;
+            if !is_primary {
+                draft.operation.by = columns;
+            }
+        }
+        draft.sets = self.values;
+        if draft.operation.kind != Kind::Upsert {
+            keys.retain(|key| !key.terms.values().any(SqlValue::is_null));
+            draft.other_keys = keys.into_iter().map(|key| key.terms).collect();
+        }
+    }
+
+    /// The keys of the one new row, the primary key first.
+    fn known_keys(&self, schema: &Schema, relation: RelationId) -> Vec<KnownKey> {
+        let mut known = Vec::new();
+        if self.count == RowCount::Any {
+            return known;
+        }
+        for (rank, columns) in schema.identities(relation).into_iter().enumerate() {
+            let term = |column: &String| Some((column.clone(), self.values.get(column)?.clone()));
+            if let Some(terms) = columns.iter().map(term).collect() {
+                known.push(KnownKey {
+                    columns: columns.into_iter().collect(),
+                    is_primary: rank == 0,
+                    terms,
+                });
+            }
+        }
+        for key in index_keys(schema, relation) {
+            if let Some(terms) = key.of_new_row(schema, relation, &self.values) {
+                known.push(KnownKey { columns: key.columns, is_primary: false, terms });
+            }
+        }
+        known
+    }
+}
+
+/// The value that a column gets in every row, if that is the same in all. `exprs` has its expression in each.
+fn common_value(
+    reader: &mut QueryReader<'_, '_>,
+    exprs: &[&Expr],
+    default: &ValueSource,
+    count: RowCount,
+) -> Option<SqlValue> {
+    let is_one_row = count != RowCount::Any;
+    let mut values = exprs.iter().map(|expr| match (expr, default) {
+        (Expr::Default, ValueSource::Null) => Some(SqlValue::null()),
+        (Expr::Default, ValueSource::Fresh(Generator::Random)) if is_one_row => {
+            Some(reader.walk.locals.random())
+        }
+        _ if is_one_row => reader.value_in_one_row(expr),
+        _ => reader.value(expr),
+    });
+    let first = values.next()??;
+    values.all(|other| other.as_ref() == Some(&first)).then_some(first)
+}

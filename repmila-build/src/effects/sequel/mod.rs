@@ -1,0 +1,99 @@
+//! The statements of triggers and functions in their real order, keyed by NEW, OLD and the arguments.
+//!
+//! The walk of a statement takes a routine to run any of its statements on any rows, any number of times.
+//! Where it is known when the routine runs, and its body has no loop and no handler, this module walks the body
+//! again, one statement at a time. The result then replaces the first account in the statement's flow.
+
+mod body;
+mod triggers;
+
+use body::run_body;
+
+use super::SqlValue;
+use super::order::{Statements, perhaps};
+use super::query::{QueryReader, evaluated_once};
+use super::values::cast;
+use super::walk::{Context, Stage, Variables, Walk};
+use crate::schema::Schema;
+use crate::sql::{Expr, Query, StatementKind};
+
+/// How many routines deep the statements are put in order. Those further down stay on any rows.
+const DEEPEST: usize = 3;
+
+/// All the statements that the database runs for one statement, after that statement's own operations.
+#[derive(Clone, Debug)]
+pub struct Sequel {
+    pub statements: Statements,
+    pub runs: Runs,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Runs {
+    Once,
+    /// Once if the statement writes its one row, and otherwise not at all.
+    IfRowIsWritten,
+    ForEachRow,
+}
+
+/// `walk` has just been through `statement`.
+pub(super) fn sequel<'s>(
+    walk: &mut Walk<'s>,
+    context: Context<'s>,
+    statement: &StatementKind,
+) -> Option<Sequel> {
+    let StatementKind::Query(query) = statement else { return None };
+    if context.depth >= DEEPEST
+        || !walk.notes.unbounded.is_empty()
+        || !walk.schema.ambient.is_empty()
+    {
+        return None;
+    }
+    if walk.notes.own_changes.is_empty() {
+        of_call(walk, context, query)
+    } else {
+        triggers::of_change(walk, context)
+    }
+}
+
+/// For a statement that does nothing but call one volatile function once.
+fn of_call<'s>(walk: &mut Walk<'s>, context: Context<'s>, query: &Query) -> Option<Sequel> {
+    let schema = walk.schema;
+    let [Expr::Call(name, given)] = evaluated_once(schema, query)[..] else { return None };
+    let [routine] = schema.routines_named(name)[..] else { return None };
+    let definition = &schema[routine].definition;
+    let calls_of_routines =
+        query.calls.iter().filter(|call| !schema.routines_named(call).is_empty());
+    // A built-in function of the same name may be the one that is meant.
+    let is_only_meaning = super::builtins::builtin(name).is_none() && !definition.aggregate;
+    if calls_of_routines.count() != 1 || !is_only_meaning || walk.drafts.has_stage(Stage::Main) {
+        return None;
+    }
+    let mut variables = Variables::default();
+    let parameters = definition.argument_names.iter().zip(&definition.arguments);
+    for (position, ((name, data_type), argument)) in parameters.zip(given).enumerate() {
+        let names: Vec<_> = name.iter().cloned().chain([format!("${}", position + 1)]).collect();
+        if names.iter().all(|name| definition.body.leaves_alone(name)) {
+            let value = QueryReader::new(walk, context).value(argument);
+            let value =
+                as_type(schema, value, &data_type.written).unwrap_or_else(|| walk.locals.fresh());
+            for name in &names {
+                variables.fix(&[name], value.clone());
+            }
+        }
+    }
+    let mut statements = run_body(walk, context, routine, variables, None)?;
+    if definition.strict {
+        statements = vec![perhaps(statements)];
+    }
+    Some(Sequel { statements, runs: Runs::Once })
+}
+
+/// The value of a variable of this type that is given `value`.
+fn as_type(schema: &Schema, value: Option<SqlValue>, data_type: &str) -> Option<SqlValue> {
+    match value? {
+        own @ (SqlValue::Local(_) | SqlValue::Random(_)) => {
+            schema.lossless_family(data_type).map(|_| own)
+        }
+        other => cast(schema, other, data_type),
+    }
+}

@@ -1,0 +1,165 @@
+//! The values that expressions have, and what casts and columns make of them.
+//!
+//! During a walk, a parameter is spelled as the SQL has it. [`Domain::take`] gives it its final spelling.
+
+use super::SqlValue;
+use super::access::{Conversion, Parameter};
+use super::builtins::only_builtin;
+use super::walk::LocalValues;
+use crate::schema::{Family, RelationId, Schema};
+use crate::sql::Expr;
+
+/// The functions by which applications put a text into a normal form before they use it as a key.
+const NORMALISERS: [&str; 3] = ["btrim", "lower", "upper"];
+
+/// The value of a literal or a leaf, with any casts and [`NORMALISERS`] around it. `leaf` gives the value of a
+/// parameter or a name.
+pub(super) fn value_of(
+    schema: &Schema,
+    expr: &Expr,
+    leaf: &mut dyn FnMut(&Expr) -> Option<SqlValue>,
+) -> Option<SqlValue> {
+    match expr {
+        Expr::Parameter(_) | Expr::Column(_) => leaf(expr),
+        Expr::Constant(text) => Some(SqlValue::Literal(text.clone())),
+        Expr::Cast(inner, to) => match value_of(schema, inner, leaf)? {
+            // A local value gets a name of its own in each family, so one cast to a family needs no record.
+            local @ SqlValue::Local(_) if matches!(**inner, Expr::Column(_)) => {
+                let family = schema.lossless_family(to)?;
+                matches!(family, Family::Integer | Family::Text | Family::Uuid).then_some(local)
+            }
+            value => cast(schema, value, to),
+        },
+        Expr::Call(name, arguments) if NORMALISERS.contains(&name.name.as_str()) => {
+            only_builtin(schema, name)?;
+            let [argument] = arguments.as_slice() else { return None };
+            let SqlValue::Parameter(inner) = value_of(schema, argument, leaf)? else { return None };
+            let text = without_casts_to(schema, &inner.spelling, &Family::Text);
+            Some(respelled(&inner, format!("{}({text})", name.name)))
+        }
+        _ => match expr.operands_of("- _")? {
+            [Expr::Constant(digits)] if digits.parse::<u64>().is_ok() => {
+                Some(SqlValue::Literal(format!("-{digits}")))
+            }
+            _ => None,
+        },
+    }
+}
+
+/// The parameter of the application's statement that has this number.
+pub(super) fn parameter(number: usize) -> SqlValue {
+    SqlValue::Parameter(Parameter {
+        number,
+        spelling: "$".to_owned(),
+        conversion: Conversion::None,
+    })
+}
+
+fn respelled(parameter: &Parameter, spelling: String) -> SqlValue {
+    SqlValue::Parameter(Parameter {
+        number: parameter.number,
+        spelling,
+        conversion: Conversion::Other,
+    })
+}
+
+/// A parameter or a literal after a cast to the type `to`.
+pub(super) fn cast(schema: &Schema, value: SqlValue, to: &str) -> Option<SqlValue> {
+    match &value {
+        SqlValue::Parameter(own) => Some(respelled(own, format!("{}::{to}", own.spelling))),
+        SqlValue::Literal(_) if value.is_null() => Some(value),
+        // Other literals, such as `'now'::timestamptz`, can differ from one statement to the next.
+        SqlValue::Literal(text) => {
+            schema.lossless_family(to)?.canonical_literal(text).map(SqlValue::Literal)
+        }
+        _ => None,
+    }
+}
+
+/// The spelling without the casts at its end that leave a value of this family as it is.
+pub(super) fn without_casts_to<'t>(
+    schema: &Schema,
+    mut spelling: &'t str,
+    family: &Family,
+) -> &'t str {
+    while let Some((inner, to)) = spelling.rsplit_once("::")
+        && schema.lossless_family(to).as_ref() == Some(family)
+    {
+        spelling = inner;
+    }
+    spelling
+}
+
+/// What a column holds once it has stored `value`, if that is known. A parameter that the column may round
+/// becomes another value, which is the same each time.
+pub(super) fn stored(
+    schema: &Schema,
+    relation: RelationId,
+    column: &str,
+    value: SqlValue,
+) -> Option<SqlValue> {
+    let table = &schema[relation];
+    match &value {
+        SqlValue::Literal(text) => {
+            (value.is_null() || schema.keeps_literal(table, column, text)).then_some(value)
+        }
+        _ if !schema.rounds(table, column) => Some(value),
+        SqlValue::Parameter(own) => {
+            let stored_as = schema.type_sql(table, column).unwrap_or_else(|| column.to_owned());
+            Some(respelled(own, format!("({} stored as {stored_as})", own.spelling)))
+        }
+        _ => None,
+    }
+}
+
+/// The values among which a term is compared. Terms of two domains never have one name, since values that are
+/// equal in one can differ in the other.
+pub(super) enum Domain {
+    Family(Family),
+    /// A column or an index's expression that has an equality of its own, as `citext` does.
+    Own {
+        table: String,
+        column: String,
+    },
+}
+
+impl Domain {
+    pub fn of_column(schema: &Schema, relation: RelationId, column: &str) -> Self {
+        match schema.comparison(&schema[relation], column).family() {
+            Some(family) => Self::Family(family.clone()),
+            None => Self::Own { table: schema.template_name(relation), column: column.to_owned() },
+        }
+    }
+
+    /// The final spelling of a parameter that the SQL spells `written`.
+    pub fn spelling(&self, written: &str) -> String {
+        match self {
+            Self::Family(family) => format!("{written}::{family}"),
+            Self::Own { table, column } => format!("{written} in {table}.{column}"),
+        }
+    }
+
+    /// The value as an access has it.
+    pub fn take(&self, schema: &Schema, locals: &mut LocalValues, value: &SqlValue) -> SqlValue {
+        match value {
+            SqlValue::Parameter(own) => {
+                let written = match self {
+                    Self::Family(family) => without_casts_to(schema, &own.spelling, family),
+                    Self::Own { .. } => &own.spelling,
+                };
+                let conversion = match written {
+                    "$" if own.spelling == "$" => Conversion::None,
+                    "$" => Conversion::Lossless,
+                    _ => Conversion::Other,
+                };
+                SqlValue::Parameter(Parameter {
+                    number: own.number,
+                    spelling: self.spelling(written),
+                    conversion,
+                })
+            }
+            SqlValue::Local(id) => SqlValue::Local(locals.in_domain(*id, self.spelling(""))),
+            _ => value.clone(),
+        }
+    }
+}
