@@ -19,7 +19,7 @@ pub struct Workload {
 #[non_exhaustive]
 pub enum Tracking {
     /// What PostgreSQL does: it loses track of a read once a transaction at a lower level has
-    /// updated the row, on whatever column.
+    /// updated the row, on whatever column. And two writes of one row contend, whatever their columns.
     #[default]
     RowVersions,
     /// The paper's model: every conflict between SERIALIZABLE transactions. It gives the published

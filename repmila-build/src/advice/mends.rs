@@ -25,6 +25,10 @@ fn in_words(adviser: &Adviser<'_>, mend: &Mend) -> String {
         Mend::Lock(locks) => add_locks(adviser, locks),
         Mend::Raise(raised) => raise(adviser, raised),
         Mend::RaiseElsewhere(raised) => raise_elsewhere(adviser, raised),
+        Mend::Lower(id) => format!(
+            "lower `{}` to READ COMMITTED with `#[transaction(level = \"read_committed\")]`: at a higher level its snapshot is older than its lock",
+            adviser.name(*id)
+        ),
         Mend::Relock(changes) => relock(adviser, changes),
     }
 }

@@ -11,7 +11,7 @@ use super::{Models, find_table};
 use crate::base::Problem;
 use crate::effects::{Access, Effects, Part, arrange, by_database};
 
-/// The template as it runs on this schema, in outline. All its operations get this `origin`.
+/// The template as it runs on this schema. Its terms must be true there. All its operations get this `origin`.
 pub fn complete(
     template: &Template,
     models: &Models,
@@ -22,6 +22,7 @@ pub fn complete(
         models,
         origin,
         present: on_any_row.map(comparable).collect(),
+        indirect: template.operations().filter(|own| own.indirect).cloned().collect(),
         deferred: Vec::new(),
         failure: None,
     };
@@ -32,7 +33,7 @@ pub fn complete(
         return Err(problem);
     }
     let body = models.ignore.apply(&with_deferred(body, completer.deferred));
-    Ok(Template::new(template.name.clone(), body).outline())
+    Ok(Template::new(template.name.clone(), body))
 }
 
 /// An operation without all that only a plan or the source could tell.
@@ -48,6 +49,8 @@ struct Completer<'m> {
     origin: Option<Origin>,
     /// The template's operations on any rows. These are not added a second time.
     present: Vec<Operation>,
+    /// The operations that the template's triggers and functions are known to do still.
+    indirect: Vec<Operation>,
     /// What the statements so far have put off until the commit.
     deferred: Vec<Operation>,
     failure: Option<Problem>,
@@ -58,9 +61,8 @@ impl Completer<'_> {
     fn statement(&mut self, operations: &[Operation]) -> Body {
         let mut main = Vec::new();
         let mut consequences = Part::default();
-        for recorded in operations {
-            let operation = &recorded.outline();
-            let mut effects = self.effects_of(recorded);
+        for operation in operations {
+            let mut effects = self.effects_of(operation);
             let part = effects.parts.pop().unwrap_or_default();
             // The first access is the operation itself, as this schema makes it.
             let mut accesses = part.main.into_iter().map(|access| access.operation);
@@ -98,7 +100,7 @@ impl Completer<'_> {
     fn effects_of(&mut self, operation: &Operation) -> Effects {
         let Models { schema, accept, ignore, .. } = self.models;
         let Some(table) = find_table(schema, &operation.table) else { return Effects::default() };
-        if operation.caught || operation.rekeyed {
+        if operation.caught || operation.rekeyed || !operation.kind.is_on_rows() {
             return Effects::default();
         }
         let problem = match Effects::of_declared(schema, table, operation) {
@@ -113,7 +115,15 @@ impl Completer<'_> {
     }
 
     fn not_present(&self, mut operations: Vec<Operation>) -> Vec<Operation> {
-        operations.retain(|operation| !self.present.contains(&operation.outline()));
+        let is_known = |operation: &Operation| {
+            self.indirect.iter().any(|known| {
+                (known.kind, &known.table, &known.writes)
+                    == (operation.kind, &operation.table, &operation.writes)
+            })
+        };
+        operations.retain(|own| {
+            own.kind.is_on_rows() && !is_known(own) && !self.present.contains(&own.outline())
+        });
         operations
     }
 }

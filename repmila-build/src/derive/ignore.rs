@@ -101,8 +101,12 @@ impl Ignore {
             if let Some(tested) = &mut reduced.condition {
                 tested.remove(column);
             }
-            reduced.terms.filter.remove(column);
+            if reduced.terms.filter.remove(column).is_some() {
+                reduced.on_every_row = false;
+            }
             reduced.terms.sets.remove(column);
+            reduced.terms.returns.remove(column);
+            reduced.terms.other_keys.retain(|key| !key.contains_key(column));
         }
         Some(reduced)
     }

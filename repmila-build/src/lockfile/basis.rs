@@ -97,20 +97,21 @@ fn of_routine(schema: &Schema, name: &Name) -> String {
 }
 
 /// A hash of the outlines of a statement's operations. A statement that cannot be read has none.
-///
-/// The hash is FNV-1a, since a stored digest must be the same under every compiler.
 fn digest(schema: &Schema, sql: &str) -> String {
+    let effects = Effects::new(schema, sql).unwrap_or_default();
+    let on_rows = effects.operations().filter(|operation| operation.kind.is_on_rows());
+    digest_of(&on_rows.map(|operation| operation.outline().to_string()).collect::<String>())
+}
+
+/// The hash is FNV-1a, since a stored digest must be the same under every compiler.
+pub(super) fn digest_of(text: &str) -> String {
     let mut hash: u32 = 0x811c_9dc5;
-    if let Ok(effects) = Effects::new(schema, sql) {
-        for operation in effects.operations() {
-            for byte in operation.outline().to_string().bytes() {
-                hash = (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
-            }
-        }
+    for byte in text.bytes() {
+        hash = (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
     }
     format!("{hash:08x}")
 }
 
-fn in_sql(name: &Name) -> String {
+pub(super) fn in_sql(name: &Name) -> String {
     name.schema.iter().chain([&name.name]).map(|part| quote(part)).collect::<Vec<_>>().join(".")
 }

@@ -3,6 +3,7 @@
 mod adopt;
 mod basis;
 mod others;
+mod premises;
 mod problems;
 mod reading;
 mod writing;
@@ -12,6 +13,7 @@ use std::collections::BTreeSet;
 pub use adopt::adopt;
 use basis::Basis;
 pub use others::{ForeignFunction, read_others};
+use premises::Premises;
 pub use problems::LockProblem;
 use repmila_core::__private::{Plan, TemplateId};
 use repmila_core::{Form, Level, Template};
@@ -38,6 +40,7 @@ pub struct Lock {
     /// The setting `ignore`, sorted.
     pub ignore: Vec<String>,
     basis: Basis,
+    premises: Premises,
     /// Sorted by name.
     pub functions: Vec<Locked>,
 }
@@ -66,25 +69,38 @@ impl Lock {
             entries.push(Locked::of_plan(plan, id, function));
         }
         let basis = Basis::of(functions, &models.schema);
-        Self::new(Format::LATEST, models.ignore.entries(), basis, entries)
+        let premises = Premises::of(functions, &models.schema);
+        Self::new(Format::LATEST, models.ignore.entries(), basis, premises, entries)
     }
 
     fn new(
         format: Format,
         mut ignore: Vec<String>,
         basis: Basis,
+        premises: Premises,
         mut functions: Vec<Locked>,
     ) -> Self {
         ignore.sort();
         ignore.dedup();
         functions.sort_by(|one, other| one.template.name.cmp(&other.template.name));
-        Self { format, ignore, basis, functions }
+        Self { format, ignore, basis, premises, functions }
     }
 
     pub fn get(&self, name: &str) -> Option<&Locked> {
         let position =
             self.functions.binary_search_by(|locked| locked.template.name.as_str().cmp(name));
         position.ok().map(|position| &self.functions[position])
+    }
+
+    /// The least level of a function that its entry does not bind.
+    ///
+    /// The release that wrote format 1 derived other templates from some SQL. So such an entry can differ from
+    /// a function that has not changed, and the instances that still run that release count on its level.
+    pub fn floor_of(&self, name: &str) -> Level {
+        match self.get(name) {
+            Some(locked) if self.format == Format::First => locked.level,
+            _ => Level::ReadCommitted,
+        }
     }
 
     /// Whether the `stored` file says the same as this lock, as far as its format can.
@@ -104,6 +120,7 @@ impl Lock {
     pub fn in_format(&self, format: Format) -> Self {
         let mut lock = Self { format, ..self.clone() };
         if format == Format::First {
+            lock.premises = Premises::default();
             for locked in &mut lock.functions {
                 locked.template = locked.template.outline();
                 locked.runs_as = locked.runs_as.outline();

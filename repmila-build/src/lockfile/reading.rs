@@ -6,6 +6,7 @@ use std::path::Path;
 use repmila_core::{Kind, Template};
 
 use super::basis::Basis;
+use super::premises::Premises;
 use super::problems::{Damage, LockProblem, RESTORE};
 use super::{Format, Lock, Locked};
 use crate::base::document::{Content, Document, Entry};
@@ -70,7 +71,7 @@ impl LockReader<'_> {
 
     fn lock(&self) -> Result<Lock, Diagnostic> {
         let root = &self.document.root;
-        self.check_keys(root, &["version", "ignore", "schema", "function", "end"])?;
+        self.check_keys(root, &["version", "ignore", "schema", "premises", "function", "end"])?;
         let format = match root.at(&["version"]).map(|entry| &entry.value) {
             Some(Content::Number(Some(1))) => Format::First,
             Some(Content::Number(Some(2))) => Format::Second,
@@ -88,8 +89,9 @@ impl LockReader<'_> {
                 functions.push(self.function(name, entry)?);
             }
         }
-        let basis = self.basis(root)?;
-        Ok(Lock::new(format, self.texts(root, "ignore")?, basis, functions))
+        let basis = Basis(self.texts_by_name(root, "schema")?);
+        let premises = Premises(self.texts_by_name(root, "premises")?);
+        Ok(Lock::new(format, self.texts(root, "ignore")?, basis, premises, functions))
     }
 
     fn function(&self, name: &str, entry: &Entry) -> Result<Locked, Diagnostic> {
@@ -139,14 +141,18 @@ impl LockReader<'_> {
         entry.text().and_then(Consistency::from_option).ok_or_else(damage)
     }
 
-    fn basis(&self, root: &Entry) -> Result<Basis, Diagnostic> {
-        let mut basis = BTreeMap::new();
-        for (name, entry) in root.at(&["schema"]).into_iter().flat_map(Entry::entries) {
+    fn texts_by_name(
+        &self,
+        root: &Entry,
+        table: &str,
+    ) -> Result<BTreeMap<String, String>, Diagnostic> {
+        let mut texts = BTreeMap::new();
+        for (name, entry) in root.at(&[table]).into_iter().flat_map(Entry::entries) {
             let Some(text) = entry.text() else {
                 return Err(self.damaged(entry, Damage::NotAString));
             };
-            basis.insert(name.clone(), text.to_owned());
+            texts.insert(name.clone(), text.to_owned());
         }
-        Ok(Basis(basis))
+        Ok(texts)
     }
 }

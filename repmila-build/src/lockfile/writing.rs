@@ -56,6 +56,12 @@ impl Display for Lock {
         for (name, summary) in &self.basis.0 {
             writeln!(f, "{} = {}", quoted(name), quoted(summary))?;
         }
+        if !self.premises.0.is_empty() {
+            writeln!(f, "\n# A digest of what the terms above rest on.\n[premises]")?;
+        }
+        for (name, digest) in &self.premises.0 {
+            writeln!(f, "{} = {}", quoted(name), quoted(digest))?;
+        }
         writeln!(f, "\n[end]")
     }
 }

@@ -104,9 +104,10 @@ impl Parties {
 
     fn find_safe_levels(&mut self) {
         let templates = self.parties.iter().map(|party| party.template.clone()).collect();
-        let Ok(lowest) = Workload::new(templates).lowest() else { return };
-        for (party, lowest) in self.parties.iter_mut().zip(lowest) {
-            party.safe = party.planned.max(lowest);
+        let planned: Vec<_> = self.parties.iter().map(|party| party.planned).collect();
+        let Ok(safe) = Workload::new(templates).allocate_from(&[], &planned) else { return };
+        for (party, safe) in self.parties.iter_mut().zip(safe) {
+            party.safe = safe;
         }
     }
 

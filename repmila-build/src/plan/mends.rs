@@ -14,6 +14,8 @@ pub enum Mend {
     Raise(Vec<(TemplateId, Level)>),
     /// The same, where some of the functions belong to other services.
     RaiseElsewhere(Vec<(TemplateId, Level)>),
+    /// Pin this function to READ COMMITTED, where the locks that it takes protect its reads.
+    Lower(TemplateId),
     /// Run `repmila lock`, which makes these changes to the functions that the lock file has.
     Relock(Vec<PlanChange>),
 }
@@ -30,8 +32,23 @@ pub(super) fn mends(
     too_low: Vec<(TemplateId, Level)>,
     planner: &Planner<'_>,
 ) -> Vec<Mend> {
-    let all = [by_locks(failure, planner), by_raising(too_low, planner), by_relocking(planner)];
+    let all = [
+        by_lowering(failure, planner),
+        by_locks(failure, planner),
+        by_raising(too_low, planner),
+        by_relocking(planner),
+    ];
     all.into_iter().flatten().collect()
+}
+
+/// A lock protects a read only at READ COMMITTED, so a pin can be too high.
+fn by_lowering(failure: &NoPlan, planner: &Planner<'_>) -> Option<Mend> {
+    let paused = failure.counterexample.transactions.first()?.template_id();
+    planner.function(paused)?.pin.filter(|pin| *pin > Level::ReadCommitted)?;
+    let mut functions = planner.inputs.functions.to_vec();
+    functions[paused.0].pin = Some(Level::ReadCommitted);
+    try_plan(Inputs { functions: &functions, ..planner.inputs })?;
+    Some(Mend::Lower(paused))
 }
 
 fn by_locks(failure: &NoPlan, planner: &Planner<'_>) -> Option<Mend> {

@@ -75,6 +75,8 @@ struct Planner<'a> {
     workload: Workload,
     /// For each template, the level that a pin or a lock file gives it.
     fixed: Vec<Option<Level>>,
+    /// For each of the application's own functions, the least level that the lock file allows.
+    floors: Vec<Level>,
     /// For each of the application's own functions, the entry of the lock file that binds it.
     bindings: Vec<Option<&'a Locked>>,
 }
@@ -83,19 +85,23 @@ impl<'a> Planner<'a> {
     fn new(inputs: Inputs<'a>) -> Self {
         let mut templates = Vec::new();
         let mut fixed = Vec::new();
+        let mut floors = Vec::new();
         let mut bindings = Vec::new();
         for function in inputs.functions {
             let recorded = inputs.lock.and_then(|lock| lock.get(function.name()));
             let binding = recorded.filter(|locked| locked.binds(function));
             templates.push(function.in_serial_order());
             fixed.push(function.settled_level().or(binding.map(|locked| locked.level)));
+            floors.push(
+                inputs.lock.map_or(Level::ReadCommitted, |lock| lock.floor_of(function.name())),
+            );
             bindings.push(binding);
         }
         for other in inputs.others {
             templates.push(other.template.clone());
             fixed.push(Some(other.level));
         }
-        Self { inputs, workload: Workload::new(templates), fixed, bindings }
+        Self { inputs, workload: Workload::new(templates), fixed, floors, bindings }
     }
 
     fn functions(&self) -> impl Iterator<Item = (TemplateId, &'a TransactionFunction)> + use<'a> {
@@ -122,7 +128,8 @@ impl<'a> Planner<'a> {
         required.extend(promotions.required);
         // The later remedies are dropped first. A lock makes other calls wait, so locks come last.
         optional.extend(promotions.optional);
-        self.choose_among(Options { fixed: self.fixed.clone(), required, optional })
+        let fixed = self.fixed.clone();
+        self.choose_among(Options { fixed, floors: self.floors.clone(), required, optional })
     }
 
     /// Chooses among these options, and among the remedies that are offered only for a counterexample.

@@ -9,17 +9,17 @@
 //! | --- | --- | --- |
 //! | ON CONFLICT, or a cascade | Probe the latest rows | That can be written, and the lock file does not bind the function |
 //! | | Let it pass | The setting `accept` covers the statement |
-//! | A key that one call frees and another takes | Probe the new key | That can be written |
+//! | A key that one call frees and another takes | Probe the new key | That can be written, and no other function takes keys of the table |
 //! | | Probe the old key | That can be written |
 //! | | Read the whole table | `accept` covers neither statement, and the freeing one is not *guessed* |
 //! | | Let it pass | `accept` covers either statement, or either is guessed |
 //!
 //! A statement is guessed if its function has a trusted template, or if it is taken to touch every table.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use repmila_core::__private::{Action, ProbeKind, Remedy, StatementId, TemplateId};
-use repmila_core::{Counterexample, Operation, Template};
+use repmila_core::{Counterexample, Kind, Operation, Template};
 
 use super::{Offer, Planner};
 use crate::derive::TransactionFunction;
@@ -45,10 +45,17 @@ impl<'p> ProbeOffers<'p> {
     }
 
     /// The remedies to start with. The recorded probes are required, since other services may count on
-    /// them. A probe of new keys is optional wherever some template can free a key of that table.
+    /// them. A probe of new keys is optional wherever some template can free a key of that table, and only
+    /// one can take a key.
     pub fn at_the_start(&self) -> Offer {
         let operations = self.planner.workload.templates().iter().flat_map(Template::operations);
         let with_freed_keys = tables_of(operations.filter(|own| own.keys.frees_unread_key));
+        let mut takers: BTreeMap<&str, usize> = BTreeMap::new();
+        for template in self.planner.workload.templates() {
+            for table in tables_of(template.operations().filter(|own| can_take_used_key(own))) {
+                *takers.entry(table).or_default() += 1;
+            }
+        }
         let mut offer = Offer::default();
         for (id, function) in self.planner.functions() {
             if let Some(locked) = self.planner.binding(id) {
@@ -58,7 +65,9 @@ impl<'p> ProbeOffers<'p> {
             let operations = function.derived.template.operations();
             let with_taken_keys = tables_of(operations.filter(|own| own.keys.takes_key));
             for table in with_taken_keys.intersection(&with_freed_keys) {
-                offer.optional.extend(self.probe_new_keys(id, table));
+                if takers.get(table) == Some(&1) {
+                    offer.optional.extend(self.probe_new_keys(id, table));
+                }
             }
         }
         offer
@@ -95,7 +104,7 @@ impl<'p> ProbeOffers<'p> {
         remedies
     }
 
-    /// The new key of `taker` cannot be probed, or it would be already. So the old key of `freer` is.
+    /// A probe of the new key of `taker` cannot be written or is not enough. So the old key of `freer` is.
     fn for_freed_key(&self, taker: &End<'_>, freer: &End<'_>) -> Vec<Remedy> {
         let table = &freer.operation.table;
         let is_accepted = taker.is_accepted() || freer.is_accepted();
@@ -123,8 +132,10 @@ impl<'p> ProbeOffers<'p> {
         locked: &Locked,
     ) -> Vec<Remedy> {
         let mut remedies = Vec::new();
-        let current = function.derived.template.operations();
-        for (recorded, operation) in locked.runs_as.operations().zip(current) {
+        // The entry may differ from the function in its advisory locks and table locks.
+        let is_on_rows = |operation: &&Operation| operation.kind.is_on_rows();
+        let current = function.derived.template.operations().filter(is_on_rows);
+        for (recorded, operation) in locked.runs_as.operations().filter(is_on_rows).zip(current) {
             if recorded.probed
                 && let Some(statement) = statement_of(operation)
             {
@@ -212,6 +223,10 @@ impl End<'_> {
     fn is_guessed(&self) -> bool {
         self.function.is_some_and(|own| own.derived.trusted || is_unbounded(own, self.operation))
     }
+}
+
+fn can_take_used_key(operation: &Operation) -> bool {
+    operation.kind == Kind::MoveKey || operation.kind.creates() && operation.kind != Kind::Append
 }
 
 fn statement_of(operation: &Operation) -> Option<StatementId> {

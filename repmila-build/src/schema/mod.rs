@@ -14,6 +14,7 @@ mod fresh;
 mod gaps;
 mod index_sql;
 mod load;
+mod premises;
 mod problems;
 mod relation;
 mod relations;

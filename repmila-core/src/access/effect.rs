@@ -76,8 +76,7 @@ pub(crate) struct Certain {
     /// The columns read under a lock.
     pub locked_reads: Bits,
     pub changes: bool,
-    /// It contends for the whole row, as PostgreSQL does. The paper's own operations contend by
-    /// column, which keeps the paper's results exact.
+    /// It contends for the whole row, as PostgreSQL does. In the paper's model, updates contend by column.
     pub whole_row: bool,
 }
 

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::effect::Bits;
 use crate::template::{LockStrength, Shown, Term};
-use crate::{Columns, Kind, Operation, Template};
+use crate::{Columns, Kind, Operation, Tracking, Workload};
 
 #[derive(Default)]
 pub(crate) struct Table<'w> {
@@ -12,6 +12,8 @@ pub(crate) struct Table<'w> {
     /// Only written columns get a bit, since no other column can conflict. Past 128 they share
     /// bits, which only adds conflicts.
     written: HashMap<&'w str, Bits>,
+    /// Two updates of one row get in each other's way only if they write the same column, as in the paper.
+    pub contends_by_column: bool,
     pub gains_rows: bool,
     pub loses_rows: bool,
     /// One transaction can remove a row and create another, so a statement that waits for it can
@@ -126,14 +128,18 @@ pub(crate) struct Tables<'w> {
 }
 
 impl<'w> Tables<'w> {
-    pub fn new(templates: &'w [Template]) -> Self {
+    pub fn new(workload: &'w Workload) -> Self {
+        let contends_by_column = workload.tracking == Tracking::Paper;
         let mut known: HashMap<&str, Table<'_>> = HashMap::new();
-        for template in templates {
+        for template in &workload.templates {
             let operations: Vec<_> = template.operations().collect();
             for operation in &operations {
                 let id = known.len() + 1;
-                let table =
-                    known.entry(&operation.table).or_insert(Table { id, ..Table::default() });
+                let table = known.entry(&operation.table).or_insert_with(|| Table {
+                    id,
+                    contends_by_column,
+                    ..Table::default()
+                });
                 table.record(operation);
                 if operation.kind == Kind::Delete {
                     table.replaces_rows |= operations

@@ -41,6 +41,7 @@ impl OperationParser {
         let probed = cursor.take_keyword("probed");
         let new_key_probed = cursor.take_keyword("probed_new_key");
         let old_key_probed = cursor.take_keyword("probed_old_key");
+        let indirect = cursor.take_keyword("indirect");
         let caught = cursor.take_keyword("caught");
         let cascade = cursor.take_keyword("cascade");
         let rekeyed = cursor.take_keyword("rekeyed");
@@ -65,6 +66,7 @@ impl OperationParser {
         operation.probed = probed;
         operation.keys.new_key_probed = new_key_probed;
         operation.keys.old_key_probed = old_key_probed;
+        operation.indirect = indirect;
         operation.caught = caught;
         operation.cascade = cascade;
         operation.rekeyed = rekeyed;

@@ -57,6 +57,7 @@ impl Display for Operation {
             ("probed", self.probed),
             ("probed_new_key", self.keys.new_key_probed),
             ("probed_old_key", self.keys.old_key_probed),
+            ("indirect", self.indirect),
             ("caught", self.caught),
             ("cascade", self.cascade),
             ("rekeyed", self.rekeyed),

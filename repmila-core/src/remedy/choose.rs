@@ -8,6 +8,8 @@ use crate::{Counterexample, Level, Workload};
 pub struct Options {
     /// For each template, its level if that is settled. The list may end early.
     pub fixed: Vec<Option<Level>>,
+    /// For each template, the least level that it may get if none is settled. The list may end early.
+    pub floors: Vec<Level>,
     /// These are taken whether or not they help.
     pub required: Vec<Remedy>,
     /// These are taken where a level would be higher without them, or a blind spot open. Of two that
@@ -38,9 +40,9 @@ pub fn choose(
     options: Options,
     on_demand: impl Fn(&Counterexample) -> Vec<Remedy>,
 ) -> Result<Plan, Box<NoPlan>> {
-    let Options { fixed, mut required, optional } = options;
+    let Options { fixed, floors, mut required, optional } = options;
     let with_all = loop {
-        let failure = match attempt(workload, &fixed, [&required, &optional]) {
+        let failure = match attempt(workload, &fixed, &floors, [&required, &optional]) {
             Ok(plan) => break plan,
             Err(failure) => failure,
         };
@@ -61,7 +63,7 @@ pub fn choose(
         return Ok(with_all);
     }
     // What runs is only ever a plan that has itself been through the whole test.
-    match attempt(workload, &fixed, [&required, &kept]) {
+    match attempt(workload, &fixed, &floors, [&required, &kept]) {
         Ok(plan) if plan.levels.iter().zip(&with_all.levels).all(|(own, all)| own <= all) => {
             Ok(plan)
         }
@@ -73,13 +75,14 @@ pub fn choose(
 fn attempt(
     workload: &Workload,
     fixed: &[Option<Level>],
+    floors: &[Level],
     lists: [&[Remedy]; 2],
 ) -> Result<Plan, Box<NoPlan>> {
     let mut remedies = lists.concat();
     remedies.sort();
     remedies.dedup();
     let workload = workload.with_remedies(&remedies);
-    match workload.allocate(fixed) {
+    match workload.allocate_from(fixed, floors) {
         Ok(levels) => Ok(Plan { workload, levels, remedies }),
         Err(found) => Err(Box::new(NoPlan { counterexample: *found, workload, remedies })),
     }

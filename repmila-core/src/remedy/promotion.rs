@@ -42,7 +42,7 @@ impl Read {
 impl Workload {
     /// The reads of written columns whose lock would be sure to take hold.
     pub fn promotable_reads(&self) -> Vec<Read> {
-        let tables = Tables::new(&self.templates);
+        let tables = Tables::new(self);
         let mut reads = Vec::new();
         for (position, template) in self.templates.iter().enumerate() {
             let keyed = keyed_reads(position, template, &tables).into_iter();
@@ -91,7 +91,7 @@ impl Workload {
         for mut reads in [self.lockable_reads(), self.promotable_reads()] {
             reads.retain(|read| read.template < editable);
             let fixed = levels.iter().copied().map(Some).collect();
-            let options = Options { fixed, required: Vec::new(), optional: self.locks(&reads) };
+            let options = Options { fixed, optional: self.locks(&reads), ..Options::default() };
             if let Ok(plan) = choose(self, options, |_| Vec::new())
                 && !plan.remedies.is_empty()
             {

@@ -8,9 +8,13 @@
 //! SERIALIZABLE notices this only if the other transaction has searched by that key, since the new row then
 //! falls within a tracked search. Otherwise it is a blind spot. A probe closes it from either side: a lock
 //! on the snapshot's holder of the new key, or a read of the old key.
+//!
+//! The snapshot may have no holder to lock, if a third transaction has inserted the key since. SERIALIZABLE then
+//! notices a cycle only between the two that have taken the key, and only if both have searched for it. So a
+//! probe on the taker's side is enough only if every taker of the table's keys has one, at that level.
 
-use crate::Operation;
 use crate::access::{Access, Certain, Effect, Role};
+use crate::{Kind, Operation};
 
 pub(super) fn frees_unread_key(operation: &Operation) -> bool {
     operation.keys.frees_unread_key && !operation.keys.old_key_probed
@@ -18,6 +22,21 @@ pub(super) fn frees_unread_key(operation: &Operation) -> bool {
 
 pub(super) fn takes_unchecked_key(operation: &Operation) -> bool {
     operation.keys.takes_key && !operation.keys.new_key_probed
+}
+
+/// Whether a probe searches for the key that the operation's ON CONFLICT names, if it has one.
+pub(crate) fn has_probed_conflict(operation: &Operation) -> bool {
+    operation.probed || !matches!(operation.kind, Kind::Upsert | Kind::InsertIfAbsent)
+}
+
+/// Whether SERIALIZABLE notices that `taker` takes a key which `freer` has freed only because of a probe
+/// on the taker's side.
+pub(crate) fn rests_on_probe_of_taker(freer: &Role, taker: &Access, operation: &Operation) -> bool {
+    let is_probed = operation.keys.new_key_probed || operation.probed;
+    freer.frees_unread_key
+        && freer.effect.frees_key_for(&taker.effect)
+        && is_probed
+        && !taker.accepted
 }
 
 /// `M` stands only for the key that goes and the key that comes. The write beside it does the rest.
@@ -38,8 +57,17 @@ mod tests {
 
     /// Claim sees no embargo; Release frees the name, adds an embargo and commits; Claim takes the name.
     fn embargo(insert: &str, delete: &str, searches_by_key: SearchesByKey) -> String {
+        embargo_beside("", insert, delete, searches_by_key)
+    }
+
+    fn embargo_beside(
+        other: &str,
+        insert: &str,
+        delete: &str,
+        searches_by_key: SearchesByKey,
+    ) -> String {
         let notation = format!(
-            "Claim: R[*: embargo{{}}] {insert}[X: t] Release: {delete}[X: t{{}}] A[*: embargo]"
+            "Claim: R[*: embargo{{}}] {insert}[X: t] Release: {delete}[X: t{{}}] A[*: embargo] {other}"
         );
         let mut workload = Workload::parse(&notation).unwrap();
         for operation in workload.templates.iter_mut().flat_map(|own| own.operations_mut()) {
@@ -64,6 +92,16 @@ mod tests {
     #[test]
     fn any_other_delete_is_a_blind_spot() {
         assert_eq!(embargo("I", "D", SearchesByKey::No), "blind spot");
+    }
+
+    /// Other inserts the name after the snapshot of Claim, and Release frees it. The probe of Claim finds no row.
+    #[test]
+    fn a_probe_of_the_new_key_misses_a_row_that_has_come_and_gone() {
+        let beside =
+            |insert, delete| embargo_beside("Other: I[X: t]", insert, delete, SearchesByKey::No);
+        assert_eq!(beside("probed_new_key I", "D"), "blind spot");
+        assert_eq!(beside("probed N", "D"), "blind spot");
+        assert_eq!(beside("I", "probed_old_key D"), "SSI SSI RC");
     }
 
     #[test]

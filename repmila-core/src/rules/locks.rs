@@ -4,16 +4,19 @@
 //! once the lock is released, and a lock never counts as a write. The check of a foreign key is a weak
 //! lock: it keeps the parent and its key until the commit, and lets other columns change.
 //!
-//! The paper's reads and writes contend column by column. PostgreSQL contends for whole rows, which rules
-//! more cycles out. `Kind::Read`, `Write` and `Update` keep the paper's model, so that its results are
-//! reproduced exactly. The check of a foreign key does not contend for the whole row either, since it lets
-//! updates through.
+//! PostgreSQL's writes contend for whole rows. The paper's contend column by column, which rules fewer cycles
+//! out, and [`Tracking::Paper`](crate::Tracking::Paper) keeps that, so that its results are reproduced exactly.
+//! The check of a foreign key does not contend for the whole row, since it lets updates through.
 
 use crate::Kind;
-use crate::access::Overwritten;
+use crate::access::{Overwritten, Table};
 
-pub(super) fn contends_for_whole_row(kind: Kind) -> bool {
-    !matches!(kind, Kind::Read | Kind::Write | Kind::Update | Kind::KeyCheck)
+pub(super) fn contends_for_whole_row(kind: Kind, table: &Table<'_>) -> bool {
+    match kind {
+        Kind::Read | Kind::KeyCheck => false,
+        Kind::Write | Kind::Update => !table.contends_by_column,
+        _ => true,
+    }
 }
 
 /// When what an operation of this kind has read can be overwritten, as far as the kind alone tells. That
@@ -38,6 +41,15 @@ mod tests {
     fn a_lock_does_not_make_a_later_writer_fail() {
         assert_eq!(lowest("Slow: R[Y: u{b}] W[X: t{a}] Fast: U[X: t{a}{a}] W[Y: u{b}]"), "SI RC");
         assert_eq!(lowest("Slow: R[Y: u{b}] W[X: t{a}] Fast: L[X: t{a}] W[Y: u{b}]"), "SSI SSI");
+    }
+
+    /// The second call waits for the row, whichever column it writes.
+    #[test]
+    fn an_update_holds_its_whole_row() {
+        let notation = "T: U[X: t{a, b}{b}] U[Y: t{a}{a}]";
+        assert_eq!(lowest(notation), "RC");
+        let paper = crate::Workload::parse(notation).unwrap().with_tracking(crate::Tracking::Paper);
+        assert_eq!(lowest_of(&paper), "SSI");
     }
 
     /// Drop must wait until the call that has checked the parent commits.

@@ -14,7 +14,7 @@ mod constants;
 mod control_flow;
 mod excluding_locks;
 mod existence;
-mod freed_keys;
+pub(crate) mod freed_keys;
 mod groups;
 mod locks;
 mod on_conflict;

@@ -156,7 +156,7 @@ fn hit(path: &Path<'_>, position: usize, table: &Table<'_>) -> Access {
         tracked_reads: row_versions::tracked_reads(operation, table),
         locked_reads: if kind == Kind::Lock { reads } else { 0 },
         changes: kind.changes(),
-        whole_row: locks::contends_for_whole_row(kind),
+        whole_row: locks::contends_for_whole_row(kind, table),
     };
     Access {
         line: position,

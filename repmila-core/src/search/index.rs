@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 
 use crate::access::{Effect, Path, Role, Tables};
+use crate::rules::freed_keys::has_probed_conflict;
 use crate::rules::paths_of;
 use crate::rules::row_versions::replaces_version;
 use crate::template::TemplateId;
-use crate::{Template, Tracking, Workload};
+use crate::{Level, Template, Tracking, Workload};
 
 /// One access of one path, by its positions in [`Index::paths`] and in that path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -31,12 +32,14 @@ pub(crate) struct Index<'w> {
     pub(super) classes: Vec<Vec<Class>>,
     /// For each table, the accesses that make a new version of a row. Empty in the paper's model.
     pub(super) rewriters: Vec<Vec<Place>>,
+    /// For each table, the accesses that take a key which another row can have had.
+    takers: Vec<Vec<Place>>,
 }
 
 impl<'w> Index<'w> {
     pub fn new(workload: &'w Workload) -> Self {
         let templates = workload.templates();
-        let tables = Tables::new(templates);
+        let tables = Tables::new(workload);
         let mut paths = Vec::new();
         let mut starts = vec![0];
         for (position, template) in templates.iter().enumerate() {
@@ -45,16 +48,30 @@ impl<'w> Index<'w> {
         }
         let classes = classify(&mut paths, tables.count());
         let mut rewriters = vec![Vec::new(); tables.count()];
-        if workload.tracking == Tracking::RowVersions {
-            for (path, own) in paths.iter().enumerate() {
-                for (access, own) in own.accesses.iter().enumerate() {
-                    if replaces_version(own) {
-                        rewriters[own.table].push(Place { path, access });
-                    }
+        let mut takers = vec![Vec::new(); tables.count()];
+        for (path, own) in paths.iter().enumerate() {
+            for (access, own) in own.accesses.iter().enumerate() {
+                if workload.tracking == Tracking::RowVersions && replaces_version(own) {
+                    rewriters[own.table].push(Place { path, access });
+                }
+                if own.effect.reuses {
+                    takers[own.table].push(Place { path, access });
                 }
             }
         }
-        Self { templates, tables, paths, starts, classes, rewriters }
+        Self { templates, tables, paths, starts, classes, rewriters, takers }
+    }
+
+    /// Whether a transaction can take a key of `table` unseen by SERIALIZABLE, beside the template at `split`,
+    /// which probes all its new keys of that table.
+    pub(super) fn has_unseen_taker(&self, table: usize, split: usize, levels: &[Level]) -> bool {
+        self.takers[table].iter().any(|place| {
+            let path = &self.paths[place.path];
+            let access = &path.accesses[place.access];
+            let is_tracked = path.template == split
+                || levels[path.template] == Level::Serializable && !access.takes_unchecked_key;
+            !(is_tracked && has_probed_conflict(path.lines[access.line].operation))
+        })
     }
 
     pub fn template(&self, id: TemplateId) -> &'w Template {

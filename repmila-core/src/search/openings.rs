@@ -10,8 +10,9 @@ use super::hidden_cycle::hidden_cycle;
 use super::index::{Class, Index};
 use super::route::{Route, shortest_route};
 use crate::access::{Access, Effect, Path};
+use crate::rules::freed_keys::rests_on_probe_of_taker;
 use crate::rules::paths_of;
-use crate::rules::split_schedule::{Closure, Ends, RowView, Rows, Split};
+use crate::rules::split_schedule::{Blind, Closure, Ends, RowView, Rows, Split};
 use crate::{Level, Template};
 
 /// The transactions that can stand at one end of the cycle.
@@ -139,7 +140,9 @@ fn openings_of<'a, B>(
         _ => &[TrackedEnd::First],
     };
     for &tracked in choices {
-        let lasts = on_closing_table.iter().filter_map(|class| as_last(&split, class, tracked));
+        let lasts = on_closing_table
+            .iter()
+            .filter_map(|class| as_last(index, &split, class, tracked, levels));
         let lasts: Vec<_> = lasts.filter(has_member).collect();
         if lasts.is_empty() {
             continue;
@@ -173,8 +176,21 @@ fn as_first<'a>(split: &Split<'_>, class: &'a Class, tracked: TrackedEnd) -> Opt
 }
 
 /// The transactions with an access of this class, if they can be the last of the cycle.
-fn as_last<'a>(split: &Split<'_>, class: &'a Class, tracked: TrackedEnd) -> Option<End<'a>> {
-    let closure = split.admits_last(&class.role)?;
+fn as_last<'a>(
+    index: &Index<'_>,
+    split: &Split<'_>,
+    class: &'a Class,
+    tracked: TrackedEnd,
+    levels: &[Level],
+) -> Option<End<'a>> {
+    let mut closure = split.admits_last(&class.role)?;
+    let closing = split.closing_access();
+    if split.condition_6_tracks_last(closure)
+        && rests_on_probe_of_taker(&class.role, closing, split.path.lines[closing.line].operation)
+        && index.has_unseen_taker(closing.table, split.path.template, levels)
+    {
+        closure.blind = Some(Blind::FreedKey);
+    }
     let admits_serializable = if split.condition_6_tracks_last(closure) {
         tracked == TrackedEnd::Last
             && split.closing_row.condition_8_no_dependency_forward(&class.role.certain)

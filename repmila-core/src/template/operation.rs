@@ -155,6 +155,10 @@ pub struct Operation {
     /// It is a removal that only stands for the change of a row's key, and so fires nothing that a DELETE would.
     #[doc(hidden)]
     pub rekeyed: bool,
+    /// A trigger or a function does it, and the template is sure of its row or of its lock. That holds only
+    /// for as long as the trigger or function stays the same.
+    #[doc(hidden)]
+    pub indirect: bool,
     /// What its statement's answer has shown.
     #[doc(hidden)]
     pub shown: Option<Shown>,
@@ -192,6 +196,7 @@ impl Operation {
             terms: Terms::default(),
             chosen_strength: None,
             rekeyed: false,
+            indirect: false,
             shown: None,
             on_every_row: false,
             id: OperationId::default(),
@@ -222,6 +227,7 @@ impl Operation {
             terms: Terms::default(),
             chosen_strength: None,
             rekeyed: false,
+            indirect: false,
             shown: None,
             on_every_row: false,
             ..self.clone()
@@ -260,6 +266,7 @@ impl Operation {
         self.shown = self.shown.filter(|shown| other.shown == Some(*shown));
         self.terms.keep_common(&other.terms);
         self.rekeyed &= other.rekeyed;
+        self.indirect |= other.indirect;
         self.keys.frees_unread_key |= other.keys.frees_unread_key;
         self.keys.takes_key |= other.keys.takes_key;
         if other.strength() < self.strength() {
@@ -296,6 +303,7 @@ impl Operation {
             terms: _,
             chosen_strength: _,
             rekeyed: _,
+            indirect: _,
             shown: _,
             on_every_row: _,
             id: _,
@@ -322,7 +330,7 @@ impl PartialEq for Operation {
             && self.terms == other.terms
             && self.strength() == other.strength()
             && (self.rekeyed, self.shown) == (other.rekeyed, other.shown)
-            && self.on_every_row == other.on_every_row
+            && (self.indirect, self.on_every_row) == (other.indirect, other.on_every_row)
     }
 }
 

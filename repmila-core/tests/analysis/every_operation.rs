@@ -25,7 +25,7 @@ fn no_run_at_the_lowest_levels_is_an_anomaly() {
         let workload = application.workload();
         let Ok(levels) = workload.lowest() else {
             assert!(
-                !application.is_probed,
+                !(application.is_probed && application.reads_old_keys),
                 "seed {seed}: the probes leave a blind spot\n{workload}"
             );
             continue;

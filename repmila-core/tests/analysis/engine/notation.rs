@@ -39,6 +39,7 @@ impl Application {
             kind => matches!(kind, Kind::Insert | Kind::MoveKey),
         };
         operation.keys.new_key_probed = self.is_probed && operation.keys.takes_key;
+        operation.keys.old_key_probed = self.reads_old_keys && operation.keys.frees_unread_key;
         operation.foreign_key = operation.cascade.then_some(ForeignKeyId(0));
         operation.probed = self.is_probed && operation.can_be_probed();
     }

@@ -146,4 +146,6 @@ pub struct Application {
     pub foreign_key: ForeignKey,
     /// Every ON CONFLICT, cascade and new key has its probe.
     pub is_probed: bool,
+    /// Every key that is freed has its probe.
+    pub reads_old_keys: bool,
 }

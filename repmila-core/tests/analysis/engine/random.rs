@@ -43,6 +43,7 @@ impl Application {
             functions,
             foreign_key: pick(rng, [ForeignKey::Absent, ForeignKey::Restrict, ForeignKey::Cascade]),
             is_probed: rng.bool(),
+            reads_old_keys: rng.u8(..4) == 0,
         }
     }
 }

@@ -116,6 +116,14 @@ impl Execution<'_> {
     }
 
     fn write(&mut self, row: usize, values: Option<Values>) {
+        let table = self.store.rows[row].table;
+        let old = self.store.rows[row].versions.last().and_then(|version| version.values);
+        if let Some(old) = old.filter(|_| self.application.reads_old_keys)
+            && values.is_none_or(|new| new.get(Column::K) != old.get(Column::K))
+        {
+            let keys = [Key::Id(old.id), Key::K(old.get(Column::K))];
+            self.tracked.extend(keys.map(|key| Tracked::Search(table, Some(key))));
+        }
         self.store.rows[row].versions.push(Version { writer: Some(self.call), values });
     }
 
