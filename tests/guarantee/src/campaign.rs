@@ -12,7 +12,7 @@ use crate::control::Control;
 use crate::generate::Generated;
 use crate::planned::{Function, Planned};
 use crate::tally::Tally;
-use crate::trial::{Ending, Fault, Oracle, SEATS, Scenario, Schedule, Stage};
+use crate::trial::{Ending, Execution, Fault, Oracle, SEATS, Scenario, Schedule, Stage};
 
 /// The usual number of scenarios for each application.
 pub const SCENARIOS: usize = 12;
@@ -108,7 +108,8 @@ impl Campaign {
         Ok(worst)
     }
 
-    /// Runs `schedules`, then every split of the first call, on the installed application.
+    /// Runs `schedules`, then every split of the first call, on the installed application. It leaves out
+    /// a schedule that would repeat an execution.
     pub async fn explore(
         &mut self,
         application: &Application,
@@ -119,6 +120,7 @@ impl Campaign {
     ) -> Result<Option<Finding>> {
         let plans = planned.at(levels);
         let mut oracle = Oracle::new(application, scenario);
+        let mut executions: Vec<Execution> = Vec::new();
         let mut split = 0;
         let mut worst = None;
         loop {
@@ -126,22 +128,29 @@ impl Campaign {
                 split += 1;
                 scenario.split(split)
             });
-            let execution = self.stage.interleave(application, &plans, scenario, &schedule).await?;
-            self.tally.count_execution(&execution);
-            if let Some(fault) = oracle.judge(&mut self.stage, &execution).await? {
-                let case = Case {
-                    application: application.clone(),
-                    scenario: scenario.clone(),
-                    schedule: execution.turns.clone(),
-                };
-                let evidence = format!("{planned}run at {levels:?}\n{execution}");
-                worst = worse(
-                    worst,
-                    Some(Finding { fault, case, breakage: execution.breakage(), evidence }),
-                );
-            }
+            let repeated = executions.iter().find(|known| known.is_repeated_by(&schedule));
+            let first_turns = if let Some(execution) = repeated {
+                execution.runs[0].first_turns
+            } else {
+                let execution =
+                    self.stage.interleave(application, &plans, scenario, &schedule).await?;
+                self.tally.count_execution(&execution);
+                if let Some(fault) = oracle.judge(&mut self.stage, &execution).await? {
+                    let case = Case {
+                        application: application.clone(),
+                        scenario: scenario.clone(),
+                        schedule: execution.turns.clone(),
+                    };
+                    let evidence = format!("{planned}run at {levels:?}\n{execution}");
+                    let finding = Finding { fault, case, breakage: execution.breakage(), evidence };
+                    worst = worse(worst, Some(finding));
+                }
+                let first_turns = execution.runs[0].first_turns;
+                executions.push(execution);
+                first_turns
+            };
             // An attempt ends with its last turn, so a later split would not overlap it.
-            let was_last_split = split > 0 && split + 1 >= execution.runs[0].first_turns;
+            let was_last_split = split > 0 && split + 1 >= first_turns;
             if was_last_split || is_violation(worst.as_ref()) {
                 return Ok(worst);
             }

@@ -43,7 +43,9 @@ pub struct Execution {
     pub runs: Vec<Run>,
     /// The turns that were taken, which make a schedule that repeats this execution.
     pub turns: Schedule,
-    /// How many of them ended with a backend waiting for a lock.
+    /// For each turn, the calls that could have taken it.
+    ready: Vec<Vec<usize>>,
+    /// How many of the turns ended with a backend waiting for a lock.
     pub waits: usize,
     pub tables: Vec<String>,
 }
@@ -163,6 +165,11 @@ impl Scenario {
     }
 }
 
+/// The next call in `wanted` that is ready. When there is none, it is the first of those that are ready.
+fn next_turn(wanted: &mut impl Iterator<Item = usize>, ready: &[usize]) -> Option<usize> {
+    wanted.find(|call| ready.contains(call)).or(ready.first().copied())
+}
+
 impl Execution {
     /// The calls that committed, in the order in which they were given their last turn.
     pub fn committed(&self) -> Vec<usize> {
@@ -170,6 +177,13 @@ impl Execution {
             (0..self.runs.len()).filter(|call| self.runs[*call].result.is_ok()).collect();
         calls.sort_by_key(|call| self.last_turn(*call));
         calls
+    }
+
+    /// Whether `schedule` would take the same turns.
+    pub fn is_repeated_by(&self, schedule: &[usize]) -> bool {
+        let mut wanted = schedule.iter().copied();
+        let mut turns = self.turns.iter().zip(&self.ready);
+        turns.all(|(turn, ready)| next_turn(&mut wanted, ready) == Some(*turn))
     }
 
     /// How a call ended that no correct call would, if one did.

@@ -10,7 +10,7 @@ use sqlx::{PgConnection, query_scalar};
 use tokio::sync::Notify;
 use tokio::time::timeout;
 
-use super::{Execution, Run, Scenario, Schedule, Stage};
+use super::{Execution, Run, Scenario, Schedule, Stage, next_turn};
 use crate::Result;
 use crate::application::{Answer, Application, Call, Datum, Fetch, Wire, exchange, interpret};
 
@@ -111,19 +111,28 @@ async fn settle(gates: &[Gate<'_>], director: &mut PgConnection) -> sqlx::Result
     }
 }
 
+/// The fields of an [`Execution`] that the director notes.
+#[derive(Default)]
+struct Log {
+    turns: Schedule,
+    ready: Vec<Vec<usize>>,
+    waits: usize,
+}
+
 async fn direct(
     gates: &[Gate<'_>],
     schedule: &[usize],
     director: &mut PgConnection,
-) -> sqlx::Result<(Schedule, usize)> {
-    let (mut wanted, mut turns, mut waits) = (schedule.iter().copied(), Vec::new(), 0);
+) -> sqlx::Result<Log> {
+    let mut wanted = schedule.iter().copied();
+    let mut log = Log::default();
     loop {
-        waits += usize::from(settle(gates, director).await?);
-        let ready = |call: &usize| gates[*call].state.get() == State::Ready;
-        let Some(call) = wanted.by_ref().chain(0..gates.len()).find(ready) else {
-            return Ok((turns, waits));
-        };
-        turns.push(call);
+        log.waits += usize::from(settle(gates, director).await?);
+        let is_ready = |call: &usize| gates[*call].state.get() == State::Ready;
+        let ready: Vec<_> = (0..gates.len()).filter(is_ready).collect();
+        let Some(call) = next_turn(&mut wanted, &ready) else { return Ok(log) };
+        log.turns.push(call);
+        log.ready.push(ready);
         gates[call].state.set(State::Busy);
         gates[call].opened.notify_one();
     }
@@ -151,10 +160,10 @@ impl Stage {
         let actors = scenario.calls.iter().zip(seats).zip(&gates).map(|((call, seat), gate)| {
             act(&seat.db, plans[call.function], application, call, gate)
         });
-        let (runs, (turns, waits)) = tokio::try_join!(
+        let (runs, Log { turns, ready, waits }) = tokio::try_join!(
             async { Ok(join_all(actors).await) },
             direct(&gates, schedule, &mut self.director)
         )?;
-        Ok(Execution { runs, turns, waits, tables: self.tables(application).await? })
+        Ok(Execution { runs, turns, ready, waits, tables: self.tables(application).await? })
     }
 }

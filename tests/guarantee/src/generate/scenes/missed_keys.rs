@@ -49,7 +49,7 @@ enum Miss {
     FreesItsOwnKey,
     FoundRowChanges,
     /// The search has a further condition, so it can miss a row that has the key.
-    MissUnderACondition,
+    SearchUnderACondition,
 }
 
 const MISSES: [Miss; 13] = [
@@ -65,7 +65,7 @@ const MISSES: [Miss; 13] = [
     Miss::KeyIsFreed,
     Miss::FreesItsOwnKey,
     Miss::FoundRowChanges,
-    Miss::MissUnderACondition,
+    Miss::SearchUnderACondition,
 ];
 
 fn add(author: &mut Author) {
@@ -79,7 +79,7 @@ fn add(author: &mut Author) {
             "DELETE FROM handle WHERE id = $K0",
             "UPDATE handle SET u = $X + 3 WHERE u = $K0",
         ]),
-        Some(Miss::FoundRowChanges | Miss::MissUnderACondition) => {
+        Some(Miss::FoundRowChanges | Miss::SearchUnderACondition) => {
             "UPDATE handle SET a = $X WHERE u = $K0"
         }
         _ => INSERT,
@@ -108,7 +108,7 @@ fn add_table(author: &mut Author, miss: Option<Miss>) {
 }
 
 fn getter(author: &mut Author, miss: Option<Miss>) -> Block {
-    let condition = if miss == Some(Miss::MissUnderACondition) { " AND a % 2 = 0" } else { "" };
+    let condition = if miss == Some(Miss::SearchUnderACondition) { " AND a % 2 = 0" } else { "" };
     let has_key = !matches!(miss, Some(Miss::NoIndex | Miss::OutsideTheIndex | Miss::WiderIndex));
     // Without a key there can be several rows, and the answer must not depend on their order.
     let column = if has_key { "a" } else { "1" };
