@@ -16,10 +16,10 @@ mod handlers;
 mod index_keys;
 mod locks;
 mod order;
+mod ordered;
 mod problems;
 mod promotion;
 mod query;
-mod sequel;
 mod statement;
 mod terms;
 mod unique;
@@ -40,12 +40,11 @@ use database::{RoutineBody, enter_routine};
 use finish::Failures;
 pub use handlers::GuardedBlock;
 pub use order::{arrange, by_database};
+use ordered::{Ordered, ordered};
 pub use problems::Unbounded;
 pub use promotion::{Pieces, Promotable};
 use query::Rows;
-use repmila_core::__private::leaves;
 use repmila_core::Operation;
-use sequel::{Sequel, sequel};
 pub use unique::{Unique, UniqueId, unique_indexes};
 use walk::{Context, Stage, Walk};
 pub use walk::{DraftId, all_columns};
@@ -66,8 +65,8 @@ pub struct Part {
     /// above, if it fails. It may also not run at all.
     pub failure: Option<Vec<Operation>>,
     pub log: ChangeLog,
-    /// The operations of `during` and `after` once more, where their order and their keys are known.
-    sequel: Option<Sequel>,
+    /// The operations of triggers and functions once more, where their order and their keys are known.
+    ordered: Option<Ordered>,
     /// The statement is one change, and its result has a row exactly if that change writes one. If it writes
     /// none, no trigger runs a statement.
     result_shows_change: bool,
@@ -154,8 +153,8 @@ impl Effects {
         rows: &Rows,
     ) {
         finish::settle(walk, rows);
-        let sequel = sequel(walk, context, statement);
-        self.add(walk, rows, Failures::Mixed).sequel = sequel;
+        let ordered = ordered(walk, context, statement);
+        self.add(walk, rows, Failures::Mixed).ordered = ordered;
     }
 
     /// The result of a script does not show which of its statements have found a row.
@@ -190,8 +189,7 @@ impl Effects {
     /// whose keys are known.
     pub fn accesses(&self) -> impl Iterator<Item = &Access> {
         self.parts.iter().flat_map(|part| {
-            let sequel = part.sequel.iter().flat_map(|sequel| leaves(&sequel.statements));
-            part.main.iter().chain(sequel.flatten())
+            part.main.iter().chain(part.ordered.iter().flat_map(Ordered::accesses))
         })
     }
 

@@ -6,7 +6,7 @@ use repmila_core::__private::Shown;
 use repmila_core::__private::{Actor, Flow, Terms};
 use repmila_core::{Columns, Kind, Operation};
 
-use super::sequel::Runs;
+use super::ordered::{Ordered, Runs};
 use super::{Access, Effects, Part};
 use crate::base::Answer;
 
@@ -81,15 +81,17 @@ impl Part {
             main.retain(|access| !access.needs_written_row);
             return vec![Flow::Do(main)];
         }
-        let Some(sequel) = &self.sequel else { return arrange(main, self) };
-        let statements = sequel.statements.clone();
-        let mut flow = vec![Flow::Do(main)];
-        match sequel.runs {
-            Runs::IfRowIsWritten if change_shown != Answer::HasRow => {
-                flow.push(perhaps(statements))
-            }
-            Runs::Once | Runs::IfRowIsWritten => flow.extend(statements),
-            Runs::ForEachRow => flow.push(Flow::Repeat(statements)),
+        let (before, after, runs) = match &self.ordered {
+            None => return arrange(main, self),
+            Some(Ordered::Within(reads)) => return vec![Flow::Do(reads.clone())],
+            Some(Ordered::Around { before, after, runs }) => (before.clone(), after.clone(), runs),
+        };
+        let mut flow = before;
+        flow.push(Flow::Do(main));
+        match runs {
+            Runs::IfRowIsWritten if change_shown != Answer::HasRow => flow.push(perhaps(after)),
+            Runs::Once | Runs::IfRowIsWritten => flow.extend(after),
+            Runs::ForEachRow => flow.push(Flow::Repeat(after)),
         }
         flow
     }

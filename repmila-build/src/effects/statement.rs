@@ -49,7 +49,8 @@ pub(super) fn walk_statement<'s>(
 
 fn walk_query<'s>(walk: &mut Walk<'s>, context: Context<'s>, own: &Query) -> Walked<Rows> {
     let sure = sure_subqueries(walk.schema, own);
-    walk.notes.sure_subqueries = sure.iter().map(|subquery| (subquery.end, None)).collect();
+    walk.notes.sure_subqueries =
+        sure.into_iter().map(|subquery| (std::ptr::from_ref(subquery), None)).collect();
     let rows = query(&mut QueryReader::new(walk, context), own, Demand::Whole)?;
     add_advisory_locks(&mut QueryReader::new(walk, context), own);
     walk.notes.traits.reports_changes = matches!(own.body, QueryBody::Change(_))

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::entity::EntityKind;
 use super::types::DataType;
 use super::{Column, Comparison, Epoch, Relation, RelationId, Schema};
 use crate::sql::{self, IndexKind, Nulls};
@@ -178,6 +179,19 @@ impl Schema {
             .is_some_and(|base| TYPES.contains(&self.base_name(&base.base).name.as_str()));
         let is_enum = matches!(self.comparison(table, column).family(), Some(Family::Enum(_)));
         (is_listed || is_enum) && !layers.iter().any(|layer| layer.written.array)
+    }
+
+    /// It is also true for a type that no migration defines.
+    pub fn may_be_of_a_domain(&self, column: &Column) -> bool {
+        let is_plain =
+            |own: &DataType| self.layers(own).len() == 1 && self.catalog_type(column).is_some();
+        !column.data_type.as_ref().is_some_and(is_plain)
+    }
+
+    /// Whether some collation takes different texts for equal.
+    pub fn has_loose_collation(&self) -> bool {
+        self.live_entities()
+            .any(|(_, own)| matches!(own.kind, EntityKind::Collation { deterministic: false }))
     }
 
     /// Whether the column compares text, and changes its case, as a parameter does.

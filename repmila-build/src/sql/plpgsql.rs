@@ -254,6 +254,7 @@ impl<'a> BodyReader<'a> {
         let options = tokens[1..].iter().take_while(|word| word.is_any(&["no", "scroll"])).count();
         match &tokens[1 + options..] {
             [word, next, ..] if word.is("cursor") && next.is_any(&["for", "is", "("]) => {
+                self.procedure.loops = true;
                 self.sql(divide(&tokens[1..], &["for", "is"]).1);
             }
             [word, next, ..] if word.is("alias") && next.is("for") => {

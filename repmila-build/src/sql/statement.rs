@@ -104,7 +104,7 @@ pub struct Procedure {
     pub returns_other: bool,
     /// It can return something other than OLD.
     pub returns_other_than_old: bool,
-    /// It has a loop, or opens a cursor.
+    /// It has a loop, or a cursor.
     pub loops: bool,
     /// It has an EXCEPTION clause.
     pub catches: bool,

@@ -80,6 +80,8 @@ WITH RECURSIVE named AS NOT MATERIALIZED (
            THEN ' (a fresh value)' END,
            NOT $3 OR (SELECT relispartition FROM named JOIN target ON id = oid)
                OR NOT EXISTS (SELECT FROM unique_index WHERE attnum = ANY (indkey::int2[]))
+                  AND NOT EXISTS (SELECT FROM unique_index JOIN pg_depend ON (classid, objid) = ('pg_class'::regclass, indexrelid)
+                                  WHERE refobjid = indrelid AND refobjsubid = attnum)
                   AND NOT EXISTS (SELECT FROM foreign_key JOIN target ON id = conrelid WHERE attnum = ANY (conkey)),
            NULL
     FROM attribute WHERE attgenerated = '' AND (attidentity <> '' OR default_id IS NOT NULL)

@@ -15,7 +15,7 @@ use crate::sql::{Expr, Insert};
 
 pub(super) struct NewRows {
     count: RowCount,
-    /// The values that all the rows hold, unless a trigger sets them.
+    /// The values that all the rows are given. A trigger may replace them, and a column may round them.
     values: ByColumn<SqlValue>,
 }
 
@@ -47,6 +47,14 @@ impl NewRows {
         let mut values = ByColumn::new();
         for (name, column) in table.live_columns() {
             let value = match given.values(name) {
+                // The column's domain may have a default of its own.
+                Some(exprs)
+                    if schema.may_be_of_a_domain(column)
+                        && exprs.iter().any(|own| matches!(own, Expr::Default))
+                        && matches!(column.value, ValueSource::Null) =>
+                {
+                    None
+                }
                 Some(exprs) => common_value(reader, &exprs, &column.value, count),
                 None => selected.zip(given.position(name)).and_then(|(rows, at)| {
                     rows.outputs[at].value_for(&schema.comparison(table, name))
@@ -56,8 +64,9 @@ impl NewRows {
                 schema.comparison(table, name).family(),
                 Some(Family::Uuid | Family::Text)
             );
-            let value = value.filter(|own| holds_uuids || !matches!(own, SqlValue::Random(_)));
-            if let Some(value) = value.and_then(|own| stored(schema, relation, name, own)) {
+            if let Some(value) =
+                value.filter(|own| holds_uuids || !matches!(own, SqlValue::Random(_)))
+            {
                 values.insert(name.clone(), value);
             }
         }
@@ -68,7 +77,11 @@ impl NewRows {
     pub fn describe(mut self, schema: &Schema, draft: &mut Draft, insertion: &Insertion) {
         self.values.retain(|column, _| !insertion.by_database.contains(column));
         draft.offered = self.count;
-        let mut keys = self.known_keys(schema, draft.relation);
+        let store = |(column, value): (&String, &SqlValue)| {
+            Some((column.clone(), stored(schema, draft.relation, column, value.clone())?))
+        };
+        let mut values: ByColumn<_> = self.values.iter().filter_map(store).collect();
+        let mut keys = self.known_keys(schema, draft.relation, &values);
         // A random value is in no other row, so there is nothing to gain from naming the row by it.
         let can_name_row = |key: &KnownKey| {
             !key.terms.values().any(|value| value.is_null() || matches!(value, SqlValue::Random(_)))
@@ -84,28 +97,37 @@ impl NewRows {
         };
         if let Some(position) = chosen {
             let KnownKey { columns, is_primary, terms } = keys.remove(position);
-            self.values.retain(|column, _| !terms.contains_key(column));
+            values.retain(|column, _| !terms.contains_key(column));
             draft.key = Some(terms);
             draft.filtered |= self.count == RowCount::AtMostOne;
             if !is_primary {
                 draft.operation.by = columns;
             }
         }
-        draft.sets = self.values;
+        draft.sets = values;
         if draft.operation.kind != Kind::Upsert {
-            keys.retain(|key| !key.terms.values().any(SqlValue::is_null));
-            draft.other_keys = keys.into_iter().map(|key| key.terms).collect();
+            // A search has the value before any rounding. Two rows that are given equal values still clash.
+            let searched = self.known_keys(schema, draft.relation, &self.values).into_iter();
+            draft.other_keys = searched.map(|key| key.terms).collect();
+            draft.other_keys.retain(|key| {
+                Some(key) != draft.key.as_ref() && !key.values().any(SqlValue::is_null)
+            });
         }
     }
 
     /// The keys of the one new row, the primary key first.
-    fn known_keys(&self, schema: &Schema, relation: RelationId) -> Vec<KnownKey> {
+    fn known_keys(
+        &self,
+        schema: &Schema,
+        relation: RelationId,
+        values: &ByColumn<SqlValue>,
+    ) -> Vec<KnownKey> {
         let mut known = Vec::new();
         if self.count == RowCount::Any {
             return known;
         }
         for (rank, columns) in schema.identities(relation).into_iter().enumerate() {
-            let term = |column: &String| Some((column.clone(), self.values.get(column)?.clone()));
+            let term = |column: &String| Some((column.clone(), values.get(column)?.clone()));
             if let Some(terms) = columns.iter().map(term).collect() {
                 known.push(KnownKey {
                     columns: columns.into_iter().collect(),
@@ -115,7 +137,7 @@ impl NewRows {
             }
         }
         for key in index_keys(schema, relation) {
-            if let Some(terms) = key.of_new_row(schema, relation, &self.values) {
+            if let Some(terms) = key.of_new_row(schema, relation, values) {
                 known.push(KnownKey { columns: key.columns, is_primary: false, terms });
             }
         }

@@ -36,6 +36,9 @@ pub fn call<'s>(
     if class.is_none() && routines.is_empty() {
         walk.assume_the_worst(context, Unbounded::UnknownFunction(name.clone()), Power::Writes);
     }
+    if !routines.is_empty() && walk.visited.open_routines == 0 {
+        walk.notes.own_calls += 1;
+    }
     for routine in routines {
         // A volatile function takes a new snapshot for each of its statements.
         let stage =

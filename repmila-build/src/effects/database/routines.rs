@@ -49,11 +49,13 @@ pub(super) fn run_routine<'s>(
     let scopes = reader.scopes;
     let definition = &walk.schema[routine].definition;
     let power = if definition.volatile { Power::Writes } else { Power::Reads };
+    walk.visited.open_routines += 1;
     RoutineBody { context: inside, scopes, power }.walk(
         walk,
         &definition.body,
         &definition.body.statements,
     );
+    walk.visited.open_routines -= 1;
     Ok(row)
 }
 

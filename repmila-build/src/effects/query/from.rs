@@ -96,6 +96,7 @@ impl<'e> FromList<'_, '_, '_, 'e> {
             walk.notes.traits.needs_transaction = true;
             return Ok(with_rows(Rows::unknown()));
         };
+        walk.notes.has_own_source |= walk.visited.open_routines == 0;
         if is_table_or_simple_view(walk.schema, relation) {
             return table_item(self.reader, relation, Kind::Read, &name.name);
         }

@@ -8,7 +8,7 @@ use super::scopes::OutputAt;
 use crate::effects::SqlValue;
 use crate::effects::index_keys::{IndexKey, KeyPart};
 use crate::effects::walk::{DraftId, Walk};
-use crate::schema::Comparison;
+use crate::schema::{Comparison, Family};
 
 /// What decides the rows of a FROM list and its WHERE clause.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -112,12 +112,25 @@ impl Solver<'_, '_> {
                 columns.iter().find_map(|from| passed_on(self.output(*from), comparison))
             }
             Side::Outer(from) => passed_on(from, comparison),
+            Side::Value(value) if self.may_compare_loosely(value, comparison) => None,
             Side::Value(value) => Some(value.clone()),
             Side::Formula(_) | Side::Unknown => None,
         };
         let has_term = term.is_some();
         self.items[column.item.item].rows.outputs[column.output].term = term;
         has_term
+    }
+
+    /// A subquery or a variable can bring a collation with it, which then replaces that of a plain text column.
+    fn may_compare_loosely(&self, value: &SqlValue, comparison: Option<&Comparison>) -> bool {
+        let is_from_a_column = match value {
+            SqlValue::Literal(_) => false,
+            SqlValue::Parameter(_) => self.walk.variables.is_some(),
+            _ => true,
+        };
+        is_from_a_column
+            && comparison == Some(&Comparison::Exact(Family::Text))
+            && self.walk.schema.has_loose_collation()
     }
 
     /// Gives a table that has no key the first of its keys whose columns all have terms. Returns whether

@@ -67,14 +67,12 @@ impl<'w, 's> QueryReader<'w, 's> {
     }
 
     fn subquery(&mut self, subquery: &Query) -> Walked<()> {
-        // The positions are those in the statement's own text, and not in that of a view or a function.
-        let is_own = !self.context.indirect && self.walk.visited.open_views == 0;
         let sure = self
             .walk
             .notes
             .sure_subqueries
             .iter()
-            .position(|(end, _)| is_own && *end == subquery.end);
+            .position(|(own, _)| std::ptr::eq(*own, subquery));
         let first_draft = self.walk.drafts.next_id();
         let rows =
             query(self, subquery, if sure.is_some() { Demand::Whole } else { Demand::AsNeeded })?;

@@ -100,10 +100,7 @@ pub fn table_item(
     // The view's query becomes part of the query that uses it, and so runs just as often.
     let inside =
         Context { indirect: context.indirect, ..walk.enter(*context, layer.names, Stage::Main)? };
-    walk.visited.open_views += 1;
-    let opened = open(&mut QueryReader::new(walk, inside), &layer, kind);
-    walk.visited.open_views -= 1;
-    let mut item = opened?;
+    let mut item = open(&mut QueryReader::new(walk, inside), &layer, kind)?;
 
     let view = reader.item(relation, None, alias);
     item.rows.outputs.truncate(view.rows.outputs.len());

@@ -18,7 +18,7 @@ use super::problems::StatementProblem;
 use super::{Access, Caveat, CaveatKind, LoggedChange, Traits, Unbounded};
 use crate::base::{Problem, limits};
 use crate::schema::{RelationId, RoutineId, Schema};
-use crate::sql::Event;
+use crate::sql::{Event, Query};
 
 pub(super) type Walked<T> = Result<T, Problem>;
 
@@ -41,10 +41,14 @@ pub(super) struct Notes {
     pub change_count: usize,
     /// Those of them that the statement itself has. One through a view may have no draft of its own.
     pub own_changes: Vec<Option<DraftId>>,
+    /// How many calls of the schema's functions the statement makes outside any routine, as in a default.
+    pub own_calls: usize,
+    /// The statement reads a table or a view outside any routine.
+    pub has_own_source: bool,
     /// The advisory locks and table locks that the statement is sure to take.
     pub locks: Vec<Access>,
-    /// The subqueries that are sure to be evaluated, by where they end, each with the one read that it makes.
-    pub sure_subqueries: Vec<(usize, Option<DraftId>)>,
+    /// The subqueries that are sure to be evaluated, by their addresses, each with the one read that it makes.
+    pub sure_subqueries: Vec<(*const Query, Option<DraftId>)>,
     /// A rule replaces the statement, so its result shows nothing about its rows.
     pub is_rewritten: bool,
     pub changes: Vec<LoggedChange>,
@@ -76,8 +80,8 @@ pub(super) struct Visited {
     pub policies: Vec<RelationId>,
     /// Every view that has been walked, in order.
     pub views: Vec<RelationId>,
-    /// How many simple views are being walked now.
-    pub open_views: usize,
+    /// How many routines are being walked now.
+    pub open_routines: usize,
 }
 
 /// The most that some SQL can do to rows.

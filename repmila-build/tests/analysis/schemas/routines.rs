@@ -124,7 +124,7 @@ fn a_trigger_that_sets_the_key_hides_the_row() {
         CREATE TRIGGER p BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION pick();";
     assert_eq!(
         template(schema, "INSERT INTO t VALUES ($1)"),
-        "repeat { R[*: u{y}] } I[*: t] repeat { R[*: u{y}] }"
+        "R[*: u{y}] I[*: t]"
     );
 }
 

@@ -97,3 +97,10 @@ fn only_a_change_by_equalities_alone_is_of_every_row() {
     assert!(!is_of_every_row("DELETE FROM member WHERE team = NULL"));
     assert!(!is_of_every_row("DELETE FROM member USING team WHERE team = $1"));
 }
+
+/// The inner subquery ends where the outer one does, and runs only if that one has a row to test.
+#[test]
+fn only_the_outermost_subquery_is_sure_to_be_evaluated() {
+    let sql = "SELECT EXISTS (SELECT FROM member WHERE role > (SELECT code FROM team WHERE id = $1 FOR UPDATE))";
+    assert!(terms(SCHEMA, sql).contains("L?[team: team{code, id} where {"));
+}

@@ -66,3 +66,11 @@ fn an_index_on_the_columns_of_another_names_no_row() {
     let schema = format!("{SCHEMA} CREATE UNIQUE INDEX ON person (upper(email))");
     assert!(terms(&schema, "SELECT FROM person WHERE lower(email) = $1").starts_with("R[*"));
 }
+
+#[test]
+fn a_column_that_is_left_out_can_have_the_default_of_its_domain() {
+    let schema =
+        "CREATE DOMAIN stamp AS date DEFAULT '2020-01-01'; CREATE TABLE t (a int, gone stamp);
+        CREATE UNIQUE INDEX ON t (a) WHERE gone IS NULL";
+    assert!(!terms(schema, "INSERT INTO t (a) VALUES ($1)").contains(" at "));
+}

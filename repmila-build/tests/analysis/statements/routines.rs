@@ -121,3 +121,33 @@ fn a_lock_in_a_function_counts_only_if_it_is_sure_to_be_held_before_the_next_sna
     let returns = format!("BEGIN IF own = 0 THEN RETURN; END IF; {locks} END");
     assert!(with_function("", &returns).starts_with("either"));
 }
+
+#[test]
+fn a_before_trigger_comes_first_only_in_a_plain_insert_of_one_row() {
+    let schema = format!(
+        "{TABLES}
+        CREATE FUNCTION cap() RETURNS trigger LANGUAGE plpgsql AS $$
+        BEGIN PERFORM pg_advisory_xact_lock(NEW.post); PERFORM FROM reply WHERE post = NEW.post; RETURN NEW; END $$;
+        CREATE TRIGGER cap BEFORE INSERT ON reply FOR EACH ROW EXECUTE FUNCTION cap();"
+    );
+    let template = terms(&schema, "INSERT INTO reply (post) VALUES ($1)");
+    assert!(
+        template.starts_with("V[") && template.contains("] R[*: reply{post} with {post = $"),
+        "{template}"
+    );
+    for source in ["VALUES ($1), ($1)", "VALUES ((SELECT max(id) FROM post))"] {
+        assert!(
+            !terms(&schema, &format!("INSERT INTO reply (post) {source}")).contains("V["),
+            "{source}"
+        );
+    }
+}
+
+#[test]
+fn the_reads_of_a_stable_function_have_keys_and_one_snapshot() {
+    let body = "BEGIN PERFORM FROM post WHERE id = own; PERFORM FROM reply WHERE post = own; END";
+    assert_eq!(
+        with_function("STABLE", body),
+        "(R?[post: post{id} where {} at {id = $id}] R[*: reply{post} with {post = $id}])"
+    );
+}

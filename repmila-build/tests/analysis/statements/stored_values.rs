@@ -23,6 +23,7 @@ fn a_column_that_rounds_stores_another_value() {
     let statements = ["SELECT FROM tag WHERE name = $1", "INSERT INTO tag VALUES ($1) RETURNING 1"];
     let template = Crate::new(SCHEMA, &function("f", &statements)).plan().templates.concat();
     assert_eq!(template, "R[tag: tag{name}] I[tag2: tag]");
+    assert!(terms(SCHEMA, "INSERT INTO tag VALUES ($1)").contains("also_at {name = $"));
     assert!(!terms(SCHEMA, "UPDATE note SET price = 1.005").contains("sets"));
 }
 
@@ -110,4 +111,17 @@ fn an_answer_returns_the_unchanged_columns_of_one_row_that_are_not_null() {
     );
     assert_eq!(raw_terms("SELECT id FROM team WHERE seats = $1")[1], "");
     assert_eq!(raw_terms("SELECT t.id FROM team t RIGHT JOIN tag ON t.code = $1")[1], "");
+}
+
+/// The subquery's collation decides the comparison, so several teams can match.
+#[test]
+fn a_text_that_may_bring_a_loose_collation_is_no_key() {
+    let schema = format!(
+        "{SCHEMA} CREATE COLLATION loose (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+        CREATE TABLE wish (code text COLLATE loose);"
+    );
+    assert!(
+        terms(&schema, "SELECT FROM team WHERE code = (SELECT code FROM wish)")
+            .contains("R[*: team")
+    );
 }

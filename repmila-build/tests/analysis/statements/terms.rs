@@ -108,12 +108,17 @@ fn a_value_that_a_trigger_can_replace_is_not_kept() {
 
 /// In the body, `$1` is the function's own argument and not the statement's.
 #[test]
-fn the_parameters_of_a_database_function_are_no_terms() {
+fn the_parameters_of_a_database_function_are_not_those_of_the_statement() {
     let schema = format!(
         "{SCHEMA}
         CREATE FUNCTION size(int) RETURNS bigint STABLE LANGUAGE sql AS 'SELECT count(*) FROM member WHERE team = $1';"
     );
-    assert_eq!(with_terms(&schema, &["SELECT size($2)"]), "R[*: member{team}]");
+    assert_eq!(with_terms(&schema, &["SELECT size($2) + 1"]), "R[*: member{team}]");
+    let template = with_terms(&schema, &["SELECT FROM team WHERE id = $1", "SELECT size($2)"]);
+    assert!(
+        template.ends_with("at {id = $id}] R[*: member{team} with {team = $team}]"),
+        "{template}"
+    );
 }
 
 /// `FOR NO KEY UPDATE` is what `L` means by itself, so the notation shows only the others.

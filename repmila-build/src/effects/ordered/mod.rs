@@ -8,25 +8,41 @@ mod body;
 mod triggers;
 
 use body::run_body;
+use repmila_core::__private::leaves;
+use repmila_core::{Columns, Kind};
 
-use super::SqlValue;
 use super::order::{Statements, perhaps};
 use super::query::{QueryReader, evaluated_once};
 use super::values::cast;
-use super::walk::{Context, Stage, Variables, Walk};
+use super::walk::{Context, Draft, Stage, Variables, Walk};
+use super::{Access, SqlValue};
 use crate::schema::Schema;
 use crate::sql::{Expr, Query, StatementKind};
 
 /// How many routines deep the statements are put in order. Those further down stay on any rows.
 const DEEPEST: usize = 3;
 
-/// All the statements that the database runs for one statement, after that statement's own operations.
+/// All that the database runs for one statement.
 #[derive(Clone, Debug)]
-pub struct Sequel {
-    pub statements: Statements,
-    pub runs: Runs,
+pub enum Ordered {
+    /// Statements of their own, before and after that statement's operations.
+    Around { before: Statements, after: Statements, runs: Runs },
+    /// The reads of a STABLE function, which share that statement's snapshot. They stand for all of its operations.
+    Within(Vec<Access>),
 }
 
+impl Ordered {
+    pub fn accesses(&self) -> Vec<&Access> {
+        match self {
+            Self::Around { before, after, .. } => {
+                leaves(before).into_iter().chain(leaves(after)).flatten().collect()
+            }
+            Self::Within(reads) => reads.iter().collect(),
+        }
+    }
+}
+
+/// How often the statements after a change run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Runs {
     Once,
@@ -36,11 +52,11 @@ pub enum Runs {
 }
 
 /// `walk` has just been through `statement`.
-pub(super) fn sequel<'s>(
+pub(super) fn ordered<'s>(
     walk: &mut Walk<'s>,
     context: Context<'s>,
     statement: &StatementKind,
-) -> Option<Sequel> {
+) -> Option<Ordered> {
     let StatementKind::Query(query) = statement else { return None };
     if context.depth >= DEEPEST
         || !walk.notes.unbounded.is_empty()
@@ -55,17 +71,23 @@ pub(super) fn sequel<'s>(
     }
 }
 
-/// For a statement that does nothing but call one volatile function once.
-fn of_call<'s>(walk: &mut Walk<'s>, context: Context<'s>, query: &Query) -> Option<Sequel> {
+/// For a statement that does nothing but call one function once.
+fn of_call<'s>(walk: &mut Walk<'s>, context: Context<'s>, query: &Query) -> Option<Ordered> {
     let schema = walk.schema;
     let [Expr::Call(name, given)] = evaluated_once(schema, query)[..] else { return None };
     let [routine] = schema.routines_named(name)[..] else { return None };
     let definition = &schema[routine].definition;
-    let calls_of_routines =
-        query.calls.iter().filter(|call| !schema.routines_named(call).is_empty());
     // A built-in function of the same name may be the one that is meant.
     let is_only_meaning = super::builtins::builtin(name).is_none() && !definition.aggregate;
-    if calls_of_routines.count() != 1 || !is_only_meaning || walk.drafts.has_stage(Stage::Main) {
+    let is_of_the_function = |id| {
+        let draft: &Draft = &walk.drafts[id];
+        draft.indirect && (draft.stage != Stage::Main) == definition.volatile
+    };
+    if walk.notes.own_calls != 1
+        || !is_only_meaning
+        || !walk.drafts.real().into_iter().all(is_of_the_function)
+        || walk.notes.has_own_source
+    {
         return None;
     }
     let mut variables = Variables::default();
@@ -82,10 +104,33 @@ fn of_call<'s>(walk: &mut Walk<'s>, context: Context<'s>, query: &Query) -> Opti
         }
     }
     let mut statements = run_body(walk, context, routine, variables, None)?;
+    if !definition.volatile {
+        return in_one_snapshot(&statements).map(Ordered::Within);
+    }
     if definition.strict {
         statements = vec![perhaps(statements)];
     }
-    Some(Sequel { statements, runs: Runs::Once })
+    Some(Ordered::Around { before: Vec::new(), after: statements, runs: Runs::Once })
+}
+
+/// The reads of these statements, none of which is sure to run. Their locks count for nothing, since the
+/// snapshot is older.
+fn in_one_snapshot(statements: &Statements) -> Option<Vec<Access>> {
+    let mut reads = Vec::new();
+    for access in
+        leaves(statements).into_iter().flatten().filter(|own| own.operation.kind.is_on_rows())
+    {
+        if access.operation.kind != Kind::Read {
+            return None;
+        }
+        let mut read = access.clone();
+        read.operation.may_miss = read.names_row;
+        read.operation.condition = read.names_row.then(Columns::new);
+        if !reads.contains(&read) {
+            reads.push(read);
+        }
+    }
+    Some(reads)
 }
 
 /// The value of a variable of this type that is given `value`.

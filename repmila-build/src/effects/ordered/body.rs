@@ -23,9 +23,7 @@ pub(super) fn run_body<'s>(
 ) -> Option<Statements> {
     let definition = &caller.schema[routine].definition;
     let procedure = &definition.body;
-    // A function that is not volatile reads from its caller's snapshot.
-    let is_plain = definition.volatile
-        && !procedure.loops
+    let is_plain = !procedure.loops
         && !procedure.names_are_shared
         && procedure.swallowed.is_empty()
         && procedure.unreadable.is_none();
