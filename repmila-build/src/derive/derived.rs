@@ -11,6 +11,8 @@ use repmila_core::__private::{
 use repmila_core::{Operation, Template};
 
 use super::Models;
+use super::identity::Identities;
+use super::lost_races::retry_lost_races;
 use super::problems::DeriveProblem;
 use super::template::template_of;
 use crate::base::{Diagnostic, Problem};
@@ -88,7 +90,13 @@ impl Derived {
                 derived.read_statement(send, models);
             }
         }
-        derived.template = template_of(name, &derived, &models.ignore);
+        // Only the guard can retry a call, and code without the attribute has none.
+        if handle == Handle::Managed {
+            derived.flow =
+                retry_lost_races(&Identities::new(&derived, &models.schema), &models.ignore);
+        }
+        derived.template =
+            template_of(name, &Identities::new(&derived, &models.schema), &models.ignore);
         derived
     }
 

@@ -12,6 +12,7 @@ mod identity;
 mod ignore;
 mod key_columns;
 mod key_marks;
+mod lost_races;
 mod models;
 mod names;
 mod problems;

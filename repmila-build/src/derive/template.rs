@@ -4,19 +4,24 @@ use repmila_core::__private::{
     Actor, Body, Flow, Label, Origin, Term, Terms, ValueName, relabel, replace_leaves,
     simplify_body,
 };
-use repmila_core::{Operation, Row, Template};
+use repmila_core::{Kind, Operation, Row, Template};
 
-use super::identity::{Identity, Numbering, RowIdentity};
-use super::{Derived, Ignore, names};
+use super::identity::{Identities, Identity, Numbering, RowIdentity};
+use super::{Ignore, names};
 use crate::effects::{Access, SqlValue};
 use crate::rust::Sent;
 
 /// The longest constant that a term holds. A longer one would only crowd the lock file.
 const MAX_CONSTANT: usize = 64;
 
-pub(super) fn template_of(name: String, derived: &Derived, ignore: &Ignore) -> Template {
-    let mut builder =
-        Builder { derived, rows: Numbering::new(), values: Numbering::new(), deferred: Vec::new() };
+pub(super) fn template_of(name: String, identities: &Identities<'_>, ignore: &Ignore) -> Template {
+    let derived = identities.derived;
+    let mut builder = Builder {
+        identities,
+        rows: Numbering::new(),
+        values: Numbering::new(),
+        deferred: Vec::new(),
+    };
     let body = replace_leaves(&derived.flow, &mut |sent: &Sent| builder.statement(sent));
     let mut template = Template::new(name, ignore.apply(&with_deferred(body, builder.deferred)));
     names::name_rows_and_values(&mut template);
@@ -25,7 +30,7 @@ pub(super) fn template_of(name: String, derived: &Derived, ignore: &Ignore) -> T
 
 /// Turns sends into operations. Rows and values get numbers for names, which [`names`] replaces.
 struct Builder<'d> {
-    derived: &'d Derived,
+    identities: &'d Identities<'d>,
     rows: Numbering<RowIdentity>,
     values: Numbering<Identity>,
     /// What the statements so far have put off until the commit.
@@ -34,7 +39,7 @@ struct Builder<'d> {
 
 impl Builder<'_> {
     fn statement(&mut self, sent: &Sent) -> Body {
-        let derived = self.derived;
+        let derived = self.identities.derived;
         let Some(statement) = derived.statement_at(sent.send) else { return Vec::new() };
         let effects = &derived[statement].effects;
         let origin = Origin {
@@ -54,51 +59,61 @@ impl Builder<'_> {
         let mut operation = access.operation.clone();
         let promotable = access.promotable;
         operation.origin = Some(Origin { actor: access.actor, promotable, ..origin });
-        if let Some(row) = RowIdentity::of(access, origin.send, self.derived) {
+        if let Some(row) = self.identities.row(access, origin.send) {
             operation.row = Row::Variable(self.rows.of(row).to_string());
         }
-        operation.terms = without_nulls(&access.terms)
-            .map(|_, value| self.term(Identity::of(value, origin.send, self.derived)));
+        let identities = self.identities;
+        let mut terms = without_nulls(&access.terms);
+        terms.returns.retain(|column, value| {
+            identities.is_worth_returning(value, column, access, origin.send)
+        });
+        operation.on_every_row &= terms.filter.len() == access.terms.filter.len();
+        operation.terms =
+            terms.map(|column, value| self.term(identities.of(value, column, access, origin.send)));
+        operation.indirect = access.actor == Actor::Database && is_certain(&operation);
         operation
     }
 
     fn term(&mut self, identity: Identity) -> Term {
-        if let Identity::Constant(literal) = &identity
-            && let Some(text) = constant_text(literal)
-        {
-            return Term::Constant(text);
-        }
-        let is_bound = matches!(identity, Identity::Argument { .. } | Identity::Parameter { .. });
-        let name = ValueName(self.values.of(identity).to_string());
-        if is_bound { Term::Bound(name) } else { Term::Computed(name) }
+        let named: fn(ValueName) -> Term = match &identity {
+            Identity::Constant(text) if can_be_shown(text) => return Term::Constant(text.clone()),
+            Identity::Incremented => return Term::Incremented,
+            Identity::Argument { .. } | Identity::Parameter { .. } | Identity::Output { .. } => {
+                Term::Bound
+            }
+            Identity::Constant(_) | Identity::Literal { .. } => Term::Bound,
+            Identity::RandomArgument { .. } | Identity::RandomLocal { .. } => Term::Random,
+            Identity::Relative { .. } | Identity::Local { .. } => Term::Computed,
+        };
+        named(ValueName(self.values.of(identity).to_string()))
     }
+}
+
+/// Whether the template says more of an operation than that it may happen on any rows.
+fn is_certain(operation: &Operation) -> bool {
+    let follows_from_constraint = operation.cascade || operation.kind == Kind::KeyCheck;
+    let says_more = operation.row != Row::Any
+        || operation.terms != Terms::default()
+        || !operation.kind.is_on_rows();
+    says_more && !follows_from_constraint
 }
 
 /// NULL is equal to nothing, not even to another NULL, so it makes no term.
 fn without_nulls(terms: &Terms<SqlValue>) -> Terms<SqlValue> {
-    let is_null = |value: &SqlValue| matches!(value, SqlValue::Literal(text) if text.eq_ignore_ascii_case("null"));
     let mut terms = terms.clone();
-    if terms.key.values().any(is_null) {
+    if terms.key.values().any(SqlValue::is_null) {
         terms.key.clear();
     }
-    terms.filter.retain(|_, value| !is_null(value));
-    terms.sets.retain(|_, value| !is_null(value));
+    terms.filter.retain(|_, value| !value.is_null());
+    terms.sets.retain(|_, value| !value.is_null());
+    terms.other_keys.retain(|key| !key.values().any(SqlValue::is_null));
     terms
 }
 
-/// The value of a plain string, a number or a boolean, as text. It is `None` for any other literal, whose
-/// text could be taken for a string's, and for one that the notation cannot show well.
-fn constant_text(literal: &str) -> Option<String> {
+/// Whether the notation can show a constant well.
+fn can_be_shown(constant: &str) -> bool {
     let is_unreadable = |c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER;
-    if literal.len() > MAX_CONSTANT || literal.contains(is_unreadable) {
-        return None;
-    }
-    if let Some(content) = literal.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')) {
-        return Some(content.replace("''", "'"));
-    }
-    let is_number = literal.chars().all(|c| c.is_ascii_digit() || c == '.');
-    let lower_case = literal.to_ascii_lowercase();
-    if is_number || lower_case == "true" || lower_case == "false" { Some(lower_case) } else { None }
+    constant.len() <= MAX_CONSTANT && !constant.contains(is_unreadable)
 }
 
 /// Marks operations as done by the database, on behalf of the statement at `origin`.

@@ -99,7 +99,7 @@ impl SqlValue {
         Self::Literal("NULL".to_owned())
     }
 
-    pub(super) fn is_null(&self) -> bool {
+    pub fn is_null(&self) -> bool {
         matches!(self, Self::Literal(text) if text.eq_ignore_ascii_case("null"))
     }
 }

@@ -23,16 +23,21 @@ pub struct ChangeLog {
 pub struct LoggedChange {
     pub relation: RelationId,
     pub change: Change,
-    /// The WITH clause that stands directly before the change.
-    pub with_text: Snippet,
-    /// The names of the CTEs that `with_text` defines.
-    pub own_ctes: Vec<String>,
-    /// The names of all CTEs in scope, those of enclosing queries included.
-    pub visible_ctes: Vec<String>,
+    /// The CTEs in scope, in the order in which they are defined.
+    pub ctes: Vec<LoggedCte>,
     /// The drafts of the operations that it causes, of which the first is its own. Those that
     /// follow from ON CONFLICT DO UPDATE are listed apart.
     pub caused: Range<DraftId>,
     pub details: ChangeDetails,
+}
+
+/// A CTE that a change can refer to.
+#[derive(Clone, Debug)]
+pub struct LoggedCte {
+    pub name: String,
+    pub text: Snippet,
+    /// Its WITH clause has the word RECURSIVE.
+    pub is_recursive: bool,
 }
 
 /// What the walk has worked out about a change, beyond its syntax.

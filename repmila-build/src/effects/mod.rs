@@ -33,7 +33,7 @@ pub use builtins::{is_steady, returns_set};
 pub use caveats::{Caveat, CaveatKind};
 pub use change::Given;
 pub use change_log::{
-    ChangeDetails, ChangeLog, Doer, Insertion, LoggedChange, LoggedOperation, frees_keys,
+    ChangeDetails, ChangeLog, Doer, Insertion, LoggedChange, LoggedCte, LoggedOperation, frees_keys,
 };
 pub use database::Changed;
 use database::{RoutineBody, enter_routine};

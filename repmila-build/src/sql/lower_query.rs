@@ -7,7 +7,7 @@ use squawk_syntax::{SyntaxKind as K, SyntaxNode};
 use super::lower_change::change;
 use super::lower_expr::{clause, operands, targets};
 use super::query::{
-    Alias, Cte, Expr, Join, Locking, Query, QueryBody, RowsText, Select, Snippet, Source, Target,
+    Alias, Cte, Expr, Join, Locking, Query, QueryBody, RowsText, Select, Source, Target,
 };
 use super::tree::{Lowered, Tree, is_trivia};
 
@@ -24,7 +24,6 @@ pub(super) fn plain(body: QueryBody) -> Query {
     Query {
         with: Vec::new(),
         recursive: false,
-        with_text: Snippet::default(),
         body,
         order: Vec::new(),
         limits: Vec::new(),
@@ -72,7 +71,6 @@ pub(super) fn query(node: &SyntaxNode) -> Lowered<Query> {
             K::WITH_CLAUSE => {
                 query.with = part.all(K::WITH_TABLE).iter().map(cte).collect::<Lowered<_>>()?;
                 query.recursive = part.has(K::RECURSIVE_KW);
-                query.with_text = part.snippet();
             }
             K::ORDER_BY_CLAUSE => query.order.extend(operands(&part)?),
             K::OFFSET_CLAUSE => query.limits.extend(operands(&part)?),
@@ -118,7 +116,6 @@ fn compound(node: &SyntaxNode) -> Lowered<Query> {
     Ok(Query {
         with,
         recursive: first.recursive,
-        with_text: first.with_text.clone(),
         ..plain(QueryBody::Combined(Box::new(first), Box::new(second)))
     })
 }
@@ -128,6 +125,7 @@ fn cte(node: &SyntaxNode) -> Lowered<Cte> {
         name: node.need(K::CTE_NAME)?.identifier(),
         columns: column_list(node),
         query: inner_query(node)?,
+        text: node.snippet(),
         adds_columns: node.has(K::SEARCH_CLAUSE) || node.has(K::CYCLE_CLAUSE),
     })
 }

@@ -116,7 +116,6 @@ pub struct Snippet {
 pub struct Query {
     pub with: Vec<Cte>,
     pub recursive: bool,
-    pub with_text: Snippet,
     pub body: QueryBody,
     pub order: Vec<Expr>,
     /// The operands of LIMIT, OFFSET and FETCH, apart from a constant limit that allows a row.
@@ -150,6 +149,8 @@ pub struct Cte {
     pub name: String,
     pub columns: Vec<String>,
     pub query: Query,
+    /// All of it, from its name on.
+    pub text: Snippet,
     /// SEARCH and CYCLE add columns.
     pub adds_columns: bool,
 }

@@ -210,7 +210,7 @@ fn accepting_a_function_spares_the_read_of_the_table_and_is_recorded() {
     krate.write("repmila.toml", "accept = [\"claim\"]");
     assert_eq!(probes(&krate), [""; 0]);
     assert_eq!(krate.plan().warnings, "");
-    assert_has(&krate.plan().lock, &["accepted I[handle: handle"]);
+    assert_has(&krate.plan().lock, &["accepted indirect I[handle: handle"]);
 }
 
 #[test]

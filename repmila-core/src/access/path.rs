@@ -67,10 +67,12 @@ pub(crate) struct Path<'w> {
 }
 
 impl<'w> Path<'w> {
-    /// The one operation of a statement that changes rows, if no other does but by a foreign key's action.
+    /// The one operation of a statement that changes rows, leaving aside what follows from that change.
     pub fn only_change_in(&self, statement: usize) -> Option<&Line<'w>> {
         let mut changes = self.lines.iter().filter(|line| {
-            line.statement == statement && line.operation.kind.changes() && !line.operation.cascade
+            let operation = line.operation;
+            let is_consequence = operation.cascade || operation.kind == Kind::MoveKey;
+            line.statement == statement && operation.kind.changes() && !is_consequence
         });
         let first = changes.next()?;
         if changes.next().is_none() { Some(first) } else { None }

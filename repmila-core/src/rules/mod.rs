@@ -10,6 +10,7 @@
 mod cascades;
 mod caught_errors;
 mod claimed_keys;
+mod consequences;
 mod constants;
 mod control_flow;
 mod excluding_locks;

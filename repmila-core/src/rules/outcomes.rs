@@ -3,8 +3,8 @@
 use super::control_flow::{Listing, list};
 use super::existence::Presence;
 use super::{
-    cascades, caught_errors, claimed_keys, existence, freed_keys, groups, locks, on_conflict,
-    own_rows, predicates, row_versions, second_keys, waits, written_groups,
+    cascades, caught_errors, claimed_keys, consequences, existence, freed_keys, groups, locks,
+    on_conflict, own_rows, predicates, row_versions, second_keys, waits, written_groups,
 };
 use crate::access::{
     Access, Certain, Change, Effect, Group, Overwritten, Path, Protection, Table, Tables, View,
@@ -40,6 +40,7 @@ pub(crate) fn paths_of<'w>(
         for line in 0..path.lines.len() {
             let outcomes = outcomes(&path, line, tables.of(path.lines[line].operation));
             add(&mut path, outcomes);
+            consequences::tie_to_hit(&mut path, line);
         }
         written_groups::fold_reads(&mut path);
         groups::describe_rows(&mut path, tables);

@@ -19,14 +19,10 @@ use super::query::{
 use super::walk::{DraftId, DraftRange, RowCount, Walk, Walked};
 use super::{ChangeDetails, LoggedChange};
 use crate::schema::RelationId;
-use crate::sql::{Action, Change, Event, Expr, Query};
+use crate::sql::{Action, Change, Event, Expr};
 
-/// Walks a change, which is the body of the query `whole`. Returns the rows of its RETURNING clause.
-pub(super) fn change(
-    reader: &mut QueryReader<'_, '_>,
-    change: &Change,
-    whole: &Query,
-) -> Walked<Rows> {
+/// Walks a change. Returns the rows of its RETURNING clause.
+pub(super) fn change(reader: &mut QueryReader<'_, '_>, change: &Change) -> Walked<Rows> {
     let walk = &mut *reader.walk;
     walk.notes.traits.writes = true;
     walk.notes.change_count += 1;
@@ -50,7 +46,6 @@ pub(super) fn change(
     let mut target = ChangeTarget {
         reader,
         change,
-        whole,
         named: relation,
         relation: table.unwrap_or(relation),
         alias,
@@ -108,7 +103,6 @@ fn name_referring_values(walk: &mut Walk<'_>, child: DraftId) {
 struct ChangeTarget<'r, 'w, 's> {
     reader: &'r mut QueryReader<'w, 's>,
     change: &'r Change,
-    whole: &'r Query,
     /// The table or view that the statement names.
     named: RelationId,
     /// The same, or the table beneath a view that the walk looks through.
@@ -267,9 +261,7 @@ impl<'s> ChangeTarget<'_, '_, 's> {
         self.reader.walk.notes.changes.push(LoggedChange {
             relation: self.relation,
             change: self.change.clone(),
-            with_text: self.whole.with_text.clone(),
-            own_ctes: self.whole.with.iter().map(|cte| cte.name.clone()).collect(),
-            visible_ctes: self.reader.scopes.ctes.iter().map(|(name, _)| name.clone()).collect(),
+            ctes: self.reader.scopes.cte_texts.clone(),
             caused,
             details,
         });

@@ -3,6 +3,7 @@
 use std::ops::Index;
 
 use super::rows::{Item, Output, Rows};
+use crate::effects::LoggedCte;
 use crate::effects::walk::DraftId;
 use crate::sql::Name;
 
@@ -26,6 +27,8 @@ pub struct Scopes {
     scopes: Vec<Vec<Item>>,
     /// The CTEs in force, the innermost last.
     pub ctes: Vec<(String, Rows)>,
+    /// The SQL of the CTEs in force, for probes.
+    pub cte_texts: Vec<LoggedCte>,
     /// The outermost scope that an expression has referred to, since this was last set.
     pub outermost_used: usize,
 }

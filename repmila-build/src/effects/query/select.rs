@@ -6,9 +6,10 @@ use super::locks::{add_doubtful_locks, lock_items};
 use super::rows::{Item, Output, Rows};
 use super::shapes::{is_scalar, tested_for_no_row};
 use super::{QueryReader, Selection, columns, from_and_where};
+use crate::effects::LoggedCte;
 use crate::effects::change::change;
 use crate::effects::walk::{DraftId, RowCount, Walked};
-use crate::sql::{Expr, Query, QueryBody, Select, Target};
+use crate::sql::{Cte, Expr, Query, QueryBody, Select, Target};
 
 /// How much of a query PostgreSQL runs.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,6 +22,7 @@ pub enum Demand {
 
 pub fn query(reader: &mut QueryReader<'_, '_>, query: &Query, demand: Demand) -> Walked<Rows> {
     let outer_ctes = reader.scopes.ctes.len();
+    let outer_texts = reader.scopes.cte_texts.len();
     with_clause(reader, query)?;
     let first_draft = reader.walk.drafts.next_id();
     let has_limit = !query.limits.is_empty();
@@ -47,11 +49,16 @@ pub fn query(reader: &mut QueryReader<'_, '_>, query: &Query, demand: Demand) ->
     }
     reader.scopes.close();
     reader.scopes.ctes.truncate(outer_ctes);
+    reader.scopes.cte_texts.truncate(outer_texts);
     Ok(rows)
 }
 
 fn with_clause(reader: &mut QueryReader<'_, '_>, outer: &Query) -> Walked<()> {
-    if outer.recursive {
+    let is_recursive = outer.recursive;
+    let logged =
+        |cte: &Cte| LoggedCte { name: cte.name.clone(), text: cte.text.clone(), is_recursive };
+    if is_recursive {
+        reader.scopes.cte_texts.extend(outer.with.iter().map(logged));
         // Each CTE can use any of them before that one has been walked.
         for cte in &outer.with {
             let rows = Rows { correlated: true, ..Rows::unknown().renamed(&cte.columns) };
@@ -64,6 +71,9 @@ fn with_clause(reader: &mut QueryReader<'_, '_>, outer: &Query) -> Walked<()> {
         let mut rows = Rows { correlated, ..rows.renamed(&cte.columns) };
         rows.open |= cte.adds_columns;
         reader.scopes.ctes.push((cte.name.clone(), rows));
+        if !is_recursive {
+            reader.scopes.cte_texts.push(logged(cte));
+        }
     }
     Ok(())
 }
@@ -71,7 +81,7 @@ fn with_clause(reader: &mut QueryReader<'_, '_>, outer: &Query) -> Walked<()> {
 fn body(reader: &mut QueryReader<'_, '_>, whole: &Query, demand: Demand) -> Walked<Rows> {
     match &whole.body {
         QueryBody::Select(own) => select(reader, own, whole, demand),
-        QueryBody::Change(own) => change(reader, own, whole),
+        QueryBody::Change(own) => change(reader, own),
         QueryBody::Nested(inner) => query(reader, inner, demand),
         QueryBody::Values(rows) => {
             reader.exprs(rows.iter().flatten())?;

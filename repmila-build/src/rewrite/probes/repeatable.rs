@@ -3,12 +3,14 @@
 //! The statement's WITH clause stays inside these queries, so that a CTE cannot hide a table from
 //! the probe around them. Names of our own start with `repmila_`.
 
+use std::collections::BTreeSet;
+
 use repmila_core::Columns;
 
 use super::new_rows::{NewColumn, NewRows};
 use crate::effects::{Given, Insertion, LoggedChange, is_steady, returns_set};
 use crate::schema::{Relation, Schema, ValueSource};
-use crate::sql::{Assignments, Expr, Insert, Snippet, quote};
+use crate::sql::{Assignments, Expr, Insert, Name, Snippet, quote};
 
 /// Makes queries from those pieces of one change that can safely be sent again.
 pub(super) struct Repeatable<'a> {
@@ -55,6 +57,8 @@ impl<'a> Repeatable<'a> {
     /// The rows as an UPDATE leaves them, without the columns that the database sets itself.
     pub fn updated_rows(&self, assignments: &Assignments, by_database: &Columns) -> NewRows {
         let mut rows = NewRows { from: self.clauses(), ..NewRows::default() };
+        // The WITH clause must serve the values of all columns.
+        let mut repeated: Vec<Snippet> = Vec::new();
         for (column, _) in self.table.live_columns() {
             if by_database.contains(column) {
                 continue;
@@ -73,10 +77,10 @@ impl<'a> Repeatable<'a> {
                 },
             };
             if !stands_alone {
-                let Some(with) = self.with_clause(self.search().chain([&value])) else { continue };
-                if !with.is_empty() {
-                    rows.with = with;
-                }
+                let all = self.search().chain(&repeated).chain([&value]);
+                let Some(with) = self.with_clause(all) else { continue };
+                rows.with = with;
+                repeated.push(value.clone());
             }
             if let Some(value) = self.cast(&value.text, column) {
                 let value = NewColumn { in_each_row: vec![value], stands_alone };
@@ -89,21 +93,24 @@ impl<'a> Repeatable<'a> {
     /// The rows of `INSERT … VALUES`.
     fn listed_rows(&self, insert: &Insert, given: &Given, values: &[Vec<Expr>]) -> NewRows {
         let mut rows = NewRows::default();
+        // The WITH clause must serve the values of all columns.
+        let mut repeated: Vec<&Snippet> = Vec::new();
         for (position, column) in given.columns.iter().enumerate() {
             if values.iter().any(|row| matches!(row[position], Expr::Default)) {
                 continue;
             }
             let snippets = insert.values_text.iter().map(|row| &row[position]);
             let Some(with) = self.with_clause(snippets.clone()) else { continue };
+            let all = repeated.iter().copied().chain(snippets.clone());
+            let Some(for_all) = self.with_clause(all) else { continue };
             let mut calls = snippets.clone().flat_map(|snippet| &snippet.calls);
             let is_set = calls.any(|function| returns_set(self.schema, function));
-            let cast = snippets.map(|snippet| self.cast(&snippet.text, column));
+            let cast = snippets.clone().map(|snippet| self.cast(&snippet.text, column));
             let Some(in_each_row) = cast.collect() else { continue };
             let stands_alone = with.is_empty() && !is_set;
             rows.values.insert(column.clone(), NewColumn { in_each_row, stands_alone });
-            if !with.is_empty() {
-                rows.with = with;
-            }
+            rows.with = for_all;
+            repeated.extend(snippets);
         }
         rows
     }
@@ -137,7 +144,7 @@ impl<'a> Repeatable<'a> {
         let mut sources: Vec<_> =
             change.rows_text.sources.iter().map(|source| source.text.trim().to_owned()).collect();
         // A change never means a CTE by the name of its target, but a SELECT would.
-        if change.table.schema.is_none() && self.logged.visible_ctes.contains(&change.table.name) {
+        if change.table.schema.is_none() && self.is_cte(&change.table.name) {
             let name = self.table.current_name();
             let schema = quote(name.schema.as_deref().unwrap_or("public"));
             sources[0] = format!("{schema}.{} AS {}", quote(&name.name), self.target_alias());
@@ -148,27 +155,33 @@ impl<'a> Repeatable<'a> {
         }
     }
 
-    /// The WITH clause that these snippets need, which is empty if they use no CTE. `None` if the
-    /// snippets or the clause cannot be sent again.
+    /// A WITH clause with the CTEs that these snippets need, which is empty if they use no CTE. `None` if the
+    /// snippets or those CTEs cannot be sent again.
     fn with_clause<'s>(&self, snippets: impl IntoIterator<Item = &'s Snippet>) -> Option<String> {
-        let mut needed = Vec::new();
-        for snippet in snippets {
+        let mut pending: Vec<&Snippet> = snippets.into_iter().collect();
+        let mut needed = BTreeSet::new();
+        while let Some(snippet) = pending.pop() {
             if !self.can_repeat(snippet) {
                 return None;
             }
-            needed.extend(self.ctes_in(snippet));
+            for (position, cte) in self.logged.ctes.iter().enumerate() {
+                let is_named = |name: &Name| name.schema.is_none() && name.name == cte.name;
+                if snippet.relations.iter().any(is_named) && needed.insert(position) {
+                    pending.push(&cte.text);
+                }
+            }
         }
-        if needed.is_empty() {
-            return Some(String::new());
+        let ctes: Vec<_> = needed.into_iter().map(|position| &self.logged.ctes[position]).collect();
+        let Some(first) = ctes.first() else { return Some(String::new()) };
+        // CTEs of nested clauses go into one, where each name must mean what it did.
+        let names: BTreeSet<_> = ctes.iter().map(|cte| &cte.name).collect();
+        if names.len() < ctes.len() || ctes.iter().any(|cte| cte.is_recursive != first.is_recursive)
+        {
+            return None;
         }
-        let clause = &self.logged.with_text;
-        let is_own = |name: &&String| self.logged.own_ctes.contains(name);
-        let defines_all = needed.iter().all(is_own) && self.ctes_in(clause).iter().all(is_own);
-        if defines_all && self.can_repeat(clause) {
-            Some(format!("{} ", clause.text))
-        } else {
-            None
-        }
+        let texts: Vec<_> = ctes.iter().map(|cte| cte.text.text.as_str()).collect();
+        let recursive = if first.is_recursive { "RECURSIVE " } else { "" };
+        Some(format!("WITH {recursive}{} ", texts.join(", ")))
     }
 
     /// Whether sending the snippet a second time changes nothing, and gives the same rows.
@@ -176,9 +189,8 @@ impl<'a> Repeatable<'a> {
         !snippet.acts && snippet.calls.iter().all(|name| is_steady(self.schema, name))
     }
 
-    fn ctes_in<'s>(&self, snippet: &'s Snippet) -> Vec<&'s String> {
-        let bare = snippet.relations.iter().filter(|name| name.schema.is_none());
-        bare.map(|name| &name.name).filter(|name| self.logged.visible_ctes.contains(name)).collect()
+    fn is_cte(&self, name: &str) -> bool {
+        self.logged.ctes.iter().any(|cte| cte.name == name)
     }
 
     /// The value as the column would store it. `None` if the column's type is not known.

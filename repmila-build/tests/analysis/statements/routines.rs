@@ -28,7 +28,7 @@ fn with_function(options: &str, body: &str) -> String {
 fn a_trigger_is_keyed_by_the_new_row() {
     assert_eq!(
         with_trigger("tally", COUNT, "INSERT INTO reply (post) VALUES ($1)"),
-        "(inserted A[*: reply sets {post = $post}] K[*: post{id} at {id = $post}]) U?[post: post{id, replies}{replies} at {id = $post} sets {replies = @replies}]"
+        "(inserted A[*: reply sets {post = $post}] K[*: post{id} at {id = $post}]) indirect U?[post: post{id, replies}{replies} at {id = $post} sets {replies = +1}]"
     );
 }
 
@@ -36,7 +36,7 @@ fn a_trigger_is_keyed_by_the_new_row() {
 fn each_of_several_rows_has_values_of_its_own() {
     assert_eq!(
         with_trigger("tally", COUNT, "INSERT INTO reply (post) VALUES ($1), ($2)"),
-        "(A[*: reply sets {post = @post}] K[*: post{id} at {id = @post}]) repeat { U?[post: post{id, replies}{replies} at {id = @id} sets {replies = @replies}] }"
+        "(A[*: reply sets {post = @post}] K[*: post{id} at {id = @post}]) repeat { indirect U?[post: post{id, replies}{replies} at {id = @id} sets {replies = +1}] }"
     );
 }
 
@@ -83,14 +83,14 @@ fn a_function_locks_and_reads_in_order() {
     let body = "BEGIN PERFORM pg_advisory_xact_lock(own); PERFORM FROM reply WHERE post = own; END";
     assert_eq!(
         with_function("", body),
-        r#"V[*: "pg_advisory_xact_lock(_)" at {1 = $1}] R[*: reply{post} with {post = $1}]"#
+        r#"indirect V[*: "pg_advisory_xact_lock(_)" at {1 = $1}] indirect R[*: reply{post} with {post = $1}]"#
     );
 }
 
 #[test]
 fn raising_unless_a_row_is_found_shows_that_it_was() {
     let body = "BEGIN PERFORM FROM post WHERE id = own FOR UPDATE; IF NOT FOUND THEN RAISE 'no post %', own; END IF; END";
-    assert_eq!(with_function("", body), "L[post: post{id} at {id = $id} for update]");
+    assert_eq!(with_function("", body), "indirect L[post: post{id} at {id = $id} for update]");
 }
 
 #[test]
@@ -98,7 +98,7 @@ fn a_variable_is_another_value_after_each_assignment() {
     let body = "BEGIN PERFORM FROM post WHERE id = own; own := own + 1; PERFORM FROM post WHERE id = own; END";
     assert_eq!(
         with_function("", body),
-        "R?[post: post{id} at {id = @id}] R?[post2: post{id} at {id = @id2}]"
+        "indirect R?[post: post{id} at {id = @id}] indirect R?[post2: post{id} at {id = @id2}]"
     );
 }
 

@@ -49,7 +49,7 @@ fn a_value_of_a_keyed_row_passes_through_a_cte_to_the_check_of_a_foreign_key() {
     let sql = "WITH own AS (SELECT id FROM team WHERE code = $1) INSERT INTO note (team) SELECT id FROM own";
     assert_eq!(
         terms(SCHEMA, sql),
-        "(R?[team: team{code, id} by {code} where {} at {code = $code}] A[*: note sets {id = @id, team = @team} also_at {id = @id}] K[*: team{id} at {id = @team}])"
+        "(R?[team: team{code, id} by {code} where {} at {code = $code}] A[*: note sets {id = !id, team = @team} also_at {id = !id}] K[*: team{id} at {id = @team}])"
     );
 }
 

@@ -154,6 +154,6 @@ fn one_constant_never_stands_for_two_values() {
     };
     assert_eq!(stored("NULL"), None);
     assert_eq!(stored("'NULL'").unwrap(), "{plan = NULL}]");
-    assert_eq!(stored("$$x$$").unwrap(), "{plan = @plan}]");
+    assert_eq!(stored("$$x$$").unwrap(), "{plan = $plan}]");
     assert_eq!(stored("'it''s'").unwrap(), "{plan = \"it's\"}]");
 }

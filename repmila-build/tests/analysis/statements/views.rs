@@ -27,7 +27,7 @@ fn a_key_does_not_pass_through_a_limit() {
 fn an_update_of_a_simple_view_is_one_of_its_table() {
     assert_eq!(
         terms(SCHEMA, "UPDATE open_account SET cents = cents + 1 WHERE number = $1 RETURNING debt"),
-        "U?[account: account{balance, id, state}{balance} where {balance, id, state} at {id = $id} with {state = open} sets {balance = @balance}]"
+        "U?[account: account{balance, id, state}{balance} where {balance, id, state} at {id = $id} with {state = open} sets {balance = +1}]"
     );
     assert!(!terms(SCHEMA, "DELETE FROM open_account").contains("every"));
 }

@@ -146,7 +146,7 @@ impl Author<'_> {
         let condition = (can_test && self.rng.u8(..4) == 0).then(|| self.column());
         let only_reads = matches!(action, Action::Read(_) | Action::Lock(..));
         let learns =
-            if expects == Expects::Row && only_reads { self.to_learn(table) } else { None };
+            if expects == Expects::Row && only_reads { self.value_to_learn(table) } else { None };
         OnRows { table, search, filter: self.filter(table), condition, expects, action, learns }
     }
 
@@ -183,7 +183,7 @@ impl Author<'_> {
         }
     }
 
-    fn to_learn(&mut self, table: Table) -> Option<Argument> {
+    fn value_to_learn(&mut self, table: Table) -> Option<Argument> {
         let value = match (self.theme, table) {
             (Theme::Versions, _) => Argument::FoundVersion,
             (_, Table::Parent) => Argument::FoundId,
