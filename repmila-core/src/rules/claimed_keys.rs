@@ -4,6 +4,8 @@
 //! transaction stands in a serial order, the key is free there, and the search gives the answer that it has
 //! given. Two calls cannot both miss a key, insert it and commit. The one that loses is retried.
 //!
+//! An exclusion constraint counts as a key for a search that repeats it, although that search can find many rows.
+//!
 //! The search must have found nothing. That is known if its answer shows it, or if nothing frees such keys,
 //! since a row that was found would then make the insert fail. It must be by the key alone, because only then
 //! does the run time know that the violation is a lost race. And the transaction must not free the key itself.
@@ -16,11 +18,12 @@ use crate::template::{Actor, Shown};
 pub(super) fn is_repeated_by_insert(path: &Path<'_>, line: &Line<'_>, table: &Table<'_>) -> bool {
     let operation = line.operation;
     let is_search = matches!(operation.kind, Kind::Read | Kind::Lock | Kind::Write | Kind::Update);
-    let is_by_key_alone = line.row.is_some() && operation.condition.is_none();
+    let is_by_exclusion = line.row.is_none() && !operation.terms.key.is_empty();
+    let is_by_key_alone = (line.row.is_some() || is_by_exclusion) && operation.condition.is_none();
     let is_seen_by_run_time =
         operation.origin.is_none_or(|origin| origin.actor == Actor::Statement);
-    let has_missed =
-        operation.shown == Some(Shown::Missed) || operation.may_miss && !table.frees_key(operation);
+    let has_missed = operation.shown == Some(Shown::Missed)
+        || (operation.may_miss || is_by_exclusion) && !table.frees_key(operation);
     if !(is_search && is_by_key_alone && is_seen_by_run_time && has_missed) {
         return false;
     }
@@ -37,7 +40,8 @@ pub(super) fn is_repeated_by_insert(path: &Path<'_>, line: &Line<'_>, table: &Ta
 fn has_key_of(insert: &Line<'_>, search: &Line<'_>) -> bool {
     let key = search.key();
     let is_that_key = |other| !key.is_empty() && insert.passes.values(other) == key;
-    insert.row == search.row || insert.operation.terms.other_keys.iter().any(is_that_key)
+    search.row.is_some() && insert.row == search.row
+        || insert.operation.terms.other_keys.iter().any(is_that_key)
 }
 
 #[cfg(test)]
@@ -68,6 +72,16 @@ mod tests {
         let insert = |email| format!("I[Y: t at {{id = $id}} also_at {{email = {email}}}]");
         assert_eq!(lowest(&format!("T: {search} {}", insert("$e"))), "RC");
         assert_eq!(lowest(&format!("T: {search} {}", insert("$other"))), "SSI");
+    }
+
+    #[test]
+    fn a_search_that_repeats_an_exclusion_constraint_is_claimed_too() {
+        let search = r#"missed R[*: t{span} by {span} at {"span &&" = $span}]"#;
+        assert_eq!(
+            lowest(&format!(r#"T: {search} inserted I[*: t also_at {{"span &&" = $span}}]"#)),
+            "RC"
+        );
+        assert_eq!(lowest(&format!("T: {search} inserted I[*: t]")), "SSI");
     }
 
     /// Other inserts the key, and the delete of T then finds the row that the search has missed.

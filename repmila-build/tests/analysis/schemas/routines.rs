@@ -122,10 +122,7 @@ fn a_trigger_that_sets_the_key_hides_the_row() {
         CREATE TABLE u (y int);
         CREATE FUNCTION pick() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN SELECT max(y) INTO NEW.id FROM u; RETURN NEW; END $$;
         CREATE TRIGGER p BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION pick();";
-    assert_eq!(
-        template(schema, "INSERT INTO t VALUES ($1)"),
-        "R[*: u{y}] I[*: t]"
-    );
+    assert_eq!(template(schema, "INSERT INTO t VALUES ($1)"), "R[*: u{y}] I[*: t]");
 }
 
 /// `n` reads `OLD.y`, and runs after the statement or at the commit. The trigger on DELETE is left out.

@@ -17,7 +17,7 @@ fn a_lock_has_its_formula_and_its_values() {
     );
     assert_eq!(
         lock("pg_advisory_xact_lock_shared(-07, $1)::text"),
-        r#"V[*: "pg_advisory_xact_lock(_, _)" at {1 = \"-7\", 2 = $2} for share]"#
+        r#"V[*: "pg_advisory_xact_lock(_, _)" at {1 = "-7", 2 = $2} for share]"#
     );
     assert_eq!(
         lock("1 FROM pg_advisory_xact_lock(hashtext('seat:' || $1::text))"),
