@@ -3,8 +3,8 @@
 //! A body may swallow an error, or turn it into a type of its own. So whether to commit or retry is
 //! decided from this record, and not only from what the body returns.
 
-use sqlx::Either;
 use sqlx::postgres::{PgQueryResult, PgRow};
+use sqlx::{Either, Row};
 
 use crate::__private::{Plan, Sights};
 use crate::Failure;
@@ -54,6 +54,11 @@ struct InFlight {
     execution: Option<Execution>,
     answered: bool,
     rows: Rows,
+}
+
+/// Whether the answer to `SELECT EXISTS` is true, or that to `SELECT count(*)` is not 0.
+fn has_counted_any(row: &PgRow) -> bool {
+    row.try_get(0).unwrap_or_else(|_| row.try_get(0).is_ok_and(|count: i64| count != 0))
 }
 
 impl Record {
@@ -139,7 +144,11 @@ impl Record {
             {
                 self.guard.note_first_row(&mut execution.advance, row);
             }
+            let statement = in_flight.execution.as_ref().map(|it| it.advance.statement);
+            let counts_rows = statement.is_some_and(|it| self.guard.planned(it).counts_rows);
             let shows_row = match item {
+                Either::Left(_) if counts_rows => false,
+                Either::Right(row) if counts_rows => has_counted_any(row),
                 Either::Left(done) => done.rows_affected() > 0,
                 Either::Right(_row) => true,
             };

@@ -9,6 +9,7 @@ mod builtins;
 mod caveats;
 mod change;
 mod change_log;
+mod counting;
 mod database;
 mod declared;
 mod finish;
@@ -122,7 +123,10 @@ impl Effects {
         }
         let mut effects = Self { text: text.to_owned(), ..Self::default() };
         match statements.as_slice() {
-            [only] => effects.add_only_statement(schema, only)?,
+            [only] => {
+                effects.add_only_statement(schema, only)?;
+                effects.mark_counted_rows(schema, only);
+            }
             script => effects.add_script(schema, script)?,
         }
         Ok(effects)

@@ -21,10 +21,11 @@ pub(super) fn plan(blueprint: &Blueprint, workload: u64) -> String {
 }
 
 fn statement(statement: &PlannedStatement) -> String {
-    let PlannedStatement { sql, on_error_path, takes_session_lock, lookups } = statement;
+    let PlannedStatement { sql, on_error_path, takes_session_lock, counts_rows, lookups } =
+        statement;
     format!(
         "PlannedStatement {{ sql: {sql:?}, on_error_path: {on_error_path}, \
-         takes_session_lock: {takes_session_lock}, lookups: {} }}",
+         takes_session_lock: {takes_session_lock}, counts_rows: {counts_rows}, lookups: {} }}",
         list(lookups.iter().map(lookup)),
     )
 }

@@ -14,6 +14,7 @@ use super::{PlannedFunction, Running};
 use crate::base::Diagnostic;
 use crate::derive::{Derived, Ignore};
 use crate::schema::Schema;
+use crate::sql::Counting;
 
 /// All that the run time is told about one function.
 #[derive(Clone, Debug)]
@@ -35,6 +36,8 @@ pub struct PlannedStatement {
     pub on_error_path: bool,
     /// It may take an advisory lock that a rollback does not release.
     pub takes_session_lock: bool,
+    /// It is `SELECT EXISTS` or `SELECT count(*)`.
+    pub counts_rows: bool,
     pub lookups: Vec<Lookup>,
 }
 
@@ -131,6 +134,7 @@ fn planned_statements(derived: &Derived, schema: &Schema) -> Vec<PlannedStatemen
             sql: statement.sql.as_deref().map(str::to_owned),
             on_error_path: on_error_paths.contains(&id),
             takes_session_lock: is_built_at_run_time || statement.effects.traits.takes_session_lock,
+            counts_rows: statement.sql.as_deref().and_then(Counting::of).is_some(),
             lookups: lookups(&statement.effects, derived, schema),
         });
     }

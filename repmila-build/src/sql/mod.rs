@@ -1,6 +1,7 @@
 //! Reads SQL. No other module knows the parser.
 
 mod alteration;
+mod counting;
 mod definition;
 mod guard;
 mod instructions;
@@ -23,6 +24,7 @@ mod statement;
 mod tree;
 
 pub use alteration::*;
+pub use counting::Counting;
 pub use definition::*;
 pub use guard::{CatalogLookup, Guard, ObjectClass};
 pub use instructions::{Arm, Handler, Instruction};

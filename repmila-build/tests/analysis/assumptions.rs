@@ -4,6 +4,7 @@ use repmila_build::__private::running::Expected::{self, Anything, NoRow, Row};
 use repmila_build::__private::running::{KnownValue, Waypoint};
 
 use crate::guard::blueprint;
+use crate::support::Crate;
 
 const ITEMS: &str = r#"
     const FIND: &str = "SELECT balance FROM account WHERE id = $1";
@@ -69,6 +70,63 @@ fn a_test_that_an_error_or_a_row_can_pass_shows_no_miss() {
     ] {
         assert_eq!(before_last(&format!("{test}; open(tx, a).await?"), ""), [Anything], "{test}");
     }
+}
+
+const COUNTS: &str = r#"
+    const EXISTS: &str = "SELECT EXISTS (SELECT 1 FROM account WHERE id = $1)";
+    const COUNT: &str = "select COUNT(*) as n from account where id = $1";
+    async fn exists(tx: &mut Tx<'_>, id: i32) -> Result<bool> {
+        query_scalar(EXISTS).bind(id).fetch_one(tx).await
+    }
+    async fn count(tx: &mut Tx<'_>, id: i32) -> Result<i64> {
+        let (count,) = query_as(COUNT).bind(id).fetch_one(tx).await?;
+        Ok(count)
+    }
+    async fn checked(tx: &mut Tx<'_>, id: i32) -> Result<Option<bool>> {
+        sqlx::query_scalar!("SELECT EXISTS (SELECT FROM account WHERE id = $1)", id).fetch_one(tx).await
+    }"#;
+
+#[test]
+fn a_test_of_exists_or_of_a_count_shows_whether_there_is_a_row() {
+    for (fails_if, expected) in [
+        ("exists(tx, a).await?", NoRow),
+        ("!exists(tx, a).await?", Row),
+        ("c || exists(tx, a).await?", NoRow),
+        ("count(tx, a).await? > 0", NoRow),
+        ("0 == count(tx, a).await?", Row),
+        ("checked(tx, a).await?.unwrap_or(false)", NoRow),
+        ("checked(tx, a).await? != Some(true)", Row),
+        ("checked(tx, a).await?.is_some()", Anything),
+        ("checked(tx, a).await?.is_none()", Anything),
+        ("count(tx, a).await? > 1", Anything),
+        ("exists(tx, a).await.is_err()", Anything),
+        ("query(COUNT).bind(a).fetch_optional(&mut *tx).await?.is_none()", Anything),
+        ("query(COUNT).bind(a).execute(&mut *tx).await?.rows_affected() == 0", Anything),
+    ] {
+        let body = format!("if {fails_if} {{ return Err(e()) }} open(tx, a).await?");
+        assert_eq!(before_last(&body, COUNTS), [expected], "{fails_if}");
+    }
+}
+
+#[test]
+fn a_count_shows_its_row_only_if_it_counts_every_row_and_nothing_else() {
+    let is_found = |sql: &str| {
+        let source = format!(
+            "#[transaction] async fn f(tx: &mut Tx<'_>, a: i32) -> Result<()> {{
+                let n: i64 = query_scalar({sql:?}).bind(a).fetch_one(tx).await?;
+                if n == 0 {{ return Err(e()) }}
+                Ok(())
+            }}"
+        );
+        let template = Crate::new("CREATE TABLE t (id int PRIMARY KEY, x int)", &source)
+            .plan()
+            .only_template();
+        template.starts_with("R[t:")
+    };
+    assert!(is_found("SELECT count(*) FROM t WHERE id = $1"));
+    assert!(!is_found("SELECT count(*) + 1 FROM t WHERE id = $1"));
+    assert!(!is_found("SELECT count(*) FROM (SELECT max(x) FROM t WHERE id = $1) AS top"));
+    assert!(!is_found("SELECT count(*) FROM (VALUES (1)) AS one LEFT JOIN t ON id = $1"));
 }
 
 const LOOKUP: &str = "
@@ -191,4 +249,63 @@ fn a_value_that_is_in_a_key_is_compared_where_it_is_only_a_condition_too() {
     assert_eq!(compared("SELECT percent FROM rate WHERE id = $1"), 1);
     assert_eq!(compared("UPDATE rate SET id = 0 WHERE percent = $1"), 1);
     assert_eq!(compared("SELECT id FROM rate WHERE percent = $1"), 0);
+}
+
+/// The column of the first answer that the guard compares with the key of a later update, if `read`
+/// leaves that key in the variable `id`.
+fn returned_column(read: &str, items: &str) -> Option<usize> {
+    let body = format!("{read}; query(CLEAR).bind(id).execute(tx).await?");
+    let items =
+        format!("const BY_NAME: &str = \"SELECT name, id FROM account WHERE name = $1\"; {items}");
+    let all = waypoints(&body.replace(".SEND", ".bind(a).fetch_one(&mut *tx).await?"), &items);
+    all[0].outputs.first().map(|output| output.column)
+}
+
+const ACCOUNT: &str = "#[derive(FromRow)] struct Account { name: String, id: i32 }";
+const FROM_STRUCT: &str = "let it: Account = query_as(BY_NAME).SEND; let id = it.id";
+
+#[test]
+fn each_way_of_decoding_a_column_gives_a_returned_value() {
+    let newtype = "#[derive(sqlx::Type)] struct Id(i32);";
+    for (read, items) in [
+        ("let (_, id): (String, i32) = query_as(BY_NAME).SEND", ""),
+        ("let (_, id) = query_as(BY_NAME).SEND", ""),
+        ("let id = query_as::<_, (String, i32)>(BY_NAME).SEND.1 as i64", ""),
+        ("let (_, id): (String, Id) = query_as(BY_NAME).SEND", newtype),
+        ("let (_, Id(id)): (String, Id) = query_as(BY_NAME).SEND", newtype),
+        (FROM_STRUCT, ACCOUNT),
+        ("let Account { id, .. } = query_as(BY_NAME).SEND", ACCOUNT),
+        ("let row = query(BY_NAME).SEND; let id: i32 = row.get(\"id\")", ""),
+        ("let id = query(BY_NAME).SEND.try_get::<i32, _>(1)?", ""),
+        (
+            r#"let row = sqlx::query!("SELECT name, id AS \"id!\" FROM account WHERE name = $1", a)
+                .fetch_optional(&mut *tx).await?;
+            let id = row.map(|row| row.id).ok_or(e())?"#,
+            "",
+        ),
+    ] {
+        assert_eq!(returned_column(read, items), Some(1), "{read}");
+    }
+    let scalar = r#"let id = query_scalar("SELECT id FROM account WHERE name = $1").SEND"#;
+    assert_eq!(returned_column(scalar, ""), Some(0));
+}
+
+#[test]
+fn a_value_that_decoding_may_change_is_no_returned_value() {
+    let by_hand =
+        "struct Id(i32); impl Decode<'_, Postgres> for Id { fn decode(v: V) -> R { other(v) } }";
+    let with = |option: &str| ACCOUNT.replace("id: i32", &format!("#[sqlx({option})] id: i32"));
+    for (read, items) in [
+        (FROM_STRUCT, with("rename = \"balance\"")),
+        (FROM_STRUCT, with("try_from = \"i64\"")),
+        (FROM_STRUCT, with("skip")),
+        (FROM_STRUCT, ACCOUNT.replace("struct", "#[sqlx(rename_all = \"UPPERCASE\")] struct")),
+        (FROM_STRUCT, ACCOUNT.replace("#[derive(FromRow)]", "")),
+        ("let (_, id): (String, Id) = query_as(BY_NAME).SEND", by_hand.to_owned()),
+        ("let (_, id) = query_as(BY_NAME).SEND", by_hand.to_owned()),
+        ("let (_, id): (String, i32) = query(BY_NAME).map(|row| swap(row)).SEND", String::new()),
+        ("let (_, mut id): (String, i32) = query_as(BY_NAME).SEND; id += 1", String::new()),
+    ] {
+        assert_eq!(returned_column(read, &items), None, "{read} with {items}");
+    }
 }

@@ -258,13 +258,13 @@ fn a_search_by_a_unique_key_is_a_lookup_of_that_index() {
 }
 
 #[test]
-fn exists_is_a_lookup_whose_result_does_not_show_whether_it_found_the_row() {
+fn a_subquery_is_a_lookup_whose_result_does_not_show_whether_it_found_the_row() {
     let expected = Lookup {
         indexes: vec!["account_pkey".into()],
         parameters: vec![1],
         shown_by_result: false,
     };
-    assert_eq!(lookups("SELECT EXISTS (SELECT 1 FROM account WHERE id = $1)"), [expected]);
+    assert_eq!(lookups("SELECT (SELECT 1 FROM account WHERE id = $1)"), [expected]);
 }
 
 #[test]

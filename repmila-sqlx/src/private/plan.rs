@@ -63,6 +63,9 @@ pub struct PlannedStatement {
     pub on_error_path: bool,
     /// The statement may take an advisory lock that a rollback does not release.
     pub takes_session_lock: bool,
+    /// The statement is `SELECT EXISTS` or `SELECT count(*)`. It counts as having a row only if its
+    /// one value is true or not 0.
+    pub counts_rows: bool,
     /// The unique keys that the statement searches by. They decide whether a later violation of
     /// such a key is retried.
     pub lookups: &'static [Lookup],

@@ -124,7 +124,8 @@ impl Function {
 }
 
 fn statement(statement: running::PlannedStatement) -> runtime::PlannedStatement {
-    let running::PlannedStatement { sql, on_error_path, takes_session_lock, lookups } = statement;
+    let running::PlannedStatement { sql, on_error_path, takes_session_lock, counts_rows, lookups } =
+        statement;
     let lookup = |running::Lookup { indexes, parameters, shown_by_result }| runtime::Lookup {
         indexes: leak_all(indexes.iter().map(|index| leak(index))),
         parameters: parameters.leak(),
@@ -134,6 +135,7 @@ fn statement(statement: running::PlannedStatement) -> runtime::PlannedStatement 
         sql: sql.as_deref().map(leak),
         on_error_path,
         takes_session_lock,
+        counts_rows,
         lookups: leak_all(lookups.into_iter().map(lookup)),
     }
 }
@@ -202,6 +204,7 @@ pub fn plain(level: runtime::Level) -> &'static runtime::Plan {
         sql: None,
         on_error_path: false,
         takes_session_lock: false,
+        counts_rows: false,
         lookups: &[],
     };
     const ANYWHERE: runtime::Waypoint = runtime::Waypoint {

@@ -29,6 +29,7 @@ fn plan(keys: &'static [KeyParameter]) -> &'static Plan {
         sql: Some(sql),
         on_error_path: false,
         takes_session_lock: false,
+        counts_rows: false,
         lookups: &[],
     };
     let waypoint = |statement, keys, next: &'static [Transition]| Waypoint {

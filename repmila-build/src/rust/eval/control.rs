@@ -110,7 +110,7 @@ impl Evaluator<'_> {
 
     pub(super) fn conditional(&mut self, expr: &syn::ExprIf, usage: ValueUsage) -> RustValue {
         let outer = self.scope.variables.len();
-        let condition = self.expr(&expr.cond, ValueUsage::BORROWED);
+        let condition = self.condition(&expr.cond);
         // The variables of an `if let` exist only where it holds.
         let declared = self.scope.variables.split_off(outer);
         self.test(&condition, |evaluator, polarity| match (polarity, &expr.else_branch) {
@@ -126,14 +126,14 @@ impl Evaluator<'_> {
     /// Evaluates `left && right` or `left || right`, where `right` runs only if `left` does not
     /// decide.
     pub(super) fn short_circuit(&mut self, binary: &syn::ExprBinary) -> RustValue {
-        let left = self.expr(&binary.left, ValueUsage::BORROWED);
+        let left = self.condition(&binary.left);
         let mut declared = Vec::new();
         let value = self.test(&left, |evaluator, polarity| match (binary.op, polarity) {
             (syn::BinOp::And(_), Polarity::Negative) => RustValue::negative(),
             (syn::BinOp::Or(_), Polarity::Positive) => RustValue::positive(RustValue::Unknown),
             _ => {
                 let outer = evaluator.scope.variables.len();
-                let right = evaluator.expr(&binary.right, ValueUsage::BORROWED);
+                let right = evaluator.condition(&binary.right);
                 declared = evaluator.scope.variables.split_off(outer);
                 right
             }
@@ -161,7 +161,7 @@ impl Evaluator<'_> {
             let implied = evaluator.pattern(pattern, &matched.value, matched.mutability);
             evaluator.assume([excluded.clone(), implied.yes].concat());
             if let Some(guard) = guard {
-                let (flow, holds) = evaluator.capture(|it| it.expr(guard, ValueUsage::BORROWED));
+                let (flow, holds) = evaluator.capture(|it| it.condition(guard));
                 let changeable = Mentions::changeable(|mentions| mentions.visit_expr(guard));
                 earlier_guards.push((flow.clone(), changeable));
                 evaluator.trace.flow.extend(flow);

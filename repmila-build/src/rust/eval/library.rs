@@ -41,6 +41,8 @@ pub(super) const TEXT_FUNCTIONS: [&str; 7] = [
     "trim_end",
     "trim_start",
 ];
+/// Methods that give what `Some` holds.
+const UNWRAPPERS: [&str; 4] = ["expect", "unwrap_or", "unwrap_or_default", "unwrap_or_else"];
 /// The wrappers of web frameworks whose `into_inner` gives their field `0`.
 const EXTRACTORS: [&str; 4] = ["Form", "Json", "Path", "Query"];
 /// Methods that keep a `Result` or an `Option` positive if it was positive, and negative if it was
@@ -209,6 +211,11 @@ impl Evaluator<'_> {
                 if keeps_text { Some(receiver.clone()) } else { None }
             }
             _ if !receiver.is_data() || !namesakes.is_empty() => None,
+            // A count is never NULL.
+            _ if UNWRAPPERS.contains(&method) && self.counted_by(receiver).is_some() => {
+                self.escape(arguments, call.span, &call.callee);
+                Some(receiver.inner())
+            }
             _ if is_adapter(method) => self.adapted_data(used),
             // The call is awaited, so it gives the output of a future, which is not the receiver.
             _ if call.usage.awaited => None,

@@ -195,7 +195,7 @@ impl Evaluator<'_> {
         let label = expr.label.as_ref();
         self.exitable(ExitKind::Loop, label_name(label), |evaluator| {
             evaluator.passes(&changeable, label, &expr.body, |evaluator| {
-                let condition = evaluator.expr(&expr.cond, ValueUsage::BORROWED);
+                let condition = evaluator.condition(&expr.cond);
                 evaluator
                     .insist(&condition, |it| it.jump(ExitKind::Loop, None, RustValue::Unknown));
             });

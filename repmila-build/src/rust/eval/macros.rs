@@ -170,17 +170,17 @@ impl Evaluator<'_> {
                 fail(self);
             }
             ("ensure", [condition, ..]) => {
-                let holds = self.expr(condition, ValueUsage::BORROWED);
+                let holds = self.condition(condition);
                 self.insist(&holds, fail);
             }
             ("assert", [condition, ..]) => {
-                let holds = self.expr(condition, ValueUsage::BORROWED);
+                let holds = self.condition(condition);
                 self.insist(&holds, Self::abort);
             }
             ("assert_eq" | "assert_ne", [left, right, ..]) => {
                 let left = self.expr(left, ValueUsage::BORROWED);
                 let right = self.expr(right, ValueUsage::BORROWED);
-                let equal = equals(&left, right.number());
+                let equal = equals(&self.as_scalar(left), right.number());
                 let holds = if name == "assert_eq" { equal } else { equal.not() };
                 self.insist(&holds, Self::abort);
             }

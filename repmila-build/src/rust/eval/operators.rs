@@ -8,6 +8,7 @@ use crate::rust::key::{KeyRoot, ValueKey};
 use crate::rust::problems::Recipient;
 use crate::rust::trace::{PathEvent, PathFact};
 use crate::rust::value::RustValue;
+use crate::sql::Counting;
 
 /// The value of `count == number`. If `count` is how many rows a send affected, the comparison
 /// shows whether the send found a row.
@@ -53,7 +54,10 @@ impl Evaluator<'_> {
         let value = self.expr(&unary.expr, usage);
         match unary.op {
             UnOp::Deref(_) => self.perhaps_dereferenced(value, &unary.expr, "*"),
-            UnOp::Not(_) if matches!(value, RustValue::Tested(_)) => value.not(),
+            UnOp::Not(_) => match self.as_scalar(value) {
+                truth @ RustValue::Tested(_) => truth.not(),
+                _ => RustValue::Unknown,
+            },
             UnOp::Neg(_) => match value.number() {
                 Some(0) => value,
                 Some(number) => {
@@ -70,12 +74,42 @@ impl Evaluator<'_> {
         }
     }
 
+    /// The value of `left == right`, if that compares the result of `SELECT EXISTS` with `true` or
+    /// `false`, perhaps inside `Some`.
+    fn existence_compared(&self, left: &RustValue, right: &RustValue) -> Option<RustValue> {
+        let (_, Counting::Exists) = self.counted_by(left)? else { return None };
+        let exists = self.as_scalar(left.clone());
+        let is = |truth| {
+            let literal = RustValue::truth(truth);
+            *right == literal || right.certain_content() == Some(&literal)
+        };
+        match (is(true), is(false)) {
+            (true, _) => Some(exists),
+            (_, true) => Some(exists.not()),
+            _ => None,
+        }
+    }
+
     pub(super) fn binary(&mut self, binary: &syn::ExprBinary) -> RustValue {
         if let BinOp::And(_) | BinOp::Or(_) = binary.op {
             return self.short_circuit(binary);
         }
         let left = self.expr(&binary.left, ValueUsage::BORROWED);
         let right = self.expr(&binary.right, ValueUsage::BORROWED);
+        if let Some(truth) = self.existence_compared(&left, &right) {
+            match binary.op {
+                BinOp::Eq(_) => return truth,
+                BinOp::Ne(_) => return truth.not(),
+                _ => {}
+            }
+        }
+        // The result of `query_scalar!` is an `Option`, and so is compared with `Some(0)`.
+        let is_counted = self.counted_by(&left).is_some();
+        let right = match right.certain_content() {
+            Some(content) if is_counted => content.clone(),
+            _ => self.as_scalar(right),
+        };
+        let left = self.as_scalar(left);
         let is_flipped = matches!(right, RustValue::Count(_));
         let (count, other) = if is_flipped { (&right, &left) } else { (&left, &right) };
         let limit = other.number();

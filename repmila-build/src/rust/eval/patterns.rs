@@ -77,12 +77,15 @@ impl Evaluator<'_> {
             Pat::Type(typed) => self.typed_pattern(typed, value.clone(), mutability),
             Pat::Paren(syn::PatParen { pat, .. })
             | Pat::Reference(syn::PatReference { pat, .. }) => self.pattern(pat, value, mutability),
-            Pat::Lit(literal) => match &literal.lit {
-                syn::Lit::Bool(expected) if expected.value => value.implied(),
-                syn::Lit::Bool(_) => value.not().implied(),
-                syn::Lit::Int(number) => equals(value, number.base10_parse().ok()).implied(),
-                _ => Implied::default(),
-            },
+            Pat::Lit(literal) => {
+                let value = self.as_scalar(value.clone());
+                match &literal.lit {
+                    syn::Lit::Bool(expected) if expected.value => value.implied(),
+                    syn::Lit::Bool(_) => value.not().implied(),
+                    syn::Lit::Int(number) => equals(&value, number.base10_parse().ok()).implied(),
+                    _ => Implied::default(),
+                }
+            }
             Pat::TupleStruct(variant) => self.variant_pattern(variant, value, mutability),
             Pat::Tuple(tuple) => self.positional(&tuple.elems, None, value, mutability),
             Pat::Struct(record) => {

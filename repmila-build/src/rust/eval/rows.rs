@@ -8,11 +8,12 @@ use std::collections::{HashMap, HashSet};
 
 use repmila_core::__private::SendId;
 
-use super::Evaluator;
+use super::{Evaluator, ValueUsage};
 use crate::rust::key::{KeyRoot, ReturnedColumn, ValueKey};
-use crate::rust::trace::PathEvent;
+use crate::rust::trace::{PathEvent, PathFact};
 use crate::rust::types::RustType;
 use crate::rust::value::{BoundQuery, Decoding, RustValue};
+use crate::sql::Counting;
 
 /// The methods of a row that decode one column.
 pub(super) const COLUMN_READERS: [&str; 4] =
@@ -25,6 +26,8 @@ pub(super) struct Decoded {
     columns: HashMap<ValueKey, (SendId, ReturnedColumn)>,
     /// The columns that are bound as a type which may have changed their value.
     altered: HashSet<ValueKey>,
+    /// The sends whose one column says whether another query has a row.
+    pub counting: HashMap<SendId, Counting>,
 }
 
 impl Decoded {
@@ -94,6 +97,40 @@ impl Evaluator<'_> {
         self.emit(PathEvent::Risk);
         let value = RustValue::Symbol(key, ty.referent().clone());
         Some(if method.starts_with("try_") { RustValue::fallible(value) } else { value })
+    }
+
+    /// The send of `SELECT EXISTS` or `SELECT count(*)` whose result `value` is. The value may also be
+    /// an `Option` of that result, which is then never `None`.
+    pub(super) fn counted_by(&self, value: &RustValue) -> Option<(SendId, Counting)> {
+        let (send, _) = self.decoded.columns.get(&value.key()?.before_unwrapping())?;
+        let counting = self.decoded.counting.get(send)?;
+        // A type of the program may give its operators any meaning.
+        let ty = value.ty();
+        let is_own = [&ty, &ty.payload()].iter().any(|it| matches!(it.real(), RustType::Own(..)));
+        if is_own || !self.program.binds_what_it_decoded(&ty) {
+            None
+        } else {
+            Some((*send, *counting))
+        }
+    }
+
+    /// The value with what a test of it shows, where the code uses it as a `bool` or a number. Until
+    /// then the result of `SELECT EXISTS` may as well be an `Option`, whose test would show nothing.
+    pub(super) fn as_scalar(&self, value: RustValue) -> RustValue {
+        match self.counted_by(&value) {
+            Some((send, Counting::Exists)) => {
+                let yes = vec![PathFact::Found(send)];
+                RustValue::tested(yes, vec![PathFact::Missed(send)], RustValue::Unknown)
+            }
+            Some((send, Counting::Count)) => RustValue::Count(send),
+            None => value,
+        }
+    }
+
+    /// Evaluates an expression that is a `bool`.
+    pub(super) fn condition(&mut self, expr: &syn::Expr) -> RustValue {
+        let value = self.expr(expr, ValueUsage::BORROWED);
+        self.as_scalar(value)
     }
 
     /// Takes note that the value with this key is bound to a statement as a `ty`.

@@ -17,7 +17,7 @@ use crate::rust::syntax::{last_segment, name, segments};
 use crate::rust::trace::{Handle, PathEvent, PathFact, SendPoint, Site};
 use crate::rust::types::RustType;
 use crate::rust::value::{BoundQuery, Decoding, RustValue};
-use crate::sql;
+use crate::sql::{self, Counting};
 
 /// The methods of queries and executors that send a statement.
 pub(in crate::rust) const SENDING_METHODS: [&str; 7] =
@@ -261,6 +261,17 @@ impl Evaluator<'_> {
             decodes_nothing: method == "execute",
         });
         self.emit(PathEvent::Send(id));
+        if let Some(counting) = query.site.sql.as_deref().and_then(Counting::of) {
+            // The statement always returns a row, and only the value in that shows anything.
+            self.decoded.counting.insert(id, counting);
+            return RustValue::fallible(match method {
+                "fetch_one" => self.first_row(query, id),
+                "fetch_optional" => RustValue::fallible(self.first_row(query, id)),
+                _ => RustValue::Unknown,
+            });
+        }
+        // A loop that is evaluated anew uses its ids again.
+        self.decoded.counting.remove(&id);
         let found = vec![PathFact::Found(id)];
         match method {
             "execute" => {

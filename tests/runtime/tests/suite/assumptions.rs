@@ -70,6 +70,24 @@ async fn a_call_that_was_taken_to_miss_a_row_commits_only_if_it_does() {
     assert_eq!(bank.take_deposits().await, 1);
 }
 
+#[tokio::test]
+async fn a_statement_that_counts_has_a_row_only_if_it_has_counted_one() {
+    let bank = Bank::open().await;
+    let db = bank.db().await;
+    for sql in [
+        "SELECT EXISTS (SELECT 1 FROM account WHERE id = $1)",
+        "SELECT count(*) FROM account WHERE id <= $1",
+    ] {
+        for (expected, admitted, refused) in [(Expected::Row, 2, 0), (Expected::NoRow, 0, 2)] {
+            let draft = Draft::path(&[sql]).counting_in(0);
+            let plan = draft.at(1, |count| count.expected = expected).plan();
+            run(plan, &db, async |tx| send(tx, sql, admitted).await).await.unwrap();
+            let result = run(plan, &db, async |tx| send(tx, sql, refused).await).await;
+            assert_eq!(failure(&result), Some(Failure::UnplannedPath), "{sql} {expected:?}");
+        }
+    }
+}
+
 /// A deposit, and then an insert that finds its key taken only if the attempt has lost a race.
 fn racing_plan() -> &'static Plan {
     Draft::path(&[ADD, OPEN]).at(2, |insert| insert.expected = Expected::RowOrRetry).plan()

@@ -26,6 +26,7 @@ impl Draft {
             sql,
             on_error_path: false,
             takes_session_lock: false,
+            counts_rows: false,
             lookups: &[],
         };
         let waypoint = |(statement, needs_row, next, may_commit): Edge| Waypoint {
@@ -120,6 +121,11 @@ impl Draft {
     /// Changes the waypoint at this position. The start is at 0.
     pub fn at(mut self, waypoint: usize, change: impl FnOnce(&mut Waypoint)) -> Self {
         change(&mut self.waypoints[waypoint]);
+        self
+    }
+
+    pub fn counting_in(mut self, statement: usize) -> Self {
+        self.statements[statement].counts_rows = true;
         self
     }
 
