@@ -132,7 +132,7 @@ fn a_before_trigger_comes_first_only_in_a_plain_insert_of_one_row() {
     );
     let template = terms(&schema, "INSERT INTO reply (post) VALUES ($1)");
     assert!(
-        template.starts_with("V[") && template.contains("] R[*: reply{post} with {post = $"),
+        template.starts_with("V[") && template.contains("] indirect R[*: reply{post} with {post = $"),
         "{template}"
     );
     for source in ["VALUES ($1), ($1)", "VALUES ((SELECT max(id) FROM post))"] {
@@ -148,6 +148,6 @@ fn the_reads_of_a_stable_function_have_keys_and_one_snapshot() {
     let body = "BEGIN PERFORM FROM post WHERE id = own; PERFORM FROM reply WHERE post = own; END";
     assert_eq!(
         with_function("STABLE", body),
-        "(R?[post: post{id} where {} at {id = $id}] R[*: reply{post} with {post = $id}])"
+        "(indirect R?[post: post{id} where {} at {id = $id}] indirect R[*: reply{post} with {post = $id}])"
     );
 }
