@@ -1,7 +1,7 @@
 //! Prints a counterexample in each of the output formats.
 
 use repmila_build::__private::api::{Report, printable};
-use repmila_core::{Dependency, Step, Transaction};
+use repmila_core::{Confirmation, Dependency, Step, Transaction};
 use serde_json::{Value, json};
 
 use crate::arguments::Format;
@@ -45,7 +45,16 @@ pub fn json(report: &Report) -> Value {
         "blind_spot": found.blind_spot,
         "bystander": found.bystander,
         "dependencies": dependencies,
+        "confirmed": found.confirmation == Confirmation::Confirmed,
+        "assumption": assumption_json(report),
     })
+}
+
+fn assumption_json(report: &Report) -> Value {
+    let Confirmation::Unconfirmed { assumption, step } = report.counterexample.confirmation else {
+        return Value::Null;
+    };
+    json!({ "kind": assumption.code(), "step": step, "text": report.confirmation_line() })
 }
 
 fn transaction_json(transaction: &Transaction) -> Value {

@@ -22,12 +22,14 @@ mod notation;
 mod remedy;
 mod rules;
 mod search;
+mod simulate;
 mod survey;
 mod template;
 mod workload;
 
 pub use counterexample::{
-    Anomaly, Counterexample, Dependency, DependencyKind, Event, Step, Transaction,
+    Anomaly, Assumption, Confirmation, Counterexample, Dependency, DependencyKind, Event, Step,
+    Transaction,
 };
 pub use level::{Level, UnknownLevel};
 pub use notation::NotationError;
@@ -38,6 +40,7 @@ pub use workload::{Tracking, Workload};
 /// What the build step needs to make templates from source. Not a stable interface.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::counterexample::{Progress, StartingRow, Value};
     pub use crate::remedy::{Action, NoPlan, Options, Plan, ProbeKind, Promotion, Remedy, choose};
     pub use crate::rules::{MAX_OPERATIONS, unrolled_size};
     pub use crate::survey::{Finding, survey};

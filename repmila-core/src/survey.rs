@@ -2,6 +2,7 @@
 
 use crate::remedy::{Remedy, is_exposed, needed};
 use crate::search::{Index, shorten};
+use crate::simulate::{Latitude, confirm};
 use crate::template::TemplateId;
 use crate::{Counterexample, Level, Workload};
 
@@ -21,10 +22,11 @@ pub struct Finding {
 pub fn survey(workload: &Workload, levels: &[Level]) -> Vec<Option<Finding>> {
     let index = Index::new(workload);
     let locks = workload.locks(&workload.promotable_reads());
-    workload.ids().map(|id| finding(&index, id, &locks, levels)).collect()
+    workload.ids().map(|id| finding(workload, &index, id, &locks, levels)).collect()
 }
 
 fn finding(
+    workload: &Workload,
     index: &Index<'_>,
     id: TemplateId,
     all_locks: &[Remedy],
@@ -32,7 +34,7 @@ fn finding(
 ) -> Option<Finding> {
     let mut counterexample = None;
     shorten(index, id.0, levels, &mut counterexample);
-    let counterexample = counterexample?;
+    let counterexample = confirm(workload, levels, &counterexample?, Latitude::SameSplit);
 
     let own_locks: Vec<_> = all_locks.iter().filter(|lock| lock.template == id).cloned().collect();
     let locks = if is_exposed(index, id, &own_locks, levels) {

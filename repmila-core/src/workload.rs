@@ -2,6 +2,7 @@
 
 use crate::notation::parse_templates;
 use crate::search::{Index, allocate, deadlock_prone, shortest_counterexample};
+use crate::simulate::{Latitude, confirm};
 use crate::template::TemplateId;
 use crate::{Counterexample, Level, NotationError, Template};
 
@@ -61,8 +62,18 @@ impl Workload {
     }
 
     /// `None` if every execution at these levels is serializable, else the shortest execution
-    /// found that is not. A template beyond the end of `levels` counts as READ COMMITTED.
+    /// found that is not. One that PostgreSQL is [confirmed](crate::Confirmation) to run is preferred.
+    /// A template beyond the end of `levels` counts as READ COMMITTED.
     pub fn check(&self, levels: &[Level]) -> Option<Counterexample> {
+        let mut levels = levels.to_vec();
+        levels.resize(self.templates.len(), Level::ReadCommitted);
+        let found = self.find_cycle(&levels)?;
+        Some(confirm(self, &levels, &found, Latitude::AnySplit))
+    }
+
+    /// Like [`Workload::check`], for a counterexample that will not be shown. It simulates nothing.
+    #[doc(hidden)]
+    pub fn find_cycle(&self, levels: &[Level]) -> Option<Counterexample> {
         let mut levels = levels.to_vec();
         levels.resize(self.templates.len(), Level::ReadCommitted);
         shortest_counterexample(&Index::new(self), &levels)
@@ -77,10 +88,11 @@ impl Workload {
 
     /// Like [`Workload::lowest`], with some levels fixed. It also fails if those are too low.
     pub fn allocate(&self, fixed: &[Option<Level>]) -> Result<Vec<Level>, Box<Counterexample>> {
-        allocate(&Index::new(self), fixed, &[])
+        self.allocate_from(fixed, &[]).map_err(|found| Box::new(self.confirm(&found)))
     }
 
     /// Like [`Workload::allocate`], where no level that is not fixed may be below the one in `floors`.
+    /// It does not simulate its counterexample.
     #[doc(hidden)]
     pub fn allocate_from(
         &self,

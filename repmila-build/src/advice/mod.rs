@@ -40,11 +40,12 @@ impl<'a> Adviser<'a> {
             Cause::Recorded { changed, .. } => changed,
             _ => None,
         };
+        let shown = failure.workload.confirm(&failure.counterexample);
         let problem = AdviceProblem::Unsafe {
             victim: self.name(diagnosis.victim).to_owned(),
             cause: diagnosis.cause,
             changed: changed.map(|id| self.name(id).to_owned()),
-            report: Box::new(self.report(&failure.counterexample, &failure.remedies)),
+            report: Box::new(self.report(&shown, &failure.remedies)),
             help: mends::help(self, diagnosis),
         };
         let location = match diagnosis.culprit {

@@ -29,7 +29,7 @@ fn by_raising(workload: &Workload, levels: &[Level]) -> Option<String> {
             steps.push(format!("`{}` to {lowest}", workload.template(id).name));
         }
     }
-    if workload.check(&raised).is_some() {
+    if workload.find_cycle(&raised).is_some() {
         return None;
     }
     Some(format!("raise {}", steps.join(", ")))

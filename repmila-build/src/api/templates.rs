@@ -114,7 +114,8 @@ impl TemplateFile {
 
     /// A warning if levels that are robust in the paper's model are not robust on PostgreSQL.
     fn row_versions_warning(&self, workload: &Workload, levels: &[Level]) -> Option<Diagnostic> {
-        let counterexample = workload.clone().with_tracking(Tracking::RowVersions).check(levels)?;
+        let counterexample =
+            workload.clone().with_tracking(Tracking::RowVersions).find_cycle(levels)?;
         let bystander = counterexample.transactions.last()?.name.clone();
         let problem = TemplateFileProblem::OnlyInThePaper { bystander };
         Some(Diagnostic::new(problem, Location::start_of(&self.path)))

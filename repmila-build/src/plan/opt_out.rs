@@ -56,7 +56,7 @@ fn readers_that_raise(
         }
         let mut levels = plan.levels.clone();
         levels[id.0] = lower;
-        let counterexample = plan.workload.check(&levels)?;
+        let counterexample = plan.workload.find_cycle(&levels)?;
         let mut involved = counterexample.transactions.iter().map(|own| own.template_id());
         readers.push(involved.find(can_opt_out)?);
         plan = plan_without(&readers, inputs)?;

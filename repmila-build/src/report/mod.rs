@@ -3,6 +3,7 @@
 //! `turns` groups the counterexample's steps into statements, and `proof` says in words why no serial
 //! order explains them. `timeline`, `mermaid` and `script` each print the two in one format.
 
+mod locks;
 mod mermaid;
 mod proof;
 mod script;

@@ -1,13 +1,11 @@
 //! Says in words why no serial order explains a counterexample.
 
-use std::collections::BTreeSet;
-
-use repmila_core::{Dependency, DependencyKind, Event, Kind};
+use repmila_core::{Assumption, Confirmation, Dependency, DependencyKind, Event, Kind};
 
 use super::{Report, printable_line};
 
 impl Report {
-    /// One line for each dependency, then what the cycle relies on, and the contradiction last.
+    /// One line for each dependency, then what the cycle relies on, the contradiction, and how sure it all is.
     pub(super) fn proof(&self) -> Vec<String> {
         let dependencies = &self.counterexample.dependencies;
         let mut lines = Vec::new();
@@ -18,12 +16,8 @@ impl Report {
         }
         lines.extend(self.blind_spot_line());
         lines.extend(self.bystander_line());
-        for number in self.turns_without_key() {
-            lines.push(format!(
-                "Step {number} names no whole key, so it is taken to reach any row."
-            ));
-        }
         lines.push("So no serial order of these transactions gives this result.".to_owned());
+        lines.push(self.confirmation_line());
         lines
     }
 
@@ -88,17 +82,47 @@ impl Report {
         ))
     }
 
-    /// The numbers of the turns on the cycle that find their rows by a predicate and not by a key.
-    fn turns_without_key(&self) -> BTreeSet<usize> {
-        let ends = self.counterexample.dependencies.iter().flat_map(|edge| [edge.from, edge.to]);
-        let searches = ends.filter(|step| self.event(*step).is_some_and(searches_by_predicate));
-        searches.map(|step| self.number(step)).collect()
+    /// Says whether PostgreSQL is known to run these steps, and otherwise what they rest on.
+    pub fn confirmation_line(&self) -> String {
+        let Confirmation::Unconfirmed { assumption, step } = self.counterexample.confirmation
+        else {
+            return "Confirmed: in a model of PostgreSQL, every step runs and every transaction commits."
+                .to_owned();
+        };
+        let step = step.map_or("a step".to_owned(), |step| format!("step {}", self.number(step)));
+        let assumed = match assumption {
+            Assumption::ConditionHolds => {
+                format!(
+                    "the condition of {step} picks the rows shown. Only equalities are worked out"
+                )
+            }
+            Assumption::ValuesMatch => {
+                format!("keys and other values can be such that {step} meets the row shown")
+            }
+            Assumption::NoWait => format!("{step} need not wait for a lock. In the model it waits"),
+            Assumption::NoSerializationFailure => {
+                format!("{step} does not fail to serialize. In the model it fails")
+            }
+            Assumption::NoViolation => {
+                format!("{step} violates no unique or foreign key. In the model it does")
+            }
+            Assumption::ResultsDiffer => {
+                "the results show the overlap. In the model a serial order has them too".to_owned()
+            }
+            Assumption::TemplateIsTrue => {
+                format!(
+                    "the declared template says what {step} does, since some SQL is built at run time"
+                )
+            }
+            Assumption::DatabaseCodeAllowsIt => {
+                format!(
+                    "the functions and triggers behind {step} do what is shown, and nothing that gets in the way"
+                )
+            }
+            _ => "these steps can run in this order".to_owned(),
+        };
+        format!("Unconfirmed: it assumes that {assumed}.")
     }
-}
-
-fn searches_by_predicate(event: &Event) -> bool {
-    event.operation.variable().is_none()
-        && matches!(event.operation.kind, Kind::Read | Kind::Lock | Kind::Update | Kind::Delete)
 }
 
 /// What an event does that changes which rows exist.

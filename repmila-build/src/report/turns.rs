@@ -6,6 +6,7 @@
 use repmila_core::__private::{Actor, TemplateId};
 use repmila_core::{Counterexample, Event};
 
+use super::locks::lock_taken;
 use super::{Report, Written, printable_line};
 use crate::sql;
 
@@ -126,7 +127,7 @@ impl Report {
         printable_line(&text)
     }
 
-    /// Where the turn's statement is in the source, and which rows of it the anomaly depends on.
+    /// Where the turn's statement is in the source, what it locks, and which rows of it the anomaly depends on.
     pub(super) fn detail(&self, turn: &Turn) -> String {
         let mut parts = Vec::new();
         if let Some(written) = &turn.written {
@@ -135,7 +136,14 @@ impl Report {
                 parts.push("promoted".to_owned());
             }
         }
+        let is_promoted = turn.written.as_ref().is_some_and(|written| written.promoted);
+        if !is_promoted {
+            parts.extend(self.events(turn).filter_map(lock_taken));
+        }
         for event in self.essential_events(turn) {
+            if !is_promoted && lock_taken(event).is_some() {
+                continue;
+            }
             let relation = if event.missed { "passes over" } else { "on" };
             let row = format!("{relation} {} row {}", event.operation.table, event.row);
             if !parts.contains(&row) {

@@ -20,7 +20,7 @@ pub struct Options {
 /// The fixed levels are too low, or a blind spot cannot be closed, even with every remedy.
 #[derive(Clone, Debug)]
 pub struct NoPlan {
-    /// What goes wrong.
+    /// What goes wrong. [`Workload::confirm`] makes it fit to be shown.
     pub counterexample: Counterexample,
     /// The templates that it goes wrong in, with the remedies applied.
     pub workload: Workload,

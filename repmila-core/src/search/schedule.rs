@@ -1,14 +1,17 @@
-//! Writes out a split and its route as a schedule on numbered rows.
+//! Writes out a split and its route as a schedule on numbered rows. [`simulate`](crate::simulate) takes that
+//! as its lead for what is shown.
 
 use std::collections::HashMap;
 
 use super::index::{Index, Place};
 use super::route::{Hop, Route};
 use crate::access::{Path, View};
+use crate::counterexample::{Progress, Shape};
 use crate::rules::split_schedule::{Blind, Split};
+use crate::template::ByColumn;
 use crate::{
-    Anomaly, Columns, Counterexample, Dependency, DependencyKind, Event, Kind, Level, Operation,
-    Step, Transaction,
+    Anomaly, Assumption, Columns, Confirmation, Counterexample, Dependency, DependencyKind, Event,
+    Kind, Level, Operation, Step, Transaction,
 };
 
 /// The row that the split transaction's stale read is on, before rows are numbered for each table.
@@ -81,6 +84,8 @@ pub(super) fn counterexample(
         steps: schedule.steps,
         blind_spot,
         key_freed_at,
+        confirmation: Confirmation::Unconfirmed { assumption: Assumption::CanRun, step: None },
+        starting_rows: Vec::new(),
     }
 }
 
@@ -199,6 +204,9 @@ fn events(path: &Path<'_>, hop: Hop, rows: CycleRows, last_row: &mut usize) -> V
             statement: line.statement,
             row,
             missed: false,
+            progress: Progress::Done,
+            searches_for: ByColumn::new(),
+            stores: ByColumn::new(),
         };
         let enters = enter.line == position;
         let leaves = leave.line == position;
@@ -255,15 +263,12 @@ fn shared_columns(from: &Operation, to: &Operation, kind: DependencyKind) -> Col
 
 fn anomaly(split: &Split<'_>, route: &Route, paths: &[&Path<'_>]) -> Anomaly {
     let writes = |path: &&Path<'_>| path.accesses.iter().any(|access| access.certain.changes);
-    let closes_by_write = split.closing_access().certain.changes;
-    let stays = route.hops.iter().all(|hop| hop.stays_on_row);
-    match route.closure.kind {
-        DependencyKind::WriteRead if !closes_by_write => Anomaly::ReadSkew,
-        _ if paths.len() == 2 && stays && closes_by_write => Anomaly::LostUpdate,
-        _ if !paths.iter().all(writes) => Anomaly::ReadOnly,
-        DependencyKind::ReadWrite => Anomaly::WriteSkew,
-        DependencyKind::WriteRead if paths.len() == 2 => Anomaly::ReadSkew,
-        _ if paths.len() == 2 => Anomaly::LostUpdate,
-        _ => Anomaly::Cycle,
-    }
+    let shape = Shape {
+        transactions: paths.len(),
+        closure: route.closure.kind,
+        closes_by_write: split.closing_access().certain.changes,
+        stays_on_row: route.hops.iter().all(|hop| hop.stays_on_row),
+        all_write: paths.iter().all(writes),
+    };
+    shape.anomaly()
 }

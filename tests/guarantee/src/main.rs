@@ -1,7 +1,7 @@
 //! Runs the long versions of the tests, and prints the figures in `docs/evidence.md`.
 
-use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
+use std::ops::Range;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::{io, thread};
@@ -15,7 +15,7 @@ use repmila_guarantee_tests::generate::{ALONE, Generated, features};
 use repmila_guarantee_tests::history::{self, Fate, Load, Mode, Transport};
 use repmila_guarantee_tests::planned::{Planned, Refusal};
 use repmila_guarantee_tests::replay::{
-    Replay, Terminals, counterexamples_one_level_down, smallbank_plans,
+    Figures, Replay, Terminals, counterexamples_one_level_down, smallbank_plans, timeline,
 };
 use repmila_guarantee_tests::tally::Tally;
 use repmila_guarantee_tests::trial::Fault;
@@ -49,9 +49,15 @@ enum Command {
     },
     /// Replays the counterexamples of SmallBank and of generated applications
     Counterexamples {
+        /// The first seed
+        #[arg(long, default_value_t = 0)]
+        from: u64,
         /// How many seeds
         #[arg(long, default_value_t = 300)]
         count: u64,
+        /// Prints each counterexample that is not real
+        #[arg(long)]
+        list: bool,
     },
     /// Is one instance of SmallBank behind a pooler, and prints what it saw as JSON
     #[command(hide = true)]
@@ -109,7 +115,9 @@ async fn main() -> Result<ExitCode> {
         Command::Show { seed } => show(seed).map(|()| true)?,
         Command::Levels(seeds) => levels(&seeds).map(|()| true)?,
         Command::Histories { commits } => histories(commits).await?,
-        Command::Counterexamples { count } => counterexamples(count).await?,
+        Command::Counterexamples { from, count, list } => {
+            counterexamples(from..from + count, list).await?
+        }
         Command::Instance { url, commits } => instance(&url, commits).await.map(|()| true)?,
     };
     Ok(if holds { ExitCode::SUCCESS } else { ExitCode::FAILURE })
@@ -228,26 +236,30 @@ async fn one_history(name: &str, mode: Mode, commits: usize) -> Result<bool> {
     Ok(anomaly.is_none())
 }
 
-async fn counterexamples(seeds: u64) -> Result<bool> {
+async fn counterexamples(seeds: Range<u64>, list: bool) -> Result<bool> {
     let mut terminals = Terminals::new().await?;
-    let mut replay = async |name: &str, plans: Vec<(_, Vec<_>)>| -> Result<_> {
-        let mut outcomes = BTreeMap::<Replay, usize>::new();
-        for (workload, levels) in plans {
-            for counterexample in counterexamples_one_level_down(&workload, &levels)? {
-                *outcomes.entry(terminals.replay(&counterexample).await?).or_default() += 1;
-            }
+    let mut smallbank = Figures::default();
+    for (workload, levels) in smallbank_plans()? {
+        for counterexample in counterexamples_one_level_down(&workload, &levels)? {
+            smallbank.add(&counterexample, terminals.replay(&counterexample).await?);
         }
-        println!("{name}: {outcomes:?}");
-        Ok(outcomes)
-    };
-    let smallbank = replay("SmallBank", smallbank_plans()?).await?;
-    let mut plans = Vec::new();
-    for seed in 0..seeds {
-        let planned = Planned::new(&Generated::new(seed).application)?;
-        plans.extend(planned.map(|planned| (planned.workload.clone(), planned.levels())));
     }
-    replay("generated applications", plans).await?;
-    Ok(smallbank.into_keys().eq([Replay::Anomaly]))
+    println!("SmallBank:{smallbank}");
+    let mut generated = Figures::default();
+    for seed in seeds {
+        let Ok(planned) = Planned::new(&Generated::new(seed).application)? else { continue };
+        for counterexample in counterexamples_one_level_down(&planned.workload, &planned.levels())?
+        {
+            let outcome = terminals.replay(&counterexample).await?;
+            if list && outcome != Replay::Anomaly {
+                println!("seed {seed}: {outcome:?}\n{}", timeline(&counterexample));
+            }
+            generated.add(&counterexample, outcome);
+        }
+    }
+    println!("generated applications:{generated}");
+    let is_smallbank_real = smallbank.all.keys().eq(&[Replay::Anomaly]);
+    Ok(is_smallbank_real && smallbank.confirmed == smallbank.all && generated.meet_targets())
 }
 
 async fn instance(url: &str, commits: usize) -> Result<()> {

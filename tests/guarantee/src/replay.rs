@@ -1,11 +1,12 @@
 //! Runs a counterexample's script on the server, and sees whether any serial order explains it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
 use std::path::Path;
 
 use futures_util::TryStreamExt;
 use repmila_build::__private::{Analysis, Blueprints, Recorded, Report, with_stack};
-use repmila_core::{Counterexample, Level, Workload};
+use repmila_core::{Confirmation, Counterexample, Kind, Level, Workload};
 use repmila_test_postgres::Database;
 use sqlx::{AssertSqlSafe, Connection, Either, PgConnection, Row, raw_sql};
 
@@ -24,6 +25,48 @@ pub enum Replay {
     Aborted,
     /// A step met a duplicate key.
     Duplicate,
+}
+
+/// How many counterexamples have had each outcome.
+#[derive(Default)]
+pub struct Figures {
+    pub all: BTreeMap<Replay, usize>,
+    /// Only those that are marked as confirmed.
+    pub confirmed: BTreeMap<Replay, usize>,
+}
+
+impl Figures {
+    pub fn add(&mut self, counterexample: &Counterexample, outcome: Replay) {
+        *self.all.entry(outcome).or_default() += 1;
+        if counterexample.confirmation == Confirmation::Confirmed {
+            *self.confirmed.entry(outcome).or_default() += 1;
+        }
+    }
+
+    /// Whether at least 85% of all counterexamples are real, and at least 98% of the confirmed ones.
+    pub fn meet_targets(&self) -> bool {
+        percent_real(&self.all) >= 85.0 && percent_real(&self.confirmed) >= 98.0
+    }
+}
+
+impl fmt::Display for Figures {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (name, outcomes) in [("all", &self.all), ("confirmed", &self.confirmed)] {
+            let count: usize = outcomes.values().sum();
+            write!(
+                f,
+                "\n  {name}: {:.1}% of {count} are real, {outcomes:?}",
+                percent_real(outcomes)
+            )?;
+        }
+        Ok(())
+    }
+}
+
+/// It is 0 if there are no outcomes.
+fn percent_real(outcomes: &BTreeMap<Replay, usize>) -> f64 {
+    let real = outcomes.get(&Replay::Anomaly).copied().unwrap_or(0);
+    100.0 * real as f64 / outcomes.values().sum::<usize>().max(1) as f64
 }
 
 /// The counterexample to each function's running one level lower.
@@ -52,6 +95,10 @@ pub fn smallbank_plans() -> Result<Vec<(Workload, Vec<Level>)>> {
     Ok(plans.map_err(|problem| problem.text())?.ok_or("the build refuses SmallBank")?)
 }
 
+pub fn timeline(counterexample: &Counterexample) -> String {
+    Report::new(counterexample.clone(), |_, _| None).timeline()
+}
+
 struct Script {
     set_up: String,
     tables: Vec<String>,
@@ -62,6 +109,7 @@ struct Script {
 impl Script {
     fn new(counterexample: &Counterexample) -> Result<Self> {
         let events = counterexample.steps.iter().filter_map(|step| step.event.as_ref());
+        let events = events.filter(|event| event.operation.kind != Kind::AdvisoryLock);
         let tables: BTreeSet<_> = events.map(|event| event.operation.table.clone()).collect();
         let (mut set_up, mut steps, mut terminal) = (String::new(), Vec::new(), None);
         for line in Report::new(counterexample.clone(), |_, _| None).script().lines() {

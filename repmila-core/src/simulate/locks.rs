@@ -1,0 +1,63 @@
+//! The locks that open transactions hold, and which of them conflict.
+
+use crate::template::LockStrength::{self, KeyShare, NoKeyUpdate, Share, Update};
+use crate::{Kind, Operation};
+
+/// The lock is held by another call.
+pub(super) struct Busy;
+
+#[derive(Default)]
+pub(super) struct Locks<'w> {
+    /// Each lock on a row or an advisory key, with its call and its row.
+    on_rows: Vec<(usize, usize, LockStrength)>,
+    /// Each operation of an open call, with that call. Every statement locks its tables in some mode.
+    on_tables: Vec<(usize, &'w Operation)>,
+}
+
+impl<'w> Locks<'w> {
+    pub fn lock_row(
+        &mut self,
+        call: usize,
+        row: usize,
+        strength: LockStrength,
+    ) -> Result<(), Busy> {
+        let mut others = self.on_rows.iter().filter(|held| held.0 != call && held.1 == row);
+        if others.any(|held| rows_conflict(held.2, strength)) {
+            return Err(Busy);
+        }
+        self.on_rows.push((call, row, strength));
+        Ok(())
+    }
+
+    pub fn lock_table(&mut self, call: usize, operation: &'w Operation) -> Result<(), Busy> {
+        let conflicts = |(holder, held): &(usize, &Operation)| {
+            *holder != call && (keeps_out(held, operation) || keeps_out(operation, held))
+        };
+        if self.on_tables.iter().any(conflicts) {
+            return Err(Busy);
+        }
+        self.on_tables.push((call, operation));
+        Ok(())
+    }
+
+    pub fn release(&mut self, call: usize) {
+        self.on_rows.retain(|held| held.0 != call);
+        self.on_tables.retain(|held| held.0 != call);
+    }
+}
+
+fn rows_conflict(a: LockStrength, b: LockStrength) -> bool {
+    match (a.min(b), a.max(b)) {
+        (_, Update) | (Share | NoKeyUpdate, NoKeyUpdate) => true,
+        (KeyShare, _) | (_, KeyShare | Share) | (Update, _) => false,
+    }
+}
+
+/// Whether `lock` is a LOCK TABLE that `other` cannot run beside. A template does not tell the modes above SHARE
+/// apart, so they are all taken to keep out even plain reads.
+fn keeps_out(lock: &Operation, other: &Operation) -> bool {
+    if lock.kind != Kind::TableLock || lock.table != other.table {
+        return false;
+    }
+    other.kind.changes() || lock.strength() > Some(Share)
+}
