@@ -66,7 +66,7 @@ pub enum Assumption {
     NoViolation,
     /// The results differ from those of every serial order. In the model one order has them too.
     ResultsDiffer,
-    /// A declared template says what its function does, whose SQL is built at run time.
+    /// A function does what its template says, although some of its SQL could not be read.
     TemplateIsTrue,
     /// A function or a trigger in the database does what is shown, and nothing that gets in the way.
     DatabaseCodeAllowsIt,
@@ -168,7 +168,7 @@ pub struct Event {
     /// The values of its key and its filter, as far as they are known.
     #[doc(hidden)]
     pub searches_for: ByColumn<Value>,
-    /// The other values that it writes, as far as they are known.
+    /// The other values that it writes or returns, as far as they are known.
     #[doc(hidden)]
     pub stores: ByColumn<Value>,
 }

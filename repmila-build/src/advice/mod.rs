@@ -16,7 +16,7 @@ use crate::derive::TransactionFunction;
 use crate::lockfile::ForeignFunction;
 use crate::plan::{Cause, Diagnosis, Inputs, UnknownRead};
 use crate::project::{Project, settings};
-use crate::report::{Report, Written};
+use crate::report::{Report, Sources, Written};
 use crate::rewrite::promote;
 use crate::schema::Schema;
 
@@ -61,12 +61,16 @@ impl<'a> Adviser<'a> {
         for transaction in &mut counterexample.transactions {
             transaction.name = self.project.local(&transaction.name).to_owned();
         }
-        Report::new(counterexample, |template, event| self.written(template, event, remedies))
+        let derived = |id: TemplateId| Some(&self.functions.get(id.0)?.derived);
+        let sources = Sources { schema: self.schema, derived: &derived };
+        Report::of_application(counterexample, &sources, |template, event| {
+            self.written(template, event, remedies)
+        })
     }
 
     fn written(&self, template: TemplateId, event: &Event, remedies: &[Remedy]) -> Option<Written> {
         let derived = &self.functions.get(template.0)?.derived;
-        let mut written = Written::new(derived, event, self.schema, &self.project.folder)?;
+        let mut written = Written::new(derived, event, &self.project.folder)?;
         let statement = event.operation.origin?.statement;
         let changes_statement = |remedy: &&Remedy| {
             let mut origins = remedy.operations_in(&derived.template).filter_map(|own| own.origin);

@@ -123,7 +123,7 @@ impl TemplateFile {
 }
 
 fn not_robust(counterexample: Counterexample, remedies: Vec<String>) -> Robustness {
-    Robustness::NotRobust { report: Report::new(counterexample, |_, _| None), remedies }
+    Robustness::NotRobust { report: Report::of_templates(counterexample), remedies }
 }
 
 /// Every subset of `reads`, in the order of counting in binary with the last read as the lowest digit.

@@ -111,7 +111,7 @@ impl Report {
             }
             Assumption::TemplateIsTrue => {
                 format!(
-                    "the declared template says what {step} does, since some SQL is built at run time"
+                    "the transaction of {step} does what its template says. Some of its SQL could not be read"
                 )
             }
             Assumption::DatabaseCodeAllowsIt => {

@@ -73,13 +73,9 @@ pub(super) fn group(
             && last.runs(counterexample, transaction, event)
         {
             last.steps.push(position);
-            if let (Some(known), Some(written)) = (&mut last.written, written) {
-                for (number, literal) in written.parameters {
-                    // One parameter can pick the rows of two steps. It then gets the row that the anomaly needs.
-                    if essential || !known.parameters.contains_key(&number) {
-                        known.parameters.insert(number, literal);
-                    }
-                }
+            // The statement's own step can follow one of a trigger or a cascade.
+            if written.as_ref().is_some_and(|written| written.actor == Actor::Statement) {
+                last.written = written;
             }
             continue;
         }

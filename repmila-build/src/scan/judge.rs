@@ -8,13 +8,15 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use repmila_core::__private::{Actor, Finding, Flow, Remedy, replace_leaves, simplify, survey};
-use repmila_core::{Counterexample, Event, Kind, Operation, Template, Workload};
+use repmila_core::__private::{
+    Actor, Finding, Flow, Remedy, TemplateId, replace_leaves, simplify, survey,
+};
+use repmila_core::{Assumption, Confirmation, Counterexample, Operation, Template, Workload};
 
 use super::gather::Gathered;
 use super::{ScannedTransaction, Suggestion, Verdict};
 use crate::derive::Derived;
-use crate::report::{Report, Written};
+use crate::report::{Report, Sources, Written};
 use crate::schema::Schema;
 
 /// The transactions with their verdicts, the most certain races first.
@@ -27,17 +29,13 @@ pub(super) fn judge(
     let whole = Workload::new(gathered.iter().map(whole_template).collect());
     let keyed = Workload::new(gathered.iter().map(keyed_template).collect());
     let findings = survey(&whole, &levels).into_iter().zip(survey(&keyed, &levels));
-    let report = |counterexample| {
-        Report::new(counterexample, |template, event| {
-            Written::new(&gathered[template.0].derived, event, schema, base)
-        })
-    };
+    let report = |counterexample| report(counterexample, gathered, schema, base);
 
     let mut judged = Vec::new();
     for (transaction, (possible, by_key)) in gathered.iter().zip(findings) {
         let mut scanned = without_counterexample(transaction);
         if let Some(Finding { counterexample, locks, level }) = possible {
-            let certain = by_key.filter(|finding| can_run_as_shown(&finding.counterexample));
+            let certain = by_key.filter(|finding| is_confirmed(&finding.counterexample));
             let derived = &transaction.derived;
             if let Some(locks) = &locks {
                 let places = places(locks, &whole, derived, base);
@@ -47,12 +45,10 @@ pub(super) fn judge(
                 scanned.suggestions.push(Suggestion::LockForShown(places));
             }
             scanned.suggestions.push(Suggestion::Raise(level));
-            let (verdict, shown) = match certain {
-                Some(certain) => (Verdict::Races, certain.counterexample),
-                None => (Verdict::MayRace, counterexample),
-            };
-            scanned.verdict = verdict;
-            scanned.report = Some(report(shown));
+            let shown = report(certain.map_or(counterexample, |certain| certain.counterexample));
+            scanned.verdict =
+                if is_confirmed(&shown.counterexample) { Verdict::Races } else { Verdict::MayRace };
+            scanned.report = Some(shown);
         }
         judged.push(scanned);
     }
@@ -112,28 +108,29 @@ fn template_with(derived: &Derived, keep: impl Fn(&Operation) -> bool) -> Templa
     Template::new(name, simplify(body))
 }
 
-/// Whether PostgreSQL would surely run these very steps: there are two transactions, neither waits for
-/// the other, and they meet on columns of rows that exist.
-fn can_run_as_shown(found: &Counterexample) -> bool {
-    let finds_row =
-        |step: usize| found.steps[step].event.as_ref().is_some_and(|event| !event.missed);
-    let meets_on_columns = found
-        .dependencies
-        .iter()
-        .all(|edge| finds_row(edge.from) && finds_row(edge.to) && !edge.columns.is_empty());
-    found.transactions.len() == 2 && meets_on_columns && !may_wait(found)
+fn is_confirmed(found: &Counterexample) -> bool {
+    found.confirmation == Confirmation::Confirmed
 }
 
-/// Whether another transaction locks a row that the first transaction has locked before its pause.
-fn may_wait(found: &Counterexample) -> bool {
-    fn locked_row(event: Option<&Event>) -> Option<(&str, usize)> {
-        let event = event.filter(|event| event.operation.kind != Kind::Read)?;
-        Some((&event.operation.table, event.row))
+/// No counterexample is confirmed that has a transaction with gaps.
+fn report(
+    counterexample: Counterexample,
+    gathered: &[Gathered],
+    schema: &Schema,
+    base: &Path,
+) -> Report {
+    let with_gaps = counterexample.steps.iter().position(|step| {
+        !gathered[counterexample.transactions[step.transaction].template].gaps.is_empty()
+    });
+    let derived = |id: TemplateId| Some(&gathered[id.0].derived);
+    let sources = Sources { schema, derived: &derived };
+    let mut report = Report::of_application(counterexample, &sources, |template, event| {
+        Written::new(&gathered[template.0].derived, event, base)
+    });
+    if let Some(step) = with_gaps {
+        report.doubt(Assumption::TemplateIsTrue, step);
     }
-    let before_pause = found.steps.iter().take_while(|step| step.transaction == 0);
-    let held: Vec<_> = before_pause.filter_map(|step| locked_row(step.event.as_ref())).collect();
-    let others = found.steps.iter().filter(|step| step.transaction != 0);
-    others.filter_map(|step| locked_row(step.event.as_ref())).any(|row| held.contains(&row))
+    report
 }
 
 /// The `file:line` of each statement that gets one of these locks, which are remedies for `workload`.

@@ -73,9 +73,9 @@ pub enum Extent {
 /// How sure the scan is that a race starts in a transaction. The surest verdict sorts first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
-    /// Two transactions meet on rows that they reach by key, with nothing assumed.
+    /// The counterexample is confirmed.
     Races,
-    /// The counterexample rests on predicates, on absent rows, or on a transaction known only in part.
+    /// The counterexample rests on an assumption.
     MayRace,
     /// No counterexample was found, but part of the transaction could not be read.
     Unread,

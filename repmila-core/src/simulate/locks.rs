@@ -1,6 +1,6 @@
-//! The locks that open transactions hold, and which of them conflict.
+//! The locks that open transactions hold.
 
-use crate::template::LockStrength::{self, KeyShare, NoKeyUpdate, Share, Update};
+use crate::template::LockStrength;
 use crate::{Kind, Operation};
 
 /// The lock is held by another call.
@@ -22,7 +22,7 @@ impl<'w> Locks<'w> {
         strength: LockStrength,
     ) -> Result<(), Busy> {
         let mut others = self.on_rows.iter().filter(|held| held.0 != call && held.1 == row);
-        if others.any(|held| rows_conflict(held.2, strength)) {
+        if others.any(|held| held.2.conflicts_with(strength)) {
             return Err(Busy);
         }
         self.on_rows.push((call, row, strength));
@@ -46,18 +46,11 @@ impl<'w> Locks<'w> {
     }
 }
 
-fn rows_conflict(a: LockStrength, b: LockStrength) -> bool {
-    match (a.min(b), a.max(b)) {
-        (_, Update) | (Share | NoKeyUpdate, NoKeyUpdate) => true,
-        (KeyShare, _) | (_, KeyShare | Share) | (Update, _) => false,
-    }
-}
-
 /// Whether `lock` is a LOCK TABLE that `other` cannot run beside. A template does not tell the modes above SHARE
 /// apart, so they are all taken to keep out even plain reads.
 fn keeps_out(lock: &Operation, other: &Operation) -> bool {
     if lock.kind != Kind::TableLock || lock.table != other.table {
         return false;
     }
-    other.kind.changes() || lock.strength() > Some(Share)
+    other.kind.changes() || lock.strength() > Some(LockStrength::Share)
 }

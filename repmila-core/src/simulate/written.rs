@@ -123,7 +123,9 @@ impl<'a, 'w> Numbers<'a, 'w> {
             cells.iter().map(|(column, value)| ((*column).to_owned(), self.value(*value))).collect()
         };
         let searches_for = by_column(&[&action.key[..], &action.filter].concat());
-        let stores = by_column(&[action.other_keys.concat(), action.sets.clone()].concat());
+        let stores = by_column(
+            &[action.other_keys.concat(), action.sets.clone(), action.returns.clone()].concat(),
+        );
         Event {
             operation: action.operation.clone(),
             statement: action.statement,

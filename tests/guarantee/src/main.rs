@@ -1,7 +1,6 @@
 //! Runs the long versions of the tests, and prints the figures in `docs/evidence.md`.
 
 use std::num::NonZeroUsize;
-use std::ops::Range;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::{io, thread};
@@ -15,7 +14,8 @@ use repmila_guarantee_tests::generate::{ALONE, Generated, features};
 use repmila_guarantee_tests::history::{self, Fate, Load, Mode, Transport};
 use repmila_guarantee_tests::planned::{Planned, Refusal};
 use repmila_guarantee_tests::replay::{
-    Figures, Replay, Terminals, counterexamples_one_level_down, smallbank_plans, timeline,
+    Figures, Replay, Script, Terminals, counterexamples_one_level_down, reports_of,
+    smallbank_plans, timeline,
 };
 use repmila_guarantee_tests::tally::Tally;
 use repmila_guarantee_tests::trial::Fault;
@@ -48,17 +48,7 @@ enum Command {
         commits: usize,
     },
     /// Replays the counterexamples of SmallBank and of generated applications
-    Counterexamples {
-        /// The first seed
-        #[arg(long, default_value_t = 0)]
-        from: u64,
-        /// How many seeds
-        #[arg(long, default_value_t = 300)]
-        count: u64,
-        /// Prints each counterexample that is not real
-        #[arg(long)]
-        list: bool,
-    },
+    Counterexamples(Replays),
     /// Is one instance of SmallBank behind a pooler, and prints what it saw as JSON
     #[command(hide = true)]
     Instance { url: String, commits: usize },
@@ -105,6 +95,22 @@ impl Seeds {
     }
 }
 
+#[derive(Args)]
+struct Replays {
+    /// The first seed
+    #[arg(long, default_value_t = 0)]
+    from: u64,
+    /// How many seeds
+    #[arg(long, default_value_t = 300)]
+    count: u64,
+    /// Also runs the scripts with the applications' own SQL, on their own schemas
+    #[arg(long)]
+    own_schema: bool,
+    /// Prints each counterexample that is not real
+    #[arg(long)]
+    list: bool,
+}
+
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<ExitCode> {
     let holds = match Command::parse() {
@@ -115,9 +121,7 @@ async fn main() -> Result<ExitCode> {
         Command::Show { seed } => show(seed).map(|()| true)?,
         Command::Levels(seeds) => levels(&seeds).map(|()| true)?,
         Command::Histories { commits } => histories(commits).await?,
-        Command::Counterexamples { from, count, list } => {
-            counterexamples(from..from + count, list).await?
-        }
+        Command::Counterexamples(replays) => counterexamples(&replays).await?,
         Command::Instance { url, commits } => instance(&url, commits).await.map(|()| true)?,
     };
     Ok(if holds { ExitCode::SUCCESS } else { ExitCode::FAILURE })
@@ -236,7 +240,7 @@ async fn one_history(name: &str, mode: Mode, commits: usize) -> Result<bool> {
     Ok(anomaly.is_none())
 }
 
-async fn counterexamples(seeds: Range<u64>, list: bool) -> Result<bool> {
+async fn counterexamples(replays: &Replays) -> Result<bool> {
     let mut terminals = Terminals::new().await?;
     let mut smallbank = Figures::default();
     for (workload, levels) in smallbank_plans()? {
@@ -246,18 +250,35 @@ async fn counterexamples(seeds: Range<u64>, list: bool) -> Result<bool> {
     }
     println!("SmallBank:{smallbank}");
     let mut generated = Figures::default();
-    for seed in seeds {
-        let Ok(planned) = Planned::new(&Generated::new(seed).application)? else { continue };
-        for counterexample in counterexamples_one_level_down(&planned.workload, &planned.levels())?
-        {
+    let mut on_own_schema = Figures::default();
+    for seed in replays.from..replays.from + replays.count {
+        let application = Generated::new(seed).application;
+        let Ok(planned) = Planned::new(&application)? else { continue };
+        let levels = planned.levels();
+        for counterexample in counterexamples_one_level_down(&planned.workload, &levels)? {
             let outcome = terminals.replay(&counterexample).await?;
-            if list && outcome != Replay::Anomaly {
+            if replays.list && outcome != Replay::Anomaly {
                 println!("seed {seed}: {outcome:?}\n{}", timeline(&counterexample));
             }
             generated.add(&counterexample, outcome);
         }
+        if !replays.own_schema {
+            continue;
+        }
+        for report in reports_of(&application, &levels)? {
+            let script = Script::on_schema(&report, &application.schema)?;
+            let outcome = terminals.replay_script(&script).await?;
+            if replays.list && outcome != Replay::Anomaly {
+                println!("seed {seed}, on its own schema: {outcome:?}\n{}", report.script());
+                terminals.error_of(&script).await.inspect(|error| println!("{error}"));
+            }
+            on_own_schema.add(&report.counterexample, outcome);
+        }
     }
     println!("generated applications:{generated}");
+    if replays.own_schema {
+        println!("the same, on their own schemas:{on_own_schema}");
+    }
     let is_smallbank_real = smallbank.all.keys().eq(&[Replay::Anomaly]);
     Ok(is_smallbank_real && smallbank.confirmed == smallbank.all && generated.meet_targets())
 }

@@ -1,7 +1,9 @@
 //! What the analysis says can go wrong one level lower does go wrong.
 
-use repmila_core::{Level, Workload};
+use repmila_core::{Confirmation, Level, Workload};
 use repmila_guarantee_tests::Result;
+use repmila_guarantee_tests::generate::Generated;
+use repmila_guarantee_tests::planned::Planned;
 use repmila_guarantee_tests::replay::{
     Replay, Terminals, counterexamples_one_level_down, smallbank_plans,
 };
@@ -22,6 +24,7 @@ async fn every_counterexample_for_smallbank_commits_its_anomaly() -> Result<()> 
                 Replay::Anomaly,
                 "{counterexample:#?}"
             );
+            assert_eq!(counterexample.confirmation, Confirmation::Confirmed);
             replayed += 1;
         }
     }
@@ -41,5 +44,22 @@ async fn a_replay_shows_no_anomaly_at_a_level_that_prevents_it() -> Result<()> {
         race.transactions[0].level = Level::RepeatableRead;
         assert_eq!(terminals.replay(&race).await?, expected);
     }
+    Ok(())
+}
+
+#[tokio::test]
+async fn every_confirmed_counterexample_of_some_generated_applications_is_real() -> Result<()> {
+    let mut terminals = Terminals::new().await?;
+    let mut confirmed = 0;
+    for seed in 0..20 {
+        let Ok(planned) = Planned::new(&Generated::new(seed).application)? else { continue };
+        for found in counterexamples_one_level_down(&planned.workload, &planned.levels())? {
+            if found.confirmation == Confirmation::Confirmed {
+                assert_eq!(terminals.replay(&found).await?, Replay::Anomaly, "seed {seed}");
+                confirmed += 1;
+            }
+        }
+    }
+    assert!(confirmed >= 5, "only {confirmed} were confirmed");
     Ok(())
 }

@@ -6,6 +6,7 @@ mod catalogue;
 mod counterexamples;
 mod generated;
 mod histories;
+mod scripts;
 mod server;
 mod server_locks;
 mod server_terms;

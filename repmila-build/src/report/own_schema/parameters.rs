@@ -1,0 +1,232 @@
+//! Finds a value for each parameter of the statements of a counterexample.
+
+use std::collections::BTreeMap;
+
+use repmila_core::__private::{ByColumn, Value};
+use repmila_core::{Counterexample, Event, Kind, Operation};
+
+use super::{PartialRow, column_named, literals, table_named};
+use crate::effects::{Access, Effects, SqlValue};
+use crate::report::Sources;
+use crate::report::clauses::{Use, columns_in, expressions};
+use crate::schema::{Epoch, RelationId, Schema, ValueSource};
+use crate::sql::{Expr, quote};
+
+#[derive(Default)]
+pub(super) struct Arguments {
+    /// As in [`OwnSchema::arguments`](super::OwnSchema::arguments).
+    pub by_statement: BTreeMap<(usize, usize), BTreeMap<usize, String>>,
+    /// The values that the statements write, whose foreign keys need parents.
+    pub stored: Vec<PartialRow>,
+    /// The values that the database has made up in the statements so far, each with a query that finds it.
+    generated: BTreeMap<Value, String>,
+}
+
+/// One statement of one transaction.
+struct Statement<'a> {
+    effects: &'a Effects,
+    events: Vec<&'a Event>,
+}
+
+pub(super) fn arguments(counterexample: &Counterexample, sources: &Sources<'_>) -> Arguments {
+    let mut statements: Vec<((usize, usize), Statement<'_>)> = Vec::new();
+    for (position, step) in counterexample.steps.iter().enumerate() {
+        let Some(event) = &step.event else { continue };
+        let derived = sources.derived_at(counterexample, position);
+        let Some(source) = derived.and_then(|own| own.statement_of(&event.operation)) else {
+            continue;
+        };
+        let key = (step.transaction, event.statement);
+        match statements.iter_mut().find(|(own, _)| *own == key) {
+            Some((_, statement)) => statement.events.push(event),
+            None => {
+                statements.push((key, Statement { effects: &source.effects, events: vec![event] }))
+            }
+        }
+    }
+    let mut arguments = Arguments::default();
+    for (key, statement) in &statements {
+        let mut known = arguments.from_terms(statement, sources.schema);
+        // Each transaction gets a number of its own, so that the rows show whose write has won.
+        let value = Value::Numbered(key.0 + 1);
+        arguments.add_from_context(&mut known, statement, &value, sources.schema);
+        arguments.by_statement.insert(*key, known);
+    }
+    arguments
+}
+
+impl Arguments {
+    /// The parameters that stand for a key, a filter or a written value of one of the events.
+    fn from_terms(
+        &mut self,
+        statement: &Statement<'_>,
+        schema: &Schema,
+    ) -> BTreeMap<usize, String> {
+        let mut known = BTreeMap::new();
+        for (event, access) in statement.accesses() {
+            let table = table_named(schema, &event.operation.table);
+            let terms = &access.terms;
+            let written = terms.other_keys.iter().chain([&terms.sets]).flatten();
+            let searched = terms.key.iter().chain(&terms.filter);
+            let values = (searched.map(|(name, term)| (name, term, &event.searches_for)))
+                .chain(written.map(|(name, term)| (name, term, &event.stores)));
+            for (name, term, values) in values {
+                if let (SqlValue::Parameter(parameter), Some(value)) = (term, values.get(name)) {
+                    let column =
+                        table.and_then(|table| Some((table, column_named(schema, table, name)?)));
+                    let literal = self.literal(schema, column, value);
+                    known.entry(parameter.number).or_insert(literal);
+                }
+            }
+            if let Some(table) = table.filter(|_| event.operation.kind.changes() && !event.missed) {
+                let mut values = event.stores.clone();
+                if event.operation.kind.creates() {
+                    values.extend(event.searches_for.clone());
+                    self.note_generated(schema, table, access, &values);
+                }
+                self.stored.push(PartialRow { table, values });
+            }
+        }
+        known
+    }
+
+    /// A key from a sequence or a random one cannot be known beforehand, so later steps look it up.
+    fn note_generated(
+        &mut self,
+        schema: &Schema,
+        table: RelationId,
+        access: &Access,
+        values: &ByColumn<Value>,
+    ) {
+        for (name, column) in schema[table].live_columns() {
+            let is_given = access.terms.all().any(|(own, term)| {
+                own == name && matches!(term, SqlValue::Parameter(_) | SqlValue::Literal(_))
+            });
+            if let (ValueSource::Fresh, false, Some(value)) =
+                (&column.value, is_given, values.get(name))
+            {
+                let table = super::rows::table_sql(&schema[table]);
+                let newest =
+                    format!("(SELECT {} FROM {table} ORDER BY age(xmin) LIMIT 1)", quote(name));
+                self.generated.insert(value.clone(), newest);
+            }
+        }
+    }
+
+    fn literal(
+        &self,
+        schema: &Schema,
+        column: Option<(RelationId, String)>,
+        value: &Value,
+    ) -> String {
+        match (self.generated.get(value), column, value) {
+            (Some(query), ..) => query.clone(),
+            (None, Some((table, column)), _) => literals::for_column(schema, table, &column, value),
+            (None, None, Value::Numbered(number)) => format!("'{number}'"),
+            (None, None, Value::Constant(text)) => format!("'{}'", text.replace('\'', "''")),
+        }
+    }
+
+    /// Gives `value` to each other parameter, spelled for its cast or for the column that stands beside it.
+    fn add_from_context(
+        &mut self,
+        known: &mut BTreeMap<usize, String>,
+        statement: &Statement<'_>,
+        value: &Value,
+        schema: &Schema,
+    ) {
+        for (role, expr) in expressions(&statement.effects.text) {
+            for (number, context) in parameters_in(&expr, &Context::of(&role, statement, schema)) {
+                if known.contains_key(&number) {
+                    continue;
+                }
+                let literal = match (context, value) {
+                    (Context::Cast(name), Value::Numbered(number)) => {
+                        literals::for_type(&literals::type_of_cast(&name), *number)
+                    }
+                    (Context::Column(name), _) => {
+                        let Some(table) = statement.table_with(&name, schema) else { continue };
+                        if role != Use::Condition {
+                            let values = ByColumn::from([(name.clone(), value.clone())]);
+                            self.stored.push(PartialRow { table, values });
+                        }
+                        literals::for_column(schema, table, &name, value)
+                    }
+                    _ => continue,
+                };
+                known.insert(number, literal);
+            }
+        }
+    }
+}
+
+impl<'a> Statement<'a> {
+    /// Each event with the access of the statement that it comes from. Both are in the same order.
+    fn accesses(&self) -> Vec<(&'a Event, &'a Access)> {
+        let mut events = self.events.clone();
+        events.sort_by_key(|event| event.operation.id());
+        events.dedup_by_key(|event| event.operation.id());
+        let mut unused: Vec<_> = self.effects.parts.iter().flat_map(|part| &part.main).collect();
+        let with_access = |event: &'a Event| {
+            let position =
+                unused.iter().position(|own| is_same(&own.operation, &event.operation))?;
+            Some((event, unused.remove(position)))
+        };
+        events.into_iter().filter_map(with_access).collect()
+    }
+
+    fn changed_table(&self) -> Option<RelationId> {
+        let changes = self.effects.parts.iter().flat_map(|part| &part.log.changes);
+        changes.map(|change| change.relation).next()
+    }
+
+    /// The table that a column's name most likely belongs to.
+    fn table_with(&self, column: &str, schema: &Schema) -> Option<RelationId> {
+        let mut tables =
+            self.changed_table().into_iter().chain(self.effects.relations.iter().copied());
+        tables.find(|table| schema[*table].column(column, Epoch::NOW).is_some())
+    }
+}
+
+/// Whether an operation of a template comes from one of a statement. A plan may have promoted it.
+fn is_same(of_statement: &Operation, of_template: &Operation) -> bool {
+    of_statement.table == of_template.table
+        && of_statement.by == of_template.by
+        && (of_statement.kind == of_template.kind
+            || of_statement.kind == Kind::Read && of_statement.reads == of_template.reads)
+}
+
+/// What tells the type of a parameter.
+#[derive(Clone)]
+enum Context {
+    Cast(String),
+    Column(String),
+    None,
+}
+
+impl Context {
+    fn of(role: &Use, statement: &Statement<'_>, schema: &Schema) -> Self {
+        match role {
+            Use::StoredIn(column) => Self::Column(column.clone()),
+            Use::StoredAt(position) => {
+                let table = statement.changed_table();
+                let column = table.and_then(|table| schema[table].live_columns().nth(*position));
+                column.map_or(Self::None, |(name, _)| Self::Column(name.clone()))
+            }
+            Use::Condition | Use::Other => Self::None,
+        }
+    }
+}
+
+/// The number of each parameter in an expression, with the innermost context around it.
+fn parameters_in(expr: &Expr, outer: &Context) -> Vec<(usize, Context)> {
+    let context = match expr {
+        Expr::Parameter(number) => return vec![(*number, outer.clone())],
+        Expr::Cast(_, name) => Context::Cast(name.clone()),
+        _ => match columns_in(expr).first() {
+            Some(column) => Context::Column((*column).clone()),
+            None => outer.clone(),
+        },
+    };
+    expr.operands().into_iter().flat_map(|operand| parameters_in(operand, &context)).collect()
+}
