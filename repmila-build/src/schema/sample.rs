@@ -3,6 +3,7 @@
 use super::entity::EntityKind;
 use super::types::BaseType;
 use super::{Column, Schema};
+use crate::sql::Nulls;
 
 /// The type beneath a column's domains.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,6 +43,7 @@ impl Schema {
 
     /// Whether an INSERT has to give the column a value, if it has no default. A domain may refuse NULL too.
     pub fn may_refuse_null(&self, column: &Column) -> bool {
-        column.data_type.is_some()
+        let is_domain = column.data_type.as_ref().is_some_and(|own| self.layers(own).len() > 1);
+        is_domain || column.nulls == Nulls::Refused
     }
 }

@@ -14,8 +14,7 @@ async fn set(tx: &mut Transaction<'_, Postgres>, k: i32) -> Result<()> { query("
 "#;
 
 const READ_THEN_WRITE: &str = "get(&mut tx, k).await?; set(&mut tx, k).await?;";
-const SUM_THEN_WRITE: &str =
-    r#"query("SELECT sum(x) FROM t").fetch_one(&mut *tx).await?; set(&mut tx, 1).await?;"#;
+const SUM_THEN_WRITE: &str = r#"query("SELECT sum(x) FROM t WHERE x > 1").fetch_one(&mut *tx).await?; set(&mut tx, 1).await?;"#;
 const RUN_TIME_SQL: &str = "async fn dynamic(pool: &PgPool, sql: String) -> Result<()> { query(&sql).execute(pool).await?; Ok(()) }\n";
 const READ_ON_POOL: &str =
     r#"async fn list(pool: &PgPool) { query("SELECT x FROM t").fetch_all(pool).await; }"#;
@@ -99,7 +98,13 @@ fn a_read_and_then_a_write_of_one_key_races() {
     );
 }
 
-/// The scan cannot tell which rows a read without a key meets, and no row lock covers such a read.
+#[test]
+fn a_read_of_a_whole_table_is_shown_to_race() {
+    let found = with_helpers(&block("total", &SUM_THEN_WRITE.replace(" WHERE x > 1", "")));
+    assert_eq!(found.transactions[0].verdict, Verdict::Races);
+}
+
+/// The scan cannot tell which rows a read by a range meets, and no row lock covers such a read.
 #[test]
 fn a_read_by_predicate_only_may_race() {
     let found = with_helpers(&block("total", &format!("{SUM_THEN_WRITE} set(&mut tx, k).await?;")));

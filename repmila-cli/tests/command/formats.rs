@@ -38,6 +38,7 @@ lost update: `bump` runs at REPEATABLE READ, because READ COMMITTED allows this
 T1 comes before T2: step 1 reads t.x and does not see what step 3 writes.
 T2 comes before T1: step 2 reads t.x and does not see what step 5 writes.
 So no serial order of these transactions gives this result.
+Confirmed: in a model of PostgreSQL, every step runs and every transaction commits.
 
 help: to run it at READ COMMITTED, promote "bump.t:lock": add FOR NO KEY UPDATE to the SELECT at src/lib.rs:3
 "#;
@@ -62,6 +63,7 @@ sequenceDiagram
     Note over T1,DB: T1 comes before T2#58; step 1 reads t.x and does not see what step 3 writes.
     Note over T1,DB: T2 comes before T1#58; step 2 reads t.x and does not see what step 5 writes.
     Note over T1,DB: So no serial order of these transactions gives this result.
+    Note over T1,DB: Confirmed#58; in a model of PostgreSQL, every step runs and every transaction commits.
 ";
     assert_eq!(folder.run("explain bump --format mermaid").out, expected.trim_start());
 }
@@ -70,34 +72,33 @@ sequenceDiagram
 #[test]
 fn a_script_fills_in_the_parameters_that_pick_a_row() {
     let folder = bump();
-    let expected = r"
--- A lost update. Open 2 terminals on a scratch database, and run each step in the one named.
+    let expected = r#"
+-- A lost update. Open 2 terminals on a scratch database that has just been migrated, and run each step in the one named.
 
--- `t` needs rows with these keys: 1
--- Parameters that are not keys are set to '1'; adjust them as the steps need.
+INSERT INTO "t" ("id", "x") VALUES (1, 100);
 
 -- step 1, terminal 1
 -- T1 bump, READ COMMITTED
 BEGIN ISOLATION LEVEL READ COMMITTED;
 -- src/lib.rs:3, on t row 1
-SELECT x FROM t WHERE id = '1';
+SELECT x FROM t WHERE id = 1;
 
 -- step 2, terminal 2
 -- T2 bump, READ COMMITTED
 BEGIN ISOLATION LEVEL READ COMMITTED;
 -- src/lib.rs:3, on t row 1
-SELECT x FROM t WHERE id = '1';
+SELECT x FROM t WHERE id = 1;
 
 -- step 3, terminal 2
 -- src/lib.rs:4, on t row 1
-UPDATE t SET x = 0 WHERE id = '1';
+UPDATE t SET x = 0 WHERE id = 1;
 
 -- step 4, terminal 2
 COMMIT;
 
 -- step 5, terminal 1
 -- src/lib.rs:4, on t row 1
-UPDATE t SET x = 0 WHERE id = '1';
+UPDATE t SET x = 0 WHERE id = 1;
 
 -- step 6, terminal 1
 COMMIT;
@@ -105,7 +106,8 @@ COMMIT;
 -- T1 comes before T2: step 1 reads t.x and does not see what step 3 writes.
 -- T2 comes before T1: step 2 reads t.x and does not see what step 5 writes.
 -- So no serial order of these transactions gives this result.
-";
+-- Confirmed: in a model of PostgreSQL, every step runs and every transaction commits.
+"#;
     assert_eq!(folder.run("explain bump --format sql").out, expected.trim_start());
 }
 
@@ -147,6 +149,7 @@ T1 comes before T2: step 2 reads Savings.Balance and does not see what step 4 wr
 T2 comes before T3: step 4 writes Savings.Balance, and step 7 sees that.
 T3 comes before T1: step 8 reads Checking.Balance and does not see what step 11 writes.
 So no serial order of these transactions gives this result.
+Confirmed: in a model of PostgreSQL, every step runs and every transaction commits.
 
 help: promote `WriteCheck.Y` from R to L
 help: raise `Balance` to SERIALIZABLE, `TransactSavings` to SERIALIZABLE, `Amalgamate` to SERIALIZABLE, `WriteCheck` to SERIALIZABLE
@@ -187,14 +190,14 @@ SELECT repmila_row, "CustomerId", "Name" FROM "Account" WHERE repmila_row = 3;
 
 -- step 5, terminal 2
 -- on Savings row 1
-UPDATE "Savings" SET "Balance" = "Savings"."Balance" + 1 WHERE repmila_row = 1 RETURNING repmila_row, "Balance", "CustomerId";
+UPDATE "Savings" SET "Balance" = "Savings"."Balance" + 5 WHERE repmila_row = 1 RETURNING repmila_row, "Balance", "CustomerId";
 
 -- step 6, terminal 2
 -- on Checking row 1
-UPDATE "Checking" SET "Balance" = "Checking"."Balance" + 1 WHERE repmila_row = 1 RETURNING repmila_row, "Balance", "CustomerId";
+UPDATE "Checking" SET "Balance" = "Checking"."Balance" + 6 WHERE repmila_row = 1 RETURNING repmila_row, "Balance", "CustomerId";
 
 -- step 7, terminal 2
-UPDATE "Checking" SET "Balance" = "Checking"."Balance" + 1 WHERE repmila_row = 2 RETURNING repmila_row, "Balance", "CustomerId";
+UPDATE "Checking" SET "Balance" = "Checking"."Balance" + 7 WHERE repmila_row = 2 RETURNING repmila_row, "Balance", "CustomerId";
 
 -- step 8, terminal 2
 COMMIT;
@@ -209,8 +212,42 @@ COMMIT;
 -- T1 comes before T2: step 2 reads Savings.Balance and does not see what step 5 writes.
 -- T2 comes before T1: step 6 writes Checking.Balance, and step 9 sees that.
 -- So no serial order of these transactions gives this result.
+-- Confirmed: in a model of PostgreSQL, every step runs and every transaction commits.
 "#;
     assert_eq!(folder.run("check bank --levels *=RC --format sql").out, expected.trim_start());
+}
+
+/// The two calls lock different things, which is why neither waits.
+#[test]
+fn a_timeline_says_what_each_lock_is_on() {
+    let folder = with_file(
+        "locks",
+        "Move: V[*: by_id at {key = $id}] L[X: u{a} for share] R[Y: t{a}] W[Y: t{a}]",
+    );
+    let timeline = folder.run("check locks --levels *=RC").out;
+    for words in [
+        "locks advisory key 1 of by_id",
+        "locks advisory key 2 of by_id",
+        "shares a lock on u row 2",
+    ] {
+        assert!(timeline.contains(words), "{timeline}");
+    }
+}
+
+#[test]
+fn an_unconfirmed_counterexample_says_what_it_assumes() {
+    let templates = "Sweep: U[*: t{a}{b} where {a}] R[Y: u{a}]  Flip: W[X: t{a}] W[Y: u{a}]";
+    let folder = with_file("sweep", templates);
+    let found = &folder.json("check sweep --levels *=RC", 1)["counterexample"];
+    assert_eq!(found["confirmed"], false);
+    assert_eq!(found["assumption"]["kind"], "condition_holds");
+    assert_eq!(found["assumption"]["step"], 0);
+    let words = "Unconfirmed: it assumes that the condition of step 1 picks the rows shown.";
+    assert!(folder.run("check sweep --levels *=RC").out.contains(words));
+
+    let found = &bump().json("explain bump", 0)["counterexample"];
+    assert_eq!(found["confirmed"], true);
+    assert!(found["assumption"].is_null());
 }
 
 /// Without T3, SERIALIZABLE would abort T1, so the timeline would make no sense without it.
@@ -240,6 +277,7 @@ T1 comes before T2: step 1 reads t.b and does not see what step 5 writes.
 T2 comes before T1: step 4 reads t.b and does not see what step 7 writes.
 Step 2 changes that row from below SERIALIZABLE, so PostgreSQL forgets that step 1 read it.
 So no serial order of these transactions gives this result.
+Confirmed: in a model of PostgreSQL, every step runs and every transaction commits.
 
 help: promote `Skew.X` from R to L
 help: raise `Other` to SERIALIZABLE

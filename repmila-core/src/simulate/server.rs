@@ -155,19 +155,26 @@ impl<'a, 'w> Server<'a, 'w> {
         if self.lacks_cause(action) {
             return Ok(());
         }
-        let obstacle = |row: usize| {
-            move |assumption| Obstacle {
-                assumption,
-                action: Some(action),
-                ways_round: vec![Choice::Existence(row), Choice::PassesOver(action)],
-            }
-        };
         let own_row = self.own_row(action);
-        self.act_on_own_row(action, own_row).map_err(obstacle(own_row))?;
+        self.act_on_own_row(action, own_row)
+            .map_err(|needed| self.obstacle(needed, action, own_row))?;
         for row in self.other_rows_reached(action) {
-            self.act_on_other_row(action, row).map_err(obstacle(row))?;
+            self.act_on_other_row(action, row)
+                .map_err(|needed| self.obstacle(needed, action, row))?;
         }
         Ok(())
+    }
+
+    /// An action that is stopped on a row may get by if the row is otherwise at the start, or if the action or an
+    /// earlier one passes over it.
+    fn obstacle(&self, assumption: Assumption, action: usize, row: usize) -> Obstacle {
+        let mut ways_round = vec![Choice::Existence(row), Choice::PassesOver(action)];
+        for deed in &self.history.deeds {
+            if deed.row == row && self.action(deed.action).operation.kind != Kind::Read {
+                ways_round.push(Choice::PassesOver(deed.action));
+            }
+        }
+        Obstacle { assumption, action: Some(action), ways_round }
     }
 
     /// Whether the action only follows a write of its statement, which has found no row.

@@ -80,11 +80,11 @@ fn the_search_goes_on_to_a_longer_cycle() {
 
 #[test]
 fn the_last_transaction_can_finish_after_the_first() {
-    let notation = "First: W[X: t{b}] R[Y: u{a}]  Second: W[Y: u{a}]
-                    Third: R[Y: u{a}] R[X: t{b}] L[X: t{c}]";
-    let found = shown(notation, &[ReadCommitted; 3]);
+    // `Second` has to read X before `First` commits, and cannot lock it until then.
+    let notation = "First: W[X: t{b}] R[Y: u{a}]  Second: W[Y: u{a}] R[X: t{b}] L[X: t{c}]";
+    let found = shown(notation, &[ReadCommitted; 2]);
     assert_eq!(found.confirmation, Confirmation::Confirmed);
-    assert_eq!(steps(&found), "1W1 1R1 2W1 2C 3R1 3R1 1C 3L1 3C");
+    assert_eq!(steps(&found), "1W1 1R1 2W1 2R1 1C 2L1 2C");
 }
 
 #[test]

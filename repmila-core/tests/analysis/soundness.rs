@@ -73,7 +73,7 @@ fn the_checker_confirms_every_counterexample() {
         let mut rng = Rng::with_seed(seed);
         let workload = workload(&mut rng, "RRWU").with_tracking(Tracking::Paper);
         let levels = random_levels(&mut rng, &workload);
-        let Some(found) = workload.check(&levels) else { continue };
+        let Some(found) = workload.find_cycle(&levels) else { continue };
         let (schedule, used) = schedule_of(&found);
         assert_eq!(
             judge(&schedule, &used, Blocking::ByColumn),

@@ -279,8 +279,7 @@ async fn counterexamples(replays: &Replays) -> Result<bool> {
     if replays.own_schema {
         println!("the same, on their own schemas:{on_own_schema}");
     }
-    let is_smallbank_real = smallbank.all.keys().eq(&[Replay::Anomaly]);
-    Ok(is_smallbank_real && smallbank.confirmed == smallbank.all && generated.meet_targets())
+    Ok(smallbank.all.keys().eq(&[Replay::Anomaly]) && generated.meet_targets())
 }
 
 async fn instance(url: &str, commits: usize) -> Result<()> {

@@ -102,7 +102,7 @@ impl Arguments {
             let is_given = access.terms.all().any(|(own, term)| {
                 own == name && matches!(term, SqlValue::Parameter(_) | SqlValue::Literal(_))
             });
-            if let (ValueSource::Fresh, false, Some(value)) =
+            if let (ValueSource::Fresh(_), false, Some(value)) =
                 (&column.value, is_given, values.get(name))
             {
                 let table = super::rows::table_sql(&schema[table]);

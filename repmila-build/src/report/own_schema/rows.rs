@@ -254,7 +254,7 @@ impl Rows<'_> {
     /// The columns of the row whose values would otherwise come from a sequence.
     fn serials<'r>(&'r self, row: &'r PartialRow) -> impl Iterator<Item = &'r String> {
         let serials = self.schema[row.table].live_columns().filter(|(name, column)| {
-            matches!(column.value, ValueSource::Fresh)
+            matches!(column.value, ValueSource::Fresh(_))
                 && row.values.contains_key(*name)
                 && literals::is_number(&self.schema.plain_type(column))
         });
