@@ -66,7 +66,7 @@ impl Report {
     ) -> Self {
         let turns = turns::group(&counterexample, written);
         let has_own_sql = turns.iter().any(|turn| turn.written.is_some());
-        let own_schema = has_own_sql.then(|| OwnSchema::new(&counterexample, sources));
+        let own_schema = has_own_sql.then(|| OwnSchema::new(&counterexample, &turns, sources));
         let mut report = Self { counterexample, turns, own_schema };
         report.add_doubts(sources);
         report

@@ -1,12 +1,10 @@
 //! Prints a report as SQL that a person steps through, with one terminal for each transaction.
 
-use std::collections::BTreeSet;
-
-use repmila_core::__private::Actor;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::own_schema::OwnSchema;
 use super::stand_ins::StandIns;
-use super::turns::{Turn, TurnKind};
+use super::turns::TurnKind;
 use super::{Report, Written, printable_line};
 use crate::sql::{fill_parameters, one_line};
 
@@ -66,44 +64,33 @@ impl Report {
                 .events(turn)
                 .filter_map(|event| stand_ins.statement(event, position + 1))
                 .collect(),
-            (TurnKind::Starts, Tables::Own(own), Some(written))
-                if written.actor == Actor::Statement =>
-            {
+            (TurnKind::Starts, Tables::Own(own), Some(written)) => {
                 let mut lines = Vec::new();
-                if let Some(end) = self.resumption_of(position) {
+                if let Some(end) =
+                    self.turns.iter().rposition(|turn| turn.kind == TurnKind::Resumes(position))
+                {
                     let note = format!(
-                        "This statement runs until step {}. Go on while it waits.",
+                        "The statement has to last until step {}. Go on while it waits.",
                         end + 1
                     );
                     lines.push(comment(&note));
                 }
-                lines.push(self.with_values(turn, written, own));
+                lines.push(with_values(written, own.arguments.get(&position)));
                 lines
             }
             _ => vec![comment(&self.text(turn))],
         }
     }
+}
 
-    /// The position of the turn in which the statement of the turn at this position goes on, if it does.
-    fn resumption_of(&self, position: usize) -> Option<usize> {
-        let transaction = self.turns[position].transaction;
-        let mut later = self.turns.iter().enumerate().skip(position + 1);
-        let (next, turn) = later.find(|(_, turn)| turn.transaction == transaction)?;
-        (turn.kind == TurnKind::Resumes).then_some(next)
-    }
-
-    /// The application's statement on one line, with a value in place of each parameter.
-    fn with_values(&self, turn: &Turn, written: &Written, own: &OwnSchema) -> String {
-        let event = self.events(turn).next();
-        let arguments =
-            event.and_then(|event| own.arguments.get(&(turn.transaction, event.statement)));
-        let value = |number| {
-            let known = arguments.and_then(|arguments| arguments.get(&number));
-            known.map_or(ANY_VALUE, String::as_str).to_owned()
-        };
-        let sql = fill_parameters(&one_line(&written.sql), value);
-        format!("{};", sql.trim_end_matches(';'))
-    }
+/// The application's statement on one line, with a value in place of each parameter.
+fn with_values(written: &Written, arguments: Option<&BTreeMap<usize, String>>) -> String {
+    let value = |number| {
+        let known = arguments.and_then(|arguments| arguments.get(&number));
+        known.map_or(ANY_VALUE, String::as_str).to_owned()
+    };
+    let sql = fill_parameters(&one_line(&written.sql), value);
+    format!("{};", sql.trim_end_matches(';'))
 }
 
 fn comment(text: &str) -> String {

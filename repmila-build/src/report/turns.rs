@@ -3,7 +3,7 @@
 //! A counterexample has a step for each operation on a row, but a person thinks in statements. Printed
 //! reports number the turns, and call each of them a "step".
 
-use repmila_core::__private::{Actor, TemplateId};
+use repmila_core::__private::TemplateId;
 use repmila_core::{Counterexample, Event};
 
 use super::locks::lock_taken;
@@ -25,18 +25,11 @@ pub(super) struct Turn {
 pub(super) enum TurnKind {
     /// The transaction starts a statement.
     Starts,
-    /// A statement goes on after other transactions have run in the middle of it.
-    Resumes,
+    /// The statement of the turn at this position goes on, after other transactions have run in the middle of it.
+    Resumes(usize),
+    /// The database does what earlier statements have put off until the commit.
+    Deferred,
     Commits,
-}
-
-impl Turn {
-    /// Whether the turn runs the statement that `transaction` does `event` in.
-    fn runs(&self, counterexample: &Counterexample, transaction: usize, event: &Event) -> bool {
-        let first = self.steps.first().and_then(|step| counterexample.steps[*step].event.as_ref());
-        self.transaction == transaction
-            && first.is_some_and(|first| first.statement == event.statement)
-    }
 }
 
 /// Whether the anomaly depends on the step at this position.
@@ -45,8 +38,7 @@ fn is_essential(counterexample: &Counterexample, step: usize) -> bool {
         || counterexample.dependencies.iter().any(|edge| edge.from == step || edge.to == step)
 }
 
-/// The turns of a counterexample, in order. What triggers and cascades do is left out, unless the anomaly
-/// depends on it.
+/// The turns of a counterexample, in order. What triggers and functions do belongs to the statement that causes it.
 pub(super) fn group(
     counterexample: &Counterexample,
     source: impl Fn(TemplateId, &Event) -> Option<Written>,
@@ -64,26 +56,41 @@ pub(super) fn group(
             continue;
         };
         let written = source(counterexample.transactions[transaction].template_id(), event);
-        let essential = is_essential(counterexample, position);
-        let by_database = written.as_ref().is_some_and(|written| written.actor == Actor::Database);
-        if by_database && !essential {
-            continue;
-        }
-        if let Some(last) = turns.last_mut()
-            && last.runs(counterexample, transaction, event)
-        {
-            last.steps.push(position);
-            // The statement's own step can follow one of a trigger or a cascade.
-            if written.as_ref().is_some_and(|written| written.actor == Actor::Statement) {
-                last.written = written;
+        let started = turns
+            .iter()
+            .rposition(|turn| turn.transaction == transaction && turn.kind == TurnKind::Starts);
+        let kind = match started {
+            _ if written.as_ref().is_some_and(|written| written.is_deferred) => TurnKind::Deferred,
+            Some(started) if belongs_to(event, &turns[started], counterexample) => {
+                TurnKind::Resumes(started)
             }
+            _ => TurnKind::Starts,
+        };
+        if kind == TurnKind::Deferred && !is_essential(counterexample, position) {
             continue;
         }
-        let has_started = turns.iter().any(|turn| turn.runs(counterexample, transaction, event));
-        let kind = if has_started { TurnKind::Resumes } else { TurnKind::Starts };
-        turns.push(Turn { transaction, kind, steps: vec![position], written });
+        let count = turns.len();
+        match (kind, turns.last_mut()) {
+            (TurnKind::Resumes(started), Some(last))
+                if started + 1 == count || last.kind == kind =>
+            {
+                last.steps.push(position);
+            }
+            _ => turns.push(Turn { transaction, kind, steps: vec![position], written }),
+        }
     }
     turns
+}
+
+/// Whether an event comes from the text that a turn has sent. One text can be several statements of a template.
+/// In a loop, its first operation shows that it has been sent again.
+fn belongs_to(event: &Event, turn: &Turn, counterexample: &Counterexample) -> bool {
+    let first = turn.steps.first().and_then(|step| counterexample.steps[*step].event.as_ref());
+    let Some(first) = first else { return false };
+    let send = |event: &Event| event.operation.origin.map(|origin| origin.send);
+    let is_same_text = turn.written.is_some() && send(first) == send(event);
+    first.statement == event.statement
+        || is_same_text && event.operation.id() > first.operation.id()
 }
 
 impl Report {
@@ -113,11 +120,9 @@ impl Report {
         operations.dedup();
         let text = match (turn.kind, &turn.written) {
             (TurnKind::Commits, _) => "COMMIT".to_owned(),
-            (TurnKind::Resumes, _) => "(the same statement goes on)".to_owned(),
-            (TurnKind::Starts, Some(written)) => match written.actor {
-                Actor::Statement => sql::one_line(&written.sql),
-                Actor::Database => format!("(the database does {})", operations.join(" ")),
-            },
+            (TurnKind::Resumes(_), _) => "(the same statement goes on)".to_owned(),
+            (TurnKind::Deferred, _) => format!("(the database does {})", operations.join(" ")),
+            (TurnKind::Starts, Some(written)) => sql::one_line(&written.sql),
             (TurnKind::Starts, None) => operations.join(" "),
         };
         printable_line(&text)

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use repmila_core::__private::Actor;
-use repmila_core::Event;
+use repmila_core::{Event, Operation};
 
 use crate::derive::Derived;
 
@@ -15,8 +15,8 @@ pub struct Written {
     pub place: String,
     /// Whether the plan has promoted the statement. If so, `sql` is the rewritten text.
     pub promoted: bool,
-    /// Whether the statement itself does the event, or the database does so in a trigger or a cascade.
-    pub(super) actor: Actor,
+    /// Whether the event is one that the statement puts off until the commit.
+    pub(super) is_deferred: bool,
 }
 
 impl Written {
@@ -25,6 +25,8 @@ impl Written {
     pub(crate) fn new(derived: &Derived, event: &Event, base: &Path) -> Option<Self> {
         let origin = event.operation.origin?;
         let site = &derived[origin.send].site;
+        let deferred = &derived[origin.statement].effects.deferred;
+        let is_same = |own: &Operation| own.to_string() == event.operation.outline().to_string();
         Some(Self {
             sql: site
                 .sql
@@ -32,7 +34,7 @@ impl Written {
                 .map_or_else(|| event.operation.outline().to_string(), str::to_owned),
             place: site.location.shown(base),
             promoted: false,
-            actor: origin.actor,
+            is_deferred: origin.actor == Actor::Database && deferred.iter().any(is_same),
         })
     }
 }

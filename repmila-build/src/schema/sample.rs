@@ -41,7 +41,7 @@ impl Schema {
         }
     }
 
-    /// Whether an INSERT has to give the column a value, if it has no default. A domain may refuse NULL too.
+    /// Whether the column is declared NOT NULL, or has a domain, which may refuse NULL too.
     pub fn may_refuse_null(&self, column: &Column) -> bool {
         let is_domain = column.data_type.as_ref().is_some_and(|own| self.layers(own).len() > 1);
         is_domain || column.nulls == Nulls::Refused

@@ -71,7 +71,7 @@ fn affects(server: &mut Server<'_, '_>, write: &Deed, read: &Deed) -> Option<Col
         // A search that has missed the row must be one that finds it on the other side of the write.
         let other_side = if sees_it { write.saw } else { write.saw + 1 };
         server.require(read.action, &reader.key, read.row, other_side).ok()?;
-        server.require(read.action, &reader.filter, read.row, other_side).ok()?;
+        server.require_filter(read.action, read.row, other_side).ok()?;
     }
     Some(columns)
 }

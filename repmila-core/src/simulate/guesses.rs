@@ -8,6 +8,7 @@ use super::edges::Edge;
 use super::history::{Deed, Outcome};
 use super::server::{Server, columns_tested_blindly};
 use super::values::Source;
+use crate::template::LockStrength;
 use crate::{Assumption, Kind};
 
 /// The first assumption of a schedule, with the position of the deed that needs it.
@@ -16,6 +17,10 @@ pub(super) fn first_guess(
     edges: &[Edge],
 ) -> Option<(Assumption, usize)> {
     if let Some(deed) = server.guesses.iter().find_map(|action| server.history.deed_of(*action)) {
+        return Some((Assumption::ValuesMatch, deed));
+    }
+    let deeds = &server.history.deeds;
+    if let Some(deed) = deeds.iter().position(|deed| checks_an_unknown_parent(server, deed)) {
         return Some((Assumption::ValuesMatch, deed));
     }
     let deed = (0..server.history.deeds.len()).find(|position| {
@@ -56,13 +61,37 @@ fn tests_what_cannot_be_chosen(
     })
 }
 
-/// Whether the deed is an insert whose condition may depend on a read that the cycle goes through.
+/// Whether the deed is an insert whose condition may depend on a read that the cycle goes through, and whose
+/// answer the template does not tell.
 fn inserts_on_a_guess(server: &Server<'_, '_>, deed: &Deed) -> bool {
     let cycle = server.cycle;
     let operation = cycle.actions[deed.action].operation;
-    let is_read_on_cycle =
-        |own: usize| cycle.actions[own].operation.kind == Kind::Read && cycle.is_on_an_edge(own);
+    let is_read_on_cycle = |own: usize| {
+        let read = cycle.actions[own].operation;
+        read.kind == Kind::Read && read.shown.is_none() && cycle.is_on_an_edge(own)
+    };
     matches!(operation.kind, Kind::Insert | Kind::Append)
         && operation.condition.is_some()
         && cycle.statement_of(deed.action).any(is_read_on_cycle)
+}
+
+/// Whether the deed is a check of a foreign key whose parent the template does not name, while a row of the
+/// parent's table is missing, is removed or is locked against such checks.
+fn checks_an_unknown_parent(server: &Server<'_, '_>, deed: &Deed) -> bool {
+    let actions = &server.cycle.actions;
+    let check = &actions[deed.action];
+    let may_be_in_the_way = |other: &Deed| {
+        let action = &actions[other.action];
+        let is_missing =
+            !action.key.is_empty() && !server.history.rows[other.row].exists(other.saw);
+        let keeps_checks_out =
+            action.call != check.call && action.operation.strength() == Some(LockStrength::Update);
+        action.operation.table == check.operation.table
+            && !action.operation.kind.creates()
+            && other.row != deed.row
+            && (is_missing || keeps_checks_out)
+    };
+    check.operation.kind == Kind::KeyCheck
+        && check.key.is_empty()
+        && server.history.deeds.iter().any(may_be_in_the_way)
 }

@@ -1,6 +1,7 @@
 //! The orders in which the statements of a cycle are tried.
 
-use super::cycle::{Cycle, Extent};
+use super::cycle::{Action, Cycle, Extent};
+use crate::template::Actor;
 use crate::{Kind, Level};
 
 /// One moment of a schedule. Actions and calls are given by their positions.
@@ -77,6 +78,10 @@ fn pauses(cycle: &Cycle<'_>) -> Vec<Pause> {
     let stale = cycle.stale();
     let statement = cycle.actions[stale].statement;
     let mut pauses = vec![after_statement(cycle, statement)];
+    let end = end_of_triggers(cycle, statement);
+    if end > statement {
+        pauses.insert(0, after_statement(cycle, end));
+    }
     if cycle.calls[0].level == Level::ReadCommitted {
         pauses.extend(within_statement(cycle, statement, Some(stale)));
         return pauses;
@@ -91,6 +96,17 @@ fn pauses(cycle: &Cycle<'_>) -> Vec<Pause> {
         pauses.extend(within_statement(cycle, first.statement, None));
     }
     pauses
+}
+
+/// The last of the statements that the database runs for a statement of the first call. A person at a terminal
+/// cannot pause before that.
+fn end_of_triggers(cycle: &Cycle<'_>, statement: usize) -> usize {
+    let own = actions_of(cycle, 0).map(|action| &cycle.actions[action]);
+    let is_by_database = |action: &&Action<'_>| {
+        action.operation.origin.is_some_and(|origin| origin.actor == Actor::Database)
+    };
+    let later = own.filter(|action| action.statement > statement);
+    later.take_while(is_by_database).last().map_or(statement, |action| action.statement)
 }
 
 fn after_statement(cycle: &Cycle<'_>, statement: usize) -> Pause {

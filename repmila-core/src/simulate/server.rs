@@ -108,6 +108,20 @@ impl<'a, 'w> Server<'a, 'w> {
         Ok(())
     }
 
+    /// Makes one version of a row meet an action's filter. A value that no term gives may be NULL, which meets
+    /// no filter.
+    pub fn require_filter(&mut self, action: usize, row: usize, version: usize) -> Attempt<()> {
+        let filter = &self.action(action).filter;
+        for &(column, value) in filter {
+            let held = self.cell(row, version, column);
+            let values = &self.world.values;
+            if values.source(held) == Source::Unknown && !values.are_equal(held, value) {
+                self.guesses.push(action);
+            }
+        }
+        self.require(action, filter, row, version)
+    }
+
     fn holds(&mut self, cells: &Cells<'w>, row: usize, version: usize) -> bool {
         cells.iter().all(|&(column, value)| {
             let held = self.cell(row, version, column);
@@ -250,7 +264,7 @@ impl<'a, 'w> Server<'a, 'w> {
         let action = self.action(position);
         self.require(position, &action.key, row, version)?;
         if !self.choices.passes_over(self.cycle, position) {
-            self.require(position, &action.filter, row, version)?;
+            self.require_filter(position, row, version)?;
             return Ok(true);
         }
         let has_other_reason = has_unknown_condition(action.operation) || action.filter.is_empty();
@@ -284,7 +298,7 @@ impl<'a, 'w> Server<'a, 'w> {
     /// if its snapshot has that row too.
     fn version_searched(&mut self, position: usize, view: View) -> Attempt<usize> {
         let View { row, in_snapshot, latest } = view;
-        let Action { operation, filter, .. } = self.action(position);
+        let operation = self.action(position).operation;
         if operation.cascade {
             return Ok(latest);
         }
@@ -296,7 +310,7 @@ impl<'a, 'w> Server<'a, 'w> {
             if since.iter().any(|(_, change)| *change == Change::Create) {
                 return Err(Assumption::ValuesMatch);
             }
-            self.require(position, filter, row, in_snapshot)?;
+            self.require_filter(position, row, in_snapshot)?;
         }
         Ok(latest)
     }

@@ -13,6 +13,7 @@ use repmila_core::__private::{ByColumn, Value};
 use repmila_core::Counterexample;
 
 use super::Sources;
+use super::turns::Turn;
 use crate::schema::{RelationId, Schema};
 
 /// What a script needs beyond the text of the application's statements.
@@ -20,8 +21,8 @@ use crate::schema::{RelationId, Schema};
 pub(super) struct OwnSchema {
     /// The statements that make the starting rows.
     pub set_up: Vec<String>,
-    /// For each statement, by its transaction and its number there, an SQL expression for each parameter.
-    pub arguments: BTreeMap<(usize, usize), BTreeMap<usize, String>>,
+    /// For each statement, by the position of the turn that starts it, an SQL expression for each parameter.
+    pub arguments: BTreeMap<usize, BTreeMap<usize, String>>,
 }
 
 /// Values for some columns of one row.
@@ -32,8 +33,8 @@ struct PartialRow {
 }
 
 impl OwnSchema {
-    pub fn new(counterexample: &Counterexample, sources: &Sources<'_>) -> Self {
-        let arguments = parameters::arguments(counterexample, sources);
+    pub fn new(counterexample: &Counterexample, turns: &[Turn], sources: &Sources<'_>) -> Self {
+        let arguments = parameters::arguments(counterexample, turns, sources);
         let set_up = rows::set_up(counterexample, sources.schema, &arguments.stored);
         Self { set_up, arguments: arguments.by_statement }
     }

@@ -9,13 +9,14 @@ use super::{PartialRow, column_named, literals, table_named};
 use crate::effects::{Access, Effects, SqlValue};
 use crate::report::Sources;
 use crate::report::clauses::{Use, columns_in, expressions};
+use crate::report::turns::{Turn, TurnKind};
 use crate::schema::{Epoch, RelationId, Schema, ValueSource};
 use crate::sql::{Expr, quote};
 
 #[derive(Default)]
 pub(super) struct Arguments {
     /// As in [`OwnSchema::arguments`](super::OwnSchema::arguments).
-    pub by_statement: BTreeMap<(usize, usize), BTreeMap<usize, String>>,
+    pub by_statement: BTreeMap<usize, BTreeMap<usize, String>>,
     /// The values that the statements write, whose foreign keys need parents.
     pub stored: Vec<PartialRow>,
     /// The values that the database has made up in the statements so far, each with a query that finds it.
@@ -28,36 +29,37 @@ struct Statement<'a> {
     events: Vec<&'a Event>,
 }
 
-pub(super) fn arguments(counterexample: &Counterexample, sources: &Sources<'_>) -> Arguments {
-    let mut statements: Vec<((usize, usize), Statement<'_>)> = Vec::new();
-    for (position, step) in counterexample.steps.iter().enumerate() {
-        let Some(event) = &step.event else { continue };
-        let derived = sources.derived_at(counterexample, position);
-        let Some(source) = derived.and_then(|own| own.statement_of(&event.operation)) else {
+pub(super) fn arguments(
+    counterexample: &Counterexample,
+    turns: &[Turn],
+    sources: &Sources<'_>,
+) -> Arguments {
+    let mut arguments = Arguments::default();
+    for (position, turn) in turns.iter().enumerate() {
+        if turn.kind != TurnKind::Starts {
+            continue;
+        }
+        let resumed = turns.iter().filter(|own| own.kind == TurnKind::Resumes(position));
+        let steps = turn.steps.iter().chain(resumed.flat_map(|own| &own.steps));
+        let events: Vec<_> =
+            steps.filter_map(|step| counterexample.steps[*step].event.as_ref()).collect();
+        let derived = sources.derived_at(counterexample, turn.steps[0]);
+        let Some(source) = derived.and_then(|own| own.statement_of(&events[0].operation)) else {
             continue;
         };
-        let key = (step.transaction, event.statement);
-        match statements.iter_mut().find(|(own, _)| *own == key) {
-            Some((_, statement)) => statement.events.push(event),
-            None => {
-                statements.push((key, Statement { effects: &source.effects, events: vec![event] }))
-            }
-        }
-    }
-    let mut arguments = Arguments::default();
-    for (key, statement) in &statements {
-        let mut known = arguments.from_terms(statement, sources.schema);
+        let statement = Statement { effects: &source.effects, events };
+        let mut known = arguments.given_by_terms(&statement, sources.schema);
         // Each transaction gets a number of its own, so that the rows show whose write has won.
-        let value = Value::Numbered(key.0 + 1);
-        arguments.add_from_context(&mut known, statement, &value, sources.schema);
-        arguments.by_statement.insert(*key, known);
+        let value = Value::Numbered(turn.transaction + 1);
+        arguments.add_from_context(&mut known, &statement, &value, sources.schema);
+        arguments.by_statement.insert(position, known);
     }
     arguments
 }
 
 impl Arguments {
     /// The parameters that stand for a key, a filter or a written value of one of the events.
-    fn from_terms(
+    fn given_by_terms(
         &mut self,
         statement: &Statement<'_>,
         schema: &Schema,
@@ -166,10 +168,9 @@ impl<'a> Statement<'a> {
         let mut events = self.events.clone();
         events.sort_by_key(|event| event.operation.id());
         events.dedup_by_key(|event| event.operation.id());
-        let mut unused: Vec<_> = self.effects.parts.iter().flat_map(|part| &part.main).collect();
+        let mut unused: Vec<_> = self.effects.accesses().collect();
         let with_access = |event: &'a Event| {
-            let position =
-                unused.iter().position(|own| is_same(&own.operation, &event.operation))?;
+            let position = unused.iter().position(|own| is_same(own, &event.operation))?;
             Some((event, unused.remove(position)))
         };
         events.into_iter().filter_map(with_access).collect()
@@ -189,8 +190,10 @@ impl<'a> Statement<'a> {
 }
 
 /// Whether an operation of a template comes from one of a statement. A plan may have promoted it.
-fn is_same(of_statement: &Operation, of_template: &Operation) -> bool {
-    of_statement.table == of_template.table
+fn is_same(access: &Access, of_template: &Operation) -> bool {
+    let of_statement = &access.operation;
+    of_template.origin.is_some_and(|origin| origin.actor == access.actor)
+        && of_statement.table == of_template.table
         && of_statement.by == of_template.by
         && (of_statement.kind == of_template.kind
             || of_statement.kind == Kind::Read && of_statement.reads == of_template.reads)

@@ -7,7 +7,7 @@ use repmila_core::{Counterexample, Event, Kind};
 
 use super::{PartialRow, column_named, literals, table_named};
 use crate::schema::{ForeignKey, Relation, RelationId, Schema, ValueSource};
-use crate::sql::quote;
+use crate::sql::{IndexKind, quote};
 
 /// What a number holds that the steps use but do not go by. It leaves room to subtract from.
 const AMOUNT: usize = 100;
@@ -183,7 +183,9 @@ impl Rows<'_> {
         let table = &self.schema[row.table];
         let column = &table.columns[position];
         let has_default = !matches!(column.value, ValueSource::Null);
-        let is_required = !has_default && self.schema.may_refuse_null(column);
+        let mut primary = table.indexes.iter().filter(|index| index.kind == IndexKind::Primary);
+        let is_primary = primary.any(|index| index.formula.columns.contains(&position));
+        let is_required = !has_default && (is_primary || self.schema.may_refuse_null(column));
         if let Some(key) = table.foreign_keys.iter().find(|key| key.columns.contains(&position)) {
             if !is_required && !has_default {
                 return None;
