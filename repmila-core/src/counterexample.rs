@@ -168,7 +168,7 @@ pub struct Event {
     /// The values of its key and its filter, as far as they are known.
     #[doc(hidden)]
     pub searches_for: ByColumn<Value>,
-    /// The other values that it writes or returns, as far as they are known.
+    /// The other values that it writes, as far as they are known.
     #[doc(hidden)]
     pub stores: ByColumn<Value>,
 }

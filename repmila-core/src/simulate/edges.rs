@@ -43,6 +43,7 @@ fn affects(server: &mut Server<'_, '_>, write: &Deed, read: &Deed) -> Option<Col
     let actions = &server.cycle.actions;
     let reader = &actions[read.action];
     let sees_it = read.saw > write.saw;
+    let other_side = if sees_it { write.saw } else { write.saw + 1 };
     let existed = server.history.rows[read.row].exists(read.saw);
     let inserts = read.outcome == Outcome::Changed(Change::Create);
     let is_left_out = read.outcome == Outcome::Missed
@@ -57,7 +58,7 @@ fn affects(server: &mut Server<'_, '_>, write: &Deed, read: &Deed) -> Option<Col
         Outcome::Changed(Change::Update) if existed => {
             let written = &actions[write.action].operation.writes;
             for column in columns_seen(reader.operation, read.outcome) {
-                if written.contains(column) && changes_value(server, write, column) {
+                if written.contains(column) && would_differ(server, read, other_side, column) {
                     columns.insert(column.to_owned());
                 }
             }
@@ -67,19 +68,35 @@ fn affects(server: &mut Server<'_, '_>, write: &Deed, read: &Deed) -> Option<Col
         }
         _ => return None,
     }
+    // An insert whose key the template does not give may not be able to take the key that is searched for.
+    let writer = &actions[write.action];
+    let has_unknown_key = writer.key.is_empty()
+        && writer.other_keys.is_empty()
+        && writer.operation.kind != Kind::Append;
+    if write.outcome == Outcome::Changed(Change::Create)
+        && has_unknown_key
+        && !reader.key.is_empty()
+    {
+        server.guesses.push(read.action);
+    }
     if read.outcome == Outcome::Missed && !reader.operation.kind.creates() {
         // A search that has missed the row must be one that finds it on the other side of the write.
-        let other_side = if sees_it { write.saw } else { write.saw + 1 };
         server.require(read.action, &reader.key, read.row, other_side).ok()?;
         server.require_filter(read.action, read.row, other_side).ok()?;
     }
     Some(columns)
 }
 
-fn changes_value<'w>(server: &mut Server<'_, 'w>, write: &Deed, column: &'w str) -> bool {
-    let before = server.cell(write.row, write.saw, column);
-    let after = server.cell(write.row, write.saw + 1, column);
-    !server.world.values.are_equal(before, after)
+/// Whether a read would have found another value in a column of the `other` version.
+fn would_differ<'w>(
+    server: &mut Server<'_, 'w>,
+    read: &Deed,
+    other: usize,
+    column: &'w str,
+) -> bool {
+    let seen = server.cell(read.row, read.saw, column);
+    let unseen = server.cell(read.row, other, column);
+    !server.world.values.are_equal(seen, unseen)
 }
 
 /// The columns in which `second` replaces what `first` has written. There are none if it takes the key that

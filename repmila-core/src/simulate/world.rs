@@ -85,15 +85,20 @@ impl<'w> World<'w> {
             }
         }
         for (own, other) in keys(a).flat_map(|own| keys(b).map(move |other| (own, other))) {
-            if !own.iter().map(|cell| cell.0).eq(other.iter().map(|cell| cell.0)) {
+            let in_other = |(column, value): &(&str, ValueId)| {
+                other.iter().find(|cell| cell.0 == *column).map(|cell| (*value, cell.1))
+            };
+            let shared: Vec<_> = own.iter().filter_map(in_other).collect();
+            // A key that has all columns of another names the same row as that one.
+            let covers_a_key = shared.len() == own.len().min(other.len());
+            if !covers_a_key {
                 continue;
             }
-            let mut pairs = own.iter().zip(other).map(|(own, other)| (own.1, other.1));
             if self.row_of(a) == self.row_of(b) {
-                for (own, other) in pairs {
+                for (own, other) in shared {
                     self.values.make_equal(own, other)?;
                 }
-            } else if pairs.all(|(own, other)| self.values.are_equal(own, other)) {
+            } else if shared.iter().all(|(own, other)| self.values.are_equal(*own, *other)) {
                 self.rows.join(a.row, b.row);
             }
         }

@@ -123,9 +123,11 @@ impl<'a, 'w> Numbers<'a, 'w> {
             cells.iter().map(|(column, value)| ((*column).to_owned(), self.value(*value))).collect()
         };
         let searches_for = by_column(&[&action.key[..], &action.filter].concat());
-        let stores = by_column(
-            &[action.other_keys.concat(), action.sets.clone(), action.returns.clone()].concat(),
-        );
+        let mut written = [action.other_keys.concat(), action.sets.clone()].concat();
+        if action.operation.kind.creates() {
+            written.extend(&action.returns);
+        }
+        let stores = by_column(&written);
         Event {
             operation: action.operation.clone(),
             statement: action.statement,
