@@ -315,7 +315,8 @@ fn operation(schema: &Schema, draft: &Draft) -> Operation {
     };
     operation.keys.frees_unread_key = kind == Kind::Delete && may_pass_over_a_row;
     if !is_keyed {
-        operation.by.clear();
+        operation.by =
+            draft.repeated_exclusion().map(|(columns, _)| columns.clone()).unwrap_or_default();
     }
     if matches!(kind, Kind::Insert | Kind::Append | Kind::InsertIfAbsent | Kind::MoveKey) {
         operation.reads.clear();

@@ -1,5 +1,6 @@
 //! The unique indexes that name a row only where a statement repeats their predicate or their expressions.
-//! An exclusion constraint whose operators are all `=` is one of them.
+//! An exclusion constraint whose operators are all `=` is one of them. One that also has `&&` names no row, but
+//! a search that repeats it finds exactly the rows that a new row would clash with.
 
 use repmila_core::__private::ByColumn;
 use repmila_core::Columns;
@@ -16,6 +17,8 @@ pub(super) struct IndexKey {
     pub columns: Columns,
     /// Its columns and expressions.
     pub parts: Vec<KeyPart>,
+    /// The ranges of an exclusion constraint that must not overlap. They are not among `parts`.
+    pub ranges: Vec<KeyPart>,
     /// The conditions that AND joins in its predicate.
     pub predicate: Vec<KeyPart>,
 }
@@ -33,7 +36,10 @@ pub(super) fn index_keys(schema: &Schema, relation: RelationId) -> Vec<IndexKey>
         index.key().is_none()
             && !index.doubtful
             && !index.deferrable
-            && index.parts.iter().all(|part| part.operator.as_deref().is_none_or(|own| own == "="))
+            && index
+                .parts
+                .iter()
+                .all(|part| part.operator.as_deref().is_none_or(|own| own == "=" || own == "&&"))
     };
     if schema.family(relation).len() > 1 || schema[relation].open {
         return Vec::new();
@@ -54,8 +60,11 @@ impl IndexKey {
             sql::expression(&schema.spell(unique.owner, formula)?)
         };
         let mut parts = Vec::new();
+        let mut ranges = Vec::new();
         for part in &unique.index.parts {
-            parts.push(KeyPart::new(schema, &read(&part.value)?)?);
+            let list =
+                if part.operator.as_deref() == Some("&&") { &mut ranges } else { &mut parts };
+            list.push(KeyPart::new(schema, &read(&part.value)?)?);
         }
         let mut predicate = Vec::new();
         if let Some(formula) = &unique.index.predicate {
@@ -68,10 +77,14 @@ impl IndexKey {
         if predicate.iter().any(is_also_part) || unique.columns().is_empty() {
             return None;
         }
-        Some(Self { columns: unique.columns(), parts, predicate })
+        Some(Self { columns: unique.columns(), parts, ranges, predicate })
     }
 
-    /// The whole key, given the value of each part. Each condition of the predicate has the value `true`.
+    pub fn names_rows(&self) -> bool {
+        self.ranges.is_empty()
+    }
+
+    /// The whole key apart from its ranges, given the value of each part. Each condition of the predicate has the value `true`.
     pub fn terms(
         &self,
         mut value: impl FnMut(&KeyPart) -> Option<SqlValue>,

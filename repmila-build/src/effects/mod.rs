@@ -21,6 +21,7 @@ mod ordered;
 mod problems;
 mod promotion;
 mod query;
+mod ranges;
 mod statement;
 mod terms;
 mod unique;

@@ -26,6 +26,9 @@ pub(super) fn terms(walk: &mut Walk<'_>, id: DraftId, rows: &Rows) -> Terms<SqlV
     let mut terms = Terms { filter: filter_of_cascade(draft, drafts), ..Terms::default() };
     if has_own_values(draft) {
         terms.key = draft.key.clone().unwrap_or_default();
+        if let Some((_, key)) = draft.repeated_exclusion() {
+            terms.key.clone_from(key);
+        }
         terms.filter.extend(draft.filter.clone());
         if !draft.may_be_undone && !notes.is_rewritten {
             terms.sets.clone_from(&draft.sets);

@@ -37,6 +37,15 @@ pub(super) fn value_of(
             let text = without_casts_to(schema, &inner.spelling, &Family::Text);
             Some(respelled(&inner, format!("{}({text})", name.name)))
         }
+        // A trigger for several events has `COALESCE(NEW.id, OLD.id)`, where one row is NULL or both agree.
+        Expr::Call(name, arguments) if name.name == "coalesce" && name.schema.is_none() => {
+            let mut values: Vec<_> =
+                arguments.iter().map(|own| value_of(schema, own, leaf)).collect::<Option<_>>()?;
+            values.retain(|value| !value.is_null());
+            values.dedup();
+            let are_names = arguments.iter().all(|own| matches!(own, Expr::Column(_)));
+            if are_names && values.len() == 1 { values.pop() } else { None }
+        }
         _ => match expr.operands_of("- _")? {
             [Expr::Constant(digits)] if digits.parse::<u64>().is_ok() => {
                 Some(SqlValue::Literal(format!("-{digits}")))

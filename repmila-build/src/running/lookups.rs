@@ -31,7 +31,8 @@ pub(super) fn lookups(effects: &Effects, function: &Derived, schema: &Schema) ->
     };
     let mut found = Vec::new();
     for access in effects.parts.iter().flat_map(|part| &part.main) {
-        if access.names_row && takes_keys_in(&access.operation.table) {
+        // A read of any rows has a key if it repeats an exclusion constraint.
+        if !access.terms.key.is_empty() && takes_keys_in(&access.operation.table) {
             found.extend(lookup(access, effects, schema));
         }
     }

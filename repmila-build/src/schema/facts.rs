@@ -134,7 +134,13 @@ impl Facts<'_> {
         let default = |presence| Fact::new(format!("the default of column {name}"), presence);
         match &column.value {
             ValueSource::Null => {}
-            ValueSource::Default(_) => self.add(default(Presence::Possible)),
+            ValueSource::Default(_) => match self.schema.constant_default(self.id, name) {
+                Some(literal) => {
+                    let detail = format!(" ({})", literal.trim_matches('\''));
+                    self.add(default(column.presence).detailed([detail]));
+                }
+                None => self.add(default(Presence::Possible)),
+            },
             ValueSource::Fresh(generator) => {
                 let detail = match generator {
                     Generator::Ordered => " (a fresh value)",

@@ -4,8 +4,8 @@ use std::fmt;
 
 use super::entity::EntityKind;
 use super::types::DataType;
-use super::{Column, Comparison, Epoch, Relation, RelationId, Schema};
-use crate::sql::{self, IndexKind, Nulls};
+use super::{Column, Comparison, Epoch, Relation, RelationId, Schema, ValueSource};
+use crate::sql::{self, Expr, IndexKind, Nulls};
 
 /// Types whose values PostgreSQL compares with one another without loss, such as `int4` and `int8`. It
 /// displays as the name of a type.
@@ -186,6 +186,32 @@ impl Schema {
         let is_plain =
             |own: &DataType| self.layers(own).len() == 1 && self.catalog_type(column).is_some();
         !column.data_type.as_ref().is_some_and(is_plain)
+    }
+
+    /// The default of a column in the predicate of a unique index, as a literal, if it is one plain word or number.
+    /// It decides whether a new row is in that index, and `Db::verify` checks it.
+    pub fn constant_default(&self, id: RelationId, name: &str) -> Option<String> {
+        let table = &self[id];
+        let position = table.column(name, Epoch::NOW)?;
+        let ValueSource::Default(formula) = &table.columns[position].value else { return None };
+        let mut predicates =
+            table.indexes.iter().filter(|own| own.is_unique()).flat_map(|own| &own.predicate);
+        if !predicates.any(|own| own.columns.contains(&position)) || self.family(id).len() > 1 {
+            return None;
+        }
+        let comparison = self.comparison(table, name);
+        let family = comparison.family()?;
+        let literal = match sql::expression(&self.spell(table, formula)?)? {
+            Expr::Constant(literal) => literal,
+            Expr::Cast(inner, to) if self.lossless_family(&to).as_ref() == Some(family) => {
+                let Expr::Constant(literal) = *inner else { return None };
+                literal
+            }
+            _ => return None,
+        };
+        let is_word =
+            family.canonical(&literal)?.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+        if is_word { family.canonical_literal(&literal) } else { None }
     }
 
     /// Whether some collation takes different texts for equal.

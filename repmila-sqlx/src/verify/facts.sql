@@ -77,7 +77,8 @@ WITH RECURSIVE named AS NOT MATERIALIZED (
            THEN ' (a random value)'
            WHEN attidentity <> '' OR expression ~
                '^\(*((public|extensions)\.)?(nextval|uuid_generate_v1)\([^()]*(\([^()]*\)[^()]*)*\)(\)::[\w ."]+)*$'
-           THEN ' (a fresh value)' END,
+           THEN ' (a fresh value)'
+           ELSE ' (' || substring(expression FROM $$^\(*'?(\w*)'?(?:\)|::[\w ."]+)*$$ || '$') || ')' END,
            NOT $3 OR (SELECT relispartition FROM named JOIN target ON id = oid)
                OR NOT EXISTS (SELECT FROM unique_index WHERE attnum = ANY (indkey::int2[]))
                   AND NOT EXISTS (SELECT FROM unique_index JOIN pg_depend ON (classid, objid) = ('pg_class'::regclass, indexrelid)

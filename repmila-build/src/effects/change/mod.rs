@@ -147,7 +147,7 @@ impl<'s> ChangeTarget<'_, '_, 's> {
     fn update_or_delete(&mut self, kind: Kind) -> Walked<DraftId> {
         let draft = self.start(kind)?;
         let Change { from, filter, action, .. } = self.change;
-        if from_and_where(self.reader, from, filter.as_ref())? == Selection::ByKeyAlone {
+        if from_and_where(self.reader, from, filter.as_ref())? == Selection::KeyAlone {
             self.absorb_locks(draft);
         }
         let details = if let Action::Update(own) = action {

@@ -6,8 +6,9 @@ use repmila_core::{Columns, Kind};
 use super::Given;
 use crate::effects::SqlValue;
 use crate::effects::change_log::Insertion;
-use crate::effects::index_keys::index_keys;
+use crate::effects::index_keys::{IndexKey, index_keys};
 use crate::effects::query::{QueryReader, Rows};
+use crate::effects::ranges::Range;
 use crate::effects::values::stored;
 use crate::effects::walk::{Draft, RowCount, all_columns};
 use crate::schema::{Family, Generator, RelationId, Schema, ValueSource};
@@ -17,6 +18,8 @@ pub(super) struct NewRows {
     count: RowCount,
     /// The values that all the rows are given. A trigger may replace them, and a column may round them.
     values: ByColumn<SqlValue>,
+    /// For one row of VALUES, the ranges that it makes from values.
+    ranges: ByColumn<Range>,
 }
 
 /// A unique key whose values are known.
@@ -46,7 +49,14 @@ impl NewRows {
         };
         let mut values = ByColumn::new();
         for (name, column) in table.live_columns() {
+            let constant_default = schema.constant_default(relation, name);
             let value = match given.values(name) {
+                Some(exprs)
+                    if exprs.iter().all(|own| matches!(own, Expr::Default))
+                        && constant_default.is_some() =>
+                {
+                    constant_default.map(SqlValue::Literal)
+                }
                 // The column's domain may have a default of its own.
                 Some(exprs)
                     if schema.may_be_of_a_domain(column)
@@ -70,18 +80,29 @@ impl NewRows {
                 values.insert(name.clone(), value);
             }
         }
-        Self { count, values }
+        let mut ranges = ByColumn::new();
+        for column in given.columns.iter().filter(|_| count == RowCount::One) {
+            if let Some([call @ Expr::Call(..)]) = given.values(column).as_deref()
+                && !values.contains_key(column)
+                && let Some(range) = Range::of(schema, call, &mut |expr| reader.value(expr))
+            {
+                ranges.insert(column.clone(), range);
+            }
+        }
+        Self { count, values, ranges }
     }
 
     /// Gives the draft its key and the values that it stores.
     pub fn describe(mut self, schema: &Schema, draft: &mut Draft, insertion: &Insertion) {
         self.values.retain(|column, _| !insertion.by_database.contains(column));
+        self.ranges.retain(|column, _| !insertion.by_database.contains(column));
         draft.offered = self.count;
         let store = |(column, value): (&String, &SqlValue)| {
             Some((column.clone(), stored(schema, draft.relation, column, value.clone())?))
         };
         let mut values: ByColumn<_> = self.values.iter().filter_map(store).collect();
         let mut keys = self.known_keys(schema, draft.relation, &values);
+        let exclusions = self.exclusion_keys(schema, draft.relation, &values);
         // A random value is in no other row, so there is nothing to gain from naming the row by it.
         let can_name_row = |key: &KnownKey| {
             !key.terms.values().any(|value| value.is_null() || matches!(value, SqlValue::Random(_)))
@@ -108,11 +129,34 @@ impl NewRows {
         if draft.operation.kind != Kind::Upsert {
             // A search has the value before any rounding. Two rows that are given equal values still clash.
             let searched = self.known_keys(schema, draft.relation, &self.values).into_iter();
-            draft.other_keys = searched.map(|key| key.terms).collect();
+            draft.other_keys = searched.map(|key| key.terms).chain(exclusions).collect();
             draft.other_keys.retain(|key| {
                 Some(key) != draft.key.as_ref() && !key.values().any(SqlValue::is_null)
             });
         }
+    }
+
+    /// What the one new row gives to each exclusion constraint with ranges. `stored` has its values after any
+    /// rounding, since a range that is rounded overlaps other ranges than the one that was searched for.
+    fn exclusion_keys(
+        &self,
+        schema: &Schema,
+        relation: RelationId,
+        stored: &ByColumn<SqlValue>,
+    ) -> Vec<ByColumn<SqlValue>> {
+        let key_of = |constraint: IndexKey| {
+            let mut key = constraint.of_new_row(schema, relation, stored)?;
+            for item in &constraint.ranges {
+                let made = self.ranges.get(&item.label).cloned();
+                key.extend(made.or_else(|| Range::in_row(schema, item, stored))?.terms(item));
+            }
+            Some(key)
+        };
+        let constraints = index_keys(schema, relation).into_iter();
+        constraints
+            .filter(|own| !own.names_rows() && self.count != RowCount::Any)
+            .filter_map(key_of)
+            .collect()
     }
 
     /// The keys of the one new row, the primary key first.
@@ -136,7 +180,7 @@ impl NewRows {
                 });
             }
         }
-        for key in index_keys(schema, relation) {
+        for key in index_keys(schema, relation).into_iter().filter(IndexKey::names_rows) {
             if let Some(terms) = key.of_new_row(schema, relation, values) {
                 known.push(KnownKey { columns: key.columns, is_primary: false, terms });
             }

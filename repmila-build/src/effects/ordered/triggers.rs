@@ -175,12 +175,16 @@ impl TriggerRow {
             let old = value(change.picked_by(column));
             let is_kept = event == Event::Update && !change.operation.writes.contains(column);
             let new = if is_kept { old.clone() } else { value(change.stored(column)) };
-            if event != Event::Insert {
-                values.push(("old", column.clone(), old));
-            }
-            if event != Event::Delete {
-                values.push(("new", column.clone(), new));
-            }
+            values.push((
+                "old",
+                column.clone(),
+                if event == Event::Insert { SqlValue::null() } else { old },
+            ));
+            values.push((
+                "new",
+                column.clone(),
+                if event == Event::Delete { SqlValue::null() } else { new },
+            ));
         }
         Self(values)
     }

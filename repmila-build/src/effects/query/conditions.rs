@@ -149,7 +149,7 @@ fn side<'e>(
 }
 
 /// It is `None` unless all the columns of `expr` are of one item, whose table has an index that could use it.
-fn row_formula(reader: &mut QueryReader<'_, '_>, expr: &Expr) -> Option<RowFormula> {
+pub(super) fn row_formula(reader: &mut QueryReader<'_, '_>, expr: &Expr) -> Option<RowFormula> {
     if reader.scopes.items().iter().all(|item| item.index_keys.is_empty()) {
         return None;
     }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use repmila_core::Kind;
 
 use super::conditions::Conditions;
+use super::exclusions::note_repeated_exclusion;
 use super::keys::{Selection, solve};
 use super::rows::{Item, Rows};
 use super::scopes::OutputAt;
@@ -31,14 +32,21 @@ pub fn from_and_where(
     }
     let selection = solve(reader.walk, reader.scopes.items(), &conditions);
     reader.testing(|reader| reader.exprs(unwalked))?;
+    // The query that uses a view can add conditions to those of the view.
+    for draft in reader.scopes.items().iter().filter_map(|item| item.draft) {
+        reader.walk.drafts[draft].exclusion = None;
+    }
+    if let Some(filter) = filter.filter(|_| !conditions.is_sampled) {
+        note_repeated_exclusion(reader, filter);
+    }
 
-    if selection != Selection::ByKeyAlone {
+    if selection != Selection::KeyAlone {
         let mut parts = filter.into_iter().flat_map(Expr::parts);
         let is_joined = item_count > 1 || parts.any(|part| matches!(part, Expr::Subquery(_)));
         for draft in reader.scopes.items().iter().filter_map(|item| item.draft) {
             let draft = &mut reader.walk.drafts[draft];
             draft.by_equalities_alone =
-                selection == Selection::ByEqualitiesAlone && !draft.filtered && !is_joined;
+                selection == Selection::EqualitiesAlone && !draft.filtered && !is_joined;
             draft.filtered = true;
             draft.joined |= is_joined;
         }

@@ -14,10 +14,10 @@ use crate::schema::{Comparison, Family};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Selection {
     /// All its items are one row, and nothing but that row's key decides whether the row qualifies.
-    ByKeyAlone,
+    KeyAlone,
     /// It has one table, and each condition says that one of that table's columns has a value.
-    ByEqualitiesAlone,
-    ByOtherConditions,
+    EqualitiesAlone,
+    OtherConditions,
 }
 
 /// Gives each table among `items` the key and the filter that the conditions imply.
@@ -28,16 +28,16 @@ pub(super) fn solve(walk: &mut Walk<'_>, items: &mut [Item], conditions: &Condit
     solver.record_filters();
     let is_in_key = |other: &Other| solver.is_in_key(other.formula.as_ref());
     if conditions.is_sampled {
-        Selection::ByOtherConditions
+        Selection::OtherConditions
     } else if conditions.others.iter().all(is_in_key)
         && solver.is_one_row()
         && solver.tests_only_keys()
     {
-        Selection::ByKeyAlone
+        Selection::KeyAlone
     } else if conditions.others.is_empty() && solver.tests_only_values() {
-        Selection::ByEqualitiesAlone
+        Selection::EqualitiesAlone
     } else {
-        Selection::ByOtherConditions
+        Selection::OtherConditions
     }
 }
 
@@ -172,7 +172,7 @@ impl Solver<'_, '_> {
         };
         let applies =
             |key: &&IndexKey| key.predicate.iter().all(|own| item.satisfies.contains(&own.label));
-        let mut usable = item.index_keys.iter().filter(applies);
+        let mut usable = item.index_keys.iter().filter(|key| key.names_rows()).filter(applies);
         let Some((by, terms)) =
             usable.find_map(|key| Some((key.columns.clone(), key.terms(value)?)))
         else {

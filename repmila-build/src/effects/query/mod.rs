@@ -5,6 +5,7 @@
 
 mod columns;
 mod conditions;
+mod exclusions;
 mod from;
 mod keys;
 mod locks;

@@ -141,7 +141,7 @@ fn select(
         rows.missed_without_result = sole_search(reader, query);
         rows.shown_by_result = reader.scopes.shown_by_result();
         if let [item] = reader.scopes.items().as_slice()
-            && selection == Selection::ByKeyAlone
+            && selection == Selection::KeyAlone
         {
             rows.mirrors = item.rows.mirrors.filter(|draft| !reader.walk.drafts[*draft].filtered);
         }
@@ -170,7 +170,9 @@ fn sole_search(reader: &mut QueryReader<'_, '_>, query: &Query) -> Option<DraftI
     // A lock beside a read may drop the row that the read has found.
     let is_one_operation = query.locks.is_empty() || draft.operation.kind == Kind::Lock;
     let skips_locked = query.locks.iter().any(|clause| clause.skip_locked);
-    let is_described = draft.by_equalities_alone || draft.key.is_some() && !draft.joined;
+    let is_described = draft.by_equalities_alone
+        || draft.repeated_exclusion().is_some()
+        || draft.key.is_some() && !draft.joined;
     (is_one_operation && !skips_locked && is_described).then_some(*id)
 }
 

@@ -40,6 +40,8 @@ pub struct Draft {
     pub parent: Option<Link>,
     /// Its WHERE clause is exactly the equalities in `filter`.
     pub by_equalities_alone: bool,
+    /// Its WHERE clause is exactly the exclusion constraint on these columns, with these values.
+    pub exclusion: Option<(Columns, ByColumn<SqlValue>)>,
     /// A trigger runs before each of its rows is written.
     pub has_before_trigger: bool,
     /// A plan can promote it.
@@ -103,6 +105,7 @@ impl Draft {
             child: None,
             parent: None,
             by_equalities_alone: false,
+            exclusion: None,
             has_before_trigger: false,
             promotable: false,
             tested: Columns::new(),
@@ -129,6 +132,13 @@ impl Draft {
     /// The value that a column has in each row that the draft picks, if that is known.
     pub fn picked_by(&self, column: &str) -> Option<&SqlValue> {
         self.key.as_ref().and_then(|key| key.get(column)).or(self.filter.get(column))
+    }
+
+    /// For a plain read, the columns and the values of the exclusion constraint that it repeats.
+    pub fn repeated_exclusion(&self) -> Option<&(Columns, ByColumn<SqlValue>)> {
+        let is_own_read =
+            self.operation.kind == Kind::Read && !self.indirect && self.stage == Stage::Main;
+        self.exclusion.as_ref().filter(|_| is_own_read)
     }
 
     pub fn has_at_most_one_row(&self) -> bool {

@@ -132,7 +132,8 @@ fn a_before_trigger_comes_first_only_in_a_plain_insert_of_one_row() {
     );
     let template = terms(&schema, "INSERT INTO reply (post) VALUES ($1)");
     assert!(
-        template.starts_with("V[") && template.contains("] indirect R[*: reply{post} with {post = $"),
+        template.starts_with("indirect V[")
+            && template.contains("] indirect R[*: reply{post} with {post = $"),
         "{template}"
     );
     for source in ["VALUES ($1), ($1)", "VALUES ((SELECT max(id) FROM post))"] {
@@ -150,4 +151,11 @@ fn the_reads_of_a_stable_function_have_keys_and_one_snapshot() {
         with_function("STABLE", body),
         "(indirect R?[post: post{id} where {} at {id = $id}] indirect R[*: reply{post} with {post = $id}])"
     );
+}
+
+#[test]
+fn the_new_or_else_the_old_value_is_that_of_the_row_which_the_event_has() {
+    let body = "PERFORM FROM post WHERE id = COALESCE(NEW.post, OLD.post);";
+    let template = with_trigger("tally", body, "INSERT INTO reply (post) VALUES ($1)");
+    assert!(template.ends_with("R?[post: post{id} at {id = $post}]"), "{template}");
 }

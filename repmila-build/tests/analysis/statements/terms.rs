@@ -116,7 +116,7 @@ fn the_parameters_of_a_database_function_are_not_those_of_the_statement() {
     assert_eq!(with_terms(&schema, &["SELECT size($2) + 1"]), "R[*: member{team}]");
     let template = with_terms(&schema, &["SELECT FROM team WHERE id = $1", "SELECT size($2)"]);
     assert!(
-        template.ends_with("at {id = $id}] R[*: member{team} with {team = $team}]"),
+        template.ends_with("at {id = $id}] indirect R[*: member{team} with {team = $team}]"),
         "{template}"
     );
 }

@@ -21,6 +21,9 @@ const SCHEMA: &str = r#"
     CREATE TABLE note (id serial PRIMARY KEY, name text UNIQUE, tag code, size int);
     CREATE TRIGGER stamp BEFORE UPDATE OF size ON note FOR EACH ROW WHEN (new.size > 0) EXECUTE FUNCTION touch();
     CREATE POLICY known ON note USING (size IN (SELECT a FROM owner));
+    CREATE TABLE pass (id uuid DEFAULT gen_random_uuid(), holder int NOT NULL, state varchar(9) DEFAULT 'live',
+        lost bool DEFAULT false, grade bigint DEFAULT 0, gone date);
+    CREATE UNIQUE INDEX ON pass (holder) WHERE state = 'live' AND NOT lost AND grade = 0 AND gone IS NULL;
     CREATE VIEW summary AS SELECT count(*) FROM event WHERE a > 0;
     CREATE RULE mute AS ON DELETE TO summary DO INSTEAD NOTHING;"#;
 
@@ -81,7 +84,11 @@ async fn changed_columns_are_reported() {
         ("ALTER TABLE note DROP tag; DROP DOMAIN code; CREATE DOMAIN code AS bpchar; ALTER TABLE note ADD tag code", "type code over bpchar is only in"),
         ("ALTER TABLE note ALTER id SET DEFAULT 1", "the default of column id (a fresh value) is not in"),
         ("ALTER TABLE note ALTER id SET DEFAULT nextval('note_id_seq') % 5", "(a fresh value) is not in"),
-        ("ALTER TABLE note ALTER name SET DEFAULT 'x'", "the default of column name is only in"),
+        ("ALTER TABLE note ALTER name SET DEFAULT 'x'", "the default of column name (x) is only in"),
+        ("ALTER TABLE pass ALTER id SET DEFAULT md5('a')::uuid", "column id (a random value) is not in"),
+        ("ALTER TABLE pass ALTER holder DROP NOT NULL", "the NOT NULL of column holder is not in"),
+        ("ALTER TABLE pass ALTER state SET DEFAULT 'held'", "the default of column state (live) is not in"),
+        ("ALTER TABLE pass ALTER gone SET DEFAULT now()", "the default of column gone is only in"),
         ("ALTER TABLE note ALTER size SET DEFAULT round(1, 2, 3)", "a call of round by a default or check is only in"),
         ("ALTER TABLE owner ALTER twice DROP EXPRESSION", "the generation of column twice from (a)"),
         ("ALTER TABLE owner DROP twice, ADD twice int GENERATED ALWAYS AS (a * 3) STORED", "[(a * 3)] is only in"),
