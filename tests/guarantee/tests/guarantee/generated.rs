@@ -81,17 +81,17 @@ async fn taking_different_keys_for_one_row_is_caught() -> Result<()> {
 
 #[tokio::test]
 async fn taking_rows_to_exist_is_caught() -> Result<()> {
-    catch(Control::RowsAlwaysExist, 3).await.map(drop)
+    catch(Control::RowsAlwaysExist, 5).await.map(drop)
 }
 
 #[tokio::test]
 async fn taking_a_lock_for_a_write_is_caught() -> Result<()> {
-    catch(Control::LocksAreWrites, 245).await.map(drop)
+    catch(Control::LocksAreWrites, 1099).await.map(drop)
 }
 
 #[tokio::test]
 async fn taking_a_partial_index_for_a_key_is_caught() -> Result<()> {
-    catch(Control::PartialIndexesAreKeys, 171).await.map(drop)
+    catch(Control::PartialIndexesAreKeys, 1766).await.map(drop)
 }
 
 #[tokio::test]
@@ -101,10 +101,55 @@ async fn overlooking_row_policies_is_caught() -> Result<()> {
 
 #[tokio::test]
 async fn taking_part_of_a_composite_key_for_the_key_is_caught() -> Result<()> {
-    catch(Control::PartOfAKeyIsAKey, 89).await.map(drop)
+    catch(Control::PartOfAKeyIsAKey, 9237).await.map(drop)
 }
 
 #[tokio::test]
 async fn overlooking_exception_handlers_is_caught() -> Result<()> {
-    catch(Control::NoErrorIsCaught, 252).await.map(drop)
+    catch(Control::NoErrorIsCaught, 314).await.map(drop)
+}
+
+#[tokio::test]
+async fn taking_a_stored_constant_for_the_earlier_one_is_caught() -> Result<()> {
+    catch(Control::RowsKeepTheirState, 129).await.map(drop)
+}
+
+#[tokio::test]
+async fn taking_another_key_for_the_random_one_is_caught() -> Result<()> {
+    catch(Control::EveryKeyIsRandom, 234).await.map(drop)
+}
+
+#[tokio::test]
+async fn taking_do_nothing_to_insert_is_caught() -> Result<()> {
+    catch(Control::EveryInsertInserts, 95).await.map(drop)
+}
+
+#[tokio::test]
+async fn overlooking_the_updates_of_a_second_key_is_caught() -> Result<()> {
+    catch(Control::SecondKeysNeverChange, 309).await.map(drop)
+}
+
+#[tokio::test]
+async fn taking_a_new_row_to_be_in_a_partial_index_is_caught() -> Result<()> {
+    catch(Control::EveryIndexAborts, 2123).await.map(drop)
+}
+
+#[tokio::test]
+async fn taking_every_writer_to_increment_the_version_is_caught() -> Result<()> {
+    catch(Control::EveryWriterIncrements, 241).await.map(drop)
+}
+
+#[tokio::test]
+async fn taking_a_shared_lock_for_an_exclusive_one_is_caught() -> Result<()> {
+    catch(Control::SharedLocksExclude, 597).await.map(drop)
+}
+
+#[tokio::test]
+async fn taking_a_weak_lock_to_stop_new_children_is_caught() -> Result<()> {
+    catch(Control::EveryLockStopsChildren, 1305).await.map(drop)
+}
+
+#[tokio::test]
+async fn taking_a_higher_level_to_be_safer_is_caught() -> Result<()> {
+    catch(Control::HigherIsSafer, 1483).await.map(drop)
 }

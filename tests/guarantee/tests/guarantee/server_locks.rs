@@ -165,3 +165,25 @@ async fn a_table_lock_covers_the_heirs_unless_it_says_only() -> Result<()> {
     assert_eq!(b.run_at_once(insert).await?, [2]);
     Ok(())
 }
+
+/// ACCESS EXCLUSIVE mode gives the transaction its id. If it has no snapshot by then, SERIALIZABLE does not notice
+/// who misses its writes.
+#[tokio::test]
+async fn serializable_misses_write_skew_with_a_transaction_that_starts_with_the_strongest_table_lock()
+-> Result<()> {
+    let (_database, mut a, mut b) = open(GROUPS).await?;
+    for (start, error) in [
+        ("LOCK member", None),
+        ("LOCK member IN EXCLUSIVE MODE", Some("40001")),
+        ("SELECT 1; LOCK member", Some("40001")),
+    ] {
+        a.run("BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT 1").await?;
+        b.run("BEGIN ISOLATION LEVEL SERIALIZABLE").await?;
+        b.run(start).await?;
+        b.run("UPDATE member SET a = (SELECT a + 1 FROM team); COMMIT").await?;
+        let crossing = "UPDATE team SET a = (SELECT a + 1 FROM member); COMMIT";
+        assert_eq!(a.error(crossing).await.as_deref(), error, "{start}");
+        a.run("ROLLBACK").await?;
+    }
+    Ok(())
+}
