@@ -215,6 +215,12 @@ impl Facts<'_> {
 
     /// Adds the foreign keys that start or end at the table.
     fn foreign_keys(&mut self) {
+        if self.schema.family(self.id).into_iter().any(|id| self.schema[id].keys_may_be_off) {
+            self.add(Fact::new(
+                "a disabled trigger of a foreign key".to_owned(),
+                Presence::Possible,
+            ));
+        }
         let mut candidates = self.schema.relations.maybe_referring_to(self.id);
         candidates.insert(self.id);
         for child in candidates.into_iter().filter(|child| self.schema.is_live(*child)) {

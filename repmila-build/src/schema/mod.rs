@@ -56,6 +56,8 @@ pub struct Schema {
     pub ambient: Vec<Name>,
     /// A migration has changed the search path that new connections start with.
     pub path_is_unusual: bool,
+    /// What the renamed values of enums were called. Views, defaults and functions may still spell them so.
+    former_labels: Vec<String>,
     /// The number of definitions that have been applied.
     epoch: Epoch,
 }

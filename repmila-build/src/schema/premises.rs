@@ -20,6 +20,14 @@ impl Schema {
         for attached in &table.attachments {
             lines.push(format!("{} {}\n", attached.name, self.of_attachment(table, attached)));
         }
+        for (name, _) in table.live_columns() {
+            lines.extend(
+                self.constant_default(id, name).map(|own| format!("{name} default {own}\n")),
+            );
+        }
+        if self.family(id).into_iter().any(|member| self[member].keys_may_be_off) {
+            lines.push("foreign keys may be off\n".to_owned());
+        }
         lines.sort();
         lines.concat()
     }

@@ -32,6 +32,8 @@ pub struct Relation {
     pub foreign_keys: Vec<ForeignKey>,
     /// Foreign keys that are NOT ENFORCED, which check nothing and have no actions.
     pub unenforced_keys: Vec<ForeignKey>,
+    /// A migration has disabled the triggers with which foreign keys check and act, or may have.
+    pub keys_may_be_off: bool,
     pub attachments: Vec<Attach>,
     pub parents: Vec<RelationId>,
     pub partition_key: Option<Formula>,
@@ -235,6 +237,7 @@ impl Relation {
             checks: Vec::new(),
             foreign_keys: Vec::new(),
             unenforced_keys: Vec::new(),
+            keys_may_be_off: false,
             attachments: Vec::new(),
             parents: Vec::new(),
             partition_key: None,

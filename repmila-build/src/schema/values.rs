@@ -201,7 +201,11 @@ impl Schema {
         }
         let comparison = self.comparison(table, name);
         let family = comparison.family()?;
-        let literal = match sql::expression(&self.spell(table, formula)?)? {
+        let default = sql::expression(&self.spell(table, formula)?)?;
+        if self.may_have_former_label(&default) {
+            return None;
+        }
+        let literal = match default {
             Expr::Constant(literal) => literal,
             Expr::Cast(inner, to) if self.lossless_family(&to).as_ref() == Some(family) => {
                 let Expr::Constant(literal) = *inner else { return None };
@@ -212,6 +216,20 @@ impl Schema {
         let is_word =
             family.canonical(&literal)?.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
         if is_word { family.canonical_literal(&literal) } else { None }
+    }
+
+    /// Whether an expression that the schema has stored may spell an enum's value by a name that it has lost.
+    pub fn may_have_former_label(&self, stored: &Expr) -> bool {
+        // A label can also be part of an array's text, or be spelled with escapes.
+        let may_spell = |literal: &str, label: &str| {
+            literal.contains(label) || literal.contains(['\\', '&']) || label.contains('\'')
+        };
+        stored.parts().into_iter().any(|part| match part {
+            Expr::Constant(literal) => {
+                self.former_labels.iter().any(|label| may_spell(literal, label))
+            }
+            _ => false,
+        })
     }
 
     /// Whether some collation takes different texts for equal.

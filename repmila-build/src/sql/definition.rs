@@ -39,6 +39,8 @@ pub enum Definition {
         routine: ObjectName,
         volatile: bool,
     },
+    /// ALTER FUNCTION … STRICT.
+    MakeStrict(ObjectName),
     /// OWNED BY, with the table and the column.
     OwnSequence {
         name: Name,
@@ -153,7 +155,7 @@ pub struct RoutineDefinition {
     pub arguments: Vec<TypeName>,
     /// The names of the arguments before the first that is OUT or VARIADIC.
     pub argument_names: Vec<Option<String>>,
-    /// It does not run if an argument is NULL.
+    /// It may not run if an argument is NULL.
     pub strict: bool,
     /// Every type that it names outside a quoted body.
     pub types: Vec<TypeName>,

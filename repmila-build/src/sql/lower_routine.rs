@@ -33,13 +33,21 @@ pub(super) fn routine_definitions(node: &SyntaxNode) -> Lowered<Option<Vec<Defin
         K::ALTER_FUNCTION | K::ALTER_PROCEDURE | K::ALTER_ROUTINE | K::ALTER_AGGREGATE => {
             let routine = named.next().ok_or_else(|| node.unsupported())??;
             let has = |kind| !node.within(kind).is_empty();
-            match new_name(node) {
-                Some(to) => Definition::Rename { object: routine, if_exists: false, to },
-                None if has(K::VOLATILE) || has(K::STABLE) || has(K::IMMUTABLE) => {
-                    Definition::SetVolatility { routine, volatile: has(K::VOLATILE) }
-                }
-                None => return Ok(None),
+            if let Some(to) = new_name(node) {
+                return Ok(Some(vec![Definition::Rename {
+                    object: routine,
+                    if_exists: false,
+                    to,
+                }]));
             }
+            let mut changes = Vec::new();
+            if node.descendants().any(|option| is_strict(&option)) {
+                changes.push(Definition::MakeStrict(routine.clone()));
+            }
+            if has(K::VOLATILE) || has(K::STABLE) || has(K::IMMUTABLE) {
+                changes.push(Definition::SetVolatility { routine, volatile: has(K::VOLATILE) });
+            }
+            return Ok(Some(changes).filter(|changes| !changes.is_empty()));
         }
         K::ALTER_DATABASE | K::ALTER_ROLE | K::ALTER_USER
             if node.words().contains("set search_path") =>
@@ -105,6 +113,10 @@ fn argument_types(list: &SyntaxNode) -> Vec<TypeName> {
     inputs.map(|parameter| TypeName::among(parameter).unwrap_or_default()).collect()
 }
 
+fn is_strict(option: &SyntaxNode) -> bool {
+    matches!(option.words().as_str(), "strict" | "returns null on null input")
+}
+
 fn argument_names(list: &SyntaxNode) -> Vec<Option<String>> {
     let parameters = list.all(K::PARAM);
     let is_plain =
@@ -143,9 +155,7 @@ fn routine(node: &SyntaxNode) -> Lowered<RoutineDefinition> {
         name: node.name_in(&[K::PATH])?,
         arguments: node.one(K::PARAM_LIST).as_ref().map(argument_types).unwrap_or_default(),
         argument_names: node.one(K::PARAM_LIST).as_ref().map(argument_names).unwrap_or_default(),
-        strict: options.children().any(|option| {
-            matches!(option.words().as_str(), "strict" | "returns null on null input")
-        }),
+        strict: options.children().any(|option| is_strict(&option)),
         volatile: !options.has(K::STABLE) && !options.has(K::IMMUTABLE),
         aggregate: false,
         returns_set: node.one(K::RET_TYPE).is_some_and(|result| {

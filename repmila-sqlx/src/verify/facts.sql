@@ -149,6 +149,10 @@ WITH RECURSIVE named AS NOT MATERIALIZED (
            false, NULL
     FROM target WHERE kind = 'p'
     UNION ALL
+    SELECT DISTINCT 'a disabled trigger of a foreign key', '', false, NULL::text[]
+    FROM pg_trigger JOIN target ON id = tgrelid JOIN pg_constraint c ON c.oid = tgconstraint
+    WHERE contype = 'f' AND tgenabled IN ('D', 'R')
+    UNION ALL
     -- The bits of tgtype are 1 for ROW, 2 BEFORE, 4 INSERT, 8 DELETE, 16 UPDATE and 64 INSTEAD.
     SELECT 'trigger ' || tgname,
            format(' (%s %s FOR EACH %s%s%s, calling %s%s)',

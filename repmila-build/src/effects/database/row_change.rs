@@ -184,6 +184,8 @@ impl<'w, 's> RowChange<'w, 's> {
         };
         key.presence == Presence::Sure
             && !key.rules.deferrable
+            && !self.family.iter().any(|table| table.keys_may_be_off)
+            && !schema.family(key.target).into_iter().any(|id| schema[id].keys_may_be_off)
             && std::ptr::eq(owner, &schema[self.relation])
             && is_whole(self.relation)
             && is_whole(key.target)

@@ -150,7 +150,9 @@ fn side<'e>(
 
 /// It is `None` unless all the columns of `expr` are of one item, whose table has an index that could use it.
 pub(super) fn row_formula(reader: &mut QueryReader<'_, '_>, expr: &Expr) -> Option<RowFormula> {
-    if reader.scopes.items().iter().all(|item| item.index_keys.is_empty()) {
+    if reader.scopes.items().iter().all(|item| item.index_keys.is_empty())
+        || reader.may_be_outdated(expr)
+    {
         return None;
     }
     let mut item = None;

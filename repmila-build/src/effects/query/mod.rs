@@ -28,7 +28,7 @@ use super::SqlValue;
 use super::database::call;
 use super::values::{parameter, value_of};
 use super::walk::{Context, DraftId, Walk, Walked};
-use crate::schema::{Generator, RelationId, RoutineId};
+use crate::schema::{Epoch, Generator, RelationId, RoutineId};
 use crate::sql::{Expr, Name, Query};
 
 /// Walks one piece of SQL. A view, a trigger or a function that it reaches gets a reader of its own, and so
@@ -88,6 +88,9 @@ impl<'w, 's> QueryReader<'w, 's> {
 
     /// The value of a parameter, a literal or a function's variable, with any casts around it.
     pub fn value(&mut self, expr: &Expr) -> Option<SqlValue> {
+        if self.may_be_outdated(expr) {
+            return None;
+        }
         value_of(self.walk.schema, expr, &mut |leaf| match leaf {
             Expr::Parameter(number) if self.walk.variables.is_none() => Some(parameter(*number)),
             Expr::Parameter(number) => self.variable(&[format!("${number}")]),
@@ -106,6 +109,11 @@ impl<'w, 's> QueryReader<'w, 's> {
             return Some(self.walk.locals.random());
         }
         self.value(expr)
+    }
+
+    /// Whether a literal in stored SQL may now mean something else than it says, since a label has been renamed.
+    fn may_be_outdated(&self, expr: &Expr) -> bool {
+        self.context.names.epoch != Epoch::NOW && self.walk.schema.may_have_former_label(expr)
     }
 
     fn variable(&mut self, path: &[String]) -> Option<SqlValue> {

@@ -161,6 +161,10 @@ impl Editor<'_> {
         reach: Reach,
     ) {
         let is_sure = self.is_sure();
+        // Enabling them again does not clear this, since rows without a parent may have come in meanwhile.
+        let may_mean_keys = trigger.is_none_or(|name| name.starts_with("RI_ConstraintTrigger"));
+        self.schema[id].keys_may_be_off |=
+            may_mean_keys && matches!(firing, Firing::Never | Firing::Replica);
         let is_meant = |it: &&mut Attach| {
             it.kind == Attachment::Trigger && trigger.is_none_or(|name| it.name == name)
         };

@@ -138,6 +138,7 @@ impl Editor<'_> {
     /// Renames a value of an enum. PostgreSQL stores the value's identity in an expression and not
     /// its text, so the text of each stored expression changes too.
     pub(super) fn rename_value(&mut self, name: &Name, value: &str, to: &str) -> Edited {
+        self.schema.former_labels.push(value.to_owned());
         let Some(id) = self.schema.find_entity(Namespace::Types, name, self.path) else {
             return Ok(());
         };

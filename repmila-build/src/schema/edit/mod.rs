@@ -74,6 +74,7 @@ impl Editor<'_> {
             Definition::SetVolatility { routine, volatile } => {
                 self.set_volatility(routine, *volatile)
             }
+            Definition::MakeStrict(routine) => self.make_strict(routine),
             Definition::OwnSequence { name, owner } => self.own_sequence(name, owner.as_ref()),
             Definition::RenameValue { name, value, to } => self.rename_value(name, value, to),
             Definition::Ambient(names) => {

@@ -118,4 +118,16 @@ impl Editor<'_> {
         }
         Ok(())
     }
+
+    /// Taking a function for strict only adds a way for it to do nothing, so doubt needs no second definition.
+    pub(super) fn make_strict(&mut self, object: &ObjectName) -> Edited {
+        let found = self.find_routines(object);
+        if found.is_empty() && Condition::UndefinedFunction.is_caught_by(self.handled) {
+            return Err(super::Stop::Unsure);
+        }
+        for routine in &mut self.schema.routines {
+            routine.definition.strict |= found.iter().any(|(id, _)| *id == routine.id);
+        }
+        Ok(())
+    }
 }

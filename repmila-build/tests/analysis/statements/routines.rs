@@ -159,3 +159,14 @@ fn the_new_or_else_the_old_value_is_that_of_the_row_which_the_event_has() {
     let template = with_trigger("tally", body, "INSERT INTO reply (post) VALUES ($1)");
     assert!(template.ends_with("R?[post: post{id} at {id = $post}]"), "{template}");
 }
+
+#[test]
+fn a_function_that_is_made_strict_later_may_not_take_its_lock() {
+    for options in ["STRICT", "VOLATILE RETURNS NULL ON NULL INPUT"] {
+        let schema = format!(
+            "CREATE FUNCTION hold(a int, b int) RETURNS void LANGUAGE sql AS 'SELECT pg_advisory_xact_lock(a)';
+            ALTER FUNCTION hold(int, int) {options};"
+        );
+        assert!(terms(&schema, "SELECT hold($1, $2)").starts_with("either"), "{options}");
+    }
+}

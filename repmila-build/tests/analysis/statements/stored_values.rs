@@ -64,6 +64,9 @@ fn a_value_does_not_pass_through_an_outer_join() {
 fn a_check_that_may_come_late_or_never_names_no_parent() {
     let children = [
         "CREATE TABLE child (team int REFERENCES team DEFERRABLE)",
+        "CREATE TABLE child (team int REFERENCES team); ALTER TABLE child DISABLE TRIGGER ALL",
+        "CREATE TABLE child (team int REFERENCES team) PARTITION BY LIST (team);
+        CREATE TABLE part PARTITION OF child DEFAULT; ALTER TABLE part DISABLE TRIGGER ALL",
         "CREATE TABLE base (team int REFERENCES team); CREATE TABLE child () INHERITS (base)",
         "ALTER TABLE team ADD UNIQUE (id, code); CREATE TABLE child (team int, code text, FOREIGN KEY (team, code) REFERENCES team (id, code))",
     ];

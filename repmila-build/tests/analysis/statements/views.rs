@@ -50,3 +50,18 @@ fn a_read_in_a_view_or_a_subquery_is_promoted_in_place() {
         " INSERT INTO copy VALUES ($2, (SELECT balance FROM account WHERE id = $1 FOR NO KEY UPDATE /* é */)) RETURNING 1"
     );
 }
+
+/// The view and the default follow the value, whose label is now `out`.
+#[test]
+fn a_label_that_has_been_renamed_is_no_constant() {
+    let schema = "CREATE TYPE state AS ENUM ('live', 'draft');
+        CREATE TABLE post (slug text, state state DEFAULT 'live');
+        CREATE VIEW shown AS SELECT * FROM post WHERE state = 'live';
+        ALTER TYPE state RENAME VALUE 'live' TO 'out';
+        ALTER TYPE state RENAME VALUE 'draft' TO 'live';
+        CREATE UNIQUE INDEX ON post (slug) WHERE state = 'live';";
+    for sql in ["SELECT FROM shown WHERE slug = $1", "INSERT INTO post (slug) VALUES ($1)"] {
+        let template = terms(schema, sql);
+        assert!(!template.contains("live"), "{template}");
+    }
+}

@@ -137,6 +137,10 @@ async fn changed_triggers_are_reported() {
             &stamp("BEFORE UPDATE OF size ON note FOR EACH ROW WHEN (old.size > 0)"),
             "WHEN clause of trigger stamp [(old.size > 0)]",
         ),
+        (
+            "ALTER TABLE early DISABLE TRIGGER ALL",
+            "public.early: a disabled trigger of a foreign key is only in",
+        ),
         ("ALTER TABLE note DISABLE TRIGGER stamp", "calling public.touch, disabled) is only in"),
     ])
     .await;
