@@ -91,9 +91,13 @@ impl Report {
         let unknown = conditions.filter(|(_, condition)| !is_understood(condition, operation));
         let tested: Vec<_> = unknown.flat_map(|(_, condition)| columns_in(condition)).collect();
         self.partners(step).any(|Event { operation: write, .. }| {
-            let is_written =
-                |column: &&String| write.kind.creates() || write.writes.contains(*column);
-            tested.iter().any(|column| operation.reads.contains(*column) && is_written(column))
+            let is_tested = |column: &String| tested.contains(&column);
+            if write.kind.creates() {
+                return operation.reads.iter().any(is_tested);
+            }
+            // A change of any other column that it reads shows in its answer, whatever the condition says.
+            let mut changed = operation.reads.intersection(&write.writes).peekable();
+            changed.peek().is_some() && changed.all(is_tested)
         })
     }
 }

@@ -25,6 +25,9 @@ pub(super) fn edge(server: &mut Server<'_, '_>, actions: [usize; 2]) -> Option<E
             return Some(edge(DependencyKind::WriteRead, columns));
         }
         if let Some(columns) = overwrites(server, &first, &second) {
+            if inserts_unknown_key(server, &second) {
+                server.guesses.push(second.action);
+            }
             return Some(edge(DependencyKind::WriteWrite, columns));
         }
     }
@@ -36,6 +39,15 @@ pub(super) fn edge(server: &mut Server<'_, '_>, actions: [usize; 2]) -> Option<E
 
 fn is_write(deed: &Deed) -> bool {
     matches!(deed.outcome, Outcome::Changed(_))
+}
+
+/// An insert whose key the template does not give may be unable to take the key that the cycle needs.
+fn inserts_unknown_key(server: &Server<'_, '_>, deed: &Deed) -> bool {
+    let action = &server.cycle.actions[deed.action];
+    deed.outcome == Outcome::Changed(Change::Create)
+        && action.operation.kind != Kind::Append
+        && action.key.is_empty()
+        && action.other_keys.is_empty()
 }
 
 /// The columns by which it matters to `read` whether it sees `write`. It is `None` if that does not matter.
@@ -68,15 +80,7 @@ fn affects(server: &mut Server<'_, '_>, write: &Deed, read: &Deed) -> Option<Col
         }
         _ => return None,
     }
-    // An insert whose key the template does not give may not be able to take the key that is searched for.
-    let writer = &actions[write.action];
-    let has_unknown_key = writer.key.is_empty()
-        && writer.other_keys.is_empty()
-        && writer.operation.kind != Kind::Append;
-    if write.outcome == Outcome::Changed(Change::Create)
-        && has_unknown_key
-        && !reader.key.is_empty()
-    {
+    if !reader.key.is_empty() && inserts_unknown_key(server, write) {
         server.guesses.push(read.action);
     }
     if read.outcome == Outcome::Missed && !reader.operation.kind.creates() {

@@ -8,7 +8,7 @@ use super::edges::Edge;
 use super::history::{Deed, Outcome};
 use super::server::{Server, columns_tested_blindly};
 use super::values::Source;
-use crate::template::LockStrength;
+use crate::template::{LockStrength, Term};
 use crate::{Assumption, Kind};
 
 /// The first assumption of a schedule, with the position of the deed that needs it.
@@ -91,7 +91,12 @@ fn checks_an_unknown_parent(server: &Server<'_, '_>, deed: &Deed) -> bool {
             && other.row != deed.row
             && (is_missing || keeps_checks_out)
     };
+    let is_named =
+        check.operation.terms.key.values().any(|term| !matches!(term, Term::Computed(_)))
+            || server.history.deeds.iter().any(|other| {
+                other.row == deed.row && actions[other.action].operation.kind != Kind::KeyCheck
+            });
     check.operation.kind == Kind::KeyCheck
-        && check.key.is_empty()
+        && !is_named
         && server.history.deeds.iter().any(may_be_in_the_way)
 }

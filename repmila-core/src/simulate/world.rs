@@ -72,6 +72,15 @@ impl<'w> World<'w> {
         }
     }
 
+    /// Whether `read` returns, for its own row, the very key that `other` goes by.
+    fn returns_key_of(&self, read: &Action<'w>, other: &Action<'w>) -> bool {
+        let is_returned = |(column, value): &(&str, ValueId)| {
+            let mut returned = read.returns.iter();
+            returned.any(|own| own.0 == *column && self.values.are_equal(own.1, *value))
+        };
+        !other.key.is_empty() && other.key.iter().all(is_returned)
+    }
+
     fn compare_keys(&mut self, a: &Action<'w>, b: &Action<'w>) -> Result<(), Contradiction> {
         let [first, second] = [a.operation, b.operation];
         if first.table != second.table || first.kind.is_on_rows() != second.kind.is_on_rows() {
@@ -83,6 +92,9 @@ impl<'w> World<'w> {
             if first.kind == Kind::TableLock || !are_named {
                 self.rows.join(a.row, b.row);
             }
+        }
+        if self.returns_key_of(a, b) || self.returns_key_of(b, a) {
+            self.rows.join(a.row, b.row);
         }
         for (own, other) in keys(a).flat_map(|own| keys(b).map(move |other| (own, other))) {
             let in_other = |(column, value): &(&str, ValueId)| {

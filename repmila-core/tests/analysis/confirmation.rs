@@ -150,3 +150,11 @@ fn a_writer_that_hides_a_cycle_from_serializable_is_confirmed() {
     assert!(found.bystander.is_some());
     assert_eq!(found.confirmation, Confirmation::Confirmed);
 }
+
+#[test]
+fn a_row_whose_key_a_read_has_returned_is_the_row_of_that_read() {
+    let notation = "Rename: R[X: t{a, id} by {name} at {name = $name} returns {id = @id}]
+                            W[Y: t{a} at {id = $id}]";
+    let found = shown(notation, &[ReadCommitted]);
+    assert_eq!(steps(&found), "1R1 2R1 2W1 2C 1W1 1C");
+}

@@ -143,6 +143,7 @@ impl Arguments {
                     continue;
                 }
                 let literal = match (context, value) {
+                    (Context::Optional, _) => "NULL".to_owned(),
                     (Context::Cast(name), Value::Numbered(number)) => {
                         literals::for_type(&literals::type_of_cast(&name), *number)
                     }
@@ -204,6 +205,8 @@ fn is_same(access: &Access, of_template: &Operation) -> bool {
 enum Context {
     Cast(String),
     Column(String),
+    /// The statement tests whether the parameter is NULL, as it does for a filter that may be left out.
+    Optional,
     None,
 }
 
@@ -225,6 +228,8 @@ impl Context {
 fn parameters_in(expr: &Expr, outer: &Context) -> Vec<(usize, Context)> {
     let context = match expr {
         Expr::Parameter(number) => return vec![(*number, outer.clone())],
+        _ if matches!(outer, Context::Optional) => Context::Optional,
+        _ if expr.operands_of("_ is null").is_some() => Context::Optional,
         Expr::Cast(_, name) => Context::Cast(name.clone()),
         _ => match columns_in(expr).first() {
             Some(column) => Context::Column((*column).clone()),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use repmila_core::__private::{ByColumn, Value};
+use repmila_core::__private::{ByColumn, StartingRow, Term, Value};
 use repmila_core::{Counterexample, Event, Kind};
 
 use super::{PartialRow, column_named, literals, table_named};
@@ -70,22 +70,8 @@ fn starting_rows(counterexample: &Counterexample, schema: &Schema) -> Vec<Partia
         };
         let mut row =
             PartialRow { table, values: starting.values.iter().filter_map(by_column).collect() };
-        for step in &counterexample.steps {
-            let is_on_row = |event: &&Event| {
-                event.operation.table == starting.table && event.row == starting.row
-            };
-            if let Some(cascade) =
-                step.event.as_ref().filter(is_on_row).filter(|own| own.operation.cascade)
-            {
-                let own_steps =
-                    counterexample.steps.iter().filter(|own| own.transaction == step.transaction);
-                let events = own_steps.filter_map(|own| own.event.as_ref());
-                for cause in events
-                    .filter(|own| own.statement == cascade.statement && !own.operation.cascade)
-                {
-                    make_child_of(&mut row, cause, schema);
-                }
-            }
+        for parent in parents_in_steps(counterexample, starting) {
+            make_child_of(&mut row, parent, schema);
         }
         // A check of a foreign key whose parent the template does not name leaves that parent to the child's values.
         let mut events = counterexample.steps.iter().filter_map(|step| step.event.as_ref());
@@ -101,17 +87,44 @@ fn starting_rows(counterexample: &Counterexample, schema: &Schema) -> Vec<Partia
     rows
 }
 
-/// A row that a cascade meets is a child of the row whose change causes the cascade.
-fn make_child_of(row: &mut PartialRow, cause: &Event, schema: &Schema) {
+/// The starting rows that may have to be parents of `child`: those whose change causes a cascade to it, and those
+/// that a statement on it reaches by a join.
+fn parents_in_steps<'c>(
+    counterexample: &'c Counterexample,
+    child: &StartingRow,
+) -> Vec<&'c StartingRow> {
+    let is_on = |event: &Event, row: &StartingRow| {
+        event.operation.table == row.table && event.row == row.row
+    };
+    let steps = counterexample.steps.iter();
+    let events: Vec<_> =
+        steps.filter_map(|step| Some((step.transaction, step.event.as_ref()?))).collect();
+    let mut parents = Vec::new();
+    for (transaction, own) in events.iter().filter(|(_, event)| is_on(event, child)) {
+        for (_, other) in events
+            .iter()
+            .filter(|(by, other)| by == transaction && other.statement == own.statement)
+        {
+            let is_joined =
+                other.operation.terms.key.values().all(|term| matches!(term, Term::Computed(_)));
+            if (own.operation.cascade || is_joined) && !is_on(other, child) {
+                parents.extend(counterexample.starting_rows.iter().find(|row| is_on(other, row)));
+            }
+        }
+    }
+    parents
+}
+
+/// Makes a row refer to `parent`, if it has a foreign key to that table whose values are still open.
+fn make_child_of(row: &mut PartialRow, parent: &StartingRow, schema: &Schema) {
     let table = &schema[row.table];
     let mut keys = table.foreign_keys.iter();
-    let Some(key) = keys.find(|key| schema.template_name(key.target) == cause.operation.table)
-    else {
+    let Some(key) = keys.find(|key| schema.template_name(key.target) == parent.table) else {
         return;
     };
     let targets = schema[key.target].list(&key.target_columns);
     for (column, target) in table.list(&key.columns).into_iter().zip(targets) {
-        if let Some(value) = cause.searches_for.get(&target) {
+        if let Some(value) = parent.values.get(&target) {
             row.values.entry(column).or_insert(value.clone());
         }
     }
