@@ -29,11 +29,13 @@ pub(super) fn expressions(text: &str) -> Vec<(Use, Expr)> {
 
 /// The name of each column that an expression uses, outside its subqueries.
 pub(super) fn columns_in(expr: &Expr) -> Vec<&String> {
-    let column = |part| match part {
-        &Expr::Column(ref path) => path.last(),
-        _ => None,
-    };
-    expr.parts().into_iter().filter_map(column).collect()
+    let mut columns = Vec::new();
+    for part in expr.parts() {
+        if let Expr::Column(path) = part {
+            columns.extend(path.last());
+        }
+    }
+    columns
 }
 
 struct Found(Vec<(Use, Expr)>);

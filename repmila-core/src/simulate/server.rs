@@ -255,8 +255,25 @@ impl<'a, 'w> Server<'a, 'w> {
 
     fn lock(&mut self, position: usize, row: usize) -> Attempt<()> {
         let action = self.action(position);
-        let Some(strength) = action.operation.strength() else { return Ok(()) };
+        let Some(mut strength) = action.operation.strength() else { return Ok(()) };
+        if self.surely_changes_key(position) {
+            strength = LockStrength::Update;
+        }
         self.locks.lock_row(action.call, row, strength).map_err(|Busy| Assumption::NoWait)
+    }
+
+    /// A write that changes a unique key locks its row as a DELETE does. One that sets other columns too can
+    /// leave the key as it is, unless a term gives the new key.
+    fn surely_changes_key(&self, position: usize) -> bool {
+        let write = self.action(position).operation;
+        let statement = self.cycle.statement_of(position).map(|own| self.action(own).operation);
+        let mut moves =
+            statement.filter(|own| own.kind == Kind::MoveKey && own.table == write.table);
+        !write.writes.is_empty()
+            && moves.any(|moved| {
+                write.writes.is_subset(&moved.writes)
+                    || moved.writes.iter().any(|column| write.terms.sets.contains_key(column))
+            })
     }
 
     /// Whether an action picks a version that exists. It does unless the choices say otherwise.

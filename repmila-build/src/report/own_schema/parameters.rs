@@ -27,6 +27,8 @@ pub(super) struct Arguments {
 struct Statement<'a> {
     effects: &'a Effects,
     events: Vec<&'a Event>,
+    /// The tables in which other transactions check a foreign key.
+    checked_by_others: Vec<&'a str>,
 }
 
 pub(super) fn arguments(
@@ -47,7 +49,11 @@ pub(super) fn arguments(
         let Some(source) = derived.and_then(|own| own.statement_of(&events[0].operation)) else {
             continue;
         };
-        let statement = Statement { effects: &source.effects, events };
+        let others = counterexample.steps.iter().filter(|own| own.transaction != turn.transaction);
+        let operations = others.filter_map(|step| Some(&step.event.as_ref()?.operation));
+        let checks = operations.filter(|operation| operation.kind == Kind::KeyCheck);
+        let checked_by_others = checks.map(|operation| operation.table.as_str()).collect();
+        let statement = Statement { effects: &source.effects, events, checked_by_others };
         let mut known = arguments.given_by_terms(&statement, sources.schema);
         // Each transaction gets a number of its own, so that the rows show whose write has won.
         let value = Value::Numbered(turn.transaction + 1);
@@ -149,6 +155,10 @@ impl Arguments {
                     }
                     (Context::Column(name), _) => {
                         let Some(table) = statement.table_with(&name, schema) else { continue };
+                        if keeps_key(&expr, &name, table, statement, schema) {
+                            known.insert(number, "NULL".to_owned());
+                            continue;
+                        }
                         if role != Use::Condition {
                             let values = ByColumn::from([(name.clone(), value.clone())]);
                             self.stored.push(PartialRow { table, values });
@@ -198,6 +208,21 @@ fn is_same(access: &Access, of_template: &Operation) -> bool {
         && of_statement.by == of_template.by
         && (of_statement.kind == of_template.kind
             || of_statement.kind == Kind::Read && of_statement.reads == of_template.reads)
+}
+
+/// Whether `expr` is like `coalesce($1, email)`, and its unique column had better stay as it is. A change of that
+/// column would wait for another transaction's check of a foreign key.
+fn keeps_key(
+    expr: &Expr,
+    column: &str,
+    table: RelationId,
+    statement: &Statement<'_>,
+    schema: &Schema,
+) -> bool {
+    let mut keys = schema[table].indexes.iter().filter_map(|index| index.key());
+    matches!(expr, Expr::Call(name, _) if name.name == "coalesce")
+        && statement.checked_by_others.contains(&schema.template_name(table).as_str())
+        && keys.any(|key| schema[table].names(key).contains(column))
 }
 
 /// What tells the type of a parameter.

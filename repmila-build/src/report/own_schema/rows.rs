@@ -188,7 +188,17 @@ impl Rows<'_> {
                 self.find_or_make(parent, depth + 1);
             }
         }
-        self.made.push(row);
+        let has_same_key = |other: &PartialRow| {
+            let mut keys = table.indexes.iter().filter_map(|index| index.key());
+            let agrees = |name: &String| {
+                row.values.contains_key(name) && row.values.get(name) == other.values.get(name)
+            };
+            other.table == row.table && keys.any(|key| table.list(key).iter().all(agrees))
+        };
+        // Two searches of the steps can turn out to need the same row.
+        if !self.made.iter().any(has_same_key) {
+            self.made.push(row);
+        }
     }
 
     /// A value for a column that no step goes by. It is `None` where the default or NULL will do.
