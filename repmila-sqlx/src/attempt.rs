@@ -98,8 +98,12 @@ impl Attempt {
             // add waits and conflicts.
             AttemptPurpose::Confirm => (Level::RepeatableRead, &[][..]),
         };
-        let mut begin_options =
-            BeginOptions { level, read_only: variant.read_only, lock_timeout: None };
+        let mut begin_options = BeginOptions {
+            level,
+            read_only: variant.read_only,
+            snapshot_first: variant.snapshot_first,
+            lock_timeout: None,
+        };
         if needs_lock_timeout(variant, preparations.purpose) {
             begin_options.lock_timeout = retry::lock_timeout(home.policy, &observer.retries);
         }

@@ -24,6 +24,7 @@ const RELEASE_SESSION_LOCKS: &str = "ROLLBACK; BEGIN; SELECT pg_catalog.pg_advis
 pub(crate) struct BeginOptions {
     pub level: Level,
     pub read_only: bool,
+    pub snapshot_first: bool,
     pub lock_timeout: Option<Duration>,
 }
 
@@ -77,6 +78,9 @@ impl Lease {
         }
         if let Some(timeout) = begin_options.lock_timeout {
             sql += &format!("; SET LOCAL lock_timeout = {}", timeout.as_millis());
+        }
+        if begin_options.snapshot_first {
+            sql += "; SELECT 1";
         }
         let sql = AssertSqlSafe(sql).into_sql_str();
         let (connection, contact) = self.parts();

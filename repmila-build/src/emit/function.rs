@@ -85,12 +85,14 @@ fn variant(Variant { running, may_deadlock, sights }: &Variant) -> String {
     };
     format!(
         "Variant {{ level: {}, read_only: {}, promoted: {}, rewrites: {}, \
-         may_deadlock: {may_deadlock}, own_lock_timeout: {}, framing: {framing}, sights: {} }}",
+         may_deadlock: {may_deadlock}, own_lock_timeout: {}, snapshot_first: {}, \
+         framing: {framing}, sights: {} }}",
         level(running.level),
         running.read_only,
         literals(&running.promoted),
         list(rewrites),
         running.own_lock_timeout,
+        running.snapshot_first,
         list(sights.iter().map(statement_sights)),
     )
 }

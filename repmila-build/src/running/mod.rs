@@ -59,6 +59,8 @@ pub struct Running {
     pub rewrites: BTreeMap<StatementId, Rewrite>,
     /// The function's own SQL may have NOWAIT or set `lock_timeout`.
     pub own_lock_timeout: bool,
+    /// It must take its snapshot before its first statement.
+    pub snapshot_first: bool,
     pub framing: Framing,
 }
 
@@ -90,6 +92,10 @@ impl Running {
                 || runs_as_written && traits().all(|traits| !traits.writes),
             promoted: promotions.map(|own| planned.project.local(&own.name).to_owned()).collect(),
             own_lock_timeout: derived.trusted || traits().any(|traits| traits.limits_waiting),
+            // SERIALIZABLE overlooks the writes of a transaction that has locked a table in ACCESS EXCLUSIVE
+            // mode before its snapshot. Every LOCK is among the statements that need a transaction.
+            snapshot_first: level == Level::Serializable
+                && (derived.trusted || traits().any(|traits| traits.needs_transaction)),
             framing: if runs_as_written && level == Level::ReadCommitted {
                 framing_at_read_committed(derived)
             } else {

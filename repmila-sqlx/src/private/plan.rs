@@ -174,6 +174,8 @@ pub struct Variant {
     pub may_deadlock: bool,
     /// The function's own SQL has NOWAIT or sets `lock_timeout`, so 55P03 is the user's error.
     pub own_lock_timeout: bool,
+    /// The transaction must take its snapshot before the function's first statement.
+    pub snapshot_first: bool,
     pub framing: Framing,
     /// One entry for each of `Plan::statements`.
     pub sights: &'static [Sights],

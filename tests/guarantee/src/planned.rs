@@ -111,6 +111,7 @@ impl Function {
             rewrites: leak_all(running.rewrites.iter().map(rewrite)),
             may_deadlock: *may_deadlock,
             own_lock_timeout: running.own_lock_timeout,
+            snapshot_first: running.snapshot_first,
             framing: match &running.framing {
                 Framing::Transaction => runtime::Framing::Transaction,
                 Framing::Bare { writes } => runtime::Framing::Bare {
@@ -224,6 +225,7 @@ pub fn plain(level: runtime::Level) -> &'static runtime::Plan {
         rewrites: &[],
         may_deadlock: false,
         own_lock_timeout: false,
+        snapshot_first: false,
         framing: runtime::Framing::Transaction,
         sights: &[runtime::Sights {
             with_row: runtime::Sight::Nothing,

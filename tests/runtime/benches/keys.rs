@@ -60,6 +60,7 @@ fn plan(keys: &'static [KeyParameter]) -> &'static Plan {
             rewrites: &[],
             may_deadlock: false,
             own_lock_timeout: false,
+            snapshot_first: false,
             framing: Framing::Transaction,
             sights: &[SIGHTS, SIGHTS],
         }],

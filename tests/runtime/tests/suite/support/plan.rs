@@ -81,6 +81,7 @@ impl Draft {
             rewrites: &[],
             may_deadlock: false,
             own_lock_timeout: false,
+            snapshot_first: false,
             framing: Framing::Transaction,
             sights: vec![blind; self.statements.len()].leak(),
         });
