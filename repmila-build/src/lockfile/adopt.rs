@@ -47,6 +47,7 @@ fn fit_to_schema(operation: &mut Operation, schema: &Schema, tables_with_new_key
             && (!key.keys().all(is_column) || is_plain_key(&key.keys().cloned().collect()))
     };
     operation.terms.other_keys.retain(is_key);
+    operation.terms.returns.retain(|column, _| schema.is_known_not_null(table, column));
     let key_holds = if operation.by.is_empty() {
         !tables_with_new_key.contains(&table)
     } else {

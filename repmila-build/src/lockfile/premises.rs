@@ -13,6 +13,7 @@ use super::basis::{digest_of, in_sql};
 use crate::derive::{TransactionFunction, find_table};
 use crate::effects::Effects;
 use crate::schema::{RelationId, Routine, Schema};
+use crate::sql::RoutineDefinition;
 
 /// A digest for each name. The name of a function ends in `()`.
 #[derive(Clone, Debug, Default)]
@@ -121,8 +122,12 @@ fn name_of(routine: &Routine) -> String {
 fn of_routine(schema: &Schema, name: &str) -> String {
     let mut text = String::new();
     for routine in schema.routines.iter().filter(|own| name_of(own) == name) {
-        let words: Vec<_> = routine.definition.source.split_whitespace().collect();
-        let _ = writeln!(text, "{} {}", routine.definition.volatile, words.join(" "));
+        let RoutineDefinition { arguments, argument_names, strict, volatile, source, .. } =
+            &routine.definition;
+        let types: Vec<_> = arguments.iter().map(|own| own.name.to_string()).collect();
+        let words: Vec<_> = source.split_whitespace().collect();
+        let _ =
+            writeln!(text, "{types:?} {argument_names:?} {strict} {volatile} {}", words.join(" "));
     }
     digest_of(&text)
 }

@@ -85,6 +85,35 @@ fn a_function_that_has_been_replaced_may_lock_something_else() {
     assert_eq!(beside_service(ADVISORY, &["SELECT hold($1)", INSERT], replaced), "SI");
 }
 
+#[test]
+fn a_function_that_has_become_strict_may_not_lock_at_all() {
+    let strict = "CREATE OR REPLACE FUNCTION hold(e int) RETURNS void LANGUAGE plpgsql STRICT
+        AS $$ BEGIN PERFORM pg_advisory_xact_lock(e); END $$";
+    assert_eq!(beside_service(ADVISORY, &["SELECT hold($1)", INSERT], strict), "SI");
+}
+
+/// A card that is NULL locks nothing, so their function can lose an update.
+#[test]
+fn a_returned_key_that_can_now_be_null_names_no_row() {
+    let schema =
+        "CREATE TABLE account (id int PRIMARY KEY, card int NOT NULL UNIQUE, balance int);";
+    let charge = r#"#[transaction]
+    async fn charge(tx: &mut Tx<'_>, id: i32) -> Result<()> {
+        let card: Option<i32> = query_scalar("SELECT card FROM account WHERE id = $1").bind(id).fetch_one(&mut *tx).await?;
+        query("SELECT FROM account WHERE card = $1 FOR UPDATE").bind(card).execute(&mut *tx).await?;
+        let old: i32 = query_scalar("SELECT balance FROM account WHERE id = $1").bind(id).fetch_one(&mut *tx).await?;
+        query("UPDATE account SET balance = $2 WHERE id = $1").bind(id).bind(old - 1).execute(&mut *tx).await?;
+        Ok(())
+    }"#;
+    let theirs = Crate::new(schema, charge).unpromoted().plan();
+    let ours =
+        Crate::new(schema, &function("look", &["SELECT balance FROM account WHERE id = $1"]));
+    ours.write("repmila.toml", "others = [\"their.lock\"]").write("their.lock", theirs.lock);
+    assert_eq!(ours.plan().brief(), "RC");
+    ours.write("migrations/2_next.sql", "ALTER TABLE account ALTER card DROP NOT NULL");
+    assert_has(&ours.plan().errors, &["`charge (in their.lock)` is not safe"]);
+}
+
 /// The instances that run the first release have `book` at SERIALIZABLE, which is safe only beside that level.
 #[test]
 fn a_lock_file_of_format_1_keeps_a_level_from_coming_down() {

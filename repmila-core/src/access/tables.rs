@@ -1,6 +1,6 @@
 //! Interns table and column names, and records what the whole workload does to each table.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::effect::Bits;
 use crate::template::{LockStrength, Shown, Term};
@@ -21,6 +21,8 @@ pub(crate) struct Table<'w> {
     pub replaces_rows: bool,
     /// Some operation takes the one lock on a row that makes the check of a foreign key wait.
     pub blocks_key_checks: bool,
+    /// The columns of each unique key that some operation goes by.
+    keys: BTreeSet<Vec<&'w str>>,
     /// Some insert does not make up all its keys.
     takes_used_keys: bool,
     /// The columns that some update writes other than by adding one.
@@ -36,6 +38,11 @@ pub(crate) struct Table<'w> {
 impl<'w> Table<'w> {
     fn record(&mut self, operation: &'w Operation) {
         let terms = &operation.terms;
+        if !terms.key.is_empty()
+            && (operation.variable().is_some() || operation.kind == Kind::KeyCheck)
+        {
+            self.keys.insert(terms.key.keys().map(String::as_str).collect());
+        }
         for (column, term) in terms.key.iter().chain(&terms.filter) {
             if matches!(term, Term::Constant(_)) {
                 self.searched_for_constant.insert(column);
@@ -63,6 +70,10 @@ impl<'w> Table<'w> {
         self.gains_rows |= operation.kind.creates();
         self.takes_used_keys |= takes_used_key(operation);
         self.loses_rows |= operation.kind == Kind::Delete;
+    }
+
+    pub fn keys(&self) -> impl Iterator<Item = &Vec<&'w str>> {
+        self.keys.iter()
     }
 
     /// Whether every update of the column adds one to it.

@@ -14,7 +14,8 @@
 
 use crate::Kind;
 use crate::access::{
-    Access, GroupLock, Image, KeyPart, Line, LockTarget, Path, Protection, Scope, Tables, Values,
+    Access, GroupLock, Image, KeyPart, Line, LockTarget, Path, Protection, Scope, Table, Tables,
+    Values,
 };
 use crate::template::{LockStrength, Term};
 
@@ -34,33 +35,56 @@ pub(super) struct Lock<'w> {
 
 pub(super) fn locks_of<'w>(path: &Path<'w>, tables: &Tables<'_>) -> Vec<Lock<'w>> {
     let mut locks = Vec::new();
-    let mut add = |position: usize, target: fn(usize) -> LockTarget, scope: Option<Scope>| {
-        let line: &Line<'w> = &path.lines[position];
-        let target = target(tables.of(line.operation).id);
-        let has_key =
-            !line.operation.terms.key.is_empty() || matches!(target, LockTarget::Table(_));
-        if let Some(strength) = line.operation.strength()
-            && has_key
-        {
-            locks.push(Lock { target, key: line.key(), strength, line: position, scope });
-        }
-    };
     for (position, line) in path.lines.iter().enumerate() {
-        let is_sure = line.operation.condition.is_none() && !line.operation.may_miss;
-        match line.operation.kind {
-            Kind::AdvisoryLock if is_sure => add(position, LockTarget::Advisory, Some(line.scope)),
-            Kind::TableLock if is_sure => add(position, LockTarget::Table, Some(line.scope)),
-            Kind::KeyCheck => add(position, LockTarget::Row, None),
-            _ => {}
-        }
+        let operation = line.operation;
+        let Some(strength) = operation.strength() else { continue };
+        let id = tables.of(operation).id;
+        let is_sure = operation.condition.is_none() && !operation.may_miss;
+        let has_key = !operation.terms.key.is_empty();
+        let (target, scope) = match operation.kind {
+            Kind::AdvisoryLock if is_sure && has_key => {
+                (LockTarget::Advisory(id), Some(line.scope))
+            }
+            Kind::TableLock if is_sure => (LockTarget::Table(id), Some(line.scope)),
+            Kind::KeyCheck if has_key => (LockTarget::Row(id), None),
+            _ => continue,
+        };
+        locks.push(Lock { target, key: line.key(), strength, line: position, scope });
     }
     for access in path.accesses.iter().filter(|own| own.has_row && own.holds_row()) {
-        let kind = path.lines[access.line].operation.kind;
-        if access.row.is_some() && (!kind.creates() || kind == Kind::Upsert) {
-            add(access.line, LockTarget::Row, Some(access.scope));
+        let line = &path.lines[access.line];
+        let is_insert = line.operation.kind.creates() && line.operation.kind != Kind::Upsert;
+        let Some(strength) = line.operation.strength() else { continue };
+        if access.row.is_none() || is_insert {
+            continue;
+        }
+        let target = LockTarget::Row(access.table);
+        for key in keys_of_row(line, tables.of(line.operation)) {
+            locks.push(Lock {
+                target,
+                key,
+                strength,
+                line: access.line,
+                scope: Some(access.scope),
+            });
         }
     }
     locks
+}
+
+/// The keys by which other operations may lock the row that `line` has found.
+fn keys_of_row<'w>(line: &Line<'w>, table: &Table<'_>) -> Vec<Values<'w>> {
+    // The row that an upsert inserts need not meet the condition of its update.
+    let known = if line.operation.kind == Kind::Upsert { line.key() } else { line.finds() };
+    let mut keys = Vec::new();
+    for columns in table.keys() {
+        let mut key = known.clone();
+        key.retain(|column, _| columns.contains(column));
+        if key.len() == columns.len() {
+            keys.push(key);
+        }
+    }
+    keys
 }
 
 /// The locks that are held before the statement of `read`, whose group has the values `picked`.
@@ -231,6 +255,12 @@ mod tests {
     fn a_row_lock_counts_only_if_it_has_found_its_row() {
         assert_eq!(lowest(&format!("T: L[E: event{{}} at {{id = $e}}] {COUNT} {INSERT}")), "RC");
         assert_eq!(lowest(&format!("T: L?[E: event{{}} at {{id = $e}}] {COUNT} {INSERT}")), "SSI");
+    }
+
+    #[test]
+    fn a_row_that_is_locked_by_one_key_is_locked_by_all() {
+        let by_code = "L[E: event{} by {code} at {code = $c} returns {id = $e} for update]";
+        assert_eq!(counts_twice_beside(by_code, &format!("({INSERT} {CHECK})")), "RC RC");
     }
 
     #[test]

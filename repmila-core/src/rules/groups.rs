@@ -26,7 +26,8 @@ pub(super) fn describe_rows(path: &mut Path<'_>, tables: &Tables<'_>) {
         let picked = picked_values(access, line, &lasting, table);
         let group = Group {
             constants: constants::among(&picked, table),
-            bound: random_keys::bound_among(&picked, table),
+            // A value that another statement has found in the row may have been learnt later.
+            bound: random_keys::bound_among(&line.picks(), table),
         };
         let mut protection = Protection::default();
         if access.can_go_stale() {

@@ -55,6 +55,14 @@ mod tests {
         assert_eq!(beside_create("R?[X: t{} by {email} at {email = $e}]"), "SI RC");
     }
 
+    /// The first read has missed the row whose key the second returns.
+    #[test]
+    fn a_key_that_is_learnt_later_does_not_count() {
+        let by_email = "[X: t{} by {email} at {email = $e}";
+        let reads = format!("R?{by_email}] R{by_email} returns {{id = $id}}]");
+        assert_eq!(lowest(&format!("Look: {reads} {CREATE}")), "SI RC");
+    }
+
     /// The value may come from a row that the same statement has waited for.
     #[test]
     fn a_value_that_the_statement_finds_is_not_known_before_it() {

@@ -49,12 +49,16 @@ impl Application {
             Statement::AdvisoryLock { key, strength } => {
                 format!("V[*: lock at {{1 = {}}} for {}]", term(key), strength_word(strength))
             }
-            Statement::Append { table, parent, state, gives_id } => {
+            Statement::Append { table, parent, k, state, gives_id } => {
                 let id = if gives_id { "!NewId" } else { "!unknown" };
                 let sets = format!("id = {id}, state = {state}, parent = {}", term(parent));
                 let returns = if gives_id { " returns {id = !NewId}" } else { "" };
                 let check = self.key_check(table, parent);
-                format!("inserted A[*: {} sets {{{sets}}}{returns}]{check}", name(table))
+                let head = match k {
+                    Some(k) => format!("I[K{k:?}: child by {{k}} at {{k = {}}}", term(k)),
+                    None => format!("inserted A[*: {}", name(table)),
+                };
+                format!("{head} sets {{{sets}}}{returns}]{check}")
             }
             Statement::Insert { table, id, other, state, on_conflict } => {
                 insert_notation(table, id, other, state, on_conflict)

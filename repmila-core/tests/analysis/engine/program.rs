@@ -119,10 +119,12 @@ pub enum Statement {
         state: u32,
         on_conflict: OnConflict,
     },
-    /// An insert with random keys, which no row has had. The first one of a call gives [`Argument::NewId`].
+    /// An insert with a random id. A child's `k` is random too, unless it is given. The first such insert of a
+    /// call gives [`Argument::NewId`].
     Append {
         table: Table,
         parent: Argument,
+        k: Option<Argument>,
         state: u32,
         gives_id: bool,
     },

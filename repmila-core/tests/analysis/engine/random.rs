@@ -114,7 +114,8 @@ impl Author<'_> {
             2 => OnConflict::Update(self.column()),
             _ => {
                 let gives_id = !self.learnt.contains(&Argument::NewId);
-                return Statement::Append { table, parent: self.argument(), state, gives_id };
+                let k = (table == Table::Child && self.rng.bool()).then_some(Argument::X);
+                return Statement::Append { table, parent: self.argument(), k, state, gives_id };
             }
         };
         // A key that an insert is given must be one that no append can make.

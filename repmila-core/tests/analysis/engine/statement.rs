@@ -51,8 +51,12 @@ impl Execution<'_> {
                 let columns = [self.stamp, self.stamp, other, other, state, 0];
                 self.insert(table, Values { id: self.value_of(id), columns }, on_conflict)
             }
-            Statement::Append { table, parent, state, gives_id } => {
-                let columns = [self.stamp, self.stamp, self.stamp, self.value_of(parent), state, 0];
+            Statement::Append { table, parent, k, state, gives_id } => {
+                let k = k.map_or(self.stamp, |given| self.value_of(given));
+                if table == Table::Child && self.holder(table, Key::K(k))?.is_some() {
+                    return Err(Stop::Fails);
+                }
+                let columns = [self.stamp, self.stamp, k, self.value_of(parent), state, 0];
                 if gives_id {
                     self.arguments[Argument::NewId as usize] = self.stamp;
                 }
