@@ -71,7 +71,7 @@ pub struct Access {
     pub(super) missed_without_result: bool,
     /// It happens only if the statement's one change writes a row.
     pub(super) needs_written_row: bool,
-    /// It is an ON CONFLICT DO NOTHING that inserts its row unless another has the very key of `terms`.
+    /// It is an ON CONFLICT DO NOTHING that inserts its row unless a search by the key of `terms` would find one.
     pub conflicts_only_on_key: bool,
     /// A plan can promote this read.
     pub promotable: bool,

@@ -7,6 +7,7 @@ use super::database::may_run_before_key_checks;
 use super::handlers::after_failure;
 use super::query::Rows;
 use super::terms::{names_row, terms};
+use super::unique::unique_indexes;
 use super::walk::{Draft, DraftId, Drafts, Notes, RowCount, Stage, Visited, Walk};
 use super::{Access, Doer, Effects, LoggedOperation, Part};
 use crate::schema::Schema;
@@ -187,7 +188,8 @@ fn access(walk: &mut Walk<'_>, id: DraftId, operation: Operation, rows: &Rows) -
         conflicts_only_on_key: kind == Kind::InsertIfAbsent
             && names_row(draft)
             && is_plain_offer
-            && !draft.has_before_trigger,
+            && !draft.has_before_trigger
+            && search_finds_each_clash(walk.schema, draft),
         promotable: draft.promotable,
         terms,
         ..Access::new(operation, Actor::Statement)
@@ -206,6 +208,20 @@ fn access(walk: &mut Walk<'_>, id: DraftId, operation: Operation, rows: &Rows) -
         && !draft.tests_all
         && !drafts.has_stage(Stage::During);
     access
+}
+
+/// Whether a search by `=` for the key of a new row finds every row that clashes with it. It does not find a
+/// NULL, nor a `citext` in another case if its parameter is `text`.
+fn search_finds_each_clash(schema: &Schema, draft: &Draft) -> bool {
+    let mut key = draft.operation.by.clone();
+    if key.is_empty() {
+        key.extend(schema.identities(draft.relation).into_iter().take(1).flatten());
+    }
+    let is_plain =
+        |column: &String| schema.comparison(&schema[draft.relation], column).family().is_some();
+    let indexes = unique_indexes(schema, draft.relation);
+    key.iter().all(is_plain)
+        && !indexes.iter().any(|own| own.index.nulls_equal && own.columns() == key)
 }
 
 fn add_once(operations: &mut Vec<Operation>, operation: Operation) {

@@ -108,11 +108,23 @@ pub(super) fn stored(
     value: SqlValue,
 ) -> Option<SqlValue> {
     let table = &schema[relation];
+    // A `timestamp` that is stored in a `date` is rounded, although no date is.
+    let is_of_another_family = |own: &Parameter| {
+        let comparison = schema.comparison(table, column);
+        match (own.spelling.rsplit_once("::"), comparison.family()) {
+            (Some((_, to)), Some(family)) => {
+                *family != Family::Text && schema.lossless_family(to).as_ref() != Some(family)
+            }
+            _ => false,
+        }
+    };
+    let may_change = schema.rounds(table, column)
+        || matches!(&value, SqlValue::Parameter(own) if is_of_another_family(own));
     match &value {
         SqlValue::Literal(text) => {
             (value.is_null() || schema.keeps_literal(table, column, text)).then_some(value)
         }
-        _ if !schema.rounds(table, column) => Some(value),
+        _ if !may_change => Some(value),
         SqlValue::Parameter(own) => {
             let stored_as = schema.type_sql(table, column).unwrap_or_else(|| column.to_owned());
             Some(respelled(own, format!("({} stored as {stored_as})", own.spelling)))

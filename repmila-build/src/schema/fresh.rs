@@ -45,4 +45,10 @@ impl Schema {
             _ => false,
         }
     }
+
+    /// The same for an expression in a statement, where it is not worked out which sequence `nextval` uses.
+    pub fn is_fresh_in_statement(&self, expr: &Expr) -> bool {
+        self.is_fresh(expr)
+            && (self.cycling.is_empty() || self.generator(expr) == Generator::Random)
+    }
 }

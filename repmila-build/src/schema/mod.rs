@@ -58,6 +58,8 @@ pub struct Schema {
     pub path_is_unusual: bool,
     /// What the renamed values of enums were called. Views, defaults and functions may still spell them so.
     former_labels: Vec<String>,
+    /// The sequences that have been given the option CYCLE, whose values are therefore not fresh.
+    cycling: Vec<Object>,
     /// The number of definitions that have been applied.
     epoch: Epoch,
 }

@@ -4,6 +4,7 @@ use repmila_core::Columns;
 
 use super::types::CollationName;
 use super::{Attach, Column, Formula, Index, Relation, RelationId, Schema, ValueSource};
+use crate::sql::Nulls;
 
 impl Schema {
     /// A text that changes when one of these columns changes, or a trigger, a policy, a rule, or a unique
@@ -12,7 +13,9 @@ impl Schema {
         let table = &self[id];
         let mut lines = Vec::new();
         for (name, column) in table.live_columns().filter(|(name, _)| columns.contains(*name)) {
-            lines.push(format!("{name} {}\n", self.of_column(table, column)));
+            let refuses_nulls = column.nulls == Nulls::Refused && self.is_known_not_null(id, name);
+            let nulls = if refuses_nulls { " not null" } else { "" };
+            lines.push(format!("{name} {}{nulls}\n", self.of_column(table, column)));
         }
         for index in table.indexes.iter().filter(|own| own.is_unique() && own.key().is_none()) {
             lines.push(format!("index {}\n", self.of_index(table, index)));

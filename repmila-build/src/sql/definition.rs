@@ -41,6 +41,8 @@ pub enum Definition {
     },
     /// ALTER FUNCTION … STRICT.
     MakeStrict(ObjectName),
+    /// Says that this sequence, or an identity column of this table, starts again when it runs out.
+    Cycles(Name),
     /// OWNED BY, with the table and the column.
     OwnSequence {
         name: Name,

@@ -4,6 +4,7 @@ use repmila_core::__private::LockStrength;
 use squawk_syntax::ast::{self, AstNode};
 use squawk_syntax::{SyntaxKind as K, SyntaxNode};
 
+use super::definition::Definition;
 use super::lower_definition::{RELATION, definitions};
 use super::lower_expr::arguments;
 use super::lower_query::{is_query, query};
@@ -49,7 +50,7 @@ pub(super) fn statement(node: &SyntaxNode) -> Lowered<StatementKind> {
             tables: vec![node.name_in(&RELATION)?],
             cascade: false,
         },
-        _ => match definitions(node)? {
+        _ => match with_cycles(node, definitions(node)?) {
             Some(definitions) => StatementKind::Define(definitions),
             None => StatementKind::Other(
                 node.tokens().first().map(|word| word.text().to_uppercase()).unwrap_or_default(),
@@ -71,6 +72,17 @@ fn table_lock(node: &SyntaxNode) -> Option<TableLock> {
         return None;
     }
     Some(TableLock { tables: relation_names(node), strength })
+}
+
+/// Adds that the table or the sequence of a statement has the option CYCLE, if it has.
+fn with_cycles(node: &SyntaxNode, definitions: Option<Vec<Definition>>) -> Option<Vec<Definition>> {
+    let name = node.name_in(&[K::PATH, K::PATH_REF]);
+    match name {
+        Ok(name) if !node.within(K::OPTION_CYCLE).is_empty() => {
+            Some(definitions.into_iter().flatten().chain([Definition::Cycles(name)]).collect())
+        }
+        _ => definitions,
+    }
 }
 
 fn relation_names(node: &SyntaxNode) -> Vec<Name> {

@@ -79,7 +79,8 @@ fn taken(
         let has_fresh_default =
             column.is_some_and(|column| matches!(column.value, ValueSource::Fresh(_)));
         let is_fresh = |value: &&Expr| {
-            schema.is_fresh(value) || has_fresh_default && matches!(value, Expr::Default)
+            schema.is_fresh_in_statement(value)
+                || has_fresh_default && matches!(value, Expr::Default)
         };
         !by_database.contains(name)
             && given.values(name).is_some_and(|values| values.iter().all(is_fresh))

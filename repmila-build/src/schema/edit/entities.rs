@@ -4,7 +4,7 @@ use super::{Claim, Condition, Edited, Editor, IfTaken};
 use crate::schema::entity::{Entity, EntityId, EntityKind, Namespace, extension_types};
 use crate::schema::spelling::{Word, add_use};
 use crate::schema::types::BaseType;
-use crate::schema::{Object, Presence, Uses};
+use crate::schema::{Epoch, Object, Presence, Uses};
 use crate::sql::{Dependents, EntityDefinition, Name, string_value};
 
 impl Editor<'_> {
@@ -133,6 +133,18 @@ impl Editor<'_> {
         };
         self.schema.entity_mut(id).owner = owner;
         Ok(())
+    }
+
+    pub(super) fn note_cycles(&mut self, name: &Name) {
+        let sequence = self.schema.find_entity(Namespace::Relations, name, self.path);
+        let mut cycling: Vec<_> = sequence.map(Object::Entity).into_iter().collect();
+        if let Some(table) = self.schema.find(name, self.path, Epoch::NOW) {
+            let identities = self.schema[table].columns.iter().filter(|column| column.is_identity);
+            cycling.extend(
+                identities.flat_map(|column| &column.value_uses.objects).map(|(used, _)| *used),
+            );
+        }
+        self.schema.cycling.extend(cycling);
     }
 
     /// Renames a value of an enum. PostgreSQL stores the value's identity in an expression and not

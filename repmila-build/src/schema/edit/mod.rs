@@ -75,6 +75,10 @@ impl Editor<'_> {
                 self.set_volatility(routine, *volatile)
             }
             Definition::MakeStrict(routine) => self.make_strict(routine),
+            Definition::Cycles(name) => {
+                self.note_cycles(name);
+                Ok(())
+            }
             Definition::OwnSequence { name, owner } => self.own_sequence(name, owner.as_ref()),
             Definition::RenameValue { name, value, to } => self.rename_value(name, value, to),
             Definition::Ambient(names) => {

@@ -85,9 +85,19 @@ impl Replay {
     }
 
     pub fn finish(mut self) -> Schema {
-        // Several possible foreign keys can have one name, but the analysis tells a table's keys
-        // apart by name.
         for table in self.schema.relations.iter_mut() {
+            for column in &mut table.columns {
+                if self
+                    .schema
+                    .cycling
+                    .iter()
+                    .any(|sequence| column.value_uses.of(*sequence).is_some())
+                {
+                    column.doubt_value();
+                }
+            }
+            // Several possible foreign keys can have one name, but the analysis tells a table's keys
+            // apart by name.
             for position in 0..table.foreign_keys.len() {
                 let (earlier, rest) = table.foreign_keys.split_at_mut(position);
                 if earlier.iter().any(|key| key.name == rest[0].name) {
