@@ -242,6 +242,34 @@ impl Schema {
             .collect()
     }
 
+    /// Stops relying on each key of a partitioned table that some partition does not enforce.
+    fn doubt_unfinished_keys(&mut self) {
+        for id in self.ids().collect::<Vec<_>>() {
+            for position in 0..self[id].indexes.len() {
+                if !self.is_enforced_throughout(id, &self[id].indexes[position]) {
+                    self[id].indexes[position].doubtful = true;
+                }
+            }
+        }
+    }
+
+    fn is_enforced_throughout(&self, id: RelationId, index: &Index) -> bool {
+        let has_the_key = |partition: &RelationId| {
+            let table = &self[*partition];
+            table.indexes.iter().any(|own| {
+                own.key()
+                    .is_some_and(|key| table.names(key) == self[id].names(&index.formula.columns))
+                    && !own.doubtful
+                    && self.is_enforced_throughout(*partition, own)
+            })
+        };
+        index
+            .unreached
+            .iter()
+            .filter(|own| self.children(id).any(|child| child == **own))
+            .all(has_the_key)
+    }
+
     /// The foreign keys that point at this table's family.
     pub fn references_to(&self, id: RelationId) -> Vec<(RelationId, &ForeignKey)> {
         let family = self.family(id);

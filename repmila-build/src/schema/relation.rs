@@ -119,6 +119,8 @@ pub struct Index {
     /// The index may not exist, or compares by a collation or operator class of its own. The
     /// analysis does not rely on it to identify a row.
     pub doubtful: bool,
+    /// The partitions that existed when the index was made with ONLY, and so did not get it.
+    pub(super) unreached: Vec<RelationId>,
 }
 
 /// One column or expression of an index.

@@ -353,3 +353,14 @@ fn a_constant_has_one_spelling_or_none() {
         assert_eq!(constant(column, literal), None, "{column} = {literal}");
     }
 }
+
+/// `pg_dump` gives a partitioned table its key with ONLY, and then does the same for each partition.
+#[test]
+fn a_key_on_only_a_partitioned_table_counts_once_each_partition_has_it() {
+    let tables =
+        "CREATE TABLE t (a int) PARTITION BY LIST (a); CREATE TABLE part PARTITION OF t DEFAULT";
+    for key in ["CREATE UNIQUE INDEX ON ONLY t (a)", "ALTER TABLE ONLY t ADD UNIQUE (a)"] {
+        assert_eq!(keyed_tables(&[tables, key]), [""; 0], "{key}");
+        assert_eq!(keyed_tables(&[tables, key, "ALTER TABLE ONLY part ADD UNIQUE (a)"]), ["t"]);
+    }
+}

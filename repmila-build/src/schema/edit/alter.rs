@@ -105,7 +105,22 @@ impl Editor<'_> {
                 self.each_heir(id, reach, |editor, table| editor.drop_generation(table, column))
             }
             Alteration::DropIdentity(column) => self.drop_identity(id, column),
-            Alteration::AddConstraint(constraint) => self.add_constraint(id, constraint),
+            Alteration::AddConstraint(constraint) => {
+                let earlier: Vec<_> =
+                    self.schema[id].indexes.iter().map(|own| own.name.clone()).collect();
+                self.add_constraint(id, constraint)?;
+                if reach == Reach::Only && self.schema[id].partition_key.is_some() {
+                    let partitions: Vec<_> = self.schema.children(id).collect();
+                    for index in self.schema[id]
+                        .indexes
+                        .iter_mut()
+                        .filter(|own| !earlier.contains(&own.name))
+                    {
+                        index.unreached.clone_from(&partitions);
+                    }
+                }
+                Ok(())
+            }
             Alteration::DropConstraint { name, if_exists, dependents } => {
                 self.drop_constraint(id, name, IfMissing::skip_if(*if_exists), *dependents)
             }

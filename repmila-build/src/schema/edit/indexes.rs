@@ -127,6 +127,7 @@ impl Editor<'_> {
             deferrable: definition.timing.is_deferrable(),
             nulls_equal: definition.nulls_equal,
             doubtful: false,
+            unreached: Vec::new(),
         })
     }
 

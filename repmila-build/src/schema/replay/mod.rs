@@ -85,6 +85,7 @@ impl Replay {
     }
 
     pub fn finish(mut self) -> Schema {
+        self.schema.doubt_unfinished_keys();
         for table in self.schema.relations.iter_mut() {
             for column in &mut table.columns {
                 if self
