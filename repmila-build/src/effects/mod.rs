@@ -37,7 +37,7 @@ pub use change::Given;
 pub use change_log::{
     ChangeDetails, ChangeLog, Doer, Insertion, LoggedChange, LoggedCte, LoggedOperation, frees_keys,
 };
-pub use database::Changed;
+pub use database::{Changed, is_sure_to_check};
 use database::{RoutineBody, enter_routine};
 use finish::Failures;
 pub use handlers::GuardedBlock;

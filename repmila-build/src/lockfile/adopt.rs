@@ -8,7 +8,8 @@ use repmila_core::{Columns, Kind, Operation, Row, Template};
 use super::{Format, Lock};
 use crate::base::Problem;
 use crate::derive::{Models, complete, find_table};
-use crate::schema::{Epoch, ForeignKey, Presence, RelationId, Schema};
+use crate::effects::is_sure_to_check;
+use crate::schema::{Epoch, ForeignKey, RelationId, Schema};
 
 /// The template of each function of `lock`, as it runs on this schema.
 pub fn adopt(lock: &Lock, models: &Models) -> Result<Vec<Template>, Problem> {
@@ -96,8 +97,7 @@ fn is_checked_by(child: &Operation, check: &Operation, schema: &Schema) -> bool 
             .zip(values)
             .map(|(column, value)| Some((column, value?)))
             .collect();
-        !key.rules.deferrable
-            && key.presence == Presence::Sure
+        is_sure_to_check(schema, table, key)
             && schema.template_name(key.target) == check.table
             && named.as_ref() == Some(&check.terms.key)
     };

@@ -8,7 +8,7 @@ mod triggers;
 
 pub(super) use calls::{call, change_setting};
 pub(super) use routines::{RoutineBody, enter_routine};
-pub use row_change::Changed;
 pub(super) use row_change::RowChange;
+pub use row_change::{Changed, is_sure_to_check};
 pub(super) use stored::{apply_policies, evaluate_default, read_view};
 pub(super) use triggers::{fire_triggers, is_for_other_columns, may_run_before_key_checks};

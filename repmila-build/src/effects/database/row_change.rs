@@ -164,33 +164,14 @@ impl<'w, 's> RowChange<'w, 's> {
                 self.walk.drafts[self.draft].operation.reads.extend(referring.iter().cloned());
                 let check = self.walk.draft(self.context, key.target, Kind::KeyCheck);
                 self.walk.drafts[check].operation.reads = referred.iter().cloned().collect();
-                if self.is_sure_to_check(table, key) {
+                let is_own_key = std::ptr::eq(*table, &self.walk.schema[self.relation]);
+                if is_own_key && is_sure_to_check(self.walk.schema, self.relation, key) {
                     let columns = referred.into_iter().zip(referring).collect();
                     self.walk.drafts[check].child = Some(Link { draft: self.draft, columns });
                 }
                 repeat_at_commit(self.walk, check, key);
             }
         }
-    }
-
-    /// Whether a foreign key of `owner` checks each changed row at once, by values that name the same parent
-    /// wherever they are equal.
-    fn is_sure_to_check(&self, owner: &Relation, key: &ForeignKey) -> bool {
-        let schema = self.walk.schema;
-        // A foreign key reaches partitions, but not the tables that inherit.
-        let is_whole = |id: RelationId| {
-            let family = schema.family(id);
-            family.len() == 1 || family[0] == id && schema[id].partition_key.is_some()
-        };
-        key.presence == Presence::Sure
-            && !key.rules.deferrable
-            && !self.family.iter().any(|table| table.keys_may_be_off)
-            && !schema.family(key.target).into_iter().any(|id| schema[id].keys_may_be_off)
-            && std::ptr::eq(owner, &schema[self.relation])
-            && is_whole(self.relation)
-            && is_whole(key.target)
-            && compares_alike(schema, owner, key)
-            && !self.family.iter().any(|table| may_run_before_key_checks(table))
     }
 
     /// A deferred unique check takes its key only at the commit.
@@ -248,6 +229,23 @@ impl<'w, 's> RowChange<'w, 's> {
             .consequences(event_in_child, Changed::columns(columns))?;
         Ok(())
     }
+}
+
+/// Whether a foreign key of the table `child` checks each changed row at once, by values that name the same
+/// parent wherever they are equal.
+pub fn is_sure_to_check(schema: &Schema, child: RelationId, key: &ForeignKey) -> bool {
+    let is_checked_throughout = |id: RelationId| {
+        let family = schema.family(id);
+        // A foreign key reaches partitions, but not the tables that inherit.
+        let is_whole = family.len() == 1 || family[0] == id && schema[id].partition_key.is_some();
+        is_whole && !family.iter().any(|member| schema[*member].keys_may_be_off)
+    };
+    key.presence == Presence::Sure
+        && !key.rules.deferrable
+        && is_checked_throughout(child)
+        && is_checked_throughout(key.target)
+        && compares_alike(schema, &schema[child], key)
+        && !schema.family(child).iter().any(|member| may_run_before_key_checks(&schema[*member]))
 }
 
 /// Whether each column of a foreign key of `child` has the same equality as the column that it refers to.

@@ -9,6 +9,7 @@ use crate::effects::SqlValue;
 use crate::effects::index_keys::{IndexKey, KeyPart};
 use crate::effects::walk::{DraftId, Walk};
 use crate::schema::{Comparison, Family};
+use crate::sql;
 
 /// What decides the rows of a FROM list and its WHERE clause.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -121,16 +122,24 @@ impl Solver<'_, '_> {
         has_term
     }
 
-    /// A subquery or a variable can bring a collation with it, which then replaces that of a plain text column.
+    /// Whether a plain text column can be equal to `value` and yet hold another text. A subquery or a variable can
+    /// bring a collation of its own, and a cast to `char(n)` makes `=` overlook spaces at the end.
     fn may_compare_loosely(&self, value: &SqlValue, comparison: Option<&Comparison>) -> bool {
-        let is_from_a_column = match value {
+        if comparison != Some(&Comparison::Exact(Family::Text)) {
+            return false;
+        }
+        let schema = self.walk.schema;
+        match value {
             SqlValue::Literal(_) => false,
-            SqlValue::Parameter(_) => self.walk.variables.is_some(),
-            _ => true,
-        };
-        is_from_a_column
-            && comparison == Some(&Comparison::Exact(Family::Text))
-            && self.walk.schema.has_loose_collation()
+            SqlValue::Parameter(own) => {
+                let cast = own.spelling.rsplit_once("::").and_then(|(_, to)| sql::type_name(to));
+                cast.is_some_and(|to| {
+                    !["text", "varchar"].contains(&to.name.name.as_str())
+                        && schema.lossless_family(&to.written).is_none()
+                }) || self.walk.variables.is_some() && schema.has_loose_collation()
+            }
+            _ => schema.has_loose_collation(),
+        }
     }
 
     /// Gives a table that has no key the first of its keys whose columns all have terms. Returns whether

@@ -171,3 +171,15 @@ fn do_nothing_meets_only_what_a_search_finds_if_equality_is_plain() {
     assert!(!meets_only_its_key("a citext UNIQUE"));
     assert!(!meets_only_its_key("a text UNIQUE NULLS NOT DISTINCT"));
 }
+
+/// Both `'a'` and `'a '` are equal to such a parameter.
+#[test]
+fn a_parameter_that_is_cast_to_char_is_no_key_of_a_text_column() {
+    for cast in ["bpchar", "char(5)"] {
+        assert_eq!(
+            terms(SCHEMA, &format!("SELECT FROM tag WHERE name = $1::{cast}")),
+            "R[*: tag{name}]"
+        );
+    }
+    assert!(terms(SCHEMA, "SELECT FROM tag WHERE name = $1::varchar(5)").starts_with("R?[tag"));
+}
