@@ -257,9 +257,9 @@ impl Guard {
         if routes.is_empty() {
             self.departure.get_or_insert(departure);
         }
-        let best_has_lost =
-            routes.first().is_some_and(|it| it.has_lost_race && it.mismatch.is_none());
-        let must_retry = best_has_lost && self.is_heading_for_commit(statement);
+        // The body may be on its way to an `Err`. But these statements with these keys give such an answer
+        // in no serial order, wherever they were sent from.
+        let must_retry = routes.first().is_some_and(|it| it.has_lost_race && it.mismatch.is_none());
         self.may_be_on_error_path |= self.planned(statement).on_error_path;
         self.routes = routes;
         if must_retry { Err(Halt::LostRace) } else { Ok(()) }
