@@ -43,9 +43,8 @@ pub fn side_by_side(
         return Err(LockProblem::OldVersionIgnores { entry: entry.clone() }.into());
     }
     let mut deploy = Parties::new(new, own, old, models)?;
-    let Some(counterexample) = check(deploy.parties.iter().map(|party| party.at(&[]))) else {
-        return Ok(None);
-    };
+    let (workload, levels) = together(deploy.parties.iter().map(|party| party.at(&[])));
+    let Some(counterexample) = workload.check(&levels) else { return Ok(None) };
     deploy.find_safe_levels();
     let way = WAYS.into_iter().find(|raised| deploy.is_safe_by_way_of(raised));
     let steps = way.into_iter().flatten().map(|version| deploy.intermediate(*version)).collect();
@@ -113,7 +112,7 @@ impl Parties {
 
     fn is_safe_by_way_of(&self, raised: &[Version]) -> bool {
         raised.iter().all(|version| self.is_safe_beside_itself(*version))
-            && check(self.parties.iter().map(|party| party.at(raised))).is_none()
+            && is_safe(self.parties.iter().map(|party| party.at(raised)))
     }
 
     /// Whether a version can run raised while its own plan is still running too.
@@ -122,7 +121,7 @@ impl Parties {
             || self.parties.iter().filter(|own| own.version.is_none_or(|it| it == version));
         let as_planned = running().map(|party| party.at(&[]));
         let as_raised = running().map(|party| party.at(&[version]));
-        check(as_planned.chain(as_raised)).is_none()
+        is_safe(as_planned.chain(as_raised))
     }
 
     fn intermediate(&self, version: Version) -> Intermediate {
@@ -135,8 +134,12 @@ impl Parties {
     }
 }
 
-fn check<'t>(running: impl Iterator<Item = (&'t Template, Level)>) -> Option<Counterexample> {
-    let (templates, levels): (Vec<_>, Vec<_>) =
-        running.map(|(template, level)| (template.clone(), level)).unzip();
-    Workload::new(templates).check(&levels)
+fn together<'t>(running: impl Iterator<Item = (&'t Template, Level)>) -> (Workload, Vec<Level>) {
+    let (templates, levels) = running.map(|(template, level)| (template.clone(), level)).unzip();
+    (Workload::new(templates), levels)
+}
+
+fn is_safe<'t>(running: impl Iterator<Item = (&'t Template, Level)>) -> bool {
+    let (workload, levels) = together(running);
+    workload.find_cycle(&levels).is_none()
 }

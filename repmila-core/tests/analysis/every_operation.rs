@@ -23,7 +23,7 @@ fn no_run_at_the_lowest_levels_is_an_anomaly() {
         let mut rng = Rng::with_seed(seed);
         let application = Application::random(&mut rng);
         let workload = application.workload();
-        let Ok(levels) = workload.lowest() else {
+        let Ok(levels) = workload.allocate_from(&[], &[]) else {
             assert!(
                 !(application.is_probed && application.reads_old_keys),
                 "seed {seed}: the probes leave a blind spot\n{workload}"
@@ -46,7 +46,7 @@ fn the_model_finds_anomalies_one_level_lower() {
     for seed in 0..300 {
         let mut rng = Rng::with_seed(seed);
         let application = Application::random(&mut rng);
-        let Ok(levels) = application.workload().lowest() else { continue };
+        let Ok(levels) = application.workload().allocate_from(&[], &[]) else { continue };
         let lowered: Vec<_> = levels.iter().map(|level| level.lower().unwrap_or(*level)).collect();
         found += usize::from(has_anomaly(&mut rng, &application, &lowered, 100));
     }
@@ -59,7 +59,7 @@ fn the_model_finds_anomalies_in_the_blind_spots_of_serializable() {
     for seed in 0..5000 {
         let mut rng = Rng::with_seed(seed);
         let application = Application::random(&mut rng);
-        if application.workload().lowest().is_err() {
+        if application.workload().allocate_from(&[], &[]).is_err() {
             let levels = vec![Level::Serializable; application.functions.len()];
             found += usize::from(has_anomaly(&mut rng, &application, &levels, 200));
         }

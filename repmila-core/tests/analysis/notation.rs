@@ -79,7 +79,7 @@ proptest! {
             Ok(workload) => {
                 let printed = workload.to_string();
                 prop_assert_eq!(Workload::parse(&printed).unwrap().to_string(), printed);
-                if let Ok(levels) = workload.lowest() {
+                if let Ok(levels) = workload.allocate_from(&[], &[]) {
                     prop_assert!(workload.check(&levels).is_none());
                 }
             }

@@ -117,7 +117,7 @@ fn the_lowest_levels_are_robust_and_none_can_come_down() {
             let Some(lower) = levels[template].lower() else { continue };
             let mut lowered = levels.clone();
             lowered[template] = lower;
-            assert!(workload.check(&lowered).is_some(), "{lowered:?}\n{workload}");
+            assert!(workload.find_cycle(&lowered).is_some(), "{lowered:?}\n{workload}");
         }
     }
 }

@@ -3,6 +3,7 @@
 
 use std::fs;
 
+use repmila_build::__private::running::Framing;
 use repmila_build::__private::{Analysis, Recorded, with_stack};
 use repmila_core::Level::{self, ReadCommitted, RepeatableRead, Serializable};
 use repmila_guarantee_tests::Result;
@@ -37,7 +38,7 @@ fn application(more_schema: &str, functions: &[&[&str]]) -> Application {
 }
 
 /// Calls each function once with these keys, in every split of the first, on the rows 1 and 2.
-/// Given `levels`, it sends the SQL as written.
+/// Given `levels`, it sends the SQL as written, between BEGIN and COMMIT.
 async fn explore(
     campaign: &mut Campaign,
     application: &Application,
@@ -51,7 +52,10 @@ async fn explore(
         calls: (0..application.functions.len()).map(call).collect(),
     };
     if levels.is_some() {
-        planned.functions.iter_mut().for_each(|function| function.running.rewrites.clear());
+        for function in &mut planned.functions {
+            function.running.rewrites.clear();
+            function.running.framing = Framing::Transaction;
+        }
     }
     campaign.stage.install(application).await?;
     let levels = levels.map_or(planned.levels(), <[_]>::to_vec);
