@@ -1,13 +1,13 @@
 //! What `repmila explain` says about one function.
 
 use repmila_core::__private::{Plan, TemplateId};
-use repmila_core::Level;
+use repmila_core::{Confirmation, Level};
 
 use super::problems::AdviceProblem;
 use super::{Adviser, mends};
 use crate::base::Problem;
 use crate::derive::with_ids;
-use crate::plan::{OptOut, Reason, reason_for_level};
+use crate::plan::{OptOut, Reason, counterexample_without, reason_for_level};
 use crate::report::Report;
 
 /// What a snapshot function does without. It follows the subject of a sentence.
@@ -16,6 +16,9 @@ const GIVEN_UP: &str = "may see a state that no serial order of the other calls 
 
 /// How many of the lowered functions the offer of a snapshot names in words.
 const GAINS_SHOWN: usize = 5;
+
+/// How many functions are left out, one after another, in the search for a confirmed counterexample.
+const MAX_LEFT_OUT: usize = 4;
 
 pub struct Explanation {
     pub name: String,
@@ -59,18 +62,49 @@ impl Explanation {
                 format!("{runs} because the lock file records that. It would be safe at {lower}.")
             }
             Reason::Unsafe { lower, counterexample, locks } => {
-                report = Some(adviser.report(&counterexample, &plan.remedies));
+                let first = adviser.report(&counterexample, &plan.remedies);
+                let shown = confirmed_instead(&first, id, lower, plan, adviser).unwrap_or(first);
+                let anomaly = shown.counterexample.anomaly;
+                report = Some(shown);
                 if let Some(locks) = locks {
                     let advice = mends::add_locks(adviser, &locks);
                     remedies.push(format!("to run it at {lower}, {advice}"));
                 }
-                format!("{}: {runs}, because {lower} allows this", counterexample.anomaly)
+                format!("{anomaly}: {runs}, because {lower} allows this")
             }
         };
         let snapshot = opt_out.map(|opt_out| SnapshotOffer::new(&opt_out, adviser));
         remedies.extend(snapshot.iter().map(SnapshotOffer::in_words));
         Self { name: name.to_owned(), level, verdict, report, remedies, snapshot }
     }
+}
+
+/// A confirmed counterexample to show in place of `first`, if that one rests on a guess about the SQL of another
+/// function than `id`. The search cannot know of such guesses, so it runs again without that function.
+fn confirmed_instead(
+    first: &Report,
+    id: TemplateId,
+    lower: Level,
+    plan: &Plan,
+    adviser: &Adviser<'_>,
+) -> Option<Report> {
+    let mut left_out = vec![doubted_function(first)?];
+    while left_out.len() <= MAX_LEFT_OUT && !left_out.contains(&id) {
+        let found = counterexample_without(id, lower, plan, &left_out)?;
+        let report = adviser.report(&found, &plan.remedies);
+        if report.counterexample.confirmation == Confirmation::Confirmed {
+            return Some(report);
+        }
+        left_out.push(doubted_function(&report)?);
+    }
+    None
+}
+
+/// The function whose step an unconfirmed counterexample makes its assumption about.
+fn doubted_function(report: &Report) -> Option<TemplateId> {
+    let found = &report.counterexample;
+    let Confirmation::Unconfirmed { step, .. } = found.confirmation else { return None };
+    Some(found.transactions[found.steps[step?].transaction].template_id())
 }
 
 impl SnapshotOffer {

@@ -1,7 +1,7 @@
 //! Finds out why a function does not run one level lower.
 
 use repmila_core::__private::{Plan, Remedy, TemplateId};
-use repmila_core::{Counterexample, Level};
+use repmila_core::{Counterexample, Level, Template, Workload};
 
 use crate::derive::TransactionFunction;
 use crate::rust::Consistency;
@@ -37,4 +37,20 @@ pub fn reason_for_level(id: TemplateId, plan: &Plan, functions: &[TransactionFun
         None if functions[id.0].pin.is_some() => Reason::Pinned { lower },
         None => Reason::Recorded { lower },
     }
+}
+
+/// A counterexample to running `id` at the level `lower`, in which none of `left_out` takes part.
+pub fn counterexample_without(
+    id: TemplateId,
+    lower: Level,
+    plan: &Plan,
+    left_out: &[TemplateId],
+) -> Option<Counterexample> {
+    let mut templates = plan.workload.templates().to_vec();
+    for absent in left_out {
+        templates[absent.0] = Template::new(String::new(), Vec::new());
+    }
+    let mut levels = plan.levels.clone();
+    levels[id.0] = lower;
+    Workload::new(templates).check(&levels)
 }

@@ -15,7 +15,7 @@ mod tuning;
 
 pub use deploy::{Intermediate, Version, side_by_side};
 pub use diagnosis::{Cause, Diagnosis};
-pub use explain::{Reason, reason_for_level};
+pub use explain::{Reason, counterexample_without, reason_for_level};
 pub use mends::{Mend, PlanChange};
 pub use opt_out::{OptOut, opt_out_for};
 pub use promotions::UnknownRead;

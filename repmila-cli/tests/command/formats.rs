@@ -306,3 +306,19 @@ fn names_stay_text_in_diagrams_and_scripts() {
         "{script}"
     );
 }
+
+/// Whether `a_filter` finds the new row depends on its condition, but `b_all` is sure to.
+#[test]
+fn explain_leaves_out_a_function_whose_condition_is_a_guess() {
+    let folder = Folder::new();
+    folder.write("repmila.toml", "promote = \"none\"");
+    folder.functions(&[
+        ("add", &[BUMP[0], "INSERT INTO u VALUES ($1, $1)"]),
+        ("reset", &[BUMP[1]]),
+        ("a_filter", &[BUMP[0], "SELECT id FROM u WHERE y > 5"]),
+        ("b_all", &[BUMP[0], "SELECT id FROM u"]),
+    ]);
+    let found = &folder.json("explain add", 0)["counterexample"];
+    assert_eq!(found["confirmed"], true, "{found}");
+    assert_eq!(found["transactions"][2]["name"], "b_all");
+}
