@@ -8,6 +8,8 @@ use crate::sql::{
 pub(super) enum Use {
     /// It decides which rows are picked.
     Condition,
+    /// It orders the rows of a query that keeps a fixed number of them.
+    Rank,
     /// It is the new value of the column with this name.
     StoredIn(String),
     /// It is the value at this position in an INSERT that lists no columns.
@@ -61,7 +63,9 @@ impl Found {
         for cte in &query.with {
             self.query(&cte.query, &|_| Use::Other);
         }
-        self.add(&Use::Other, query.order.iter().chain(&query.limits));
+        let keeps_fixed_number = query.has_row_limit && query.limits.is_empty();
+        self.add(&if keeps_fixed_number { Use::Rank } else { Use::Other }, &query.order);
+        self.add(&Use::Other, &query.limits);
         match &query.body {
             QueryBody::Select(select) => {
                 for (position, target) in select.targets.iter().enumerate() {

@@ -80,13 +80,17 @@ impl Report {
     }
 
     /// Whether the step reads any rows, and another step's write decides whether a row meets a condition that is
-    /// not an equality.
+    /// not an equality. Being among the first few rows in some order is such a condition, whatever the write.
     fn searches_for_a_write(&self, step: usize, effects: &Effects) -> bool {
         let Some(Event { operation, .. }) = self.event(step) else { return false };
         if operation.kind != Kind::Read || operation.variable().is_some() || operation.cascade {
             return false;
         }
         let expressions = expressions(&effects.text);
+        let ranks = expressions.iter().filter(|(role, _)| *role == Use::Rank);
+        if ranks.flat_map(|(_, rank)| columns_in(rank)).any(|own| operation.reads.contains(own)) {
+            return self.partners(step).next().is_some();
+        }
         let conditions = expressions.iter().filter(|(role, _)| *role == Use::Condition);
         let unknown = conditions.filter(|(_, condition)| !is_understood(condition, operation));
         let tested: Vec<_> = unknown.flat_map(|(_, condition)| columns_in(condition)).collect();

@@ -322,3 +322,19 @@ fn explain_leaves_out_a_function_whose_condition_is_a_guess() {
     assert_eq!(found["confirmed"], true, "{found}");
     assert_eq!(found["transactions"][2]["name"], "b_all");
 }
+
+/// The model does not know which row comes first, so it cannot tell whether the write changes the answer.
+#[test]
+fn a_read_of_the_first_row_in_some_order_is_not_confirmed() {
+    for (read, confirmed) in
+        [("SELECT x FROM t", true), ("SELECT x FROM t ORDER BY id LIMIT 1", false)]
+    {
+        let folder = Folder::new();
+        folder.functions(&[("take", &[read, BUMP[1]])]);
+        assert_eq!(
+            folder.json("explain take", 0)["counterexample"]["confirmed"],
+            confirmed,
+            "{read}"
+        );
+    }
+}

@@ -244,7 +244,7 @@ impl Context {
                 let column = table.and_then(|table| schema[table].live_columns().nth(*position));
                 column.map_or(Self::None, |(name, _)| Self::Column(name.clone()))
             }
-            Use::Condition | Use::Other => Self::None,
+            Use::Condition | Use::Rank | Use::Other => Self::None,
         }
     }
 }
