@@ -43,7 +43,7 @@ use crate::{Counterexample, Level, Workload};
 pub(crate) enum Latitude {
     /// Any counterexample to the same levels will do.
     AnySplit,
-    /// It must interrupt the same template.
+    /// It must interrupt the same template, as in a survey.
     SameSplit,
     /// It must also consist of the same templates and have the same blind spot, since a message blames those.
     SameCulprits,

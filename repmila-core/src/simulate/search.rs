@@ -15,6 +15,8 @@ use crate::{Confirmation, Counterexample, Kind, Level, Operation, Template};
 const BUDGET_FOR_LEAD: usize = 400;
 /// How many schedules may be run for the other cycles of each length.
 const BUDGET_FOR_LENGTH: usize = 4000;
+/// The same in a survey, which has a counterexample to confirm for each of hundreds of templates.
+const BUDGET_FOR_LENGTH_IN_SURVEY: usize = 100;
 /// How many transactions a cycle may have beyond those of the one that the analysis has found.
 const MAX_EXTRA_CALLS: usize = 2;
 /// Looking at this many operations costs about as much as running one schedule.
@@ -94,7 +96,10 @@ impl<'a, 'w> Search<'a, 'w> {
         let shortest = self.lead.links.len();
         for length in shortest..=shortest + MAX_EXTRA_CALLS {
             self.stage = Stage::Any { length };
-            let mut left = BUDGET_FOR_LENGTH;
+            let mut left = match self.latitude {
+                Latitude::SameSplit => BUDGET_FOR_LENGTH_IN_SURVEY,
+                Latitude::AnySplit | Latitude::SameCulprits => BUDGET_FOR_LENGTH,
+            };
             for (position, split) in splits.iter().enumerate() {
                 // No template may use up what those after it need.
                 let share = if position + 1 == splits.len() { left } else { left / 2 };
