@@ -139,7 +139,7 @@ impl Effects {
         {
             return self.add_statements_of(schema, routine);
         }
-        let mut walk = Walk::new(schema);
+        let mut walk = Walk::of_text(schema, &self.text);
         let context = Context::of_application(schema);
         let rows = statement::walk_statement(&mut walk, context, &only.kind)?;
         if let StatementKind::Query(query) = &only.kind {
@@ -164,7 +164,7 @@ impl Effects {
 
     /// The result of a script does not show which of its statements have found a row.
     fn add_script(&mut self, schema: &Schema, script: &[Statement]) -> Result<(), Problem> {
-        let mut walk = Walk::new(schema);
+        let mut walk = Walk::of_text(schema, &self.text);
         let context = Context::of_application(schema);
         for own in script {
             statement::walk_statement(&mut walk, context, &own.kind)?;

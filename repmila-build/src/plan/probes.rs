@@ -226,7 +226,7 @@ impl End<'_> {
 }
 
 fn can_take_used_key(operation: &Operation) -> bool {
-    operation.kind == Kind::MoveKey || operation.kind.creates() && operation.kind != Kind::Append
+    operation.kind == Kind::MoveKey || operation.kind.reuses_key()
 }
 
 fn statement_of(operation: &Operation) -> Option<StatementId> {

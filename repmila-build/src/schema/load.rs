@@ -24,13 +24,17 @@ pub fn load(paths: &[PathBuf], files: &mut Files) -> (Schema, Vec<Diagnostic>) {
         }
     }
     scripts.sort();
+    let mut may_have_padded_text = false;
     for (_, path) in scripts {
         match files.read(&path, Encoding::Lenient) {
-            Ok(text) => loader.run_script(&path, &text),
+            Ok(text) => {
+                may_have_padded_text |= sql::may_name_padded_text(&text);
+                loader.run_script(&path, &text);
+            }
             Err(error) => loader.skip_file(error),
         }
     }
-    (loader.replay.finish(), loader.errors)
+    (Schema { may_have_padded_text, ..loader.replay.finish() }, loader.errors)
 }
 
 struct SchemaLoader {

@@ -56,6 +56,8 @@ pub struct Schema {
     pub ambient: Vec<Name>,
     /// A migration has changed the search path that new connections start with.
     pub path_is_unusual: bool,
+    /// A column, a variable or a result may be a `char(n)`.
+    pub may_have_padded_text: bool,
     /// What the renamed values of enums were called. Views, defaults and functions may still spell them so.
     former_labels: Vec<String>,
     /// The sequences that have been given the option CYCLE, whose values are therefore not fresh.

@@ -187,6 +187,20 @@ pub fn misread_name(text: &str) -> Option<&str> {
     names.into_iter().find(|name| name.contains(char::REPLACEMENT_CHARACTER))
 }
 
+/// Whether the text may name the type `char(n)` anywhere, also in the body of a function.
+pub fn may_name_padded_text(text: &str) -> bool {
+    let lowered = text.to_ascii_lowercase();
+    let words = lowered.split(|c: char| !c.is_alphanumeric() && c != '_');
+    let mut words = words.filter(|word| !word.is_empty()).peekable();
+    while let Some(word) = words.next() {
+        let names_type = ["bpchar", "char", "character", "nchar"].contains(&word);
+        if names_type && words.peek() != Some(&"varying") {
+            return true;
+        }
+    }
+    false
+}
+
 /// Whether the text only controls a transaction or changes settings.
 pub fn touches_no_table(text: &str) -> bool {
     let harmless = |statement: &Statement| {

@@ -68,7 +68,7 @@ impl<'w> Table<'w> {
         self.blocks_key_checks |=
             !operation.kind.creates() && operation.strength() == Some(LockStrength::Update);
         self.gains_rows |= operation.kind.creates();
-        self.takes_used_keys |= takes_used_key(operation);
+        self.takes_used_keys |= operation.kind.reuses_key();
         self.loses_rows |= operation.kind == Kind::Delete;
     }
 
@@ -129,10 +129,6 @@ impl<'w> Table<'w> {
     }
 }
 
-fn takes_used_key(operation: &Operation) -> bool {
-    operation.kind.creates() && operation.kind != Kind::Append
-}
-
 pub(crate) struct Tables<'w> {
     known: HashMap<&'w str, Table<'w>>,
     unused: Table<'w>,
@@ -155,7 +151,7 @@ impl<'w> Tables<'w> {
                 if operation.kind == Kind::Delete {
                     table.replaces_rows |= operations
                         .iter()
-                        .any(|other| takes_used_key(other) && other.table == operation.table);
+                        .any(|other| other.kind.reuses_key() && other.table == operation.table);
                 }
             }
         }

@@ -9,6 +9,8 @@
 //! The search must have found nothing. That is known if its answer shows it, or if nothing frees such keys,
 //! since a row that was found would then make the insert fail. It must be by the key alone, because only then
 //! does the run time know that the violation is a lost race. And the transaction must not free the key itself.
+//!
+//! A DELETE by that key either holds its row or has found nothing. So the rule always covers its miss.
 
 use crate::Kind;
 use crate::access::{Line, Path, Table};
@@ -18,15 +20,27 @@ use crate::template::{Actor, Shown};
 pub(super) fn is_repeated_by_insert(path: &Path<'_>, line: &Line<'_>, table: &Table<'_>) -> bool {
     let operation = line.operation;
     let is_search = matches!(operation.kind, Kind::Read | Kind::Lock | Kind::Write | Kind::Update);
-    let is_by_exclusion = line.row.is_none() && !operation.terms.key.is_empty();
-    let is_by_key_alone = (line.row.is_some() || is_by_exclusion) && operation.condition.is_none();
+    let has_missed = operation.shown == Some(Shown::Missed)
+        || (operation.may_miss || is_by_exclusion(line)) && !table.frees_key(operation);
+    is_search && has_missed && is_claimed(path, line)
+}
+
+/// Whether the operation of `line` is a DELETE, and a later insert of the key makes its miss needless.
+pub(super) fn is_delete_before_insert(path: &Path<'_>, line: &Line<'_>) -> bool {
+    line.operation.kind == Kind::Delete && line.row.is_some() && is_claimed(path, line)
+}
+
+fn is_by_exclusion(line: &Line<'_>) -> bool {
+    line.row.is_none() && !line.operation.terms.key.is_empty()
+}
+
+/// Whether `line` goes by a key alone, which an insert is sure to take before anything else can free it.
+fn is_claimed(path: &Path<'_>, line: &Line<'_>) -> bool {
+    let operation = line.operation;
+    let is_by_key_alone =
+        (line.row.is_some() || is_by_exclusion(line)) && operation.condition.is_none();
     let is_seen_by_run_time =
         operation.origin.is_none_or(|origin| origin.actor == Actor::Statement);
-    let has_missed = operation.shown == Some(Shown::Missed)
-        || (operation.may_miss || is_by_exclusion) && !table.frees_key(operation);
-    if !(is_search && is_by_key_alone && is_seen_by_run_time && has_missed) {
-        return false;
-    }
     let takes_the_key = |insert: &Line<'_>| {
         insert.statement > line.statement
             && insert.inserts_one_row()
@@ -34,7 +48,12 @@ pub(super) fn is_repeated_by_insert(path: &Path<'_>, line: &Line<'_>, table: &Ta
             && path.scopes.implied(insert.scope, line.scope)
             && has_key_of(insert, line)
     };
-    path.lines.iter().any(takes_the_key) && !path.lines.iter().any(|own| own.can_free_key_of(line))
+    let frees_the_key =
+        |other: &Line<'_>| !std::ptr::eq(other, line) && other.can_free_key_of(line);
+    is_by_key_alone
+        && is_seen_by_run_time
+        && path.lines.iter().any(takes_the_key)
+        && !path.lines.iter().any(frees_the_key)
 }
 
 fn has_key_of(insert: &Line<'_>, search: &Line<'_>) -> bool {
@@ -51,6 +70,13 @@ mod tests {
     #[test]
     fn get_or_create_is_safe_at_read_committed() {
         assert_eq!(lowest("T: R?[X: t{a}] either { I[X: t] } or { }"), "RC");
+    }
+
+    #[test]
+    fn a_row_can_be_deleted_and_inserted_again_at_read_committed() {
+        assert_eq!(lowest("T: D?[X: t{}] I[X: t]"), "RC");
+        assert_ne!(lowest("T: D?[X: t{}] I[Y: t]"), "RC");
+        assert_ne!(lowest("T: D?[X: t{}] P[X: t{}{a}]"), "RC");
     }
 
     /// The second call overwrites the row of the first, which it has not seen.

@@ -2,9 +2,23 @@
 //!
 //! So where a statement has one write, its consequences happen only in the outcome in which that write has
 //! acted, and no cycle can use them together with its miss.
+//!
+//! The removal that stands for a change of key follows from an update in the same way. It searches for nothing
+//! itself: either that update holds the row, or the update's own miss says what was read.
 
 use crate::Kind;
-use crate::access::Path;
+use crate::access::{Line, Path};
+
+/// Whether the operation of `line` is the removal of an old key, and an update in its statement finds the row.
+pub(super) fn is_found_by_update(path: &Path<'_>, line: &Line<'_>) -> bool {
+    let updates_its_row = |other: &Line<'_>| {
+        other.statement == line.statement
+            && other.row == line.row
+            && other.operation.table == line.operation.table
+            && matches!(other.operation.kind, Kind::Write | Kind::Update)
+    };
+    line.operation.rekeyed && path.lines.iter().any(updates_its_row)
+}
 
 /// Moves the consequences of the line at `position`, whose accesses are the last of `path`, into the scope of
 /// its hit.
@@ -42,6 +56,13 @@ mod tests {
     fn a_delete_that_finds_no_row_has_no_cascade() {
         let create = "Create: A[*: p] A[*: t]";
         assert_eq!(lowest(&format!("T: (D?[X: p{{}}] cascade D[*: t{{p}}]) {create}")), "RC RC");
+    }
+
+    #[test]
+    fn the_removal_of_an_old_key_reads_nothing_that_its_update_has_not_locked() {
+        let renumber = "T: (U[X: t{}{id}] rekeyed D?[X: t{} where {id}] A[*: t])";
+        assert_eq!(lowest(renumber), "RC");
+        assert_ne!(lowest(&renumber.replace("rekeyed ", "")), "RC");
     }
 
     /// The cascade may be that of the second delete.

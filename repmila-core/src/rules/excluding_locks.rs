@@ -94,16 +94,15 @@ pub(super) fn held_before(
     picked: &Values<'_>,
     locks: &[Lock<'_>],
 ) -> Protection {
-    let mut protection = Protection::default();
-    for lock in locks {
-        if path.lines[lock.line].statement < read.statement && lock.goes_with(path, read) {
-            protection.has_table_lock |= lock.target == LockTarget::Table(read.table);
-            protection.locks.extend(lock.in_terms_of(picked));
-        }
+    let is_held = |lock: &&Lock<'_>| {
+        path.lines[lock.line].statement < read.statement && lock.goes_with(path, read)
+    };
+    let held = || locks.iter().filter(is_held);
+    Protection {
+        has_table_lock: held().any(|lock| lock.target == LockTarget::Table(read.table)),
+        locks: spelled(held(), picked),
+        ..Protection::default()
     }
-    protection.locks.sort();
-    protection.locks.dedup();
-    protection
 }
 
 /// The locks that the transaction takes if it does `write` to a row with these values.
@@ -115,11 +114,15 @@ pub(super) fn taken_with(
 ) -> Vec<GroupLock> {
     let is_taken =
         |lock: &&Lock<'_>| lock.goes_with(path, write) || lock.is_cause_or_check(path, write);
-    let mut taken: Vec<_> =
-        locks.iter().filter(is_taken).flat_map(|lock| lock.in_terms_of(values)).collect();
-    taken.sort();
-    taken.dedup();
-    taken
+    spelled(locks.iter().filter(is_taken), values)
+}
+
+/// Every spelling of the locks by the columns of a row with these values, in order and once each.
+fn spelled<'l>(locks: impl Iterator<Item = &'l Lock<'l>>, values: &Values<'_>) -> Vec<GroupLock> {
+    let mut spellings: Vec<_> = locks.flat_map(|lock| lock.in_terms_of(values)).collect();
+    spellings.sort();
+    spellings.dedup();
+    spellings
 }
 
 /// Whether a writer of this row waits for the reader, provided that the row is in the reader's group.

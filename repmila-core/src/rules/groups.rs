@@ -13,6 +13,7 @@
 use super::{constants, excluding_locks, own_rows, random_keys, version_columns};
 use crate::access::{Access, Change, Group, Image, Line, Path, Protection, Table, Tables, Values};
 use crate::template::Term;
+use crate::{Columns, Operation};
 
 /// Gives each access of `path` its group, its protection and its change.
 pub(super) fn describe_rows(path: &mut Path<'_>, tables: &Tables<'_>) {
@@ -126,10 +127,7 @@ fn values_after<'w>(
     let mut values = lasting.clone();
     // The row that an upsert inserts need not meet the condition of its update.
     values.extend(if access.effect.creates { line.key() } else { line.finds() });
-    values.retain(|column, _| !operation.writes.contains(*column));
-    if !operation.writes.is_disjoint(&operation.by) {
-        values.retain(|column, _| !operation.terms.key.contains_key(*column));
-    }
+    forget_written(&mut values, &operation.writes, operation);
     values.extend(line.passes.values(&operation.terms.sets));
     values.retain(|_, value| *value.term != Term::Incremented);
 
@@ -138,11 +136,17 @@ fn values_after<'w>(
         |own: &&Line<'_>| own.row == line.row && own_rows::is_on_own_row(path, own, table);
     if access.effect.creates {
         for update in path.lines.iter().filter(is_folded).map(|own| own.operation) {
-            values.retain(|column, _| !update.writes.contains(*column));
-            if !update.writes.is_disjoint(&operation.by) {
-                values.retain(|column, _| !operation.terms.key.contains_key(*column));
-            }
+            forget_written(&mut values, &update.writes, operation);
         }
     }
     Some(values)
+}
+
+/// Forgets the values that a write of these columns changes, in the row that `operation` is on. The key of
+/// an index on an expression goes with any of its columns.
+fn forget_written(values: &mut Values<'_>, written: &Columns, operation: &Operation) {
+    values.retain(|column, _| !written.contains(*column));
+    if !written.is_disjoint(&operation.by) {
+        values.retain(|column, _| !operation.terms.key.contains_key(*column));
+    }
 }

@@ -109,6 +109,12 @@ fn outcomes(path: &Path<'_>, position: usize, table: &Table<'_>) -> Outcomes {
         return on_conflict::outcomes(operation, miss, hit);
     }
     predicates::overlook_existence(&mut miss);
+    if claimed_keys::is_delete_before_insert(path, line)
+        || consequences::is_found_by_update(path, line)
+    {
+        miss.effect = Effect::default();
+        miss.certain = Certain::default();
+    }
     if operation.shown == Some(Shown::Missed) {
         return Outcomes::Always(miss);
     }
@@ -145,7 +151,7 @@ fn hit(path: &Path<'_>, position: usize, table: &Table<'_>) -> Access {
         sees: !kind.creates() || kind == Kind::Upsert,
         misses: false,
         creates: kind.creates(),
-        reuses: kind.creates() && kind != Kind::Append,
+        reuses: kind.reuses_key(),
         removes: kind == Kind::Delete,
         frees: kind == Kind::Delete,
     };

@@ -38,7 +38,10 @@ fn is_never_freed(path: &Path<'_>, insert: &Line<'_>, line: &Line<'_>) -> bool {
 /// freed from the row that had it in the snapshot.
 pub(super) fn may_be_own_row(path: &Path<'_>, line: &Line<'_>, table: &Table<'_>) -> bool {
     let creates_row = |other: &Line<'_>| {
+        // The parts of one statement do not see one another's rows.
+        let is_beside_it = other.statement == line.statement && !line.operation.kind.creates();
         other.statement <= line.horizon
+            && !is_beside_it
             && other.operation.kind.creates()
             && other.operation.table == line.operation.table
     };
@@ -78,6 +81,23 @@ mod tests {
     #[test]
     fn a_snapshot_does_not_stop_an_insert_after_a_delete() {
         assert_eq!(lowest("T: R?[X: t{a}] probed P[X: t{}{a}] Flush: D[X: t{a}]"), "SSI SSI");
+    }
+
+    /// The insert stands for the new key. The update cannot be on that row, so a rival's write makes it fail.
+    #[test]
+    fn a_change_of_key_is_not_on_the_row_that_it_inserts() {
+        let renumber =
+            "T: R[X: t{a}] (U[X: t{}{id}] rekeyed D?[X: t{} where {id}] probed_new_key I[*: t])";
+        assert_eq!(lowest(&format!("{renumber} Bump: U[X: t{{a}}{{a}}]")), "SI RC");
+    }
+
+    /// The upsert either holds the old row or has made a new one. Nobody can overwrite what it has read.
+    #[test]
+    fn what_a_write_has_read_does_not_go_stale_where_keys_are_freed() {
+        let put = "T: R[Y: u{n}] W[Y: u{n}] probed P[X: t{a}{a}]";
+        let workload = crate::Workload::parse(&format!("{put} Drop: D[X: t{{}}]")).unwrap();
+        let found = workload.find_cycle(&[crate::Level::RepeatableRead; 2]);
+        assert!(found.is_none(), "{found:?}");
     }
 
     /// A rename frees the address as a delete would.

@@ -125,16 +125,15 @@ impl<'a> Split<'a> {
     /// Whether `access` rules out that another transaction writes its row during the pause.
     ///
     /// At READ COMMITTED, the access must have taken its row before the pause (condition 2). Above that level
-    /// a later access counts too, because such a write would make it fail (condition 3).
+    /// a later access counts too, because such a write would make it fail (condition 3). At every level, an
+    /// access that holds its row keeps what it has read itself.
     fn keeps_writers_from_committing(&self, access: &Access) -> bool {
         let stale = self.stale_access();
-        let is_before_pause = access.statement < stale.statement || std::ptr::eq(access, stale);
-        access.holds_row()
-            && if self.level == Level::ReadCommitted {
-                is_before_pause
-            } else {
-                access.first_committer_wins
-            }
+        let counts = match self.level {
+            Level::ReadCommitted => access.statement < stale.statement,
+            _ => access.first_committer_wins,
+        };
+        access.holds_row() && (counts || std::ptr::eq(access, stale))
     }
 
     pub fn stale_access(&self) -> &Access {

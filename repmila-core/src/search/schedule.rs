@@ -183,7 +183,11 @@ fn dependency_kinds(index: &Index<'_>, route: &Route) -> Vec<DependencyKind> {
     for (earlier, later) in route.hops.iter().zip(route.hops.iter().skip(1)) {
         let from = index.paths[earlier.path].accesses[earlier.leave].effect;
         let to = index.paths[later.path].accesses[later.enter].effect;
-        kinds.push(from.dependency(&to).unwrap_or(DependencyKind::WriteWrite));
+        // The route takes a conflict in either direction. If it leads backwards, the later operation has its
+        // other outcome here: it finds the row that it could have missed, or the reverse.
+        let is_write = from.creates || from.removes || from.reuses;
+        let turned = if is_write { DependencyKind::WriteRead } else { DependencyKind::ReadWrite };
+        kinds.push(from.dependency(&to).unwrap_or(turned));
     }
     kinds.push(route.closure.kind);
     kinds

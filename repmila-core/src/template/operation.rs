@@ -42,6 +42,7 @@ impl Kind {
     }
 
     /// Whether it does anything to rows. An advisory lock and a table lock do not.
+    #[doc(hidden)]
     pub fn is_on_rows(self) -> bool {
         !matches!(self, Self::AdvisoryLock | Self::TableLock)
     }
@@ -69,6 +70,12 @@ impl Kind {
     /// Whether it can create its row.
     pub fn creates(self) -> bool {
         matches!(self, Self::Insert | Self::Append | Self::Upsert | Self::InsertIfAbsent)
+    }
+
+    /// Whether it can create its row under a key that another row has had.
+    #[doc(hidden)]
+    pub fn reuses_key(self) -> bool {
+        self.creates() && self != Self::Append
     }
 }
 

@@ -106,14 +106,14 @@ impl Solver<'_, '_> {
     /// Gives a column that has no term the one that follows from its being equal to `side`. Returns whether
     /// there is one.
     fn give_term(&mut self, column: OutputAt, side: &Side) -> bool {
-        let Output { term: None, comparison, .. } = self.output(column) else { return false };
-        let comparison = comparison.as_ref();
+        let output @ Output { term: None, .. } = self.output(column) else { return false };
+        let comparison = output.comparison.as_ref();
         let term = match side {
             Side::Columns(columns) => {
                 columns.iter().find_map(|from| passed_on(self.output(*from), comparison))
             }
             Side::Outer(from) => passed_on(from, comparison),
-            Side::Value(value) if self.may_compare_loosely(value, comparison) => None,
+            Side::Value(value) if self.may_compare_loosely(value, output) => None,
             Side::Value(value) => Some(value.clone()),
             Side::Formula(_) | Side::Unknown => None,
         };
@@ -123,9 +123,9 @@ impl Solver<'_, '_> {
     }
 
     /// Whether a plain text column can be equal to `value` and yet hold another text. A subquery or a variable can
-    /// bring a collation of its own, and a cast to `char(n)` makes `=` overlook spaces at the end.
-    fn may_compare_loosely(&self, value: &SqlValue, comparison: Option<&Comparison>) -> bool {
-        if comparison != Some(&Comparison::Exact(Family::Text)) {
+    /// bring a collation of its own, and a `char(n)` makes `=` on a `varchar` overlook spaces at the end.
+    fn may_compare_loosely(&self, value: &SqlValue, column: &Output) -> bool {
+        if column.comparison != Some(Comparison::Exact(Family::Text)) {
             return false;
         }
         let schema = self.walk.schema;
@@ -138,8 +138,18 @@ impl Solver<'_, '_> {
                         && schema.lossless_family(&to.written).is_none()
                 }) || self.walk.variables.is_some() && schema.has_loose_collation()
             }
-            _ => schema.has_loose_collation(),
+            _ => {
+                schema.has_loose_collation()
+                    || self.walk.may_meet_padded_text && !self.is_declared_as_text(column)
+            }
         }
+    }
+
+    fn is_declared_as_text(&self, output: &Output) -> bool {
+        let Some((draft, column)) = &output.source else { return false };
+        let table = &self.walk.schema[self.walk.drafts[*draft].relation];
+        let data_type = self.walk.schema.type_sql(table, column);
+        matches!(data_type.as_deref(), Some("text" | "pg_catalog.text"))
     }
 
     /// Gives a table that has no key the first of its keys whose columns all have terms. Returns whether

@@ -18,7 +18,7 @@ use super::problems::StatementProblem;
 use super::{Access, Caveat, CaveatKind, LoggedChange, Traits, Unbounded};
 use crate::base::{Problem, limits};
 use crate::schema::{RelationId, RoutineId, Schema};
-use crate::sql::{Event, Query};
+use crate::sql::{self, Event, Query};
 
 pub(super) type Walked<T> = Result<T, Problem>;
 
@@ -31,6 +31,8 @@ pub(super) struct Walk<'s> {
     /// It is `Some` if the walk is of one run of a function, whose statements then stand in the place of the
     /// application's.
     pub variables: Option<Variables>,
+    /// A value that only the database knows may be a `char(n)`.
+    pub may_meet_padded_text: bool,
 }
 
 /// What the walk has found besides operations. [`Effects`](super::Effects) describes most of the fields.
@@ -100,7 +102,15 @@ impl<'s> Walk<'s> {
             visited: Visited::default(),
             locals: LocalValues::default(),
             variables: None,
+            may_meet_padded_text: schema.may_have_padded_text,
         }
+    }
+
+    /// A walk of the statements in a text that the application sends.
+    pub fn of_text(schema: &'s Schema, text: &str) -> Self {
+        let mut walk = Self::new(schema);
+        walk.may_meet_padded_text |= sql::may_name_padded_text(text);
+        walk
     }
 
     /// Starts an operation on any rows of a table.

@@ -183,3 +183,16 @@ fn a_parameter_that_is_cast_to_char_is_no_key_of_a_text_column() {
     }
     assert!(terms(SCHEMA, "SELECT FROM tag WHERE name = $1::varchar(5)").starts_with("R?[tag"));
 }
+
+/// A `text` column compares as text with any of them.
+#[test]
+fn a_subquery_that_may_be_a_char_is_no_key_of_a_varchar_column() {
+    let with_char = format!("{SCHEMA} CREATE TABLE label (code char(5));");
+    let is_keyed = |schema: &str, sql: &str| terms(schema, sql).contains("R?[");
+    let by_label = "SELECT FROM tag WHERE name = (SELECT code FROM label LIMIT 1)";
+    assert!(!is_keyed(&with_char, by_label));
+    assert!(is_keyed(&with_char.replace("char(5));", "character varying(5));"), by_label));
+    assert!(is_keyed(&with_char, "SELECT FROM team WHERE code = (SELECT code FROM label LIMIT 1)"));
+    assert!(!is_keyed(SCHEMA, "SELECT FROM tag WHERE name = (SELECT $1::char(5))"));
+    assert!(is_keyed(SCHEMA, "SELECT FROM tag WHERE name = (SELECT $1::text)"));
+}
