@@ -200,9 +200,18 @@ fn access(walk: &mut Walk<'_>, id: DraftId, operation: Operation, rows: &Rows) -
     if is_sole_change && draft.surely_inserts() && is_checked_first && !access.names_row {
         access.operation.shown = Some(Shown::Inserted);
     }
+    let is_all_that_it_does = match kind {
+        Kind::Update | Kind::Delete => is_sole_change,
+        Kind::Read => {
+            notes.scans_to_the_end
+                && drafts.count() == 1
+                && !draft.lazy
+                && table.attached(Attachment::Policy).next().is_none()
+        }
+        _ => false,
+    };
     // A trigger that can skip a row tests all of it. A statement of a function may change the row first.
-    access.operation.on_every_row = is_sole_change
-        && matches!(kind, Kind::Update | Kind::Delete)
+    access.operation.on_every_row = is_all_that_it_does
         && !access.names_row
         && draft.by_equalities_alone
         && !draft.tests_all

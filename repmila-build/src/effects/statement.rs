@@ -8,7 +8,7 @@ use super::problems::StatementProblem;
 use super::query::{Demand, QueryReader, Rows, query, sure_subqueries};
 use super::walk::{Context, NameRules, Stage, Walk, Walked};
 use crate::schema::Epoch;
-use crate::sql::{Query, QueryBody, StatementKind};
+use crate::sql::{Name, Query, QueryBody, Source, StatementKind};
 
 /// Returns what is known of the statement's result.
 pub(super) fn walk_statement<'s>(
@@ -52,6 +52,8 @@ fn walk_query<'s>(walk: &mut Walk<'s>, context: Context<'s>, own: &Query) -> Wal
     walk.notes.sure_subqueries =
         sure.into_iter().map(|subquery| (std::ptr::from_ref(subquery), None)).collect();
     let rows = query(&mut QueryReader::new(walk, context), own, Demand::Whole)?;
+    // SELECT INTO in a function stops at the first row.
+    walk.notes.scans_to_the_end = walk.variables.is_none() && scans_to_the_end(own);
     add_advisory_locks(&mut QueryReader::new(walk, context), own);
     walk.notes.traits.reports_changes = matches!(own.body, QueryBody::Change(_))
         && walk.notes.change_count == 1
@@ -65,6 +67,18 @@ fn walk_query<'s>(walk: &mut Walk<'s>, context: Context<'s>, own: &Query) -> Wal
     }
     walk.notes.traits.needs_transaction = needs_transaction;
     Ok(rows)
+}
+
+/// Some aggregates, such as `max`, can stop at the first entry of an index.
+fn scans_to_the_end(query: &Query) -> bool {
+    let QueryBody::Select(select) = &query.body else { return false };
+    let needs_all_rows = |call: &Name| ["avg", "coalesce", "count", "sum"].contains(&&*call.name);
+    matches!(select.from[..], [Source::Relation { .. }])
+        && query.with.is_empty()
+        && !query.has_row_limit
+        && query.limits.is_empty()
+        && !select.grouped
+        && query.calls.iter().all(needs_all_rows)
 }
 
 /// A count of changed rows does not show a lock, nor the lock of an upsert that passes over its row.

@@ -120,11 +120,14 @@ impl From<OptionProblem> for Problem {
                 let help = help.unwrap_or_else(|| usage.to_owned());
                 Self::new(Code(422), format!("unknown option `{option}`"), help)
             }
-            OptionProblem::UnknownLevel { level } => Self::new(
-                Code(423),
-                format!("unknown level `{level}`"),
-                "write \"read_committed\", \"repeatable_read\" or \"serializable\"",
-            ),
+            OptionProblem::UnknownLevel { level } => {
+                let mut help =
+                    "write \"read_committed\", \"repeatable_read\" or \"serializable\"".to_owned();
+                if level == "snapshot" {
+                    help += ", or for a function that only reads `consistency = \"snapshot\"`";
+                }
+                Self::new(Code(423), format!("unknown level `{level}`"), help)
+            }
             OptionProblem::Repeated { option } => {
                 Self::new(Code(424), format!("`{option}` is given twice"), "keep one")
             }

@@ -47,3 +47,17 @@ fn it_may_meet_a_row_of_the_same_call() {
         r#"query("UPDATE tag SET name = $1 WHERE id = 1").bind(code).execute(&mut *tx).await?;"#;
     assert!(!counts_on_insert(SEARCH, rename, INSERT));
 }
+
+/// With a second key, the violation of a lost race can name that one, and would not be retried for long enough.
+#[test]
+fn a_row_is_replaced_at_read_committed_only_in_a_table_with_one_key() {
+    let source = "#[transaction]
+        pub async fn put(tx: &mut Tx<'_>, k: i64, n: i64) -> Result<()> {
+            query(\"DELETE FROM s WHERE n = $1\").bind(n).execute(&mut *tx).await?;
+            query(\"INSERT INTO s VALUES ($1, $2)\").bind(k).bind(n).execute(&mut *tx).await?;
+            Ok(())
+        }";
+    let level = |schema: &str| Crate::new(schema, source).unpromoted().plan().brief();
+    assert_eq!(level("CREATE TABLE s (k bigint, n bigint PRIMARY KEY);"), "RC");
+    assert_eq!(level("CREATE TABLE s (k bigint PRIMARY KEY, n bigint NOT NULL UNIQUE);"), "SSI");
+}

@@ -10,6 +10,9 @@ pub(crate) struct Group {
     pub constants: ByColumn<String>,
     /// The columns in which every such row has a value that the function had before the statement.
     pub bound: Columns,
+    /// For each row that the transaction is sure to insert into the table, the columns in which it has the
+    /// group's values.
+    pub shared_with_inserts: Vec<Columns>,
 }
 
 /// What keeps writers from changing the rows that an access has read, other than a lock on those rows.
@@ -40,6 +43,8 @@ pub(crate) struct Image {
     pub random: Columns,
     /// The locks that the writing call takes at some time before it commits.
     pub locks: Vec<GroupLock>,
+    /// For a new row, the columns of each group that has the row and that the writing call scans.
+    pub scanned_by: Vec<Columns>,
 }
 
 /// A lock whose key follows from the values of a row.

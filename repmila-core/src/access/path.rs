@@ -38,6 +38,13 @@ impl<'w> Line<'w> {
         values
     }
 
+    /// The values of the row that the operation inserts.
+    pub fn stores(&self) -> Values<'w> {
+        let mut values = self.key();
+        values.extend(self.passes.values(&self.operation.terms.sets));
+        values
+    }
+
     /// Whether the operation inserts exactly one row whenever it runs and its transaction commits.
     pub fn inserts_one_row(&self) -> bool {
         let operation = self.operation;

@@ -110,9 +110,9 @@ impl OperationParser {
         if operation.shown == Some(Shown::Missed) && (always_acts || !kind.is_on_rows()) {
             return Err("`missed` goes only with R, L, W, U, D, P or N".to_owned());
         }
-        if operation.on_every_row && !is_on_any_row_with(&[Kind::Write, Kind::Update, Kind::Delete])
-        {
-            return Err("`every` goes only with W, U or D on `*`".to_owned());
+        let searches = [Kind::Read, Kind::Write, Kind::Update, Kind::Delete];
+        if operation.on_every_row && !is_on_any_row_with(&searches) {
+            return Err("`every` goes only with R, W, U or D on `*`".to_owned());
         }
         if !kind.is_on_rows() && *row != Row::Any {
             return Err("V and T lock no row; write `*` for the variable".to_owned());

@@ -10,7 +10,9 @@
 //! since a row that was found would then make the insert fail. It must be by the key alone, because only then
 //! does the run time know that the violation is a lost race. And the transaction must not free the key itself.
 //!
-//! A DELETE by that key either holds its row or has found nothing. So the rule always covers its miss.
+//! A DELETE by that key either holds its row or has found nothing. So the rule covers its miss, if the table has
+//! no other key. With another, PostgreSQL may name that one in the violation, and a DELETE that has waited for a
+//! replaced row misses it again and again. The run time would then take the lost races for a real duplicate.
 
 use crate::Kind;
 use crate::access::{Line, Path, Table};
@@ -26,8 +28,14 @@ pub(super) fn is_repeated_by_insert(path: &Path<'_>, line: &Line<'_>, table: &Ta
 }
 
 /// Whether the operation of `line` is a DELETE, and a later insert of the key makes its miss needless.
-pub(super) fn is_delete_before_insert(path: &Path<'_>, line: &Line<'_>) -> bool {
-    line.operation.kind == Kind::Delete && line.row.is_some() && is_claimed(path, line)
+pub(super) fn is_delete_before_insert(path: &Path<'_>, line: &Line<'_>, table: &Table<'_>) -> bool {
+    let operation = line.operation;
+    // A DELETE that is known to have missed frees no key, so its mark does not tell how many the table has.
+    let can_be_retried = match operation.shown {
+        Some(Shown::Missed) => !table.replaces_rows,
+        _ => !operation.keys.frees_unread_key,
+    };
+    operation.kind == Kind::Delete && line.row.is_some() && can_be_retried && is_claimed(path, line)
 }
 
 fn is_by_exclusion(line: &Line<'_>) -> bool {

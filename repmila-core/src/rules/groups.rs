@@ -10,7 +10,7 @@
 //! shortcut in condition 1. An access that holds its row is ordered against every writer of the row, so its
 //! group has only the columns that cannot change.
 
-use super::{constants, excluding_locks, own_rows, random_keys, version_columns};
+use super::{constants, excluding_locks, own_rows, random_keys, scanned_groups, version_columns};
 use crate::access::{Access, Change, Group, Image, Line, Path, Protection, Table, Tables, Values};
 use crate::template::Term;
 use crate::{Columns, Operation};
@@ -29,6 +29,7 @@ pub(super) fn describe_rows(path: &mut Path<'_>, tables: &Tables<'_>) {
             constants: constants::among(&picked, table),
             // A value that another statement has found in the row may have been learnt later.
             bound: random_keys::bound_among(&line.picks(), table),
+            shared_with_inserts: scanned_groups::shared_with_inserts(path, access),
         };
         let mut protection = Protection::default();
         if access.can_go_stale() {
@@ -39,6 +40,7 @@ pub(super) fn describe_rows(path: &mut Path<'_>, tables: &Tables<'_>) {
             constants: constants::among(&values, table),
             random: random_keys::among(&values),
             locks: excluding_locks::taken_with(path, access, &values, &locks),
+            scanned_by: scanned_groups::scanned_around(path, access, &values),
         };
         let mut change = Change::default();
         if access.certain.changes {

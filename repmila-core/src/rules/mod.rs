@@ -24,6 +24,7 @@ mod own_rows;
 mod predicates;
 mod random_keys;
 pub(crate) mod row_versions;
+mod scanned_groups;
 mod second_keys;
 pub(crate) mod split_schedule;
 #[cfg(test)]

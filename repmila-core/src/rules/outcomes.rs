@@ -109,7 +109,7 @@ fn outcomes(path: &Path<'_>, position: usize, table: &Table<'_>) -> Outcomes {
         return on_conflict::outcomes(operation, miss, hit);
     }
     predicates::overlook_existence(&mut miss);
-    if claimed_keys::is_delete_before_insert(path, line)
+    if claimed_keys::is_delete_before_insert(path, line, table)
         || consequences::is_found_by_update(path, line)
     {
         miss.effect = Effect::default();

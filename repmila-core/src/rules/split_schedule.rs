@@ -28,8 +28,8 @@
 //! condition 5, and suspend 6 to 8 at a blind spot.
 
 use super::{
-    cascades, caught_errors, constants, excluding_locks, freed_keys, random_keys, version_columns,
-    waits,
+    cascades, caught_errors, constants, excluding_locks, freed_keys, random_keys, scanned_groups,
+    version_columns, waits,
 };
 use crate::access::{Access, Certain, Change, Group, Image, Path, Role, View};
 use crate::{DependencyKind, Level};
@@ -229,6 +229,13 @@ impl<'a> Split<'a> {
     pub fn condition_6_tracks_last(&self, closure: Closure) -> bool {
         self.level == Level::Serializable && closure.blind.is_none()
     }
+
+    /// A last transaction that SERIALIZABLE tracks must not also write what the split one reads.
+    pub fn condition_8_no_dependency_forward(&self, last: &Role, closure: Closure) -> bool {
+        let by_group = closure.kind == DependencyKind::ReadWrite
+            && scanned_groups::have_missed_each_other(self.closing_access(), &last.group);
+        !by_group && self.closing_row.certain.tracked_reads & last.certain.writes == 0
+    }
 }
 
 /// Whether a read of the group gives the same answer whether it comes before this row is written or after.
@@ -275,11 +282,6 @@ impl RowView {
     /// A first transaction that SERIALIZABLE tracks must not also read what the split one writes.
     pub fn condition_7_no_dependency_back(&self, first: &Certain) -> bool {
         self.certain.writes & first.tracked_reads == 0
-    }
-
-    /// A last transaction that SERIALIZABLE tracks must not also write what the split one reads.
-    pub fn condition_8_no_dependency_forward(&self, last: &Certain) -> bool {
-        self.certain.tracked_reads & last.writes == 0
     }
 }
 

@@ -13,7 +13,7 @@ use crate::access::{Access, Path};
 pub(super) fn fold_reads(path: &mut Path<'_>) {
     let writes_group = |write: &usize| {
         let access = &path.accesses[*write];
-        !access.missed && path.lines[access.line].operation.on_every_row
+        access.certain.changes && path.lines[access.line].operation.on_every_row
     };
     let writes: Vec<_> = (0..path.accesses.len()).filter(writes_group).collect();
     for write in writes {

@@ -192,8 +192,7 @@ fn as_last<'a>(
         closure.blind = Some(Blind::FreedKey);
     }
     let admits_serializable = if split.condition_6_tracks_last(closure) {
-        tracked == TrackedEnd::Last
-            && split.closing_row.condition_8_no_dependency_forward(&class.role.certain)
+        tracked == TrackedEnd::Last && split.condition_8_no_dependency_forward(&class.role, closure)
     } else {
         true
     };

@@ -169,7 +169,7 @@ pub struct Operation {
     /// What its statement's answer has shown.
     #[doc(hidden)]
     pub shown: Option<Shown>,
-    /// It is an update or a delete of every row that it sees with the values of its terms' `filter`.
+    /// It reads, updates or deletes every row that it sees with the values of its terms' `filter`.
     #[doc(hidden)]
     pub on_every_row: bool,
     /// The template that it is put into sets this.

@@ -47,6 +47,8 @@ pub(super) struct Notes {
     pub own_calls: usize,
     /// The statement reads a table or a view outside any routine.
     pub has_own_source: bool,
+    /// The statement is a SELECT that goes through all the rows which its WHERE clause picks.
+    pub scans_to_the_end: bool,
     /// The advisory locks and table locks that the statement is sure to take.
     pub locks: Vec<Access>,
     /// The subqueries that are sure to be evaluated, by their addresses, each with the one read that it makes.

@@ -31,7 +31,7 @@ fn a_read_that_repeats_the_index_is_keyed() {
         "remote = $1 AND gone IS NOT NULL",
         "seat = $1 AND state = 'Live'",
     ] {
-        assert!(read(other).starts_with("R[*"), "{other}");
+        assert!(read(other).contains("R[*"), "{other}");
     }
 }
 

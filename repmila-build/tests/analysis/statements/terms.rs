@@ -23,7 +23,7 @@ fn one_bound_value_has_one_name_in_every_statement() {
         ["SELECT seats FROM team WHERE id = $1", "SELECT role FROM member WHERE team = $1"];
     assert_eq!(
         with_terms(SCHEMA, &statements),
-        "R[team: team{id, seats} at {id = $id}] R[*: member{role, team} with {team = $id}]"
+        "R[team: team{id, seats} at {id = $id}] every R[*: member{role, team} with {team = $id}]"
     );
 }
 
@@ -33,7 +33,7 @@ fn each_equality_of_a_predicate_is_kept() {
     let sql = "SELECT count(*) FROM member WHERE team = $1 AND role = 'admin'";
     assert_eq!(
         with_terms(SCHEMA, &[sql]),
-        "R[*: member{role, team} with {role = admin, team = $team}]"
+        "every R[*: member{role, team} with {role = admin, team = $team}]"
     );
 }
 
@@ -156,4 +156,19 @@ fn one_constant_never_stands_for_two_values() {
     assert_eq!(stored("'NULL'").unwrap(), "{plan = NULL}]");
     assert_eq!(stored("$$x$$").unwrap(), "{plan = $plan}]");
     assert_eq!(stored("'it''s'").unwrap(), "{plan = \"it's\"}]");
+}
+
+#[test]
+fn a_read_is_on_every_row_only_if_it_cannot_stop_early() {
+    let scans = |sql: &str| super::terms(SCHEMA, sql).starts_with("every R");
+    assert!(scans("SELECT count(*) FROM member WHERE team = $1"));
+    for sql in [
+        "SELECT max(role) FROM member WHERE team = $1",
+        "SELECT role FROM member WHERE team = $1 LIMIT 1",
+        "SELECT EXISTS (SELECT FROM member WHERE team = $1)",
+        "SELECT count(*) FROM member WHERE team = $1 AND role <> 'guest'",
+        "SELECT * FROM (SELECT role FROM member WHERE team = $1) AS m LIMIT 1",
+    ] {
+        assert!(!scans(sql), "{sql}");
+    }
 }
