@@ -78,10 +78,20 @@ fn version_name(version: Version) -> &'static str {
 }
 
 fn step_json(step: &Intermediate) -> Value {
-    json!({ "code": version_name(step.version), "levels": json::levels(&step.raised) })
+    let mut json =
+        json!({ "code": version_name(step.version), "levels": json::levels(&step.raised) });
+    if step.is_bridge {
+        json["group_locks"] = "bridge".into();
+    }
+    json
 }
 
 fn step_text(step: &Intermediate) -> String {
+    if step.is_bridge {
+        return "deploy the new code in between, with this intermediate plan: set `group_locks = \"bridge\"` in \
+            repmila.toml and run `repmila lock`"
+            .to_owned();
+    }
     let mut text = format!(
         "deploy the {} code in between, with this intermediate plan, and all else as its own plan has it:",
         version_name(step.version)

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use repmila_build::__private::api::{
-    self, Consistency, Failure, FunctionSummary, PlanSummary, PromotedRead, SnapshotOffer,
-    printable, relative,
+    self, Consistency, Failure, FunctionSummary, GroupLockSummary, PlanSummary, PromotedRead,
+    SnapshotOffer, printable, relative,
 };
 use repmila_core::Form;
 use serde_json::{Value, json};
@@ -26,7 +26,7 @@ fn plan_text(plan: &PlanSummary) -> String {
     let rows: Vec<_> = plan.functions.iter().map(cells).collect();
     let mut text = table(&["function", "level", "promoted", "notes"], &rows);
     if !plan.promotable.is_empty() {
-        let reads = settings(&plan.promotable);
+        let reads = quoted(plan.promotable.iter().map(|read| &*read.setting));
         text += &printable(&format!("\nother reads that `promote` can list: {reads}\n"));
     }
     if !plan.needs_update_privilege.is_empty() {
@@ -44,6 +44,8 @@ fn cells(function: &FunctionSummary) -> Vec<String> {
         (function.consistency == Consistency::Snapshot, "snapshot"),
         (function.read_only, "read only"),
         (function.trusted, "trusted template"),
+        (function.group_locks.iter().any(|lock| lock.is_shared), "shares a group lock"),
+        (function.group_locks.iter().any(|lock| lock.locks_table), "locks a table"),
         (!function.probes.is_empty(), "probes a blind spot"),
         (function.may_deadlock, "may deadlock"),
     ];
@@ -52,27 +54,38 @@ fn cells(function: &FunctionSummary) -> Vec<String> {
     vec![
         function.name.clone(),
         function.level.to_string(),
-        settings(&function.promoted),
+        quoted(entries_of(function)),
         notes.join(", "),
     ]
 }
 
-/// The promotions as entries of the `promote` list, ready to paste.
-fn settings(reads: &[PromotedRead]) -> String {
-    let entries: Vec<_> = reads.iter().map(|read| format!("\"{}\"", read.setting)).collect();
-    entries.join(", ")
+/// The entries of the `promote` list that ask for a function's promotions and group locks.
+fn entries_of(function: &FunctionSummary) -> impl Iterator<Item = &str> {
+    let reads = function.promoted.iter().map(|read| &*read.setting);
+    reads.chain(function.group_locks.iter().map(|lock| &*lock.setting))
+}
+
+/// Entries of the `promote` list, ready to paste.
+fn quoted<'a>(entries: impl Iterator<Item = &'a str>) -> String {
+    entries.map(|entry| format!("\"{entry}\"")).collect::<Vec<_>>().join(", ")
 }
 
 fn plan_json(plan: &PlanSummary, base: &Path) -> Value {
     let levels: Vec<_> =
         plan.functions.iter().map(|function| (function.name.clone(), function.level)).collect();
     let promoted: Vec<_> = plan.functions.iter().flat_map(|function| &function.promoted).collect();
+    let mut entries = Vec::new();
+    for entry in plan.functions.iter().flat_map(entries_of) {
+        if !entries.contains(&entry) {
+            entries.push(entry);
+        }
+    }
     let functions: Value =
         plan.functions.iter().map(|function| function_json(function, base)).collect();
     json!({
         "levels": json::levels(&levels),
         "promoted": promoted.iter().map(|read| &*read.name).collect::<Value>(),
-        "promote": promoted.iter().map(|read| &*read.setting).collect::<Value>(),
+        "promote": entries,
         "promotable": plan.promotable.iter().map(|read| &*read.name).collect::<Value>(),
         "functions": functions,
         "needs_update_privilege": plan.needs_update_privilege,
@@ -94,6 +107,17 @@ fn function_json(function: &FunctionSummary, base: &Path) -> Value {
         "may_deadlock": function.may_deadlock,
         "template": function.template,
         "consistency": function.consistency.option(),
+        "group_locks": function.group_locks.iter().map(group_lock_json).collect::<Value>(),
+    })
+}
+
+fn group_lock_json(lock: &GroupLockSummary) -> Value {
+    json!({
+        "group": lock.setting,
+        "reads": lock.for_reads,
+        "writes": lock.for_writes,
+        "shared": lock.is_shared,
+        "locks_table": lock.locks_table,
     })
 }
 

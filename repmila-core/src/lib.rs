@@ -41,12 +41,16 @@ pub use workload::{Tracking, Workload};
 #[doc(hidden)]
 pub mod __private {
     pub use crate::counterexample::{Progress, StartingRow, Value};
-    pub use crate::remedy::{Action, NoPlan, Options, Plan, ProbeKind, Promotion, Remedy, choose};
+    pub use crate::remedy::{
+        Action, GroupOffer, NoPlan, Options, Plan, ProbeKind, Promotion, Remedy, SharedBy, Sharing,
+        choose, choose_bridge, choose_with_group_locks,
+    };
     pub use crate::rules::{MAX_OPERATIONS, unrolled_size};
     pub use crate::survey::{Finding, survey};
     pub use crate::template::flow::{Flow, Label, leaves, leaves_mut, relabel, replace_leaves};
     pub use crate::template::{
-        Actor, Body, ByColumn, ForeignKeyId, KeyTracking, LockStrength, OperationId, Origin,
-        SendId, Shown, StatementId, TemplateId, Term, Terms, ValueName, simplify, simplify_body,
+        Actor, Body, ByColumn, ForeignKeyId, GroupLock, GroupRole, Grouping, Hold, KeyTracking,
+        LockStrength, Lockable, OperationId, Origin, SendId, Shown, StatementId, TemplateId, Term,
+        Terms, ValueName, simplify, simplify_body,
     };
 }

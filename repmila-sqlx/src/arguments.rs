@@ -14,7 +14,7 @@ use sqlx::error::BoxDynError;
 use sqlx::postgres::{PgArgumentBuffer, PgArguments, PgRow, PgTypeInfo};
 use sqlx::{Arguments, Encode, Postgres, Row, Type, TypeInfo, ValueRef};
 
-use crate::__private::KnownValue;
+use crate::__private::{Hashing, KnownValue};
 
 /// One bound value. It has no `Debug`, so that it cannot end up in a message.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -24,6 +24,19 @@ pub(crate) struct BoundValue {
     bytes: Option<Arc<[u8]>>,
     /// The number, if the type is `int2`, `int4` or `int8`, or may be a domain over one of those.
     integer: Option<i64>,
+    /// The type that it is bound with.
+    bound_as: BoundType,
+}
+
+/// What is known of the type of a parameter.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum BoundType {
+    Integer,
+    Text,
+    Uuid,
+    /// A type that the application names, which may be a domain over an integer.
+    Declared,
+    Other,
 }
 
 impl BoundValue {
@@ -31,13 +44,32 @@ impl BoundValue {
     pub fn in_row(row: &PgRow, column: usize) -> Option<Self> {
         let value = row.try_get_raw(column).ok()?;
         if value.is_null() {
-            return Some(Self { bytes: None, integer: None });
+            return Some(Self { bytes: None, integer: None, bound_as: BoundType::Other });
         }
         let bytes = value.as_bytes().ok()?;
         // `query_as!` converts a `bool` to an integer, if the field is one.
         let is_integer = matches!(value.type_info().name(), "INT2" | "INT4" | "INT8" | "BOOL");
         let integer = if is_integer { decode_integer(bytes) } else { None };
-        Some(Self { bytes: Some(bytes.into()), integer })
+        Some(Self { bytes: Some(bytes.into()), integer, bound_as: BoundType::Other })
+    }
+
+    /// The value's encoding, or `None` for NULL.
+    pub fn bytes(&self) -> Option<&[u8]> {
+        self.bytes.as_deref()
+    }
+
+    pub fn integer(&self) -> Option<i64> {
+        self.integer
+    }
+
+    /// The way of hashing that is made for the type which the value is bound with.
+    pub fn hashing(&self) -> Option<Hashing> {
+        match self.bound_as {
+            BoundType::Integer => Some(Hashing::Integer),
+            BoundType::Text => Some(Hashing::Text),
+            BoundType::Uuid => Some(Hashing::Uuid),
+            BoundType::Declared | BoundType::Other => None,
+        }
     }
 
     /// Integers are compared as numbers, whatever their width, and other values by their encoding.
@@ -112,11 +144,12 @@ impl Encode<'_, Postgres> for ArgumentCopier<'_> {
         // Each value is its length in four bytes, which is -1 for NULL, and then its encoding.
         while let Some((length, after)) = rest.split_first_chunk() {
             rest = after;
-            let mut value = BoundValue { bytes: None, integer: None };
+            let bound_as = self.types.at(values.len());
+            let mut value = BoundValue { bytes: None, integer: None, bound_as };
             if let Ok(length) = usize::try_from(i32::from_be_bytes(*length)) {
                 let bytes = rest.split_off(..length).ok_or(fmt::Error)?;
                 value.bytes = Some(bytes.into());
-                if self.types.is_integer(values.len()) {
+                if matches!(bound_as, BoundType::Integer | BoundType::Declared) {
                     value.integer = decode_integer(bytes);
                 }
             }
@@ -138,14 +171,14 @@ fn decode_integer(bytes: &[u8]) -> Option<i64> {
     }
 }
 
-/// Learns which arguments are integers from their `Debug` form, since sqlx offers nothing but that
+/// Learns the types of arguments from their `Debug` form, since sqlx offers nothing but that
 /// text.
 ///
 /// The text starts with `PgArguments { types: [PgTypeInfo(Int4), PgTypeInfo(Text)]`. After that
 /// list this writer returns an error, so that the values are never formatted.
 #[derive(Default)]
 struct TypeList {
-    are_integers: Vec<bool>,
+    types: Vec<BoundType>,
     /// As much of the current type's name as has been written so far.
     current: String,
     /// The number of open round and square brackets.
@@ -160,8 +193,8 @@ impl TypeList {
         list
     }
 
-    fn is_integer(&self, position: usize) -> bool {
-        self.are_integers.get(position) == Some(&true)
+    fn at(&self, position: usize) -> BoundType {
+        self.types.get(position).copied().unwrap_or(BoundType::Other)
     }
 }
 
@@ -173,10 +206,13 @@ impl Write for TypeList {
                 (')' | ']', 0 | 1) => return Err(fmt::Error),
                 (')' | ']', 2) => {
                     self.depth -= 1;
-                    let is_built_in = matches!(&*self.current, "Int2" | "Int4" | "Int8");
-                    let may_be_domain =
-                        matches!(&*self.current, "DeclareWithName" | "DeclareWithOid");
-                    self.are_integers.push(is_built_in || may_be_domain);
+                    self.types.push(match &*self.current {
+                        "Int2" | "Int4" | "Int8" => BoundType::Integer,
+                        "Text" | "Varchar" => BoundType::Text,
+                        "Uuid" => BoundType::Uuid,
+                        "DeclareWithName" | "DeclareWithOid" => BoundType::Declared,
+                        _ => BoundType::Other,
+                    });
                     self.current.clear();
                 }
                 (')' | ']', _) => self.depth -= 1,

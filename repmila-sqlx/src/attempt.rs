@@ -10,13 +10,14 @@ use crate::__private::{Framing, Plan, Variant};
 use crate::cause::{Cause, ErrorClass, Violation, is_cut};
 use crate::contact::{Contact, should_ping_first};
 use crate::deadline::Deadline;
+use crate::group_lock::{HeldGroups, Wanted};
 use crate::lease::{BeginOptions, Lease};
 use crate::observer::Observer;
 use crate::pooler::{StatementNames, statement_names};
 use crate::record::{FirstError, Record};
 use crate::retry::{AttemptPurpose, Preparations};
 use crate::seen::Suspicion;
-use crate::session::{OmittedBegin, Session};
+use crate::session::{Begin, Session};
 use crate::source::Home;
 use crate::{Failure, Level, retry, switch};
 
@@ -92,40 +93,49 @@ impl Attempt {
         };
         let planned_level = turn.level(plan.name, variant.level);
         observer.attempt(planned_level, variant.promoted);
-        let (level, rewrites) = match preparations.purpose {
-            AttemptPurpose::Commit => (planned_level, variant.rewrites),
+        let (level, rewrites, locks_tables) = match preparations.purpose {
+            AttemptPurpose::Commit => (planned_level, variant.rewrites, variant.locks_tables),
             // Promotions protect a commit, and this attempt never commits. Their locks would only
             // add waits and conflicts.
-            AttemptPurpose::Confirm => (Level::RepeatableRead, &[][..]),
+            AttemptPurpose::Confirm => (Level::RepeatableRead, &[][..], None),
         };
         let mut begin_options = BeginOptions {
             level,
             read_only: variant.read_only,
             snapshot_first: variant.snapshot_first,
             lock_timeout: None,
+            locks_tables,
         };
         if needs_lock_timeout(variant, preparations.purpose) {
             begin_options.lock_timeout = retry::lock_timeout(home.policy, &observer.retries);
         }
 
-        let connection = home.pool.acquire().await.map_err(Setback::fatal)?;
-        let mut lease = Lease::new(connection, turn, Contact::new(home.pool, &observer.retries));
+        let loan = home.acquire().await.map_err(Setback::fatal)?;
+        let contact = Contact::new(home.pool, &loan, &observer.retries);
+        let mut lease = Lease::new(loan, turn, contact, home.hand_off.cloned());
         let names = statement_names(home.pool, &mut lease).await.map_err(failure_to_open)?;
         let distrusts_cache = names == StatementNames::Colliding || preparations.renews_statements;
         let may_omit_begin = home.policy.omit_begin
             && level == Level::ReadCommitted
             && begin_options.lock_timeout.is_none()
             && !distrusts_cache;
-        let omitted_begin = match variant.framing {
-            Framing::Bare { writes } if may_omit_begin => {
-                Some(OmittedBegin { writes, begin_options })
-            }
-            _ => None,
+        let takes_early_locks = rewrites.iter().any(|rewrite| !rewrite.early_locks.is_empty());
+        let begin = match variant.framing {
+            Framing::Bare { writes } if may_omit_begin => Begin::Omitted { writes, begin_options },
+            // The statement cache can be cleared safely only inside a transaction.
+            _ if distrusts_cache => Begin::Sent,
+            _ if takes_early_locks => Begin::WithFirstStatement(begin_options),
+            _ => Begin::Sent,
         };
-        if omitted_begin.is_none() {
-            lease.begin(begin_options).await.map_err(failure_to_open)?;
-        } else if !lease.contact.has_answered() && should_ping_first(plan, &observer.retries) {
+        let may_wait_at_first = !matches!(begin, Begin::Sent) || locks_tables.is_some();
+        if may_wait_at_first
+            && !lease.contact.has_answered()
+            && should_ping_first(plan, &observer.retries)
+        {
             lease.ping().await.map_err(failure_to_open)?;
+        }
+        if matches!(begin, Begin::Sent) {
+            lease.begin(begin_options, &Wanted::default(), plan).await.map_err(failure_to_open)?;
         }
 
         let mut allows_persistent = names == StatementNames::Reliable;
@@ -145,7 +155,8 @@ impl Attempt {
             lease,
             record,
             rewrites,
-            omitted_begin,
+            begin,
+            held_groups: HeldGroups::default(),
             preparations,
             allows_persistent,
         };
@@ -162,6 +173,7 @@ impl Attempt {
         {
             // The attempt had no BEGIN, and its write has already committed by itself. A deadline
             // that has passed since then changes nothing.
+            self.session.lease.is_clean = true;
             return Ok(());
         }
         if ending == BodyEnding::OutOfTime {

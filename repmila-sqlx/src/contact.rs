@@ -4,7 +4,7 @@
 //! never answers, so the wait for a connection's first answer has a limit.
 
 use std::io;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
@@ -16,6 +16,7 @@ use tokio::time::{Instant, Sleep, sleep, timeout};
 use crate::__private::Plan;
 use crate::Retries;
 use crate::cause::is_cut;
+use crate::hand_off::Loan;
 
 /// For how long a function pings first, after its first read has gone unanswered.
 const PING_FIRST_FOR: Duration = Duration::from_secs(600);
@@ -43,10 +44,10 @@ pub(crate) struct Contact {
 }
 
 impl Contact {
-    pub fn new(pool: &PgPool, retries: &Retries) -> Self {
+    pub fn new(pool: &PgPool, loan: &Loan, retries: &Retries) -> Self {
         let options = pool.options();
-        let liveness =
-            if options.get_test_before_acquire() { Liveness::Answered } else { Liveness::Untried };
+        let was_pinged = options.get_test_before_acquire() && loan.is_from_pool();
+        let liveness = if was_pinged { Liveness::Answered } else { Liveness::Untried };
         let mut patience = options.get_acquire_timeout();
         if retries.dead_connections > 0 {
             // An earlier attempt may have spent half of the timeout on a read that got no answer.
@@ -83,6 +84,24 @@ impl Contact {
             self.liveness = Liveness::Lost;
             return Err(sqlx::Error::PoolTimedOut);
         };
+        self.note(&answer);
+        answer
+    }
+
+    /// Runs an exchange that may wait for a lock, and that changes nothing. If it is a connection's
+    /// first, it has the limit of a [`FirstRead`].
+    pub async fn exchange_that_may_wait<T>(
+        &mut self,
+        plan: &'static Plan,
+        exchange: impl Future<Output = sqlx::Result<T>>,
+    ) -> sqlx::Result<T> {
+        let Some(mut limit) = self.watch_read(plan) else { return exchange.await };
+        let mut exchange = pin!(exchange);
+        let answer = std::future::poll_fn(|context| match exchange.as_mut().poll(context) {
+            Poll::Pending => limit.poll_limit(context, self).map(Err),
+            answered => answered,
+        })
+        .await;
         self.note(&answer);
         answer
     }

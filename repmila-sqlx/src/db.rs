@@ -7,6 +7,7 @@ use std::time::Duration;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::{Connection, PgPool};
 
+use crate::hand_off::HandOff;
 use crate::observer::Registry;
 use crate::{Counters, Policy, Workload, verify};
 
@@ -28,18 +29,20 @@ pub struct Db {
     pool: PgPool,
     pub(crate) policy: Policy,
     pub(crate) registry: Arc<Registry>,
+    pub(crate) hand_off: Option<Arc<HandOff>>,
 }
 
 impl Db {
     /// Wraps a pool and leaves its settings as they are.
     pub fn new(pool: PgPool) -> Self {
-        Self { pool, policy: Policy::new(), registry: Arc::default() }
+        Self { pool, policy: Policy::new(), registry: Arc::default(), hand_off: None }
     }
 
     /// Opens a pool as [`connect_with`](Self::connect_with) does, from a URL and sqlx's defaults.
     ///
     /// This pool still pings a connection that has been idle for some seconds, which also protects
-    /// queries made straight on [`pool`](Self::pool).
+    /// queries made straight on [`pool`](Self::pool). Its calls [hand off](Self::with_hand_off) their
+    /// connections.
     pub async fn connect(url: &str) -> sqlx::Result<Self> {
         let pool = PgPoolOptions::new().before_acquire(|connection, metadata| {
             Box::pin(async move {
@@ -49,7 +52,7 @@ impl Db {
                 Ok(true)
             })
         });
-        Self::connect_with(pool, url.parse()?).await
+        Ok(Self::connect_with(pool, url.parse()?).await?.with_hand_off(true))
     }
 
     /// Opens a pool that does not ping a connection before handing it out.
@@ -69,6 +72,21 @@ impl Db {
     #[must_use]
     pub fn with_policy(self, policy: Policy) -> Self {
         Self { policy, ..self }
+    }
+
+    /// Chooses whether a call that has committed passes its connection straight to the next call.
+    ///
+    /// That saves the ping with which the pool takes a connection back. Each connection still returns
+    /// to the pool after 32 calls, after half a second, or when it has not been wanted for 2 ms.
+    ///
+    /// The pool's `before_acquire` and `after_release` hooks run only then. So leave this off if one
+    /// of them must run between any two calls, as one that sets a role or a tenant must. sqlx does not
+    /// tell whether a pool has hooks, so only [`connect`](Self::connect) turns this on by itself.
+    #[must_use]
+    pub fn with_hand_off(self, hands_off: bool) -> Self {
+        let hand_off =
+            hands_off.then(|| self.hand_off.unwrap_or_else(|| HandOff::new(self.pool.clone())));
+        Self { hand_off, ..self }
     }
 
     /// The pool, for migrations and other work that the guarantee does not cover.

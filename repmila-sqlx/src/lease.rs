@@ -1,5 +1,6 @@
 //! A pooled connection that never goes back inside a transaction, or with a failed attempt's locks.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use sqlx::pool::PoolConnection;
@@ -8,8 +9,11 @@ use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection, Postgres, SqlSafeS
 use sqlx_core::transaction::TransactionManager;
 use tokio::runtime::Handle;
 
+use crate::__private::Plan;
 use crate::Level;
 use crate::contact::Contact;
+use crate::group_lock::Wanted;
+use crate::hand_off::{HandOff, Loan};
 use crate::switch::Turn;
 
 /// Releases the advisory locks that a rollback leaves in place.
@@ -26,12 +30,39 @@ pub(crate) struct BeginOptions {
     pub read_only: bool,
     pub snapshot_first: bool,
     pub lock_timeout: Option<Duration>,
+    pub locks_tables: Option<&'static str>,
+}
+
+impl BeginOptions {
+    /// All that is sent in the one round trip of BEGIN. No setting that it makes outlasts the transaction.
+    fn sql(&self, groups: &Wanted) -> String {
+        let access = if self.read_only { " READ ONLY" } else { "" };
+        let mut statements = vec![format!("BEGIN ISOLATION LEVEL {}{access}", self.level)];
+        statements.extend(self.locks_tables.map(str::to_owned));
+        statements.extend(groups.statement());
+        if let Some(timeout) = self.lock_timeout {
+            // A transaction that holds nothing cannot be part of a deadlock, so its first lock has no limit.
+            let has_first_lock = self.locks_tables.is_some() || groups.count() == 1;
+            statements.insert(
+                1 + usize::from(has_first_lock),
+                format!("SET LOCAL lock_timeout = {}", timeout.as_millis()),
+            );
+        }
+        if self.snapshot_first {
+            statements.push("SELECT 1".to_owned());
+        }
+        statements.join("; ")
+    }
 }
 
 /// The connection of one attempt, and what must be undone on it before the pool gets it back.
 pub(crate) struct Lease {
     /// This is an `Option` only so that the destructor can move the connection out.
-    held: Option<(PoolConnection<Postgres>, Turn)>,
+    held: Option<(Loan, Turn)>,
+    /// Where the connection goes if it is left clean. With `None` it goes back to the pool.
+    hand_off: Option<Arc<HandOff>>,
+    /// The attempt has committed, and the server has answered all that was sent.
+    pub is_clean: bool,
     pub contact: Contact,
     /// A COMMIT, or a write outside a transaction, has been sent and not answered.
     pub committing: bool,
@@ -40,9 +71,11 @@ pub(crate) struct Lease {
 }
 
 impl Lease {
-    pub fn new(connection: PoolConnection<Postgres>, turn: Turn, contact: Contact) -> Self {
+    pub fn new(loan: Loan, turn: Turn, contact: Contact, hand_off: Option<Arc<HandOff>>) -> Self {
         Self {
-            held: Some((connection, turn)),
+            held: Some((loan, turn)),
+            hand_off,
+            is_clean: false,
             contact,
             committing: false,
             may_hold_session_lock: false,
@@ -54,8 +87,8 @@ impl Lease {
     }
 
     pub fn parts(&mut self) -> (&mut PgConnection, &mut Contact) {
-        let (connection, _turn) = self.held.as_mut().expect("held until dropped");
-        (connection, &mut self.contact)
+        let (loan, _turn) = self.held.as_mut().expect("held until dropped");
+        (&mut loan.connection, &mut self.contact)
     }
 
     /// Whether sqlx is sure to give a persistent statement a name on this connection.
@@ -70,21 +103,23 @@ impl Lease {
         contact.exchange(connection.ping()).await
     }
 
-    /// Begins a transaction in one round trip. No setting that it makes outlasts the transaction.
-    pub async fn begin(&mut self, begin_options: BeginOptions) -> sqlx::Result<()> {
-        let mut sql = format!("BEGIN ISOLATION LEVEL {}", begin_options.level);
-        if begin_options.read_only {
-            sql += " READ ONLY";
-        }
-        if let Some(timeout) = begin_options.lock_timeout {
-            sql += &format!("; SET LOCAL lock_timeout = {}", timeout.as_millis());
-        }
-        if begin_options.snapshot_first {
-            sql += "; SELECT 1";
-        }
-        let sql = AssertSqlSafe(sql).into_sql_str();
+    /// Begins a transaction, and takes the first group locks of the function with this `plan`.
+    ///
+    /// If a lock fails, the transaction is still open on the server. sqlx has then queued its ROLLBACK.
+    pub async fn begin(
+        &mut self,
+        begin_options: BeginOptions,
+        groups: &Wanted,
+        plan: &'static Plan,
+    ) -> sqlx::Result<()> {
+        let sql = AssertSqlSafe(begin_options.sql(groups)).into_sql_str();
         let (connection, contact) = self.parts();
-        contact.exchange(PgTransactionManager::begin(connection, Some(sql))).await
+        let begin = PgTransactionManager::begin(connection, Some(sql));
+        if groups.count() > 0 || begin_options.locks_tables.is_some() {
+            contact.exchange_that_may_wait(plan, begin).await
+        } else {
+            contact.exchange(begin).await
+        }
     }
 
     /// Commits, or sends nothing if no transaction was begun.
@@ -95,6 +130,7 @@ impl Lease {
         if answer.is_ok() {
             // A lock that a committed body has kept is the application's to release.
             self.may_hold_session_lock = false;
+            self.is_clean = true;
         }
         answer
     }
@@ -117,7 +153,14 @@ impl Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let Some((mut connection, turn)) = self.held.take() else { return };
+        let Some((loan, turn)) = self.held.take() else { return };
+        if self.is_clean
+            && self.contact.has_answered()
+            && let Some(hand_off) = &self.hand_off
+        {
+            return hand_off.release(loan);
+        }
+        let mut connection = loan.connection;
         if self.contact.is_lost() {
             // The pool pings a connection that it takes back, and might wait for ever on this one.
             connection.close_on_drop();

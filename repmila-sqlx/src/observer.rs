@@ -98,6 +98,11 @@ impl<'a> Observer<'a> {
     }
 }
 
+/// Reports, in the span of the running body, that a statement has got the group locks it was waiting for.
+pub(crate) fn groups_locked(count: usize) {
+    tracing::debug!(target: TARGET, count, "groups locked");
+}
+
 impl Drop for Observer<'_> {
     fn drop(&mut self) {
         self.span

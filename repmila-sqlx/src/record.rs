@@ -54,6 +54,14 @@ struct InFlight {
     execution: Option<Execution>,
     answered: bool,
     rows: Rows,
+    /// The plan has looked for the statement's row in order to lock its group, and has found none.
+    lacks_group_lock: bool,
+}
+
+impl InFlight {
+    fn new(execution: Option<Execution>) -> Self {
+        Self { execution, answered: false, rows: Rows::NotFound, lacks_group_lock: false }
+    }
 }
 
 /// Whether the answer to `SELECT EXISTS` is true, or that to `SELECT count(*)` is not 0.
@@ -128,12 +136,19 @@ impl Record {
     }
 
     pub fn start(&mut self, execution: Execution) {
-        self.in_flight =
-            Some(InFlight { execution: Some(execution), answered: false, rows: Rows::NotFound });
+        self.in_flight = Some(InFlight::new(Some(execution)));
     }
 
     pub fn start_preparing(&mut self) {
-        self.in_flight = Some(InFlight { execution: None, answered: false, rows: Rows::NotFound });
+        self.in_flight = Some(InFlight::new(None));
+    }
+
+    /// Takes note that the statement in flight has no lock on the group of its row. If it changes a
+    /// row all the same, a concurrent call has just inserted that row, and the attempt must be retried.
+    pub fn expect_no_row(&mut self) {
+        if let Some(in_flight) = &mut self.in_flight {
+            in_flight.lacks_group_lock = true;
+        }
     }
 
     pub fn receive(&mut self, item: &Either<PgQueryResult, PgRow>) {
@@ -161,9 +176,14 @@ impl Record {
     /// Takes note that the request in flight has succeeded. It fails if the answer shows that the
     /// attempt has lost a race.
     pub fn end(&mut self) -> sqlx::Result<()> {
-        let Some(InFlight { execution: Some(execution), rows, .. }) = self.in_flight.take() else {
+        let Some(InFlight { execution: Some(execution), rows, lacks_group_lock, .. }) =
+            self.in_flight.take()
+        else {
             return Ok(());
         };
+        if lacks_group_lock && rows == Rows::Found {
+            return Err(self.halt(Halt::LostRace));
+        }
         let statement = execution.advance.statement;
         let sights = self.sights[statement.index.0];
         self.seen.note(match rows {

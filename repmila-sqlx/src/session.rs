@@ -3,21 +3,22 @@
 use std::fmt;
 use std::task::{Poll, ready};
 
-use futures_util::future::BoxFuture;
+use futures_util::future::{self, BoxFuture};
 use futures_util::stream::{self, BoxStream};
 use futures_util::{FutureExt, Stream, StreamExt, TryFutureExt, TryStreamExt};
 use sqlx::postgres::{PgQueryResult, PgRow, PgStatement, PgTypeInfo};
-use sqlx::{Describe, Either, Execute, Executor, Postgres, SqlStr};
+use sqlx::{AssertSqlSafe, Describe, Either, Execute, Executor, Postgres, SqlStr};
 
 use crate::__private::{Plan, Rewrite, StatementIndex};
-use crate::Failure;
 use crate::arguments::BoundValues;
 use crate::failure::copy;
+use crate::group_lock::{HeldGroups, Wanted};
 use crate::guard::{Admitted, Objection};
 use crate::lease::{BeginOptions, Lease};
 use crate::record::{Execution, Record};
 use crate::request::Request;
 use crate::retry::Preparations;
+use crate::{Failure, observer};
 
 pub(crate) type StreamItem = sqlx::Result<Either<PgQueryResult, PgRow>>;
 
@@ -30,20 +31,26 @@ pub struct Session {
     pub(crate) lease: Lease,
     pub(crate) record: Record,
     pub(crate) rewrites: &'static [Rewrite],
-    /// This is `Some` for as long as the attempt runs without BEGIN.
-    pub(crate) omitted_begin: Option<OmittedBegin>,
+    pub(crate) begin: Begin,
+    pub(crate) held_groups: HeldGroups,
     pub(crate) preparations: Preparations,
     /// If this is false, every statement is sent as if the body had written `persistent(false)`.
     pub(crate) allows_persistent: bool,
 }
 
-/// The state of an attempt whose statements each run in a transaction of their own.
+/// Whether an attempt has begun its transaction.
 #[derive(Clone, Copy)]
-pub(crate) struct OmittedBegin {
-    /// The statements that would commit by themselves.
-    pub writes: &'static [StatementIndex],
-    /// How to begin, should a transaction be needed after all.
-    pub begin_options: BeginOptions,
+pub(crate) enum Begin {
+    Sent,
+    /// BEGIN waits for the first statement, so that its round trip can take that statement's group locks.
+    WithFirstStatement(BeginOptions),
+    /// Each statement runs in a transaction of its own.
+    Omitted {
+        /// The statements that would commit by themselves.
+        writes: &'static [StatementIndex],
+        /// How to begin, should a transaction be needed after all.
+        begin_options: BeginOptions,
+    },
 }
 
 impl Session {
@@ -90,28 +97,36 @@ impl Session {
     /// that the attempt has done so far is to read at READ COMMITTED, so a late BEGIN loses
     /// nothing.
     async fn begin_if_unnamed(&mut self, request: &Request) -> sqlx::Result<()> {
-        let Some(OmittedBegin { begin_options, .. }) = self.omitted_begin else { return Ok(()) };
+        let Begin::Omitted { begin_options, .. } = self.begin else { return Ok(()) };
         let is_named = request.persistent && self.lease.caches_statements();
         if request.is_prepared() && !is_named {
-            self.lease.begin(begin_options).await.map_err(|error| self.fail(error))?;
-            self.omitted_begin = None;
+            self.send_begin(begin_options, &Wanted::default()).await?;
         }
         Ok(())
+    }
+
+    async fn send_begin(&mut self, options: BeginOptions, groups: &Wanted) -> sqlx::Result<()> {
+        self.lease.begin(options, groups, self.plan).await.map_err(|error| self.fail(error))?;
+        self.begin = Begin::Sent;
+        Ok(())
+    }
+
+    fn rewrite_of(&self, statement: Admitted) -> Option<&'static Rewrite> {
+        self.rewrites.iter().find(|rewrite| statement.literal == Some(rewrite.statement))
     }
 
     /// Makes every check that comes before a statement is sent.
     async fn clear_to_send(&mut self, request: &mut Request) -> sqlx::Result<Execution> {
         let statement = self.admit(&request.sql)?;
-        let needs_values =
-            self.record.guard.compares_keys_of(statement) || self.preparations.follows_violation;
+        let needs_values = self.record.guard.compares_keys_of(statement)
+            || self.preparations.follows_violation
+            || self.rewrite_of(statement).is_some_and(|rewrite| !rewrite.early_locks.is_empty());
         let values = if needs_values { request.values() } else { BoundValues::default() };
         let advance = self.record.guard.approach(statement, &values);
         let advance = advance.map_err(|objection| self.record.refuse(objection))?;
 
         self.begin_if_unnamed(request).await?;
-        let commits = self
-            .omitted_begin
-            .is_some_and(|omitted| omitted.writes.iter().any(|&write| statement.is(write)));
+        let commits = matches!(self.begin, Begin::Omitted { writes, .. } if writes.iter().any(|&write| statement.is(write)));
         if commits {
             // Nothing can undo this write, so the checks of a commit come before it.
             let checked = self.record.guard.check_last_write(&advance);
@@ -126,8 +141,8 @@ impl Session {
         Ok(Execution { advance, values, commits })
     }
 
-    /// Checks a request, sends any probes that the plan has for it, and then sends the request with
-    /// the text that the plan gives it.
+    /// Checks a request, sends any locks and probes that the plan has for it, and then sends the
+    /// request with the text that the plan gives it.
     async fn send(
         &mut self,
         request: sqlx::Result<Request>,
@@ -137,20 +152,57 @@ impl Session {
         request.persistent &= self.allows_persistent;
         let execution = self.clear_to_send(&mut request).await?;
         let statement = execution.advance.statement;
-        self.lease.may_hold_session_lock |= self.record.guard.planned(statement).takes_session_lock;
+        let rewrite = self.rewrite_of(statement);
+        let early_locks = rewrite.map_or(&[][..], |rewrite| rewrite.early_locks);
+        let groups = self.held_groups.ask_for(early_locks, &execution.values);
         self.record.start(execution);
 
-        let is_its_rewrite = |rewrite: &&Rewrite| statement.literal == Some(rewrite.statement);
-        if let Some(rewrite) = self.rewrites.iter().find(is_its_rewrite) {
+        self.lock_groups(&groups, &request).await?;
+        self.lease.may_hold_session_lock |= self.record.guard.planned(statement).takes_session_lock;
+        if let Some(rewrite) = rewrite {
+            for sql in rewrite.old_row_locks {
+                if self.send_beside(sql, &request).await?.rows_affected() == 0 {
+                    self.record.expect_no_row();
+                }
+            }
             for sql in rewrite.probes {
-                let mut probe = request.clone();
-                probe.sql = SqlStr::from_static(sql);
-                let probed = self.lease.connection().execute(probe).await;
-                probed.map_err(|error| self.fail(error))?;
+                self.send_beside(sql, &request).await?;
             }
             request.sql = SqlStr::from_static(rewrite.sql);
         }
-        Ok(self.answers(request))
+        let hides_rows = rewrite.is_some_and(|rewrite| rewrite.hides_rows);
+        Ok(self
+            .answers(request)
+            .try_filter(move |item| future::ready(!hides_rows || item.is_left())))
+    }
+
+    /// Takes the group locks of a request, and begins the transaction with them if that is still to do.
+    async fn lock_groups(&mut self, groups: &Wanted, request: &Request) -> sqlx::Result<()> {
+        if let Begin::WithFirstStatement(options) = self.begin {
+            self.send_begin(options, groups).await?;
+        } else if let Some(sql) = groups.statement() {
+            let locked = self.lease.connection().execute(AssertSqlSafe(sql)).await;
+            locked.map_err(|error| self.fail(error))?;
+        }
+        for sql in &groups.by_server {
+            self.send_beside(sql, request).await?;
+        }
+        if groups.count() > 0 || !groups.by_server.is_empty() {
+            observer::groups_locked(groups.count() + groups.by_server.len());
+        }
+        Ok(())
+    }
+
+    /// Sends SQL that the plan has added, with a copy of a request's arguments.
+    async fn send_beside(
+        &mut self,
+        sql: &'static str,
+        request: &Request,
+    ) -> sqlx::Result<PgQueryResult> {
+        let mut added = request.clone();
+        added.sql = SqlStr::from_static(sql);
+        let answer = self.lease.connection().execute(added).await;
+        answer.map_err(|error| self.fail(error))
     }
 
     /// Runs a request, and records each of its answers on the way to the body.
@@ -179,6 +231,9 @@ impl Session {
     async fn start_preparing(&mut self, sql: &SqlStr) -> sqlx::Result<()> {
         self.check_alive().await?;
         self.admit(sql)?;
+        if let Begin::WithFirstStatement(options) = self.begin {
+            self.send_begin(options, &Wanted::default()).await?;
+        }
         if !self.lease.contact.has_answered() {
             self.lease.ping().await.map_err(|error| self.fail(error))?;
         }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use sqlx::PgPool;
 
+use crate::hand_off::{HandOff, Loan};
 use crate::observer::Registry;
 use crate::session::Session;
 use crate::{Db, Policy, Tx};
@@ -40,6 +41,16 @@ pub struct Home<'a> {
     pub(crate) pool: &'a PgPool,
     pub(crate) policy: &'a Policy,
     pub(crate) registry: Option<&'a Registry>,
+    pub(crate) hand_off: Option<&'a Arc<HandOff>>,
+}
+
+impl Home<'_> {
+    pub(crate) async fn acquire(&self) -> sqlx::Result<Loan> {
+        match self.hand_off {
+            Some(hand_off) => hand_off.acquire().await,
+            None => Loan::from_pool(self.pool).await,
+        }
+    }
 }
 
 /// A pool or a [`Db`], behind any number of references and `Arc`s.
@@ -49,13 +60,18 @@ pub trait Pooled: Debug + Send + Sync {
 
 impl Pooled for PgPool {
     fn home(&self) -> Home<'_> {
-        Home { pool: self, policy: &const { Policy::new() }, registry: None }
+        Home { pool: self, policy: &const { Policy::new() }, registry: None, hand_off: None }
     }
 }
 
 impl Pooled for Db {
     fn home(&self) -> Home<'_> {
-        Home { pool: self.pool(), policy: &self.policy, registry: Some(&self.registry) }
+        Home {
+            pool: self.pool(),
+            policy: &self.policy,
+            registry: Some(&self.registry),
+            hand_off: self.hand_off.as_ref(),
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! What `repmila explain` says about one function.
 
-use repmila_core::__private::{Plan, TemplateId};
+use repmila_core::__private::{GroupLock, GroupRole, Plan, Sharing, TemplateId};
 use repmila_core::{Confirmation, Level};
 
 use super::problems::AdviceProblem;
@@ -43,6 +43,7 @@ impl Explanation {
         id: TemplateId,
         plan: &Plan,
         opt_out: Option<OptOut>,
+        group_locks: Option<Sharing>,
         adviser: &Adviser<'_>,
     ) -> Self {
         let name = adviser.name(id);
@@ -54,7 +55,9 @@ impl Explanation {
             Reason::Snapshot => format!(
                 "{runs} because it has `consistency = \"snapshot\"`. It raises no other function, and {GIVEN_UP}."
             ),
-            Reason::Lowest => format!("{runs}, the lowest level."),
+            Reason::Lowest => {
+                format!("{runs}, the lowest level.{}", group_locks_in_words(id, plan))
+            }
             Reason::Pinned { lower } => {
                 format!("{runs} because it is pinned there. It would be safe at {lower}.")
             }
@@ -73,10 +76,25 @@ impl Explanation {
                 format!("{anomaly}: {runs}, because {lower} allows this")
             }
         };
+        if let Some(sharing) = group_locks {
+            let advice = mends::allow_group_locks(adviser, &sharing);
+            remedies.push(format!("to run it at {}, {advice}", Level::ReadCommitted));
+        }
         let snapshot = opt_out.map(|opt_out| SnapshotOffer::new(&opt_out, adviser));
         remedies.extend(snapshot.iter().map(SnapshotOffer::in_words));
         Self { name: name.to_owned(), level, verdict, report, remedies, snapshot }
     }
+}
+
+/// A sentence for each group lock of a function, each with a space before it.
+fn group_locks_in_words(id: TemplateId, plan: &Plan) -> String {
+    let sentence = |lock: &GroupLock| match lock.role {
+        GroupRole::Read => {
+            format!(" It locks a group of `{}` before it reads that group.", lock.grouping)
+        }
+        GroupRole::Write => format!(" It locks each group of `{}` that it writes.", lock.grouping),
+    };
+    plan.group_locks_of(id).map(sentence).collect()
 }
 
 /// A confirmed counterexample to show in place of `first`, if that one rests on a guess about the SQL of another

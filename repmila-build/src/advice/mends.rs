@@ -2,14 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use repmila_core::__private::{Promotion, Remedy, TemplateId};
+use repmila_core::__private::{Promotion, Remedy, Sharing, TemplateId};
 use repmila_core::Level;
 
 use super::Adviser;
 use crate::base::document::quoted;
 use crate::base::relative;
 use crate::plan::{Diagnosis, Mend, PlanChange};
-use crate::project::settings::spell_promotion;
+use crate::project::settings::{GroupLocks, Promote, spell_group, spell_promotion};
 
 /// The lines of help for a plan that is not safe.
 pub(super) fn help(adviser: &Adviser<'_>, diagnosis: &Diagnosis) -> Vec<String> {
@@ -23,6 +23,7 @@ pub(super) fn help(adviser: &Adviser<'_>, diagnosis: &Diagnosis) -> Vec<String> 
 fn in_words(adviser: &Adviser<'_>, mend: &Mend) -> String {
     match mend {
         Mend::Lock(locks) => add_locks(adviser, locks),
+        Mend::LockGroups(sharing) => allow_group_locks(adviser, sharing),
         Mend::Raise(raised) => raise(adviser, raised),
         Mend::RaiseElsewhere(raised) => raise_elsewhere(adviser, raised),
         Mend::Lower(id) => format!(
@@ -48,6 +49,20 @@ pub(super) fn add_locks(adviser: &Adviser<'_>, locks: &[Remedy]) -> String {
         as_settings(adviser, locks.iter().filter_map(Remedy::promotion)),
         places.join(" and ")
     )
+}
+
+pub(super) fn allow_group_locks(adviser: &Adviser<'_>, sharing: &Sharing) -> String {
+    let settings = &adviser.project.settings;
+    let entries: Vec<_> =
+        sharing.iter().map(|(grouping, side)| quoted(&spell_group(grouping, *side))).collect();
+    let mut steps = Vec::new();
+    if settings.group_locks == GroupLocks::Off {
+        steps.push("remove `group_locks = false`");
+    }
+    if !matches!(settings.promote, Promote::Auto) {
+        steps.push("list that under `promote`");
+    }
+    format!("let the plan lock {}: {} in repmila.toml", entries.join(" and "), steps.join(" and "))
 }
 
 fn raise(adviser: &Adviser<'_>, raised: &[(TemplateId, Level)]) -> String {
@@ -81,6 +96,7 @@ fn relock(adviser: &Adviser<'_>, changes: &[PlanChange]) -> String {
     for change in changes {
         clauses.push(match change {
             PlanChange::Moves(id, level) => format!("moves `{}` to {level}", adviser.name(*id)),
+            PlanChange::LocksGroups(id) => format!("gives `{}` a group lock", adviser.name(*id)),
             PlanChange::Promotes(added) => {
                 format!("promotes {}", as_settings(adviser, added.iter()))
             }

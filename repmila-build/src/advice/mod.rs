@@ -14,7 +14,7 @@ pub use templates::{for_templates_at, for_templates_at_any_levels};
 use crate::base::{Diagnostic, Location};
 use crate::derive::TransactionFunction;
 use crate::lockfile::ForeignFunction;
-use crate::plan::{Cause, Diagnosis, Inputs, UnknownRead};
+use crate::plan::{Cause, Diagnosis, Inputs, UnknownGroup, UnknownRead};
 use crate::project::{Project, settings};
 use crate::report::{Report, Sources, Written};
 use crate::rewrite::promote;
@@ -99,4 +99,9 @@ impl<'a> Adviser<'a> {
 pub fn unknown_read(read: UnknownRead) -> Diagnostic {
     let UnknownRead { name, form, listed_at, known } = read;
     Diagnostic::new(AdviceProblem::UnknownRead { name, form, known }, listed_at)
+}
+
+/// The error for an entry of `promote` that names no group.
+pub fn unknown_group(UnknownGroup { entry, listed_at }: UnknownGroup) -> Diagnostic {
+    Diagnostic::new(AdviceProblem::UnknownGroup { entry }, listed_at)
 }

@@ -21,6 +21,9 @@ pub(super) enum AdviceProblem {
         form: Form,
         known: Vec<String>,
     },
+    UnknownGroup {
+        entry: String,
+    },
     UnknownFunction {
         name: String,
         known: Vec<String>,
@@ -53,6 +56,11 @@ impl From<AdviceProblem> for Problem {
                     }),
                 )
             }
+            AdviceProblem::UnknownGroup { entry } => Self::new(
+                Code(535),
+                format!("no function can take the group lock `{entry}`"),
+                "name a table that the functions use, and columns that they search by `=` or store. A boolean, an enum or a column with a collation of its own cannot be among them",
+            ),
             AdviceProblem::UnknownFunction { name, known } => Self::new(
                 Code(664),
                 format!("no one transaction function is named `{name}`"),

@@ -7,8 +7,10 @@ use super::{Failure, NamedLevels};
 use crate::application::Recorded;
 use crate::base::files::Files;
 use crate::base::{Diagnostic, Location, normal};
+use crate::derive::with_ids;
 use crate::lockfile::Lock;
-use crate::plan::{Intermediate, side_by_side};
+use crate::plan::{Intermediate, Version, is_bridged, side_by_side, try_plan_with};
+use crate::project::settings::GroupLocks;
 use crate::report::Report;
 
 /// A fresh plan, held against the lock file.
@@ -94,9 +96,25 @@ fn deploy(planned: &Planned, old: &Lock, old_path: &Path) -> Result<Deploy, Diag
     let Some(mut clash) = clash.map_err(|problem| problem.at(Location::start_of(old_path)))? else {
         return Ok(Deploy::Safe);
     };
+    if clash.steps.is_empty() {
+        clash.steps.extend(bridge(planned, old));
+    }
     for (name, _) in clash.steps.iter_mut().flat_map(|step| &mut step.raised) {
         *name = application.project.local(name).to_owned();
     }
     let report = planned.adviser().report(&clash.counterexample, &plan.remedies);
     Ok(Deploy::Unsafe { report: Box::new(report), steps: clash.steps })
+}
+
+/// The step that `group_locks = "bridge"` gives, if that is safe beside both versions.
+fn bridge(Planned { application, plan, .. }: &Planned, old: &Lock) -> Option<Intermediate> {
+    let bridge = try_plan_with(application.inputs(), GroupLocks::Bridge)?;
+    if !is_bridged(&bridge, plan, application.functions.len(), old, &application.models) {
+        return None;
+    }
+    let raised =
+        with_ids(&application.functions).filter(|(id, _)| bridge.level(*id) > plan.level(*id));
+    let raised =
+        raised.map(|(id, function)| (function.name().to_owned(), bridge.level(id))).collect();
+    Some(Intermediate { version: Version::New, raised, is_bridge: true })
 }

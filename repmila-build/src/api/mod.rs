@@ -23,7 +23,7 @@ pub use crate::scan::{Extent, Gap, Scan, ScannedTransaction, Statements, Suggest
 pub use failure::Failure;
 pub use levels::NamedLevels;
 pub use lock::{Deploy, LockState, LockSummary, check_lock, write_lock};
-pub use plan::{FunctionSummary, PlanSummary, PromotedRead, explain, plan};
+pub use plan::{FunctionSummary, GroupLockSummary, PlanSummary, PromotedRead, explain, plan};
 pub use stack::with_stack;
 pub use templates::{PromotionRow, PromotionTable, Robustness, TemplateFile};
 

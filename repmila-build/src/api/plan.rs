@@ -2,16 +2,16 @@
 
 use std::path::Path;
 
-use repmila_core::__private::Plan;
+use repmila_core::__private::{GroupRole, Hold, Plan, TemplateId};
 use repmila_core::{Form, Level};
 
 use super::Failure;
 use crate::advice::{Adviser, Explanation, find_function};
 use crate::application::{Analysis, Application, Recorded};
 use crate::base::{Diagnostic, Location};
-use crate::plan::opt_out_for;
+use crate::plan::{group_locks_that_lower, opt_out_for};
 use crate::project::Project;
-use crate::project::settings::spell_promotion;
+use crate::project::settings::{spell_group, spell_promotion};
 use crate::running::{PlannedFunction, Running, extra_privileges};
 use crate::rust::Consistency;
 
@@ -31,6 +31,7 @@ pub struct FunctionSummary {
     pub level: Level,
     pub consistency: Consistency,
     pub promoted: Vec<PromotedRead>,
+    pub group_locks: Vec<GroupLockSummary>,
     /// The SQL of each probe.
     pub probes: Vec<String>,
     pub pinned: bool,
@@ -46,6 +47,17 @@ pub struct PromotedRead {
     pub form: Form,
     /// The entry of the setting `promote` that asks for it.
     pub setting: String,
+}
+
+/// How a function takes the locks of one grouping.
+pub struct GroupLockSummary {
+    /// The entry of the setting `promote` that asks for it.
+    pub setting: String,
+    pub for_reads: bool,
+    pub for_writes: bool,
+    pub is_shared: bool,
+    /// For its reads, it locks the whole table.
+    pub locks_table: bool,
 }
 
 /// An application whose build step has succeeded.
@@ -96,7 +108,8 @@ pub fn explain(folder: &Path, name: &str) -> Result<Explanation, Failure> {
     let adviser = planned.adviser();
     let id = find_function(name, &adviser)?;
     let opt_out = opt_out_for(id, planned.application.inputs());
-    Ok(Explanation::new(id, &planned.plan, opt_out, &adviser))
+    let group_locks = group_locks_that_lower(id, planned.application.inputs(), &planned.plan);
+    Ok(Explanation::new(id, &planned.plan, opt_out, group_locks, &adviser))
 }
 
 /// `may_deadlock` has an entry for each template of the plan.
@@ -115,6 +128,7 @@ fn summary(
             .promotions_of(id)
             .map(|own| promoted_read(&own.name, own.form, project))
             .collect(),
+        group_locks: group_locks(id, plan),
         probes: running.rewrites.into_values().flat_map(|rewrite| rewrite.probes).collect(),
         pinned: function.pin.is_some(),
         read_only: running.read_only,
@@ -127,4 +141,21 @@ fn summary(
 fn promoted_read(name: &str, form: Form, project: &Project) -> PromotedRead {
     let name = project.local(name);
     PromotedRead { name: name.to_owned(), form, setting: spell_promotion(name, form) }
+}
+
+fn group_locks(id: TemplateId, plan: &Plan) -> Vec<GroupLockSummary> {
+    let mut summaries = Vec::new();
+    for (grouping, shared_by) in &plan.sharing {
+        let locks = || plan.group_locks_of(id).filter(|lock| lock.grouping == *grouping);
+        if locks().next().is_some() {
+            summaries.push(GroupLockSummary {
+                setting: spell_group(grouping, *shared_by),
+                for_reads: locks().any(|lock| lock.role == GroupRole::Read),
+                for_writes: locks().any(|lock| lock.role == GroupRole::Write),
+                is_shared: locks().any(|lock| lock.hold == Hold::Shared),
+                locks_table: locks().any(|lock| lock.hold == Hold::Table),
+            });
+        }
+    }
+    summaries
 }

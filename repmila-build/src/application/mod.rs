@@ -89,6 +89,9 @@ impl Application {
             Unplanned::UnknownReads(reads) => {
                 reads.into_iter().map(|read| advice::unknown_read(read).into()).collect()
             }
+            Unplanned::UnknownGroups(groups) => {
+                groups.into_iter().map(|group| advice::unknown_group(group).into()).collect()
+            }
             Unplanned::Unsafe(diagnosis) => vec![Fault {
                 function: diagnosis.culprit.map(|culprit| inputs.functions[culprit.0].id),
                 diagnostic: Adviser::new(inputs, &self.models.schema).unsafe_plan(&diagnosis),

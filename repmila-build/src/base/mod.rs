@@ -16,4 +16,4 @@ pub use codes::Code;
 pub use diagnostic::{Diagnostic, Problem};
 pub use location::Location;
 pub use paths::{normal, relative};
-pub use text::{nearest, printable};
+pub use text::{nearest, printable, stable_hash};

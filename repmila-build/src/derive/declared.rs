@@ -85,7 +85,13 @@ fn trusted(
         operation.forget_plan();
     }
     let Unread { send, statement, .. } = *unread;
-    let origin = Origin { send, statement, actor: Actor::Database, promotable: false };
+    let origin = Origin {
+        send,
+        statement,
+        actor: Actor::Database,
+        promotable: false,
+        in_ordered_loop: false,
+    };
     let trusted = complete(&declared, models, Some(origin))?;
     for own in derived.operations().filter(|own| !is_implied(own)) {
         let covers_its_rows =

@@ -50,7 +50,7 @@ pub(super) struct RowIdentity {
 /// Finds the identities in the statements of one transaction.
 pub(super) struct Identities<'d> {
     pub derived: &'d Derived,
-    schema: &'d Schema,
+    pub schema: &'d Schema,
     /// The columns of answers that the function binds to a later parameter.
     used_outputs: HashSet<(SendId, usize)>,
 }

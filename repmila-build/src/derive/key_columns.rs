@@ -27,6 +27,15 @@ enum SharedValue {
     Output { send: SendId, position: usize },
 }
 
+/// Which of a function's values a level can rest on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Compared {
+    /// Those in keys, and those that pick the rows of a write or a lock.
+    Keys,
+    /// Those in any term, since a group lock can go by any of them.
+    AllTerms,
+}
+
 /// The assumptions about the values of one function.
 pub struct Assumptions<'d> {
     derived: &'d Derived,
@@ -41,7 +50,7 @@ pub struct Assumptions<'d> {
 }
 
 impl<'d> Assumptions<'d> {
-    pub fn new(derived: &'d Derived, ignore: &'d Ignore) -> Self {
+    pub fn new(derived: &'d Derived, ignore: &'d Ignore, compared: Compared) -> Self {
         let mut in_keys = HashSet::new();
         let mut outputs = BTreeSet::new();
         for sent in leaves(&derived.flow) {
@@ -52,8 +61,11 @@ impl<'d> Assumptions<'d> {
                 if operation.kind != Kind::Read {
                     in_keys.extend(terms.filter.values().filter_map(argument));
                 }
-                let all = terms.all().filter_map(|(_, value)| argument(value));
-                outputs.extend(all.filter_map(|key| returned_output(derived, key)));
+                let all = || terms.all().filter_map(|(_, value)| argument(value));
+                if compared == Compared::AllTerms {
+                    in_keys.extend(all());
+                }
+                outputs.extend(all().filter_map(|key| returned_output(derived, key)));
             }
         }
         Self { derived, ignore, in_keys, outputs, numbers: Numbering::new() }

@@ -25,6 +25,6 @@ pub use complete::complete;
 pub use derived::{Derived, Statement};
 pub use function::{Annotated, TransactionFunction, with_ids};
 pub use ignore::{Ignore, find_table};
-pub use key_columns::{Assumed, Assumptions};
+pub use key_columns::{Assumed, Assumptions, Compared};
 pub use models::Models;
 pub use warnings::statement_warnings;

@@ -9,6 +9,7 @@ use repmila_core::{Kind, Operation, Row, Template};
 use super::identity::{Identities, Identity, Numbering, RowIdentity};
 use super::{Ignore, names};
 use crate::effects::{Access, SqlValue};
+use crate::rewrite::lockable;
 use crate::rust::Sent;
 
 /// The longest constant that a term holds. A longer one would only crowd the lock file.
@@ -47,6 +48,7 @@ impl Builder<'_> {
             statement,
             actor: Actor::Statement,
             promotable: effects.promotable.is_some(),
+            in_ordered_loop: derived[sent.send].in_ordered_loop,
         };
         self.deferred.extend(by_the_database(&effects.deferred, Some(origin)));
         replace_leaves(&effects.flow(sent.answer()), &mut |accesses: &Vec<Access>| {
@@ -63,6 +65,8 @@ impl Builder<'_> {
             operation.row = Row::Variable(self.rows.of(row).to_string());
         }
         let identities = self.identities;
+        operation.lockable =
+            lockable(identities.schema, &identities.derived[origin.statement].effects, access);
         let mut terms = without_nulls(&access.terms);
         terms.returns.retain(|column, value| {
             identities.is_worth_returning(value, column, access, origin.send)

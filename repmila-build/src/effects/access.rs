@@ -75,6 +75,8 @@ pub struct Access {
     pub conflicts_only_on_key: bool,
     /// A plan can promote this read.
     pub promotable: bool,
+    /// It is the one INSERT, UPDATE, DELETE or MERGE of its statement.
+    pub is_sole_change: bool,
 }
 
 impl Access {
@@ -90,6 +92,7 @@ impl Access {
             needs_written_row: false,
             conflicts_only_on_key: false,
             promotable: false,
+            is_sole_change: false,
         }
     }
 }

@@ -110,6 +110,7 @@ impl Part {
             Some(earlier) => {
                 earlier.operation.on_every_row &= earlier.terms.filter == access.terms.filter;
                 earlier.missed_without_result &= access.missed_without_result;
+                earlier.is_sole_change &= access.is_sole_change;
                 earlier.needs_written_row &= access.needs_written_row;
                 earlier.terms.keep_common(&access.terms);
                 earlier.operation.merge(&access.operation);
@@ -191,6 +192,7 @@ fn access(walk: &mut Walk<'_>, id: DraftId, operation: Operation, rows: &Rows) -
             && !draft.has_before_trigger
             && search_finds_each_clash(walk.schema, draft),
         promotable: draft.promotable,
+        is_sole_change,
         terms,
         ..Access::new(operation, Actor::Statement)
     };

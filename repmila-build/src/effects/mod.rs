@@ -22,6 +22,7 @@ mod problems;
 mod promotion;
 mod query;
 mod ranges;
+mod returning;
 mod statement;
 mod terms;
 mod unique;
@@ -47,6 +48,7 @@ pub use problems::Unbounded;
 pub use promotion::{Pieces, Promotable};
 use query::Rows;
 use repmila_core::Operation;
+pub use returning::Returning;
 pub use unique::{Unique, UniqueId, unique_indexes};
 use walk::{Context, Stage, Walk};
 pub use walk::{DraftId, all_columns};
@@ -102,6 +104,7 @@ pub struct Effects {
     pub deferred: Vec<Operation>,
     pub traits: Traits,
     pub promotable: Option<Promotable>,
+    pub returning: Option<Returning>,
     pub text: String,
     /// The text has several statements, or none.
     pub is_script: bool,
@@ -144,6 +147,7 @@ impl Effects {
         let rows = statement::walk_statement(&mut walk, context, &only.kind)?;
         if let StatementKind::Query(query) = &only.kind {
             self.promotable = Promotable::find(&mut walk, &self.text, only, query, &rows);
+            self.returning = Returning::find(&walk, only, query);
         }
         self.add_statement(&mut walk, context, &only.kind, &rows);
         Ok(())

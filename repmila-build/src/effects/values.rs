@@ -127,9 +127,23 @@ pub(super) fn stored(
         _ if !may_change => Some(value),
         SqlValue::Parameter(own) => {
             let stored_as = schema.type_sql(table, column).unwrap_or_else(|| column.to_owned());
-            Some(respelled(own, format!("({} stored as {stored_as})", own.spelling)))
+            Some(respelled(own, format!("CAST({} AS {stored_as})", own.spelling)))
         }
         _ => None,
+    }
+}
+
+impl Parameter {
+    /// SQL for the value that an access has in a column. It still needs a cast to a type of that column's family.
+    pub fn sql(&self, schema: &Schema, relation: RelationId, column: &str) -> Option<String> {
+        let ending = Domain::of_column(schema, relation, column).spelling("");
+        let mut written = self.spelling.strip_suffix(&ending)?.to_owned();
+        // The spelling leaves out a cast to text inside a call.
+        for normaliser in NORMALISERS {
+            written =
+                written.replace(&format!("{normaliser}($)"), &format!("{normaliser}($::text)"));
+        }
+        Some(written.replacen('$', &format!("${}", self.number), 1))
     }
 }
 

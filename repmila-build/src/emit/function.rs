@@ -4,8 +4,8 @@ use repmila_core::__private::StatementId;
 
 use super::{level, list, literals};
 use crate::running::{
-    Blueprint, Framing, KeyOutput, KeyParameter, KnownParameter, Lookup, PlannedStatement, Sights,
-    TableUse, Transition, Variant, Waypoint,
+    Blueprint, EarlyLock, Framing, KeyOutput, KeyParameter, KnownParameter, Lookup,
+    PlannedStatement, Sights, TableUse, Transition, Variant, Waypoint,
 };
 
 pub(super) fn plan(blueprint: &Blueprint, workload: u64) -> String {
@@ -71,9 +71,13 @@ fn table(TableUse { name, changes }: &TableUse) -> String {
 fn variant(Variant { running, may_deadlock, sights }: &Variant) -> String {
     let rewrites = running.rewrites.iter().map(|(StatementId(statement), rewrite)| {
         format!(
-            "Rewrite {{ statement: StatementIndex({statement}), probes: {}, sql: {:?} }}",
+            "Rewrite {{ statement: StatementIndex({statement}), early_locks: {}, old_row_locks: {}, \
+             probes: {}, sql: {:?}, hides_rows: {} }}",
+            list(rewrite.groups.before.iter().map(early_lock)),
+            literals(&rewrite.groups.of_old_row),
             literals(&rewrite.probes),
-            rewrite.sql
+            rewrite.sql,
+            rewrite.hides_rows,
         )
     });
     let framing = match &running.framing {
@@ -86,14 +90,29 @@ fn variant(Variant { running, may_deadlock, sights }: &Variant) -> String {
     format!(
         "Variant {{ level: {}, read_only: {}, promoted: {}, rewrites: {}, \
          may_deadlock: {may_deadlock}, own_lock_timeout: {}, snapshot_first: {}, \
-         framing: {framing}, sights: {} }}",
+         locks_tables: {:?}, framing: {framing}, sights: {} }}",
         level(running.level),
         running.read_only,
         literals(&running.promoted),
         list(rewrites),
         running.own_lock_timeout,
         running.snapshot_first,
+        running.locks_tables,
         list(sights.iter().map(statement_sights)),
+    )
+}
+
+fn early_lock(EarlyLock { sql, first_key, is_shared, parameters }: &EarlyLock) -> String {
+    let parameters = match parameters {
+        Some(all) => {
+            let each =
+                all.iter().map(|(number, hashing)| format!("({number}, Hashing::{hashing:?})"));
+            format!("Some({})", list(each))
+        }
+        None => "None".to_owned(),
+    };
+    format!(
+        "EarlyLock {{ sql: {sql:?}, first_key: {first_key}, is_shared: {is_shared}, parameters: {parameters} }}"
     )
 }
 

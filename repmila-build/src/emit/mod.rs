@@ -21,7 +21,7 @@ pub use watch::watch;
 
 use crate::application::{Application, Blueprints, Fault};
 use crate::derive::with_ids;
-use crate::project::settings::spell_promotion;
+use crate::project::settings::{spell_group, spell_promotion};
 use crate::rust::FunctionId;
 
 /// Writes the files into `folder`. A function that has no blueprint gets its share of `faults`.
@@ -101,7 +101,12 @@ fn candidate(application: &Application, plan: &Plan) -> String {
     let levels = with_ids(&application.functions)
         .map(|(id, function)| format!("({:?}, {})", function.name(), level(plan.level(id))));
     let promote = plan.promotions().map(|own| spell_promotion(&own.name, own.form));
-    format!("Candidate {{ promote: {}, levels: {} }}", literals(promote), list(levels))
+    let groups = plan.sharing.iter().map(|(grouping, shared_by)| spell_group(grouping, *shared_by));
+    format!(
+        "Candidate {{ promote: {}, levels: {} }}",
+        literals(promote.chain(groups)),
+        list(levels)
+    )
 }
 
 /// A Rust slice of these expressions.

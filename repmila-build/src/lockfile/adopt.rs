@@ -20,6 +20,7 @@ pub fn adopt(lock: &Lock, models: &Models) -> Result<Vec<Template>, Problem> {
     for locked in &lock.functions {
         let mut recorded = locked.runs_as.clone();
         changed.apply(&mut recorded);
+        lock.groups.forget_changed(&mut recorded, &models.schema);
         for operation in recorded.operations_mut().filter(|own| own.kind != Kind::AdvisoryLock) {
             fit_to_schema(operation, &models.schema, &tables_with_new_key);
         }
@@ -61,6 +62,7 @@ fn fit_to_schema(operation: &mut Operation, schema: &Schema, tables_with_new_key
     operation.may_miss = false;
     operation.terms = Terms::default();
     operation.shown = None;
+    operation.group_locks.clear();
     operation.by = Columns::new();
     // It is unknown which columns decide whether a new row clashes with an old one, so all may.
     operation.condition = if operation.kind.creates() {

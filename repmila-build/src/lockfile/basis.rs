@@ -9,6 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use repmila_core::Row;
 
 use super::LockProblem;
+use crate::base::stable_hash;
 use crate::derive::{TransactionFunction, find_table};
 use crate::effects::Effects;
 use crate::rust::Consistency;
@@ -103,13 +104,8 @@ fn digest(schema: &Schema, sql: &str) -> String {
     digest_of(&on_rows.map(|operation| operation.outline().to_string()).collect::<String>())
 }
 
-/// The hash is FNV-1a, since a stored digest must be the same under every compiler.
 pub(super) fn digest_of(text: &str) -> String {
-    let mut hash: u32 = 0x811c_9dc5;
-    for byte in text.bytes() {
-        hash = (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
-    }
-    format!("{hash:08x}")
+    format!("{:08x}", stable_hash(text))
 }
 
 pub(super) fn in_sql(name: &Name) -> String {

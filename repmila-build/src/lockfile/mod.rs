@@ -2,6 +2,7 @@
 
 mod adopt;
 mod basis;
+mod groups;
 mod others;
 mod premises;
 mod problems;
@@ -12,6 +13,7 @@ use std::collections::BTreeSet;
 
 pub use adopt::adopt;
 use basis::Basis;
+use groups::RecordedGroups;
 pub use others::{ForeignFunction, read_others};
 use premises::Premises;
 pub use problems::LockProblem;
@@ -41,6 +43,7 @@ pub struct Lock {
     pub ignore: Vec<String>,
     basis: Basis,
     premises: Premises,
+    pub groups: RecordedGroups,
     /// Sorted by name.
     pub functions: Vec<Locked>,
 }
@@ -70,7 +73,8 @@ impl Lock {
         }
         let basis = Basis::of(functions, &models.schema);
         let premises = Premises::of(functions, &models.schema);
-        Self::new(Format::LATEST, models.ignore.entries(), basis, premises, entries)
+        let groups = RecordedGroups::of(&plan.sharing, &models.schema);
+        Self::new(Format::LATEST, models.ignore.entries(), basis, premises, groups, entries)
     }
 
     fn new(
@@ -78,12 +82,13 @@ impl Lock {
         mut ignore: Vec<String>,
         basis: Basis,
         premises: Premises,
+        groups: RecordedGroups,
         mut functions: Vec<Locked>,
     ) -> Self {
         ignore.sort();
         ignore.dedup();
         functions.sort_by(|one, other| one.template.name.cmp(&other.template.name));
-        Self { format, ignore, basis, premises, functions }
+        Self { format, ignore, basis, premises, groups, functions }
     }
 
     pub fn get(&self, name: &str) -> Option<&Locked> {

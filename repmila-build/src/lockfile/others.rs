@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use repmila_core::__private::Sharing;
 use repmila_core::{Level, Template};
 
 use super::{Lock, LockProblem, adopt};
@@ -14,6 +15,8 @@ use crate::project::Project;
 pub struct ForeignFunction {
     pub template: Template,
     pub level: Level,
+    /// Who shares the group locks of its service.
+    pub sharing: Sharing,
     /// The lock file.
     pub file: PathBuf,
 }
@@ -56,7 +59,12 @@ fn read_service(
     for (template, locked) in templates.into_iter().zip(&lock.functions) {
         let name = format!("{} (in {shown})", template.name);
         let template = template.renamed(name);
-        functions.push(ForeignFunction { template, level: locked.level, file: path.to_owned() });
+        functions.push(ForeignFunction {
+            template,
+            level: locked.level,
+            sharing: lock.groups.sharing(),
+            file: path.to_owned(),
+        });
     }
     Ok(functions)
 }

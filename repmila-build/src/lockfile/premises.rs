@@ -155,6 +155,7 @@ impl Changed {
 fn forget_values(operation: &mut Operation) {
     operation.terms = Default::default();
     operation.on_every_row = false;
+    operation.group_locks.clear();
     if operation.kind.creates() {
         operation.shown = None;
     }
@@ -163,6 +164,7 @@ fn forget_values(operation: &mut Operation) {
 /// The trigger or function may now do it to another row, or not at all.
 fn make_uncertain(operation: &mut Operation) {
     *operation = operation.outline();
+    operation.group_locks.clear();
     operation.reads.extend(std::mem::take(&mut operation.by));
     operation.reads.extend(operation.condition.take().into_iter().flatten());
     operation.row = Row::Any;

@@ -6,6 +6,7 @@ use std::path::Path;
 use repmila_core::{Kind, Template};
 
 use super::basis::Basis;
+use super::groups::RecordedGroups;
 use super::premises::Premises;
 use super::problems::{Damage, LockProblem, RESTORE};
 use super::{Format, Lock, Locked};
@@ -71,7 +72,10 @@ impl LockReader<'_> {
 
     fn lock(&self) -> Result<Lock, Diagnostic> {
         let root = &self.document.root;
-        self.check_keys(root, &["version", "ignore", "schema", "premises", "function", "end"])?;
+        self.check_keys(
+            root,
+            &["version", "ignore", "schema", "premises", "group_locks", "function", "end"],
+        )?;
         let format = match root.at(&["version"]).map(|entry| &entry.value) {
             Some(Content::Number(Some(1))) => Format::First,
             Some(Content::Number(Some(2))) => Format::Second,
@@ -91,7 +95,8 @@ impl LockReader<'_> {
         }
         let basis = Basis(self.texts_by_name(root, "schema")?);
         let premises = Premises(self.texts_by_name(root, "premises")?);
-        Ok(Lock::new(format, self.texts(root, "ignore")?, basis, premises, functions))
+        let groups = RecordedGroups(self.texts_by_name(root, "group_locks")?);
+        Ok(Lock::new(format, self.texts(root, "ignore")?, basis, premises, groups, functions))
     }
 
     fn function(&self, name: &str, entry: &Entry) -> Result<Locked, Diagnostic> {

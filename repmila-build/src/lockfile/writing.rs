@@ -1,5 +1,6 @@
 //! The text of a lock file, and how it gets onto the disk.
 
+use std::collections::BTreeMap;
 use std::fmt::{self, Display, Formatter};
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -36,6 +37,19 @@ fn list(items: impl Iterator<Item = String>) -> String {
     format!("[{}]", items.map(|item| quoted(&item)).collect::<Vec<_>>().join(", "))
 }
 
+/// Writes a TOML table of strings under a comment, or nothing if it is empty.
+fn table(
+    f: &mut Formatter<'_>,
+    comment: &str,
+    name: &str,
+    entries: &BTreeMap<String, String>,
+) -> fmt::Result {
+    if !entries.is_empty() {
+        writeln!(f, "\n# {comment}\n[{name}]")?;
+    }
+    entries.iter().try_for_each(|(key, text)| writeln!(f, "{} = {}", quoted(key), quoted(text)))
+}
+
 impl Display for Lock {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(
@@ -47,21 +61,11 @@ impl Display for Lock {
             writeln!(f, "ignore = {}", list(self.ignore.iter().cloned()))?;
         }
         self.functions.iter().try_for_each(|function| write!(f, "\n{function}"))?;
-        if !self.basis.0.is_empty() {
-            writeln!(
-                f,
-                "\n# The key of each table, and a digest of each view and function.\n[schema]"
-            )?;
-        }
-        for (name, summary) in &self.basis.0 {
-            writeln!(f, "{} = {}", quoted(name), quoted(summary))?;
-        }
-        if !self.premises.0.is_empty() {
-            writeln!(f, "\n# A digest of what the terms above rest on.\n[premises]")?;
-        }
-        for (name, digest) in &self.premises.0 {
-            writeln!(f, "{} = {}", quoted(name), quoted(digest))?;
-        }
+        let groups = "The keys of each group lock, on which all versions and services must agree.";
+        table(f, groups, "group_locks", &self.groups.0)?;
+        let schema = "The key of each table, and a digest of each view and function.";
+        table(f, schema, "schema", &self.basis.0)?;
+        table(f, "A digest of what the terms above rest on.", "premises", &self.premises.0)?;
         writeln!(f, "\n[end]")
     }
 }

@@ -20,6 +20,8 @@ pub struct Intermediate {
     pub version: Version,
     /// The name and level of each function that must run above its own plan's level.
     pub raised: Vec<(String, Level)>,
+    /// The setting `group_locks = "bridge"` gives this plan, with no pin.
+    pub is_bridge: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,9 +48,25 @@ pub fn side_by_side(
     let (workload, levels) = together(deploy.parties.iter().map(|party| party.at(&[])));
     let Some(counterexample) = workload.check(&levels) else { return Ok(None) };
     deploy.find_safe_levels();
-    let way = WAYS.into_iter().find(|raised| deploy.is_safe_by_way_of(raised));
+    // A pin changes which group locks a plan takes, so a raised version would not be the one that is tested here.
+    let has_group_locks = |version: &Version| match version {
+        Version::Old => !old.groups.sharing().is_empty(),
+        Version::New => !new.sharing.is_empty(),
+    };
+    let mut ways = WAYS.into_iter().filter(|raised| !raised.iter().any(has_group_locks));
+    let way = ways.find(|raised| deploy.is_safe_by_way_of(raised));
     let steps = way.into_iter().flatten().map(|version| deploy.intermediate(*version)).collect();
     Ok(Some(Clash { counterexample, steps }))
+}
+
+/// Whether `bridge`, which is a plan for the same code as `new`, is safe beside the old version and beside `new`.
+pub fn is_bridged(bridge: &Plan, new: &Plan, own: usize, old: &Lock, models: &Models) -> bool {
+    fn running(plan: &Plan) -> impl Iterator<Item = (&Template, Level)> {
+        plan.workload.templates().iter().zip(plan.levels.iter().copied())
+    }
+    let is_safe_beside_old = Parties::new(bridge, own, old, models)
+        .is_ok_and(|deploy| is_safe(deploy.parties.iter().map(|party| party.at(&[]))));
+    is_safe_beside_old && is_safe(running(bridge).take(own).chain(running(new)))
 }
 
 /// All the functions that run during a deploy: the new ones, those of other services, and the old ones.
@@ -130,6 +148,7 @@ impl Parties {
         Intermediate {
             version,
             raised: raised.map(|party| (party.name.clone(), party.safe)).collect(),
+            is_bridge: false,
         }
     }
 }

@@ -1,10 +1,13 @@
 //! Finds the changes by the user that would give a plan where there is none.
 
-use repmila_core::__private::{NoPlan, Plan, Promotion, Remedy, TemplateId};
+use repmila_core::__private::{
+    GroupLock, GroupOffer, NoPlan, Plan, Promotion, Remedy, Sharing, TemplateId,
+};
 use repmila_core::Level;
 
-use super::{Inputs, Planner, try_plan};
+use super::{Inputs, Planner, groups, promotions, try_plan};
 use crate::lockfile::Lock;
+use crate::project::settings::GroupLocks;
 
 /// A change that the user can make. Each but `RaiseElsewhere` has been tried, and gives a plan.
 pub enum Mend {
@@ -16,6 +19,8 @@ pub enum Mend {
     RaiseElsewhere(Vec<(TemplateId, Level)>),
     /// Pin this function to READ COMMITTED, where the locks that it takes protect its reads.
     Lower(TemplateId),
+    /// Allow the plan these group locks.
+    LockGroups(Sharing),
     /// Run `repmila lock`, which makes these changes to the functions that the lock file has.
     Relock(Vec<PlanChange>),
 }
@@ -24,6 +29,7 @@ pub enum Mend {
 pub enum PlanChange {
     Moves(TemplateId, Level),
     Promotes(Vec<Promotion>),
+    LocksGroups(TemplateId),
 }
 
 /// `too_low` has each function whose fixed level is too low, with the level that it needs.
@@ -35,6 +41,7 @@ pub(super) fn mends(
     let all = [
         by_lowering(failure, planner),
         by_locks(failure, planner),
+        with_all_group_locks(planner).map(|plan| Mend::LockGroups(plan.sharing)),
         by_raising(too_low, planner),
         by_relocking(planner),
     ];
@@ -62,6 +69,17 @@ fn by_locks(failure: &NoPlan, planner: &Planner<'_>) -> Option<Mend> {
     }
     try_plan(Inputs { functions: &functions, ..planner.inputs })?;
     Some(Mend::Lock(locks))
+}
+
+/// The plan with the group locks that `auto` would take. It is `None` where the settings allow those already.
+pub(super) fn with_all_group_locks(planner: &Planner<'_>) -> Option<Plan> {
+    let allowed = groups::offer(planner);
+    if allowed.automatic && planner.inputs.project.settings.group_locks != GroupLocks::Off {
+        return None;
+    }
+    let options = planner.options(promotions::allowed(planner).ok()?);
+    let plan = planner.choose(&options, &GroupOffer { automatic: true, ..allowed }).ok()?;
+    if plan.sharing.is_empty() { None } else { Some(plan) }
 }
 
 fn by_raising(too_low: Vec<(TemplateId, Level)>, planner: &Planner<'_>) -> Option<Mend> {
@@ -96,5 +114,10 @@ fn change(id: TemplateId, lock: &Lock, fresh: &Plan) -> Option<PlanChange> {
     }
     let is_new = |own: &&Promotion| !locked.promoted.contains(&(own.name.clone(), own.form));
     let added: Vec<_> = fresh.promotions_of(id).filter(is_new).cloned().collect();
-    if added.is_empty() { None } else { Some(PlanChange::Promotes(added)) }
+    if !added.is_empty() {
+        return Some(PlanChange::Promotes(added));
+    }
+    let is_recorded =
+        |lock: &GroupLock| locked.runs_as.operations().any(|own| own.group_locks.contains(lock));
+    if fresh.group_locks_of(id).all(is_recorded) { None } else { Some(PlanChange::LocksGroups(id)) }
 }

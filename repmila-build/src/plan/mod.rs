@@ -1,31 +1,37 @@
 //! Chooses levels and remedies for an application's functions. It reads no file and writes no message.
 //!
-//! [`promotions`] and [`probes`] say which remedies the settings, the lock file and the SQL allow, and
+//! [`promotions`], [`groups`] and [`probes`] say which remedies the settings, the lock file and the SQL allow, and
 //! `repmila_core` chooses among those. Where there is no plan, [`diagnosis`] says whose level is too
 //! low, and [`mends`] finds the changes that would give one.
 
 mod deploy;
 mod diagnosis;
 mod explain;
+mod groups;
 mod mends;
 mod opt_out;
 mod probes;
 mod promotions;
 mod tuning;
 
-pub use deploy::{Intermediate, Version, side_by_side};
+pub use deploy::{Intermediate, Version, is_bridged, side_by_side};
 pub use diagnosis::{Cause, Diagnosis};
 pub use explain::{Reason, counterexample_without, reason_for_level};
+pub use groups::UnknownGroup;
 pub use mends::{Mend, PlanChange};
 pub use opt_out::{OptOut, opt_out_for};
 pub use promotions::UnknownRead;
-use repmila_core::__private::{NoPlan, Options, Plan, Remedy, TemplateId, choose};
+use repmila_core::__private::{
+    GroupOffer, NoPlan, Options, Plan, Remedy, Sharing, TemplateId, choose, choose_bridge,
+    choose_with_group_locks,
+};
 use repmila_core::{Level, Workload};
 pub use tuning::candidates;
 
 use crate::derive::{TransactionFunction, with_ids};
 use crate::lockfile::{ForeignFunction, Lock, Locked};
 use crate::project::Project;
+use crate::project::settings::GroupLocks;
 use probes::ProbeOffers;
 
 /// All that a plan is made from.
@@ -43,6 +49,7 @@ pub struct Inputs<'a> {
 /// Why there is no plan.
 pub enum Unplanned {
     UnknownReads(Vec<UnknownRead>),
+    UnknownGroups(Vec<UnknownGroup>),
     Unsafe(Box<Diagnosis>),
 }
 
@@ -50,15 +57,33 @@ pub enum Unplanned {
 pub fn plan(inputs: Inputs<'_>) -> Result<Plan, Unplanned> {
     let planner = Planner::new(inputs);
     let promotions = promotions::allowed(&planner).map_err(Unplanned::UnknownReads)?;
+    let unknown_groups = groups::unknown(&planner);
+    if !unknown_groups.is_empty() {
+        return Err(Unplanned::UnknownGroups(unknown_groups));
+    }
     planner
-        .choose(promotions)
+        .choose_as_set(promotions, inputs.project.settings.group_locks)
         .map_err(|failure| Unplanned::Unsafe(Box::new(Diagnosis::of(*failure, &planner))))
 }
 
 /// Like [`plan`], where it does not matter why there is none.
 pub fn try_plan(inputs: Inputs<'_>) -> Option<Plan> {
+    try_plan_with(inputs, inputs.project.settings.group_locks)
+}
+
+/// Like [`try_plan`], with this value for the setting `group_locks`.
+pub fn try_plan_with(inputs: Inputs<'_>, group_locks: GroupLocks) -> Option<Plan> {
     let planner = Planner::new(inputs);
-    planner.choose(promotions::allowed(&planner).ok()?).ok()
+    planner.choose_as_set(promotions::allowed(&planner).ok()?, group_locks).ok()
+}
+
+/// The group locks that the settings rule out, and that would bring a function down to READ COMMITTED.
+pub fn group_locks_that_lower(id: TemplateId, inputs: Inputs<'_>, plan: &Plan) -> Option<Sharing> {
+    let planner = Planner::new(Inputs { lock: None, ..inputs });
+    let lower = mends::with_all_group_locks(&planner)?;
+    let is_lowered =
+        plan.level(id) == Level::Serializable && lower.level(id) == Level::ReadCommitted;
+    is_lowered.then_some(lower.sharing)
 }
 
 /// Some remedies that a plan must take, and some that it may take.
@@ -122,14 +147,45 @@ impl<'a> Planner<'a> {
         self.function(id).is_some() && self.binding(id).is_none()
     }
 
-    /// Chooses among these promotions, and among all the probes that can be written.
-    fn choose(&self, promotions: Offer) -> Result<Plan, Box<NoPlan>> {
+    /// Chooses among these promotions, and among the group locks that the settings allow.
+    fn choose_as_set(
+        &self,
+        promotions: Offer,
+        group_locks: GroupLocks,
+    ) -> Result<Plan, Box<NoPlan>> {
+        let options = self.options(promotions);
+        let plain = || self.choose(&options, &groups::offer_nothing(self));
+        let grouped = || self.choose(&options, &groups::offer(self));
+        match group_locks {
+            GroupLocks::Off => plain(),
+            GroupLocks::On => grouped(),
+            GroupLocks::Bridge => {
+                let grouped = grouped()?;
+                // Where nothing can run without group locks, there is nothing to bridge.
+                let Ok(plain) = plain() else { return Ok(grouped) };
+                let probes = ProbeOffers::new(self);
+                choose_bridge(&self.workload, &options, [&plain, &grouped], &|found| {
+                    probes.for_blind_spot(found)
+                })
+            }
+        }
+    }
+
+    /// These promotions, with the recorded group locks and all the probes that can be written.
+    fn options(&self, promotions: Offer) -> Options {
         let Offer { mut required, mut optional } = ProbeOffers::new(self).at_the_start();
         required.extend(promotions.required);
+        required.extend(groups::recorded(self));
         // The later remedies are dropped first. A lock makes other calls wait, so locks come last.
         optional.extend(promotions.optional);
-        let fixed = self.fixed.clone();
-        self.choose_among(Options { fixed, floors: self.floors.clone(), required, optional })
+        Options { fixed: self.fixed.clone(), floors: self.floors.clone(), required, optional }
+    }
+
+    fn choose(&self, options: &Options, groups: &GroupOffer) -> Result<Plan, Box<NoPlan>> {
+        let probes = ProbeOffers::new(self);
+        choose_with_group_locks(&self.workload, options, groups, &|found| {
+            probes.for_blind_spot(found)
+        })
     }
 
     /// Chooses among these options, and among the remedies that are offered only for a counterexample.

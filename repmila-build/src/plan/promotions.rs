@@ -32,7 +32,7 @@ pub(super) fn allowed(planner: &Planner<'_>) -> Result<Offer, Vec<UnknownRead>> 
             lockable.retain(is_unrecorded);
             offer.optional = workload.locks(&lockable);
         }
-        Promote::Listed(entries) => {
+        Promote::Listed { reads: entries, .. } => {
             for (read, form) in listed(planner, entries, &reads)? {
                 if is_unrecorded(read) {
                     offer.required.push(workload.promotion(read, form));

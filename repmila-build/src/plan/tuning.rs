@@ -2,12 +2,13 @@
 
 use std::collections::HashSet;
 
-use repmila_core::__private::{Plan, Remedy};
-use repmila_core::{Form, Read};
+use repmila_core::__private::{GroupOffer, Grouping, Plan, Remedy, SharedBy, Sharing};
+use repmila_core::{Columns, Form, Kind, Level, Read};
 
+use super::mends::with_all_group_locks;
 use super::promotions::own_reads;
-use super::{Inputs, Offer, Planner};
-use crate::project::settings::Tune;
+use super::{Inputs, Offer, Planner, groups};
+use crate::project::settings::{GroupLocks, Tune};
 
 /// Every subset of more reads than this would be too many plans to compile in.
 const MAX_READS: usize = 5;
@@ -19,23 +20,61 @@ pub fn candidates(
     current: &Plan,
     can_run: impl Fn(&Plan) -> bool,
 ) -> Vec<Plan> {
+    let mut found = vec![current.clone()];
+    let group_locks = inputs.project.settings.group_locks;
+    // A bridge runs beside other plans, and no other choice has been tested against those.
+    if group_locks == GroupLocks::Bridge {
+        return found;
+    }
     let planner = Planner::new(Inputs { lock: None, ..inputs });
     let search = Search::new(&planner, current);
-    let mut found = vec![current.clone()];
-    for required in search.choices {
+    let in_force: Vec<_> = promotions_of(current).cloned().collect();
+    let mut choices = Vec::new();
+    if group_locks == GroupLocks::On {
+        let automatic = with_all_group_locks(&planner).map(|plan| plan.sharing);
+        for groups in automatic.into_iter().chain(other_group_locks(current)) {
+            choices.push((in_force.clone(), groups));
+        }
+    }
+    choices.extend(search.choices.into_iter().map(|required| (required, current.sharing.clone())));
+    for (required, listed) in choices {
         if search.limit.is_some_and(|limit| found.len() >= limit) {
             break;
         }
-        if found.iter().any(|known| promotions_of(known).eq(&required)) {
+        if found.iter().any(|known| promotions_of(known).eq(&required) && known.sharing == listed) {
             continue;
         }
-        let Ok(plan) = planner.choose(Offer { required, optional: Vec::new() }) else { continue };
+        let options = planner.options(Offer { required, optional: Vec::new() });
+        let groups = GroupOffer { listed, ..groups::offer_nothing(&planner) };
+        let Ok(plan) = planner.choose(&options, &groups) else { continue };
         let is_pruned = search.limit.is_some() && found.iter().any(|known| repeats(&plan, known));
         if !is_pruned && can_run(&plan) {
             found.push(plan);
         }
     }
     found
+}
+
+/// The group locks to try in place of those in force. A lock can lose to SERIALIZABLE where calls seldom meet, and
+/// a lock on a whole table can win where they always do.
+fn other_group_locks(current: &Plan) -> Vec<Sharing> {
+    let mut with_whole_tables = current.sharing.clone();
+    for id in current.workload.ids().filter(|id| current.level(*id) == Level::Serializable) {
+        let template = current.workload.template(id);
+        let is_written = |table: &String| {
+            template.operations().any(|own| own.kind.changes() && own.table == *table)
+        };
+        for read in
+            template.operations().filter(|own| own.kind == Kind::Read && own.variable().is_none())
+        {
+            if is_written(&read.table) && current.sharing.keys().all(|own| own.table != read.table)
+            {
+                let whole_table = Grouping { table: read.table.clone(), columns: Columns::new() };
+                with_whole_tables.insert(whole_table, SharedBy::Writers);
+            }
+        }
+    }
+    vec![Sharing::new(), with_whole_tables]
 }
 
 struct Search {

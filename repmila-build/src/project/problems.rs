@@ -52,6 +52,7 @@ pub enum ProjectProblem {
 pub enum Setting {
     Schema,
     Promote,
+    GroupLocks,
     Unmanaged,
     Tune,
 }
@@ -147,6 +148,7 @@ fn wrong_value(setting: Setting) -> Problem {
             ("schema", "the path of a migrations folder or of a dump, in quotes".to_owned())
         }
         Setting::Promote => ("promote", r#""auto", "none" or a list of reads"#.to_owned()),
+        Setting::GroupLocks => ("group_locks", r#"true, false or "bridge""#.to_owned()),
         Setting::Unmanaged => ("unmanaged", r#""warn", "deny" or "allow""#.to_owned()),
         Setting::Tune => ("tune", format!(r#"a number of plans from 1 to {MOST_PLANS}, or "all""#)),
     };

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use repmila_core::__private::{Grouping, SharedBy};
 use repmila_core::Form;
 
 use super::problems::{ProjectProblem, Setting};
@@ -10,8 +11,17 @@ use crate::base::{Diagnostic, Location, normal};
 use crate::package::expand;
 
 pub const FILE: &str = "repmila.toml";
-pub(super) const KEYS: [&str; 8] =
-    ["schema", "promote", "crates", "others", "ignore", "accept", "unmanaged", "tune"];
+pub(super) const KEYS: [&str; 9] = [
+    "schema",
+    "promote",
+    "group_locks",
+    "crates",
+    "others",
+    "ignore",
+    "accept",
+    "unmanaged",
+    "tune",
+];
 
 /// The largest number that `tune` can be set to.
 pub(super) const MOST_PLANS: u64 = 64;
@@ -23,6 +33,7 @@ pub type Located<T> = (T, Location);
 pub struct Settings {
     pub schema: Option<Located<PathBuf>>,
     pub promote: Promote,
+    pub group_locks: GroupLocks,
     /// `None` if the key is absent. An empty list says that no other crate shares the database.
     pub crates: Option<Vec<Located<PathBuf>>>,
     pub others: Vec<Located<PathBuf>>,
@@ -36,9 +47,21 @@ pub struct Settings {
 pub enum Promote {
     #[default]
     Auto,
-    /// Only these reads are promoted. The setting `"none"` gives the empty list.
-    Listed(Vec<Located<(String, Form)>>),
+    /// Only these reads are promoted, and only these groups locked. The setting `"none"` gives empty lists.
+    Listed { reads: Vec<Located<(String, Form)>>, groups: Vec<Located<(Grouping, SharedBy)>> },
 }
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum GroupLocks {
+    #[default]
+    On,
+    Off,
+    /// The plan is the one that is safe beside each of the other two.
+    Bridge,
+}
+
+const GROUP_ENDINGS: [(&str, SharedBy); 2] =
+    [("):group", SharedBy::Writers), ("):group_shared_reads", SharedBy::Readers)];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Unmanaged {
@@ -73,6 +96,38 @@ pub fn read_promotion(text: &str) -> (String, Form) {
     }
 }
 
+/// A group lock as the settings and the lock file spell it.
+pub fn spell_group(grouping: &Grouping, shared_by: SharedBy) -> String {
+    let ending = if shared_by == SharedBy::Readers { "group_shared_reads" } else { "group" };
+    format!("{grouping}:{ending}")
+}
+
+/// It is `None` unless the text has the form of a group lock.
+pub fn read_group(text: &str) -> Option<(Grouping, SharedBy)> {
+    let without_ending =
+        |(ending, side): (&str, SharedBy)| Some((text.strip_suffix(ending)?, side));
+    let (start, shared_by) = GROUP_ENDINGS.into_iter().find_map(without_ending)?;
+    let (table, columns) = start.split_once('(')?;
+    let columns = columns.split(',').map(str::trim).filter(|column| !column.is_empty());
+    let grouping =
+        Grouping { table: table.trim().to_owned(), columns: columns.map(str::to_owned).collect() };
+    Some((grouping, shared_by))
+}
+
+impl Promote {
+    fn listed(entries: Vec<Located<String>>) -> Self {
+        let mut reads = Vec::new();
+        let mut groups = Vec::new();
+        for (text, at) in entries {
+            match read_group(&text) {
+                Some(group) => groups.push((group, at)),
+                None => reads.push((read_promotion(&text), at)),
+            }
+        }
+        Self::Listed { reads, groups }
+    }
+}
+
 impl Settings {
     /// Reads every setting, and adds an error for each bad one, which then keeps its default.
     pub(super) fn read(document: &Document, errors: &mut Vec<Diagnostic>) -> Self {
@@ -103,14 +158,17 @@ impl Settings {
             "promote" => {
                 self.promote = match (entry.text(), &entry.value) {
                     (Some("auto"), _) => Promote::Auto,
-                    (Some("none"), _) => Promote::Listed(Vec::new()),
-                    (_, Content::List(_)) => {
-                        let reads = texts()?.into_iter();
-                        Promote::Listed(
-                            reads.map(|(text, at)| (read_promotion(&text), at)).collect(),
-                        )
-                    }
+                    (Some("none"), _) => Promote::listed(Vec::new()),
+                    (_, Content::List(_)) => Promote::listed(texts()?),
                     _ => return Err(wrong(Setting::Promote).into()),
+                }
+            }
+            "group_locks" => {
+                self.group_locks = match (entry.text(), &entry.value) {
+                    (_, Content::Flag(true)) => GroupLocks::On,
+                    (_, Content::Flag(false)) => GroupLocks::Off,
+                    (Some("bridge"), _) => GroupLocks::Bridge,
+                    _ => return Err(wrong(Setting::GroupLocks).into()),
                 }
             }
             "unmanaged" => {
@@ -148,16 +206,15 @@ impl Settings {
     pub fn shared(&self) -> impl PartialEq + use<> {
         let promote = match &self.promote {
             Promote::Auto => None,
-            Promote::Listed(reads) => {
-                Some(reads.iter().map(|(read, _)| read.clone()).collect::<Vec<_>>())
-            }
+            Promote::Listed { reads, groups } => Some((values_of(reads), values_of(groups))),
         };
-        let others: Vec<_> = self.others.iter().map(|(path, _)| path.clone()).collect();
-        let names = |list: &[Located<String>]| -> Vec<String> {
-            list.iter().map(|(name, _)| name.clone()).collect()
-        };
-        (promote, others, names(&self.ignore), names(&self.accept))
+        let lists = (values_of(&self.others), values_of(&self.ignore), values_of(&self.accept));
+        (promote, self.group_locks, lists)
     }
+}
+
+fn values_of<T: Clone>(list: &[Located<T>]) -> Vec<T> {
+    list.iter().map(|(value, _)| value.clone()).collect()
 }
 
 /// The folders that the entries of `crates` name.

@@ -14,7 +14,7 @@ use std::path::Path;
 
 use repmila_core::__private::{Flow, Label, StatementId, leaves, replace_leaves};
 
-use crate::derive::{Assumed, Assumptions, Derived, Ignore};
+use crate::derive::{Assumed, Assumptions, Compared, Derived, Ignore};
 use crate::rust::{Expected, RustConstant, SendPoint};
 
 /// One place where a statement is sent. Waypoint 0 is the start, and sends nothing.
@@ -91,8 +91,13 @@ type Slots = BTreeSet<usize>;
 /// emptied on the way from it.
 type Frontier = BTreeMap<usize, Slots>;
 
-pub(super) fn automaton(derived: &Derived, ignore: &Ignore, base: &Path) -> Vec<Waypoint> {
-    let mut assumptions = Assumptions::new(derived, ignore);
+pub(super) fn automaton(
+    derived: &Derived,
+    ignore: &Ignore,
+    compared: Compared,
+    base: &Path,
+) -> Vec<Waypoint> {
+    let mut assumptions = Assumptions::new(derived, ignore, compared);
     let mut waypoints = vec![Waypoint::default()];
     let flow = replace_leaves(&derived.flow, &mut |sent| {
         let Some(StatementId(statement)) = derived.statement_at(sent.send) else {

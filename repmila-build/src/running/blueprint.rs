@@ -12,7 +12,7 @@ use super::rewrites::promoted_statements;
 use super::sight::{Changes, Rewriting, Sights};
 use super::{PlannedFunction, Running};
 use crate::base::Diagnostic;
-use crate::derive::{Derived, Ignore};
+use crate::derive::{Compared, Derived, Ignore};
 use crate::schema::Schema;
 use crate::sql::Counting;
 
@@ -93,22 +93,27 @@ impl Blueprint {
         for surveyed in plans {
             variants.push(variant(PlannedFunction { plan: surveyed.plan, ..planned }, surveyed)?);
         }
+        let has_group_locks = plans
+            .iter()
+            .flat_map(|own| own.plan.group_locks_of(planned.id))
+            .any(|lock| !lock.grouping.columns.is_empty());
+        let compared = if has_group_locks { Compared::AllTerms } else { Compared::Keys };
         Ok(Self {
             name: function.name().to_owned(),
             statements: planned_statements(derived, &models.schema),
-            waypoints: automaton(derived, &models.ignore, &project.folder),
+            waypoints: automaton(derived, &models.ignore, compared, &project.folder),
             tables: tables_of(derived, &models.ignore),
             variants,
         })
     }
 
-    /// Each promoted read and probe of any variant, once.
+    /// Each promoted read, group lock and probe of any variant, once.
     pub fn added_sql(&self) -> Vec<AddedSql<'_>> {
         let mut added: Vec<AddedSql<'_>> = Vec::new();
         for (rank, variant) in self.variants.iter().enumerate() {
             for (statement, rewrite) in &variant.running.rewrites {
                 let Some(original) = &self.statements[statement.0].sql else { continue };
-                for sql in rewrite.probes.iter().chain([&rewrite.sql]) {
+                for sql in rewrite.texts() {
                     if sql != original && added.iter().all(|earlier| earlier.sql != sql) {
                         added.push(AddedSql { sql, original, only_for_tuning: rank > 0 });
                     }

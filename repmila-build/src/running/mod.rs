@@ -23,10 +23,13 @@ pub use sight::{Sight, Sights};
 pub use warnings::probe_warnings;
 
 use crate::base::Diagnostic;
-use crate::derive::{Derived, Models, TransactionFunction};
+use crate::derive::{Derived, Models, TransactionFunction, find_table};
 use crate::project::Project;
+use crate::rewrite::lock_tables;
+pub use crate::rewrite::{EarlyLock, GroupLocking};
 use crate::rust::Consistency;
 pub use crate::rust::Expected;
+pub use crate::schema::Hashing;
 
 /// One function with its plan, and what is needed to write its SQL and its errors.
 #[derive(Clone, Copy)]
@@ -54,13 +57,15 @@ impl<'a> PlannedFunction<'a> {
 pub struct Running {
     pub level: Level,
     pub read_only: bool,
-    /// The names of the promoted reads.
+    /// The names of the promoted reads and of the group locks.
     pub promoted: Vec<String>,
     pub rewrites: BTreeMap<StatementId, Rewrite>,
     /// The function's own SQL may have NOWAIT or set `lock_timeout`.
     pub own_lock_timeout: bool,
     /// It must take its snapshot before its first statement.
     pub snapshot_first: bool,
+    /// The statement that locks whole tables, before any snapshot.
+    pub locks_tables: Option<String>,
     pub framing: Framing,
 }
 
@@ -82,15 +87,24 @@ impl Running {
         if !errors.is_empty() {
             return Err(errors);
         }
-        let runs_as_written = rewrites.is_empty() && !derived.trusted;
+        let schema = &planned.models.schema;
+        let tables = rewrites::locked_tables(planned).into_iter();
+        let tables: Vec<_> = tables.filter_map(|table| find_table(schema, table)).collect();
+        let runs_as_written = rewrites.is_empty() && tables.is_empty() && !derived.trusted;
         let traits = || derived.statements.iter().map(|statement| statement.effects.traits);
         let promotions = planned.plan.promotions_of(planned.id);
+        let groupings: BTreeSet<_> =
+            planned.plan.group_locks_of(planned.id).map(|lock| &lock.grouping).collect();
+        let mut promoted: Vec<_> =
+            promotions.map(|own| planned.project.local(&own.name).to_owned()).collect();
+        promoted.extend(groupings.into_iter().map(ToString::to_string));
         Ok(Self {
             level,
             // For a snapshot function, READ ONLY also checks the SQL that the build could not see.
             read_only: planned.function.consistency == Consistency::Snapshot
                 || runs_as_written && traits().all(|traits| !traits.writes),
-            promoted: promotions.map(|own| planned.project.local(&own.name).to_owned()).collect(),
+            promoted,
+            locks_tables: if tables.is_empty() { None } else { Some(lock_tables(schema, &tables)) },
             own_lock_timeout: derived.trusted || traits().any(|traits| traits.limits_waiting),
             // SERIALIZABLE overlooks the writes of a transaction that has locked a table in ACCESS EXCLUSIVE
             // mode before its snapshot. Every LOCK is among the statements that need a transaction.

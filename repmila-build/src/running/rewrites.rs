@@ -1,22 +1,37 @@
-//! Turns a function's remedies into the SQL that is sent: promoted reads, and probes.
+//! Turns a function's remedies into the SQL that is sent: promoted reads, group locks and probes.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use repmila_core::__private::{Action, ProbeKind, Promotion, Remedy, StatementId};
+use repmila_core::__private::{Action, Hold, ProbeKind, Promotion, Remedy, StatementId};
 use repmila_core::Kind;
 
 use super::PlannedFunction;
 use super::problems::RunningProblem;
 use crate::base::Diagnostic;
 use crate::derive::{Derived, Statement, find_table};
-use crate::rewrite::{Probe, Purpose, promote};
+use crate::rewrite::{GroupLocking, Probe, Purpose, promote};
 use crate::schema::Schema;
 
-/// What is sent for one statement: first the probes, then `sql`.
+/// What is sent for one statement: first its group locks, then the probes, then `sql`.
 #[derive(Clone, Debug, Default)]
 pub struct Rewrite {
+    pub groups: GroupLocking,
     pub probes: Vec<String>,
     pub sql: String,
+    /// `sql` returns rows only for its group locks, and the application must not see them.
+    pub hides_rows: bool,
+}
+
+impl Rewrite {
+    fn of(sql: String) -> Self {
+        Self { sql, ..Self::default() }
+    }
+
+    /// Each text that is sent with the statement's arguments.
+    pub fn texts(&self) -> impl Iterator<Item = &String> {
+        let early = self.groups.before.iter().map(|lock| &lock.sql);
+        early.chain(&self.groups.of_old_row).chain(&self.probes).chain([&self.sql])
+    }
 }
 
 /// The statements that do not run as they are written. It adds an error for each promotion that cannot
@@ -34,7 +49,7 @@ pub(super) fn rewrites(
                 for statement in statements_of(remedy, derived) {
                     match promoted(planned, statement, promotion) {
                         Ok(sql) => {
-                            rewrites.insert(statement, Rewrite { probes: Vec::new(), sql });
+                            rewrites.insert(statement, Rewrite::of(sql));
                         }
                         Err(problem) => {
                             errors.extend(derived.at_statement(
@@ -46,18 +61,48 @@ pub(super) fn rewrites(
                     }
                 }
             }
-            // The probes of all remedies are gathered below, since two remedies can need the same one.
-            Action::Probe(_) => {}
+            // These are gathered below, since two remedies can need the same lock or probe.
+            Action::LockGroup(_) | Action::Probe(_) => {}
             Action::Accept => {}
         }
     }
+    add_group_locks(planned, &mut rewrites);
     for (statement, probe) in probes(planned) {
         if let Some(sql) = &derived[statement].sql {
-            let as_written = || Rewrite { probes: Vec::new(), sql: sql.to_string() };
+            let as_written = || Rewrite::of(sql.to_string());
             rewrites.entry(statement).or_insert_with(as_written).probes.push(probe.sql);
         }
     }
     rewrites
+}
+
+/// One operation can stand for several statements, so every statement that can have one of the function's group
+/// locks gets it.
+fn add_group_locks(planned: PlannedFunction<'_>, rewrites: &mut BTreeMap<StatementId, Rewrite>) {
+    let derived = &planned.function.derived;
+    for id in derived.statement_ids() {
+        let effects = &derived[id].effects;
+        let mut groups = GroupLocking::default();
+        for lock in planned.plan.group_locks_of(planned.id).filter(|lock| lock.hold != Hold::Table)
+        {
+            groups.add(&planned.models.schema, effects, lock);
+        }
+        if groups.is_empty() {
+            continue;
+        }
+        let rewrite = rewrites.entry(id).or_insert_with(|| Rewrite::of(effects.text.clone()));
+        if let Some(sql) = groups.with_returning(effects) {
+            rewrite.sql = sql;
+            rewrite.hides_rows = effects.returning.as_ref().is_some_and(|own| !own.has_list);
+        }
+        rewrite.groups = groups;
+    }
+}
+
+/// The tables that the function locks before it takes its snapshot, in order.
+pub(super) fn locked_tables(planned: PlannedFunction<'_>) -> BTreeSet<&str> {
+    let locks = planned.plan.group_locks_of(planned.id).filter(|lock| lock.hold == Hold::Table);
+    locks.map(|lock| lock.grouping.table.as_str()).collect()
 }
 
 fn promoted(
@@ -108,6 +153,7 @@ pub fn extra_privileges(functions: &[PlannedFunction<'_>]) -> BTreeSet<String> {
             let reads = remedy.operations_in(&planned.function.derived.template);
             tables.extend(reads.map(|read| read.table.clone()));
         }
+        tables.extend(locked_tables(*planned).into_iter().map(str::to_owned));
         let locked = probes(*planned).into_iter().filter_map(|(_, probe)| probe.locks);
         tables.extend(locked.map(|table| planned.models.schema.template_name(table)));
     }

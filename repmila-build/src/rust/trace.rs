@@ -52,6 +52,8 @@ pub struct SendPoint {
     pub sent_at: Location,
     /// The call decodes no row, so it cannot fail once the server has run the statement.
     pub decodes_nothing: bool,
+    /// It is in a loop, and every loop around it goes through a range or through something that has been sorted.
+    pub in_ordered_loop: bool,
 }
 
 impl SendPoint {

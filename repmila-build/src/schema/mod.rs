@@ -12,6 +12,7 @@ mod entity;
 mod facts;
 mod fresh;
 mod gaps;
+mod hashing;
 mod index_sql;
 mod load;
 mod premises;
@@ -31,6 +32,7 @@ use std::collections::BTreeSet;
 
 pub use dependency::{Object, Presence, Uses};
 pub use facts::Fact;
+pub use hashing::Hashing;
 pub use index_sql::IndexItem;
 pub use load::load;
 pub use relation::*;

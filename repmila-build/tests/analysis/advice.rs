@@ -21,7 +21,10 @@ fn a_pin_that_keeps_another_function_unsafe_is_blamed() {
         "remove",
         &["SELECT count(*) FROM child WHERE parent = $1", "DELETE FROM parent WHERE id = $1"],
     );
-    let errors = Crate::new(schema, &(add + &remove).replace("fetch_one", "execute")).plan().errors;
+    let errors = Crate::new(schema, &(add + &remove).replace("fetch_one", "execute"))
+        .ungrouped()
+        .plan()
+        .errors;
     assert_has(
         &errors,
         &["`add` is pinned to READ COMMITTED", "[RP601]", "help: raise `add` to SERIALIZABLE"],

@@ -13,7 +13,12 @@ fn every_application_is_within_its_bounds() {
         let text =
             |key: &str| case.get_ref().get(key).and_then(|value| value.get_ref().as_str()).unwrap();
         let krate = Crate::new(text("schema"), text("source"));
-        for (prefix, outcome) in [("promoted_", krate.plan()), ("", krate.unpromoted().plan())] {
+        let outcomes = [
+            ("grouped_", krate.plan()),
+            ("promoted_", krate.ungrouped().plan()),
+            ("", krate.unpromoted().plan()),
+        ];
+        for (prefix, outcome) in outcomes {
             assert_eq!(outcome.errors, "", "{name}");
             for (bound, is_floor) in [("at_least", true), ("at_most", false)] {
                 let bounds = case
@@ -33,5 +38,5 @@ fn every_application_is_within_its_bounds() {
             }
         }
     }
-    assert_eq!((cases.len(), checked), (19, 42));
+    assert_eq!((cases.len(), checked), (19, 47));
 }

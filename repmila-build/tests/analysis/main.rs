@@ -7,6 +7,7 @@ mod assumptions;
 mod call_targets;
 mod control_flow;
 mod existing_locks;
+mod group_locks;
 mod guard;
 mod inputs;
 mod key_probes;

@@ -78,14 +78,16 @@ fn blind_spots_are_probed() {
     .replace("fetch_one", "execute");
     let bulk = swap.replace("VALUES ($1)", "SELECT unnest($1)");
     assert_eq!(
-        Crate::new(SCHEMA, &swap).plan().rewritten,
+        Crate::new(SCHEMA, &swap).ungrouped().plan().rewritten,
         ["SELECT 1 FROM \"t\" WHERE (\"id\") IN ((($1)::int)) FOR KEY SHARE"]
     );
     assert_has(
-        &Crate::new(SCHEMA, &bulk).plan().rewritten[0],
+        &Crate::new(SCHEMA, &bulk).ungrouped().plan().rewritten[0],
         &["FROM (SELECT unnest($1)) AS repmila_source(repmila_1)"],
     );
-    let hidden = Crate::new(SCHEMA, &swap.replace("VALUES ($1)", "VALUES (random() * 9)")).plan();
+    let hidden = Crate::new(SCHEMA, &swap.replace("VALUES ($1)", "VALUES (random() * 9)"))
+        .ungrouped()
+        .plan();
     assert_has(
         &hidden.errors,
         &["blind spot of SERIALIZABLE", "does not track", "ignore = [\"t\"]"],
@@ -97,7 +99,7 @@ fn blind_spots_are_probed() {
         &["SELECT count(*) FROM item WHERE cart = $1", "DELETE FROM cart WHERE id = $1"],
     ) + &function("take", &["DELETE FROM item WHERE id = $1"]);
     assert_has(
-        &Crate::new(schema, &source).plan().rewritten[0],
+        &Crate::new(schema, &source).ungrouped().plan().rewritten[0],
         &["SELECT 1 FROM \"item\"", "FROM cart WHERE id = $1", "FOR SHARE"],
     );
 }

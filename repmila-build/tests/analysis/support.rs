@@ -72,6 +72,10 @@ impl Crate {
         self.write("repmila.toml", "promote = \"none\"")
     }
 
+    pub fn ungrouped(&self) -> &Self {
+        self.write("repmila.toml", "group_locks = false")
+    }
+
     pub fn plan(&self) -> Outcome {
         plan(&self.path())
     }

@@ -113,3 +113,32 @@ fn a_rolling_deploy_gets_an_intermediate_plan_that_is_safe_beside_both() {
     assert_eq!(folder.run("lock --check --against old").status, 0);
     assert_eq!(folder.run("lock --check --against new").status, 0);
 }
+
+#[test]
+fn the_way_to_group_locks_and_back_is_a_bridge() {
+    let folder = Folder::new();
+    let count_and_insert = [
+        "SELECT count(*) FROM t WHERE x = $1",
+        "INSERT INTO t (id, x) VALUES ($2, $1) RETURNING 1",
+    ];
+    folder.functions(&[("add", &count_and_insert)]);
+    let release = |file: &str, group_locks: &str| {
+        folder.write("repmila.toml", format!("group_locks = {group_locks}"));
+        assert_eq!(folder.run("lock").status, 0);
+        folder.write(file, folder.read("repmila.lock"));
+    };
+    release("without", "false");
+    release("with", "true");
+    assert_eq!(
+        folder.json("lock --check --against without", 1)["intermediate"],
+        json!([{ "code": "new", "levels": { "add": "SSI" }, "group_locks": "bridge" }])
+    );
+    release("without", "false");
+    assert_eq!(
+        folder.json("lock --check --against with", 1)["intermediate"][0]["group_locks"],
+        "bridge"
+    );
+    release("between", "\"bridge\"");
+    assert_eq!(folder.run("lock --check --against without").status, 0);
+    assert_eq!(folder.run("lock --check --against with").status, 0);
+}

@@ -19,9 +19,11 @@ pub(crate) struct Group {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Protection {
     /// The locks that its transaction has taken before the statement.
-    pub locks: Vec<GroupLock>,
+    pub locks: Vec<KeyedLock>,
     /// Its transaction has locked the whole table against writes before the statement.
     pub has_table_lock: bool,
+    /// It has done so even before its snapshot.
+    pub has_table_lock_before_snapshot: bool,
     /// The version columns of its row that its transaction checks later.
     pub checked_versions: Columns,
 }
@@ -42,14 +44,14 @@ pub(crate) struct Image {
     /// The columns that hold a random value which the writing call has made.
     pub random: Columns,
     /// The locks that the writing call takes at some time before it commits.
-    pub locks: Vec<GroupLock>,
+    pub locks: Vec<KeyedLock>,
     /// For a new row, the columns of each group that has the row and that the writing call scans.
     pub scanned_by: Vec<Columns>,
 }
 
 /// A lock whose key follows from the values of a row.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct GroupLock {
+pub(crate) struct KeyedLock {
     pub target: LockTarget,
     /// Each part of the lock's key, by its name, with where its value comes from.
     pub key: Vec<(String, KeyPart)>,
@@ -62,6 +64,8 @@ pub(crate) struct GroupLock {
 pub(crate) enum LockTarget {
     Row(usize),
     Advisory(usize),
+    /// A group lock of the plan's.
+    Group(usize),
     Table(usize),
 }
 

@@ -12,7 +12,7 @@ mod tables;
 mod values;
 
 pub(crate) use effect::{Bits, Certain, Effect};
-pub(crate) use group::{Change, Group, GroupLock, Image, KeyPart, LockTarget, Protection};
+pub(crate) use group::{Change, Group, Image, KeyPart, KeyedLock, LockTarget, Protection};
 pub(crate) use path::{Line, Path};
 pub(crate) use role::Role;
 pub(crate) use scopes::{Scope, Scopes};

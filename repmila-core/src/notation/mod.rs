@@ -9,7 +9,7 @@ mod printer;
 use std::{error, fmt};
 
 use crate::Kind;
-use crate::template::LockStrength;
+use crate::template::{GroupRole, Hold, LockStrength};
 
 pub(crate) use parser::parse_templates;
 
@@ -37,6 +37,12 @@ const STRENGTHS: [(&str, LockStrength); 4] = [
     ("no_key_update", LockStrength::NoKeyUpdate),
     ("update", LockStrength::Update),
 ];
+
+const GROUP_ROLES: [(&str, GroupRole); 2] =
+    [("read_under", GroupRole::Read), ("write_under", GroupRole::Write)];
+
+const HOLDS: [(&str, Hold); 3] =
+    [("shared", Hold::Shared), ("alone", Hold::Alone), ("table", Hold::Table)];
 
 /// Whether the notation of this kind has a list of the columns that it reads.
 fn lists_reads(kind: Kind) -> bool {

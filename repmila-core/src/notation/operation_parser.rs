@@ -4,8 +4,10 @@ use std::collections::HashMap;
 
 use super::cursor::{Cursor, Parsed};
 use super::lexer::Token;
-use super::{LETTERS, NotationError, STRENGTHS, lists_reads, lists_writes};
-use crate::template::{ByColumn, LockStrength, Shown, Term, ValueName};
+use super::{GROUP_ROLES, HOLDS, LETTERS, NotationError, STRENGTHS, lists_reads, lists_writes};
+use crate::template::{
+    ByColumn, GroupLock, GroupRole, Grouping, Hold, LockStrength, Shown, Term, ValueName,
+};
 use crate::{Columns, Kind, Operation, Row};
 
 /// A table's name in lower case, or a table's name with a column's name in lower case.
@@ -153,7 +155,23 @@ impl OperationParser {
         if cursor.take_keyword("for") {
             operation.chosen_strength = Some(strength(cursor, operation)?);
         }
+        while let Some(lock) = self.group_lock(cursor, &operation.table)? {
+            operation.group_locks.push(lock);
+        }
         Ok(())
+    }
+
+    fn group_lock(&mut self, cursor: &mut Cursor, table: &str) -> Parsed<Option<GroupLock>> {
+        let Some((_, role)) = GROUP_ROLES.into_iter().find(|own| cursor.take_keyword(own.0)) else {
+            return Ok(None);
+        };
+        let columns = self.columns(cursor, table, "group's")?;
+        let mut holds =
+            HOLDS.into_iter().filter(|own| own.1 != Hold::Table || role == GroupRole::Read);
+        let Some((_, hold)) = holds.find(|own| cursor.take_keyword(own.0)) else {
+            return Err(cursor.expected("`shared` or `alone`, or for a read `table`"));
+        };
+        Ok(Some(GroupLock { grouping: Grouping { table: table.to_owned(), columns }, role, hold }))
     }
 
     /// `role` says what the columns are for, in the error.

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::lexer::word_length;
-use super::{LETTERS, STRENGTHS, lists_reads, lists_writes};
+use super::{GROUP_ROLES, HOLDS, LETTERS, STRENGTHS, lists_reads, lists_writes};
 use crate::template::flow::{Flow, Label};
 use crate::template::{ByColumn, Shown, Term};
 use crate::{Columns, Operation, Template, Workload};
@@ -98,6 +98,13 @@ impl Display for Operation {
             if self.strength() == Some(strength) && self.kind.usual_strength() != Some(strength) {
                 write!(f, " for {word}")?;
             }
+        }
+        for lock in &self.group_locks {
+            let (role, _) = GROUP_ROLES.iter().find(|own| own.1 == lock.role).ok_or(fmt::Error)?;
+            let (hold, _) = HOLDS.iter().find(|own| own.1 == lock.hold).ok_or(fmt::Error)?;
+            write!(f, " {role} ")?;
+            columns(f, &lock.grouping.columns)?;
+            write!(f, " {hold}")?;
         }
         f.write_str("]")
     }

@@ -1,6 +1,6 @@
-//! The one place where remedies are chosen.
+//! The one place where a plan is made: it allocates levels, and keeps the remedies that those need.
 
-use super::{Plan, Remedy, fewest};
+use super::{Plan, Remedy, Sharing, fewest};
 use crate::{Counterexample, Level, Workload};
 
 /// What [`choose`] may choose from.
@@ -83,7 +83,7 @@ fn attempt(
     remedies.dedup();
     let workload = workload.with_remedies(&remedies);
     match workload.allocate_from(fixed, floors) {
-        Ok(levels) => Ok(Plan { workload, levels, remedies }),
+        Ok(levels) => Ok(Plan { workload, levels, remedies, sharing: Sharing::new() }),
         Err(found) => Err(Box::new(NoPlan { counterexample: *found, workload, remedies })),
     }
 }

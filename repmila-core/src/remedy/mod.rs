@@ -3,16 +3,21 @@
 //! [`Remedy::apply`] says what each remedy does to a template, and [`choose`] says which to take.
 
 mod choose;
+mod group_offers;
+mod groups;
 mod plan;
 mod promotion;
+mod sharing;
 mod spare;
 
 pub use choose::{NoPlan, Options, choose};
+pub use groups::{GroupOffer, choose_bridge, choose_with_group_locks};
 pub use plan::Plan;
 pub use promotion::{Form, Read};
+pub use sharing::{SharedBy, Sharing};
 pub(crate) use spare::{fewest, is_exposed, needed};
 
-use crate::template::{OperationId, TemplateId};
+use crate::template::{GroupLock, OperationId, TemplateId};
 use crate::{Columns, Kind, Operation, Template, Workload};
 
 /// One change to some operations of one template.
@@ -31,6 +36,8 @@ pub struct Remedy {
 pub enum Action {
     /// Makes a read hold its row until the commit, by a row lock or by a write.
     Promote(Promotion),
+    /// Takes an advisory lock on the groups that the operation reads or writes.
+    LockGroup(GroupLock),
     /// Sends a read before the operation's statement, for SERIALIZABLE to track.
     Probe(ProbeKind),
     /// Sends nothing, and lets the operation's blind spot pass.
@@ -77,8 +84,13 @@ impl Remedy {
     pub fn promotion(&self) -> Option<&Promotion> {
         match &self.action {
             Action::Promote(promotion) => Some(promotion),
-            Action::Probe(_) | Action::Accept => None,
+            Action::LockGroup(_) | Action::Probe(_) | Action::Accept => None,
         }
+    }
+
+    /// The lock that it takes, if it is a group lock.
+    pub fn group_lock(&self) -> Option<&GroupLock> {
+        if let Action::LockGroup(lock) = &self.action { Some(lock) } else { None }
     }
 
     /// Its operations, given its template.
@@ -94,6 +106,11 @@ impl Remedy {
             }
             match &self.action {
                 Action::Promote(promotion) => promotion.apply(operation),
+                Action::LockGroup(lock) => {
+                    if let Err(position) = operation.group_locks.binary_search(lock) {
+                        operation.group_locks.insert(position, lock.clone());
+                    }
+                }
                 Action::Probe(ProbeKind::LatestRows) => operation.probed = true,
                 Action::Probe(ProbeKind::NewKeys) => operation.keys.new_key_probed = true,
                 Action::Probe(ProbeKind::OldKeys) => operation.keys.old_key_probed = true,

@@ -1,7 +1,7 @@
 //! A plan: a level for each template, and the remedies that it runs with.
 
-use super::{Promotion, Remedy};
-use crate::template::TemplateId;
+use super::{Promotion, Remedy, Sharing};
+use crate::template::{GroupLock, TemplateId};
 use crate::{Level, Workload};
 
 /// Remedies and levels that were found robust together. Only [`choose`](super::choose()) makes one.
@@ -14,6 +14,8 @@ pub struct Plan {
     pub levels: Vec<Level>,
     /// Sorted by template, and then by their operations.
     pub remedies: Vec<Remedy>,
+    /// Who shares the locks of each grouping that the remedies use.
+    pub sharing: Sharing,
 }
 
 impl Plan {
@@ -32,6 +34,11 @@ impl Plan {
     /// The promotions of one template.
     pub fn promotions_of(&self, template: TemplateId) -> impl Iterator<Item = &Promotion> {
         self.remedies_of(template).iter().filter_map(Remedy::promotion)
+    }
+
+    /// The group locks of one template.
+    pub fn group_locks_of(&self, template: TemplateId) -> impl Iterator<Item = &GroupLock> {
+        self.remedies_of(template).iter().filter_map(Remedy::group_lock)
     }
 
     /// The promotions of all templates.

@@ -1,6 +1,6 @@
 //! Finds the remedies that some levels can do without.
 //!
-//! The remedies must be row locks or probes of new keys. Such a remedy serves its own template. A lock can
+//! The remedies must be row locks, group locks for reads or probes of new keys. Such a remedy serves its own template. A lock can
 //! also serve another, whose read relies on writers waiting for a lock of its own.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};

@@ -12,12 +12,13 @@
 //! the lock must be the same function of the columns of the [group](super::groups). No such key is NULL, since
 //! a row with a NULL in one of those columns is in no group. A row lock counts only if its row was found.
 
+use super::group_locks;
 use crate::Kind;
 use crate::access::{
-    Access, GroupLock, Image, KeyPart, Line, LockTarget, Path, Protection, Scope, Table, Tables,
+    Access, Image, KeyPart, KeyedLock, Line, LockTarget, Path, Protection, Scope, Table, Tables,
     Values,
 };
-use crate::template::{LockStrength, Term};
+use crate::template::{GroupRole, LockStrength, Term};
 
 /// The most ways to spell the key of one lock that are kept. There are several where columns hold equal values.
 const MAX_SPELLINGS: usize = 16;
@@ -29,12 +30,14 @@ pub(super) struct Lock<'w> {
     strength: LockStrength,
     /// The position of its line in the path.
     line: usize,
+    /// The first statement that starts with the lock held.
+    held_from: usize,
     /// It is sure to be taken wherever this scope runs. The check of a foreign key has none.
     scope: Option<Scope>,
 }
 
 pub(super) fn locks_of<'w>(path: &Path<'w>, tables: &Tables<'_>) -> Vec<Lock<'w>> {
-    let mut locks = Vec::new();
+    let mut locks = locks_of_plan(path, tables);
     for (position, line) in path.lines.iter().enumerate() {
         let operation = line.operation;
         let Some(strength) = operation.strength() else { continue };
@@ -49,7 +52,8 @@ pub(super) fn locks_of<'w>(path: &Path<'w>, tables: &Tables<'_>) -> Vec<Lock<'w>
             Kind::KeyCheck if has_key => (LockTarget::Row(id), None),
             _ => continue,
         };
-        locks.push(Lock { target, key: line.key(), strength, line: position, scope });
+        let held_from = line.statement + 1;
+        locks.push(Lock { target, key: line.key(), strength, line: position, held_from, scope });
     }
     for access in path.accesses.iter().filter(|own| own.has_row && own.holds_row()) {
         let line = &path.lines[access.line];
@@ -65,7 +69,28 @@ pub(super) fn locks_of<'w>(path: &Path<'w>, tables: &Tables<'_>) -> Vec<Lock<'w>
                 key,
                 strength,
                 line: access.line,
+                held_from: line.statement + 1,
                 scope: Some(access.scope),
+            });
+        }
+    }
+    locks
+}
+
+/// The group locks whose values are known.
+fn locks_of_plan<'w>(path: &Path<'w>, tables: &Tables<'_>) -> Vec<Lock<'w>> {
+    let mut locks = Vec::new();
+    for (position, line) in path.lines.iter().enumerate() {
+        for lock in &line.operation.group_locks {
+            let Some(strength) = group_locks::strength_of(lock) else { continue };
+            let Some(key) = group_locks::key_of(line, lock) else { continue };
+            locks.push(Lock {
+                target: LockTarget::Group(tables.of(line.operation).id),
+                key,
+                strength,
+                line: position,
+                held_from: line.statement + usize::from(lock.role == GroupRole::Write),
+                scope: Some(line.scope),
             });
         }
     }
@@ -94,9 +119,7 @@ pub(super) fn held_before(
     picked: &Values<'_>,
     locks: &[Lock<'_>],
 ) -> Protection {
-    let is_held = |lock: &&Lock<'_>| {
-        path.lines[lock.line].statement < read.statement && lock.goes_with(path, read)
-    };
+    let is_held = |lock: &&Lock<'_>| lock.held_from <= read.statement && lock.goes_with(path, read);
     let held = || locks.iter().filter(is_held);
     Protection {
         has_table_lock: held().any(|lock| lock.target == LockTarget::Table(read.table)),
@@ -111,14 +134,14 @@ pub(super) fn taken_with(
     write: &Access,
     values: &Values<'_>,
     locks: &[Lock<'_>],
-) -> Vec<GroupLock> {
+) -> Vec<KeyedLock> {
     let is_taken =
         |lock: &&Lock<'_>| lock.goes_with(path, write) || lock.is_cause_or_check(path, write);
     spelled(locks.iter().filter(is_taken), values)
 }
 
 /// Every spelling of the locks by the columns of a row with these values, in order and once each.
-fn spelled<'l>(locks: impl Iterator<Item = &'l Lock<'l>>, values: &Values<'_>) -> Vec<GroupLock> {
+fn spelled<'l>(locks: impl Iterator<Item = &'l Lock<'l>>, values: &Values<'_>) -> Vec<KeyedLock> {
     let mut spellings: Vec<_> = locks.flat_map(|lock| lock.in_terms_of(values)).collect();
     spellings.sort();
     spellings.dedup();
@@ -127,7 +150,7 @@ fn spelled<'l>(locks: impl Iterator<Item = &'l Lock<'l>>, values: &Values<'_>) -
 
 /// Whether a writer of this row waits for the reader, provided that the row is in the reader's group.
 pub(super) fn makes_wait(protection: &Protection, image: &Image) -> bool {
-    let conflicts = |held: &GroupLock| {
+    let conflicts = |held: &KeyedLock| {
         image.locks.iter().any(|wanted| {
             (held.target, &held.key) == (wanted.target, &wanted.key)
                 && held.strength.conflicts_with(wanted.strength)
@@ -146,7 +169,7 @@ impl Lock<'_> {
     /// whose change has cascaded to `write`. An update of a child does not check a parent that stays the same.
     fn is_cause_or_check(&self, path: &Path<'_>, write: &Access) -> bool {
         let own = &path.lines[self.line];
-        if own.statement != write.statement {
+        if own.statement != write.statement || matches!(self.target, LockTarget::Group(_)) {
             return false;
         }
         let Some(change) = path.only_change_in(write.statement) else { return false };
@@ -157,7 +180,7 @@ impl Lock<'_> {
     }
 
     /// Each way to spell the lock's key by constants, and by the columns of a row with these values.
-    fn in_terms_of(&self, values: &Values<'_>) -> Vec<GroupLock> {
+    fn in_terms_of(&self, values: &Values<'_>) -> Vec<KeyedLock> {
         let mut spellings = vec![Vec::new()];
         for (name, value) in &self.key {
             let holders = values.iter().filter(|(_, own)| *own == value);
@@ -177,7 +200,7 @@ impl Lock<'_> {
             spellings = longer;
         }
         let Self { target, strength, .. } = *self;
-        spellings.into_iter().map(|key| GroupLock { target, key, strength }).collect()
+        spellings.into_iter().map(|key| KeyedLock { target, key, strength }).collect()
     }
 }
 

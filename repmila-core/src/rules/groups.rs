@@ -10,9 +10,11 @@
 //! shortcut in condition 1. An access that holds its row is ordered against every writer of the row, so its
 //! group has only the columns that cannot change.
 
-use super::{constants, excluding_locks, own_rows, random_keys, scanned_groups, version_columns};
+use super::{
+    constants, excluding_locks, group_locks, own_rows, random_keys, scanned_groups, version_columns,
+};
 use crate::access::{Access, Change, Group, Image, Line, Path, Protection, Table, Tables, Values};
-use crate::template::Term;
+use crate::template::{GroupRole, Term};
 use crate::{Columns, Operation};
 
 /// Gives each access of `path` its group, its protection and its change.
@@ -34,12 +36,19 @@ pub(super) fn describe_rows(path: &mut Path<'_>, tables: &Tables<'_>) {
         let mut protection = Protection::default();
         if access.can_go_stale() {
             protection = excluding_locks::held_before(path, access, &picked, &locks);
+            protection.locks.extend(group_locks::of(line.operation, GroupRole::Read, table));
+            protection.has_table_lock_before_snapshot =
+                group_locks::locks_table_before_snapshot(line.operation);
             protection.checked_versions = version_columns::checked(path, access, table);
         }
         let image = |values: Values<'_>| Image {
             constants: constants::among(&values, table),
             random: random_keys::among(&values),
-            locks: excluding_locks::taken_with(path, access, &values, &locks),
+            locks: [
+                excluding_locks::taken_with(path, access, &values, &locks),
+                group_locks::of(line.operation, GroupRole::Write, table),
+            ]
+            .concat(),
             scanned_by: scanned_groups::scanned_around(path, access, &values),
         };
         let mut change = Change::default();

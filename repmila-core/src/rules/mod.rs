@@ -16,6 +16,7 @@ mod control_flow;
 mod excluding_locks;
 mod existence;
 pub(crate) mod freed_keys;
+pub(crate) mod group_locks;
 mod groups;
 mod locks;
 mod on_conflict;

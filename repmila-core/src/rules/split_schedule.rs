@@ -248,7 +248,9 @@ pub(crate) fn cannot_commit_first(read: &Access, change: &Change, level: Level) 
     change.on_both_sides(|image| {
         let waits =
             level == Level::ReadCommitted && excluding_locks::makes_wait(&read.protection, image);
-        waits || cannot_be_missed(image, &read.group)
+        waits
+            || read.protection.has_table_lock_before_snapshot
+            || cannot_be_missed(image, &read.group)
     })
 }
 

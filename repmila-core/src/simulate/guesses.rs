@@ -6,7 +6,8 @@
 
 use super::edges::Edge;
 use super::history::{Deed, Outcome};
-use super::server::{Server, columns_tested_blindly};
+use super::server::Server;
+use super::statements::columns_tested_blindly;
 use super::values::Source;
 use crate::template::{LockStrength, Term};
 use crate::{Assumption, Kind};

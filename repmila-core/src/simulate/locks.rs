@@ -1,6 +1,7 @@
 //! The locks that open transactions hold.
 
-use crate::template::LockStrength;
+use super::values::{ValueId, Values};
+use crate::template::{GroupLock, Hold, LockStrength};
 use crate::{Kind, Operation};
 
 /// The lock is held by another call.
@@ -12,6 +13,8 @@ pub(super) struct Locks<'w> {
     on_rows: Vec<(usize, usize, LockStrength)>,
     /// Each operation of an open call, with that call. Every statement locks its tables in some mode.
     on_tables: Vec<(usize, &'w Operation)>,
+    /// Each group lock, with its call and the values of its group.
+    on_groups: Vec<(usize, &'w GroupLock, Vec<ValueId>)>,
 }
 
 impl<'w> Locks<'w> {
@@ -40,7 +43,29 @@ impl<'w> Locks<'w> {
         Ok(())
     }
 
+    /// `group` has a value for each column of the lock's grouping.
+    pub fn lock_group(
+        &mut self,
+        call: usize,
+        lock: &'w GroupLock,
+        group: Vec<ValueId>,
+        values: &Values<'_>,
+    ) -> Result<(), Busy> {
+        let conflicts = |(holder, held, held_group): &(usize, &GroupLock, Vec<ValueId>)| {
+            *holder != call
+                && held.grouping == lock.grouping
+                && held.hold.conflicts_with(lock.hold)
+                && held_group.iter().zip(&group).all(|(a, b)| values.are_equal(*a, *b))
+        };
+        if self.on_groups.iter().any(conflicts) {
+            return Err(Busy);
+        }
+        self.on_groups.push((call, lock, group));
+        Ok(())
+    }
+
     pub fn release(&mut self, call: usize) {
+        self.on_groups.retain(|held| held.0 != call);
         self.on_rows.retain(|held| held.0 != call);
         self.on_tables.retain(|held| held.0 != call);
     }
@@ -49,8 +74,12 @@ impl<'w> Locks<'w> {
 /// Whether `lock` is a LOCK TABLE that `other` cannot run beside. A template does not tell the modes above SHARE
 /// apart, so they are all taken to keep out even plain reads.
 fn keeps_out(lock: &Operation, other: &Operation) -> bool {
-    if lock.kind != Kind::TableLock || lock.table != other.table {
+    if lock.table != other.table {
         return false;
     }
-    other.kind.changes() || lock.strength() > Some(LockStrength::Share)
+    if lock.group_locks.iter().any(|own| own.hold == Hold::Table) {
+        return other.kind.changes();
+    }
+    lock.kind == Kind::TableLock
+        && (other.kind.changes() || lock.strength() > Some(LockStrength::Share))
 }

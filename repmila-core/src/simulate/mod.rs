@@ -11,7 +11,7 @@
 //! | [`runs`], [`cycle`], [`order`] | Make a cycle concrete: its statements, and the orders to run them in |
 //! | [`values`], [`world`] | Work out which values and which rows the cycle forces to be the same |
 //! | [`trial`] | Runs each order, with other rows at the start where the first ones get in the way |
-//! | [`server`], [`locks`], [`tracking`], [`history`] | Do what PostgreSQL does |
+//! | [`server`], [`statements`], [`locks`], [`tracking`], [`history`] | Do what PostgreSQL does |
 //! | [`edges`], [`serial`], [`guesses`] | Decide whether an anomaly has happened, and what that takes on trust |
 //! | [`written`] | Writes the result as a [`Counterexample`] |
 
@@ -26,6 +26,7 @@ mod runs;
 mod search;
 mod serial;
 mod server;
+mod statements;
 mod tracking;
 mod trial;
 mod values;

@@ -1,6 +1,7 @@
 //! Templates: what a transaction function does to rows, with names in place of its values.
 
 pub(crate) mod flow;
+mod group_lock;
 mod ids;
 mod operation;
 mod origin;
@@ -12,6 +13,7 @@ mod terms;
 use std::collections::BTreeSet;
 
 use flow::{Flow, leaves, leaves_mut, replace_leaves};
+pub use group_lock::{GroupLock, GroupRole, Grouping, Hold, Lockable};
 pub use ids::{ForeignKeyId, OperationId, SendId, StatementId, TemplateId};
 pub use operation::{KeyTracking, Kind, Operation, Row, Shown};
 pub use origin::{Actor, Origin};

@@ -1,6 +1,6 @@
 //! Operations: what one statement does to one row, or to any rows of one table.
 
-use super::{Columns, ForeignKeyId, LockStrength, OperationId, Origin, Terms};
+use super::{Columns, ForeignKeyId, GroupLock, LockStrength, Lockable, OperationId, Origin, Terms};
 
 /// What an operation does to its row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -153,6 +153,12 @@ pub struct Operation {
     /// What it does to unique keys, and the probes for that.
     #[doc(hidden)]
     pub keys: KeyTracking,
+    /// The group locks that the plan takes for it, in order.
+    #[doc(hidden)]
+    pub group_locks: Vec<GroupLock>,
+    /// The group locks that it could have. This follows from its SQL, so the notation leaves it out.
+    #[doc(hidden)]
+    pub lockable: Lockable,
     /// What is known of the values in its rows.
     #[doc(hidden)]
     pub terms: Terms,
@@ -200,6 +206,8 @@ impl Operation {
             caught: false,
             accepted: false,
             keys: KeyTracking::default(),
+            group_locks: Vec::new(),
+            lockable: Lockable::default(),
             terms: Terms::default(),
             chosen_strength: None,
             rekeyed: false,
@@ -247,7 +255,7 @@ impl Operation {
         self.cascade || matches!(self.kind, Kind::Upsert | Kind::InsertIfAbsent)
     }
 
-    /// Removes the marks that a plan has added: its probes, and what it has accepted. Every mark that a remedy
+    /// Removes the marks that a plan has added: its probes, its group locks and what it has accepted. Every mark that a remedy
     /// can set must be cleared here, or a declared template could claim a remedy that is never sent.
     #[doc(hidden)]
     pub fn forget_plan(&mut self) {
@@ -255,6 +263,7 @@ impl Operation {
         self.accepted = false;
         self.keys.new_key_probed = false;
         self.keys.old_key_probed = false;
+        self.group_locks.clear();
     }
 
     /// The name of its row, if it has one.
@@ -272,6 +281,7 @@ impl Operation {
         self.on_every_row &= other.on_every_row && self.terms.filter == other.terms.filter;
         self.shown = self.shown.filter(|shown| other.shown == Some(*shown));
         self.terms.keep_common(&other.terms);
+        self.lockable.keep_common(&other.lockable);
         self.rekeyed &= other.rekeyed;
         self.indirect |= other.indirect;
         self.keys.frees_unread_key |= other.keys.frees_unread_key;
@@ -307,6 +317,8 @@ impl Operation {
             caught,
             accepted,
             keys,
+            group_locks,
+            lockable: _,
             terms: _,
             chosen_strength: _,
             rekeyed: _,
@@ -326,6 +338,7 @@ impl Operation {
             && (*caught, *accepted) == (other.caught, other.accepted)
             && (new_key_probed, old_key_probed)
                 == (other.keys.new_key_probed, other.keys.old_key_probed)
+            && *group_locks == other.group_locks
             && statement(self) == statement(other)
     }
 }

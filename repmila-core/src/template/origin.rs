@@ -13,6 +13,8 @@ pub struct Origin {
     pub actor: Actor,
     /// Whether the statement can be rewritten to lock this read.
     pub promotable: bool,
+    /// It is in a loop, and every loop around it goes through its values in a fixed order.
+    pub in_ordered_loop: bool,
 }
 
 /// Who does an operation.

@@ -167,7 +167,7 @@ pub struct TableUse {
 pub struct Variant {
     pub level: Level,
     pub read_only: bool,
-    /// The names of the promoted reads.
+    /// The names of the promoted reads and of the group locks.
     pub promoted: &'static [&'static str],
     pub rewrites: &'static [Rewrite],
     /// The function can be on a cycle of lock waits.
@@ -176,6 +176,8 @@ pub struct Variant {
     pub own_lock_timeout: bool,
     /// The transaction must take its snapshot before the function's first statement.
     pub snapshot_first: bool,
+    /// A LOCK TABLE to send with BEGIN, before any snapshot is taken.
+    pub locks_tables: Option<&'static str>,
     pub framing: Framing,
     /// One entry for each of `Plan::statements`.
     pub sights: &'static [Sights],
@@ -210,10 +212,38 @@ pub enum Sight {
 #[derive(Debug)]
 pub struct Rewrite {
     pub statement: StatementIndex,
-    /// Extra reads that make SERIALIZABLE track what the statement depends on. They are sent first,
+    /// The group locks to take first.
+    pub early_locks: &'static [EarlyLock],
+    /// Each of these locks the one row that the statement can change, and then the group that the
+    /// row is in. If it finds no row, the statement must change none.
+    pub old_row_locks: &'static [&'static str],
+    /// Extra reads that make SERIALIZABLE track what the statement depends on. They are sent next,
     /// each with a copy of the statement's arguments, and their rows are discarded.
     pub probes: &'static [&'static str],
     pub sql: &'static str,
+    /// `sql` returns rows only to lock their groups, and the body must not see them.
+    pub hides_rows: bool,
+}
+
+/// A group lock whose group follows from a statement's arguments.
+#[derive(Debug)]
+pub struct EarlyLock {
+    /// It takes the lock, given the statement's arguments.
+    pub sql: &'static str,
+    /// The key of the grouping's first bucket.
+    pub first_key: i32,
+    pub is_shared: bool,
+    /// The number of the parameter for each of the group's columns, if each is a plain parameter.
+    /// The key can then be worked out without the server.
+    pub parameters: Option<&'static [(usize, Hashing)]>,
+}
+
+/// How the values of one column are hashed into the key of a group lock.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Hashing {
+    Integer,
+    Text,
+    Uuid,
 }
 
 /// Whether a function needs BEGIN and COMMIT.
@@ -240,7 +270,8 @@ pub struct Workload {
 /// One choice of promotions that tuning can try, with the levels that make it safe.
 #[derive(Debug)]
 pub struct Candidate {
-    /// The entries of the `promote` list that selects it: `f.Y` for a write, `f.Y:lock` for a lock.
+    /// The entries of the `promote` list that selects it: `f.Y` for a write, `f.Y:lock` for a lock,
+    /// `t(a):group` for a group lock.
     pub promote: &'static [&'static str],
     pub levels: &'static [(&'static str, Level)],
 }

@@ -62,6 +62,12 @@ impl Campaign {
     ) -> Result<Option<(Planned, Vec<Level>)>> {
         let refusal = match Planned::new(application)? {
             Ok(planned) => {
+                if let Some(control) = self.control.filter(|own| own.spoils_group_locks()) {
+                    let levels = planned.levels();
+                    return Ok(control
+                        .with_wrong_group_locks(planned)
+                        .map(|wrong| (wrong, levels)));
+                }
                 return Ok(self.levels(application, &planned)?.map(|levels| (planned, levels)));
             }
             Err(refusal) => refusal,

@@ -1,6 +1,7 @@
 //! Wrong analyses. A search that does not catch these says nothing by finding no violation.
 
-use repmila_core::__private::{Body, Flow, Shown, Term};
+use repmila_build::__private::running::Rewrite;
+use repmila_core::__private::{Body, Flow, GroupRole, Shown, Term};
 use repmila_core::{Kind, Level, Operation, Row, Template, Workload};
 
 use crate::Result;
@@ -45,6 +46,10 @@ pub enum Control {
     EveryLockStopsChildren,
     /// A function that is raised for a race on `tally` is taken to keep what its lock gave it.
     HigherIsSafer,
+    /// A function that only writes a group is left without its group lock.
+    WritersTakeNoGroupLock,
+    /// Such a function locks the next group, and not that of its row.
+    WritersLockAnotherGroup,
 }
 
 impl Control {
@@ -66,6 +71,42 @@ impl Control {
         let mut templates = planned.workload.templates().to_vec();
         templates.iter_mut().for_each(|template| self.distort(template));
         Ok(Workload::new(templates).lowest().ok())
+    }
+
+    /// Whether the mistake is in the SQL that is sent, at the right levels.
+    pub fn spoils_group_locks(self) -> bool {
+        matches!(self, Self::WritersTakeNoGroupLock | Self::WritersLockAnotherGroup)
+    }
+
+    /// The plan with the wrong group locks. It is `None` if no function only writes a group.
+    pub fn with_wrong_group_locks(self, mut planned: Planned) -> Option<Planned> {
+        let mut is_spoilt = false;
+        for (function, template) in planned.functions.iter_mut().zip(planned.workload.templates()) {
+            let mut locks = template.operations().flat_map(|operation| &operation.group_locks);
+            if !function.has_group_lock() || locks.any(|lock| lock.role == GroupRole::Read) {
+                continue;
+            }
+            is_spoilt = true;
+            function.running.rewrites.values_mut().for_each(|rewrite| self.spoil(rewrite));
+        }
+        is_spoilt.then_some(planned)
+    }
+
+    /// Moves each key of a statement's group locks: out of the plan's key space, or on to the next bucket.
+    fn spoil(self, rewrite: &mut Rewrite) {
+        let right = "(1380994380, (";
+        let wrong = match self {
+            Self::WritersTakeNoGroupLock => "(pg_backend_pid(), (",
+            _ => "(1380994380, (1 + ",
+        };
+        let Rewrite { groups, sql, .. } = rewrite;
+        for lock in &mut groups.before {
+            lock.parameters = None;
+        }
+        let early = groups.before.iter_mut().map(|lock| &mut lock.sql);
+        for text in early.chain(&mut groups.of_old_row).chain([sql]) {
+            *text = text.replace(right, wrong);
+        }
     }
 
     /// The plan that the wrong analysis makes where the right one stops the build, if it makes one.

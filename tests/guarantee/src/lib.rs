@@ -14,6 +14,7 @@ pub mod replay;
 pub mod shop;
 pub mod shrink;
 pub mod tally;
+pub mod tenancy;
 pub mod trial;
 
 /// A fault of the harness or the server, as opposed to a finding.

@@ -1,6 +1,7 @@
 //! Takes an application through the real build step, and gives the plans that it would compile in.
 
 use std::fmt;
+use std::path::Path;
 
 use repmila_build::__private::running::{self, Blueprint, Framing, Rewrite, Running, Surveyed};
 use repmila_build::__private::{Analysis, Recorded, with_stack};
@@ -42,7 +43,11 @@ impl Planned {
     pub fn new(application: &Application) -> Result<std::result::Result<Self, Refusal>> {
         let folder = tempfile::tempdir()?;
         application.write(folder.path())?;
-        Ok(with_stack(|| Self::of(Analysis::of(folder.path(), Recorded::Keep)))
+        Self::of_crate(folder.path())
+    }
+
+    pub fn of_crate(folder: &Path) -> Result<std::result::Result<Self, Refusal>> {
+        Ok(with_stack(|| Self::of(Analysis::of(folder, Recorded::Keep)))
             .map_err(|problem| problem.text())?)
     }
 
@@ -89,6 +94,10 @@ impl Function {
         Self { running, may_deadlock, sights, outline }
     }
 
+    pub fn has_group_lock(&self) -> bool {
+        self.running.rewrites.values().any(|rewrite| !rewrite.groups.is_empty())
+    }
+
     pub fn is_probed(&self) -> bool {
         self.running.rewrites.values().any(|rewrite| !rewrite.probes.is_empty())
     }
@@ -99,6 +108,9 @@ impl Function {
             statement: runtime::StatementIndex(statement.0),
             probes: leak_all(rewrite.probes.iter().map(|probe| leak(probe))),
             sql: leak(&rewrite.sql),
+            early_locks: leak_all(rewrite.groups.before.iter().map(early_lock)),
+            old_row_locks: leak_all(rewrite.groups.of_old_row.iter().map(|sql| leak(sql))),
+            hides_rows: rewrite.hides_rows,
         };
         let variant = runtime::Variant {
             level: match level {
@@ -112,6 +124,7 @@ impl Function {
             may_deadlock: *may_deadlock,
             own_lock_timeout: running.own_lock_timeout,
             snapshot_first: running.snapshot_first,
+            locks_tables: running.locks_tables.as_deref().map(leak),
             framing: match &running.framing {
                 Framing::Transaction => runtime::Framing::Transaction,
                 Framing::Bare { writes } => runtime::Framing::Bare {
@@ -121,6 +134,27 @@ impl Function {
             sights,
         };
         Box::leak(Box::new(runtime::Plan { variants: leak_all([variant]), ..*outline }))
+    }
+}
+
+fn early_lock(lock: &running::EarlyLock) -> runtime::EarlyLock {
+    let running::EarlyLock { sql, first_key, is_shared, parameters } = lock;
+    let parameter = |(number, hashing): &(usize, running::Hashing)| {
+        let hashing = match hashing {
+            running::Hashing::Integer => runtime::Hashing::Integer,
+            running::Hashing::Text => runtime::Hashing::Text,
+            running::Hashing::Uuid => runtime::Hashing::Uuid,
+            running::Hashing::ByServer(_) => {
+                unreachable!("the run time is given no such parameter")
+            }
+        };
+        (*number, hashing)
+    };
+    runtime::EarlyLock {
+        sql: leak(sql),
+        first_key: *first_key,
+        is_shared: *is_shared,
+        parameters: parameters.as_ref().map(|all| leak_all(all.iter().map(parameter))),
     }
 }
 
@@ -226,6 +260,7 @@ pub fn plain(level: runtime::Level) -> &'static runtime::Plan {
         may_deadlock: false,
         own_lock_timeout: false,
         snapshot_first: false,
+        locks_tables: None,
         framing: runtime::Framing::Transaction,
         sights: &[runtime::Sights {
             with_row: runtime::Sight::Nothing,
@@ -250,13 +285,8 @@ impl fmt::Display for Planned {
             let bare = if running.framing == Framing::Transaction { "" } else { ", without BEGIN" };
             writeln!(f, "{}: {}{bare}", outline.name, running.level)?;
             for rewrite in running.rewrites.values() {
-                writeln!(
-                    f,
-                    "    sends {}",
-                    [rewrite.probes.as_slice(), std::slice::from_ref(&rewrite.sql)]
-                        .concat()
-                        .join("; ")
-                )?;
+                let texts: Vec<_> = rewrite.texts().map(String::as_str).collect();
+                writeln!(f, "    sends {}", texts.join("; "))?;
             }
         }
         Ok(())

@@ -21,6 +21,7 @@ pub struct Tally {
     pub refused: BTreeMap<String, Vec<u64>>,
     pub levels: BTreeMap<Level, usize>,
     pub promoted: usize,
+    pub grouped: usize,
     pub probed: usize,
     pub bare: usize,
     pub executions: usize,
@@ -80,6 +81,7 @@ impl Tally {
         for (function, level) in planned.functions.iter().zip(levels) {
             *self.levels.entry(*level).or_default() += 1;
             self.promoted += usize::from(!function.running.promoted.is_empty());
+            self.grouped += usize::from(function.has_group_lock());
             self.probed += usize::from(function.is_probed());
             self.bare += usize::from(function.running.framing != Framing::Transaction);
         }
@@ -106,6 +108,7 @@ impl Tally {
             *self.levels.entry(level).or_default() += count;
         }
         self.promoted += other.promoted;
+        self.grouped += other.grouped;
         self.probed += other.probed;
         self.bare += other.bare;
         self.executions += other.executions;
@@ -151,8 +154,8 @@ impl fmt::Display for Tally {
         }
         writeln!(
             f,
-            "with a promotion: {}, with a probe: {}, without BEGIN: {}",
-            self.promoted, self.probed, self.bare
+            "with a promotion or a group lock: {}, with a group lock: {}, with a probe: {}, without BEGIN: {}",
+            self.promoted, self.grouped, self.probed, self.bare
         )?;
         writeln!(f, "interleavings: {}, with a lock wait: {}", self.executions, self.with_wait)?;
         writeln!(

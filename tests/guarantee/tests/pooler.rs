@@ -3,8 +3,8 @@
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
 
-use repmila_guarantee_tests::Result;
 use repmila_guarantee_tests::history::{Attempt, Fate, audit, count, install};
+use repmila_guarantee_tests::{Result, tenancy};
 use repmila_test_postgres::{Cluster, Database, Durability, Pooler};
 use sqlx::{Connection, PgConnection, Row};
 
@@ -44,6 +44,19 @@ async fn two_instances_behind_a_transaction_pooler_leave_a_clean_history() -> Re
     }
     assert!(count(&attempts, Fate::Committed) >= 2 * COMMITS);
     assert_eq!(audit(&database, &attempts).await?, None);
+    Ok(())
+}
+
+#[tokio::test]
+async fn group_locks_pass_through_a_transaction_pooler() -> Result<()> {
+    let database = Database::new().await?;
+    tenancy::install(&database).await?;
+    let pooler = Pooler::start(&database, SERVER_CONNECTIONS)?;
+    let connect = || tenancy::Instance::connect(pooler.options().statement_cache_capacity(0));
+    let instances = [connect().await?, connect().await?];
+    let history = tenancy::History::default();
+    history.run(&instances, |_| false, history.commits(COMMITS)).await?;
+    assert!(history.is_serializable());
     Ok(())
 }
 

@@ -43,6 +43,19 @@ impl Database {
         Ok(Self { server, name })
     }
 
+    /// Adds `delay` to each round trip of the connections that are opened from now on. The server must listen on TCP.
+    pub fn with_delay(mut self, delay: Duration) -> std::io::Result<Self> {
+        if !delay.is_zero() {
+            let port = crate::delay::start(
+                self.server.get_host().to_owned(),
+                self.server.get_port(),
+                delay,
+            )?;
+            self.server = self.server.clone().host("127.0.0.1").port(port);
+        }
+        Ok(self)
+    }
+
     /// How to connect to it.
     pub fn options(&self) -> PgConnectOptions {
         self.server.clone().database(&self.name)

@@ -28,10 +28,12 @@
 //! or failing both by the next run.
 
 mod background;
+mod baseline;
 mod binaries;
 mod cluster;
 mod container;
 mod database;
+mod delay;
 mod download;
 mod error;
 mod external;
@@ -39,6 +41,7 @@ mod home;
 mod pooler;
 mod server;
 
+pub use baseline::{PlainRetries, Spread};
 pub use binaries::programs;
 pub use cluster::Cluster;
 pub use database::Database;

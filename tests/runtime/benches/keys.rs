@@ -61,6 +61,7 @@ fn plan(keys: &'static [KeyParameter]) -> &'static Plan {
             may_deadlock: false,
             own_lock_timeout: false,
             snapshot_first: false,
+            locks_tables: None,
             framing: Framing::Transaction,
             sights: &[SIGHTS, SIGHTS],
         }],

@@ -4,10 +4,8 @@
 #[path = "../profiles/mod.rs"]
 mod profiles;
 
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
-
 use repmila_sqlx::Level;
+use repmila_test_postgres::PlainRetries;
 use sqlx::{AssertSqlSafe, PgConnection, PgPool};
 
 use super::request::{Function, Request, Response};
@@ -15,41 +13,28 @@ use crate::{Error, Result};
 
 type Tx<'c> = PgConnection;
 
-// The same pauses as in RePMILA's default policy.
-const FIRST_BACKOFF: Duration = Duration::from_millis(2);
-const LONGEST_BACKOFF: Duration = Duration::from_millis(250);
-
 /// A pool, and a level for each function.
 #[derive(Debug)]
 pub struct Plain {
     pool: PgPool,
     levels: [Level; 5],
-    retries: AtomicU64,
+    retries: PlainRetries,
 }
 
 impl Plain {
     /// Runs each function at the level that `level` gives it, whether that is safe or not.
     pub fn new(pool: PgPool, level: impl Fn(Function) -> Level) -> Self {
-        Self { pool, levels: Function::ALL.map(level), retries: AtomicU64::new(0) }
+        Self { pool, levels: Function::ALL.map(level), retries: PlainRetries::default() }
     }
 
     /// Runs a transaction, again after each serialization failure or deadlock.
     pub async fn send(&self, request: &Request) -> Result<Response> {
-        let mut backoff = FIRST_BACKOFF;
-        loop {
-            match self.attempt(request).await {
-                Err(Error::Database(error)) if is_conflict(&error) => {}
-                result => return result,
-            }
-            self.retries.fetch_add(1, Ordering::Relaxed);
-            tokio::time::sleep(backoff.mul_f64(fastrand::f64())).await;
-            backoff = LONGEST_BACKOFF.min(backoff * 2);
-        }
+        self.retries.run(|| self.attempt(request), database_error).await
     }
 
     /// The retries so far.
     pub fn retries(&self) -> u64 {
-        self.retries.load(Ordering::Relaxed)
+        self.retries.count()
     }
 
     async fn attempt(&self, request: &Request) -> Result<Response> {
@@ -83,7 +68,6 @@ pub async fn run(tx: &mut PgConnection, request: &Request) -> Result<Response> {
     })
 }
 
-fn is_conflict(error: &sqlx::Error) -> bool {
-    let code = error.as_database_error().and_then(|error| error.code());
-    matches!(code.as_deref(), Some("40001" | "40P01"))
+fn database_error(error: &Error) -> Option<&sqlx::Error> {
+    if let Error::Database(cause) = error { Some(cause) } else { None }
 }

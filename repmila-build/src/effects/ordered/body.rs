@@ -42,6 +42,7 @@ pub(super) fn run_body<'s>(
     for access in leaves_mut(&mut statements).into_iter().flatten() {
         access.actor = Actor::Database;
         access.shown_by_result = false;
+        access.is_sole_change = false;
     }
     Some(statements)
 }

@@ -15,12 +15,12 @@ mod search;
 mod statement;
 
 use std::collections::BTreeMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
 
 use repmila_core::{Kind, Operation};
 
+use super::{marked_as_belonging_to, table_name};
 use crate::effects::{Effects, frees_keys};
-use crate::schema::{Relation, RelationId, Schema};
+use crate::schema::{RelationId, Schema};
 use crate::sql::quote;
 
 /// One read that goes before a statement.
@@ -42,12 +42,8 @@ impl Probe {
         probe
     }
 
-    /// sqlx keeps one prepared statement for each text, with the types of its arguments. A probe gets
-    /// the arguments of its own statement, so the probes of two statements must differ in their text.
     fn mark_as_belonging_to(&mut self, statement: &str) {
-        let mut hasher = DefaultHasher::new();
-        statement.hash(&mut hasher);
-        self.sql += &format!(" /* for {:016x} */", hasher.finish());
+        self.sql = marked_as_belonging_to(&self.sql, statement);
     }
 }
 
@@ -128,14 +124,6 @@ impl Probes {
             }
             _ => *known = None,
         }
-    }
-}
-
-fn table_name(table: &Relation) -> String {
-    let name = table.current_name();
-    match name.schema.as_deref() {
-        None | Some("public") => quote(&name.name),
-        Some(schema) => format!("{}.{}", quote(schema), quote(&name.name)),
     }
 }
 

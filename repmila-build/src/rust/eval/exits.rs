@@ -17,6 +17,8 @@ pub(super) struct Exits {
     pub open: Vec<Exit>,
     /// How many loops are open, including those that stand for the calls of an escaped closure.
     pub loops: usize,
+    /// How many of those go through their values in a fixed order.
+    pub ordered_loops: usize,
 }
 
 /// A position in [`Exits::open`].

@@ -13,6 +13,7 @@ use std::collections::HashSet;
 use repmila_core::__private::Flow;
 use syn::visit::Visit;
 
+use super::loop_order::goes_in_order;
 use super::records::listed_texts;
 use super::variables::Change;
 use super::{Evaluator, ExitKind, ValueUsage};
@@ -210,6 +211,9 @@ impl Evaluator<'_> {
             .unwrap_or_else(|| RustValue::of_type(&source.value.ty().element()));
         let changeable = Mentions::changeable(|mentions| mentions.visit_expr_for_loop(expr));
         let label = expr.label.as_ref();
+        let function = self.stack.calls.last().map_or(self.root, |call| call.function);
+        let ordered = usize::from(goes_in_order(&expr.expr, &self.program[function].block));
+        self.exits.ordered_loops += ordered;
         self.exitable(ExitKind::Loop, label_name(label), |evaluator| {
             evaluator.passes(&changeable, label, &expr.body, |evaluator| {
                 let element = evaluator.stored(element.clone());
@@ -217,6 +221,7 @@ impl Evaluator<'_> {
             });
             RustValue::Unknown
         });
+        self.exits.ordered_loops -= ordered;
     }
 }
 

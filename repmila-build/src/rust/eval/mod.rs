@@ -21,6 +21,7 @@ mod fields;
 mod from_into;
 mod helpers;
 mod library;
+mod loop_order;
 mod loops;
 mod macro_arguments;
 mod macros;

@@ -259,6 +259,7 @@ impl Evaluator<'_> {
             entry: self.entry_of_send(&query.site, span),
             sent_at: self.locate(span),
             decodes_nothing: method == "execute",
+            in_ordered_loop: self.exits.loops > 0 && self.exits.loops == self.exits.ordered_loops,
         });
         self.emit(PathEvent::Send(id));
         if let Some(counting) = query.site.sql.as_deref().and_then(Counting::of) {

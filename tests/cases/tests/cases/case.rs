@@ -34,6 +34,8 @@ pub struct Case {
     pub at_most: Bounds,
     #[serde(default)]
     pub promoted_at_most: Bounds,
+    #[serde(default)]
+    pub grouped_at_most: Bounds,
 
     #[serde(default, with = "UnmanagedSetting")]
     unmanaged: Unmanaged,

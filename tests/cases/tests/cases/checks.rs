@@ -23,6 +23,12 @@ pub fn plan(case: &Case) -> Result<()> {
             Promote::Auto => {
                 let bounds = &case.promoted_at_most;
                 check_bounds(&planned, "promoted_at_most", bounds, Ordering::Greater)?;
+                check_bounds(
+                    &planned,
+                    "grouped_at_most",
+                    &case.grouped_at_most,
+                    Ordering::Greater,
+                )?;
             }
         }
         if !planned.added.is_empty() {

@@ -153,3 +153,13 @@ async fn taking_a_weak_lock_to_stop_new_children_is_caught() -> Result<()> {
 async fn taking_a_higher_level_to_be_safer_is_caught() -> Result<()> {
     catch(Control::HigherIsSafer, 1483).await.map(drop)
 }
+
+#[tokio::test]
+async fn a_writer_without_its_group_lock_is_caught() -> Result<()> {
+    catch(Control::WritersTakeNoGroupLock, 0).await.map(drop)
+}
+
+#[tokio::test]
+async fn a_lock_on_the_wrong_group_is_caught() -> Result<()> {
+    catch(Control::WritersLockAnotherGroup, 0).await.map(drop)
+}

@@ -59,7 +59,7 @@ async fn no_choice_of_promotions_has_a_cycle() -> Result<()> {
     Ok(())
 }
 
-fn is_outage(error: &sqlx::Error) -> bool {
+pub fn is_outage(error: &sqlx::Error) -> bool {
     let code = error.as_database_error().and_then(|error| error.code());
     matches!(error, sqlx::Error::Io(_))
         || code.is_some_and(|code| code.starts_with("57P"))

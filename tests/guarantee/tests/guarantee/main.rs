@@ -10,4 +10,5 @@ mod scripts;
 mod server;
 mod server_locks;
 mod server_terms;
+mod tenancy;
 mod terminal;

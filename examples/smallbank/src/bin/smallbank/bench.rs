@@ -1,9 +1,10 @@
 //! Measures several contenders under one load, interleaved.
 
-use std::fmt::{self, Write};
+use std::fmt::Write;
 
 use repmila_sqlx::__private::{Candidate, Selector};
 use repmila_sqlx::{Db, Level, Policy};
+pub use repmila_test_postgres::Spread;
 use sqlx::PgPool;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 
@@ -30,7 +31,7 @@ pub struct Setup {
     pub candidate: usize,
     pub raised: Vec<(&'static str, Level)>,
     pub policy: Policy,
-    /// The pool pings a connection before each call, as sqlx's does by default.
+    /// The pool pings a connection before each call, as sqlx's does by default, and after each.
     pub ping: bool,
 }
 
@@ -61,29 +62,6 @@ impl Rounds {
         Spread::of(
             self.0.iter().zip(&baseline.0).map(|(ours, theirs)| ours.commits / theirs.commits),
         )
-    }
-}
-
-pub struct Spread {
-    pub least: f64,
-    pub median: f64,
-    pub most: f64,
-}
-
-impl Spread {
-    pub fn of(values: impl Iterator<Item = f64>) -> Self {
-        let mut values: Vec<_> = values.collect();
-        values.sort_by(f64::total_cmp);
-        let last = values.len() - 1;
-        let median = f64::midpoint(values[last / 2], values[last.div_ceil(2)]);
-        Self { least: values[0], median, most: values[last] }
-    }
-}
-
-/// As a ratio.
-impl fmt::Display for Spread {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:.2}x ({:.2} to {:.2})", self.median, self.least, self.most)
     }
 }
 
@@ -172,7 +150,8 @@ impl Bench {
             Way::Annotated(setup) => {
                 self.selector.select(setup.candidate, &setup.raised).await;
                 let pool = if setup.ping { &self.pinging } else { &self.unpinged };
-                Client::Annotated(Db::new(pool.clone()).with_policy(setup.policy.clone()))
+                let db = Db::new(pool.clone()).with_hand_off(!setup.ping);
+                Client::Annotated(db.with_policy(setup.policy.clone()))
             }
         }
     }

@@ -52,6 +52,9 @@ struct Arguments {
     /// Fewer and shorter measurements
     #[arg(long, global = true)]
     quick: bool,
+    /// Milliseconds to add to each round trip
+    #[arg(long, global = true, default_value_t = 0, value_parser = value_parser!(u64).range(..=1000))]
+    delay: u64,
     /// The folder for CSV files and plots
     #[arg(long, global = true, default_value = "target/smallbank")]
     out: PathBuf,
@@ -96,10 +99,11 @@ async fn run(arguments: Arguments) -> Result<()> {
     let load = Load::even(arguments.clients.unwrap_or(32), arguments.hotspot);
 
     let server = Server::start(Durability::On).await?;
-    let database = server.database().await?;
+    let database = server.database().await?.with_delay(Duration::from_millis(arguments.delay))?;
     let db =
         Db::connect_with(PgPoolOptions::new().max_connections(load.clients), database.options())
-            .await?;
+            .await?
+            .with_hand_off(true);
     smallbank::bank::create(db.pool(), CUSTOMERS, OPENING_BALANCE).await?;
     db.verify(smallbank::workload()).await?;
 

@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use repmila_sqlx::{Level, Policy};
-use repmila_test_postgres::Database;
+use repmila_sqlx::Level;
+use repmila_test_postgres::{Database, Spread};
 use sqlx::PgPool;
 use tpcc::harness::driver::{self, Client, Load};
 use tpcc::harness::plain::Plain;
 use tpcc::harness::population;
-use tpcc::harness::request::Function;
 
 use crate::{Result, connect};
 
@@ -38,12 +37,11 @@ impl Contender {
 
 pub async fn run(database: &Database, admin: &PgPool, load: Load, rounds: u8) -> Result<()> {
     let (pool, db) = (database.pool(load.clients.into()).await?, connect(database, load).await?);
-    let patient = db.clone().with_policy(Policy::new().lock_timeout(None));
     let serializable = Plain::new(pool.clone(), |_| Level::Serializable);
+    let unsafe_plain = Plain::new(pool, |_| Level::ReadCommitted);
     let mut contenders = [
         ("plain sqlx, SERIALIZABLE", Client::Plain(serializable)),
-        ("plain sqlx, the planned levels", Client::Plain(Plain::new(pool, Function::level))),
-        ("RePMILA, no lock timeout", Client::Annotated(patient)),
+        ("plain sqlx, READ COMMITTED (unsafe)", Client::Plain(unsafe_plain)),
         ("RePMILA", Client::Annotated(db)),
     ]
     .map(Contender::new);
@@ -69,23 +67,14 @@ pub async fn run(database: &Database, admin: &PgPool, load: Load, rounds: u8) ->
     Ok(())
 }
 
+/// The last contender is RePMILA.
 fn print_table(contenders: &[Contender]) {
-    println!("{:32} commits/s  retries/commit  gave up  against the first", "");
+    let Some(ours) = contenders.last() else { return };
+    println!("{:36} commits/s  retries/commit  gave up  RePMILA against it", "");
     for Contender { name, commits, retries, gave_up, .. } in contenders {
-        let pairs = commits.iter().zip(&contenders[0].commits);
-        let ratios: Vec<_> = pairs.map(|(ours, first)| ours / first).collect();
-        let [least, median, most] = spread(&ratios);
-        let (commits, retries) = (spread(commits)[1], spread(retries)[1]);
-        println!(
-            "{name:32} {commits:9.0} {retries:15.2} {gave_up:8}  {median:.2}x ({least:.2} to {most:.2})"
-        );
+        let ratio = Spread::of(ours.commits.iter().zip(commits).map(|(ours, other)| ours / other));
+        let commits = Spread::of(commits.iter().copied()).median;
+        let retries = Spread::of(retries.iter().copied()).median;
+        println!("{name:36} {commits:9.0} {retries:15.2} {gave_up:8}  {ratio}");
     }
-}
-
-/// The least, the median and the most.
-fn spread(values: &[f64]) -> [f64; 3] {
-    let mut sorted = values.to_vec();
-    sorted.sort_by(f64::total_cmp);
-    let last = sorted.len() - 1;
-    [sorted[0], sorted[last / 2].midpoint(sorted[last.div_ceil(2)]), sorted[last]]
 }

@@ -4,6 +4,7 @@ mod compare;
 
 use std::process::ExitCode;
 use std::sync::Arc;
+use std::time::Duration;
 
 use clap::{Parser, Subcommand, value_parser};
 use repmila_sqlx::Db;
@@ -34,11 +35,14 @@ struct Arguments {
     /// A hundredth of the items, customers and orders
     #[arg(long, global = true)]
     small: bool,
+    /// Milliseconds to add to each round trip
+    #[arg(long, global = true, default_value_t = 0, value_parser = value_parser!(u64).range(..=1000))]
+    delay: u64,
 }
 
 #[derive(Subcommand)]
 enum Command {
-    /// Compare with plain sqlx at SERIALIZABLE
+    /// Compare with plain sqlx at SERIALIZABLE and at READ COMMITTED
     Compare {
         /// How often each measurement is made
         #[arg(long, default_value_t = 5, value_parser = value_parser!(u8).range(1..))]
@@ -58,12 +62,12 @@ async fn main() -> ExitCode {
 }
 
 async fn run(arguments: Arguments) -> Result<()> {
-    let Arguments { command, warehouses, clients, requests, small } = arguments;
+    let Arguments { command, warehouses, clients, requests, small, delay } = arguments;
     let scale = if small { Scale::small(warehouses) } else { Scale::full(warehouses) };
     let load = Load { scale, clients, requests, seed: fastrand::u64(..) };
 
     let server = Server::start(Durability::On).await?;
-    let database = server.database().await?;
+    let database = server.database().await?.with_delay(Duration::from_millis(delay))?;
     let pool = database.pool(1).await?;
     eprintln!("Loading {warehouses} warehouses");
     population::load(&pool, scale).await?;
@@ -99,7 +103,7 @@ async fn demonstrate(database: &Database, load: Load) -> Result<()> {
 
 async fn connect(database: &Database, load: Load) -> sqlx::Result<Db> {
     let pool = PgPoolOptions::new().max_connections(load.clients.into());
-    Db::connect_with(pool, database.options()).await
+    Ok(Db::connect_with(pool, database.options()).await?.with_hand_off(true))
 }
 
 async fn check(pool: &PgPool) -> Result<()> {

@@ -82,6 +82,7 @@ impl Draft {
             may_deadlock: false,
             own_lock_timeout: false,
             snapshot_first: false,
+            locks_tables: None,
             framing: Framing::Transaction,
             sights: vec![blind; self.statements.len()].leak(),
         });
@@ -109,7 +110,15 @@ impl Draft {
         sql: &'static str,
     ) -> Self {
         let statement = StatementIndex(statement);
-        self.with(|variant| variant.rewrites = vec![Rewrite { statement, probes, sql }].leak())
+        let rewrite = Rewrite {
+            statement,
+            early_locks: &[],
+            old_row_locks: &[],
+            probes,
+            sql,
+            hides_rows: false,
+        };
+        self.with(|variant| variant.rewrites = vec![rewrite].leak())
     }
 
     /// Gives every statement this sight.
