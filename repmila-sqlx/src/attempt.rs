@@ -2,6 +2,7 @@
 //!
 //! The module `retry` decides whether another attempt follows.
 
+use std::collections::BTreeSet;
 use std::pin::pin;
 
 use sqlx::Connection;
@@ -10,7 +11,7 @@ use crate::__private::{Framing, Plan, Variant};
 use crate::cause::{Cause, ErrorClass, Violation, is_cut};
 use crate::contact::{Contact, should_ping_first};
 use crate::deadline::Deadline;
-use crate::group_lock::{HeldGroups, Wanted};
+use crate::group_lock::{GroupKey, GroupLocks, Wanted};
 use crate::lease::{BeginOptions, Lease};
 use crate::observer::Observer;
 use crate::pooler::{StatementNames, statement_names};
@@ -79,11 +80,13 @@ impl Setback {
 
 impl Attempt {
     /// Takes a connection from the pool, and begins a transaction unless the function needs none.
+    /// `earlier_groups` are the group locks that the last attempt has asked for.
     pub async fn open(
         plan: &'static Plan,
         home: &Home<'_>,
         observer: &Observer<'_>,
         preparations: Preparations,
+        earlier_groups: &BTreeSet<GroupKey>,
     ) -> Result<Self, Setback> {
         // The turn is taken before the connection. Calls that waited for a turn while they held
         // connections could empty the pool, and so block the attempts that must end first.
@@ -149,6 +152,7 @@ impl Attempt {
             // type. It prepares the statement again only if the query is marked as not persistent.
             allows_persistent = false;
         }
+        let foreseen = if takes_early_locks { earlier_groups.clone() } else { BTreeSet::new() };
         let record = Record::new(plan, variant.sights);
         let session = Session {
             plan,
@@ -156,7 +160,7 @@ impl Attempt {
             record,
             rewrites,
             begin,
-            held_groups: HeldGroups::default(),
+            group_locks: GroupLocks::new(foreseen, begin_options.waits()),
             preparations,
             allows_persistent,
         };
@@ -201,15 +205,14 @@ impl Attempt {
     ///
     /// If the rollback could take long, or if it fails, the lease's destructor finishes the job.
     async fn clean_up(&mut self, setback: &Setback) -> sqlx::Result<()> {
-        let Session { lease, record, .. } = &mut self.session;
+        let Session { lease, record, group_locks, .. } = &mut self.session;
+        let was_ended_here = record.has_lost_race || group_locks.has_missed_one;
         if record.is_waiting() || !lease.contact.has_answered() {
             return Ok(());
         }
         match setback {
             // The server released the transaction's own locks when it reported the conflict.
-            Setback::Transient(..) if !lease.may_hold_session_lock && !record.has_lost_race => {
-                Ok(())
-            }
+            Setback::Transient(..) if !lease.may_hold_session_lock && !was_ended_here => Ok(()),
             _ => lease.rollback().await,
         }
     }
@@ -218,6 +221,10 @@ impl Attempt {
     /// taken.
     async fn commit_if_sound(&mut self, ending: BodyEnding) -> Result<(), Setback> {
         self.session.catch_up().await;
+        if self.session.group_locks.has_missed_one {
+            // Whatever the body has done since, it did without its lock.
+            return Err(Setback::Transient(Cause::LockTimeout, Reply::BodyError(None)));
+        }
         let record = &mut self.session.record;
         if ending == BodyEnding::Ok
             && record.first_error.is_none()

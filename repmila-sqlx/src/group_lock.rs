@@ -1,7 +1,9 @@
-//! Works out the keys of group locks, so that several can be sent together, with BEGIN, and each only once.
+//! Works out the keys of group locks, so that they can be sent with BEGIN, in order, and each only once.
 //!
 //! The build writes the same formula as SQL, which the server evaluates where a value is of another type. The two
 //! must agree, and no release may change either: `docs/groups.md` has the format.
+
+use std::collections::BTreeSet;
 
 use sha2::{Digest, Sha256};
 
@@ -13,37 +15,83 @@ const KEY_SPACE: i32 = 0x5250_4D4C;
 const BUCKETS: i64 = 1021;
 const MULTIPLIER: i64 = 101;
 
-/// The group locks that an attempt has asked for. A function takes all locks of one grouping in one mode.
-#[derive(Default)]
-pub(crate) struct HeldGroups {
-    keys: Vec<i32>,
+/// One lock, in one mode.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct GroupKey {
+    key: i32,
+    is_shared: bool,
+}
+
+/// The group locks of one attempt.
+///
+/// Calls that wait for locks only in the order of their keys cannot deadlock on them. So an attempt that may
+/// deadlock does not wait for a key below one that it holds. If that lock is busy, the attempt goes on without it,
+/// only to learn its other keys. It is then retried, and the next attempt starts by taking them all in order.
+pub(crate) struct GroupLocks {
+    /// Those that have been asked for.
+    asked: BTreeSet<GroupKey>,
+    /// Those that the attempt before has asked for, until they are asked for again.
+    foreseen: BTreeSet<GroupKey>,
+    waits: Waits,
+    /// A lock was busy, so the attempt must not commit.
+    pub has_missed_one: bool,
+}
+
+/// When an attempt may wait for a group lock.
+#[derive(Clone, Copy)]
+pub(crate) enum Waits {
+    Always,
+    /// Only if its key is above those of all locks that are held.
+    InOrder,
+    /// Only as it begins. After that it holds a whole table, which the holder of the group is about to write.
+    WithBegin,
 }
 
 /// The group locks that a statement still needs.
 #[derive(Default)]
 pub(crate) struct Wanted {
-    /// The key of each, and whether it is shared. They are in the order in which every call takes them.
-    keys: Vec<(i32, bool)>,
+    keys: BTreeSet<GroupKey>,
+    /// The attempt may not wait for them.
+    pub is_only_tried: bool,
     /// The SQL of each lock whose key only the server can work out.
     pub by_server: Vec<&'static str>,
 }
 
-impl HeldGroups {
-    /// Those of `locks` that have not been asked for yet. From now on they count as held.
-    pub fn ask_for(&mut self, locks: &'static [EarlyLock], values: &BoundValues) -> Wanted {
-        let mut wanted = Wanted::default();
+impl GroupLocks {
+    pub fn new(foreseen: BTreeSet<GroupKey>, waits: Waits) -> Self {
+        Self { asked: BTreeSet::new(), foreseen, waits, has_missed_one: false }
+    }
+
+    /// The locks to send before a statement that has these `locks` and `values`.
+    pub fn ask_for(
+        &mut self,
+        locks: &'static [EarlyLock],
+        values: &BoundValues,
+        has_begun: bool,
+    ) -> Wanted {
+        let mut wanted = Wanted { keys: std::mem::take(&mut self.foreseen), ..Wanted::default() };
         for lock in locks {
             match key_of(lock, values) {
-                Some(key) if self.keys.contains(&key) => {}
-                Some(key) => {
-                    self.keys.push(key);
-                    wanted.keys.push((key, lock.is_shared));
-                }
+                Some(key) => drop(wanted.keys.insert(GroupKey { key, is_shared: lock.is_shared })),
                 None => wanted.by_server.push(lock.sql),
             }
         }
-        wanted.keys.sort_unstable();
-        wanted
+        wanted.keys.retain(|key| !self.asked.contains(key));
+        let is_out_of_order =
+            wanted.keys.first().is_some_and(|lowest| Some(lowest) < self.asked.last());
+        wanted.is_only_tried = match self.waits {
+            Waits::Always => false,
+            Waits::InOrder => is_out_of_order,
+            Waits::WithBegin => has_begun,
+        };
+        self.asked.extend(&wanted.keys);
+        if self.has_missed_one { Wanted::default() } else { wanted }
+    }
+
+    /// The locks that a next attempt is likely to need.
+    pub fn take_known(&mut self) -> BTreeSet<GroupKey> {
+        self.asked.append(&mut self.foreseen);
+        std::mem::take(&mut self.asked)
     }
 }
 
@@ -53,14 +101,29 @@ impl Wanted {
         self.keys.len()
     }
 
-    /// The one statement that takes all locks whose keys are known, if there are any.
+    /// The one text that takes all locks whose keys are known, if there are any. It takes them in order. If they
+    /// are only tried, it returns whether it got them.
     pub fn statement(&self) -> Option<String> {
-        let call = |(key, is_shared): &(i32, bool)| {
+        match self.count() {
+            0 => None,
+            _ if self.is_only_tried => {
+                Some(format!("SELECT {}", self.calls("pg_try_advisory_xact_lock").join(" AND ")))
+            }
+            _ => Some(self.statements("pg_advisory_xact_lock").join("; ")),
+        }
+    }
+
+    /// For each key in order, a statement that calls an advisory lock function, or its shared form.
+    pub fn statements(&self, function: &str) -> Vec<String> {
+        self.calls(function).iter().map(|call| format!("SELECT {call}")).collect()
+    }
+
+    fn calls(&self, function: &str) -> Vec<String> {
+        let call = |GroupKey { key, is_shared }: &GroupKey| {
             let mode = if *is_shared { "_shared" } else { "" };
-            format!("pg_catalog.pg_advisory_xact_lock{mode}({KEY_SPACE}, {key})")
+            format!("pg_catalog.{function}{mode}({KEY_SPACE}, {key})")
         };
-        let calls: Vec<_> = self.keys.iter().map(call).collect();
-        if calls.is_empty() { None } else { Some(format!("SELECT {}", calls.join(", "))) }
+        self.keys.iter().map(call).collect()
     }
 }
 

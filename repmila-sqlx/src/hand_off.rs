@@ -9,10 +9,12 @@
 
 use std::collections::VecDeque;
 use std::pin::{Pin, pin};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::task::Poll;
+use std::task::{Context, Poll, Wake};
 use std::time::Duration;
 
+use futures_util::task::AtomicWaker;
 use sqlx::pool::PoolConnection;
 use sqlx::{PgPool, Postgres};
 use tokio::runtime::Handle;
@@ -90,12 +92,13 @@ impl HandOff {
             }
         }
         let mut from_pool = pin!(Loan::from_pool(&self.pool));
-        let mut is_first_poll = true;
         let mut may_be_handed_one = true;
+        let pool_waker = Arc::new(NotedWaker::default());
         std::future::poll_fn(|context| {
-            // Once the pool may have begun to ping or open a connection for this call, giving up on the pool would
-            // close that connection.
-            if !std::mem::take(&mut is_first_poll) {
+            pool_waker.task.register(context.waker());
+            // Once the pool has woken this call, it may begin to ping or open a connection for it. To give up on
+            // the pool after that would close the connection.
+            if pool_waker.has_woken.load(Ordering::Acquire) {
                 receiver.close();
             }
             if may_be_handed_one {
@@ -105,7 +108,7 @@ impl HandOff {
                     Poll::Pending => {}
                 }
             }
-            from_pool.as_mut().poll(context)
+            from_pool.as_mut().poll(&mut Context::from_waker(&Arc::clone(&pool_waker).into()))
         })
         .await
     }
@@ -134,6 +137,20 @@ impl HandOff {
             drop(state);
             runtime.spawn(Sweeper(Some(Arc::clone(self))).run());
         }
+    }
+}
+
+/// Wakes a task, and remembers that it has. The task may also be polled for other reasons.
+#[derive(Default)]
+struct NotedWaker {
+    task: AtomicWaker,
+    has_woken: AtomicBool,
+}
+
+impl Wake for NotedWaker {
+    fn wake(self: Arc<Self>) {
+        self.has_woken.store(true, Ordering::Release);
+        self.task.wake();
     }
 }
 

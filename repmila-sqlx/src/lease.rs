@@ -12,7 +12,7 @@ use tokio::runtime::Handle;
 use crate::__private::Plan;
 use crate::Level;
 use crate::contact::Contact;
-use crate::group_lock::Wanted;
+use crate::group_lock::{Waits, Wanted};
 use crate::hand_off::{HandOff, Loan};
 use crate::switch::Turn;
 
@@ -34,24 +34,35 @@ pub(crate) struct BeginOptions {
 }
 
 impl BeginOptions {
-    /// All that is sent in the one round trip of BEGIN. No setting that it makes outlasts the transaction.
+    /// Without a lock timeout, the function cannot deadlock, or the call has run out of timeouts, or the policy has none.
+    pub fn waits(&self) -> Waits {
+        match (self.lock_timeout, self.locks_tables) {
+            (None, _) => Waits::Always,
+            (Some(_), None) => Waits::InOrder,
+            (Some(_), Some(_)) => Waits::WithBegin,
+        }
+    }
+
+    /// All that is sent in the round trip of BEGIN. No setting that it makes outlasts the transaction.
     fn sql(&self, groups: &Wanted) -> String {
         let access = if self.read_only { " READ ONLY" } else { "" };
         let mut statements = vec![format!("BEGIN ISOLATION LEVEL {}{access}", self.level)];
         statements.extend(self.locks_tables.map(str::to_owned));
         statements.extend(groups.statement());
         if let Some(timeout) = self.lock_timeout {
-            // A transaction that holds nothing cannot be part of a deadlock, so its first lock has no limit.
-            let has_first_lock = self.locks_tables.is_some() || groups.count() == 1;
-            statements.insert(
-                1 + usize::from(has_first_lock),
-                format!("SET LOCAL lock_timeout = {}", timeout.as_millis()),
-            );
+            // A transaction that holds nothing else, and takes its locks in order, starts no deadlock.
+            let position = if self.locks_groups_and_tables(groups) { 1 } else { statements.len() };
+            statements
+                .insert(position, format!("SET LOCAL lock_timeout = {}", timeout.as_millis()));
         }
         if self.snapshot_first {
             statements.push("SELECT 1".to_owned());
         }
         statements.join("; ")
+    }
+
+    fn locks_groups_and_tables(&self, groups: &Wanted) -> bool {
+        self.locks_tables.is_some() && groups.count() > 0
     }
 }
 
@@ -112,6 +123,9 @@ impl Lease {
         groups: &Wanted,
         plan: &'static Plan,
     ) -> sqlx::Result<()> {
+        if begin_options.locks_groups_and_tables(groups) {
+            return self.begin_with_groups_first(begin_options, groups).await;
+        }
         let sql = AssertSqlSafe(begin_options.sql(groups)).into_sql_str();
         let (connection, contact) = self.parts();
         let begin = PgTransactionManager::begin(connection, Some(sql));
@@ -120,6 +134,25 @@ impl Lease {
         } else {
             contact.exchange(begin).await
         }
+    }
+
+    /// Other calls lock a group and then write its table, so this one must lock in that order too. But the table
+    /// must be locked before the snapshot, which the lock of a group would take. So the session holds the groups
+    /// until the transaction has them. It is one message, so that a transaction pooler keeps it on one server.
+    async fn begin_with_groups_first(
+        &mut self,
+        begin_options: BeginOptions,
+        groups: &Wanted,
+    ) -> sqlx::Result<()> {
+        let (connection, contact) = self.parts();
+        contact.exchange(PgTransactionManager::begin(connection, None)).await?;
+        let mut statements = groups.statements("pg_advisory_lock");
+        statements.extend(["COMMIT".to_owned(), begin_options.sql(groups)]);
+        statements.extend(groups.statements("pg_advisory_unlock"));
+        self.may_hold_session_lock = true;
+        self.connection().execute(AssertSqlSafe(statements.join("; "))).await?;
+        self.may_hold_session_lock = false;
+        Ok(())
     }
 
     /// Commits, or sends nothing if no transaction was begun.

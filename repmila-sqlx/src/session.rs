@@ -7,12 +7,12 @@ use futures_util::future::{self, BoxFuture};
 use futures_util::stream::{self, BoxStream};
 use futures_util::{FutureExt, Stream, StreamExt, TryFutureExt, TryStreamExt};
 use sqlx::postgres::{PgQueryResult, PgRow, PgStatement, PgTypeInfo};
-use sqlx::{AssertSqlSafe, Describe, Either, Execute, Executor, Postgres, SqlStr};
+use sqlx::{AssertSqlSafe, Describe, Either, Execute, Executor, Postgres, Row, SqlStr};
 
 use crate::__private::{Plan, Rewrite, StatementIndex};
 use crate::arguments::BoundValues;
 use crate::failure::copy;
-use crate::group_lock::{HeldGroups, Wanted};
+use crate::group_lock::{GroupLocks, Wanted};
 use crate::guard::{Admitted, Objection};
 use crate::lease::{BeginOptions, Lease};
 use crate::record::{Execution, Record};
@@ -32,7 +32,7 @@ pub struct Session {
     pub(crate) record: Record,
     pub(crate) rewrites: &'static [Rewrite],
     pub(crate) begin: Begin,
-    pub(crate) held_groups: HeldGroups,
+    pub(crate) group_locks: GroupLocks,
     pub(crate) preparations: Preparations,
     /// If this is false, every statement is sent as if the body had written `persistent(false)`.
     pub(crate) allows_persistent: bool,
@@ -154,7 +154,8 @@ impl Session {
         let statement = execution.advance.statement;
         let rewrite = self.rewrite_of(statement);
         let early_locks = rewrite.map_or(&[][..], |rewrite| rewrite.early_locks);
-        let groups = self.held_groups.ask_for(early_locks, &execution.values);
+        let has_begun = matches!(self.begin, Begin::Sent);
+        let groups = self.group_locks.ask_for(early_locks, &execution.values, has_begun);
         self.record.start(execution);
 
         self.lock_groups(&groups, &request).await?;
@@ -181,8 +182,14 @@ impl Session {
         if let Begin::WithFirstStatement(options) = self.begin {
             self.send_begin(options, groups).await?;
         } else if let Some(sql) = groups.statement() {
-            let locked = self.lease.connection().execute(AssertSqlSafe(sql)).await;
-            locked.map_err(|error| self.fail(error))?;
+            let answer = self.lease.connection().fetch_all(AssertSqlSafe(sql)).await;
+            let rows = answer.map_err(|error| self.fail(error))?;
+            let has_got_them =
+                || rows.first().is_some_and(|row| matches!(row.try_get(0), Ok(true)));
+            if groups.is_only_tried && !has_got_them() {
+                self.group_locks.has_missed_one = true;
+                return Ok(());
+            }
         }
         for sql in &groups.by_server {
             self.send_beside(sql, request).await?;

@@ -1,5 +1,6 @@
 //! The steps of the retry loop that the attribute writes.
 
+use std::collections::BTreeSet;
 use std::pin::{Pin, pin};
 use std::time::Duration;
 
@@ -8,6 +9,7 @@ use tracing::{Instrument, Span};
 use super::Plan;
 use crate::attempt::{Attempt, BodyEnding, Reply, Setback};
 use crate::deadline::Deadline;
+use crate::group_lock::GroupKey;
 use crate::nesting::Bodies;
 use crate::observer::{CallOutcome, Observer};
 use crate::retry::{History, RetryVerdict};
@@ -32,6 +34,8 @@ struct OwnTransaction<'s> {
     deadline: Deadline,
     attempt: Option<Attempt>,
     history: History,
+    /// The group locks that the last attempt has asked for.
+    groups: BTreeSet<GroupKey>,
     /// The time to wait before the next attempt.
     pause: Duration,
     /// The error that caused the last retry.
@@ -62,6 +66,7 @@ impl<'s> Call<'s> {
                 deadline: Deadline::after(home.policy.deadline),
                 attempt: None,
                 history: History::default(),
+                groups: BTreeSet::new(),
                 pause: Duration::ZERO,
                 last_error: None,
                 observer: Observer::new(plan.name, home.registry),
@@ -145,7 +150,14 @@ impl OwnTransaction<'_> {
                     if !self.pause.is_zero() {
                         tokio::time::sleep(self.pause).await;
                     }
-                    Attempt::open(self.plan, &self.home, &self.observer, self.history.next).await
+                    Attempt::open(
+                        self.plan,
+                        &self.home,
+                        &self.observer,
+                        self.history.next,
+                        &self.groups,
+                    )
+                    .await
                 });
                 self.deadline.bound(open).instrument(self.observer.span.clone()).await
             };
@@ -161,7 +173,8 @@ impl OwnTransaction<'_> {
     }
 
     async fn close(&mut self, ending: BodyEnding) -> Next {
-        let Some(attempt) = self.attempt.take() else { return Next::Retry };
+        let Some(mut attempt) = self.attempt.take() else { return Next::Retry };
+        self.groups = attempt.session.group_locks.take_known();
         match attempt.close(ending, self.deadline).instrument(self.observer.span.clone()).await {
             Ok(()) => {
                 self.observer.outcome = CallOutcome::Committed;

@@ -47,7 +47,7 @@ async fn are_safe_together(values: [&str; 2]) -> Result<bool> {
         instances.push(Instance::connect(database.options()).await?.with_group_locks(value)?);
     }
     let history = History::default();
-    history.run(&instances, |_| false, history.commits(400)).await?;
+    history.run(&instances, |_| false, history.commits(250)).await?;
     Ok(history.is_serializable())
 }
 

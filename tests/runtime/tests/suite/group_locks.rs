@@ -79,3 +79,33 @@ async fn a_write_of_a_row_whose_group_was_not_found_is_retried() {
     assert_eq!(db.counters()[plan.name].retries.serialization_failures, 1);
     assert_eq!(bank.take_deposits().await, 1);
 }
+
+#[tokio::test]
+async fn a_busy_lock_out_of_order_is_not_waited_for_and_the_retry_takes_all_in_order() {
+    let bank = Bank::open().await;
+    let db = bank.db().await;
+    let rewrites = plan(Hashing::Integer).variants[0].rewrites;
+    let plan = Draft::path(&[READ, ADD])
+        .with(|variant| (variant.rewrites, variant.may_deadlock) = (rewrites, true))
+        .plan();
+    let mut holder = PgConnection::connect_with(&bank.database.options()).await.unwrap();
+    raw_sql("SELECT pg_advisory_lock(1380994380, 1025)").execute(&mut holder).await.unwrap();
+    let call = run(plan, &db, async |tx| {
+        send(tx, READ, 2).await?;
+        send(tx, ADD, 1).await
+    });
+    let release = async {
+        bank.until_blocked().await;
+        holder.close().await.unwrap();
+    };
+    let (result, ()) = tokio::join!(call, release);
+    result.unwrap();
+    let sent = bank.proxy.take_statements();
+    let retry = sent.iter().rfind(|sql| sql.starts_with("BEGIN")).unwrap();
+    assert!(
+        retry.contains("1025); SELECT pg_catalog.pg_advisory_xact_lock(1380994380, 1026); SET"),
+        "{sent:?}"
+    );
+    assert_eq!(db.counters()[plan.name].retries.total(), 1);
+    assert_eq!(bank.take_deposits().await, 1);
+}
