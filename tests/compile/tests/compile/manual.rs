@@ -36,6 +36,7 @@ fn rust_compiles_without_warnings() {
     let rest = format!("serde_json = {{ version = \"1\", default-features = false }}\n{ROOT}");
     krate.write("Cargo.toml", &manifest("manual", &rest));
     krate.write("migrations/1_init.sql", ACCOUNT_SCHEMA).write("src/lib.rs", &modules);
+    krate.write("migrations/2_member.sql", "CREATE TABLE member (tenant bigint NOT NULL);");
     krate.check().assert_clean();
 }
 
