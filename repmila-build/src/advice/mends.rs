@@ -13,11 +13,15 @@ use crate::project::settings::{GroupLocks, Promote, spell_group, spell_promotion
 
 /// The lines of help for a plan that is not safe.
 pub(super) fn help(adviser: &Adviser<'_>, diagnosis: &Diagnosis) -> Vec<String> {
-    if !diagnosis.mends.is_empty() {
-        return diagnosis.mends.iter().map(|mend| in_words(adviser, mend)).collect();
+    let mut lines: Vec<_> = diagnosis.mends.iter().map(|mend| in_words(adviser, mend)).collect();
+    // The user has turned group locks off, and may want a way out that does without them.
+    if diagnosis.mends.iter().all(|mend| matches!(mend, Mend::LockGroups(_))) {
+        lines.extend(for_blind_spot(adviser, diagnosis).into_iter().flatten());
     }
-    for_blind_spot(adviser, diagnosis)
-        .unwrap_or_else(|| vec!["change one of the functions in this counterexample".to_owned()])
+    if lines.is_empty() {
+        lines.push("change one of the functions in this counterexample".to_owned());
+    }
+    lines
 }
 
 fn in_words(adviser: &Adviser<'_>, mend: &Mend) -> String {

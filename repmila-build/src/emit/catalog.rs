@@ -13,7 +13,7 @@ use crate::sql::Name;
 pub(super) fn catalog(application: &Application, blueprints: &Blueprints) -> String {
     let schema = &application.models.schema;
     format!(
-        "Catalog {{ relations: {}, routines: {}, added: {} }}",
+        "Catalog {{ relations: {}, routines: {}, added: {}, locked_tables: {} }}",
         list(reached_relations(application).into_iter().map(|id| relation(schema, id))),
         list(
             reached_routines(application)
@@ -21,6 +21,7 @@ pub(super) fn catalog(application: &Application, blueprints: &Blueprints) -> Str
                 .map(|(own, overloads)| routine(own, &overloads))
         ),
         list(added_sql(application, blueprints)),
+        list(locked_tables(blueprints).into_iter().map(|id| name(&schema[id].current_name()))),
     )
 }
 
@@ -96,7 +97,13 @@ fn routine(own: &Name, overloads: &[&Routine]) -> String {
     )
 }
 
-/// Each promoted read and probe of any candidate, once for each function.
+/// The tables that the plan in force locks whole. It is the first variant of each function.
+fn locked_tables(blueprints: &Blueprints) -> BTreeSet<RelationId> {
+    let in_force = blueprints.functions.values().filter_map(|own| own.variants.first());
+    in_force.flat_map(|variant| variant.running.locked_tables.iter().copied()).collect()
+}
+
+/// Each promoted read, group lock and probe of any candidate, once for each function.
 fn added_sql(application: &Application, blueprints: &Blueprints) -> Vec<String> {
     let schema = &application.models.schema;
     let mut added = Vec::new();

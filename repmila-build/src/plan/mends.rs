@@ -40,8 +40,8 @@ pub(super) fn mends(
 ) -> Vec<Mend> {
     let all = [
         by_lowering(failure, planner),
-        by_locks(failure, planner),
-        with_all_group_locks(planner).map(|plan| Mend::LockGroups(plan.sharing)),
+        // A row lock makes fewer calls wait than a group lock.
+        by_locks(failure, planner).or_else(|| by_group_locks(planner)),
         by_raising(too_low, planner),
         by_relocking(planner),
     ];
@@ -69,6 +69,10 @@ fn by_locks(failure: &NoPlan, planner: &Planner<'_>) -> Option<Mend> {
     }
     try_plan(Inputs { functions: &functions, ..planner.inputs })?;
     Some(Mend::Lock(locks))
+}
+
+fn by_group_locks(planner: &Planner<'_>) -> Option<Mend> {
+    with_all_group_locks(planner).map(|plan| Mend::LockGroups(plan.sharing))
 }
 
 /// The plan with the group locks that `auto` would take. It is `None` where the settings allow those already.

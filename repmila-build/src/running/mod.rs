@@ -30,6 +30,7 @@ pub use crate::rewrite::{EarlyLock, GroupLocking};
 use crate::rust::Consistency;
 pub use crate::rust::Expected;
 pub use crate::schema::Hashing;
+use crate::schema::RelationId;
 
 /// One function with its plan, and what is needed to write its SQL and its errors.
 #[derive(Clone, Copy)]
@@ -64,7 +65,9 @@ pub struct Running {
     pub own_lock_timeout: bool,
     /// It must take its snapshot before its first statement.
     pub snapshot_first: bool,
-    /// The statement that locks whole tables, before any snapshot.
+    /// The tables that it locks whole, before any snapshot.
+    pub locked_tables: Vec<RelationId>,
+    /// The statement that locks them.
     pub locks_tables: Option<String>,
     pub framing: Framing,
 }
@@ -105,6 +108,7 @@ impl Running {
                 || runs_as_written && traits().all(|traits| !traits.writes),
             promoted,
             locks_tables: if tables.is_empty() { None } else { Some(lock_tables(schema, &tables)) },
+            locked_tables: tables,
             own_lock_timeout: derived.trusted || traits().any(|traits| traits.limits_waiting),
             // SERIALIZABLE overlooks the writes of a transaction that has locked a table in ACCESS EXCLUSIVE
             // mode before its snapshot. Every LOCK is among the statements that need a transaction.

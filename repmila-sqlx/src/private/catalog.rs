@@ -7,11 +7,13 @@ pub struct Catalog {
     pub relations: &'static [Relation],
     pub routines: &'static [Routine],
     pub added: &'static [AddedSql],
+    /// The tables that the plan in force locks whole.
+    pub locked_tables: &'static [Name],
 }
 
 impl Catalog {
     /// The catalog of a plan that assumes nothing.
-    pub const EMPTY: Self = Self { relations: &[], routines: &[], added: &[] };
+    pub const EMPTY: Self = Self { relations: &[], routines: &[], added: &[], locked_tables: &[] };
 }
 
 /// A schema and a name within it. The schema is `public` wherever the SQL named none.
@@ -62,7 +64,7 @@ pub struct Overload {
     pub required: bool,
 }
 
-/// SQL that the plan sends and the application did not write: a promoted read or a probe.
+/// SQL that the plan sends and the application did not write: a promoted read, a group lock or a probe.
 #[derive(Debug)]
 pub struct AddedSql {
     pub function: &'static str,

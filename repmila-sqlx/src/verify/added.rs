@@ -1,4 +1,4 @@
-//! Checks that the connection's role can run a promoted read or a probe, without running it.
+//! Checks that the connection's role can run the SQL that the plan adds, without running it.
 //!
 //! PREPARE finds the errors in names and types, and EXPLAIN those in privileges.
 
@@ -46,6 +46,17 @@ pub(super) async fn obstacle(
     Ok(Some(format!(
         "the plan sends SQL that the database refuses, with {sqlstate} {message}: {sql}"
     )))
+}
+
+/// Returns advice with the GRANT that the role needs to lock a whole table, if it needs one.
+pub(super) async fn obstacle_to_table_lock(
+    snapshot: &mut Snapshot<'_>,
+    (schema, table): Name,
+) -> sqlx::Result<Option<String>> {
+    let query = sqlx::query_scalar(include_str!("table_lock.sql")).persistent(false);
+    let grant: Option<String> =
+        query.bind(schema).bind(table).fetch_optional(snapshot.connection()).await?;
+    Ok(grant.map(|grant| format!("the plan locks this table, which this role may not; run `{grant}`")))
 }
 
 /// Has the server plan a statement without running it, and returns the types of its parameters.

@@ -39,6 +39,10 @@ pub(crate) async fn verify(pool: &PgPool, catalog: &Catalog) -> sqlx::Result<()>
             lines.push(line);
         }
     }
+    for &table in catalog.locked_tables {
+        let obstacle = added::obstacle_to_table_lock(&mut snapshot, table).await?;
+        lines.extend(about(table, Vec::from_iter(obstacle)));
+    }
     snapshot.end().await?;
     if lines.is_empty() {
         return Ok(());

@@ -31,6 +31,10 @@ const ADVICE: &str = "`log_out`: the plan locks rows that this role may not lock
 
 /// The lines that `Db::verify` reports for a role with these privileges on `session`.
 async fn reported(privileges: &str, added: AddedSql) -> Vec<String> {
+    reported_for(privileges, Catalog { added: vec![added].leak(), ..Catalog::EMPTY }).await
+}
+
+async fn reported_for(privileges: &str, catalog: Catalog) -> Vec<String> {
     let database = Database::new().await.unwrap();
     let setup = format!(
         "CREATE TABLE session (token text PRIMARY KEY, person int); GRANT {privileges} ON session TO {ROLE}"
@@ -39,7 +43,6 @@ async fn reported(privileges: &str, added: AddedSql) -> Vec<String> {
     let options = database.options().options([("role", ROLE)]);
     let db = Db::new(PgPoolOptions::new().max_connections(1).connect_with(options).await.unwrap());
 
-    let catalog = Catalog { added: vec![added].leak(), ..Catalog::EMPTY };
     let workload: &Workload = Box::leak(Box::new(Workload { id: 0, candidates: &[], catalog }));
     let result = db.verify(workload.handle()).await;
 
@@ -61,6 +64,14 @@ async fn a_lock_without_the_update_privilege_is_reported_with_its_grant() {
 async fn the_update_privilege_on_one_column_is_enough_for_a_lock() {
     assert_eq!(reported("SELECT, INSERT, UPDATE (person)", LOCK).await, [""; 0]);
     assert_eq!(reported("SELECT, INSERT, UPDATE (person)", PROBE).await, [""; 0]);
+}
+
+#[tokio::test]
+async fn the_lock_of_a_whole_table_needs_a_privilege_on_the_whole_table() {
+    let catalog = || Catalog { locked_tables: &[("public", "session")], ..Catalog::EMPTY };
+    let advice = "public.session: the plan locks this table, which this role may not; run `GRANT UPDATE ON public.session TO pg_read_all_settings`";
+    assert_eq!(reported_for("SELECT, INSERT, UPDATE (person)", catalog()).await, [advice]);
+    assert_eq!(reported_for("SELECT, INSERT, DELETE", catalog()).await, [""; 0]);
 }
 
 #[tokio::test]
