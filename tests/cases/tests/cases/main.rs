@@ -20,7 +20,10 @@ type ProgramCheck = fn(&Case, &[Program]) -> Result<()>;
 type Compiled = BTreeMap<String, std::result::Result<Vec<Program>, String>>;
 
 fn main() -> ExitCode {
-    let arguments = Arguments::from_args();
+    let mut arguments = Arguments::from_args();
+    // A race is idle while one of its calls waits for a lock.
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    arguments.test_threads.get_or_insert(2 * cores);
     let outcome = run(&arguments);
     outcome.unwrap_or_else(|error| {
         eprintln!("error: {error}");
