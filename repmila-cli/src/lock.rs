@@ -53,8 +53,8 @@ pub fn check(dir: &Path, against: Option<&Path>, base: &Path) -> Result<Output, 
             json["counterexample"] = Value::Null;
             json["intermediate"] = json!([]);
         }
-        Some((Deploy::Unsafe { report, steps }, _)) => {
-            text += &unsafe_deploy_text(&report, &steps);
+        Some((Deploy::Unsafe { report, steps, lost_groups }, _)) => {
+            text += &unsafe_deploy_text(&report, &steps, &lost_groups);
             json["robust"] = false.into();
             json["counterexample"] = counterexample::json(&report);
             json["intermediate"] = steps.iter().map(step_json).collect();
@@ -103,9 +103,16 @@ fn step_text(step: &Intermediate) -> String {
     text
 }
 
-fn unsafe_deploy_text(report: &Report, steps: &[Intermediate]) -> String {
+fn unsafe_deploy_text(report: &Report, steps: &[Intermediate], lost_groups: &[String]) -> String {
     let mut remedies: Vec<_> = steps.iter().map(step_text).collect();
-    if remedies.is_empty() {
+    if remedies.is_empty() && !lost_groups.is_empty() {
+        remedies.push(format!(
+            "the new version lacks the old one's \"{}\", or has other keys for it. Before this change, take the old code \
+             off its group locks: deploy it with `group_locks = \"bridge\"`, and then with `group_locks = false`",
+            lost_groups.join("\" and \"")
+        ));
+        remedies.push("or stop the old version before the new one starts".to_owned());
+    } else if remedies.is_empty() {
         let stop = "no intermediate plan is safe beside both; stop the old version before the new one starts";
         remedies.push(stop.to_owned());
     }

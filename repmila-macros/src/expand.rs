@@ -7,13 +7,14 @@ use syn::{
     Error, Generics, ItemFn, PatType, PathArguments, TraitItemFn, parse_quote, parse_quote_spanned,
 };
 
+use crate::index::PlanFile;
 use crate::problems::MacroProblem;
 use crate::reborrow::reborrow;
 use crate::signature::{self, TakenParameter};
 
 /// Wraps a function's body in the loop that begins a transaction, runs the body, and then commits
-/// or tries again. `plan_file` is the name of the file that the build step wrote for the function.
-pub fn function(mut function: ItemFn, plan_file: &str) -> TokenStream {
+/// or tries again.
+pub fn function(mut function: ItemFn, plan_file: &PlanFile) -> TokenStream {
     let Some(tx) = signature::take_tx(&mut function.sig) else {
         let error = MacroProblem::NoTxParameter.at(function.sig.ident.span());
         return quote!(#error #function);
@@ -26,7 +27,9 @@ pub fn function(mut function: ItemFn, plan_file: &str) -> TokenStream {
     let PatType { attrs: attributes, pat: pattern, ty, .. } = &tx.declared;
     let body = &function.block;
     let output = signature::output(&function.sig);
-    let plan = format!("/repmila/plans/{plan_file}");
+    let plan = format!("/repmila/plans/{}", plan_file.name);
+    let keys = others.iter().filter(|other| plan_file.key_arguments.contains(&other.position));
+    let shown_keys = keys.map(show_key);
 
     function.block = parse_quote_spanned!(Span::mixed_site()=> {
         let plan = {
@@ -37,6 +40,7 @@ pub fn function(mut function: ItemFn, plan_file: &str) -> TokenStream {
         };
         let mut source = #source;
         let mut call = ::repmila_sqlx::__private::Call::new(plan, &mut source);
+        #(#shown_keys)*
         loop {
             let result = {
                 let (mut transaction, watch) = call.begin().await?;
@@ -64,6 +68,18 @@ pub fn function(mut function: ItemFn, plan_file: &str) -> TokenStream {
         }
     });
     function.into_token_stream()
+}
+
+/// Shows the call an argument that is the key of a row.
+fn show_key(parameter: &TakenParameter) -> TokenStream {
+    let TakenParameter { position, name, .. } = parameter;
+    let conditions = parameter.cfg_attributes();
+    quote_spanned!(Span::mixed_site()=> #(#conditions)* {
+        #[allow(unused_imports)]
+        use ::repmila_sqlx::__private::{Argument, Encodable as _, Opaque as _};
+        #[allow(clippy::needless_borrow)]
+        (&Argument { position: #position, value: &#name }).show_to(&mut call);
+    })
 }
 
 /// Clones an argument for one attempt, so that the original is still there for a retry.

@@ -17,12 +17,18 @@ use crate::tokens::{self, LineColumn};
 
 /// How the build step's planning of one function ended.
 pub enum Planning {
-    /// The function has a plan, in the file of this name.
-    Planned(String),
+    Planned(PlanFile),
     /// The function has no plan, because of these errors of its own.
     Refused(Vec<BuildError>),
     /// The function has no plan, because of an error that is reported somewhere else.
     Blocked,
+}
+
+/// Where a function's plan is, and what the plan needs to be shown.
+pub struct PlanFile {
+    pub name: String,
+    /// The position in the signature of each argument by which the plan orders its locks.
+    pub key_arguments: Vec<usize>,
 }
 
 /// An error that the build step found in a function.
@@ -131,7 +137,12 @@ impl Parse for Planning {
         let payload;
         parenthesized!(payload in input);
         if variant == "Planned" {
-            return text(&payload).map(Self::Planned);
+            let name = text(&payload)?;
+            let mut key_arguments = Vec::new();
+            while !payload.is_empty() {
+                key_arguments.push(number(&payload)?);
+            }
+            return Ok(Self::Planned(PlanFile { name, key_arguments }));
         }
         let list;
         bracketed!(list in payload);

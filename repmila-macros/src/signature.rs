@@ -7,6 +7,8 @@ use syn::{Attribute, FnArg, Lifetime, Pat, PatType, ReturnType, Signature, Type,
 
 /// A parameter as the body declared it, and the plain name that it now has in the signature.
 pub struct TakenParameter {
+    /// Counted from 0, with `self`.
+    pub position: usize,
     pub name: Ident,
     pub declared: PatType,
 }
@@ -58,7 +60,7 @@ fn take(index: usize, parameter: &mut PatType) -> TakenParameter {
     // An attribute such as `#[allow(unused)]` moves to the `let` that binds the pattern in the
     // body.
     parameter.attrs.retain(|attribute| attribute.path().is_ident("cfg"));
-    TakenParameter { name, declared }
+    TakenParameter { position: index, name, declared }
 }
 
 /// The path of `Tx`, if `ty` is `&mut Tx`.

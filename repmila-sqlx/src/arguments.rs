@@ -24,7 +24,7 @@ pub(crate) struct BoundValue {
     bytes: Option<Arc<[u8]>>,
     /// The number, if the type is `int2`, `int4` or `int8`, or may be a domain over one of those.
     integer: Option<i64>,
-    /// The type that it is bound with.
+    /// The type that it is bound or returned with.
     bound_as: BoundType,
 }
 
@@ -47,10 +47,15 @@ impl BoundValue {
             return Some(Self { bytes: None, integer: None, bound_as: BoundType::Other });
         }
         let bytes = value.as_bytes().ok()?;
-        // `query_as!` converts a `bool` to an integer, if the field is one.
-        let is_integer = matches!(value.type_info().name(), "INT2" | "INT4" | "INT8" | "BOOL");
-        let integer = if is_integer { decode_integer(bytes) } else { None };
-        Some(Self { bytes: Some(bytes.into()), integer, bound_as: BoundType::Other })
+        let (bound_as, integer) = match value.type_info().name() {
+            "INT2" | "INT4" | "INT8" => (BoundType::Integer, decode_integer(bytes)),
+            // `query_as!` converts a `bool` to an integer, if the field is one.
+            "BOOL" => (BoundType::Other, decode_integer(bytes)),
+            "TEXT" | "VARCHAR" => (BoundType::Text, None),
+            "UUID" => (BoundType::Uuid, None),
+            _ => (BoundType::Other, None),
+        };
+        Some(Self { bytes: Some(bytes.into()), integer, bound_as })
     }
 
     /// The value's encoding, or `None` for NULL.

@@ -12,6 +12,7 @@ use crate::cause::{Cause, ErrorClass, Violation, is_cut};
 use crate::contact::{Contact, should_ping_first};
 use crate::deadline::Deadline;
 use crate::group_lock::{GroupKey, GroupLocks, Wanted};
+use crate::key_order::{KeyArguments, KeyOrder};
 use crate::lease::{BeginOptions, Lease};
 use crate::observer::Observer;
 use crate::pooler::{StatementNames, statement_names};
@@ -87,6 +88,7 @@ impl Attempt {
         observer: &Observer<'_>,
         preparations: Preparations,
         earlier_groups: &BTreeSet<GroupKey>,
+        key_arguments: &KeyArguments,
     ) -> Result<Self, Setback> {
         // The turn is taken before the connection. Calls that waited for a turn while they held
         // connections could empty the pool, and so block the attempts that must end first.
@@ -153,6 +155,9 @@ impl Attempt {
             allows_persistent = false;
         }
         let foreseen = if takes_early_locks { earlier_groups.clone() } else { BTreeSet::new() };
+        let orders_locks =
+            preparations.purpose == AttemptPurpose::Commit && home.policy.lock_timeout.is_some();
+        let locks_ahead = if orders_locks { variant.locks_ahead } else { &[] };
         let record = Record::new(plan, variant.sights);
         let session = Session {
             plan,
@@ -161,6 +166,7 @@ impl Attempt {
             rewrites,
             begin,
             group_locks: GroupLocks::new(foreseen, begin_options.waits()),
+            key_order: KeyOrder::new(plan, locks_ahead, key_arguments),
             preparations,
             allows_persistent,
         };

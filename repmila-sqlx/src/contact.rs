@@ -144,7 +144,7 @@ impl FirstRead {
     ) -> Poll<sqlx::Error> {
         ready!(self.limit.as_mut().poll(context));
         contact.liveness = Liveness::Lost;
-        UNANSWERED_READS.insert(address(self.plan), Instant::now());
+        UNANSWERED_READS.insert(self.plan.address(), Instant::now());
         let message = "a pooled connection did not answer its first statement";
         Poll::Ready(io::Error::new(io::ErrorKind::TimedOut, message).into())
     }
@@ -155,10 +155,6 @@ impl FirstRead {
 /// It should once such a read has failed, because the read itself may be slow, or may be what ended
 /// the last connection.
 pub(crate) fn should_ping_first(plan: &'static Plan, retries: &Retries) -> bool {
-    let unanswered = UNANSWERED_READS.get(&address(plan));
+    let unanswered = UNANSWERED_READS.get(&plan.address());
     retries.dead_connections > 0 || unanswered.is_some_and(|at| at.elapsed() < PING_FIRST_FOR)
-}
-
-fn address(plan: &'static Plan) -> usize {
-    std::ptr::from_ref(plan).addr()
 }

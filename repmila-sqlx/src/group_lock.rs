@@ -12,7 +12,7 @@ use crate::arguments::{BoundValue, BoundValues};
 
 /// The first of the two integers in every key. It is "RPML" in ASCII.
 const KEY_SPACE: i32 = 0x5250_4D4C;
-const BUCKETS: i64 = 1021;
+const BUCKETS: i64 = 251;
 const MULTIPLIER: i64 = 101;
 
 /// One lock, in one mode.

@@ -110,6 +110,18 @@ pub(crate) struct Advance {
     routes: Vec<GuardRoute>,
 }
 
+impl Advance {
+    /// The place that sends the statement, on the likeliest route.
+    pub fn waypoint(&self) -> Option<WaypointIndex> {
+        self.routes.first().map(|route| route.waypoint)
+    }
+
+    /// What has filled a slot on that route.
+    pub fn value_in(&self, slot: Slot) -> Option<&BoundValue> {
+        self.routes.first()?.slots.iter().find(|filled| filled.slot == slot)?.value.as_ref()
+    }
+}
+
 /// Why the guard does not let an attempt commit.
 pub(crate) enum Halt {
     /// The body has done what the build did not analyse.

@@ -51,6 +51,7 @@ mod failure;
 mod group_lock;
 mod guard;
 mod hand_off;
+mod key_order;
 mod lease;
 mod level;
 mod nesting;

@@ -14,6 +14,7 @@ use crate::arguments::BoundValues;
 use crate::failure::copy;
 use crate::group_lock::{GroupLocks, Wanted};
 use crate::guard::{Admitted, Objection};
+use crate::key_order::{KeyOrder, RowLock};
 use crate::lease::{BeginOptions, Lease};
 use crate::record::{Execution, Record};
 use crate::request::Request;
@@ -33,6 +34,7 @@ pub struct Session {
     pub(crate) rewrites: &'static [Rewrite],
     pub(crate) begin: Begin,
     pub(crate) group_locks: GroupLocks,
+    pub(crate) key_order: KeyOrder,
     pub(crate) preparations: Preparations,
     /// If this is false, every statement is sent as if the body had written `persistent(false)`.
     pub(crate) allows_persistent: bool,
@@ -120,6 +122,7 @@ impl Session {
         let statement = self.admit(&request.sql)?;
         let needs_values = self.record.guard.compares_keys_of(statement)
             || self.preparations.follows_violation
+            || self.key_order.is_on()
             || self.rewrite_of(statement).is_some_and(|rewrite| !rewrite.early_locks.is_empty());
         let values = if needs_values { request.values() } else { BoundValues::default() };
         let advance = self.record.guard.approach(statement, &values);
@@ -156,9 +159,13 @@ impl Session {
         let early_locks = rewrite.map_or(&[][..], |rewrite| rewrite.early_locks);
         let has_begun = matches!(self.begin, Begin::Sent);
         let groups = self.group_locks.ask_for(early_locks, &execution.values, has_begun);
+        let lower_rows = self.key_order.locks_before(&execution.advance, &execution.values);
         self.record.start(execution);
 
         self.lock_groups(&groups, &request).await?;
+        for row in lower_rows {
+            self.lock_row(row, &request).await?;
+        }
         self.lease.may_hold_session_lock |= self.record.guard.planned(statement).takes_session_lock;
         if let Some(rewrite) = rewrite {
             for sql in rewrite.old_row_locks {
@@ -198,6 +205,12 @@ impl Session {
             observer::groups_locked(groups.count() + groups.by_server.len());
         }
         Ok(())
+    }
+
+    async fn lock_row(&mut self, row: RowLock, request: &Request) -> sqlx::Result<()> {
+        let lock = row.query().persistent(request.persistent);
+        let answer = self.lease.connection().execute(lock).await;
+        answer.map(drop).map_err(|error| self.fail(error))
     }
 
     /// Sends SQL that the plan has added, with a copy of a request's arguments.

@@ -1,13 +1,13 @@
 //! What `repmila explain` says about one function.
 
-use repmila_core::__private::{GroupLock, GroupRole, Plan, Sharing, TemplateId};
+use repmila_core::__private::{GroupLock, GroupRole, Plan, TemplateId};
 use repmila_core::{Confirmation, Level};
 
 use super::problems::AdviceProblem;
 use super::{Adviser, mends};
 use crate::base::Problem;
 use crate::derive::with_ids;
-use crate::plan::{OptOut, Reason, counterexample_without, reason_for_level};
+use crate::plan::{GroupAdvice, OptOut, Reason, counterexample_without, reason_for_level};
 use crate::report::Report;
 
 /// What a snapshot function does without. It follows the subject of a sentence.
@@ -43,7 +43,7 @@ impl Explanation {
         id: TemplateId,
         plan: &Plan,
         opt_out: Option<OptOut>,
-        group_locks: Option<Sharing>,
+        group_locks: Option<GroupAdvice>,
         adviser: &Adviser<'_>,
     ) -> Self {
         let name = adviser.name(id);
@@ -76,13 +76,29 @@ impl Explanation {
                 format!("{anomaly}: {runs}, because {lower} allows this")
             }
         };
-        if let Some(sharing) = group_locks {
-            let advice = mends::allow_group_locks(adviser, &sharing);
-            remedies.push(format!("to run it at {}, {advice}", Level::ReadCommitted));
-        }
+        remedies.extend(group_locks.map(|advice| group_advice_in_words(&advice, adviser)));
         let snapshot = opt_out.map(|opt_out| SnapshotOffer::new(&opt_out, adviser));
         remedies.extend(snapshot.iter().map(SnapshotOffer::in_words));
         Self { name: name.to_owned(), level, verdict, report, remedies, snapshot }
+    }
+}
+
+fn group_advice_in_words(advice: &GroupAdvice, adviser: &Adviser<'_>) -> String {
+    let lowest = Level::ReadCommitted;
+    match advice {
+        GroupAdvice::Allow(sharing) => {
+            format!("to run it at {lowest}, {}", mends::allow_group_locks(adviser, sharing))
+        }
+        GroupAdvice::NotEnough { groupings, rivals } => {
+            let groupings: Vec<_> = groupings.iter().map(|own| format!("`{own}`")).collect();
+            let rivals: Vec<_> =
+                rivals.iter().map(|id| format!("`{}`", adviser.name(*id))).collect();
+            format!(
+                "a group lock on {} would leave a race with {}. Where such a function searches or writes that table, have it name one group with `=`. To see the race, pin this one to {lowest}",
+                groupings.join(" and "),
+                rivals.join(" and ")
+            )
+        }
     }
 }
 

@@ -52,7 +52,11 @@ impl From<AdviceProblem> for Problem {
                     Code(530),
                     format!("`{written}` is not a read that can be promoted"),
                     nearest(&written, &entries).unwrap_or_else(|| {
-                        "remove the entry; `repmila plan` then lists the reads that can be promoted".to_owned()
+                        if name.ends_with(')') {
+                            return format!("for a group lock, write \"{name}:group\"");
+                        }
+                        "remove the entry; `repmila plan` then lists the reads that can be promoted"
+                            .to_owned()
                     }),
                 )
             }

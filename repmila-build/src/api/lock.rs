@@ -42,6 +42,8 @@ pub enum Deploy {
     Unsafe {
         report: Box<Report>,
         steps: Vec<Intermediate>,
+        /// The old version has group locks that the new one lacks, or has with other keys.
+        lost_groups: Vec<String>,
     },
 }
 
@@ -103,7 +105,8 @@ fn deploy(planned: &Planned, old: &Lock, old_path: &Path) -> Result<Deploy, Diag
         *name = application.project.local(name).to_owned();
     }
     let report = planned.adviser().report(&clash.counterexample, &plan.remedies);
-    Ok(Deploy::Unsafe { report: Box::new(report), steps: clash.steps })
+    let lost_groups = old.groups.missing_from(&application.lock_for(plan).groups);
+    Ok(Deploy::Unsafe { report: Box::new(report), steps: clash.steps, lost_groups })
 }
 
 /// The step that `group_locks = "bridge"` gives, if that is safe beside both versions.

@@ -9,7 +9,7 @@ use super::Failure;
 use crate::advice::{Adviser, Explanation, find_function};
 use crate::application::{Analysis, Application, Recorded};
 use crate::base::{Diagnostic, Location};
-use crate::plan::{group_locks_that_lower, opt_out_for};
+use crate::plan::{group_advice, opt_out_for};
 use crate::project::Project;
 use crate::project::settings::{spell_group, spell_promotion};
 use crate::running::{PlannedFunction, Running, extra_privileges};
@@ -108,7 +108,7 @@ pub fn explain(folder: &Path, name: &str) -> Result<Explanation, Failure> {
     let adviser = planned.adviser();
     let id = find_function(name, &adviser)?;
     let opt_out = opt_out_for(id, planned.application.inputs());
-    let group_locks = group_locks_that_lower(id, planned.application.inputs(), &planned.plan);
+    let group_locks = group_advice(id, planned.application.inputs(), &planned.plan);
     Ok(Explanation::new(id, &planned.plan, opt_out, group_locks, &adviser))
 }
 

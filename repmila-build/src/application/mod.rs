@@ -43,6 +43,7 @@ impl Application {
             functions: &self.functions,
             others: &self.others,
             lock: None,
+            stored: self.lock.as_ref(),
         }
     }
 

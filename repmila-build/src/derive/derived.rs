@@ -18,7 +18,7 @@ use super::template::template_of;
 use crate::base::{Diagnostic, Problem};
 use crate::effects::Effects;
 use crate::rewrite::Probes;
-use crate::rust::{Handle, SendPoint, Sent, Trace, settle};
+use crate::rust::{Handle, SendPoint, Sent, Trace, ValueKey, settle};
 
 /// One distinct SQL text of a transaction.
 #[derive(Clone)]
@@ -44,6 +44,8 @@ pub struct Unread {
 #[derive(Clone)]
 pub struct Derived {
     pub template: Template,
+    /// The key of each of the function's arguments, in the order of its signature.
+    pub arguments: Vec<Option<ValueKey>>,
     /// All sends of the function, also those on another connection than the transaction's.
     pub sends: Vec<SendPoint>,
     pub statements: Vec<Statement>,
@@ -60,7 +62,9 @@ pub struct Derived {
 impl Derived {
     /// The transaction that a function runs on `handle`.
     pub fn new(name: String, trace: &Trace, handle: Handle, models: &mut Models) -> Self {
-        Self::of_flow(name, trace.sends.clone(), settle(trace, handle), handle, models)
+        let flow = settle(trace, handle);
+        let derived = Self::of_flow(name, trace.sends.clone(), flow, handle, models);
+        Self { arguments: trace.arguments.clone(), ..derived }
     }
 
     /// A statement that is a transaction by itself.
@@ -78,6 +82,7 @@ impl Derived {
     ) -> Self {
         let mut derived = Self {
             template: Template::new(String::new(), Vec::new()),
+            arguments: Vec::new(),
             statement_ids: vec![None; sends.len()],
             sends,
             statements: Vec::new(),

@@ -44,6 +44,8 @@ pub struct Parameter {
     /// and as `text`, since two different texts can be one UUID.
     pub spelling: String,
     pub conversion: Conversion,
+    /// It is cast to or from a type whose conversions depend on the session's settings, such as a timestamp.
+    pub(super) depends_on_settings: bool,
 }
 
 /// What the SQL does to a parameter before it uses it.

@@ -6,7 +6,7 @@ use repmila_core::Kind;
 use super::query::Rows;
 use super::values::Domain;
 use super::walk::{Draft, DraftId, Drafts, Stage, Walk};
-use super::{OutputColumn, SqlValue};
+use super::{Conversion, OutputColumn, SqlValue};
 use crate::schema::{RelationId, Schema};
 
 /// Only the statement's own SQL runs exactly once, and has the statement's parameters. So only its values mean
@@ -47,8 +47,20 @@ pub(super) fn terms(walk: &mut Walk<'_>, id: DraftId, rows: &Rows) -> Terms<SqlV
         }
     }
     terms.map(|column, value| {
-        Domain::of_column(schema, draft.relation, column).take(schema, locals, value)
+        let domain = Domain::of_column(schema, draft.relation, column);
+        let taken = domain.take(schema, locals, value);
+        // A function can have a time zone of its own, so nobody outside it can repeat such a conversion.
+        if variables.is_some() && is_converted_by_settings(&taken) {
+            let unknown = locals.fresh();
+            return domain.take(schema, locals, &unknown);
+        }
+        taken
     })
+}
+
+fn is_converted_by_settings(value: &SqlValue) -> bool {
+    let SqlValue::Parameter(own) = value else { return false };
+    own.depends_on_settings && own.conversion == Conversion::Other
 }
 
 /// For the check of a foreign key, the parent's key, if the statement shows all of it.

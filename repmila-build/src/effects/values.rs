@@ -61,21 +61,30 @@ pub(super) fn parameter(number: usize) -> SqlValue {
         number,
         spelling: "$".to_owned(),
         conversion: Conversion::None,
+        depends_on_settings: false,
     })
 }
 
 fn respelled(parameter: &Parameter, spelling: String) -> SqlValue {
+    SqlValue::Parameter(Parameter { spelling, conversion: Conversion::Other, ..*parameter })
+}
+
+/// The parameter with a new spelling, which casts it to the type `to`.
+fn converted(schema: &Schema, parameter: &Parameter, to: &str, spelling: String) -> SqlValue {
     SqlValue::Parameter(Parameter {
         number: parameter.number,
         spelling,
         conversion: Conversion::Other,
+        depends_on_settings: parameter.depends_on_settings || schema.casts_by_settings(to),
     })
 }
 
 /// A parameter or a literal after a cast to the type `to`.
 pub(super) fn cast(schema: &Schema, value: SqlValue, to: &str) -> Option<SqlValue> {
     match &value {
-        SqlValue::Parameter(own) => Some(respelled(own, format!("{}::{to}", own.spelling))),
+        SqlValue::Parameter(own) => {
+            Some(converted(schema, own, to, format!("{}::{to}", own.spelling)))
+        }
         SqlValue::Literal(_) if value.is_null() => Some(value),
         // Other literals, such as `'now'::timestamptz`, can differ from one statement to the next.
         SqlValue::Literal(text) => {
@@ -126,8 +135,14 @@ pub(super) fn stored(
         }
         _ if !may_change => Some(value),
         SqlValue::Parameter(own) => {
-            let stored_as = schema.type_sql(table, column).unwrap_or_else(|| column.to_owned());
-            Some(respelled(own, format!("CAST({} AS {stored_as})", own.spelling)))
+            let stored_as =
+                schema.base_type_sql(table, column).unwrap_or_else(|| column.to_owned());
+            Some(converted(
+                schema,
+                own,
+                &stored_as,
+                format!("CAST({} AS {stored_as})", own.spelling),
+            ))
         }
         _ => None,
     }
@@ -188,9 +203,9 @@ impl Domain {
                     _ => Conversion::Other,
                 };
                 SqlValue::Parameter(Parameter {
-                    number: own.number,
                     spelling: self.spelling(written),
                     conversion,
+                    ..*own
                 })
             }
             SqlValue::Local(id) => SqlValue::Local(locals.in_domain(*id, self.spelling(""))),

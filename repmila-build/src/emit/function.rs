@@ -4,8 +4,8 @@ use repmila_core::__private::StatementId;
 
 use super::{level, list, literals};
 use crate::running::{
-    Blueprint, EarlyLock, Framing, KeyOutput, KeyParameter, KnownParameter, Lookup,
-    PlannedStatement, Sights, TableUse, Transition, Variant, Waypoint,
+    Blueprint, EarlyLock, Framing, KeyColumn, KeyOutput, KeyParameter, KeySource, KnownParameter,
+    LockAhead, Lookup, PlannedStatement, Sights, TableUse, Transition, Variant, Waypoint,
 };
 
 pub(super) fn plan(blueprint: &Blueprint, workload: u64) -> String {
@@ -39,7 +39,7 @@ fn lookup(Lookup { indexes, parameters, shown_by_result }: &Lookup) -> String {
 }
 
 fn waypoint(waypoint: &Waypoint) -> String {
-    let Waypoint { statement, location, expected, keys, known, outputs, next, may_commit } =
+    let Waypoint { statement, location, expected, keys, known, outputs, next, may_commit, .. } =
         waypoint;
     let key = |KeyParameter { parameter, slot }: &KeyParameter| {
         format!("KeyParameter {{ parameter: {parameter}, slot: Slot({slot}) }}")
@@ -68,7 +68,7 @@ fn table(TableUse { name, changes }: &TableUse) -> String {
     format!("TableUse {{ name: {name:?}, changes: {changes} }}")
 }
 
-fn variant(Variant { running, may_deadlock, sights }: &Variant) -> String {
+fn variant(Variant { running, may_deadlock, locks_ahead, sights }: &Variant) -> String {
     let rewrites = running.rewrites.iter().map(|(StatementId(statement), rewrite)| {
         format!(
             "Rewrite {{ statement: StatementIndex({statement}), early_locks: {}, old_row_locks: {}, \
@@ -89,17 +89,32 @@ fn variant(Variant { running, may_deadlock, sights }: &Variant) -> String {
     };
     format!(
         "Variant {{ level: {}, read_only: {}, promoted: {}, rewrites: {}, \
-         may_deadlock: {may_deadlock}, own_lock_timeout: {}, snapshot_first: {}, \
-         locks_tables: {:?}, framing: {framing}, sights: {} }}",
+         may_deadlock: {may_deadlock}, locks_ahead: {}, own_lock_timeout: {}, \
+         snapshot_first: {}, locks_tables: {:?}, framing: {framing}, sights: {} }}",
         level(running.level),
         running.read_only,
         literals(&running.promoted),
         list(rewrites),
+        list(locks_ahead.iter().map(lock_ahead)),
         running.own_lock_timeout,
         running.snapshot_first,
         running.locks_tables,
         list(sights.iter().map(statement_sights)),
     )
+}
+
+fn lock_ahead(LockAhead { before, sql, key }: &LockAhead) -> String {
+    let column = |KeyColumn { family, parameter, later }: &KeyColumn| {
+        let later = match later {
+            KeySource::Slot(slot) => format!("KeySource::Slot(Slot({slot}))"),
+            KeySource::Argument(position) => format!("KeySource::Argument({position})"),
+        };
+        format!(
+            "KeyColumn {{ family: Hashing::{family:?}, parameter: {parameter}, later: {later} }}"
+        )
+    };
+    let key = list(key.iter().map(column));
+    format!("LockAhead {{ before: WaypointIndex({before}), sql: {sql:?}, key: {key} }}")
 }
 
 fn early_lock(EarlyLock { sql, first_key, is_shared, parameters }: &EarlyLock) -> String {

@@ -2,7 +2,7 @@
 //!
 //! | file | content |
 //! | --- | --- |
-//! | `functions.txt` | A line for each annotated function: its tokens, and its plan's file or its errors |
+//! | `functions.txt` | A line for each annotated function: its tokens, and its plan's file and key arguments, or its errors |
 //! | `plans/N.rs` | One function's plan |
 //! | `workload.rs` | What `workload!` expands to |
 
@@ -45,7 +45,8 @@ pub fn write(
                     folder.join("plans").join(&file),
                     function::plan(blueprint, workload_id),
                 )?;
-                format!("Planned({file:?})")
+                let keys = blueprint.key_arguments().into_iter().map(|key| format!(", {key}"));
+                format!("Planned({file:?}{})", keys.collect::<String>())
             }
             None => refusal(id, faults.iter().chain(&blueprints.faults)),
         };

@@ -29,6 +29,12 @@ impl RecordedGroups {
         self.0.keys().filter_map(|entry| read_group(entry)).collect()
     }
 
+    /// The group locks that `other` lacks, or has with other keys, as `promote` spells them.
+    pub fn missing_from(&self, other: &Self) -> Vec<String> {
+        let lost = self.0.iter().filter(|(entry, keys)| other.0.get(*entry) != Some(keys));
+        lost.map(|(entry, _)| entry.clone()).collect()
+    }
+
     /// Takes from a template each group lock whose keys would be other ones under this schema.
     pub(super) fn forget_changed(&self, template: &mut Template, schema: &Schema) {
         let has_same_keys = |grouping: &Grouping| {

@@ -1,6 +1,8 @@
 //! The group locks that the lock file, other services and the settings allow.
 
-use repmila_core::__private::{Action, GroupOffer, Grouping, Remedy, Sharing, TemplateId};
+use repmila_core::__private::{
+    Action, GroupOffer, GroupRole, Grouping, Remedy, Sharing, TemplateId,
+};
 use repmila_core::Operation;
 
 use super::Planner;
@@ -22,6 +24,12 @@ pub(super) fn offer(planner: &Planner<'_>) -> GroupOffer {
         offer.in_use.extend(other.sharing.clone());
     }
     offer.in_use.extend(planner.inputs.lock.into_iter().flat_map(|lock| lock.groups.sharing()));
+    if let Some(stored) = planner.inputs.stored {
+        offer.earlier_sharing = stored.groups.sharing();
+        for (id, function) in planner.functions() {
+            offer.earlier.extend(stored.get(function.name()).map(|own| (id, read_under(own))));
+        }
+    }
     match &planner.inputs.project.settings.promote {
         Promote::Auto => offer.automatic = true,
         Promote::Listed { groups, .. } => {
@@ -31,7 +39,15 @@ pub(super) fn offer(planner: &Planner<'_>) -> GroupOffer {
     offer
 }
 
-/// The same, where nothing may be added.
+/// The groupings that a recorded function locks for its reads. Only a list in the settings can keep a whole table's.
+fn read_under(locked: &Locked) -> Vec<Grouping> {
+    let locks = locked.runs_as.operations().flat_map(|operation| &operation.group_locks);
+    let for_reads =
+        locks.filter(|lock| lock.role == GroupRole::Read && !lock.grouping.columns.is_empty());
+    for_reads.map(|lock| lock.grouping.clone()).collect()
+}
+
+/// Like [`offer`], where nothing may be added.
 pub(super) fn offer_nothing(planner: &Planner<'_>) -> GroupOffer {
     GroupOffer { listed: Sharing::new(), automatic: false, ..offer(planner) }
 }

@@ -7,6 +7,7 @@
 mod deploy;
 mod diagnosis;
 mod explain;
+mod group_advice;
 mod groups;
 mod mends;
 mod opt_out;
@@ -17,12 +18,13 @@ mod tuning;
 pub use deploy::{Intermediate, Version, is_bridged, side_by_side};
 pub use diagnosis::{Cause, Diagnosis};
 pub use explain::{Reason, counterexample_without, reason_for_level};
+pub use group_advice::{GroupAdvice, group_advice};
 pub use groups::UnknownGroup;
 pub use mends::{Mend, PlanChange};
 pub use opt_out::{OptOut, opt_out_for};
 pub use promotions::UnknownRead;
 use repmila_core::__private::{
-    GroupOffer, NoPlan, Options, Plan, Remedy, Sharing, TemplateId, choose, choose_bridge,
+    GroupOffer, NoPlan, Options, Plan, Remedy, TemplateId, choose, choose_bridge,
     choose_with_group_locks,
 };
 use repmila_core::{Level, Workload};
@@ -44,6 +46,8 @@ pub struct Inputs<'a> {
     pub others: &'a [ForeignFunction],
     /// The accepted plan, which binds each function that has not changed since.
     pub lock: Option<&'a Lock>,
+    /// The lock file, even where it binds nothing. Its choice of group locks is kept if it can be.
+    pub stored: Option<&'a Lock>,
 }
 
 /// Why there is no plan.
@@ -75,15 +79,6 @@ pub fn try_plan(inputs: Inputs<'_>) -> Option<Plan> {
 pub fn try_plan_with(inputs: Inputs<'_>, group_locks: GroupLocks) -> Option<Plan> {
     let planner = Planner::new(inputs);
     planner.choose_as_set(promotions::allowed(&planner).ok()?, group_locks).ok()
-}
-
-/// The group locks that the settings rule out, and that would bring a function down to READ COMMITTED.
-pub fn group_locks_that_lower(id: TemplateId, inputs: Inputs<'_>, plan: &Plan) -> Option<Sharing> {
-    let planner = Planner::new(Inputs { lock: None, ..inputs });
-    let lower = mends::with_all_group_locks(&planner)?;
-    let is_lowered =
-        plan.level(id) == Level::Serializable && lower.level(id) == Level::ReadCommitted;
-    is_lowered.then_some(lower.sharing)
 }
 
 /// Some remedies that a plan must take, and some that it may take.

@@ -8,11 +8,13 @@ mod group_locks;
 mod probes;
 mod problems;
 mod promotion;
+mod row_lock;
 
 pub use group_locks::{EarlyLock, GroupKeys, GroupLocking, lock_tables, lockable};
 pub use probes::{Probe, Probes, Purpose};
 pub use problems::NoPromotion;
 pub use promotion::promote;
+pub use row_lock::lock_row;
 
 use crate::base::stable_hash;
 use crate::schema::Relation;

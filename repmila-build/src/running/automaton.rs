@@ -12,7 +12,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 
-use repmila_core::__private::{Flow, Label, StatementId, leaves, replace_leaves};
+use repmila_core::__private::{Flow, Label, SendId, StatementId, leaves, replace_leaves};
 
 use crate::derive::{Assumed, Assumptions, Compared, Derived, Ignore};
 use crate::rust::{Expected, RustConstant, SendPoint};
@@ -20,6 +20,8 @@ use crate::rust::{Expected, RustConstant, SendPoint};
 /// One place where a statement is sent. Waypoint 0 is the start, and sends nothing.
 #[derive(Clone, Debug, Default)]
 pub struct Waypoint {
+    /// It is `None` for the start.
+    pub send: Option<SendId>,
     /// The position of the statement in the function's list of distinct statements.
     pub statement: usize,
     /// The file and line, for the guard's messages.
@@ -104,7 +106,8 @@ pub(super) fn automaton(
             return Vec::new();
         };
         let location = describe(&derived[sent.send], base);
-        let mut waypoint = Waypoint { statement, location, ..Waypoint::default() };
+        let mut waypoint =
+            Waypoint { send: Some(sent.send), statement, location, ..Waypoint::default() };
         // A trusted template is analysed in place of the derived one. The levels then do not rest
         // on the derived rows and keys, so the guard has none to check.
         if !derived.trusted {

@@ -7,6 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use repmila_core::__private::{Plan, leaves};
 
 use super::automaton::{Waypoint, automaton};
+use super::key_order::{KeySource, LockAhead, locks_ahead};
 use super::lookups::{Lookup, lookups};
 use super::rewrites::promoted_statements;
 use super::sight::{Changes, Rewriting, Sights};
@@ -54,6 +55,8 @@ pub struct Variant {
     pub running: Running,
     /// The function can be on a cycle of lock waits.
     pub may_deadlock: bool,
+    /// The rows that it can lock ahead of their statements, to keep off such a cycle.
+    pub locks_ahead: Vec<LockAhead>,
     /// One entry for each statement.
     pub sights: Vec<Sights>,
 }
@@ -89,22 +92,34 @@ impl Blueprint {
     ) -> Result<Self, Vec<Diagnostic>> {
         let PlannedFunction { function, project, models, .. } = planned;
         let derived = &function.derived;
-        let mut variants = Vec::new();
-        for surveyed in plans {
-            variants.push(variant(PlannedFunction { plan: surveyed.plan, ..planned }, surveyed)?);
-        }
         let has_group_locks = plans
             .iter()
             .flat_map(|own| own.plan.group_locks_of(planned.id))
             .any(|lock| !lock.grouping.columns.is_empty());
         let compared = if has_group_locks { Compared::AllTerms } else { Compared::Keys };
+        let waypoints = automaton(derived, &models.ignore, compared, &project.folder);
+        let mut variants = Vec::new();
+        for surveyed in plans {
+            let planned = PlannedFunction { plan: surveyed.plan, ..planned };
+            variants.push(variant(planned, surveyed, &waypoints)?);
+        }
         Ok(Self {
             name: function.name().to_owned(),
             statements: planned_statements(derived, &models.schema),
-            waypoints: automaton(derived, &models.ignore, compared, &project.folder),
+            waypoints,
             tables: tables_of(derived, &models.ignore),
             variants,
         })
+    }
+
+    /// The position of each of the function's arguments that some variant orders its locks by.
+    pub fn key_arguments(&self) -> BTreeSet<usize> {
+        let locks = self.variants.iter().flat_map(|variant| &variant.locks_ahead);
+        let position = |source| match source {
+            KeySource::Argument(position) => Some(position),
+            KeySource::Slot(_) => None,
+        };
+        locks.flat_map(|lock| &lock.key).filter_map(|column| position(column.later)).collect()
     }
 
     /// Each promoted read, group lock and probe of any variant, once.
@@ -162,6 +177,7 @@ fn tables_of(derived: &Derived, ignore: &Ignore) -> Vec<TableUse> {
 fn variant(
     planned: PlannedFunction<'_>,
     surveyed: &Surveyed<'_>,
+    waypoints: &[Waypoint],
 ) -> Result<Variant, Vec<Diagnostic>> {
     let derived = &planned.function.derived;
     let promoted = promoted_statements(planned);
@@ -171,9 +187,10 @@ fn variant(
             if promoted.contains(&id) { Rewriting::Promoted } else { Rewriting::AsWritten };
         sights.push(surveyed.changes.sights(&derived[id], rewriting, &planned.models.ignore));
     }
-    Ok(Variant {
-        running: Running::of(planned)?,
-        may_deadlock: surveyed.may_deadlock[planned.id.0],
-        sights,
-    })
+    let running = Running::of(planned)?;
+    let may_deadlock = surveyed.may_deadlock[planned.id.0];
+    // A function that limits its own waits must not be made to wait for longer.
+    let orders_locks = may_deadlock && !running.own_lock_timeout;
+    let locks_ahead = if orders_locks { locks_ahead(planned, waypoints) } else { Vec::new() };
+    Ok(Variant { running, may_deadlock, locks_ahead, sights })
 }

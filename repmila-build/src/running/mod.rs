@@ -5,6 +5,7 @@
 mod automaton;
 mod blueprint;
 mod handlers;
+mod key_order;
 mod lookups;
 mod problems;
 mod rewrites;
@@ -15,6 +16,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub use automaton::{KeyOutput, KeyParameter, KnownParameter, KnownValue, Transition, Waypoint};
 pub use blueprint::{AddedSql, Blueprint, PlannedStatement, Surveyed, TableUse, Variant};
+pub use key_order::{KeyColumn, KeySource, LockAhead};
 pub use lookups::Lookup;
 use repmila_core::__private::{Plan, Remedy, StatementId, TemplateId, leaves};
 use repmila_core::{Kind, Level};

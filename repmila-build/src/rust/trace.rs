@@ -193,6 +193,8 @@ pub struct Opened {
 #[derive(Default)]
 pub struct Trace {
     pub flow: Vec<Flow<PathEvent>>,
+    /// The key of each of the function's arguments, in the order of its signature.
+    pub arguments: Vec<Option<ValueKey>>,
     /// The sends, in the order of their ids.
     pub sends: Vec<SendPoint>,
     /// Each place where a query is made, whether or not the query is sent.

@@ -102,6 +102,29 @@ impl Schema {
         self.spell_type(table.columns[table.column(column, Epoch::NOW)?].data_type.as_ref()?)
     }
 
+    /// The same for the type beneath the column's domains, so that a cast to it checks none of their constraints.
+    pub fn base_type_sql(&self, table: &Relation, column: &str) -> Option<String> {
+        let data_type = table.columns[table.column(column, Epoch::NOW)?].data_type.as_ref()?;
+        let layers = self.layers(data_type);
+        let array = layers.iter().find(|layer| layer.written.array);
+        self.spell_type(array.or(layers.last())?)
+    }
+
+    /// The type that a function's argument has inside the function, as a cast must spell it. PostgreSQL ignores a
+    /// length or precision there. It is `None` for `%TYPE`, and for a name that no longer means any type.
+    pub fn argument_type(&self, declared: &TypeName) -> Option<String> {
+        let brackets = if declared.array { "[]" } else { "" };
+        let data_type = self.resolve_type(declared, &["public".to_owned()]);
+        match &data_type.base {
+            _ if declared.written.is_empty() || declared.written.contains('%') => None,
+            // A cast to a bare `bit` or `char` means a length of 1.
+            BaseType::BuiltIn(name) if name == "bit" || name == "char" => None,
+            BaseType::BuiltIn(name) => Some(format!("{name}{brackets}")),
+            BaseType::Defined(_) if declared.modifiers.is_empty() => self.spell_type(&data_type),
+            _ => None,
+        }
+    }
+
     pub fn comparison(&self, table: &Relation, column: &str) -> Comparison {
         match table.column(column, Epoch::NOW) {
             Some(column) => self.column_comparison(&table.columns[column]),

@@ -120,6 +120,20 @@ impl Schema {
         self.column_comparison(&column).family().cloned()
     }
 
+    /// Whether a cast to this type, or from it, can depend on the session's time zone or on its style of dates or
+    /// numbers. It is also true for a type that is not known.
+    pub fn casts_by_settings(&self, cast: &str) -> bool {
+        const STEADY: [&str; 11] = [
+            "bool", "bpchar", "citext", "inet", "int2", "int4", "int8", "numeric", "text", "uuid",
+            "varchar",
+        ];
+        let Some(written) = sql::type_name(cast) else { return true };
+        let data_type = self.resolve_type(&written, &["public".to_owned()]);
+        let base = self.layers(&data_type).last().map(|layer| self.base_name(&layer.base).name);
+        let is_enum = matches!(self.lossless_family(cast), Some(Family::Enum(_)));
+        !is_enum && !base.is_some_and(|name| STEADY.contains(&name.as_str()))
+    }
+
     /// Whether the column may round or cut a value of its own family when it stores it.
     pub fn rounds(&self, table: &Relation, column: &str) -> bool {
         let data_type = column_of(table, column).and_then(|column| column.data_type.as_ref());

@@ -150,7 +150,7 @@ pub(super) fn expr(node: &SyntaxNode) -> Lowered<Expr> {
             match (kind, operands.len(), target) {
                 (K::PAREN_EXPR, 1, _) => operands.remove(0),
                 (K::CAST_EXPR, 1, Some(target)) => {
-                    Expr::Cast(Box::new(operands.remove(0)), target.words())
+                    Expr::Cast(Box::new(operands.remove(0)), target.words_with_quoted_case())
                 }
                 (K::BIN_EXPR, 2, _) if node.has(K::AND_KW) && !has_outermost(node, &["or"]) => {
                     Expr::And(operands)

@@ -91,6 +91,15 @@ pub(super) trait Tree {
         words.join(" ")
     }
 
+    /// Like [`words`](Self::words), but a quoted name keeps its case.
+    fn words_with_quoted_case(&self) -> String {
+        let word = |text: &str| {
+            if text.starts_with('"') { text.to_owned() } else { text.to_ascii_lowercase() }
+        };
+        let words: Vec<_> = self.tokens().iter().map(|token| word(token.text())).collect();
+        words.join(" ")
+    }
+
     fn identifier(&self) -> String {
         self.tokens().first().map(|token| fold(token.text())).unwrap_or_default()
     }

@@ -1,5 +1,7 @@
 //! When a plan takes group locks, and what the settings, the lock file and other services do to that.
 
+use repmila_build::__private::{api, with_stack};
+
 use crate::support::{Crate, assert_has, function};
 
 const SCHEMA: &str =
@@ -37,9 +39,9 @@ fn the_keys_are_a_stored_format() {
     let outcome = with_cancel().plan();
     assert_has(
         &outcome.lock,
-        &["[group_locks]\n\"slot(court):group\" = \"1021 keys from 1910912000 by (integer)\""],
+        &["[group_locks]\n\"slot(court):group\" = \"251 keys from 2088340736 by (integer)\""],
     );
-    assert_has(&outcome.rewritten.concat(), &["(1380994380, (1910912000 + (0 * 101 + coalesce("]);
+    assert_has(&outcome.rewritten.concat(), &["(1380994380, (2088340736 + (0 * 101 + coalesce("]);
 }
 
 #[test]
@@ -131,7 +133,7 @@ fn a_writer_takes_the_lock_of_another_service_unless_its_keys_differ() {
     ours.write("repmila.toml", r#"others = ["theirs.lock"]"#).write("theirs.lock", &theirs);
     assert_has(&ours.plan().lock, &["write_under {court} shared"]);
 
-    ours.write("theirs.lock", theirs.replace("1021 keys", "509 keys"));
+    ours.write("theirs.lock", theirs.replace("251 keys", "509 keys"));
     assert_has(&ours.plan().errors, &["book (in theirs.lock)"]);
 }
 
@@ -145,4 +147,35 @@ fn a_reader_gains_nothing_until_the_writers_of_another_service_take_the_lock() {
 
     let listed = theirs.write("repmila.toml", r#"promote = ["slot(court):group"]"#).plan().lock;
     assert_eq!(ours.write("theirs.lock", listed).plan().brief(), "RC");
+}
+
+#[test]
+fn locking_again_keeps_a_grouping_and_its_sharing_while_they_do() {
+    let schema = format!("{SCHEMA} CREATE TABLE note (id int PRIMARY KEY, n int);");
+    let krate = Crate::new(&schema, &book());
+    krate.accept();
+    let finer = "SELECT count(*) FROM slot WHERE court = $1 AND price = $2";
+    let insert = "INSERT INTO slot (court, price) VALUES ($1, $2) RETURNING 1";
+    let noting = |name| function(name, &[COUNT, "UPDATE note SET n = 1 WHERE id = $2 RETURNING 1"]);
+    let book = function("book", &["SELECT n FROM note WHERE id = $2", finer, insert]);
+    let source = book + &noting("first") + &noting("second");
+    assert_has(&Crate::new(&schema, &source).plan().lock, &["group_shared_reads"]);
+
+    let lock_again = || with_stack(|| api::write_lock(&krate.path()).unwrap().fresh).unwrap();
+    krate.source(&source);
+    let relocked = lock_again();
+    assert_has(&relocked, &["\"slot(court):group\" = "]);
+    assert!(!relocked.contains("slot(court, price)"), "{relocked}");
+    assert_eq!(lock_again(), relocked);
+}
+
+#[test]
+fn a_check_in_an_unused_domain_does_not_hide_the_group_of_a_function() {
+    let schema = format!(
+        "{SCHEMA} CREATE DOMAIN name_of_court AS text CHECK (length(VALUE) > 1);
+         CREATE FUNCTION add(c int) RETURNS void LANGUAGE sql AS 'INSERT INTO slot (court, price) VALUES (c, 1)';"
+    );
+    let add = function("add", &["SELECT add($1)"]);
+    let book = function("book", &[COUNT, INSERT, COUNT]);
+    assert_eq!(Crate::new(&schema, &(add + &book)).plan().brief(), "RC RC");
 }

@@ -142,3 +142,28 @@ fn the_way_to_group_locks_and_back_is_a_bridge() {
     assert_eq!(folder.run("lock --check --against without").status, 0);
     assert_eq!(folder.run("lock --check --against with").status, 0);
 }
+
+#[test]
+fn a_writer_that_ends_a_group_lock_is_named_and_needs_the_old_code_off_it_first() {
+    let folder = Folder::new();
+    let add = [
+        "SELECT count(*) FROM t WHERE x = $1",
+        "INSERT INTO t (id, x) VALUES ($2, $1) RETURNING 1",
+    ];
+    folder.functions(&[("add", &add)]);
+    assert_eq!(folder.run("lock").status, 0);
+    folder.write("old", folder.read("repmila.lock"));
+
+    folder.functions(&[
+        ("add", &add),
+        ("sweep", &["UPDATE t SET x = x + 1 WHERE id > $1 RETURNING 1"]),
+    ]);
+    assert_eq!(folder.run("lock").status, 0);
+    let explained = folder.run("explain add").out;
+    assert!(
+        explained.contains("a group lock on `t(x)` would leave a race with `sweep`"),
+        "{explained}"
+    );
+    let checked = folder.run("lock --check --against old").out;
+    assert!(checked.contains("lacks the old one's \"t(x):group\""), "{checked}");
+}

@@ -4,7 +4,7 @@
 //! part. So the search first gives every writer all the locks that it might need, and afterwards takes back those
 //! whose readers have gone.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::group_offers::Offers;
 use super::sharing::{share, sharing_of};
@@ -21,6 +21,11 @@ pub struct GroupOffer {
     pub free: BTreeSet<TemplateId>,
     /// The groupings that the lock file or another service already uses.
     pub in_use: Sharing,
+    /// The groupings that each template has read under so far. A change of grouping needs a deploy in between, so
+    /// these are kept for as long as they do.
+    pub earlier: BTreeMap<TemplateId, Vec<Grouping>>,
+    /// The side that has shared each grouping's locks so far.
+    pub earlier_sharing: Sharing,
     /// Every writer takes the locks of these groupings, and a reader does if that lowers its level.
     pub listed: Sharing,
     /// Further groupings are taken where they bring a function off SERIALIZABLE, or give a plan where there is none.
@@ -127,6 +132,7 @@ impl Search<'_> {
     fn reads_of(&self, id: TemplateId) -> Vec<Remedy> {
         let mut groupings: Vec<Grouping> = self.offer.listed.keys().cloned().collect();
         if self.offer.automatic {
+            groupings.extend(self.offer.earlier.get(&id).into_iter().flatten().cloned());
             groupings.extend(self.offer.in_use.keys().cloned());
             groupings.extend(self.offers.groupings_for(id));
         }
@@ -191,7 +197,8 @@ impl Search<'_> {
     }
 
     fn sharing_of(&self, remedies: &[Remedy]) -> Sharing {
-        let mut settled = self.offer.listed.clone();
+        let mut settled = self.offer.earlier_sharing.clone();
+        settled.extend(self.offer.listed.clone());
         settled.extend(self.offer.in_use.clone());
         sharing_of(remedies, &settled)
     }

@@ -7,9 +7,12 @@ use std::time::Duration;
 use tracing::{Instrument, Span};
 
 use super::Plan;
+use crate::arguments::BoundValue;
 use crate::attempt::{Attempt, BodyEnding, Reply, Setback};
+use crate::cause::Cause;
 use crate::deadline::Deadline;
 use crate::group_lock::GroupKey;
+use crate::key_order::{self, KeyArguments};
 use crate::nesting::Bodies;
 use crate::observer::{CallOutcome, Observer};
 use crate::retry::{History, RetryVerdict};
@@ -36,6 +39,7 @@ struct OwnTransaction<'s> {
     history: History,
     /// The group locks that the last attempt has asked for.
     groups: BTreeSet<GroupKey>,
+    key_arguments: KeyArguments,
     /// The time to wait before the next attempt.
     pause: Duration,
     /// The error that caused the last retry.
@@ -67,12 +71,20 @@ impl<'s> Call<'s> {
                 attempt: None,
                 history: History::default(),
                 groups: BTreeSet::new(),
+                key_arguments: KeyArguments::new(),
                 pause: Duration::ZERO,
                 last_error: None,
                 observer: Observer::new(plan.name, home.registry),
                 home,
             })),
         })
+    }
+
+    /// Takes note of an argument that is the key of a row. The plan of a joined call plays no part.
+    pub(super) fn note_key(&mut self, position: usize, value: BoundValue) {
+        if let CallKind::Own(own) = &mut self.0 {
+            own.key_arguments.insert(position, value);
+        }
     }
 
     /// Runs the whole loop, for tests that make a plan at run time.
@@ -156,6 +168,7 @@ impl OwnTransaction<'_> {
                         &self.observer,
                         self.history.next,
                         &self.groups,
+                        &self.key_arguments,
                     )
                     .await
                 });
@@ -189,6 +202,9 @@ impl OwnTransaction<'_> {
         let error = match self.history.judge(setback, &self.home, &self.observer.retries) {
             RetryVerdict::Retry { cause, pause, error } => {
                 self.observer.retry(cause, error.as_ref(), pause);
+                if matches!(cause, Cause::LockTimeout | Cause::Deadlock) {
+                    key_order::note_contention(self.plan);
+                }
                 self.pause = pause;
                 self.last_error = error;
                 return Next::Retry;

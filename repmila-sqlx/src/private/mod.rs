@@ -1,9 +1,11 @@
 //! What generated code and the project's own tests use. Any release may change it.
 
+mod argument;
 mod call;
 mod catalog;
 mod plan;
 
+pub use argument::{Argument, Encodable, Opaque};
 pub use call::{Call, Watch};
 pub use catalog::*;
 pub use plan::*;

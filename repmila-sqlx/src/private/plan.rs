@@ -38,6 +38,13 @@ pub struct Plan {
     pub variants: &'static [Variant],
 }
 
+impl Plan {
+    /// Tells this function from every other in the process.
+    pub(crate) fn address(&'static self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+}
+
 impl Index<StatementIndex> for Plan {
     type Output = PlannedStatement;
 
@@ -172,6 +179,8 @@ pub struct Variant {
     pub rewrites: &'static [Rewrite],
     /// The function can be on a cycle of lock waits.
     pub may_deadlock: bool,
+    /// The rows that it can lock ahead of their statements, to keep off such a cycle.
+    pub locks_ahead: &'static [LockAhead],
     /// The function's own SQL has NOWAIT or sets `lock_timeout`, so 55P03 is the user's error.
     pub own_lock_timeout: bool,
     /// The transaction must take its snapshot before the function's first statement.
@@ -244,6 +253,33 @@ pub enum Hashing {
     Integer,
     Text,
     Uuid,
+}
+
+/// A row that a later statement locks, in the same table as the row of an earlier one.
+#[derive(Debug)]
+pub struct LockAhead {
+    /// Where the earlier statement is sent.
+    pub before: WaypointIndex,
+    /// It locks the row whose key is in its parameters.
+    pub sql: &'static str,
+    pub key: &'static [KeyColumn],
+}
+
+/// One column of the key of a [`LockAhead`].
+#[derive(Debug)]
+pub struct KeyColumn {
+    pub family: Hashing,
+    /// The number of the earlier statement's parameter for this column.
+    pub parameter: usize,
+    /// Where the later statement's value is known from.
+    pub later: KeySource,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum KeySource {
+    Slot(Slot),
+    /// The function's argument at this position, counted from 0.
+    Argument(usize),
 }
 
 /// Whether a function needs BEGIN and COMMIT.

@@ -56,7 +56,8 @@ pub(super) async fn obstacle_to_table_lock(
     let query = sqlx::query_scalar(include_str!("table_lock.sql")).persistent(false);
     let grant: Option<String> =
         query.bind(schema).bind(table).fetch_optional(snapshot.connection()).await?;
-    Ok(grant.map(|grant| format!("the plan locks this table, which this role may not; run `{grant}`")))
+    Ok(grant
+        .map(|grant| format!("the plan locks this table, which this role may not; run `{grant}`")))
 }
 
 /// Has the server plan a statement without running it, and returns the types of its parameters.

@@ -79,7 +79,7 @@ impl Function {
     /// new field does not compile until it is carried over.
     fn new(blueprint: Blueprint) -> Self {
         let Blueprint { name, statements, waypoints, tables, mut variants } = blueprint;
-        let running::Variant { running, may_deadlock, sights } = variants.remove(0);
+        let running::Variant { running, may_deadlock, sights, .. } = variants.remove(0);
         let table =
             |running::TableUse { name, changes }| runtime::TableUse { name: name.leak(), changes };
         let outline = runtime::Plan {
@@ -122,6 +122,8 @@ impl Function {
             promoted: leak_all(running.promoted.iter().map(|read| leak(read))),
             rewrites: leak_all(running.rewrites.iter().map(rewrite)),
             may_deadlock: *may_deadlock,
+            // These follow a lock timeout, which the searches never wait for.
+            locks_ahead: &[],
             own_lock_timeout: running.own_lock_timeout,
             snapshot_first: running.snapshot_first,
             locks_tables: running.locks_tables.as_deref().map(leak),
@@ -176,8 +178,17 @@ fn statement(statement: running::PlannedStatement) -> runtime::PlannedStatement 
 }
 
 fn waypoint(waypoint: running::Waypoint) -> runtime::Waypoint {
-    let running::Waypoint { statement, location, expected, keys, known, outputs, next, may_commit } =
-        waypoint;
+    let running::Waypoint {
+        statement,
+        location,
+        expected,
+        keys,
+        known,
+        outputs,
+        next,
+        may_commit,
+        ..
+    } = waypoint;
     let key = |running::KeyParameter { parameter, slot }| runtime::KeyParameter {
         parameter,
         slot: runtime::Slot(slot),
@@ -261,6 +272,7 @@ pub fn plain(level: runtime::Level) -> &'static runtime::Plan {
         own_lock_timeout: false,
         snapshot_first: false,
         locks_tables: None,
+        locks_ahead: &[],
         framing: runtime::Framing::Transaction,
         sights: &[runtime::Sights {
             with_row: runtime::Sight::Nothing,

@@ -62,6 +62,7 @@ fn plan(keys: &'static [KeyParameter]) -> &'static Plan {
             own_lock_timeout: false,
             snapshot_first: false,
             locks_tables: None,
+            locks_ahead: &[],
             framing: Framing::Transaction,
             sights: &[SIGHTS, SIGHTS],
         }],

@@ -6,6 +6,7 @@
 #![allow(clippy::missing_errors_doc, reason = "every function fails as its statements do")]
 
 pub mod keys;
+pub mod moves;
 pub mod races;
 pub mod reports;
 pub mod shelf;

@@ -79,8 +79,12 @@ impl<'w, 's> RowChange<'w, 's> {
         if event != Event::Delete {
             self.evaluate_formulas(event, &mut changed)?;
             if event == Event::Update {
+                let moves_partition = self.moves_partition(&changed.unequal());
+                if moves_partition {
+                    self.fire_triggers_of_move(&mut changed)?;
+                }
                 self.walk.drafts[self.draft].operation.writes.extend(changed.all.iter().cloned());
-                self.move_keys(&changed.unequal())?;
+                self.move_keys(&changed.unequal(), moves_partition);
             }
             self.check_parents(&changed.all);
         }
@@ -114,18 +118,33 @@ impl<'w, 's> RowChange<'w, 's> {
         Ok(())
     }
 
-    /// A row whose primary key or partition changes is one row removed and another created. A change of
-    /// another unique key frees one value of that key and takes another.
-    fn move_keys(&mut self, changed: &Columns) -> Walked<()> {
-        let schema = self.walk.schema;
-        let first_table = schema.family(self.relation)[0];
-        let mut primary_key = schema.identities(first_table).into_iter().take(1).flatten();
-        let moves_partition = self.family.iter().any(|table| {
+    fn moves_partition(&self, changed: &Columns) -> bool {
+        self.family.iter().any(|table| {
             table
                 .partition_key
                 .as_ref()
                 .is_some_and(|key| !table.names(&key.columns).is_disjoint(changed))
-        });
+        })
+    }
+
+    /// A row that moves is deleted from one partition and inserted into another, whose triggers can set its columns.
+    fn fire_triggers_of_move(&mut self, changed: &mut Changed) -> Walked<()> {
+        fire_triggers(self.walk, self.context, self.draft, Event::Delete)?;
+        let set = fire_triggers(self.walk, self.context, self.draft, Event::Insert)?.sets;
+        if set.is_empty() {
+            return Ok(());
+        }
+        self.walk.drafts[self.draft].may_be_undone = true;
+        set.iter().for_each(|column| changed.add_by_database(column));
+        self.evaluate_formulas(Event::Update, changed)
+    }
+
+    /// A row whose primary key or partition changes is one row removed and another created. A change of
+    /// another unique key frees one value of that key and takes another.
+    fn move_keys(&mut self, changed: &Columns, moves_partition: bool) {
+        let schema = self.walk.schema;
+        let first_table = schema.family(self.relation)[0];
+        let mut primary_key = schema.identities(first_table).into_iter().take(1).flatten();
         let mut moved = Columns::new();
         for table in &self.family {
             for index in table.indexes.iter().filter(|index| index.is_unique()) {
@@ -144,12 +163,6 @@ impl<'w, 's> RowChange<'w, 's> {
             let key = self.walk.draft(self.context, self.relation, Kind::MoveKey);
             self.walk.drafts[key].operation.writes = moved;
         }
-        if moves_partition {
-            fire_triggers(self.walk, self.context, self.draft, Event::Delete)?;
-            let fired = fire_triggers(self.walk, self.context, self.draft, Event::Insert)?;
-            self.walk.drafts[self.draft].may_be_undone |= !fired.sets.is_empty();
-        }
-        Ok(())
     }
 
     /// Each foreign key on a changed column checks that its parent row exists.

@@ -11,6 +11,7 @@ use body::run_body;
 use repmila_core::__private::leaves;
 use repmila_core::{Columns, Kind};
 
+use super::builtins::{builtin, only_builtin};
 use super::order::{Statements, perhaps};
 use super::query::{QueryReader, evaluated_once};
 use super::values::cast;
@@ -58,10 +59,9 @@ pub(super) fn ordered<'s>(
     statement: &StatementKind,
 ) -> Option<Ordered> {
     let StatementKind::Query(query) = statement else { return None };
-    if context.depth >= DEEPEST
-        || !walk.notes.unbounded.is_empty()
-        || !walk.schema.ambient.is_empty()
-    {
+    let may_run_unnamed_routine =
+        walk.schema.ambient.iter().any(|name| only_builtin(walk.schema, name).is_none());
+    if context.depth >= DEEPEST || !walk.notes.unbounded.is_empty() || may_run_unnamed_routine {
         return None;
     }
     if walk.notes.own_changes.is_empty() {
@@ -78,7 +78,7 @@ fn of_call<'s>(walk: &mut Walk<'s>, context: Context<'s>, query: &Query) -> Opti
     let [routine] = schema.routines_named(name)[..] else { return None };
     let definition = &schema[routine].definition;
     // A built-in function of the same name may be the one that is meant.
-    let is_only_meaning = super::builtins::builtin(name).is_none() && !definition.aggregate;
+    let is_only_meaning = builtin(name).is_none() && !definition.aggregate;
     let is_of_the_function = |id| {
         let draft: &Draft = &walk.drafts[id];
         draft.indirect && (draft.stage != Stage::Main) == definition.volatile
@@ -96,8 +96,8 @@ fn of_call<'s>(walk: &mut Walk<'s>, context: Context<'s>, query: &Query) -> Opti
         let names: Vec<_> = name.iter().cloned().chain([format!("${}", position + 1)]).collect();
         if names.iter().all(|name| definition.body.leaves_alone(name)) {
             let value = QueryReader::new(walk, context).value(argument);
-            let value =
-                as_type(schema, value, &data_type.written).unwrap_or_else(|| walk.locals.fresh());
+            let value = schema.argument_type(data_type).and_then(|to| as_type(schema, value, &to));
+            let value = value.unwrap_or_else(|| walk.locals.fresh());
             for name in &names {
                 variables.fix(&[name], value.clone());
             }

@@ -22,9 +22,9 @@ use crate::schema::{Hashing, Relation, Schema};
 /// "RPML" in ASCII.
 const KEY_SPACE: i32 = 0x5250_4D4C;
 
-/// A transaction holds at most this many locks of one grouping, which must fit into the server's lock table. It is
-/// a prime, so that ids with a common factor still spread.
-const BUCKETS: i32 = 1021;
+/// A transaction holds at most this many locks of one grouping. With its default settings, the server has room for that
+/// many on each of its connections. It is a prime, so that ids with a common factor still spread.
+const BUCKETS: i32 = 251;
 
 const MULTIPLIER: i32 = 101;
 
@@ -41,9 +41,9 @@ impl GroupKeys {
     pub fn of(schema: &Schema, table: &Relation, grouping: &Grouping) -> Option<Self> {
         let hashings = grouping.columns.iter().map(|column| schema.hashing(table, column));
         let hashings: Vec<_> = hashings.collect::<Option<_>>()?;
-        // Each grouping has 1,024 keys, and the sign bit stays clear.
-        let range = stable_hash(&grouping.to_string()) % (1 << 21);
-        Some(Self { first: range as i32 * 1024, hashings })
+        // Each grouping has 256 keys, and the sign bit stays clear.
+        let range = stable_hash(&grouping.to_string()) % (1 << 23);
+        Some(Self { first: range as i32 * 256, hashings })
     }
 
     /// The keys as the lock file records them. Two plans with the same text agree on every key.

@@ -4,7 +4,7 @@ use repmila_core::__private::{Actor, ByColumn, Lockable};
 use repmila_core::{Columns, Kind};
 
 use crate::effects::{Access, Conversion, Effects, Returning, SqlValue};
-use crate::schema::{Epoch, Relation, RelationId, Schema};
+use crate::schema::{Epoch, Hashing, Relation, RelationId, Schema};
 use crate::sql::{Attachment, quote};
 
 /// Where the value of one column comes from.
@@ -192,11 +192,20 @@ impl<'a> GroupValues<'a> {
                 return None;
             };
             let equals = self.schema.equality_sql(column);
-            equalities.push(format!(
-                "{} {equals} ({sql})::{}",
-                quote(name),
-                self.schema.type_sql(table, name)?
-            ));
+            // The spelling leaves out a cast to the column's family. A cast to the column's own type could fail or cut
+            // the value, where the statement would only find no row.
+            let family = match self.schema.hashing(table, name) {
+                Some(Hashing::Integer) => "int8".to_owned(),
+                Some(Hashing::Text) => "text".to_owned(),
+                Some(Hashing::ByServer(name)) => name,
+                _ => self.schema.base_type_sql(table, name)?,
+            };
+            let is_as_bound = matches!(
+                &self.access.terms.key[name],
+                SqlValue::Parameter(own) if own.conversion == Conversion::None
+            );
+            let value = if is_as_bound { sql } else { format!("({sql})::{family}") };
+            equalities.push(format!("{} {equals} {value}", quote(name)));
         }
         Some(equalities.join(" AND "))
     }

@@ -122,6 +122,7 @@ impl Evaluator<'_> {
     fn run_root(&mut self) {
         let function = &self.program[self.root];
         let arguments = self.bind_root_parameters(function);
+        self.trace.arguments = arguments.iter().map(RustValue::key).collect();
         self.stack.calls.push(OpenCall { function: self.root, arguments });
         let kind = if function.is_annotated() { ExitKind::Transaction } else { ExitKind::Function };
         // Any other function may return a future, which its caller is taken to await.

@@ -53,10 +53,13 @@ fn under_contention() -> Vec<Contender> {
             all_round_trips(Policy::new().lock_timeout(None)),
         ),
         Contender::annotated(
-            "lock timeout alone, at SERIALIZABLE",
+            "deadlock handling alone, at SERIALIZABLE",
             Setup { raised, ..all_round_trips(Policy::new()) },
         ),
-        Contender::annotated("planned levels and lock timeout", all_round_trips(Policy::new())),
+        Contender::annotated(
+            "planned levels and deadlock handling",
+            all_round_trips(Policy::new()),
+        ),
         Contender::annotated(OURS, Setup::default()),
     ]
 }

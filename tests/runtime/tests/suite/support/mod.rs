@@ -150,6 +150,7 @@ impl Bank {
         bank.execute(include_str!("../../../migrations/0001_shop.sql")).await;
         bank.execute(include_str!("../../../migrations/0002_races.sql")).await;
         bank.execute(include_str!("../../../migrations/0010_reports.sql")).await;
+        bank.execute(include_str!("../../../migrations/0011_moves.sql")).await;
         bank.execute(rows).await;
         bank
     }

@@ -83,6 +83,7 @@ impl Draft {
             own_lock_timeout: false,
             snapshot_first: false,
             locks_tables: None,
+            locks_ahead: &[],
             framing: Framing::Transaction,
             sights: vec![blind; self.statements.len()].leak(),
         });
