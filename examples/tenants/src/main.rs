@@ -16,6 +16,9 @@ use tenants::harness::{self, invariants};
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
+/// The tables are of one size, however few tenants the load is on.
+const LEAST_TENANTS_STORED: i64 = 5000;
+
 /// Quotas, gapless numbers, bookings and get-or-create, with no lock in the code. With no command, runs the
 /// load as planned and then at plain READ COMMITTED, and checks the invariants after each.
 #[derive(Parser)]
@@ -41,7 +44,7 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Compare with plain sqlx at SERIALIZABLE
+    /// Compare with plain sqlx
     Compare {
         /// How often each measurement is made
         #[arg(long, default_value_t = 5, value_parser = value_parser!(u8).range(1..))]
@@ -75,7 +78,8 @@ async fn run(arguments: Arguments) -> Result<()> {
     let server = Server::start(Durability::On).await?;
     let database = server.database().await?.with_delay(Duration::from_millis(delay))?;
     let pool = database.pool(clients.into()).await?;
-    harness::create(&pool, tenants).await?;
+    harness::create(&pool, tenants.max(LEAST_TENANTS_STORED)).await?;
+    harness::add_history(&pool).await?;
     let options = PgPoolOptions::new().max_connections(clients.into());
     let db = Db::connect_with(options, database.options()).await?.with_hand_off(true);
     db.verify(tenants::workload()).await?;
@@ -88,14 +92,19 @@ async fn run(arguments: Arguments) -> Result<()> {
 }
 
 impl Bench {
-    fn plain(&self, level: Level) -> Arc<Client> {
-        Arc::new(Client::Plain(Plain::new(self.pool.clone(), level)))
+    fn plain(&self, level: Level) -> Plain {
+        Plain::new(self.pool.clone(), level)
     }
 
-    /// Runs the load on empty tables, and fails if that breaks an invariant.
-    async fn run_safely(&self, client: &Arc<Client>) -> Result<driver::Tally> {
+    /// Runs the load on tables that have only their history.
+    async fn run(&self, client: &Arc<Client>) -> Result<driver::Tally> {
         harness::clear(&self.pool).await?;
-        let tally = driver::run(client, self.load).await?;
+        Ok(driver::run(client, self.load).await?)
+    }
+
+    /// Runs the load, and fails if that breaks an invariant.
+    async fn run_safely(&self, client: &Arc<Client>) -> Result<driver::Tally> {
+        let tally = self.run(client).await?;
         match invariants::broken(&self.pool).await?.as_slice() {
             [] => Ok(tally),
             broken => Err(format!("these invariants do not hold: {broken:?}").into()),
@@ -112,8 +121,7 @@ impl Bench {
             tally.commits, tally.retries
         );
 
-        harness::clear(&self.pool).await?;
-        let tally = driver::run(&self.plain(Level::ReadCommitted), self.load).await?;
+        let tally = self.run(&Arc::new(Client::Plain(self.plain(Level::ReadCommitted)))).await?;
         println!("At plain READ COMMITTED: {} commits.", tally.commits);
         for invariant in invariants::broken(&self.pool).await? {
             println!("  broken: {invariant}");
@@ -122,30 +130,70 @@ impl Bench {
     }
 
     async fn compare(&self, rounds: u8, seconds: f64) -> Result<()> {
-        let clients = [self.plain(Level::Serializable), Arc::clone(&self.annotated)];
+        let plain = |plain| Arc::new(Client::Plain(plain));
+        let serializable = || self.plain(Level::Serializable);
+        let mut contenders = [
+            Contender::new(
+                "SERIALIZABLE, retried at once",
+                plain(serializable().retrying_at_once()),
+            ),
+            Contender::new("SERIALIZABLE, retried after a pause", plain(serializable())),
+            Contender::new(UNSAFE, plain(self.plain(Level::ReadCommitted))),
+            Contender::new("RePMILA", Arc::clone(&self.annotated)),
+        ];
         // A first run opens the connections and prepares the statements.
-        for client in &clients {
-            driver::run(client, Load { length: Length::Time(Duration::from_secs(1)), ..self.load })
-                .await?;
+        harness::clear(&self.pool).await?;
+        let warm_up = Load { length: Length::Time(Duration::from_secs(1)), ..self.load };
+        for contender in &contenders {
+            driver::run(&contender.client, warm_up).await?;
         }
-        let mut tallies = [Vec::new(), Vec::new()];
         for round in 0..rounds {
-            for side in if round % 2 == 0 { [0, 1] } else { [1, 0] } {
-                tallies[side].push(self.run_safely(&clients[side]).await?);
+            let mut turns: Vec<_> = contenders.iter_mut().collect();
+            if round % 2 == 1 {
+                turns.reverse();
+            }
+            for Contender { name, client, tallies } in turns {
+                let tally = match *name {
+                    UNSAFE => self.run(client).await?,
+                    _ => self.run_safely(client).await?,
+                };
+                tallies.push(tally);
             }
         }
-        println!("{:26} commits/s  retries/commit", "");
-        for (name, own) in ["plain sqlx, SERIALIZABLE", "RePMILA"].into_iter().zip(&tallies) {
-            let rate = Spread::of(own.iter().map(|tally| tally.commits as f64 / seconds)).median;
-            let retries =
-                Spread::of(own.iter().map(|tally| tally.retries as f64 / tally.commits as f64))
-                    .median;
-            println!("{name:26} {rate:9.0} {retries:15.2}");
-        }
-        let [plain, ours] = &tallies;
-        let ratios =
-            ours.iter().zip(plain).map(|(ours, plain)| ours.commits as f64 / plain.commits as f64);
-        println!("RePMILA against SERIALIZABLE: {}", Spread::of(ratios));
+        print_table(&contenders, seconds);
         Ok(())
+    }
+}
+
+const UNSAFE: &str = "READ COMMITTED (unsafe)";
+
+/// One way to send the load, with what it has done in each round.
+struct Contender {
+    name: &'static str,
+    client: Arc<Client>,
+    tallies: Vec<driver::Tally>,
+}
+
+impl Contender {
+    fn new(name: &'static str, client: Arc<Client>) -> Self {
+        Self { name, client, tallies: Vec::new() }
+    }
+
+    fn commits(&self) -> impl Iterator<Item = f64> {
+        self.tallies.iter().map(|tally| tally.commits as f64)
+    }
+}
+
+/// The last contender is RePMILA.
+fn print_table(contenders: &[Contender], seconds: f64) {
+    let Some(ours) = contenders.last() else { return };
+    println!("{:36} commits/s  retries/commit  RePMILA against it", "");
+    for contender in contenders {
+        let rate = Spread::of(contender.commits()).median / seconds;
+        let retries = contender.tallies.iter().map(|own| own.retries as f64 / own.commits as f64);
+        let retries = Spread::of(retries).median;
+        let ratio =
+            Spread::of(ours.commits().zip(contender.commits()).map(|(ours, own)| ours / own));
+        println!("{:36} {rate:9.0} {retries:15.2}  {ratio}", contender.name);
     }
 }

@@ -8,11 +8,19 @@ use std::time::Duration;
 const FIRST_BACKOFF: Duration = Duration::from_millis(2);
 const LONGEST_BACKOFF: Duration = Duration::from_millis(250);
 
-/// The retry loop that an application on plain sqlx would have.
+/// The retry loop that an application on plain sqlx would have. By default it pauses before each retry.
 #[derive(Debug, Default)]
-pub struct PlainRetries(AtomicU64);
+pub struct PlainRetries {
+    count: AtomicU64,
+    is_at_once: bool,
+}
 
 impl PlainRetries {
+    /// A loop that never pauses.
+    pub fn at_once() -> Self {
+        Self { is_at_once: true, ..Self::default() }
+    }
+
     /// Runs `attempt`, again after each serialization failure or deadlock. `cause` finds sqlx's error in the
     /// attempt's own.
     pub async fn run<T, E, F: Future<Output = Result<T, E>>>(
@@ -26,15 +34,17 @@ impl PlainRetries {
                 Err(error) if cause(&error).is_some_and(is_conflict) => {}
                 result => return result,
             }
-            self.0.fetch_add(1, Ordering::Relaxed);
-            tokio::time::sleep(backoff.mul_f64(fastrand::f64())).await;
+            self.count.fetch_add(1, Ordering::Relaxed);
+            if !self.is_at_once {
+                tokio::time::sleep(backoff.mul_f64(fastrand::f64())).await;
+            }
             backoff = LONGEST_BACKOFF.min(backoff * 2);
         }
     }
 
     /// The retries so far.
     pub fn count(&self) -> u64 {
-        self.0.load(Ordering::Relaxed)
+        self.count.load(Ordering::Relaxed)
     }
 }
 

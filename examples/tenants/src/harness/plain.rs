@@ -27,6 +27,11 @@ impl Plain {
         Self { pool, level, retries: PlainRetries::default() }
     }
 
+    /// The same, with no pause before a retry.
+    pub fn retrying_at_once(self) -> Self {
+        Self { retries: PlainRetries::at_once(), ..self }
+    }
+
     /// Runs a transaction, again after each serialization failure or deadlock.
     pub async fn send(&self, request: &Request) -> Result<Response> {
         self.retries.run(|| self.attempt(request), |error| Some(error)).await

@@ -63,7 +63,11 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Compare with plain sqlx, and show where the gain comes from
-    Targets,
+    Targets {
+        /// Measure only the load with this much contention
+        #[arg(long)]
+        only: Option<targets::Contention>,
+    },
     /// Measure what the attribute costs one client
     Overhead,
     /// Repeat the paper's experiments
@@ -120,12 +124,12 @@ async fn run(arguments: Arguments) -> Result<()> {
             println!("{}", tuning.warm_up(timing.warm_up).duration(measured).run(request).await);
             Ok(())
         }
-        Some(command @ (Command::Targets | Command::Experiments)) => {
+        Some(command @ (Command::Targets { .. } | Command::Experiments)) => {
             let (clients, out) = (arguments.clients.unwrap_or(100), &arguments.out);
             std::fs::create_dir_all(out)?;
             let bench = Bench::new(database.options(), clients, timing, rounds).await?;
             match command {
-                Command::Targets => targets::run(bench, clients, out).await?,
+                Command::Targets { only } => targets::run(bench, clients, only, out).await?,
                 _ => experiments::run(bench, clients, grid, out).await?,
             }
             println!("\nThe measurements and plots are in {}", out.display());

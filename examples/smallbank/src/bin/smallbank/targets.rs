@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::Path;
 
+use clap::ValueEnum;
 use repmila_sqlx::{Level, Policy};
 
 use crate::bench::{Bench, Contender, Rounds, Setup};
@@ -12,24 +13,40 @@ use crate::{Result, plot};
 
 const OURS: &str = "RePMILA";
 
-pub async fn run(mut bench: Bench, clients: u32, out: &Path) -> Result<()> {
-    let contenders = under_contention();
-    let load = Load::even(clients, 0.9);
-    let results = bench.compare("high contention", &contenders, load).await?;
-    print_table(load, &contenders, &results);
-    let bars =
-        contenders.iter().zip(&results).map(|(contender, rounds)| (contender, rounds.commits()));
-    let title = format!("SmallBank, {clients} clients, hotspot 0.9: commits a second");
-    plot::bars(&out.join("targets.svg"), &title, &bars.collect::<Vec<_>>())?;
+/// One of the two loads.
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Contention {
+    High,
+    Low,
+}
 
-    let ours = Contender::annotated(OURS, Setup::default());
-    let contenders = [
-        Contender::plain("READ COMMITTED (unsafe)", Levels::ReadCommitted, Locks::AsWritten),
-        ours,
-    ];
-    let load = Load::even(clients.min(32), 0.1);
-    print_table(load, &contenders, &bench.compare("low contention", &contenders, load).await?);
-
+/// Measures both loads, or the `only` one.
+pub async fn run(
+    mut bench: Bench,
+    clients: u32,
+    only: Option<Contention>,
+    out: &Path,
+) -> Result<()> {
+    if only != Some(Contention::Low) {
+        let contenders = under_contention();
+        let load = Load::even(clients, 0.9);
+        let results = bench.compare("high contention", &contenders, load).await?;
+        print_table(load, &contenders, &results);
+        let bars = contenders
+            .iter()
+            .zip(&results)
+            .map(|(contender, rounds)| (contender, rounds.commits()));
+        let title = format!("SmallBank, {clients} clients, hotspot 0.9: commits a second");
+        plot::bars(&out.join("targets.svg"), &title, &bars.collect::<Vec<_>>())?;
+    }
+    if only != Some(Contention::High) {
+        let contenders = [
+            Contender::plain("READ COMMITTED (unsafe)", Levels::ReadCommitted, Locks::AsWritten),
+            Contender::annotated(OURS, Setup::default()),
+        ];
+        let load = Load::even(clients.min(32), 0.1);
+        print_table(load, &contenders, &bench.compare("low contention", &contenders, load).await?);
+    }
     Ok(fs::write(out.join("targets.csv"), bench.csv)?)
 }
 
