@@ -66,3 +66,12 @@ async fn two_calls_at_plain_read_committed_break_each_invariant() {
         assert_eq!(invariants::broken(&pool).await.unwrap().len(), earlier + 1, "{request:?}");
     }
 }
+
+/// Some loads are faster at SERIALIZABLE, so tuning must be able to find that.
+#[tokio::test]
+async fn tuning_has_a_candidate_without_group_locks() {
+    let selector = repmila_sqlx::__private::Selector::new(tenants::workload()).await;
+    let plain =
+        selector.candidates().iter().find(|candidate| candidate.promote.is_empty()).unwrap();
+    assert!(plain.levels.contains(&("issue_invoices", Level::Serializable)), "{plain:?}");
+}

@@ -55,7 +55,7 @@ async fn take_turns(clients: &[Client; 3], load: Load, duration: Duration) -> Re
             rates[index].push(f64::from(CALLS_IN_A_TURN) / turn.elapsed().as_secs_f64());
         }
         if start.elapsed() >= duration {
-            return Ok(rates.map(|rates| Spread::of(rates.into_iter()).median));
+            return Ok(rates.map(|rates| Spread::of(rates).median));
         }
     }
 }
