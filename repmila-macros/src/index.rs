@@ -10,8 +10,9 @@ use std::{env, fs};
 use proc_macro2::{Ident, TokenStream};
 use syn::ext::IdentExt;
 use syn::parse::{Parse, ParseStream};
-use syn::{LitInt, LitStr, Token, bracketed, parenthesized};
+use syn::{ItemFn, LitInt, LitStr, Token, bracketed, parenthesized};
 
+use crate::annotated::Annotated;
 use crate::problems::MacroProblem;
 use crate::tokens::{self, LineColumn};
 
@@ -55,10 +56,11 @@ struct IndexLine {
 ///
 /// Comparing the tokens makes sure that a plan is used only for the very code that was analysed.
 pub fn look_up(
-    name: &Ident,
     options: TokenStream,
     item: TokenStream,
-) -> Result<Planning, MacroProblem> {
+    function: &ItemFn,
+) -> Result<(Planning, Annotated), MacroProblem> {
+    let name = &function.sig.ident;
     let mut lines = read_lines_for(name)?;
     if let Some((file, line)) = file_and_line(name) {
         lines.retain(|indexed| {
@@ -71,9 +73,19 @@ pub fn look_up(
     let options = tokens::spelling(options);
     let source = tokens::from_signature_on(item).map_err(|_| MacroProblem::NotAFunction)?;
     let source = tokens::spelling(source);
-    lines.retain(|indexed| spells(&indexed.options, &options) && spells(&indexed.source, &source));
-    let plannings = lines.into_iter().map(|indexed| indexed.planning);
-    plannings.reduce(Planning::merge).ok_or(MacroProblem::FunctionChanged)
+    lines.retain(|indexed| spells(&indexed.options, &options));
+    let annotate = |indexed: &IndexLine| {
+        if spells(&indexed.source, &source) {
+            return Some(Annotated::as_written(function.clone()));
+        }
+        Annotated::wrapping(function, syn::parse_str(&as_compiled(&indexed.source)).ok()?)
+    };
+    let annotated = lines.iter().find_map(annotate).ok_or(MacroProblem::FunctionChanged)?;
+    if lines.len() > 1 {
+        lines.retain(|indexed| annotate(indexed).is_some());
+    }
+    let planning = lines.into_iter().map(|indexed| indexed.planning).reduce(Planning::merge);
+    Ok((planning.ok_or(MacroProblem::FunctionChanged)?, annotated))
 }
 
 impl Planning {
@@ -110,8 +122,12 @@ fn file_and_line(name: &Ident) -> Option<(PathBuf, usize)> {
 
 /// Whether source text from the index has the same tokens as `spelling`.
 fn spells(text: &str, spelling: &[String]) -> bool {
-    // The compiler turns CRLF into LF as it loads a file, even inside string literals.
-    text.replace("\r\n", "\n").parse().is_ok_and(|tokens| tokens::spelling(tokens) == spelling)
+    as_compiled(text).parse().is_ok_and(|tokens| tokens::spelling(tokens) == spelling)
+}
+
+/// The compiler turns CRLF into LF as it loads a file, even inside string literals.
+fn as_compiled(text: &str) -> String {
+    text.replace("\r\n", "\n")
 }
 
 impl Parse for IndexLine {

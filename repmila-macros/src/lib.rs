@@ -3,8 +3,10 @@
 //! The macro analyses nothing. It looks a function up in what the build step wrote, and then either
 //! wraps the body in a loop that runs it under its plan, or shows the build step's errors.
 
+mod annotated;
 mod expand;
 mod index;
+mod options;
 mod problems;
 mod reborrow;
 mod signature;
@@ -15,15 +17,18 @@ use proc_macro2::{Span, TokenStream};
 use quote::quote;
 use syn::{Error, ItemFn, TraitItemFn};
 
+use crate::annotated::Annotated;
 use crate::index::{BuildError, Planning};
+use crate::options::Options;
 use crate::problems::MacroProblem;
 
 /// Makes an async function one transaction, run at the level that the build gave it.
 ///
 /// The function takes a `&mut Tx<'_>` and returns a `Result` whose error is `From<sqlx::Error>`.
 /// Its callers pass a `&PgPool` or a `&Db` there, or their own `tx` to have it join their
-/// transaction. `Ok` commits and `Err` rolls back. After a conflict the body runs again, so owned
-/// arguments must be `Clone`, and it should have no effect outside the database.
+/// transaction. `Ok` commits and `Err` rolls back. After a conflict the body runs again, so it
+/// should have no effect outside the database. It gets a clone of each argument, or a reference to one
+/// that is not `Clone`.
 ///
 /// ```
 /// # #[cfg(any())]
@@ -42,12 +47,14 @@ use crate::problems::MacroProblem;
 ///
 /// | option | meaning |
 /// | --- | --- |
+/// | `on = EXPR` | Runs on the pool or `Db` that the expression gives, such as `self.pool`. Callers pass nothing for `tx` |
+/// | `retry = false` | Runs the body at most once, for one that has effects outside the database |
 /// | `level = "…"` | Pins `read_committed`, `repeatable_read` or `serializable`. The build fails if that is not safe |
 /// | `consistency = "snapshot"` | Gives a read-only function one snapshot, and leaves it out of the serial order. It then raises no other function's level, and may run on a replica |
 /// | `template = "…"` | Declares the reads and writes. The build checks it against the SQL, and trusts it for SQL built at run time |
 ///
-/// It also goes on `&self` methods. For a trait, put it on both the declaration and each
-/// implementation. It must stand above any attribute that rewrites the function, and the crate's
+/// It also goes on `&self` methods, and works with `#[async_trait]` and `#[tracing::instrument]`. For
+/// a trait's method without `on`, put it on both the declaration and each implementation. The crate's
 /// `build.rs` must call `repmila_build::run()`.
 #[proc_macro_attribute]
 pub fn transaction(
@@ -72,14 +79,19 @@ fn expand_attribute(options: TokenStream, item: TokenStream) -> TokenStream {
 
 /// Expands a function that has a body. `function` is `item`, parsed.
 fn expand_function(options: TokenStream, item: TokenStream, function: ItemFn) -> TokenStream {
-    let name = &function.sig.ident;
-    let errors = match index::look_up(name, options.clone(), item.clone()) {
-        Ok(Planning::Planned(file)) => return expand::function(function, &file),
-        Ok(Planning::Blocked) => return stand_in::blocked(function),
-        Ok(Planning::Refused(errors)) => show_all(errors, &quote!(#options #item), name.span()),
-        Err(problem) => problem.at(name.span()),
+    let place = function.sig.ident.span();
+    let chosen = Options::read(options.clone());
+    let (errors, function) = match index::look_up(options.clone(), item.clone(), &function) {
+        Ok((Planning::Planned(file), function)) => {
+            return expand::function(function, &chosen, &file);
+        }
+        Ok((Planning::Blocked, function)) => return stand_in::blocked(function, &chosen),
+        Ok((Planning::Refused(errors), function)) => {
+            (show_all(errors, &quote!(#options #item), place), function)
+        }
+        Err(problem) => (problem.at(place), Annotated::as_written(function)),
     };
-    let stand_in = stand_in::refused(function);
+    let stand_in = stand_in::refused(function, &chosen);
     quote!(#errors #stand_in)
 }
 

@@ -54,10 +54,9 @@ impl MacroProblem {
             Self::FunctionChanged => (
                 Code(804),
                 "RePMILA's build step did not see this function in this state, so it has no plan",
-                "put `#[transaction]` above attributes that rewrite the function, such as \
-                 `#[tracing::instrument]`, and use a plain `async fn` in place of \
-                 `#[async_trait]`. A function that a macro defines has to be written out. In an \
-                 editor, save the file",
+                "put `#[transaction]` above any attribute that rewrites the function, other than \
+                 `#[tracing::instrument]` and `#[async_trait]`. A function that a macro defines \
+                 has to be written out. In an editor, save the file",
             ),
             Self::NotAFunction => (
                 Code(805),

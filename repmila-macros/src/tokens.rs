@@ -1,6 +1,6 @@
 //! Compares token streams and finds places in them.
 
-use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
 use syn::parse::{ParseStream, Parser};
 use syn::{Attribute, Lit, Visibility};
 
@@ -54,6 +54,23 @@ pub fn from_signature_on(item: TokenStream) -> syn::Result<TokenStream> {
         input.parse()
     };
     rest.parse2(item)
+}
+
+/// The first of the tokens, at any depth, that is this name.
+pub fn first_name(tokens: TokenStream, name: &Ident) -> Option<Ident> {
+    tokens.into_iter().find_map(|token| match token {
+        TokenTree::Ident(own) if own == *name => Some(own),
+        TokenTree::Group(group) => first_name(group.stream(), name),
+        _ => None,
+    })
+}
+
+/// Whether the tokens may use the variable with this name, also from inside a format string.
+pub fn may_use(tokens: TokenStream, name: &Ident) -> bool {
+    let name = name.to_string();
+    let in_format_string =
+        |word: &String| word.starts_with('"') && word.contains(&format!("{{{name}"));
+    spelling(tokens).iter().any(|word| *word == name || in_format_string(word))
 }
 
 /// Finds the last token that starts at or before `target`.

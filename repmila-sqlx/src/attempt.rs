@@ -42,6 +42,8 @@ pub(crate) enum Setback {
     Final(Reply),
     /// The error came from a conflict or from the connection, so another attempt may get past it.
     Transient(Cause, Reply),
+    /// The same, where the body may not run again.
+    Spent(Reply),
     /// A constraint was violated, and a concurrent call may have caused that.
     Violation(Box<Violation>, Suspicion, Reply),
     /// The error may rest on a state of the database that never existed.
@@ -77,6 +79,15 @@ impl Setback {
     pub fn fatal(error: sqlx::Error) -> Self {
         Self::Final(Reply::Error(error))
     }
+
+    /// What it comes to for a body that may not run again.
+    pub fn without_retry(self) -> Self {
+        match self {
+            Self::Transient(_, reply) => Self::Spent(reply),
+            Self::Violation(_, _, reply) | Self::Unconfirmed(reply) => Self::Final(reply),
+            other => other,
+        }
+    }
 }
 
 impl Attempt {
@@ -111,7 +122,7 @@ impl Attempt {
             lock_timeout: None,
             locks_tables,
         };
-        if needs_lock_timeout(variant, preparations.purpose) {
+        if needs_lock_timeout(variant, preparations.purpose) && !preparations.runs_once {
             begin_options.lock_timeout = retry::lock_timeout(home.policy, &observer.retries);
         }
 
@@ -126,6 +137,8 @@ impl Attempt {
             && !distrusts_cache;
         let takes_early_locks = rewrites.iter().any(|rewrite| !rewrite.early_locks.is_empty());
         let begin = match variant.framing {
+            // A dead connection must show before the body starts.
+            _ if preparations.runs_once => Begin::Sent,
             Framing::Bare { writes } if may_omit_begin => Begin::Omitted { writes, begin_options },
             // The statement cache can be cleared safely only inside a transaction.
             _ if distrusts_cache => Begin::Sent,
@@ -197,6 +210,12 @@ impl Attempt {
         closed
     }
 
+    /// Ends an attempt whose body has returned `Err`. The lease's destructor rolls it back.
+    pub fn give_up(mut self) -> Setback {
+        self.session.record.notice_abandoned();
+        self.setback_after(BodyEnding::Err)
+    }
+
     fn out_of_time(&self) -> Setback {
         let Session { lease, record, .. } = &self.session;
         let is_committing_writes = lease.committing && !self.begin_options.read_only;
@@ -227,37 +246,35 @@ impl Attempt {
     /// taken.
     async fn commit_if_sound(&mut self, ending: BodyEnding) -> Result<(), Setback> {
         self.session.catch_up().await;
+        let Session { record, group_locks, preparations, .. } = &mut self.session;
+        let has_run_well = ending == BodyEnding::Ok && record.first_error.is_none();
+        if has_run_well && !group_locks.has_missed_one {
+            match (record.guard.check_commit(), preparations.purpose) {
+                (Ok(()), AttemptPurpose::Commit) => return self.commit().await,
+                (Ok(()), AttemptPurpose::Confirm) => return Err(self.refute().await),
+                (Err(halt), _) => drop(record.halt(halt)),
+            }
+        }
+        Err(self.setback_after(ending))
+    }
+
+    /// Why an attempt that cannot commit has failed.
+    fn setback_after(&mut self, ending: BodyEnding) -> Setback {
         if self.session.group_locks.has_missed_one {
             // Whatever the body has done since, it did without its lock.
-            return Err(Setback::Transient(Cause::LockTimeout, Reply::BodyError(None)));
+            return Setback::Transient(Cause::LockTimeout, Reply::BodyError(None));
         }
         let record = &mut self.session.record;
-        if ending == BodyEnding::Ok
-            && record.first_error.is_none()
-            && let Err(halt) = record.guard.check_commit()
-        {
-            record.halt(halt);
-        }
         let first_error = record.first_error.take();
-        if first_error.is_none() && ending == BodyEnding::Ok {
-            return match self.session.preparations.purpose {
-                AttemptPurpose::Commit => self.commit().await,
-                AttemptPurpose::Confirm => Err(self.refute().await),
-            };
-        }
         if record.committed {
             // Any other error would tell the caller that nothing was written.
             let reason = "committed its write and then failed, which the build had ruled out";
             let cause = first_error.map(|first| first.error);
-            return Err(Setback::fatal(Failure::OutcomeUnknown.error(
-                record.function,
-                reason,
-                cause,
-            )));
+            return Setback::fatal(Failure::OutcomeUnknown.error(record.function, reason, cause));
         }
         let Some(FirstError { error, class, suspicion }) = first_error else {
             // The body returned an error of its own, which may depend on anything that it read.
-            return Err(self.judge(ErrorClass::Data, None, Reply::BodyError(None)));
+            return self.judge(ErrorClass::Data, None, Reply::BodyError(None));
         };
         let reply = if Failure::of(&error) == Some(Failure::OutcomeUnknown) {
             Reply::Error(error)
@@ -266,7 +283,7 @@ impl Attempt {
         } else {
             Reply::IgnoredError(error)
         };
-        Err(self.judge(class, suspicion, reply))
+        self.judge(class, suspicion, reply)
     }
 
     async fn commit(&mut self) -> Result<(), Setback> {

@@ -26,6 +26,7 @@
 //!
 //! | to | see |
 //! | --- | --- |
+//! | share a helper with plain sqlx code | [`Conn`] |
 //! | set retries and deadlines, or read counters | [`Db`], [`Policy`] |
 //! | tell an unknown outcome from other errors | [`Failure`] |
 //! | check the live schema at start-up | [`Db::verify`] |
@@ -42,6 +43,7 @@
 mod arguments;
 mod attempt;
 mod cause;
+mod conn;
 mod contact;
 mod counters;
 mod db;
@@ -74,6 +76,7 @@ mod workload;
 #[path = "private/mod.rs"]
 pub mod __private;
 
+pub use conn::Conn;
 pub use counters::{Counters, Retries};
 pub use db::Db;
 pub use failure::Failure;

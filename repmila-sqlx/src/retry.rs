@@ -35,6 +35,8 @@ pub(crate) struct Preparations {
     pub follows_violation: bool,
     /// The attempt must not use the statements that its connection has cached.
     pub renews_statements: bool,
+    /// The function has `retry = false`.
+    pub runs_once: bool,
 }
 
 /// What becomes of a call after an attempt that did not commit.
@@ -72,6 +74,7 @@ impl History {
         };
         match setback {
             Setback::Final(reply) => RetryVerdict::Stands(reply),
+            Setback::Spent(reply) => RetryVerdict::Exhausted(reply.into_error()),
             Setback::OutOfTime => RetryVerdict::OutOfTime,
             Setback::OutOfTimeCommitting => RetryVerdict::OutOfTimeCommitting,
 

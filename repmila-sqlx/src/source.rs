@@ -22,7 +22,8 @@ use crate::{Db, Policy, Tx};
 #[diagnostic::on_unimplemented(
     message = "a transaction cannot run on `{Self}`",
     label = "pass `&pool`, `&db`, or the `tx` of another transaction function",
-    note = "the function sets its own isolation level and retries, so it needs a pool"
+    note = "the function sets its own isolation level and retries, so it needs a pool",
+    note = "for a wrapper, such as `pool: web::Data<PgPool>` or `pool: State<PgPool>`, pass `&*pool`"
 )]
 pub trait Source: Debug + Send {
     #[doc(hidden)]

@@ -13,7 +13,7 @@ use crate::session::{Session, StreamItem};
 ///
 /// `&mut *tx` and `&mut **tx` are sqlx [`Executor`]s. A statement outside the function's plan is
 /// refused before it is sent, and after a statement has failed nothing commits. There is no way to
-/// the connection itself, so a helper takes `&mut Tx<'_>` or any executor.
+/// the connection itself, so a helper takes `&mut Tx<'_>`, a [`Conn`](crate::Conn) or any executor.
 ///
 /// ```
 /// use repmila_sqlx::Tx;
@@ -44,6 +44,12 @@ impl Deref for Tx<'_> {
 
 impl DerefMut for Tx<'_> {
     fn deref_mut(&mut self) -> &mut Session {
+        self.0
+    }
+}
+
+impl AsMut<Session> for Tx<'_> {
+    fn as_mut(&mut self) -> &mut Session {
         self.0
     }
 }

@@ -84,6 +84,12 @@ fn add_functions(
         let place = &program[id].place;
         let name = unused_name(project.qualify(place.package, &program[id].path), &mut names);
         let trace = rust::trace(program, files, id);
+        for warning in rust::caught_violations(program, id, &trace) {
+            // Several functions can share the helper that has it.
+            if !messages.warnings.contains(&warning) {
+                messages.warnings.push(warning);
+            }
+        }
         let annotated = Annotated { id, name, program, trace: &trace };
         match TransactionFunction::new(annotated, models, &project.folder) {
             Ok(function) if place.test_only => tests.push(function),

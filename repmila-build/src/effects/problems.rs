@@ -52,7 +52,8 @@ impl From<StatementProblem> for Problem {
             StatementProblem::TransactionControl => Self::new(
                 Code(306),
                 "transaction control inside a transaction function",
-                "remove it: the attribute begins and commits, and returning `Err` rolls back",
+                "remove it: the attribute begins and commits, and returning `Err` rolls back. In place of \
+                 a savepoint around an INSERT that may clash, use ON CONFLICT",
             ),
             StatementProblem::ChangesSchema => {
                 Self::new(Code(307), "this statement changes the schema", "move it to a migration")

@@ -244,8 +244,10 @@ fn stray_send(send: &SendPoint) -> Stray {
     Stray { sql, location: send.site.location.clone(), entry: send.entry.clone() }
 }
 
-/// Whether `sql` has all of `text` that stands outside its `{…}` placeholders.
+/// Whether `sql` has all of `text` that stands outside its `{…}` placeholders. `indoc!` changes the white space.
 fn is_part_of(text: &str, sql: &str) -> bool {
+    let without_space = |text: &str| text.split_whitespace().collect::<String>();
+    let sql = without_space(sql);
     let mut pieces = text.split('{').map(|piece| piece.rsplit('}').next().unwrap_or(piece));
-    pieces.all(|piece| sql.contains(piece.trim()))
+    pieces.all(|piece| sql.contains(&without_space(piece)))
 }

@@ -80,6 +80,31 @@ impl Function {
         (arguments, whole.and_then(|span| span.source_text()).unwrap_or_default())
     }
 
+    /// Whether it has `on = …`, so that its callers pass nothing for `tx`.
+    pub(super) fn has_own_pool(&self) -> bool {
+        self.written_option("on").is_some()
+    }
+
+    /// Whether it has `retry = false`.
+    pub(super) fn runs_once(&self) -> bool {
+        self.written_option("retry").as_ref().and_then(truth) == Some(false)
+    }
+
+    pub(super) fn declares_template(&self) -> bool {
+        self.written_option("template").is_some()
+    }
+
+    /// How many arguments a call of it has, with the receiver.
+    pub(super) fn arity(&self) -> usize {
+        let inputs = &self.signature.inputs;
+        inputs.len() - usize::from(self.has_own_pool() && inputs.iter().any(takes_tx))
+    }
+
+    fn written_option(&self, name: &str) -> Option<syn::Expr> {
+        let written = parse_options(self.annotation.as_ref()?).ok()?;
+        written.into_iter().find(|option| option.path.is_ident(name)).map(|option| option.value)
+    }
+
     /// The options of a transaction function, or else every mistake in them and in its signature.
     pub fn options(&self) -> Result<Options, Vec<Diagnostic>> {
         let mut checker = AttributeChecker { function: self, errors: Vec::new() };
@@ -108,6 +133,8 @@ impl AttributeChecker<'_> {
         let tx_position = signature.inputs.iter().position(takes_tx);
         for (position, input) in signature.inputs.iter().enumerate() {
             match input {
+                // Only a retry would see what the body has done to an argument.
+                _ if self.function.runs_once() => {}
                 syn::FnArg::Receiver(receiver) => {
                     if !matches!(receiver.kind, syn::ReceiverKind::Reference(_, _, None)) {
                         self.report(receiver.self_token.span, SignatureProblem::UnsharedSelf);
@@ -150,6 +177,14 @@ impl AttributeChecker<'_> {
                     let text = self.text(&written);
                     options.template = text.map(|text| (text.value(), place.locate(text.span())));
                 }
+                "on" if matches!(written.value, syn::Expr::Lit(_)) => {
+                    self.report(written.value.span(), OptionProblem::NotAnExpression);
+                }
+                "retry" if truth(&written.value).is_none() => {
+                    self.report(written.value.span(), OptionProblem::NotTrueOrFalse);
+                }
+                // These change only the code that the attribute writes.
+                "on" | "retry" => {}
                 _ => {
                     self.report(written.path.span(), OptionProblem::Unknown { option });
                     continue;
@@ -171,15 +206,10 @@ impl AttributeChecker<'_> {
     /// Each `name = value` in the attribute.
     fn written_options(&mut self) -> Vec<syn::MetaNameValue> {
         let Some(attribute) = &self.function.annotation else { return Vec::new() };
-        if matches!(attribute.meta, syn::Meta::Path(_)) {
-            return Vec::new();
-        }
-        let parser = Punctuated::<syn::MetaNameValue, syn::Token![,]>::parse_terminated;
-        let Ok(list) = attribute.parse_args_with(parser) else {
+        parse_options(attribute).unwrap_or_else(|_| {
             self.report(attribute.meta.span(), OptionProblem::Unreadable);
-            return Vec::new();
-        };
-        list.into_iter().collect()
+            Vec::new()
+        })
     }
 
     fn level(&mut self, written: &syn::MetaNameValue) -> Option<Level> {
@@ -207,6 +237,21 @@ impl AttributeChecker<'_> {
         let option = last_segment(&written.path);
         self.report(written.value.span(), OptionProblem::NotText { option });
         None
+    }
+}
+
+fn parse_options(attribute: &syn::Attribute) -> syn::Result<Vec<syn::MetaNameValue>> {
+    if matches!(attribute.meta, syn::Meta::Path(_)) {
+        return Ok(Vec::new());
+    }
+    let parser = Punctuated::<syn::MetaNameValue, syn::Token![,]>::parse_terminated;
+    Ok(attribute.parse_args_with(parser)?.into_iter().collect())
+}
+
+fn truth(value: &syn::Expr) -> Option<bool> {
+    match value {
+        syn::Expr::Lit(syn::ExprLit { lit: syn::Lit::Bool(truth), .. }) => Some(truth.value),
+        _ => None,
     }
 }
 

@@ -271,7 +271,7 @@ impl<'a> MemberSearch<'a> {
         let fits = |member: &&PathTarget| match (self.naming, member) {
             (Naming::Method { arguments }, PathTarget::Function(id)) => {
                 let function = &self.program[*id];
-                function.receiver().is_some() && function.signature.inputs.len() == arguments + 1
+                function.receiver().is_some() && function.arity() == arguments + 1
             }
             (Naming::Method { .. }, _) => false,
             (Naming::OfType, _) => true,

@@ -12,8 +12,10 @@
 //! stages have not reached.
 
 mod attribute;
+mod caught;
 pub mod census;
 mod codecs;
+mod connections;
 mod definitions;
 mod dispatch;
 mod eval;
@@ -36,6 +38,7 @@ mod types;
 mod value;
 
 pub use attribute::{Consistency, Options};
+pub use caught::caught_violations;
 use definitions::{Constant, Field, Function, Impl, ImplKind, TypeDefinition, UnexpandedMacro};
 pub use eval::trace;
 pub use key::{RustConstant, ValueKey};

@@ -59,7 +59,7 @@ impl From<SignatureProblem> for Problem {
             SignatureProblem::UnsharedSelf => Self::new(
                 Code(412),
                 "a retry runs the body again, so it can neither consume nor change `self`",
-                "take `&self`",
+                "take `&self`, or write `#[transaction(retry = false)]`",
             ),
             SignatureProblem::MutableArgument => Self::new(
                 Code(413),
@@ -88,6 +88,10 @@ pub(super) enum OptionProblem {
     NotText {
         option: String,
     },
+    /// `on` is given a literal.
+    NotAnExpression,
+    /// `retry` is given something else than `true` or `false`.
+    NotTrueOrFalse,
     Unknown {
         option: String,
     },
@@ -107,7 +111,7 @@ pub(super) enum OptionProblem {
 
 impl From<OptionProblem> for Problem {
     fn from(problem: OptionProblem) -> Self {
-        let usage = "the options are `level = \"…\"`, `consistency = \"…\"` and `template = \"…\"`";
+        let usage = "the options are `on = …`, `retry = false`, `level = \"…\"`, `consistency = \"…\"` and `template = \"…\"`";
         match problem {
             OptionProblem::Unreadable => {
                 Self::new(Code(421), "these options cannot be read", usage)
@@ -115,8 +119,16 @@ impl From<OptionProblem> for Problem {
             OptionProblem::NotText { option } => {
                 Self::new(Code(421), format!("`{option}` must be a string literal"), usage)
             }
+            OptionProblem::NotAnExpression => Self::new(
+                Code(421),
+                "`on` must be an expression that gives a pool or a `Db`",
+                "write it without quotes, as in `on = self.pool`",
+            ),
+            OptionProblem::NotTrueOrFalse => {
+                Self::new(Code(421), "`retry` must be `true` or `false`", usage)
+            }
             OptionProblem::Unknown { option } => {
-                let help = nearest(&option, &["level", "consistency", "template"]);
+                let help = nearest(&option, &["on", "retry", "level", "consistency", "template"]);
                 let help = help.unwrap_or_else(|| usage.to_owned());
                 Self::new(Code(422), format!("unknown option `{option}`"), help)
             }
@@ -167,6 +179,15 @@ pub enum Obstacle {
     },
     /// A transaction function calls `begin`, `commit` or the like on its own `Tx`.
     TransactionControl,
+    /// The `Tx` goes to a helper whose parameter is of this type of sqlx's.
+    PlainConnection {
+        callee: Recipient,
+        parameter: &'static str,
+    },
+    /// The `Tx` goes to a function with `retry = false`, from one that retries.
+    RunsOnce {
+        callee: Recipient,
+    },
     UnknownSyntax,
     TooLarge(SizeLimit),
 }
@@ -199,7 +220,21 @@ impl From<Obstacle> for Problem {
             Obstacle::TransactionControl => Self::new(
                 Code(435),
                 "transaction control inside a transaction function",
-                "remove it: the attribute begins and commits, and returning `Err` rolls back",
+                "remove it: the attribute begins and commits, and returning `Err` rolls back. In place of \
+                 a savepoint around an INSERT that may clash, use ON CONFLICT",
+            ),
+            Obstacle::PlainConnection { callee, parameter } => Self::new(
+                Code(438),
+                format!("the transaction goes to {callee}, which takes sqlx's `{parameter}`"),
+                "give that parameter the type `&mut dyn repmila_sqlx::Conn`, which plain sqlx code can \
+                 go on calling. Then take out any call of `acquire` or `begin` on it",
+            ),
+            Obstacle::RunsOnce { callee } => Self::new(
+                Code(439),
+                format!(
+                    "{callee} has `retry = false`, but would run again when this function is retried"
+                ),
+                "give this function `retry = false` too, or call that one after this one has returned",
             ),
             Obstacle::UnknownSyntax => Self::new(
                 Code(436),
@@ -212,6 +247,20 @@ impl From<Obstacle> for Problem {
                 "split the transaction",
             ),
         }
+    }
+}
+
+/// A body that catches a unique violation and goes on.
+pub(super) struct CaughtViolation;
+
+impl From<CaughtViolation> for Problem {
+    fn from(CaughtViolation: CaughtViolation) -> Self {
+        Self::new(
+            Code(441),
+            "this catches a unique violation, after which PostgreSQL commits nothing, so the call will fail",
+            "use ON CONFLICT DO NOTHING and test `rows_affected()`, or catch the error outside the \
+             transaction function",
+        )
     }
 }
 

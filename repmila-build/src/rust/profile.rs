@@ -113,6 +113,14 @@ pub(super) enum Receiver {
 
 /// The type parameters that are bound as executors.
 pub(super) fn executor_parameters(generics: &syn::Generics) -> Vec<String> {
+    parameters_bound_by(generics, names_executor)
+}
+
+/// The type parameters that have a bound with such a name in it.
+pub(super) fn parameters_bound_by(
+    generics: &syn::Generics,
+    is_meant: fn(&str) -> bool,
+) -> Vec<String> {
     let mut bounds: Vec<HashSet<String>> = Vec::new();
     for parameter in generics.type_params() {
         bounds.push(Mentions::of(|mentions| mentions.visit_type_param(parameter)));
@@ -120,7 +128,7 @@ pub(super) fn executor_parameters(generics: &syn::Generics) -> Vec<String> {
     for predicate in generics.where_clause.iter().flat_map(|clause| &clause.predicates) {
         bounds.push(Mentions::of(|mentions| mentions.visit_where_predicate(predicate)));
     }
-    bounds.retain(|words| words.iter().any(|word| names_executor(word)));
+    bounds.retain(|words| words.iter().any(|word| is_meant(word)));
     let names = generics.type_params().map(|parameter| name(&parameter.ident));
     names.filter(|name| bounds.iter().any(|words| words.contains(name))).collect()
 }

@@ -53,6 +53,8 @@ pub struct Program {
     pub(super) implicit: ImplicitCalls,
     /// The rules of each `macro_rules!`, by name.
     pub(super) macros: HashMap<String, proc_macro2::TokenStream>,
+    /// Where each `macro_rules!` of a name is defined.
+    pub(super) macro_places: HashMap<String, Vec<super::ItemPlace>>,
     /// The names of the macros that are defined inside functions. Only these can use a function's
     /// variables without being given them.
     pub(super) local_macros: HashSet<String>,

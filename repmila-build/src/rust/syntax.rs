@@ -109,7 +109,7 @@ pub(super) fn statement_macros(block: &syn::Block) -> Vec<syn::Macro> {
 
 /// Whether a type or trait of this name is taken to be one that statements are sent on.
 pub(super) fn names_executor(name: &str) -> bool {
-    ["Tx", "Source", "Acquire", "PoolConnection", "PgConnection"].contains(&name)
+    ["Tx", "Conn", "Source", "Acquire", "PoolConnection", "PgConnection"].contains(&name)
         || name.ends_with("Executor")
         || name.ends_with("Transaction")
 }

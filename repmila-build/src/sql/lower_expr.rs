@@ -181,7 +181,15 @@ fn call(node: &SyntaxNode) -> Lowered<Expr> {
     for part in node.children().skip(1) {
         arguments.extend(self::arguments(&part)?);
     }
+    // The second argument of `normalize` is a keyword, such as NFC.
+    if function.words() == "normalize" && arguments.len() == 2 {
+        arguments.pop_if(|form| matches!(form, Expr::Column(path) if is_normal_form(path)));
+    }
     Ok(Expr::Call(function.name(), arguments))
+}
+
+fn is_normal_form(path: &[String]) -> bool {
+    matches!(path, [word] if ["nfc", "nfd", "nfkc", "nfkd"].contains(&word.as_str()))
 }
 
 /// The operands of a call. If one is passed by name or as VARIADIC, its position does not show which

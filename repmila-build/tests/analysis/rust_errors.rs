@@ -139,3 +139,66 @@ fn a_broken_file_that_two_targets_share_is_reported_once() {
     krate.write("src/main.rs", "mod shared; fn main() {}").write("src/shared.rs", "struct 1;");
     assert_eq!(codes_of(&krate), [401]);
 }
+
+#[test]
+fn a_helper_that_takes_one_of_sqlxs_connections_is_refused_with_the_type_to_use() {
+    for signature in [
+        "helper(conn: &mut sqlx::PgConnection)",
+        "helper(conn: &mut sqlx::Transaction<'_, sqlx::Postgres>)",
+        "helper<'c>(conn: impl sqlx::Acquire<'c>)",
+        "helper<'c, A>(conn: A) -> Result<()> where A: sqlx::Acquire<'c>",
+    ] {
+        let source = format!(
+            "async fn {signature} {{ conn.acquire().await?; Ok(()) }}
+            #[transaction]
+            async fn f(tx: &mut Tx<'_>) -> Result<()> {{ helper(tx).await }}"
+        );
+        let errors = Crate::new(SCHEMA, &source).plan().errors;
+        assert!(
+            errors.contains("[RP438]") && errors.contains("&mut dyn repmila_sqlx::Conn"),
+            "{errors}"
+        );
+    }
+}
+
+#[test]
+fn a_function_with_its_own_pool_cannot_be_called_from_another_transaction() {
+    let source = r#"
+        impl Shop {
+            #[transaction(on = self.pool)]
+            async fn inner(&self, tx: &mut Tx<'_>, id: i32) -> Result<()> {
+                query("UPDATE t SET x = 1 WHERE id = $1").bind(id).execute(tx).await?;
+                Ok(())
+            }
+            #[transaction(on = self.pool)]
+            async fn outer(&self, _tx: &mut Tx<'_>) -> Result<()> {
+                self.inner(1).await
+            }
+        }
+        struct Shop { pool: sqlx::PgPool }"#;
+    assert_eq!(codes(source), [701]);
+}
+
+#[test]
+fn only_a_catch_that_goes_on_gets_a_warning() {
+    let warns = |handling: &str| {
+        let source = format!(
+            r#"#[transaction]
+            async fn f(tx: &mut Tx<'_>) -> Result<bool> {{
+                let result = query("INSERT INTO t VALUES (1, 1)").execute(tx).await;
+                {handling}
+            }}"#
+        );
+        Crate::new(SCHEMA, &source).plan().warnings.contains("[RP441]")
+    };
+    let arm = |body| {
+        format!(
+            "match result {{ Err(Error::Database(e)) if e.is_unique_violation() => {body}, other => other.map(|_| true) }}"
+        )
+    };
+    assert!(warns(&arm("Ok(false)")));
+    assert!(warns(
+        r#"if code_of(&result) == Some("23505") { return Ok(false); } result?; Ok(true)"#
+    ));
+    assert!(!warns(&arm("Err(Error::RowNotFound)")));
+}

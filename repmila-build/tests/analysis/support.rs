@@ -23,6 +23,8 @@ pub struct Outcome {
     pub templates: Vec<String>,
     /// The same templates with their terms and the strengths of their locks.
     pub with_terms: Vec<String>,
+    /// The texts that the functions' own code can send.
+    pub sent: Vec<String>,
     /// The SQL that is sent besides or instead of the source's.
     pub rewritten: Vec<String>,
     pub bare: Vec<bool>,
@@ -119,6 +121,10 @@ fn summary((application, plan): (&Application, &Plan)) -> Outcome {
         outcome.templates.push(on_one_line(&template.outline()));
         outcome.with_terms.push(on_one_line(template));
         outcome.bare.push(running.framing != Framing::Transaction);
+        let statements = &planned.function.derived.statements;
+        outcome
+            .sent
+            .extend(statements.iter().filter_map(|own| own.sql.as_deref()).map(str::to_owned));
         let sent = running.rewrites.into_values().flat_map(|rewrite| {
             if rewrite.probes.is_empty() { vec![rewrite.sql] } else { rewrite.probes }
         });

@@ -87,6 +87,22 @@ impl<'s> Call<'s> {
         }
     }
 
+    /// Makes the first attempt whose body runs the last one.
+    pub fn forbid_retries(&mut self) {
+        if let CallKind::Own(own) = &mut self.0 {
+            own.history.next.runs_once = true;
+        }
+    }
+
+    /// The error of a call whose body would have to run again, and may not.
+    pub fn not_retried(&self) -> sqlx::Error {
+        let name = match &self.0 {
+            CallKind::Joined(session) => session.plan.name,
+            CallKind::Own(own) => own.plan.name,
+        };
+        Failure::RetriesExhausted.error(name, "has `retry = false`", None)
+    }
+
     /// Runs the whole loop, for tests that make a plan at run time.
     ///
     /// The attribute does not call this. It writes the same loop out in place, because the compiler
@@ -143,6 +159,19 @@ impl<'s> Call<'s> {
             Next::Fail(error) => Some(Err(error.into())),
         }
     }
+
+    /// Closes an attempt whose body has failed, and does not wait for the rollback.
+    ///
+    /// Returns the call's error, or `None` if the loop is to begin another attempt.
+    pub(super) fn finish_at_once<E: From<sqlx::Error>>(&mut self, error: E) -> Option<E> {
+        let CallKind::Own(own) = &mut self.0 else { return Some(error) };
+        let setback = own.take_attempt()?.give_up();
+        match own.observer.span.clone().in_scope(|| own.decide_after_body(setback)) {
+            Next::Return => Some(error),
+            Next::Retry => None,
+            Next::Fail(error) => Some(error.into()),
+        }
+    }
 }
 
 /// What a call does after an attempt.
@@ -185,16 +214,26 @@ impl OwnTransaction<'_> {
         }
     }
 
-    async fn close(&mut self, ending: BodyEnding) -> Next {
-        let Some(mut attempt) = self.attempt.take() else { return Next::Retry };
+    fn take_attempt(&mut self) -> Option<Attempt> {
+        let mut attempt = self.attempt.take()?;
         self.groups = attempt.session.group_locks.take_known();
+        Some(attempt)
+    }
+
+    async fn close(&mut self, ending: BodyEnding) -> Next {
+        let Some(attempt) = self.take_attempt() else { return Next::Retry };
         match attempt.close(ending, self.deadline).instrument(self.observer.span.clone()).await {
             Ok(()) => {
                 self.observer.outcome = CallOutcome::Committed;
                 Next::Return
             }
-            Err(setback) => self.decide(setback),
+            Err(setback) => self.decide_after_body(setback),
         }
+    }
+
+    fn decide_after_body(&mut self, setback: Setback) -> Next {
+        let setback = if self.history.next.runs_once { setback.without_retry() } else { setback };
+        self.decide(setback)
     }
 
     fn decide(&mut self, setback: Setback) -> Next {

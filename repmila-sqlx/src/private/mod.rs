@@ -3,16 +3,21 @@
 mod argument;
 mod call;
 mod catalog;
+mod ending;
 mod plan;
+mod reused;
 
 pub use argument::{Argument, Encodable, Opaque};
 pub use call::{Call, Watch};
 pub use catalog::*;
+pub use ending::{Ending, ErrorIsNotSend, ErrorIsSend};
 pub use plan::*;
+pub use reused::{Borrowed, Cloned, Reused};
+use sqlx::PgPool;
 
 pub use crate::Level;
 pub use crate::switch::Selector;
-use crate::{Source, Tx};
+use crate::{Db, Source, Tx};
 
 impl Workload {
     pub fn handle(&'static self) -> crate::Workload {
@@ -20,25 +25,22 @@ impl Workload {
     }
 }
 
-/// An argument that each attempt can have a copy of.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` is not `Clone`, so this argument cannot be used again on a retry",
-    label = "a retry runs the body again with the same arguments",
-    note = "take it by shared reference, or implement `Clone` for it"
-)]
-pub trait Reusable {
-    fn again(&self) -> Self;
+/// What `#[transaction(on = …)]` runs on. The attribute calls the method, so that the compiler looks through
+/// references and wrappers for one of these types.
+pub trait On {
+    fn pool_or_db(&self) -> Self;
 }
 
-#[diagnostic::do_not_recommend]
-impl<T: Clone> Reusable for T {
-    fn again(&self) -> Self {
+impl On for PgPool {
+    fn pool_or_db(&self) -> Self {
         self.clone()
     }
 }
 
-pub fn again<T: Reusable>(argument: &T) -> T {
-    argument.again()
+impl On for Db {
+    fn pool_or_db(&self) -> Self {
+        self.clone()
+    }
 }
 
 /// Always fails. The attribute calls this in a function that has no plan, so that the body still

@@ -5,6 +5,7 @@
 #![warn(clippy::pedantic, unused_qualifications, unused_lifetimes)]
 #![allow(clippy::missing_errors_doc, reason = "every function fails as its statements do")]
 
+pub mod handlers;
 pub mod keys;
 pub mod moves;
 pub mod races;

@@ -86,7 +86,7 @@ fn qualifier_length(tokens: &[Token]) -> usize {
             [word, next, ..] if word.is("extern") && next.text().is_some() => 2,
             [word, next, ..] if word.is("const") && next.is_any(&["fn", "async", "unsafe"]) => 1,
             [word, ..] if word.is_any(&["pub", "async", "unsafe", "extern"]) => 1,
-            [Token { kind: TokenKind::ModulePath(_), .. }, ..] => 1,
+            [Token { kind: TokenKind::ModulePath(_) | TokenKind::OwnPool, .. }, ..] => 1,
             _ => return length,
         };
     }

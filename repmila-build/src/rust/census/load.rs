@@ -241,10 +241,13 @@ impl CensusLoader<'_> {
     fn function(&mut self, name: &Rc<str>, written: &ItemSyntax<'_>, place: &FilePlace) {
         let (own_generics, signature) = generics(after(written.header, 0));
         let list = signature.first().and_then(Token::parentheses).cloned().unwrap_or_default();
-        let parameters = split(&list).into_iter().map(Typed::new).collect();
+        let parameters: Vec<_> = split(&list).into_iter().map(Typed::new).collect();
+        let has_own_pool =
+            written.qualifiers.iter().any(|own| matches!(own.kind, TokenKind::OwnPool));
+        let arity = parameters.len().saturating_sub(has_own_pool.into());
         let is_async = written.qualifiers.iter().any(|qualifier| qualifier.is("async"));
         let body = written.body.cloned().unwrap_or_default();
-        let form = ItemForm::Function { parameters, is_async };
+        let form = ItemForm::Function { parameters, arity, is_async };
         let mut function = declared(name, form, &written.header[0], &body, place);
         function.output = after(signature, 1).into();
         function.sends |= is_async;

@@ -140,10 +140,10 @@ impl Declarations {
     pub(super) fn suits(&self, id: ItemId, usage: Usage) -> bool {
         let item = &self.items[id.0];
         match &item.form {
-            ItemForm::Function { parameters, is_async } => {
+            ItemForm::Function { parameters, arity, is_async } => {
                 let has_receiver = parameters.first().is_some_and(|first| first.is_named("self"));
                 (has_receiver || !usage.is_method)
-                    && usage.arguments.is_none_or(|count| count == parameters.len())
+                    && usage.arguments.is_none_or(|count| count == *arity)
                     && !(*is_async && usage.result == ResultUse::NoFuture)
             }
             ItemForm::Constant => !usage.is_method,

@@ -85,6 +85,8 @@ pub(super) enum ItemForm {
     /// A function. Its `self` counts among the parameters.
     Function {
         parameters: Vec<Typed>,
+        /// How many arguments a call of it has, with the receiver.
+        arity: usize,
         is_async: bool,
     },
     Constant,

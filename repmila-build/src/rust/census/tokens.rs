@@ -27,6 +27,8 @@ pub(super) enum TokenKind {
     Group(Delimiter, Tokens),
     /// The value of a `#[path]` attribute.
     ModulePath(Rc<str>),
+    /// `#[transaction(on = …)]`, whose function is called without its `tx`.
+    OwnPool,
 }
 
 /// Whether two marks would mean something else if they were read apart.
@@ -109,6 +111,7 @@ pub(super) fn read(stream: TokenStream, depth: usize) -> Result<Tokens, TooDeep>
                 rest = if marks_test(&attribute) { after_attributed(after) } else { after };
                 match module_path(&attribute) {
                     Some(path) => TokenKind::ModulePath(path),
+                    None if gives_own_pool(&attribute) => TokenKind::OwnPool,
                     None => continue,
                 }
             }
@@ -157,6 +160,13 @@ pub(super) fn read(stream: TokenStream, depth: usize) -> Result<Tokens, TooDeep>
         tokens.push(Token { kind, span: first.span() });
     }
     Ok(tokens.into())
+}
+
+fn gives_own_pool(attribute: &[Token]) -> bool {
+    let [.., name, options] = attribute else { return false };
+    let has_on =
+        |options: &Tokens| options.windows(2).any(|pair| pair[0].is("on") && pair[1].is("="));
+    name.is("transaction") && options.parentheses().is_some_and(has_on)
 }
 
 /// Whether what has this attribute is compiled for tests alone.

@@ -76,6 +76,9 @@ impl Evaluator<'_> {
     /// mutably. Only a `&mut` parameter does that, and any other moves or copies the argument.
     fn cannot_borrow(&self, function: FunctionId, from_end: usize) -> bool {
         let function = &self.program[function];
+        if function.has_own_pool() {
+            return false;
+        }
         let Some(syn::FnArg::Typed(typed)) = function.signature.inputs.iter().nth_back(from_end)
         else {
             return false;
@@ -155,7 +158,7 @@ impl Evaluator<'_> {
             (Some(_), Some(last)) => last.ident.span(),
             _ => start_of(&path.path),
         };
-        candidates.functions.retain(|id| program[*id].signature.inputs.len() == call.args.len());
+        candidates.functions.retain(|id| program[*id].arity() == call.args.len());
         let is_foreign = candidates.functions.is_empty();
         if is_foreign
             && call.args.len() == 1

@@ -128,7 +128,8 @@ impl Evaluator<'_> {
     fn is_worth_following(&self, function: &Function, call: &Call) -> bool {
         let in_transaction = self.is_in_transaction();
         if function.is_annotated() {
-            return in_transaction && call.handles().contains(&Handle::Managed);
+            let joins = call.handles().contains(&Handle::Managed) && !function.has_own_pool();
+            return in_transaction && joins;
         }
         let returns_transaction = function.begins() && !function.mentions.contains("commit");
         if call.passes(RustValue::carries_transaction)
@@ -297,6 +298,7 @@ impl Evaluator<'_> {
         let function = &self.program[id];
         if call.handles().contains(&Handle::Managed) {
             self.trace.given_tx.push((id, self.locate(call.span)));
+            self.check_recipient(function, call);
         }
         let entry = self.entry_for(call.span);
         let outer_entry = self.stack.entry.replace(entry);
@@ -317,6 +319,27 @@ impl Evaluator<'_> {
             self.changes.mutable_uses += 1;
         }
         self.convert(value, &self.result_type(function, usage))
+    }
+
+    /// Reports a function that is given the `Tx` and cannot take it.
+    fn check_recipient(&mut self, function: &Function, call: &Call) {
+        let callee = call.callee.clone();
+        if function.runs_once() && !self.program[self.root].runs_once() {
+            return self.lose(&[Handle::Managed], call.span, Obstacle::RunsOnce { callee });
+        }
+        // A candidate that only has the name of the real callee may well take a connection.
+        if call.candidates.functions.len() > 1 || !call.candidates.is_complete() {
+            return;
+        }
+        for (input, argument) in function.signature.inputs.iter().zip(&call.arguments) {
+            if let syn::FnArg::Typed(typed) = input
+                && argument.value == RustValue::Executor(Handle::Managed)
+                && let Some(parameter) = self.program.plain_connection(function, &typed.ty)
+            {
+                let obstacle = Obstacle::PlainConnection { callee, parameter };
+                return self.lose(&[Handle::Managed], call.span, obstacle);
+            }
+        }
     }
 
     fn bind_parameters(&mut self, function: &Function, arguments: &[Operand]) {

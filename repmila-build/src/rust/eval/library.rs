@@ -151,6 +151,9 @@ impl Evaluator<'_> {
                 self.emit(PathEvent::Risk);
                 Some(RustValue::of_type(owner))
             }
+            (Some("LazyLock" | "Lazy"), "new") if matches!(argument, Expr::Closure(_)) => {
+                self.lazy_text(argument)
+            }
             (Some("Arc" | "Rc"), "clone") if self.names_plain_data(argument) => {
                 Some(self.expr(argument, ValueUsage::BORROWED))
             }

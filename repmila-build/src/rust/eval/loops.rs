@@ -14,7 +14,7 @@ use repmila_core::__private::Flow;
 use syn::visit::Visit;
 
 use super::loop_order::goes_in_order;
-use super::records::listed_texts;
+use super::records::{listed_queries, listed_texts};
 use super::variables::Change;
 use super::{Evaluator, ExitKind, ValueUsage};
 use crate::rust::problems::Recipient;
@@ -208,6 +208,7 @@ impl Evaluator<'_> {
         let source = self.operand(&expr.expr);
         self.escape(std::slice::from_ref(&source.value), expr.for_token.span, &Recipient::Iterator);
         let element = listed_texts(&source.value)
+            .or_else(|| listed_queries(&source.value).filter(|_| self.reads_all_texts))
             .unwrap_or_else(|| RustValue::of_type(&source.value.ty().element()));
         let changeable = Mentions::changeable(|mentions| mentions.visit_expr_for_loop(expr));
         let label = expr.label.as_ref();

@@ -1,6 +1,6 @@
 //! Finds the expressions in the calls of well-known macros whose arguments are not plain Rust.
 
-use proc_macro2::{Delimiter, Spacing, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Group, Spacing, TokenStream, TokenTree};
 use syn::parse::{ParseStream, Parser};
 use syn::{Expr, Pat, Token};
 
@@ -72,4 +72,21 @@ pub(super) fn matched_and_pattern(tokens: TokenStream) -> Option<(Expr, Pat)> {
         Ok((matched, pattern))
     };
     parser.parse2(tokens).ok()
+}
+
+/// The `match` that a call of `matches!` stands for.
+pub(super) fn as_match(tokens: TokenStream) -> Option<Expr> {
+    let parser = |input: ParseStream<'_>| {
+        let matched: Expr = input.parse()?;
+        input.parse::<Token![,]>()?;
+        Ok((matched, input.parse::<TokenStream>()?))
+    };
+    let (matched, rest) = parser.parse2(tokens).ok()?;
+    let mut arms: Vec<_> = rest.into_iter().collect();
+    arms.pop_if(|last| is_mark(last, ","));
+    arms.extend("=> true, _ => false".parse::<TokenStream>().ok()?);
+    let mut whole: TokenStream = "match ()".parse().ok()?;
+    whole.extend([TokenTree::Group(Group::new(Delimiter::Brace, arms.into_iter().collect()))]);
+    let matching: syn::ExprMatch = syn::parse2(whole).ok()?;
+    Some(Expr::Match(syn::ExprMatch { expr: Box::new(matched), ..matching }))
 }

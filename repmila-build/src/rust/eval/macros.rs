@@ -7,16 +7,16 @@ use syn::punctuated::Punctuated;
 use syn::{Expr, Token};
 
 use super::calls::start_of;
-use super::macro_arguments::{json_values, logged_values, matched_and_pattern};
+use super::macro_arguments::{as_match, json_values, logged_values, matched_and_pattern};
 use super::operators::equals;
 use super::statements::decoded_as;
-use super::texts::joined;
+use super::texts::{joined, unindented};
 use super::{Evaluator, ValueUsage};
 use crate::rust::problems::Recipient;
 use crate::rust::scope::Mutability;
 use crate::rust::syntax::{last_segment, segments};
-use crate::rust::tokens::words_in;
-use crate::rust::trace::PathEvent;
+use crate::rust::tokens::{operands_in, words_in};
+use crate::rust::trace::{Handle, PathEvent};
 use crate::rust::types::RustType;
 use crate::rust::value::{Decoding, RustValue};
 
@@ -98,7 +98,9 @@ impl Evaluator<'_> {
         let targets = self.program.resolve(place, &path);
         let of_sqlx = targets.iter().find_map(|target| target.item_of("sqlx"));
         let value = match of_sqlx {
-            _ if self.program.is_own_macro(place, &path) => self.text_macro(&name, call),
+            _ if self.program.is_own_macro(place, &path) => {
+                self.text_macro(&name, call).or_else(|| self.wrapping_macro(call))
+            }
             Some(name) if name.starts_with("query") => self.query_macro(name, call, span),
             _ if self.is_well_known(&call.path) => self.standard_macro(&name, call, span),
             _ => None,
@@ -106,11 +108,23 @@ impl Evaluator<'_> {
         value.unwrap_or_else(|| self.unknown_macro(call))
     }
 
+    /// Whether the transaction is among the arguments of a macro.
+    pub(super) fn names_transaction(&self, call: &syn::Macro) -> bool {
+        let handles = self.named_handles(&operands_in(call.tokens.clone()));
+        handles.iter().any(|handle| *handle != Handle::Parameter)
+    }
+
     fn standard_macro(&mut self, name: &str, call: &syn::Macro, span: Span) -> Option<RustValue> {
         if name == "matches"
             && let Some((matched, pattern)) = matched_and_pattern(call.tokens.clone())
         {
             return Some(self.matches(&matched, &pattern));
+        }
+        if name == "matches" && self.names_transaction(call) {
+            return Some(self.expr(&as_match(call.tokens.clone())?, ValueUsage::MOVED));
+        }
+        if name == "select" && self.names_transaction(call) {
+            return self.select(call);
         }
         let arguments = match expressions(call) {
             Some(arguments) => arguments,
@@ -123,7 +137,7 @@ impl Evaluator<'_> {
         };
         let text = match (name, arguments.as_slice()) {
             ("pin", [future]) => return Some(self.expr(future, ValueUsage::MOVED)),
-            ("concat", _) => joined(&evaluate(self, ValueUsage::BORROWED)),
+            ("concat", _) => joined(&evaluate(self, ValueUsage::BORROWED), 1),
             ("env", _) if call.tokens.to_string() == "\"CARGO_MANIFEST_DIR\"" => {
                 Some(RustValue::Text(self.scope.place.folder.to_string_lossy().into()))
             }
@@ -132,13 +146,17 @@ impl Evaluator<'_> {
                 let path = self.expr(path, ValueUsage::BORROWED);
                 self.file_text(file.parent()?, &path)
             }
-            ("format", [_, ..]) => {
-                let values = evaluate(self, ValueUsage::BORROWED);
-                self.emit(PathEvent::Risk);
-                let is_equals =
-                    |token| matches!(token, TokenTree::Punct(it) if it.as_char() == '=');
-                let names_arguments = call.tokens.clone().into_iter().any(is_equals);
-                if names_arguments { None } else { self.formatted(&values) }
+            ("format", [_, ..]) => self.format_macro(name, call),
+            ("formatdoc" | "formatcp", [_, ..]) if self.reads_all_texts => {
+                self.format_macro(name, call)
+            }
+            ("concatcp", _) if self.reads_all_texts => {
+                joined(&evaluate(self, ValueUsage::BORROWED), 1)
+            }
+            ("indoc", [Expr::Lit(syn::ExprLit { lit: syn::Lit::Str(text), .. })])
+                if self.reads_all_texts =>
+            {
+                unindented(text)
             }
             _ if EAGER.contains(&name) || LAZY.contains(&name) => {
                 self.plain_macro(name, &arguments, span);
@@ -251,7 +269,7 @@ impl Evaluator<'_> {
             rest = *sum.left;
         }
         pieces.insert(0, self.expr(&rest, ValueUsage::BORROWED));
-        let mut sql = joined(&pieces);
+        let mut sql = joined(&pieces, 1);
         if name.contains("_file") {
             let folder = self.scope.place.folder.clone();
             sql = sql.and_then(|path| self.file_text(&folder, &path));

@@ -91,6 +91,9 @@ impl Evaluator<'_> {
                 return value;
             }
         }
+        if let Some(value) = self.fold_of_transaction(method, &call) {
+            return value;
+        }
         if let Some(value) = self.standard_method(method, &call, &syntax.receiver) {
             return value;
         }

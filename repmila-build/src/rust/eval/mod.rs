@@ -18,6 +18,7 @@ mod enums;
 mod exits;
 mod expr;
 mod fields;
+mod folds;
 mod from_into;
 mod helpers;
 mod library;
@@ -29,9 +30,11 @@ mod methods;
 mod names;
 mod obstacles;
 mod operators;
+mod own_macros;
 mod patterns;
 mod records;
 mod rows;
+mod select;
 mod statements;
 mod texts;
 mod transactions;
@@ -81,6 +84,9 @@ struct Evaluator<'p> {
     files: &'p mut Files,
     /// The function that the trace is of.
     root: FunctionId,
+    /// The function declares no template. One that does may count on its template being trusted, which it is only while
+    /// some SQL counts as built at run time. So for it, only the plainest ways to put a text together are read.
+    reads_all_texts: bool,
     trace: Trace,
     losses: Vec<Loss>,
     scope: RustScope,
@@ -101,6 +107,7 @@ pub fn trace(program: &Program, files: &mut Files, id: FunctionId) -> Trace {
         program,
         files,
         root: id,
+        reads_all_texts: !program[id].declares_template(),
         trace: Trace::default(),
         losses: Vec::new(),
         scope: RustScope::at(&program[id].place),

@@ -27,6 +27,15 @@ pub(super) fn listed_texts(value: &RustValue) -> Option<RustValue> {
     Some(RustValue::OneOf(texts.into(), None))
 }
 
+/// Any one of the elements of an array, if they are all queries.
+pub(super) fn listed_queries(value: &RustValue) -> Option<RustValue> {
+    let RustValue::Record(ty, elements) = value else { return None };
+    let queries: Vec<_> = elements.iter().map(|(_, element)| element.clone()).collect();
+    let are_queries = queries.iter().all(|query| matches!(query, RustValue::Query(_)));
+    (ty.is(RustType::LIST) && !queries.is_empty() && are_queries)
+        .then(|| RustValue::merge(&queries))
+}
+
 /// The definition of one field of a struct or variant of the program.
 fn field_of<'p>(program: &'p Program, owner: &StructOrVariant, name: &str) -> Option<&'p Field> {
     let RustType::Own(id, _) = owner.ty.referent() else { return None };
@@ -45,7 +54,11 @@ impl Evaluator<'_> {
     ) -> RustValue {
         let values: Vec<_> =
             parts.into_iter().map(|part| self.expr(part, ValueUsage::MOVED)).collect();
-        self.escape(&values, span, &Recipient::Collection);
+        self.untracked(&values, span)
+    }
+
+    fn untracked(&mut self, values: &[RustValue], span: Span) -> RustValue {
+        self.escape(values, span, &Recipient::Collection);
         self.emit(PathEvent::Risk);
         RustValue::Unknown
     }
@@ -69,15 +82,17 @@ impl Evaluator<'_> {
 
     pub(super) fn array(&mut self, array: &syn::ExprArray) -> RustValue {
         let span = array.bracket_token.span.open();
-        if !array.elems.iter().all(|element| matches!(element, Expr::Lit(_) | Expr::Path(_))) {
-            return self.collection(&array.elems, span);
+        let values: Vec<_> =
+            array.elems.iter().map(|it| self.expr(it, ValueUsage::MOVED)).collect();
+        let is_simple =
+            array.elems.iter().all(|element| matches!(element, Expr::Lit(_) | Expr::Path(_)));
+        let has_queries =
+            self.reads_all_texts && values.iter().all(|it| matches!(it, RustValue::Query(_)));
+        if !is_simple && !has_queries {
+            return self.untracked(&values, span);
         }
         // The elements get no names, since no field access can reach them.
-        let elements = array
-            .elems
-            .iter()
-            .map(|it| (String::new(), self.expr(it, ValueUsage::MOVED)))
-            .collect();
+        let elements = values.into_iter().map(|value| (String::new(), value)).collect();
         self.record(RustType::foreign(RustType::LIST, []), elements)
     }
 

@@ -213,12 +213,12 @@ impl Evaluator<'_> {
 
     /// Gives each parameter of the function that is traced a value of its own, and returns them.
     pub(super) fn bind_root_parameters(&mut self, function: &Function) -> Vec<RustValue> {
+        let is_retried = function.is_annotated() && !function.runs_once();
         let mut values = Vec::new();
         for input in &function.signature.inputs {
             let syn::FnArg::Typed(typed) = input else {
                 let own = self.symbol(&self.declared_self().holding(&RustType::Unknown));
-                let mutability =
-                    if function.is_annotated() { Mutability::Fixed } else { Mutability::Mutable };
+                let mutability = if is_retried { Mutability::Fixed } else { Mutability::Mutable };
                 self.declare("self", own.clone(), mutability);
                 values.push(own);
                 continue;
@@ -230,8 +230,8 @@ impl Evaluator<'_> {
             } else {
                 self.symbol(&self.read_type(&typed.ty).holding(&RustType::Unknown))
             };
-            // A retry clones the arguments of a transaction function, so none holds a `&mut`.
-            let lends = may_lend(&typed.ty) && !is_frozen(&typed.ty) && !function.is_annotated();
+            // An attempt that can be retried gets a clone of each argument or a shared reference, so it has no `&mut`.
+            let lends = may_lend(&typed.ty) && !is_frozen(&typed.ty) && !is_retried;
             let mutability = if lends { Mutability::Mutable } else { Mutability::Fixed };
             self.pattern(&typed.pat, &value, mutability);
             values.push(value);

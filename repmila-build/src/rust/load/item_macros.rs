@@ -66,6 +66,7 @@ impl ProgramLoader<'_> {
             self.program.local_macros.insert(name(ident));
         }
         self.program.macros.entry(name(ident)).or_default().extend(rules.clone());
+        self.program.macro_places.entry(name(ident)).or_default().push(place.clone());
         self.macros.definitions.entry(name(ident)).or_default().push((place.clone(), rules));
     }
 

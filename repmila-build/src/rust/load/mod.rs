@@ -1,6 +1,7 @@
 //! Builds a [`Program`]: follows the modules of each crate through its files, and indexes their
 //! items.
 
+mod body_macros;
 mod expand;
 mod impls;
 mod item_macros;

@@ -71,3 +71,74 @@ fn a_text_that_is_built_at_run_time_is_refused() {
     let body = "query(AssertSqlSafe(make(a))).execute(&mut *tx).await?";
     assert_has(&plan(body).errors, &["built at run time"]);
 }
+
+/// The texts that `body` can send, in order.
+fn texts(body: &str, items: &str) -> Vec<String> {
+    let outcome = plan_with(body, items);
+    assert_eq!(outcome.errors, "");
+    outcome.sent
+}
+
+#[test]
+fn format_takes_numbers_and_arguments_by_name_and_by_position() {
+    let body = r#"
+        query(AssertSqlSafe(format!("SELECT {0} FROM {table} ORDER BY {0} LIMIT {PAGE}", "x", table = "t")))
+            .fetch_all(&mut *tx)
+            .await?"#;
+    assert_eq!(texts(body, "const PAGE: i64 = 50;"), ["SELECT x FROM t ORDER BY x LIMIT 50"]);
+}
+
+#[test]
+fn two_choices_in_one_format_give_each_pair() {
+    let body = r#"
+        let column = if c { "id" } else { "x" };
+        let direction = if a > 0 { "ASC" } else { "DESC" };
+        query(AssertSqlSafe(format!("SELECT {column} FROM t ORDER BY {column} {direction}")))
+            .fetch_all(&mut *tx)
+            .await?"#;
+    let expected = [("id", "ASC"), ("id", "DESC"), ("x", "ASC"), ("x", "DESC")]
+        .map(|(column, direction)| format!("SELECT {column} FROM t ORDER BY {column} {direction}"));
+    assert_eq!(texts(body, ""), expected);
+}
+
+#[test]
+fn a_constant_text_in_a_lazy_static_is_read() {
+    let items = r#"static SQL: std::sync::LazyLock<String> = std::sync::LazyLock::new(|| format!("SELECT {} FROM t", "x"));"#;
+    assert_eq!(texts("query(SQL.as_str()).fetch_all(&mut *tx).await?", items), ["SELECT x FROM t"]);
+}
+
+/// The guard compares texts letter by letter, so the indentation must be that of the macro.
+#[test]
+fn indoc_and_its_like_are_read() {
+    let body = r##"
+        query(indoc::indoc! {r#"
+            SELECT x
+              FROM "t"
+        "#}).fetch_all(&mut *tx).await?;
+        query(AssertSqlSafe(indoc::formatdoc!("
+            SELECT id
+            FROM {TABLE}"))).fetch_all(&mut *tx).await?;
+        query(const_format::concatcp!("SELECT 1 FROM ", TABLE)).fetch_all(&mut *tx).await?"##;
+    let expected = ["SELECT x\n  FROM \"t\"\n", "SELECT id\nFROM t", "SELECT 1 FROM t"];
+    assert_eq!(texts(body, r#"const TABLE: &str = "t";"#), expected);
+}
+
+#[test]
+fn a_loop_over_an_array_of_queries_may_send_each() {
+    let body = "for step in [query(READ).bind(a), query(WRITE).bind(a)] { step.fetch_one(&mut *tx).await?; }";
+    assert_eq!(templates(&plan(body)), "repeat { either { R[t] } or { U[t] } }");
+}
+
+/// The template has a read that the SQL lacks, so it would not pass a check.
+#[test]
+fn a_declared_template_stays_trusted_where_its_sql_could_be_read() {
+    let source = r#"
+        const PAGE: i64 = 50;
+        #[transaction(template = "R[*: t{id, x}] R[X: t{id, x}]")]
+        async fn f(tx: &mut Tx<'_>) -> Result<()> {
+            query(AssertSqlSafe(format!("SELECT x FROM t LIMIT {PAGE}"))).fetch_all(&mut *tx).await?;
+            Ok(())
+        }"#;
+    let outcome = crate::support::Crate::new(super::SCHEMA, source).plan();
+    assert_has(&outcome.lock, &["trusted"]);
+}

@@ -18,7 +18,6 @@ fn mistakes_in_a_function() {
             "#[transaction]\npub async fn count(id: i32) -> Result<i32> { Ok(id) }".to_owned(),
         ),
         ("mutable_argument", "amount: i32", "amount: i32, _log: &mut Vec<i32>".to_owned()),
-        ("argument_not_clone", "amount: i32", "amount: i32, _file: std::fs::File".to_owned()),
         ("unknown_option", "#[transaction]", "#[transaction(levl = \"RC\")]".to_owned()),
         ("unknown_level", "#[transaction]", "#[transaction(level = \"snapshot\")]".to_owned()),
         ("bad_notation", "#[transaction]", template("R[X account{balance}]")),

@@ -10,6 +10,7 @@ mod faults;
 mod group_locks;
 mod guard;
 mod hand_off;
+mod handlers;
 mod key_order;
 mod keys;
 mod nesting;

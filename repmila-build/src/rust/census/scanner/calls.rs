@@ -108,7 +108,9 @@ impl Scanner<'_> {
                 let (length, ty) = self.qualified_call(&tokens[1..]);
                 (length + 1, ty)
             }
-            TokenKind::Mark(_) | TokenKind::ModulePath(_) => (0, Type::unknown()),
+            TokenKind::Mark(_) | TokenKind::ModulePath(_) | TokenKind::OwnPool => {
+                (0, Type::unknown())
+            }
             TokenKind::Literal(_) => (1, Type::default()),
         }
     }

@@ -167,7 +167,7 @@ impl Scanner<'_> {
                 {
                     self.expression(rest, &mut values)
                 }
-                TokenKind::Mark(_) | TokenKind::ModulePath(_) => 1,
+                TokenKind::Mark(_) | TokenKind::ModulePath(_) | TokenKind::OwnPool => 1,
                 TokenKind::Text(_) | TokenKind::Literal(_) | TokenKind::Group(..) => {
                     self.expression(rest, &mut values)
                 }

@@ -151,6 +151,7 @@ impl Bank {
         bank.execute(include_str!("../../../migrations/0002_races.sql")).await;
         bank.execute(include_str!("../../../migrations/0010_reports.sql")).await;
         bank.execute(include_str!("../../../migrations/0011_moves.sql")).await;
+        bank.execute(include_str!("../../../migrations/0012_handlers.sql")).await;
         bank.execute(rows).await;
         bank
     }

@@ -1,0 +1,1 @@
+CREATE TABLE barrel (id int PRIMARY KEY, litres int NOT NULL);
