@@ -8,7 +8,8 @@ use syn::visit::Visit;
 
 use super::Function;
 use super::syntax::{
-    Mentions, has_macro_attribute, may_lend, member_name, name, names_executor, plain_name,
+    Mentions, has_macro_attribute, is_dyn_conn, may_lend, member_name, name, names_executor,
+    plain_name,
 };
 
 /// The types of sqlx that hold a query.
@@ -47,7 +48,7 @@ impl Function {
         let is_callable = |word: &String| word.starts_with("Fn") || word.starts_with("AsyncFn");
         let executes =
             |word: &String| names_executor(word) || self.executor_parameters.contains(word);
-        !words.iter().any(is_callable) && words.iter().any(executes)
+        is_dyn_conn(ty) || !words.iter().any(is_callable) && words.iter().any(executes)
     }
 
     /// Whether the function may begin a transaction itself.

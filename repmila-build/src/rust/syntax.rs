@@ -109,9 +109,17 @@ pub(super) fn statement_macros(block: &syn::Block) -> Vec<syn::Macro> {
 
 /// Whether a type or trait of this name is taken to be one that statements are sent on.
 pub(super) fn names_executor(name: &str) -> bool {
-    ["Tx", "Conn", "Source", "Acquire", "PoolConnection", "PgConnection"].contains(&name)
+    ["Tx", "Source", "Acquire", "PoolConnection", "PgConnection"].contains(&name)
         || name.ends_with("Executor")
         || name.ends_with("Transaction")
+}
+
+/// Whether a type is written as `&mut dyn Conn`. The name alone is too common to go by.
+pub(super) fn is_dyn_conn(ty: &syn::Type) -> bool {
+    let syn::Type::Reference(reference) = ty else { return false };
+    let syn::Type::TraitObject(object) = &*reference.elem else { return false };
+    let is_conn = |bound: &syn::TypeParamBound| matches!(bound, syn::TypeParamBound::Trait(own) if last_segment(&own.path) == "Conn");
+    object.bounds.iter().any(is_conn)
 }
 
 /// Whether the type is written as a shared reference or a scalar, so that a value of it lends no `&mut`.

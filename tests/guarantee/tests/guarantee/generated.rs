@@ -81,7 +81,7 @@ async fn taking_different_keys_for_one_row_is_caught() -> Result<()> {
 
 #[tokio::test]
 async fn taking_rows_to_exist_is_caught() -> Result<()> {
-    catch(Control::RowsAlwaysExist, 5).await.map(drop)
+    catch(Control::RowsAlwaysExist, 95).await.map(drop)
 }
 
 #[tokio::test]
@@ -91,12 +91,12 @@ async fn taking_a_lock_for_a_write_is_caught() -> Result<()> {
 
 #[tokio::test]
 async fn taking_a_partial_index_for_a_key_is_caught() -> Result<()> {
-    catch(Control::PartialIndexesAreKeys, 1766).await.map(drop)
+    catch(Control::PartialIndexesAreKeys, 8338).await.map(drop)
 }
 
 #[tokio::test]
 async fn overlooking_row_policies_is_caught() -> Result<()> {
-    catch(Control::NoRowIsHidden, 294).await.map(drop)
+    catch(Control::NoRowIsHidden, 389).await.map(drop)
 }
 
 #[tokio::test]
@@ -141,7 +141,7 @@ async fn taking_every_writer_to_increment_the_version_is_caught() -> Result<()> 
 
 #[tokio::test]
 async fn taking_a_shared_lock_for_an_exclusive_one_is_caught() -> Result<()> {
-    catch(Control::SharedLocksExclude, 597).await.map(drop)
+    catch(Control::SharedLocksExclude, 763).await.map(drop)
 }
 
 #[tokio::test]
@@ -156,10 +156,10 @@ async fn taking_a_higher_level_to_be_safer_is_caught() -> Result<()> {
 
 #[tokio::test]
 async fn a_writer_without_its_group_lock_is_caught() -> Result<()> {
-    catch(Control::WritersTakeNoGroupLock, 0).await.map(drop)
+    catch(Control::WritersTakeNoGroupLock, 5).await.map(drop)
 }
 
 #[tokio::test]
 async fn a_lock_on_the_wrong_group_is_caught() -> Result<()> {
-    catch(Control::WritersLockAnotherGroup, 0).await.map(drop)
+    catch(Control::WritersLockAnotherGroup, 5).await.map(drop)
 }
