@@ -85,22 +85,32 @@ impl<'w> Offers<'w> {
 
     /// The locks for those writes of a template that can change what a protected search sees.
     pub fn for_writes(&self, template: TemplateId, protected: &Protected) -> Vec<Remedy> {
-        let operations = self.workload.template(template).operations();
-        let tables: BTreeSet<_> =
-            operations.filter(|own| can_overwrite(own)).map(|own| &own.table).collect();
         let mut remedies = Vec::new();
-        for table in tables {
-            let first = Grouping { table: table.clone(), columns: Columns::new() };
-            for (grouping, searches) in
-                protected.range(first..).take_while(|own| own.0.table == *table)
-            {
-                let matters = |write: &Operation| {
-                    can_overwrite(write) && searches.iter().any(|seen| overwrites(write, seen))
-                };
-                remedies.extend(self.remedy(template, grouping, GroupRole::Write, matters));
-            }
+        for (grouping, searches) in self.on_tables_of(template, protected) {
+            let matters = |write: &Operation| {
+                can_overwrite(write) && searches.iter().any(|seen| overwrites(write, seen))
+            };
+            remedies.extend(self.remedy(template, grouping, GroupRole::Write, matters));
         }
         remedies
+    }
+
+    /// The entries for the tables that a template uses. A large application has many others.
+    pub fn on_tables_of<'m, V>(
+        &self,
+        template: TemplateId,
+        entries: &'m BTreeMap<Grouping, V>,
+    ) -> Vec<(&'m Grouping, &'m V)> {
+        let mut found = Vec::new();
+        if entries.is_empty() {
+            return found;
+        }
+        let operations = self.workload.template(template).operations();
+        for table in operations.map(|own| &own.table).collect::<BTreeSet<_>>() {
+            let first = Grouping { table: table.clone(), columns: Columns::new() };
+            found.extend(entries.range(first..).take_while(|(own, _)| own.table == *table));
+        }
+        found
     }
 
     fn remedy(

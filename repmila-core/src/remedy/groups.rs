@@ -32,7 +32,7 @@ pub struct GroupOffer {
     pub automatic: bool,
 }
 
-/// Like [`choose`], with group locks.
+/// Like `choose`, with group locks.
 pub fn choose_with_group_locks(
     workload: &Workload,
     options: &Options,
@@ -130,10 +130,11 @@ impl Search<'_> {
 
     /// The locks that the reads of a template could take. Of two that would each do, the earlier one is kept.
     fn reads_of(&self, id: TemplateId) -> Vec<Remedy> {
-        let mut groupings: Vec<Grouping> = self.offer.listed.keys().cloned().collect();
+        let among = |all| self.offers.on_tables_of(id, all).into_iter().map(|(own, _)| own.clone());
+        let mut groupings: Vec<Grouping> = among(&self.offer.listed).collect();
         if self.offer.automatic {
             groupings.extend(self.offer.earlier.get(&id).into_iter().flatten().cloned());
-            groupings.extend(self.offer.in_use.keys().cloned());
+            groupings.extend(among(&self.offer.in_use));
             groupings.extend(self.offers.groupings_for(id));
         }
         let mut remedies = Vec::new();
@@ -154,8 +155,10 @@ impl Search<'_> {
         let mut remedies = Vec::new();
         for &id in &self.offer.free {
             remedies.extend(self.offers.for_writes(id, &protected));
-            let listed = self.offer.listed.keys();
-            remedies.extend(listed.filter_map(|grouping| self.offers.for_all_writes(id, grouping)));
+            let listed = self.offers.on_tables_of(id, &self.offer.listed).into_iter();
+            remedies.extend(
+                listed.filter_map(|(grouping, _)| self.offers.for_all_writes(id, grouping)),
+            );
         }
         remedies
     }

@@ -4,8 +4,9 @@
 //! is a cycle of such edges. Calls are taken not to deadlock between the passes of a loop that goes through its values
 //! in a fixed order. A wrong answer here costs time, never safety.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
+use super::components::strong_components;
 use super::index::Index;
 use crate::Kind;
 use crate::access::{Access, Line, Path, Values};
@@ -54,16 +55,11 @@ struct Lock<'a, 'w> {
 
 pub(crate) fn deadlock_prone(index: &Index<'_>) -> Vec<bool> {
     let mut edges = vec![BTreeSet::new(); index.templates.len()];
-    let mut successors: HashMap<_, BTreeSet<_>> = HashMap::new();
     for path in &index.paths {
-        for (held, wanted) in waits(&locks(index, path)) {
-            edges[path.template].insert((held, wanted));
-            successors.entry(held).or_default().insert(wanted);
-        }
+        edges[path.template].extend(waits(&locks(index, path)));
     }
-    let reachable: HashMap<_, _> =
-        successors.keys().map(|start| (*start, reachable(&successors, *start))).collect();
-    let on_cycle = |(held, wanted)| reachable.get(&wanted).is_some_and(|all| all.contains(&held));
+    let components = strong_components(edges.iter().flatten().copied());
+    let on_cycle = |(held, wanted)| components[&held] == components[&wanted];
     let mut prone: Vec<_> = edges.into_iter().map(|own| own.into_iter().any(on_cycle)).collect();
     // A writer that holds a group lock can wait for the table, while the holder of the table wants that group.
     for (is_prone, template) in prone.iter_mut().zip(index.templates) {
@@ -204,19 +200,4 @@ fn waits<'w>(locks: &[Lock<'_, 'w>]) -> Vec<(Resource<'w>, Resource<'w>)> {
         }
     }
     waits
-}
-
-/// The kinds of lock that the edges lead to from `start`, with `start` itself.
-fn reachable<'w>(
-    successors: &HashMap<Resource<'w>, BTreeSet<Resource<'w>>>,
-    start: Resource<'w>,
-) -> BTreeSet<Resource<'w>> {
-    let mut seen = BTreeSet::new();
-    let mut pending = vec![start];
-    while let Some(resource) = pending.pop() {
-        if seen.insert(resource) {
-            pending.extend(successors.get(&resource).into_iter().flatten());
-        }
-    }
-    seen
 }

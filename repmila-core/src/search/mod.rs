@@ -4,6 +4,7 @@
 //! *closing* access. Here a template is known by its position in the workload, and so is its level.
 
 mod allocation;
+mod components;
 mod deadlock;
 mod hidden_cycle;
 mod index;
