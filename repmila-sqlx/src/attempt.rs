@@ -21,6 +21,7 @@ use crate::retry::{AttemptPurpose, Preparations};
 use crate::seen::Suspicion;
 use crate::session::{Begin, Session};
 use crate::source::Home;
+use crate::sqlx_version::UNDOES_BEGIN;
 use crate::{Failure, Level, retry, switch};
 
 pub(crate) struct Attempt {
@@ -131,7 +132,10 @@ impl Attempt {
         let mut lease = Lease::new(loan, turn, contact, home.hand_off.cloned());
         let names = statement_names(home.pool, &mut lease).await.map_err(failure_to_open)?;
         let distrusts_cache = names == StatementNames::Colliding || preparations.renews_statements;
+        // If other code can leave a transaction open on a pooled connection, a write without BEGIN and COMMIT could
+        // land in it and never commit.
         let may_omit_begin = home.policy.omit_begin
+            && UNDOES_BEGIN
             && level == Level::ReadCommitted
             && begin_options.lock_timeout.is_none()
             && !distrusts_cache;
@@ -182,6 +186,7 @@ impl Attempt {
             key_order: KeyOrder::new(plan, locks_ahead, key_arguments),
             preparations,
             allows_persistent,
+            rewritten_list: String::new(),
         };
         Ok(Self { session, begin_options })
     }

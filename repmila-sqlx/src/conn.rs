@@ -3,14 +3,11 @@
 use std::fmt::Debug;
 use std::ops::{Deref, DerefMut};
 
-use futures_util::future::BoxFuture;
-use futures_util::stream::BoxStream;
 use sqlx::pool::PoolConnection;
-use sqlx::postgres::{PgRow, PgStatement, PgTypeInfo};
-use sqlx::{Describe, Execute, Executor, PgConnection, PgTransaction, Postgres, SqlStr};
+use sqlx::{PgConnection, PgTransaction, Postgres};
 
 use crate::Tx;
-use crate::session::{Session, StreamItem};
+use crate::session::Session;
 
 /// A [`Tx`], or one of sqlx's connections or transactions.
 ///
@@ -133,63 +130,3 @@ impl<'a> AsMut<dyn Inner + 'a> for dyn Conn + 'a {
         self.as_inner_mut()
     }
 }
-
-macro_rules! impl_executor {
-    ($object:ident) => {
-        impl<'c> Executor<'c> for &'c mut (dyn $object + '_) {
-            type Database = Postgres;
-
-            fn fetch_many<'e, 'q: 'e, E>(self, query: E) -> BoxStream<'e, StreamItem>
-            where
-                'c: 'e,
-                E: 'q + Execute<'q, Postgres>,
-            {
-                match self.target() {
-                    Target::Managed(session) => session.fetch_many(query),
-                    Target::Plain(connection) => connection.fetch_many(query),
-                }
-            }
-
-            fn fetch_optional<'e, 'q: 'e, E>(
-                self,
-                query: E,
-            ) -> BoxFuture<'e, sqlx::Result<Option<PgRow>>>
-            where
-                'c: 'e,
-                E: 'q + Execute<'q, Postgres>,
-            {
-                match self.target() {
-                    Target::Managed(session) => session.fetch_optional(query),
-                    Target::Plain(connection) => connection.fetch_optional(query),
-                }
-            }
-
-            fn prepare_with<'e>(
-                self,
-                sql: SqlStr,
-                parameters: &'e [PgTypeInfo],
-            ) -> BoxFuture<'e, sqlx::Result<PgStatement>>
-            where
-                'c: 'e,
-            {
-                match self.target() {
-                    Target::Managed(session) => session.prepare_with(sql, parameters),
-                    Target::Plain(connection) => connection.prepare_with(sql, parameters),
-                }
-            }
-
-            fn describe<'e>(self, sql: SqlStr) -> BoxFuture<'e, sqlx::Result<Describe<Postgres>>>
-            where
-                'c: 'e,
-            {
-                match self.target() {
-                    Target::Managed(session) => session.describe(sql),
-                    Target::Plain(connection) => connection.describe(sql),
-                }
-            }
-        }
-    };
-}
-
-impl_executor!(Conn);
-impl_executor!(Inner);

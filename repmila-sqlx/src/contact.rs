@@ -5,11 +5,11 @@
 
 use std::io;
 use std::pin::{Pin, pin};
+use std::sync::LazyLock;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use dashmap::DashMap;
-use once_cell::sync::Lazy;
 use sqlx::PgPool;
 use tokio::time::{Instant, Sleep, sleep, timeout};
 
@@ -22,7 +22,7 @@ use crate::hand_off::Loan;
 const PING_FIRST_FOR: Duration = Duration::from_secs(600);
 
 /// When each function's first read last went unanswered, by the address of its plan.
-static UNANSWERED_READS: Lazy<DashMap<usize, Instant>> = Lazy::new(DashMap::new);
+static UNANSWERED_READS: LazyLock<DashMap<usize, Instant>> = LazyLock::new(DashMap::new);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Liveness {

@@ -15,7 +15,7 @@ use crate::__private::{
     Expected, KnownValue, Plan, PlannedStatement, Slot, StatementIndex, Transition, WaypointIndex,
 };
 use crate::arguments::{BoundValue, BoundValues};
-use crate::{Failure, dynamic};
+use crate::{Failure, dynamic, lists};
 
 /// The guard drops routes beyond this number. That can refuse a good call, but never admit a bad
 /// one. Reaching it takes over a dozen optional statements with one text, each on a row that is
@@ -25,7 +25,7 @@ const MAX_ROUTES: usize = 1 << 14;
 /// The entries of `Plan::statements` that a text can stand for.
 #[derive(Clone, Copy)]
 pub(crate) struct Admitted {
-    /// The entry with exactly this text.
+    /// The entry with this text, but for the length of its lists.
     pub literal: Option<StatementIndex>,
     /// The entry for SQL built at run time. Such SQL may happen to equal a literal, so a text can
     /// stand for both entries.
@@ -179,7 +179,13 @@ impl Guard {
             failure: Failure::UnplannedStatement,
             reason: reason.into(),
         };
-        let literal = find(Some(sql));
+        let with_longer_lists = || {
+            let fits = |known: &PlannedStatement| {
+                known.sql.is_some_and(|text| lists::matches(text, known.repeated, sql))
+            };
+            self.plan.statements.iter().position(fits).map(StatementIndex)
+        };
+        let literal = find(Some(sql)).or_else(with_longer_lists);
         let dynamic = find(None);
         let Some(index) = literal.or(dynamic) else {
             return Err(refuse("tried to send a statement that the build did not analyse"));

@@ -5,10 +5,10 @@
 //! lock timeout. No level rests on these locks.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use dashmap::DashMap;
-use once_cell::sync::Lazy;
 use sqlx::postgres::PgArguments;
 use sqlx::query::Query;
 use sqlx::{Postgres, query};
@@ -22,7 +22,7 @@ use crate::guard::Advance;
 const ORDERS_FOR: Duration = Duration::from_secs(10);
 
 /// When each function last ran into a lock timeout or a deadlock, by the address of its plan.
-static LAST_CONTENDED: Lazy<DashMap<usize, Instant>> = Lazy::new(DashMap::new);
+static LAST_CONTENDED: LazyLock<DashMap<usize, Instant>> = LazyLock::new(DashMap::new);
 
 pub(crate) fn note_contention(plan: &'static Plan) {
     LAST_CONTENDED.insert(plan.address(), Instant::now());

@@ -5,8 +5,7 @@ use std::time::Duration;
 
 use sqlx::pool::PoolConnection;
 use sqlx::postgres::PgTransactionManager;
-use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection, Postgres, SqlSafeStr};
-use sqlx_core::transaction::TransactionManager;
+use sqlx::{Connection, Executor, PgConnection, Postgres};
 use tokio::runtime::Handle;
 
 use crate::__private::Plan;
@@ -14,6 +13,7 @@ use crate::Level;
 use crate::contact::Contact;
 use crate::group_lock::{Waits, Wanted};
 use crate::hand_off::{HandOff, Loan};
+use crate::sqlx_version::{TransactionManager, UNDOES_BEGIN, begin_with, built_sql};
 use crate::switch::Turn;
 
 /// Releases the advisory locks that a rollback leaves in place.
@@ -79,6 +79,8 @@ pub(crate) struct Lease {
     pub committing: bool,
     /// A statement has been sent that may take an advisory lock for the whole session.
     pub may_hold_session_lock: bool,
+    /// The server may be in a transaction that sqlx does not count, and so would not roll back.
+    has_uncounted_begin: bool,
 }
 
 impl Lease {
@@ -90,6 +92,7 @@ impl Lease {
             contact,
             committing: false,
             may_hold_session_lock: false,
+            has_uncounted_begin: false,
         }
     }
 
@@ -115,8 +118,6 @@ impl Lease {
     }
 
     /// Begins a transaction, and takes the first group locks of the function with this `plan`.
-    ///
-    /// If a lock fails, the transaction is still open on the server. sqlx has then queued its ROLLBACK.
     pub async fn begin(
         &mut self,
         begin_options: BeginOptions,
@@ -126,14 +127,26 @@ impl Lease {
         if begin_options.locks_groups_and_tables(groups) {
             return self.begin_with_groups_first(begin_options, groups).await;
         }
-        let sql = AssertSqlSafe(begin_options.sql(groups)).into_sql_str();
+        self.start_beginning();
         let (connection, contact) = self.parts();
-        let begin = PgTransactionManager::begin(connection, Some(sql));
+        let begin = begin_with(connection, begin_options.sql(groups));
         if groups.count() > 0 || begin_options.locks_tables.is_some() {
-            contact.exchange_that_may_wait(plan, begin).await
+            contact.exchange_that_may_wait(plan, begin).await?;
         } else {
-            contact.exchange(begin).await
+            contact.exchange(begin).await?;
         }
+        self.end_beginning();
+        Ok(())
+    }
+
+    /// Notes that a BEGIN is about to be sent. Should it fail or be cancelled, its transaction is rolled back.
+    pub fn start_beginning(&mut self) {
+        self.has_uncounted_begin = !UNDOES_BEGIN;
+    }
+
+    /// Notes that the server has accepted the BEGIN.
+    pub fn end_beginning(&mut self) {
+        self.has_uncounted_begin = false;
     }
 
     /// Other calls lock a group and then write its table, so this one must lock in that order too. But the table
@@ -144,13 +157,15 @@ impl Lease {
         begin_options: BeginOptions,
         groups: &Wanted,
     ) -> sqlx::Result<()> {
+        self.start_beginning();
         let (connection, contact) = self.parts();
         contact.exchange(PgTransactionManager::begin(connection, None)).await?;
+        self.end_beginning();
         let mut statements = groups.statements("pg_advisory_lock");
         statements.extend(["COMMIT".to_owned(), begin_options.sql(groups)]);
         statements.extend(groups.statements("pg_advisory_unlock"));
         self.may_hold_session_lock = true;
-        self.connection().execute(AssertSqlSafe(statements.join("; "))).await?;
+        self.connection().execute(built_sql(&statements.join("; "))).await?;
         self.may_hold_session_lock = false;
         Ok(())
     }
@@ -176,6 +191,10 @@ impl Lease {
     /// Releases any session locks, and rolls back if a transaction was begun. If this fails, the
     /// destructor cleans up.
     pub async fn rollback(&mut self) -> sqlx::Result<()> {
+        if self.has_uncounted_begin {
+            self.connection().execute("ROLLBACK").await?;
+            self.has_uncounted_begin = false;
+        }
         if self.may_hold_session_lock {
             self.connection().execute(RELEASE_SESSION_LOCKS).await?;
             self.may_hold_session_lock = false;
@@ -197,12 +216,17 @@ impl Drop for Lease {
         if self.contact.is_lost() {
             // The pool pings a connection that it takes back, and might wait for ever on this one.
             connection.close_on_drop();
-        } else if self.committing || self.may_hold_session_lock || self.contact.is_awaited() {
+        } else if self.committing
+            || self.may_hold_session_lock
+            || self.has_uncounted_begin
+            || self.contact.is_awaited()
+        {
             let unsettled = Unsettled {
                 connection,
                 _turn: turn,
                 contact: self.contact,
                 may_hold_session_lock: self.may_hold_session_lock,
+                has_uncounted_begin: self.has_uncounted_begin,
                 is_clean: false,
             };
             if let Ok(runtime) = Handle::try_current() {
@@ -216,7 +240,7 @@ impl Drop for Lease {
     }
 }
 
-/// A connection whose attempt has ended while it may still be committing, holding session locks, or
+/// A connection whose attempt has ended while it may still be beginning, committing, holding session locks, or
 /// not answering. A background task cleans it up, and it is closed unless that succeeds.
 struct Unsettled {
     connection: PoolConnection<Postgres>,
@@ -224,15 +248,18 @@ struct Unsettled {
     _turn: Turn,
     contact: Contact,
     may_hold_session_lock: bool,
+    has_uncounted_begin: bool,
     is_clean: bool,
 }
 
 impl Unsettled {
     async fn settle(mut self) {
         let connection = &mut *self.connection;
-        let releases_locks = self.may_hold_session_lock;
         let clean_up = async {
-            if releases_locks {
+            if self.has_uncounted_begin {
+                connection.execute("ROLLBACK").await?;
+            }
+            if self.may_hold_session_lock {
                 connection.execute(RELEASE_SESSION_LOCKS).await?;
             }
             PgTransactionManager::start_rollback(connection);

@@ -40,6 +40,14 @@
 // - `record` and `seen` keep what happened, and `retry` decides from that whether to go again.
 // - `observer` traces and counts the call.
 
+#[cfg(not(any(feature = "sqlx-0_8", feature = "sqlx-0_9")))]
+compile_error!(
+    "turn on the feature `sqlx-0_9` or `sqlx-0_8` of repmila-sqlx, for your version of sqlx"
+);
+
+#[cfg(not(feature = "sqlx-0_9"))]
+extern crate sqlx_0_8 as sqlx;
+
 mod arguments;
 mod attempt;
 mod cause;
@@ -49,6 +57,7 @@ mod counters;
 mod db;
 mod deadline;
 mod dynamic;
+mod executor;
 mod failure;
 mod group_lock;
 mod guard;
@@ -56,6 +65,7 @@ mod hand_off;
 mod key_order;
 mod lease;
 mod level;
+mod lists;
 mod nesting;
 mod observer;
 mod policy;
@@ -66,6 +76,7 @@ mod retry;
 mod seen;
 mod session;
 mod source;
+mod sqlx_version;
 mod switch;
 pub mod tuning;
 mod tx;

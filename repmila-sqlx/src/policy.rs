@@ -75,7 +75,7 @@ impl Policy {
     /// default is `true`.
     ///
     /// They are never left out around a statement that sqlx does not cache, since a transaction
-    /// pooler could run another client's statement in its place.
+    /// pooler could run another client's statement in its place. Nor are they on sqlx 0.8.
     pub const fn omit_begin(mut self, omit: bool) -> Self {
         self.omit_begin = omit;
         self

@@ -4,10 +4,9 @@
 //! pooler that passes those names on lets one client run another's statement, even inside a
 //! transaction, and with no error if the types happen to fit.
 
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, LazyLock, Weak};
 
 use dashmap::DashMap;
-use once_cell::sync::Lazy;
 use sqlx::postgres::PgConnectOptions;
 use sqlx::{Connection, Executor, PgConnection, PgPool, Row};
 use tokio::sync::OnceCell;
@@ -15,6 +14,7 @@ use tokio::time::timeout;
 
 use crate::cause::is_cut;
 use crate::lease::Lease;
+use crate::sqlx_version::POOLER_REMEDY;
 
 /// Whether the server got the settings that sqlx sends as it connects. A pooler opens server
 /// connections with settings of its own.
@@ -47,7 +47,7 @@ struct PoolFinding {
 
 /// The finding for each pool, by the address of its options. It is global because a bare `PgPool`
 /// has no room for state of ours.
-static FINDINGS: Lazy<DashMap<usize, PoolFinding>> = Lazy::new(DashMap::new);
+static FINDINGS: LazyLock<DashMap<usize, PoolFinding>> = LazyLock::new(DashMap::new);
 
 /// Says whether statement names are reliable on `pool`. Only a pool's first call asks the server.
 ///
@@ -69,18 +69,18 @@ pub(crate) async fn statement_names(
         lease.ping().await?;
     }
     // The future is boxed because it opens a connection, which makes it large.
-    names.get_or_try_init(|| Box::pin(examine(pool, lease.connection()))).await.copied()
+    names.get_or_try_init(|| Box::pin(examine(pool, lease))).await.copied()
 }
 
-async fn examine(pool: &PgPool, connection: &mut PgConnection) -> sqlx::Result<StatementNames> {
-    let is_direct = connection.fetch_one(IS_DIRECT).await.and_then(|row| row.try_get(0));
-    if unless_refused(is_direct)? == Some(true) || !passes_names_on(connection).await? {
+async fn examine(pool: &PgPool, lease: &mut Lease) -> sqlx::Result<StatementNames> {
+    let is_direct = lease.connection().fetch_one(IS_DIRECT).await.and_then(|row| row.try_get(0));
+    if unless_refused(is_direct)? == Some(true) || !passes_names_on(lease).await? {
         return Ok(StatementNames::Reliable);
     }
     // A pooler in session mode passes names on too, but keeps each client on one server connection.
     let second_client = async {
         let mut other = PgConnection::connect_with(&pool.connect_options()).await?;
-        let shared = share_backends(connection, &mut other).await;
+        let shared = share_backends(lease.connection(), &mut other).await;
         other.close().await.and(shared)
     };
     // If the second client fails or is too slow, assume that names collide, which is slower but
@@ -91,21 +91,23 @@ async fn examine(pool: &PgPool, connection: &mut PgConnection) -> sqlx::Result<S
     tracing::warn!(
         target: "repmila",
         "the pool seems to be behind a transaction pooler that does not track prepared statements; \
-         transaction functions will not cache theirs, and other queries are unsafe until you set \
-         `statement_cache_capacity(0)`",
+         transaction functions will not cache theirs, and other queries are unsafe until you \
+         {POOLER_REMEDY}",
     );
     Ok(StatementNames::Colliding)
 }
 
 /// Whether the server knows statements by the names that sqlx gives them.
 ///
-/// The answer is no if sqlx's statement cache is off, since no statement has a name then.
-async fn passes_names_on(connection: &mut PgConnection) -> sqlx::Result<bool> {
+/// On sqlx 0.9 the answer is no if the statement cache is off, since no statement has a name then.
+async fn passes_names_on(lease: &mut Lease) -> sqlx::Result<bool> {
     // The transaction keeps the statement on one server connection until it has been closed again.
-    let mut transaction = connection.begin().await?;
+    lease.start_beginning();
+    let mut transaction = lease.connection().begin().await?;
     let answer = sqlx::query_scalar(HAS_NAME_FROM_SQLX).fetch_one(&mut *transaction).await;
     transaction.clear_cached_statements().await?;
     transaction.rollback().await?;
+    lease.end_beginning();
     // If the server refused the query, another client has probably left a statement of the same
     // name there, which means that names are passed on.
     Ok(unless_refused(answer)?.unwrap_or(true))

@@ -1,27 +1,27 @@
 //! A query taken apart, so that its text and arguments can be looked at and changed.
 
-use sqlx::error::BoxDynError;
-use sqlx::postgres::{PgArguments, PgStatement};
-use sqlx::{Execute, Postgres, SqlStr};
+use sqlx::postgres::PgArguments;
+use sqlx::{Execute, Postgres};
 
 use crate::arguments::BoundValues;
+use crate::sqlx_version::SqlText;
 
 /// A query that can be cloned and given another text. sqlx can also run a pair of text and
 /// arguments, but such a pair would lose the `persistent` flag.
 #[derive(Clone)]
-pub(crate) struct Request {
-    pub sql: SqlStr,
+pub(crate) struct Request<'q> {
+    pub sql: SqlText<'q>,
     /// This is `None` for a text that is sent whole, in one message, and is not prepared.
-    arguments: Option<PgArguments>,
+    pub arguments: Option<PgArguments>,
     pub persistent: bool,
 }
 
-impl Request {
+impl<'q> Request<'q> {
     /// Fails if an argument could not be encoded.
-    pub fn new<'q>(mut query: impl Execute<'q, Postgres>) -> sqlx::Result<Self> {
+    pub fn new(mut query: impl Execute<'q, Postgres>) -> sqlx::Result<Self> {
         let arguments = query.take_arguments().map_err(sqlx::Error::Encode)?;
         let persistent = query.persistent();
-        Ok(Self { sql: query.sql(), arguments, persistent })
+        Ok(Self { sql: SqlText::of(query), arguments, persistent })
     }
 
     pub fn is_prepared(&self) -> bool {
@@ -33,23 +33,5 @@ impl Request {
             Some(arguments) => BoundValues::read(arguments),
             None => BoundValues::default(),
         }
-    }
-}
-
-impl Execute<'_, Postgres> for Request {
-    fn sql(self) -> SqlStr {
-        self.sql
-    }
-
-    fn statement(&self) -> Option<&PgStatement> {
-        None
-    }
-
-    fn take_arguments(&mut self) -> Result<Option<PgArguments>, BoxDynError> {
-        Ok(self.arguments.take())
-    }
-
-    fn persistent(&self) -> bool {
-        self.persistent
     }
 }

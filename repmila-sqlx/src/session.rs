@@ -3,11 +3,9 @@
 use std::fmt;
 use std::task::{Poll, ready};
 
-use futures_util::future::{self, BoxFuture};
-use futures_util::stream::{self, BoxStream};
-use futures_util::{FutureExt, Stream, StreamExt, TryFutureExt, TryStreamExt};
-use sqlx::postgres::{PgQueryResult, PgRow, PgStatement, PgTypeInfo};
-use sqlx::{AssertSqlSafe, Describe, Either, Execute, Executor, Postgres, Row, SqlStr};
+use futures_util::{Stream, StreamExt, TryStreamExt, future, stream};
+use sqlx::postgres::{PgQueryResult, PgRow, PgTypeInfo};
+use sqlx::{Describe, Either, Executor, Postgres, Row};
 
 use crate::__private::{Plan, Rewrite, StatementIndex};
 use crate::arguments::BoundValues;
@@ -19,7 +17,8 @@ use crate::lease::{BeginOptions, Lease};
 use crate::record::{Execution, Record};
 use crate::request::Request;
 use crate::retry::Preparations;
-use crate::{Failure, observer};
+use crate::sqlx_version::{SqlText, Statement, built_sql};
+use crate::{Failure, lists, observer};
 
 pub(crate) type StreamItem = sqlx::Result<Either<PgQueryResult, PgRow>>;
 
@@ -38,6 +37,8 @@ pub struct Session {
     pub(crate) preparations: Preparations,
     /// If this is false, every statement is sent as if the body had written `persistent(false)`.
     pub(crate) allows_persistent: bool,
+    /// The text of the running statement, if that has lists and the plan has rewritten it.
+    pub(crate) rewritten_list: String,
 }
 
 /// Whether an attempt has begun its transaction.
@@ -87,7 +88,7 @@ impl Session {
         Ok(())
     }
 
-    fn admit(&mut self, sql: &SqlStr) -> sqlx::Result<Admitted> {
+    fn admit(&mut self, sql: &SqlText<'_>) -> sqlx::Result<Admitted> {
         self.record.guard.admit(sql.as_str()).map_err(|objection| self.record.refuse(objection))
     }
 
@@ -98,7 +99,7 @@ impl Session {
     /// name, a transaction pooler cannot follow it, and may run another client's in its place. All
     /// that the attempt has done so far is to read at READ COMMITTED, so a late BEGIN loses
     /// nothing.
-    async fn begin_if_unnamed(&mut self, request: &Request) -> sqlx::Result<()> {
+    async fn begin_if_unnamed(&mut self, request: &Request<'_>) -> sqlx::Result<()> {
         let Begin::Omitted { begin_options, .. } = self.begin else { return Ok(()) };
         let is_named = request.persistent && self.lease.caches_statements();
         if request.is_prepared() && !is_named {
@@ -118,7 +119,7 @@ impl Session {
     }
 
     /// Makes every check that comes before a statement is sent.
-    async fn clear_to_send(&mut self, request: &mut Request) -> sqlx::Result<Execution> {
+    async fn clear_to_send(&mut self, request: &mut Request<'_>) -> sqlx::Result<Execution> {
         let statement = self.admit(&request.sql)?;
         let needs_values = self.record.guard.compares_keys_of(statement)
             || self.preparations.follows_violation
@@ -146,9 +147,9 @@ impl Session {
 
     /// Checks a request, sends any locks and probes that the plan has for it, and then sends the
     /// request with the text that the plan gives it.
-    async fn send(
-        &mut self,
-        request: sqlx::Result<Request>,
+    pub(crate) async fn send<'s, 'q: 's>(
+        &'s mut self,
+        request: sqlx::Result<Request<'q>>,
     ) -> sqlx::Result<impl Stream<Item = StreamItem>> {
         self.check_alive().await?;
         let mut request = request.map_err(|error| self.fail(error))?;
@@ -162,11 +163,16 @@ impl Session {
         let lower_rows = self.key_order.locks_before(&execution.advance, &execution.values);
         self.record.start(execution);
 
+        let planned = self.record.guard.planned(statement);
+        let text_with_lists = planned.sql.filter(|_| !planned.repeated.is_empty());
+        // sqlx caches a statement by its text, and what is sent beside a list has one text for any number of arguments.
+        let is_persistent = request.persistent;
+        request.persistent &= text_with_lists.is_none();
         self.lock_groups(&groups, &request).await?;
         for row in lower_rows {
             self.lock_row(row, &request).await?;
         }
-        self.lease.may_hold_session_lock |= self.record.guard.planned(statement).takes_session_lock;
+        self.lease.may_hold_session_lock |= planned.takes_session_lock;
         if let Some(rewrite) = rewrite {
             for sql in rewrite.old_row_locks {
                 if self.send_beside(sql, &request).await?.rows_affected() == 0 {
@@ -176,7 +182,15 @@ impl Session {
             for sql in rewrite.probes {
                 self.send_beside(sql, &request).await?;
             }
-            request.sql = SqlStr::from_static(rewrite.sql);
+        }
+        request.persistent = is_persistent;
+        self.rewritten_list.clear();
+        match (rewrite, text_with_lists) {
+            (Some(rewrite), Some(text)) => {
+                self.rewritten_list = lists::with_ending(text, rewrite.sql, request.sql.as_str());
+            }
+            (Some(rewrite), None) => request.sql = SqlText::from_static(rewrite.sql),
+            (None, _) => {}
         }
         let hides_rows = rewrite.is_some_and(|rewrite| rewrite.hides_rows);
         Ok(self
@@ -185,11 +199,11 @@ impl Session {
     }
 
     /// Takes the group locks of a request, and begins the transaction with them if that is still to do.
-    async fn lock_groups(&mut self, groups: &Wanted, request: &Request) -> sqlx::Result<()> {
+    async fn lock_groups(&mut self, groups: &Wanted, request: &Request<'_>) -> sqlx::Result<()> {
         if let Begin::WithFirstStatement(options) = self.begin {
             self.send_begin(options, groups).await?;
         } else if let Some(sql) = groups.statement() {
-            let answer = self.lease.connection().fetch_all(AssertSqlSafe(sql)).await;
+            let answer = self.lease.connection().fetch_all(built_sql(&sql)).await;
             let rows = answer.map_err(|error| self.fail(error))?;
             let has_got_them =
                 || rows.first().is_some_and(|row| matches!(row.try_get(0), Ok(true)));
@@ -207,7 +221,7 @@ impl Session {
         Ok(())
     }
 
-    async fn lock_row(&mut self, row: RowLock, request: &Request) -> sqlx::Result<()> {
+    async fn lock_row(&mut self, row: RowLock, request: &Request<'_>) -> sqlx::Result<()> {
         let lock = row.query().persistent(request.persistent);
         let answer = self.lease.connection().execute(lock).await;
         answer.map(drop).map_err(|error| self.fail(error))
@@ -217,16 +231,20 @@ impl Session {
     async fn send_beside(
         &mut self,
         sql: &'static str,
-        request: &Request,
+        request: &Request<'_>,
     ) -> sqlx::Result<PgQueryResult> {
         let mut added = request.clone();
-        added.sql = SqlStr::from_static(sql);
+        added.sql = SqlText::from_static(sql);
         let answer = self.lease.connection().execute(added).await;
         answer.map_err(|error| self.fail(error))
     }
 
     /// Runs a request, and records each of its answers on the way to the body.
-    fn answers(&mut self, request: Request) -> impl Stream<Item = StreamItem> {
+    fn answers<'s, 'q: 's>(&'s mut self, request: Request<'q>) -> impl Stream<Item = StreamItem> {
+        let mut request: Request<'s> = request;
+        if !self.rewritten_list.is_empty() {
+            request.sql = SqlText::borrowed(&self.rewritten_list);
+        }
         let record = &mut self.record;
         let (connection, contact) = self.lease.parts();
         let mut first_read = contact.watch_read(self.plan);
@@ -248,7 +266,40 @@ impl Session {
         })
     }
 
-    async fn start_preparing(&mut self, sql: &SqlStr) -> sqlx::Result<()> {
+    /// Sends a request, and returns its first row.
+    pub(crate) async fn first_row(
+        &mut self,
+        request: sqlx::Result<Request<'_>>,
+    ) -> sqlx::Result<Option<PgRow>> {
+        let mut answers = self.send(request).await?;
+        let mut first = None;
+        // All answers are read, because an error can follow the first row.
+        while let Some(answer) = answers.try_next().await? {
+            first = first.or(answer.right());
+        }
+        Ok(first)
+    }
+
+    pub(crate) async fn prepare_text<'q>(
+        &mut self,
+        sql: SqlText<'q>,
+        parameters: &[PgTypeInfo],
+    ) -> sqlx::Result<Statement<'q>> {
+        self.start_preparing(&sql).await?;
+        let prepared = self.lease.connection().prepare_with(sql.0, parameters).await;
+        self.end_preparing(prepared)
+    }
+
+    pub(crate) async fn describe_text(
+        &mut self,
+        sql: SqlText<'_>,
+    ) -> sqlx::Result<Describe<Postgres>> {
+        self.start_preparing(&sql).await?;
+        let described = self.lease.connection().describe(sql.0).await;
+        self.end_preparing(described)
+    }
+
+    async fn start_preparing(&mut self, sql: &SqlText<'_>) -> sqlx::Result<()> {
         self.check_alive().await?;
         self.admit(sql)?;
         if let Begin::WithFirstStatement(options) = self.begin {
@@ -264,63 +315,6 @@ impl Session {
     fn end_preparing<T>(&mut self, result: sqlx::Result<T>) -> sqlx::Result<T> {
         self.record.end()?;
         result.map_err(|error| self.fail(error))
-    }
-}
-
-impl<'c> Executor<'c> for &'c mut Session {
-    type Database = Postgres;
-
-    fn fetch_many<'e, 'q: 'e, E>(self, query: E) -> BoxStream<'e, StreamItem>
-    where
-        'c: 'e,
-        E: 'q + Execute<'q, Postgres>,
-    {
-        self.send(Request::new(query)).try_flatten_stream().boxed()
-    }
-
-    fn fetch_optional<'e, 'q: 'e, E>(self, query: E) -> BoxFuture<'e, sqlx::Result<Option<PgRow>>>
-    where
-        'c: 'e,
-        E: 'q + Execute<'q, Postgres>,
-    {
-        let request = Request::new(query);
-        Box::pin(async move {
-            let mut answers = self.send(request).await?;
-            let mut first = None;
-            // All answers are read, because an error can follow the first row.
-            while let Some(answer) = answers.try_next().await? {
-                first = first.or(answer.right());
-            }
-            Ok(first)
-        })
-    }
-
-    fn prepare_with<'e>(
-        self,
-        sql: SqlStr,
-        parameters: &'e [PgTypeInfo],
-    ) -> BoxFuture<'e, sqlx::Result<PgStatement>>
-    where
-        'c: 'e,
-    {
-        async move {
-            self.start_preparing(&sql).await?;
-            let prepared = self.lease.connection().prepare_with(sql, parameters).await;
-            self.end_preparing(prepared)
-        }
-        .boxed()
-    }
-
-    fn describe<'e>(self, sql: SqlStr) -> BoxFuture<'e, sqlx::Result<Describe<Postgres>>>
-    where
-        'c: 'e,
-    {
-        async move {
-            self.start_preparing(&sql).await?;
-            let described = self.lease.connection().describe(sql).await;
-            self.end_preparing(described)
-        }
-        .boxed()
     }
 }
 

@@ -23,7 +23,8 @@ use crate::{Db, Policy, Tx};
     message = "a transaction cannot run on `{Self}`",
     label = "pass `&pool`, `&db`, or the `tx` of another transaction function",
     note = "the function sets its own isolation level and retries, so it needs a pool",
-    note = "for a wrapper, such as `pool: web::Data<PgPool>` or `pool: State<PgPool>`, pass `&*pool`"
+    note = "for a wrapper, such as `pool: web::Data<PgPool>` or `pool: State<PgPool>`, pass `&*pool`",
+    note = "for a pool of sqlx 0.8, every crate must take repmila-sqlx with `default-features = false, features = [\"sqlx-0_8\"]`"
 )]
 pub trait Source: Debug + Send {
     #[doc(hidden)]

@@ -4,8 +4,9 @@
 //! lock on the selection until the server is done with the attempt, and a switch takes the write
 //! lock.
 
+use std::sync::LazyLock;
+
 use dashmap::DashMap;
-use once_cell::sync::Lazy;
 use tokio::runtime::Handle;
 use tokio::sync::{Mutex, MutexGuard, RwLock, RwLockReadGuard};
 
@@ -35,7 +36,7 @@ struct Switch {
 }
 
 fn switch(workload: u64) -> &'static Switch {
-    static SWITCHES: Lazy<DashMap<u64, &'static Switch>> = Lazy::new(DashMap::new);
+    static SWITCHES: LazyLock<DashMap<u64, &'static Switch>> = LazyLock::new(DashMap::new);
     // Every attempt comes here, and `get` takes only a read lock where `entry` takes a write lock.
     let known = SWITCHES.get(&workload).map(|switch| *switch);
     known.unwrap_or_else(|| *SWITCHES.entry(workload).or_insert_with(|| Box::leak(Box::default())))

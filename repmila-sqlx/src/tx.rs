@@ -2,16 +2,11 @@
 
 use std::ops::{Deref, DerefMut};
 
-use futures_util::future::BoxFuture;
-use futures_util::stream::BoxStream;
-use sqlx::postgres::{PgRow, PgStatement, PgTypeInfo};
-use sqlx::{Describe, Execute, Executor, Postgres, SqlStr};
-
-use crate::session::{Session, StreamItem};
+use crate::session::Session;
 
 /// The open transaction of a [`#[transaction]`](crate::transaction) function.
 ///
-/// `&mut *tx` and `&mut **tx` are sqlx [`Executor`]s. A statement outside the function's plan is
+/// `&mut *tx` and `&mut **tx` are sqlx [`Executor`](sqlx::Executor)s. A statement outside the function's plan is
 /// refused before it is sent, and after a statement has failed nothing commits. There is no way to
 /// the connection itself, so a helper takes `&mut Tx<'_>`, a [`Conn`](crate::Conn) or any executor.
 ///
@@ -51,43 +46,5 @@ impl DerefMut for Tx<'_> {
 impl AsMut<Session> for Tx<'_> {
     fn as_mut(&mut self) -> &mut Session {
         self.0
-    }
-}
-
-impl<'c> Executor<'c> for &'c mut Tx<'_> {
-    type Database = Postgres;
-
-    fn fetch_many<'e, 'q: 'e, E>(self, query: E) -> BoxStream<'e, StreamItem>
-    where
-        'c: 'e,
-        E: 'q + Execute<'q, Postgres>,
-    {
-        self.0.fetch_many(query)
-    }
-
-    fn fetch_optional<'e, 'q: 'e, E>(self, query: E) -> BoxFuture<'e, sqlx::Result<Option<PgRow>>>
-    where
-        'c: 'e,
-        E: 'q + Execute<'q, Postgres>,
-    {
-        self.0.fetch_optional(query)
-    }
-
-    fn prepare_with<'e>(
-        self,
-        sql: SqlStr,
-        parameters: &'e [PgTypeInfo],
-    ) -> BoxFuture<'e, sqlx::Result<PgStatement>>
-    where
-        'c: 'e,
-    {
-        self.0.prepare_with(sql, parameters)
-    }
-
-    fn describe<'e>(self, sql: SqlStr) -> BoxFuture<'e, sqlx::Result<Describe<Postgres>>>
-    where
-        'c: 'e,
-    {
-        self.0.describe(sql)
     }
 }

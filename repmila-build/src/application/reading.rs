@@ -8,6 +8,7 @@ use super::messages::{Fault, Messages};
 use crate::base::files::Files;
 use crate::derive::{Accept, Annotated, Ignore, Models, TransactionFunction, statement_warnings};
 use crate::lockfile::{Lock, read_others};
+use crate::package::Package;
 use crate::project::Project;
 use crate::rust::{self, FunctionId, Program, Trace};
 use crate::schema::{self, Schema};
@@ -25,6 +26,8 @@ pub(super) fn read(
     messages: &mut Messages,
 ) -> Option<(Application, Traces)> {
     let project = messages.take(Project::find(folder, files))?;
+    let mismatches = project.packages.iter().filter_map(Package::sqlx_mismatch).collect();
+    messages.take(unless_errors(((), mismatches)))?;
     let lock_path = project.lock_path();
     let lock =
         if files.exists(&lock_path) { messages.take(Lock::read(&lock_path, files)) } else { None };

@@ -16,6 +16,10 @@ pub const STEPS: usize = 500_000;
 /// How many different texts, queries or closures one value can be, depending on the path that was
 /// taken.
 pub const CHOICES: usize = 1024;
+/// How many different texts one `QueryBuilder` can hold, with those that are no valid SQL.
+pub const BUILDER_DRAFTS: usize = 4096;
+/// How many different statements one `QueryBuilder` can send.
+pub const BUILDER_TEXTS: usize = 256;
 /// How many parts of one tuple or struct are told apart. A larger one is an unknown value.
 pub const VALUE_PARTS: usize = 64;
 /// How many parts of one type are read, through its aliases. The rest is an unknown type.

@@ -18,7 +18,7 @@ use super::template::template_of;
 use crate::base::{Diagnostic, Problem};
 use crate::effects::Effects;
 use crate::rewrite::Probes;
-use crate::rust::{Handle, SendPoint, Sent, Trace, ValueKey, settle};
+use crate::rust::{Handle, SendPoint, Sent, Site, Trace, ValueKey, settle};
 
 /// One distinct SQL text of a transaction.
 #[derive(Clone)]
@@ -113,8 +113,8 @@ impl Derived {
         self.statement_ids[send.0] = Some(statement);
 
         let effects = match &sql {
-            Some(sql) => models.of(sql),
-            None => Err(DeriveProblem::BuiltAtRunTime.into()),
+            Some(sql) => models.of(sql).map(|effects| self.with_lists(effects)),
+            None => Err(DeriveProblem::BuiltAtRunTime { gap: self[send].site.gap.clone() }.into()),
         };
         let effects = effects.unwrap_or_else(|problem| {
             self.unread.push(Unread { send, statement, problem });
@@ -123,6 +123,17 @@ impl Derived {
         if known.is_none() {
             let probes = Probes::of(&models.schema, &effects);
             self.statements.push(Statement { sql, effects, probes });
+        }
+    }
+
+    /// The effects of a text, with the lists that any send of that text can make longer.
+    fn with_lists(&self, effects: Rc<Effects>) -> Rc<Effects> {
+        let mut sites = self.sends.iter().map(|send| &send.site);
+        let has_lists =
+            |site: &&Site| !site.repeated.is_empty() && site.sql.as_deref() == Some(&effects.text);
+        match sites.find(has_lists) {
+            Some(site) => Rc::new(effects.with_lists(&site.repeated)),
+            None => effects,
         }
     }
 

@@ -4,14 +4,17 @@ use repmila_core::__private::MAX_OPERATIONS;
 use repmila_core::{NotationError, Operation, Template};
 
 use crate::base::document::quoted;
-use crate::base::{Code, Problem, nearest};
+use crate::base::{Code, Problem, limits, nearest};
 use crate::effects::Unbounded;
+use crate::rust::{BuilderGap, GapCause};
 use crate::sql::{Name, Replacement};
 
 /// A `routine` is the database function that the trouble lies in. It is `None` for a DO block, and for
 /// the statement itself.
 pub(super) enum DeriveProblem {
-    BuiltAtRunTime,
+    BuiltAtRunTime {
+        gap: Option<BuilderGap>,
+    },
     SkipsLocked {
         table: String,
     },
@@ -80,7 +83,8 @@ pub(super) enum Uncovered {
 impl From<DeriveProblem> for Problem {
     fn from(problem: DeriveProblem) -> Self {
         match problem {
-            DeriveProblem::BuiltAtRunTime => Self::new(
+            DeriveProblem::BuiltAtRunTime { gap: Some(gap) } => builder_gap(&gap),
+            DeriveProblem::BuiltAtRunTime { gap: None } => Self::new(
                 Code(501),
                 "this SQL is built at run time",
                 "write it as a constant, or declare the function's `template`, which is then trusted",
@@ -255,4 +259,33 @@ fn indented(template: &Template) -> String {
         return " nothing".to_owned();
     }
     text.lines().map(|line| format!("\n    {line}")).collect()
+}
+
+fn builder_gap(BuilderGap { at, cause }: &BuilderGap) -> Problem {
+    let file = at.file.file_name().unwrap_or_default().to_string_lossy();
+    let place = format!("{file}:{}", at.line);
+    let (reason, remedy) = match cause {
+        GapCause::UnknownText => (
+            format!("the text that is pushed at {place} is not a constant"),
+            "send the value with `push_bind`, or choose among constants with `match`",
+        ),
+        GapCause::OutOfSight => (
+            format!("the builder goes to code that the build cannot follow, at {place}"),
+            "push to the builder in a function or a closure of your own",
+        ),
+        GapCause::NoPlainList => (
+            "a loop does more than to add items of one form to VALUES, `IN (…)` or `ARRAY[…]`"
+                .to_owned(),
+            "bind whole arrays, as in `id = ANY($1)` or `unnest($1, $2)`",
+        ),
+        GapCause::TooManyTexts => (
+            format!("the builder can make over {} different statements", limits::BUILDER_TEXTS),
+            "always push some of its optional parts, as in `($1 IS NULL OR name = $1)` or `name = coalesce($1, name)`",
+        ),
+    };
+    Problem::new(
+        Code(501),
+        format!("this SQL is built at run time: {reason}"),
+        format!("{remedy}\nor declare the function's `template`, which is then trusted"),
+    )
 }

@@ -55,7 +55,7 @@ pub use walk::{DraftId, all_columns};
 
 use crate::base::Problem;
 use crate::schema::{RelationId, RoutineId, Schema};
-use crate::sql::{self, Statement, StatementKind};
+use crate::sql::{self, RepeatedItem, Statement, StatementKind};
 
 /// One statement, with the statements that the database runs for it.
 #[derive(Clone, Debug, Default)]
@@ -106,6 +106,8 @@ pub struct Effects {
     pub promotable: Option<Promotable>,
     pub returning: Option<Returning>,
     pub text: String,
+    /// The items of lists that the text may have any number of times.
+    pub repeated: Vec<RepeatedItem>,
     /// The text has several statements, or none.
     pub is_script: bool,
     pub caveats: BTreeSet<Caveat>,
@@ -134,6 +136,17 @@ impl Effects {
             script => effects.add_script(schema, script)?,
         }
         Ok(effects)
+    }
+
+    /// The effects of the same text, where these items may be there any number of times. The run time can change such a
+    /// text only at its end.
+    pub fn with_lists(&self, repeated: &[RepeatedItem]) -> Self {
+        Self { repeated: repeated.to_vec(), promotable: None, ..self.clone() }
+    }
+
+    /// Whether the parameter with this number is the same argument whatever the length of the text's lists.
+    pub fn has_fixed_place(&self, parameter: usize) -> bool {
+        self.repeated.first().is_none_or(|item| parameter <= item.parameters_before(&self.text))
     }
 
     fn add_only_statement(&mut self, schema: &Schema, only: &Statement) -> Result<(), Problem> {

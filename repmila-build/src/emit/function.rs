@@ -21,11 +21,15 @@ pub(super) fn plan(blueprint: &Blueprint, workload: u64) -> String {
 }
 
 fn statement(statement: &PlannedStatement) -> String {
-    let PlannedStatement { sql, on_error_path, takes_session_lock, counts_rows, lookups } =
+    let PlannedStatement { sql, repeated, on_error_path, takes_session_lock, counts_rows, lookups } =
         statement;
     format!(
-        "PlannedStatement {{ sql: {sql:?}, on_error_path: {on_error_path}, \
+        "PlannedStatement {{ sql: {sql:?}, repeated: {}, on_error_path: {on_error_path}, \
          takes_session_lock: {takes_session_lock}, counts_rows: {counts_rows}, lookups: {} }}",
+        list(repeated.iter().map(|part| format!(
+            "::core::ops::Range {{ start: {}, end: {} }}",
+            part.start, part.end
+        ))),
         list(lookups.iter().map(lookup)),
     )
 }

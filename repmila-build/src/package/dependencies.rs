@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::workspace::root_manifest;
 use crate::base::document::{Content, Document, Entry};
 use crate::base::files::Files;
-use crate::base::{Diagnostic, normal};
+use crate::base::{Diagnostic, Location, normal};
 
 #[derive(Clone, Debug)]
 pub(super) struct CargoDependency {
@@ -15,7 +15,11 @@ pub(super) struct CargoDependency {
     pub package: String,
     pub kind: DependencyKind,
     pub path: Option<PathBuf>,
+    /// The requirement on its version, such as `0.8`.
+    pub version: Option<String>,
     pub features: Vec<String>,
+    pub has_default_features: bool,
+    pub location: Location,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,14 +57,24 @@ pub(super) fn dependencies(
 
     let mut dependencies = Vec::new();
     for (key, entry, kind) in written {
-        let package = key.clone();
-        let mut dependency =
-            CargoDependency { key: key.clone(), package, kind, path: None, features: Vec::new() };
+        let mut dependency = CargoDependency {
+            key: key.clone(),
+            package: key.clone(),
+            kind,
+            path: None,
+            version: None,
+            features: Vec::new(),
+            has_default_features: default_features(entry).unwrap_or(true),
+            location: manifest.locate(entry),
+        };
         if is_inherited(entry)
             && let Some(workspace) = &workspace
             && let Some(shared) = workspace.root.at(&["workspace", "dependencies", key])
         {
             dependency.read(shared, workspace);
+            // A member can turn the default features on, and not off.
+            dependency.has_default_features =
+                default_features(shared).unwrap_or(true) || default_features(entry) == Some(true);
         }
         dependency.read(entry, manifest);
         dependencies.push(dependency);
@@ -68,8 +82,19 @@ pub(super) fn dependencies(
     Ok(dependencies)
 }
 
+fn flag(entry: &Entry, key: &str) -> Option<bool> {
+    match entry.at(&[key])?.value {
+        Content::Flag(flag) => Some(flag),
+        _ => None,
+    }
+}
+
 fn is_inherited(entry: &Entry) -> bool {
-    entry.at(&["workspace"]).is_some_and(|flag| matches!(flag.value, Content::Flag(true)))
+    flag(entry, "workspace") == Some(true)
+}
+
+fn default_features(entry: &Entry) -> Option<bool> {
+    flag(entry, "default-features").or(flag(entry, "default_features"))
 }
 
 impl CargoDependency {
@@ -79,6 +104,9 @@ impl CargoDependency {
         }
         if let Some(path) = entry.at(&["path"]).and_then(Entry::text) {
             self.path = Some(normal(&manifest.folder().join(path)));
+        }
+        if let Some(version) = entry.at(&["version"]).unwrap_or(entry).text() {
+            self.version = Some(version.to_owned());
         }
         let features = entry.at(&["features"]).map_or(&[][..], Entry::items);
         self.features.extend(features.iter().filter_map(Entry::text).map(str::to_owned));

@@ -2,6 +2,7 @@
 
 mod dependencies;
 mod patterns;
+mod sqlx_version;
 mod workspace;
 
 use std::path::{Path, PathBuf};

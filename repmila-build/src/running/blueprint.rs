@@ -3,6 +3,7 @@
 //! These types mirror those of `repmila_sqlx::__private`, and `emit` only spells them as Rust.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use repmila_core::__private::{Plan, leaves};
 
@@ -33,6 +34,8 @@ pub struct Blueprint {
 pub struct PlannedStatement {
     /// `None` for text that is built at run time.
     pub sql: Option<String>,
+    /// The parts of `sql` that may be there more than once.
+    pub repeated: Vec<Range<usize>>,
     /// The body can send this text from a place that is on no path to a commit.
     pub on_error_path: bool,
     /// It may take an advisory lock that a rollback does not release.
@@ -152,6 +155,7 @@ fn planned_statements(derived: &Derived, schema: &Schema) -> Vec<PlannedStatemen
         let is_built_at_run_time = statement.sql.is_none();
         planned.push(PlannedStatement {
             sql: statement.sql.as_deref().map(str::to_owned),
+            repeated: statement.effects.repeated.iter().map(|item| item.range()).collect(),
             on_error_path: on_error_paths.contains(&id),
             takes_session_lock: is_built_at_run_time || statement.effects.traits.takes_session_lock,
             counts_rows: statement.sql.as_deref().and_then(Counting::of).is_some(),

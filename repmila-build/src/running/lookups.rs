@@ -81,5 +81,8 @@ fn lookup(access: &Access, effects: &Effects, schema: &Schema) -> Option<Lookup>
             parameters.push(parameter.number);
         }
     }
+    if !parameters.iter().all(|number| effects.has_fixed_place(*number)) {
+        return None;
+    }
     Some(Lookup { indexes, parameters, shown_by_result: access.shown_by_result })
 }

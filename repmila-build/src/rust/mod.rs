@@ -12,6 +12,7 @@
 //! stages have not reached.
 
 mod attribute;
+mod builder;
 mod caught;
 pub mod census;
 mod codecs;
@@ -38,6 +39,7 @@ mod types;
 mod value;
 
 pub use attribute::{Consistency, Options};
+pub use builder::{BuilderGap, GapCause};
 pub use caught::caught_violations;
 use definitions::{Constant, Field, Function, Impl, ImplKind, TypeDefinition, UnexpandedMacro};
 pub use eval::trace;

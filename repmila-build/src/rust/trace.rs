@@ -6,9 +6,9 @@ use repmila_core::__private::{Flow, SendId};
 use repmila_core::Level;
 
 use super::problems::TransactionDoubt;
-use super::{FunctionId, ValueKey};
+use super::{BuilderGap, FunctionId, ValueKey};
 use crate::base::{Diagnostic, Location};
-use crate::sql::{self, QueryBody, Statement, StatementKind};
+use crate::sql::{self, QueryBody, RepeatedItem, Statement, StatementKind};
 
 /// Names a transaction that is begun by hand, by its position in [`Trace::opened`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +34,17 @@ pub struct Site {
     pub location: Location,
     /// The query's text, or `None` if the text is built at run time.
     pub sql: Option<Rc<str>>,
+    /// The items of `sql` that a `QueryBuilder` may have pushed any number of times.
+    pub repeated: Vec<RepeatedItem>,
+    /// Why the text of a `QueryBuilder` is not known.
+    pub gap: Option<BuilderGap>,
+}
+
+impl Site {
+    /// A place whose text is not known.
+    pub fn unread(location: Location) -> Self {
+        Self { location, sql: None, repeated: Vec::new(), gap: None }
+    }
 }
 
 /// One place in the flow where a query is sent. A query in a helper has one for each call of the

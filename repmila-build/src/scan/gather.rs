@@ -67,7 +67,7 @@ impl Texts {
 
     /// Counts a query whose text is unknown, unless some function has given it one.
     fn add_unless_known(&mut self, location: &Location) {
-        let unknown = Site { location: location.clone(), sql: None };
+        let unknown = Site::unread(location.clone());
         self.0.entry(location.clone()).or_insert_with(|| BTreeSet::from([unknown]));
     }
 

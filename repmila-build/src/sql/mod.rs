@@ -7,6 +7,7 @@ mod guard;
 mod instructions;
 mod lexer;
 mod limits;
+mod lists;
 mod lower_attached;
 mod lower_change;
 mod lower_constraint;
@@ -29,6 +30,7 @@ pub use definition::*;
 pub use guard::{CatalogLookup, Guard, ObjectClass};
 pub use instructions::{Arm, Handler, Instruction};
 use lexer::{statement_length, tokens, without_first};
+pub use lists::{RepeatedItem, has_parameter};
 pub use phrase::{Phrase, Piece, TypeName};
 pub use problems::{SqlError, SqlProblem};
 pub use query::*;
@@ -73,6 +75,19 @@ pub fn parse(text: &str) -> Vec<Result<Statement, SqlError>> {
 pub fn is_well_formed(text: &str) -> bool {
     let parsed = SourceFile::parse(text);
     parsed.errors().is_empty() && parsed.syntax_node().children().count() == 1
+}
+
+/// Whether the server might accept the syntax of a text. The parser lets an empty list pass, which the server does not.
+pub fn could_run(text: &str) -> bool {
+    let is_empty_list =
+        |three: &[lexer::Token<'_>]| three[0].is("in") && three[1].is("(") && three[2].is(")");
+    let has_bad_syntax = |parsed: &Result<Statement, SqlError>| {
+        matches!(
+            parsed,
+            Err(SqlError { problem: SqlProblem::Syntax(_) | SqlProblem::NotOneStatement, .. })
+        )
+    };
+    !tokens(text).windows(3).any(is_empty_list) && !parse(text).iter().any(has_bad_syntax)
 }
 
 fn parse_one(text: &str) -> Result<StatementKind, SqlError> {

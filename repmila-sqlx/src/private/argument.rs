@@ -19,7 +19,7 @@ pub trait Encodable {
     fn show_to(&self, call: &mut Call<'_>);
 }
 
-impl<'q, T: Encode<'q, Postgres> + Type<Postgres>> Encodable for Argument<'_, T> {
+impl<'a, T: Encode<'a, Postgres> + Type<Postgres>> Encodable for Argument<'a, T> {
     fn show_to(&self, call: &mut Call<'_>) {
         let mut encoded = PgArguments::default();
         if encoded.add(self.value).is_ok()

@@ -1,6 +1,6 @@
 //! The static plan that the build step writes for each function.
 
-use std::ops::Index;
+use std::ops::{Index, Range};
 
 use crate::Level;
 
@@ -66,6 +66,8 @@ impl Index<WaypointIndex> for Plan {
 pub struct PlannedStatement {
     /// `None` stands for any text built at run time, which the declared template vouches for.
     pub sql: Option<&'static str>,
+    /// The parts of `sql` that may be there more than once, each the second item of a list.
+    pub repeated: &'static [Range<usize>],
     /// The body can also send this text on its way to an `Err`, from a place that is no waypoint.
     pub on_error_path: bool,
     /// The statement may take an advisory lock that a rollback does not release.

@@ -160,7 +160,7 @@ impl Tuning {
                         }
                     }
                     // A request that never waits must not keep the other clients from running.
-                    tokio::task::consume_budget().await;
+                    tokio::task::yield_now().await;
                 }
                 tally
             });

@@ -13,6 +13,7 @@ use sqlx::PgPool;
 
 use crate::__private::{Catalog, Name};
 use crate::Failure;
+use crate::sqlx_version::UNDOES_BEGIN;
 use snapshot::Snapshot;
 
 /// The analysis takes a name without a schema to be in this one.
@@ -22,6 +23,10 @@ const ABSENT: &str = "is not in the database";
 
 pub(crate) async fn verify(pool: &PgPool, catalog: &Catalog) -> sqlx::Result<()> {
     let mut connection = pool.acquire().await?;
+    if !UNDOES_BEGIN {
+        // Were this call cancelled, the pool could get the connection back inside a transaction.
+        connection.close_on_drop();
+    }
     let mut snapshot = Snapshot::begin(&mut connection).await?;
     let mut lines = Vec::new();
     for relation in catalog.relations {

@@ -5,7 +5,9 @@
 //! connection.
 
 use sqlx::postgres::{PgDatabaseError, PgRow};
-use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection, Postgres, Transaction};
+use sqlx::{Connection, Executor, PgConnection, Postgres, Transaction};
+
+use crate::sqlx_version::built_sql;
 
 pub(super) struct Snapshot<'c>(Transaction<'c, Postgres>);
 
@@ -38,7 +40,7 @@ impl<'c> Snapshot<'c> {
         sql: String,
     ) -> sqlx::Result<Result<Vec<PgRow>, ServerRefusal>> {
         // The extended protocol takes one statement only, so no text can run a second.
-        let query = sqlx::query(AssertSqlSafe(sql)).persistent(false);
+        let query = sqlx::query(built_sql(&sql)).persistent(false);
         let error = match query.fetch_all(self.connection()).await {
             Ok(rows) => return Ok(Ok(rows)),
             Err(error) => error,

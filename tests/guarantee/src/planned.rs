@@ -161,8 +161,14 @@ fn early_lock(lock: &running::EarlyLock) -> runtime::EarlyLock {
 }
 
 fn statement(statement: running::PlannedStatement) -> runtime::PlannedStatement {
-    let running::PlannedStatement { sql, on_error_path, takes_session_lock, counts_rows, lookups } =
-        statement;
+    let running::PlannedStatement {
+        sql,
+        repeated,
+        on_error_path,
+        takes_session_lock,
+        counts_rows,
+        lookups,
+    } = statement;
     let lookup = |running::Lookup { indexes, parameters, shown_by_result }| runtime::Lookup {
         indexes: leak_all(indexes.iter().map(|index| leak(index))),
         parameters: parameters.leak(),
@@ -170,6 +176,7 @@ fn statement(statement: running::PlannedStatement) -> runtime::PlannedStatement 
     };
     runtime::PlannedStatement {
         sql: sql.as_deref().map(leak),
+        repeated: repeated.leak(),
         on_error_path,
         takes_session_lock,
         counts_rows,
@@ -248,6 +255,7 @@ fn statement_sights(sights: running::Sights) -> runtime::Sights {
 pub fn plain(level: runtime::Level) -> &'static runtime::Plan {
     const ANY_TEXT: runtime::PlannedStatement = runtime::PlannedStatement {
         sql: None,
+        repeated: &[],
         on_error_path: false,
         takes_session_lock: false,
         counts_rows: false,

@@ -3,10 +3,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::{AssertSqlSafe, ConnectOptions, Connection, Executor, PgConnection, PgPool};
+use sqlx::{ConnectOptions, Connection, Executor, PgConnection, PgPool};
 use tokio::time::timeout;
 
-use crate::{Error, Server, background};
+use crate::{Error, Server, background, static_sql};
 
 /// Starts the name of each database that this process creates.
 pub(crate) static OWNER: LazyLock<String> =
@@ -35,7 +35,7 @@ impl Database {
         let create = async {
             let mut connection = PgConnection::connect_with(&server).await?;
             connection
-                .execute(AssertSqlSafe(format!("CREATE DATABASE {name} TEMPLATE template0")))
+                .execute(static_sql(format!("CREATE DATABASE {name} TEMPLATE template0")))
                 .await?;
             connection.close().await
         };
@@ -96,7 +96,7 @@ impl Drop for Database {
 }
 
 pub(crate) async fn drop_database(connection: &mut PgConnection, name: &str) {
-    let statement = AssertSqlSafe(format!("DROP DATABASE IF EXISTS {name} WITH (FORCE)"));
+    let statement = static_sql(format!("DROP DATABASE IF EXISTS {name} WITH (FORCE)"));
     if let Err(error) = connection.execute(statement).await {
         eprintln!("cannot drop the scratch database {name}: {error}");
     }

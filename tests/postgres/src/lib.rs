@@ -31,6 +31,7 @@ mod background;
 mod baseline;
 mod binaries;
 mod cluster;
+#[cfg_attr(not(feature = "container"), path = "no_container.rs")]
 mod container;
 mod database;
 mod delay;
@@ -40,6 +41,7 @@ mod external;
 mod home;
 mod pooler;
 mod server;
+mod text;
 
 pub use baseline::{PlainRetries, Spread};
 pub use binaries::programs;
@@ -49,3 +51,4 @@ pub use download::target_folder;
 pub use error::Error;
 pub use pooler::Pooler;
 pub use server::{Durability, Server};
+pub use text::static_sql;

@@ -27,6 +27,7 @@ fn plan(keys: &'static [KeyParameter]) -> &'static Plan {
         Sights { with_row: Sight::Held, without_row: Sight::Snapshot, looks_before_writing: false };
     let statement = |sql| PlannedStatement {
         sql: Some(sql),
+        repeated: &[],
         on_error_path: false,
         takes_session_lock: false,
         counts_rows: false,

@@ -1,7 +1,7 @@
 //! Snapshot functions, and the writers that they leave at READ COMMITTED.
 
 use repmila_sqlx::{Tx, transaction};
-use sqlx::{AssertSqlSafe, Result, query, query_as, query_scalar};
+use sqlx::{Result, query, query_as, query_scalar};
 
 /// The plain read of one tank.
 pub const LITRES: &str = "SELECT litres FROM tank WHERE id = $1";
@@ -51,6 +51,6 @@ pub async fn mode_of_caller(tx: &mut Tx<'_>) -> Result<(String, String)> {
 
 /// Sends any SQL, which its template says only reads.
 #[transaction(consistency = "snapshot", template = "R[*: tank{id, litres}]")]
-pub async fn custom(tx: &mut Tx<'_>, sql: &str) -> Result<i32> {
-    query_scalar(AssertSqlSafe(sql)).fetch_one(tx).await
+pub async fn custom(tx: &mut Tx<'_>, sql: &'static str) -> Result<i32> {
+    query_scalar(sql).fetch_one(tx).await
 }

@@ -150,10 +150,12 @@ impl<'a> GroupValues<'a> {
 
     fn given(&self, terms: &ByColumn<SqlValue>, column: &str) -> Option<Source> {
         match terms.get(column)? {
-            SqlValue::Parameter(own) => Some(Source::Given {
-                sql: own.sql(self.schema, self.relation, column)?,
-                parameter: Some(own.number).filter(|_| own.conversion != Conversion::Other),
-            }),
+            SqlValue::Parameter(own) if self.effects.has_fixed_place(own.number) => {
+                Some(Source::Given {
+                    sql: own.sql(self.schema, self.relation, column)?,
+                    parameter: Some(own.number).filter(|_| own.conversion != Conversion::Other),
+                })
+            }
             SqlValue::Literal(text) => {
                 let comparison = self.schema.comparison(self.table(), column);
                 Some(Source::Given {

@@ -21,7 +21,7 @@ use repmila_core::{Kind, Operation};
 use super::{marked_as_belonging_to, table_name};
 use crate::effects::{Effects, frees_keys};
 use crate::schema::{RelationId, Schema};
-use crate::sql::quote;
+use crate::sql::{has_parameter, quote};
 
 /// One read that goes before a statement.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -93,7 +93,9 @@ impl Probes {
         }
         for written in probes.by_purpose.values_mut() {
             // A probe goes before the whole text, which is too early for a second statement.
-            if effects.is_script {
+            // It would also know only the first two items of a list.
+            let takes_arguments = written.iter().flatten().any(|probe| has_parameter(&probe.sql));
+            if effects.is_script || !effects.repeated.is_empty() && takes_arguments {
                 *written = None;
             }
             for probe in written.iter_mut().flatten() {

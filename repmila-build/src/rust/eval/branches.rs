@@ -3,6 +3,7 @@
 use repmila_core::__private::Flow;
 
 use super::Evaluator;
+use crate::rust::builder::Builders;
 use crate::rust::scope::RustVariable;
 use crate::rust::trace::{JoinId, PathEvent, PathFact, Polarity, Question};
 use crate::rust::value::RustValue;
@@ -12,6 +13,7 @@ struct Branch {
     flow: Vec<Flow<PathEvent>>,
     value: RustValue,
     variables: Vec<RustVariable>,
+    builders: Builders,
 }
 
 pub(super) fn falls_through(flow: &[Flow<PathEvent>]) -> bool {
@@ -70,11 +72,13 @@ impl Evaluator<'_> {
     ) -> RustValue {
         let join = JoinId(self.next_id());
         let before = self.scope.variables.clone();
+        let builders_before = self.builders.clone();
         let mut branches = Vec::new();
         for position in 0..count {
             let (flow, value) = self.capture(|evaluator| evaluate(evaluator, position));
             let variables = std::mem::replace(&mut self.scope.variables, before.clone());
-            branches.push(Branch { flow, value, variables });
+            let builders = std::mem::replace(&mut self.builders, builders_before.clone());
+            branches.push(Branch { flow, value, variables, builders });
         }
 
         let mut open: Vec<_> = branches.iter_mut().filter(|it| falls_through(&it.flow)).collect();
@@ -93,6 +97,8 @@ impl Evaluator<'_> {
                 self.set_variable(slot, merged);
             }
         }
+        let builders = open.iter_mut().map(|branch| std::mem::take(&mut branch.builders));
+        self.builders = Builders::merge(builders).unwrap_or(builders_before);
         self.emit_choice(branches.into_iter().map(|branch| branch.flow).collect());
         RustValue::merge_bound(&values, join)
     }

@@ -21,7 +21,7 @@ impl Evaluator<'_> {
         self.forget_named(&changeable);
         let code = ClosureCode {
             syntax: syntax.clone(),
-            site: Site { location: self.locate(syntax.inputs_begin.span()), sql: None },
+            site: Site::unread(self.locate(syntax.inputs_begin.span())),
             words: Mentions::of(|mentions| mentions.visit_expr(&syntax.body)),
             changeable,
             scope: self.scope.clone(),

@@ -6,6 +6,7 @@ use repmila_core::__private::{Flow, Label, leaves};
 
 use super::branches::{binding, falls_through};
 use super::{Evaluator, ValueUsage};
+use crate::rust::builder::Builders;
 use crate::rust::syntax::name;
 use crate::rust::trace::{JoinId, PathEvent, PathFact};
 use crate::rust::value::RustValue;
@@ -32,6 +33,8 @@ pub(super) struct Exit {
     pub name: Option<String>,
     /// The value that each path so far has left it with.
     pub values: Vec<RustValue>,
+    /// What the query builders held on each of those paths.
+    pub builders: Vec<Builders>,
     /// Its label in the flow.
     label: Label,
     /// The point where the values of those paths are merged.
@@ -100,7 +103,15 @@ impl Evaluator<'_> {
         let label = Label(u32::try_from(join.0).unwrap_or(u32::MAX));
         let id = ExitId(self.exits.open.len());
         let loops = self.exits.loops;
-        self.exits.open.push(Exit { kind, name, values: Vec::new(), label, join, loops });
+        self.exits.open.push(Exit {
+            kind,
+            name,
+            values: Vec::new(),
+            builders: Vec::new(),
+            label,
+            join,
+            loops,
+        });
         let sends_before = self.trace.sends.len();
         let (flow, ()) = self.capture(|evaluator| {
             let value = evaluate(evaluator);
@@ -108,7 +119,10 @@ impl Evaluator<'_> {
                 evaluator.leave(id, value);
             }
         });
-        let values = self.exits.open.remove(id.0).values;
+        let Exit { values, builders, .. } = self.exits.open.remove(id.0);
+        if let Some(merged) = Builders::merge(builders) {
+            self.builders = merged;
+        }
         // Most helpers and closures send nothing, and then their control flow is of no interest.
         let is_helper = kind == ExitKind::Function && !self.exits.open.is_empty();
         let sends_nothing = self.trace.sends.len() == sends_before;
@@ -131,6 +145,7 @@ impl Evaluator<'_> {
         } else {
             self.trace.flow.push(binding(join, &value));
             self.exits.open[exit.0].values.push(value);
+            self.exits.open[exit.0].builders.push(self.builders.clone());
         }
         self.trace.flow.push(Flow::Leave(label));
     }

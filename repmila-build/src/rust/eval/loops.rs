@@ -17,6 +17,7 @@ use super::loop_order::goes_in_order;
 use super::records::{listed_queries, listed_texts};
 use super::variables::Change;
 use super::{Evaluator, ExitKind, ValueUsage};
+use crate::rust::builder::Builders;
 use crate::rust::problems::Recipient;
 use crate::rust::scope::{RustVariable, VariableId};
 use crate::rust::syntax::{Mentions, name};
@@ -73,6 +74,7 @@ impl Evaluator<'_> {
         self.losses.truncate(checkpoint.losses);
         for (exit, length) in self.exits.open.iter_mut().zip(checkpoint.exit_values) {
             exit.values.truncate(length);
+            exit.builders.truncate(length);
         }
     }
 
@@ -96,7 +98,9 @@ impl Evaluator<'_> {
         };
         self.forget_where(is_given_up);
         let mut changes: Vec<Change> = Vec::new();
+        let builders_before = self.builders.clone();
         loop {
+            self.builders = builders_before.at_start_of_pass();
             let mut at_start = self.scope.variables.clone();
             let checkpoint = self.checkpoint();
             let earlier_assignments = self.changes.assignments.len();
@@ -118,6 +122,7 @@ impl Evaluator<'_> {
                 } else {
                     self.trace.flow.push(Flow::Repeat(flow));
                 }
+                self.end_passes_of_builders(&builders_before, &checkpoint);
                 self.after_jumps(at_start);
                 self.forget_where(is_given_up);
                 return self.forget_changed(&changes);
@@ -126,6 +131,17 @@ impl Evaluator<'_> {
             self.go_back_to(checkpoint);
             self.scope.variables = at_start;
             self.forget_changed(&changes);
+        }
+    }
+
+    /// Turns what one pass has pushed to the query builders into what the whole loop may have, also on the paths that
+    /// have jumped out of it since `checkpoint`.
+    fn end_passes_of_builders(&mut self, before: &Builders, checkpoint: &Checkpoint) {
+        self.builders = before.after_loop(std::mem::take(&mut self.builders));
+        for (exit, earlier) in self.exits.open.iter_mut().zip(&checkpoint.exit_values) {
+            for jumped in exit.builders.iter_mut().skip(*earlier) {
+                *jumped = self.builders.after_jump_from_loop(std::mem::take(jumped));
+            }
         }
     }
 

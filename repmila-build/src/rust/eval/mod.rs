@@ -9,6 +9,7 @@
 
 mod branches;
 mod budget;
+mod builders;
 mod call_stack;
 mod calls;
 mod closures;
@@ -52,6 +53,7 @@ use self::obstacles::Loss;
 use self::rows::Decoded;
 pub(super) use self::statements::SENDING_METHODS;
 use self::variables::Changes;
+use super::builder::Builders;
 use super::problems::TransactionDoubt;
 use super::scope::RustScope;
 use super::trace::{Handle, Trace};
@@ -90,6 +92,7 @@ struct Evaluator<'p> {
     trace: Trace,
     losses: Vec<Loss>,
     scope: RustScope,
+    builders: Builders,
     changes: Changes,
     decoded: Decoded,
     /// The source of each result of `into` whose type is not known yet.
@@ -111,6 +114,7 @@ pub fn trace(program: &Program, files: &mut Files, id: FunctionId) -> Trace {
         trace: Trace::default(),
         losses: Vec::new(),
         scope: RustScope::at(&program[id].place),
+        builders: Builders::default(),
         changes: Changes::default(),
         decoded: Decoded::default(),
         pending_conversions: HashMap::new(),

@@ -32,6 +32,7 @@ impl Evaluator<'_> {
                 });
             }
         }
+        self.lose_builders(values, span);
         let handles: Vec<_> = values.iter().flat_map(RustValue::handles).collect();
         self.lose(&handles, span, Obstacle::Escape(recipient.clone()));
     }

@@ -1,4 +1,4 @@
-//! Evaluates one of the program's macros that is given the transaction and only wraps its arguments, as a macro for an
+//! Evaluates one of the program's macros that is given the transaction or a query builder, and only wraps its arguments, as a macro for an
 //! early return does.
 
 use std::collections::HashSet;
@@ -19,7 +19,9 @@ impl Evaluator<'_> {
     pub(super) fn wrapping_macro(&mut self, call: &syn::Macro) -> Option<RustValue> {
         let macro_name = last_segment(&call.path);
         let is_local = self.program.local_macros.contains(&macro_name);
-        if is_local || self.stack.macros >= DEEPEST || !self.names_transaction(call) {
+        let names_builder = !self.named_builders(&words_in(&call.tokens)).is_empty();
+        let matters = names_builder || self.names_transaction(call);
+        if is_local || self.stack.macros >= DEEPEST || !matters {
             return None;
         }
         let in_rules = words_in(&self.program.rules_used_by(&macro_name));

@@ -6,7 +6,7 @@ use proc_macro2::Span;
 use repmila_core::__private::SendId;
 
 use super::calls::start_of;
-use super::expr::{Operand, values_of};
+use super::expr::Operand;
 use super::transactions::level_named_in;
 use super::{Evaluator, ValueUsage};
 use crate::base::Location;
@@ -61,7 +61,7 @@ impl Evaluator<'_> {
     pub(super) fn query(&mut self, sql: &RustValue, span: Span) -> RustValue {
         let mut queries = Vec::new();
         for text in sql.alternatives() {
-            let site = Site { location: self.locate(span), sql: text.text().map(Rc::from) };
+            let site = Site { sql: text.text().map(Rc::from), ..Site::unread(self.locate(span)) };
             self.trace.sites.push(site.clone());
             let query = BoundQuery { in_order: true, ..BoundQuery::opaque(site) };
             queries.push(RustValue::Query(Rc::new(query)));
@@ -102,9 +102,7 @@ impl Evaluator<'_> {
             _ => false,
         };
         if targets.iter().any(is_builder) {
-            let site = Site { location: self.locate(span), sql: None };
-            self.trace.sites.push(site.clone());
-            return Some(RustValue::Builder(site));
+            return Some(self.new_builder(&written, arguments, span));
         }
 
         let sql = &arguments.first()?.value;
@@ -143,13 +141,8 @@ impl Evaluator<'_> {
     ) -> Option<RustValue> {
         let method = name(&call.method);
         let span = call.method.span();
-        if let RustValue::Builder(site) = receiver {
-            let arguments = self.arguments(&call.args, &[]);
-            self.escape(&values_of(&arguments), span, &Recipient::QueryBuilder);
-            if !method.starts_with("build") {
-                return Some(receiver.clone());
-            }
-            return Some(RustValue::Query(Rc::new(BoundQuery::opaque(site.clone()))));
+        if let RustValue::Builder(builder) = receiver {
+            return self.builder_method(builder, call);
         }
         let is_query = receiver.alternatives().iter().all(|it| matches!(it, RustValue::Query(_)));
         if !is_query || !["bind", "persistent", "map", "try_map"].contains(&method.as_str()) {

@@ -106,6 +106,9 @@ impl Evaluator<'_> {
 
         let handles = self.named_handles(&operands_in(reaching.clone()));
         self.lose(&handles, start_of(&call.path), Obstacle::IntoMacro { name: name.clone() });
+        if !self.is_well_behaved(&path) || is_own {
+            self.lose_builders(&self.named_builders(&words_in(reaching)), start_of(&call.path));
+        }
         // The macro may evaluate its arguments several times or in any order, so the variables that
         // it can reach are forgotten both before and after them.
         self.forget_named(&words_in(reaching));

@@ -10,6 +10,7 @@ use std::rc::Rc;
 use repmila_core::__private::SendId;
 
 pub(super) use self::variants::EnumValue;
+use super::builder::BuilderHandle;
 use super::dispatch::Candidates;
 use super::key::{KeyRoot, ValueKey};
 use super::scope::RustScope;
@@ -31,8 +32,7 @@ pub(super) enum RustValue {
     Executor(Handle),
     /// A query of sqlx that has not been sent yet.
     Query(Rc<BoundQuery>),
-    /// A `QueryBuilder`, and where it was made.
-    Builder(Site),
+    Builder(Rc<BuilderHandle>),
     Closure(RustClosure),
     /// A function that is named, and not yet called.
     Function(Rc<Candidates>),
@@ -298,7 +298,7 @@ impl RustValue {
     pub fn sites(&self) -> Vec<&Site> {
         let sites = self.parts().into_iter().filter_map(|part| match part {
             Self::Query(query) => Some(&query.site),
-            Self::Builder(site) => Some(site),
+            Self::Builder(builder) => Some(&builder.site),
             Self::Closure(closure) => Some(&closure.code.site),
             _ => None,
         });

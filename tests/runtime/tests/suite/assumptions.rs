@@ -40,7 +40,7 @@ impl Encode<'_, Postgres> for Raw {
 /// Whether a call commits that sends `first` and then binds `argument` to [`ECHO`].
 async fn admits<A>(plan: &'static Plan, db: &Db, first: &'static str, argument: A) -> bool
 where
-    A: Type<Postgres> + Encode<'static, Postgres> + Clone,
+    A: Type<Postgres> + Encode<'static, Postgres> + Clone + 'static,
 {
     let result = run(plan, db, async |tx| {
         sqlx::query(first).fetch_optional(&mut *tx).await?;

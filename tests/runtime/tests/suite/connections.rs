@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use repmila_sqlx::{Db, Failure, Tx};
-use sqlx::postgres::PgPoolOptions;
+use repmila_sqlx::{Db, Tx};
 use sqlx::{PgPool, Row};
 
 use crate::support::plan::Draft;
@@ -11,6 +10,9 @@ use crate::support::proxy::Fault;
 use crate::support::*;
 
 const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED";
+
+/// What a `deposit` sends where BEGIN may be left out.
+const FEWEST: &[&str] = if OMITS_BEGIN { &[READ, ADD] } else { &[BEGIN, READ, ADD, "COMMIT"] };
 
 /// Long enough to open a connection on a busy machine.
 const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(4);
@@ -45,37 +47,6 @@ async fn a_silent_connection_fails_as_it_does_in_a_plain_pool_and_is_replaced() 
 }
 
 #[tokio::test]
-async fn a_first_read_that_gets_no_answer_is_tried_on_another_connection() {
-    let bank = Bank::open().await;
-    let db = forgotten(&bank, 1).await;
-    ends(run(Draft::path(&[READ, ADD]).bare(&[1]).plan(), &db, deposit)).await.unwrap();
-    assert_eq!((db.counters()["f"].retries.dead_connections, bank.take_deposits().await), (1, 1));
-}
-
-#[tokio::test]
-async fn a_call_does_not_wait_on_every_silent_connection_of_its_pool() {
-    let bank = Bank::open().await;
-    let db = forgotten(&bank, 4).await;
-    let result = ends(run(Draft::path(&[READ, ADD]).bare(&[1]).plan(), &db, deposit)).await;
-    assert_eq!(failure(&result), Some(Failure::PoolExhausted));
-    assert_eq!(db.counters()["f"].retries.dead_connections, 1);
-}
-
-#[tokio::test]
-async fn a_first_read_that_is_only_slow_succeeds_and_is_given_up_only_once() {
-    const SLOW: &str = "SELECT pg_sleep($1)";
-    let bank = Bank::open().await;
-    let pool = warm_pool(1).acquire_timeout(ACQUIRE_TIMEOUT);
-    let db = bank.introduce(Db::connect_with(pool, bank.proxy.options()).await.unwrap()).await;
-    let plan = Draft::path(&[SLOW]).bare(&[]).plan();
-    let seconds = ACQUIRE_TIMEOUT.as_secs_f64() * 0.75;
-    for _ in 0..2 {
-        run(plan, &db, async |tx| send(tx, SLOW, seconds).await).await.unwrap();
-    }
-    assert_eq!(db.counters()["f"].retries.total(), 1);
-}
-
-#[tokio::test]
 async fn without_a_statement_cache_every_call_has_a_transaction() {
     let bank = Bank::open().await;
     let pool =
@@ -88,22 +59,12 @@ async fn without_a_statement_cache_every_call_has_a_transaction() {
 }
 
 #[tokio::test]
-async fn with_a_statement_cache_only_a_connections_first_call_has_one() {
-    let bank = Bank::open().await;
-    let db = bank.connect(PgPoolOptions::new().max_connections(1)).await;
-    for expected in [&[BEGIN, READ, ADD, "COMMIT"][..], &[READ, ADD]] {
-        run(Draft::path(&[READ, ADD]).bare(&[1]).plan(), &db, deposit).await.unwrap();
-        assert_eq!(bank.proxy.take_statements(), expected);
-    }
-}
-
-#[tokio::test]
 async fn one_query_in_a_pools_first_call_shows_that_there_is_no_pooler() {
     let bank = Bank::open().await;
     let pool = warm_pool(1).connect_with(bank.proxy.options()).await.unwrap();
     for extra in [1, 0] {
         run(Draft::path(&[READ, ADD]).bare(&[1]).plan(), &pool, deposit).await.unwrap();
-        assert_eq!(bank.proxy.take_statements()[extra..], [READ, ADD]);
+        assert_eq!(bank.proxy.take_statements()[extra..], *FEWEST);
     }
 }
 
@@ -117,20 +78,7 @@ async fn a_client_that_keeps_its_backend_keeps_its_statement_cache() {
         bank.proxy.take_sent();
         run(Draft::path(&[READ, ADD]).bare(&[1]).plan(), &db, deposit).await.unwrap();
     }
-    assert_eq!(bank.proxy.take_statements(), [READ, ADD]);
-}
-
-#[tokio::test]
-async fn a_transaction_begins_before_the_first_statement_that_is_not_persistent() {
-    let bank = Bank::open().await;
-    let db = bank.db().await;
-    let call = run(Draft::path(&[READ, ADD]).bare(&[1]).plan(), &db, async |tx| {
-        send(tx, READ, 1).await?;
-        sqlx::query(ADD).bind(1).persistent(false).execute(tx).await
-    });
-    call.await.unwrap();
-    assert_eq!(bank.proxy.take_statements(), [READ, BEGIN, ADD, "COMMIT"]);
-    assert_eq!(bank.take_deposits().await, 1);
+    assert_eq!(bank.proxy.take_statements(), FEWEST);
 }
 
 #[tokio::test]
@@ -212,4 +160,69 @@ async fn a_result_of_a_custom_type_can_be_read_without_a_statement_cache() {
     let body = async |tx: &mut Tx<'_>| sqlx::query(MOOD).fetch_one(tx).await;
     let row = run(Draft::path(&[MOOD]).bare(&[]).plan(), &pool, body).await.unwrap();
     assert_eq!(row.get_unchecked::<String, _>(0), "glad");
+}
+
+#[cfg(feature = "sqlx-0_9")]
+mod without_begin {
+    use repmila_sqlx::Failure;
+    use sqlx::postgres::PgPoolOptions;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_first_read_that_gets_no_answer_is_tried_on_another_connection() {
+        let bank = Bank::open().await;
+        let db = forgotten(&bank, 1).await;
+        ends(run(Draft::path(&[READ, ADD]).bare(&[1]).plan(), &db, deposit)).await.unwrap();
+        assert_eq!(
+            (db.counters()["f"].retries.dead_connections, bank.take_deposits().await),
+            (1, 1)
+        );
+    }
+
+    #[tokio::test]
+    async fn a_call_does_not_wait_on_every_silent_connection_of_its_pool() {
+        let bank = Bank::open().await;
+        let db = forgotten(&bank, 4).await;
+        let result = ends(run(Draft::path(&[READ, ADD]).bare(&[1]).plan(), &db, deposit)).await;
+        assert_eq!(failure(&result), Some(Failure::PoolExhausted));
+        assert_eq!(db.counters()["f"].retries.dead_connections, 1);
+    }
+
+    #[tokio::test]
+    async fn a_first_read_that_is_only_slow_succeeds_and_is_given_up_only_once() {
+        const SLOW: &str = "SELECT pg_sleep($1)";
+        let bank = Bank::open().await;
+        let pool = warm_pool(1).acquire_timeout(ACQUIRE_TIMEOUT);
+        let db = bank.introduce(Db::connect_with(pool, bank.proxy.options()).await.unwrap()).await;
+        let plan = Draft::path(&[SLOW]).bare(&[]).plan();
+        let seconds = ACQUIRE_TIMEOUT.as_secs_f64() * 0.75;
+        for _ in 0..2 {
+            run(plan, &db, async |tx| send(tx, SLOW, seconds).await).await.unwrap();
+        }
+        assert_eq!(db.counters()["f"].retries.total(), 1);
+    }
+
+    #[tokio::test]
+    async fn with_a_statement_cache_only_a_connections_first_call_has_one() {
+        let bank = Bank::open().await;
+        let db = bank.connect(PgPoolOptions::new().max_connections(1)).await;
+        for expected in [&[BEGIN, READ, ADD, "COMMIT"][..], &[READ, ADD]] {
+            run(Draft::path(&[READ, ADD]).bare(&[1]).plan(), &db, deposit).await.unwrap();
+            assert_eq!(bank.proxy.take_statements(), expected);
+        }
+    }
+
+    #[tokio::test]
+    async fn a_transaction_begins_before_the_first_statement_that_is_not_persistent() {
+        let bank = Bank::open().await;
+        let db = bank.db().await;
+        let call = run(Draft::path(&[READ, ADD]).bare(&[1]).plan(), &db, async |tx| {
+            send(tx, READ, 1).await?;
+            sqlx::query(ADD).bind(1).persistent(false).execute(tx).await
+        });
+        call.await.unwrap();
+        assert_eq!(bank.proxy.take_statements(), [READ, BEGIN, ADD, "COMMIT"]);
+        assert_eq!(bank.take_deposits().await, 1);
+    }
 }

@@ -162,10 +162,10 @@ async fn a_pool_full_of_dead_connections_costs_no_call_and_no_retry_of_the_polic
 
 /// Calls with a deadline that passes while the proxy holds back the answer to `statement`.
 async fn outwait(bank: &Bank, mode: Mode, statement: &'static str) -> (Db, sqlx::Result<()>) {
-    bank.proxy.trap(statement, Fault::HoldAnswer);
     let mut deadline = Duration::from_millis(50);
     loop {
         let db = bank.db_in(mode).await.with_policy(mode.policy().deadline(deadline));
+        bank.proxy.trap(statement, Fault::HoldAnswer);
         let result = run(mode.plan(), &db, deposit).await;
         let released = async {
             bank.proxy.until_holding().await;
@@ -180,6 +180,7 @@ async fn outwait(bank: &Bank, mode: Mode, statement: &'static str) -> (Db, sqlx:
             return (db, result);
         }
         // On a busy machine the deadline came first.
+        bank.proxy.remove_trap();
         deadline *= 2;
     }
 }

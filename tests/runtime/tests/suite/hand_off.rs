@@ -97,7 +97,7 @@ async fn another_user_of_the_pool_gets_a_turn_among_busy_calls() {
         sqlx::query(BACKEND).execute(db.pool()).await.unwrap();
         is_served.set(true);
     };
-    tokio::join!(biased; busy, other);
+    futures_util::future::join(busy, other).await;
 }
 
 #[tokio::test]

@@ -32,7 +32,7 @@ async fn the_error_names_both_statements_and_neither_key() {
     let message = format!("{error} {error:?}");
     for expected in [
         "`keys::grow`",
-        "$1 at src/keys.rs:",
+        "src/keys.rs:",
         "SELECT bytes FROM folder WHERE id = $1 FOR UPDATE",
         "UPDATE folder SET bytes = $2 WHERE id = $1",
     ] {
@@ -41,6 +41,7 @@ async fn the_error_names_both_statements_and_neither_key() {
     assert!(!message.contains("700"), "{message}");
 }
 
+#[cfg(feature = "sqlx-0_9")]
 #[tokio::test]
 async fn a_write_that_would_commit_by_itself_is_checked_first() {
     let bank = folders().await;

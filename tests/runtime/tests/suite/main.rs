@@ -2,7 +2,10 @@
 
 mod assumptions;
 mod attribute;
+#[cfg(feature = "sqlx-0_9")]
 mod bare;
+#[cfg(not(feature = "sqlx-0_9"))]
+mod cancelled_begin;
 mod confirmation;
 mod connections;
 mod deadlocks;

@@ -5,6 +5,8 @@ use std::io;
 
 use repmila_sqlx::Level;
 use serde_json::json;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
 
 use crate::support::plan::Draft;
 use crate::support::*;
@@ -27,10 +29,11 @@ impl io::Write for ThreadLog {
 }
 
 async fn logged(work: impl Future) -> String {
-    let subscriber =
-        tracing_subscriber::fmt().with_env_filter("repmila=trace").with_writer(|| ThreadLog);
+    let lines = tracing_subscriber::fmt::layer().with_writer(|| ThreadLog);
+    let ours = Targets::new().with_target("repmila", tracing::Level::TRACE);
+    let subscriber = tracing_subscriber::registry().with(lines.with_ansi(false).without_time());
     // The second test to get here finds it installed.
-    let _ = subscriber.with_ansi(false).without_time().try_init();
+    let _ = subscriber.with(ours).try_init();
     LOG.take();
     work.await;
     String::from_utf8(LOG.take()).unwrap()

@@ -70,13 +70,8 @@ async fn snapshot_functions_run_on_a_hot_standby() {
     let cluster = Cluster::on_socket(Durability::Off).unwrap();
     let database = cluster.database().await.unwrap();
     let primary = database.pool(1).await.unwrap();
-    let migrations = concat!(env!("CARGO_MANIFEST_DIR"), "/migrations");
-    let mut files: Vec<_> =
-        std::fs::read_dir(migrations).unwrap().map(|file| file.unwrap().path()).collect();
-    files.sort();
-    for sql in files.iter().map(|file| std::fs::read_to_string(file).unwrap()).chain([ROWS.into()])
-    {
-        sqlx::raw_sql(sqlx::AssertSqlSafe(sql)).execute(&primary).await.unwrap();
+    for sql in MIGRATIONS.into_iter().chain([ROWS]) {
+        sqlx::raw_sql(sql).execute(&primary).await.unwrap();
     }
     primary.close().await;
     cluster.restart_as_standby().unwrap();

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use repmila_sqlx::{Db, Failure, Level, Tx};
 use sqlx::postgres::PgPoolOptions;
-use sqlx::{Executor, Row, SqlSafeStr, Statement};
+use sqlx::{Executor, Row, Statement};
 
 use crate::support::plan::Draft;
 use crate::support::proxy::PING;
@@ -19,7 +19,10 @@ const LOCK: &str = "SELECT balance FROM account WHERE id = $1 FOR NO KEY UPDATE"
 async fn the_server_reports_the_planned_level_whatever_its_default_is() {
     let bank = Bank::open().await;
     for default in ["read committed", "repeatable read", "serializable"] {
-        let options = bank.proxy.options().options([("default_transaction_isolation", default)]);
+        // sqlx 0.9 escapes the spaces in an option, and 0.8 leaves that to its caller.
+        let space = if cfg!(feature = "sqlx-0_9") { " " } else { "\\ " };
+        let option = ("default_transaction_isolation", default.replace(' ', space));
+        let options = bank.proxy.options().options([option]);
         let db = Db::connect_with(PgPoolOptions::new().max_connections(1), options).await.unwrap();
         for level in [Level::ReadCommitted, Level::RepeatableRead, Level::Serializable] {
             for (read_only, shown) in [(true, "on"), (false, "off")] {
@@ -119,13 +122,13 @@ async fn a_prepared_statement_is_guarded_and_rewritten_like_any_other() {
     let db = bank.db().await;
     let plan = Draft::path(&[READ]).rewrite(0, &[], LOCK).plan();
     let balance = run(plan, &db, async |tx| {
-        let statement = (&mut *tx).prepare(READ.into_sql_str()).await?;
+        let statement = (&mut *tx).prepare(to_prepare(READ)).await?;
         statement.query().bind(1).fetch_one(tx).await?.try_get::<i32, _>(0)
     });
     assert_eq!(balance.await.unwrap(), 0);
     assert!(bank.proxy.take_statements().ends_with(&[LOCK.into(), "COMMIT".into()]));
 
-    let refused = run(plan, &db, async |tx| tx.prepare(ADD.into_sql_str()).await).await;
+    let refused = run(plan, &db, async |tx| tx.prepare(to_prepare(ADD)).await).await;
     assert_eq!(failure(&refused), Some(Failure::UnplannedStatement));
 }
 

@@ -5,7 +5,7 @@
 use repmila_sqlx::__private::{AddedSql, Catalog, Workload};
 use repmila_sqlx::{Db, Failure};
 use repmila_test_postgres::Database;
-use sqlx::AssertSqlSafe;
+use repmila_test_postgres::static_sql;
 use sqlx::postgres::PgPoolOptions;
 
 /// A role that every server has, and that has no privilege on any table.
@@ -39,7 +39,7 @@ async fn reported_for(privileges: &str, catalog: Catalog) -> Vec<String> {
     let setup = format!(
         "CREATE TABLE session (token text PRIMARY KEY, person int); GRANT {privileges} ON session TO {ROLE}"
     );
-    sqlx::raw_sql(AssertSqlSafe(setup)).execute(&database.pool(1).await.unwrap()).await.unwrap();
+    sqlx::raw_sql(static_sql(setup)).execute(&database.pool(1).await.unwrap()).await.unwrap();
     let options = database.options().options([("role", ROLE)]);
     let db = Db::new(PgPoolOptions::new().max_connections(1).connect_with(options).await.unwrap());
 

@@ -8,15 +8,26 @@ use std::time::Duration;
 
 use repmila_sqlx::__private::{Call, Plan};
 use repmila_sqlx::{Db, Failure, Policy, Source, Tx};
-use repmila_test_postgres::Database;
+use repmila_test_postgres::{Database, static_sql};
 use sqlx::postgres::PgPoolOptions;
-use sqlx::{AssertSqlSafe, Executor, PgPool, PgTransaction, Row, SqlSafeStr};
+use sqlx::{Executor, PgPool, PgTransaction, Row};
 
 use plan::Draft;
 use proxy::{Fault, Proxy};
 
+/// On sqlx 0.8 every call has a BEGIN.
+pub const OMITS_BEGIN: bool = cfg!(feature = "sqlx-0_9");
+
 pub const READ: &str = "SELECT balance FROM account WHERE id = $1";
 pub const ADD: &str = "UPDATE account SET balance = balance + 10 WHERE id = $1";
+
+pub const MIGRATIONS: [&str; 5] = [
+    include_str!("../../../migrations/0001_shop.sql"),
+    include_str!("../../../migrations/0002_races.sql"),
+    include_str!("../../../migrations/0010_reports.sql"),
+    include_str!("../../../migrations/0011_moves.sql"),
+    include_str!("../../../migrations/0012_handlers.sql"),
+];
 
 /// `raise(code)` fails with that SQLSTATE, and so does the commit after an insert into `doomed`.
 const SCHEMA: &str = "
@@ -36,6 +47,17 @@ const SCHEMA: &str = "
 pub const RAISE: &str = "SELECT raise($1)";
 pub const DOOM: &str = "INSERT INTO doomed VALUES ($1)";
 
+/// A text as `prepare` takes it.
+#[cfg(feature = "sqlx-0_9")]
+pub fn to_prepare(sql: &'static str) -> sqlx::SqlStr {
+    sqlx::SqlStr::from_static(sql)
+}
+
+#[cfg(not(feature = "sqlx-0_9"))]
+pub fn to_prepare(sql: &'static str) -> &'static str {
+    sql
+}
+
 pub async fn run<T>(
     plan: &'static Plan,
     mut source: impl Source,
@@ -47,7 +69,7 @@ pub async fn run<T>(
 /// Sends a statement with one argument, and returns the number of rows.
 pub async fn send<A>(tx: &mut Tx<'_>, sql: &'static str, argument: A) -> sqlx::Result<u64>
 where
-    A: sqlx::Type<sqlx::Postgres> + sqlx::Encode<'static, sqlx::Postgres>,
+    A: sqlx::Type<sqlx::Postgres> + sqlx::Encode<'static, sqlx::Postgres> + 'static,
 {
     Ok(sqlx::query(sql).bind(argument).execute(tx).await?.rows_affected())
 }
@@ -84,7 +106,7 @@ pub async fn until(mut condition: impl AsyncFnMut() -> bool) {
 /// on such a connection is BEGIN left out.
 pub fn warm_pool(connections: u32) -> PgPoolOptions {
     PgPoolOptions::new().max_connections(connections).after_connect(|connection, _| {
-        Box::pin(async move { connection.prepare("SELECT".into_sql_str()).await.map(drop) })
+        Box::pin(async move { connection.prepare(to_prepare("SELECT")).await.map(drop) })
     })
 }
 
@@ -105,7 +127,11 @@ pub enum Opening {
 impl Mode {
     pub fn all() -> impl Iterator<Item = Self> {
         let openings = [Opening::Bare, Opening::Begin, Opening::BeginWithLockTimeout];
-        openings.into_iter().flat_map(|opening| [true, false].map(|ping| Self { opening, ping }))
+        let is_possible = |opening: &Opening| OMITS_BEGIN || *opening != Opening::Bare;
+        openings
+            .into_iter()
+            .filter(is_possible)
+            .flat_map(|opening| [true, false].map(|ping| Self { opening, ping }))
     }
 
     pub fn plan(self) -> &'static Plan {
@@ -147,11 +173,9 @@ impl Bank {
     /// With the tables of this crate's own transaction functions, and these rows in them.
     pub async fn migrated(rows: &str) -> Self {
         let bank = Self::open().await;
-        bank.execute(include_str!("../../../migrations/0001_shop.sql")).await;
-        bank.execute(include_str!("../../../migrations/0002_races.sql")).await;
-        bank.execute(include_str!("../../../migrations/0010_reports.sql")).await;
-        bank.execute(include_str!("../../../migrations/0011_moves.sql")).await;
-        bank.execute(include_str!("../../../migrations/0012_handlers.sql")).await;
+        for migration in MIGRATIONS {
+            bank.execute(migration).await;
+        }
         bank.execute(rows).await;
         bank
     }
@@ -187,7 +211,7 @@ impl Bank {
     }
 
     pub async fn execute(&self, sql: &str) {
-        sqlx::raw_sql(AssertSqlSafe(sql)).execute(&self.admin).await.unwrap();
+        sqlx::raw_sql(static_sql(sql)).execute(&self.admin).await.unwrap();
     }
 
     /// Goes through the proxy, with one connection and the default policy.
@@ -235,7 +259,7 @@ impl Bank {
         let sql = format!(
             "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND {condition}"
         );
-        sqlx::query_scalar(AssertSqlSafe(sql)).fetch_one(&self.admin).await.unwrap()
+        sqlx::query_scalar(static_sql(sql)).fetch_one(&self.admin).await.unwrap()
     }
 
     pub async fn until_blocked(&self) {

@@ -24,6 +24,7 @@ impl Draft {
     ) -> Self {
         let statement = |&sql| PlannedStatement {
             sql,
+            repeated: &[],
             on_error_path: false,
             takes_session_lock: false,
             counts_rows: false,

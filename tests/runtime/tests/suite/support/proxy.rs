@@ -15,6 +15,9 @@ pub const APPLICATION: &str = "proxied";
 /// What [`Proxy::take_sent`] shows for a round trip with no statement.
 pub const PING: &str = "ping";
 
+/// What goes before each BEGIN on sqlx 0.8. It is not recorded, so that one test fits both versions.
+const BEFORE_BEGIN: &str = "BEGIN; COMMIT; ";
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fault {
     /// The connection is cut, and the server never gets the statement.
@@ -25,12 +28,29 @@ pub enum Fault {
     HoldAnswer,
 }
 
-#[derive(Default)]
 struct Shared {
     sent: Mutex<Vec<String>>,
     trap: Mutex<Option<(&'static str, Fault)>>,
     holding: watch::Sender<bool>,
     forgotten: watch::Sender<()>,
+}
+
+impl Shared {
+    fn new() -> Self {
+        Self {
+            sent: Mutex::default(),
+            trap: Mutex::default(),
+            holding: watch::channel(false).0,
+            forgotten: watch::channel(()).0,
+        }
+    }
+
+    async fn until_holding_is(&self, wanted: bool) {
+        let mut holding = self.holding.subscribe();
+        while *holding.borrow_and_update() != wanted {
+            holding.changed().await.unwrap();
+        }
+    }
 }
 
 pub struct Proxy {
@@ -49,7 +69,7 @@ impl Proxy {
             .unwrap()
             .ssl_mode(PgSslMode::Disable)
             .application_name(APPLICATION);
-        let proxy = Self { options, shared: Arc::default() };
+        let proxy = Self { options, shared: Arc::new(Shared::new()) };
         let shared = Arc::clone(&proxy.shared);
         tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
@@ -78,12 +98,16 @@ impl Proxy {
         *self.shared.trap.lock().unwrap() = Some((prefix, fault));
     }
 
+    pub fn remove_trap(&self) {
+        *self.shared.trap.lock().unwrap() = None;
+    }
+
     pub fn has_sprung(&self) -> bool {
         self.shared.trap.lock().unwrap().is_none()
     }
 
     pub async fn until_holding(&self) {
-        self.shared.holding.subscribe().wait_for(|&holding| holding).await.unwrap();
+        self.shared.until_holding_is(true).await;
     }
 
     /// Does to the open connections what a NAT does to idle ones: nothing more gets through, and the
@@ -142,7 +166,7 @@ async fn requests(
             .split(|&byte| byte == 0)
             .map(|text| String::from_utf8_lossy(text).into_owned());
         let statement = match (request[0], texts.next(), texts.next()) {
-            (b'Q', sql, _) => sql,
+            (b'Q', Some(sql), _) => Some(sql.trim_start_matches(BEFORE_BEGIN).to_owned()),
             (b'B', _, Some(name)) => prepared.get(&name).cloned(),
             (b'S', ..) if matches!(previous, b'S' | b'Q' | b'p' | 0) => Some(PING.into()),
             (b'P', Some(name), Some(sql)) => {
@@ -186,7 +210,7 @@ async fn answers(
                 return Ok(());
             }
             shared.holding.send_replace(true);
-            let _ = shared.holding.subscribe().wait_for(|&holding| !holding).await;
+            shared.until_holding_is(false).await;
         }
         client.write_all(&answer).await?;
     }

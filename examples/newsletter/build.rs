@@ -1,0 +1,5 @@
+//! Gives each transaction its level.
+
+fn main() {
+    repmila_build::run()
+}

@@ -1,0 +1,6 @@
+//! What the newsletter promises, on PostgreSQL.
+
+mod outbox;
+mod queue;
+mod store;
+mod support;
