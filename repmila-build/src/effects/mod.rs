@@ -78,6 +78,13 @@ pub struct Part {
     unless_found: Option<usize>,
 }
 
+impl Part {
+    /// All that its triggers and functions do before the commit, if their order and their keys are known.
+    pub fn keyed_routine_accesses(&self) -> Option<Vec<&Access>> {
+        self.ordered.as_ref().map(Ordered::accesses)
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Traits {
     /// It would fail in a READ ONLY transaction.

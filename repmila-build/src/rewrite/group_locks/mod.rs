@@ -13,8 +13,9 @@ use repmila_core::__private::{GroupLock, GroupRole, Hold, leaves};
 use repmila_core::Kind;
 
 pub use key::GroupKeys;
+pub(super) use values::GroupValues;
+use values::Source;
 pub use values::lockable;
-use values::{GroupValues, Source};
 
 use super::{marked_as_belonging_to, table_name};
 use crate::base::Answer;

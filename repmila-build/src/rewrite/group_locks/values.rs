@@ -9,7 +9,7 @@ use crate::sql::{Attachment, quote};
 
 /// Where the value of one column comes from.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Source {
+pub(in crate::rewrite) enum Source {
     /// It is known before the statement is sent.
     Given {
         sql: String,
@@ -23,7 +23,7 @@ pub(super) enum Source {
 }
 
 /// One access of a statement, with its table.
-pub(super) struct GroupValues<'a> {
+pub(in crate::rewrite) struct GroupValues<'a> {
     pub schema: &'a Schema,
     pub effects: &'a Effects,
     pub access: &'a Access,
@@ -183,7 +183,12 @@ impl<'a> GroupValues<'a> {
     /// A condition that finds the one row which the statement can update.
     pub fn old_row_condition(&self) -> Option<String> {
         self.returning()?;
-        if self.access.operation.kind != Kind::Update || !self.access.names_row {
+        if self.access.operation.kind == Kind::Update { self.key_condition() } else { None }
+    }
+
+    /// A condition that finds the one row which the access names, before the statement is sent.
+    pub fn key_condition(&self) -> Option<String> {
+        if !self.access.names_row {
             return None;
         }
         let table = self.table();

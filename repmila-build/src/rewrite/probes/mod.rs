@@ -11,6 +11,7 @@ mod cascades;
 mod new_rows;
 mod policies;
 mod repeatable;
+mod routines;
 mod search;
 mod statement;
 
@@ -89,7 +90,8 @@ impl Probes {
     pub fn of(schema: &Schema, effects: &Effects) -> Self {
         let mut probes = Self::default();
         for part in &effects.parts {
-            statement::add_probes(schema, &part.log, &mut probes);
+            let of_routines = routines::of_conflicts(schema, effects, part);
+            statement::add_probes(schema, &part.log, of_routines, &mut probes);
         }
         for written in probes.by_purpose.values_mut() {
             // A probe goes before the whole text, which is too early for a second statement.

@@ -8,6 +8,7 @@ use super::cascades::{Children, Fate, descendants};
 use super::new_rows::NewRows;
 use super::policies::has_policies;
 use super::repeatable::Repeatable;
+use super::routines::has_on_conflict;
 use super::search::{Holders, holders, lock_holders, read_old_keys};
 use super::{Probe, Probes, Purpose};
 use crate::effects::{
@@ -18,10 +19,24 @@ use crate::schema::{RelationId, Schema};
 use crate::sql::{Action, Assignments, Insert};
 
 /// Adds the probes of one statement. A purpose is given up if an operation that needs it has no probe.
-pub(super) fn add_probes(schema: &Schema, log: &ChangeLog, probes: &mut Probes) {
+/// `of_routines` has the probes for ON CONFLICT in its triggers and functions, if they can be written.
+pub(super) fn add_probes(
+    schema: &Schema,
+    log: &ChangeLog,
+    of_routines: Option<Vec<Probe>>,
+    probes: &mut Probes,
+) {
     let mut writer = ProbeWriter { schema, log, probes, covered: BTreeSet::new() };
     for change in &log.changes {
         writer.change(change);
+    }
+    if let Some(of_routines) = of_routines.filter(|own| !own.is_empty()) {
+        let in_routine = |logged: &&LoggedOperation| {
+            logged.doer == Doer::Routine && has_on_conflict(&logged.operation)
+        };
+        let drafts = log.operations.iter().filter(in_routine).map(|logged| logged.draft);
+        writer.covered.extend(drafts.map(|draft| (draft, Purpose::LatestRows)));
+        writer.probes.add(Purpose::LatestRows, Some(of_routines));
     }
     for logged in &log.operations {
         for purpose in Purpose::of(&logged.operation) {
