@@ -58,6 +58,6 @@ pub mod __private {
     pub use crate::effects::Effects;
     pub use crate::lockfile::Lock;
     pub use crate::report::Report;
-    pub use crate::scan::{Scan, Verdict, scan};
+    pub use crate::scan::{Harm, Processes, Scan, Verdict, scan};
     pub use crate::schema::{Schema, load as load_schema};
 }

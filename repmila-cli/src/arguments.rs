@@ -37,15 +37,11 @@ impl Arguments {
 #[derive(Subcommand)]
 pub enum Command {
     /// Look for races in an sqlx application that does not use RePMILA yet
-    #[command(after_help = "Example:\n  repmila scan ../shop --schema schema.sql")]
-    Scan {
-        /// A crate or workspace
-        #[arg(default_value = ".")]
-        dir: PathBuf,
-        /// A migrations folder or the output of `pg_dump --schema-only` [default: migrations]
-        #[arg(long, value_name = "PATH")]
-        schema: Option<PathBuf>,
-    },
+    #[command(after_help = "Examples:
+  repmila scan ../shop --schema schema.sql
+  repmila scan --show 3f9a1c2e
+  repmila scan --accept 3f9a1c2e --reason 'only the nightly job calls it'")]
+    Scan(ScanArguments),
     /// Show the levels and promotions that the build would give a crate
     #[command(after_help = "Example:\n  repmila plan examples/smallbank --json")]
     Plan {
@@ -121,7 +117,7 @@ impl Command {
     /// The folder of the crate that the subcommand works on, if it works on one.
     pub fn crate_folder(&self) -> Option<&Path> {
         match self {
-            Self::Scan { dir, .. }
+            Self::Scan(ScanArguments { dir, .. })
             | Self::Plan { dir }
             | Self::Explain { dir, .. }
             | Self::Lock { dir, .. } => Some(dir),
@@ -131,6 +127,48 @@ impl Command {
             | Self::Completions { .. } => None,
         }
     }
+}
+
+#[derive(Args)]
+pub struct ScanArguments {
+    /// A crate or workspace, or a folder that has one below it
+    #[arg(default_value = ".")]
+    pub dir: PathBuf,
+    /// A migrations folder or the output of `pg_dump --schema-only` [default: migrations]
+    #[arg(long, value_name = "PATH")]
+    pub schema: Option<PathBuf>,
+    /// Also report the races that need two processes, as between two copies of a background task
+    #[arg(long)]
+    pub several_processes: bool,
+    /// Print the timeline of this finding, or of `all`
+    #[arg(long, value_name = "ID", conflicts_with = "format")]
+    pub show: Option<String>,
+    /// Record in repmila-scan.toml that these findings, or `all`, no longer fail the scan
+    #[arg(long, value_name = "ID", value_delimiter = ',', requires = "reason")]
+    pub accept: Vec<String>,
+    /// Why they are accepted
+    #[arg(long, value_name = "TEXT", requires = "accept", value_parser = some_words)]
+    pub reason: Option<String>,
+    /// How to print the findings
+    #[arg(long, value_enum, default_value_t)]
+    pub format: ScanFormat,
+}
+
+fn some_words(text: &str) -> Result<String, &'static str> {
+    if text.trim().is_empty() {
+        Err("say why the finding does no harm")
+    } else {
+        Ok(text.to_owned())
+    }
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub enum ScanFormat {
+    /// One line for each finding
+    #[default]
+    Text,
+    /// SARIF 2.1.0, for a code host
+    Sarif,
 }
 
 #[derive(Args)]

@@ -21,7 +21,10 @@ use repmila_build::__private::api::{self, Failure};
 
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
-    let base = arguments.command.crate_folder().map_or_else(api::current_folder, api::base_folder);
+    let base = match &arguments.command {
+        Command::Scan(scan) => api::scanned_folder(&scan.dir),
+        other => other.crate_folder().map_or_else(api::current_folder, api::base_folder),
+    };
     let output = match api::with_stack(|| run(&arguments.command, &base)) {
         Ok(Ok(output)) => output,
         Ok(Err(failure)) => Output::failed(&failure, &base),
@@ -33,7 +36,7 @@ fn main() -> ExitCode {
 /// Runs a subcommand. The paths in its output are as seen from the folder `base`.
 fn run(command: &Command, base: &Path) -> Result<Output, Failure> {
     match command {
-        Command::Scan { dir, schema } => scan::scan(dir, schema.as_deref(), base),
+        Command::Scan(arguments) => scan::scan(arguments, base),
         Command::Plan { dir } => plan::plan(dir, base),
         Command::Explain { name, dir, format } => plan::explain(name, dir, *format),
         Command::Lock { dir, check: false, .. } => lock::write(dir, base),

@@ -34,6 +34,15 @@ pub struct Counterexample {
     pub starting_rows: Vec<StartingRow>,
 }
 
+impl Counterexample {
+    /// The read of the first transaction that the second makes stale.
+    #[doc(hidden)]
+    pub fn stale_read(&self) -> Option<&Operation> {
+        let step = self.steps.get(self.dependencies.first()?.from)?;
+        step.event.as_ref().map(|event| &event.operation)
+    }
+}
+
 /// How far a counterexample can be believed. No verdict and no level depends on this.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

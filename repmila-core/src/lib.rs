@@ -46,7 +46,8 @@ pub mod __private {
         choose, choose_bridge, choose_with_group_locks,
     };
     pub use crate::rules::{MAX_OPERATIONS, unrolled_size};
-    pub use crate::survey::{Finding, survey};
+    pub use crate::search::Focus;
+    pub use crate::survey::{Fit, GroupMend, Survey};
     pub use crate::template::flow::{Flow, Label, leaves, leaves_mut, relabel, replace_leaves};
     pub use crate::template::{
         Actor, Body, ByColumn, ForeignKeyId, GroupLock, GroupRole, Grouping, Hold, KeyTracking,

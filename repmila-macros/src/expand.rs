@@ -61,6 +61,11 @@ impl Expansion<'_> {
         let shown_keys = variables.iter().filter(is_key).map(show_key);
         let plan = format!("/repmila/plans/{}", self.plan_file.name);
         let (preparation, source) = source(self.options, self.tx);
+        let own_pool = self
+            .options
+            .on
+            .as_ref()
+            .map(|_| quote_spanned!(Span::mixed_site()=> call.note_own_pool();));
         let attempts = if self.options.runs_once {
             let attempt = self.attempt(&[]);
             quote_spanned!(Span::mixed_site()=>
@@ -83,6 +88,7 @@ impl Expansion<'_> {
             #preparation
             let mut source = #source;
             let mut call = ::repmila_sqlx::__private::Call::new(plan, &mut source);
+            #own_pool
             #(#shown_keys)*
             #attempts
         })

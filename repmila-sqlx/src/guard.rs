@@ -188,7 +188,10 @@ impl Guard {
         let literal = find(Some(sql)).or_else(with_longer_lists);
         let dynamic = find(None);
         let Some(index) = literal.or(dynamic) else {
-            return Err(refuse("tried to send a statement that the build did not analyse"));
+            return Err(refuse(
+                "tried to send a statement that the build did not analyse. If a QueryBuilder has made it, look for a \
+                 syntax error in it, such as an empty list",
+            ));
         };
         if literal.is_none() {
             dynamic::check(sql).map_err(|forbidden| refuse(forbidden.reason()))?;

@@ -1,4 +1,5 @@
-//! Refuses a call on the pool from inside the body of a function that shares tables with it.
+//! Refuses a call on the pool from inside the body of a function that shares tables with it, or of any function if the
+//! inner one has `on`.
 //!
 //! The two would be separate transactions. The outer one could act on a result that has gone stale,
 //! or wait for ever on the inner one, which waits for its locks.
@@ -26,6 +27,14 @@ struct EnclosingBody {
     outer: Bodies,
 }
 
+/// Where a call gets its pool from.
+#[derive(Clone, Copy)]
+pub(crate) enum PoolOrigin {
+    Caller,
+    /// The function has `on`. Its callers see no pool, so nothing shows them that it is a second transaction.
+    Attribute,
+}
+
 impl Bodies {
     /// The bodies that enclose the code that is running.
     pub fn current() -> Self {
@@ -33,18 +42,17 @@ impl Bodies {
     }
 
     /// Adds the body of a call that has a transaction of its own, unless the call is to be refused.
-    pub fn enter(self, plan: &'static Plan, pool: &PgPool) -> sqlx::Result<Self> {
+    pub fn enter(
+        self,
+        plan: &'static Plan,
+        pool: &PgPool,
+        origin: PoolOrigin,
+    ) -> sqlx::Result<Self> {
         let mut enclosing = &self;
         while let Some(body) = &enclosing.0 {
-            if let Some(table) = contested_table(plan, body.plan)
+            if let Some(reason) = objection(plan, body.plan, origin)
                 && may_be_one_database(pool, &body.pool)
             {
-                let reason = format!(
-                    "was called on the pool from inside `{}`. Both use the table `{table}`, and at \
-                     least one changes it, so they are not safe as two transactions. Pass `tx` to \
-                     the call in place of the pool, or make it after the outer call has returned",
-                    body.plan.name
-                );
                 return Err(Failure::NestedCall.error(plan.name, &reason, None));
             }
             enclosing = &body.outer;
@@ -55,6 +63,27 @@ impl Bodies {
     /// Runs `body` so that the calls inside it can see these enclosing bodies.
     pub fn run<F: Future>(self, body: F) -> impl Future<Output = F::Output> {
         INNERMOST.scope(self, body)
+    }
+}
+
+/// Why `inner` may not run on a pool inside the body of `outer`.
+fn objection(inner: &Plan, outer: &Plan, origin: PoolOrigin) -> Option<String> {
+    let name = outer.name;
+    match origin {
+        PoolOrigin::Caller => contested_table(inner, outer).map(|table| {
+            format!(
+                "was called on the pool from inside `{name}`. Both use the table `{table}`, and at \
+                 least one changes it, so they are not safe as two transactions. Pass `tx` to \
+                 the call in place of the pool, or make it after the outer call has returned"
+            )
+        }),
+        PoolOrigin::Attribute => inner.tables.first().map(|table| {
+            format!(
+                "has `on`, and was called from inside `{name}`. It would use the table `{}` in a second \
+                 transaction. Move its statements to a helper that takes `tx`, or call it outside that body",
+                table.name
+            )
+        }),
     }
 }
 

@@ -21,9 +21,8 @@ use crate::{Db, Policy, Tx};
 /// A pool or `Db` may be behind further references and `Arc`s. The trait is sealed.
 #[diagnostic::on_unimplemented(
     message = "a transaction cannot run on `{Self}`",
-    label = "pass `&pool`, `&db`, or the `tx` of another transaction function",
+    label = "pass a `&PgPool`, a `&Db` or a `tx`; from a wrapper such as `web::Data` or `State`, write `&*pool`",
     note = "the function sets its own isolation level and retries, so it needs a pool",
-    note = "for a wrapper, such as `pool: web::Data<PgPool>` or `pool: State<PgPool>`, pass `&*pool`",
     note = "for a pool of sqlx 0.8, every crate must take repmila-sqlx with `default-features = false, features = [\"sqlx-0_8\"]`"
 )]
 pub trait Source: Debug + Send {

@@ -68,6 +68,7 @@ impl Explanation {
                 let first = adviser.report(&counterexample, &plan.remedies);
                 let shown = confirmed_instead(&first, id, lower, plan, adviser).unwrap_or(first);
                 let anomaly = shown.counterexample.anomaly;
+                remedies.extend(mends::name_conflict_target(adviser, &shown.counterexample));
                 report = Some(shown);
                 if let Some(locks) = locks {
                     let advice = mends::add_locks(adviser, &locks);

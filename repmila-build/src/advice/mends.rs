@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 
 use repmila_core::__private::{Promotion, Remedy, Sharing, TemplateId};
-use repmila_core::Level;
+use repmila_core::{Counterexample, Level};
 
 use super::Adviser;
 use crate::base::document::quoted;
 use crate::base::relative;
+use crate::effects::{ChangeDetails, LoggedChange};
 use crate::plan::{Diagnosis, Mend, PlanChange};
 use crate::project::settings::{GroupLocks, Promote, spell_group, spell_promotion};
 
@@ -18,10 +19,34 @@ pub(super) fn help(adviser: &Adviser<'_>, diagnosis: &Diagnosis) -> Vec<String> 
     if diagnosis.mends.iter().all(|mend| matches!(mend, Mend::LockGroups(_))) {
         lines.extend(for_blind_spot(adviser, diagnosis).into_iter().flatten());
     }
+    lines.extend(name_conflict_target(adviser, &diagnosis.failure.counterexample));
     if lines.is_empty() {
         lines.push("change one of the functions in this counterexample".to_owned());
     }
     lines
+}
+
+/// Advice for an ON CONFLICT in the counterexample that names no key, on a table that has several.
+pub(super) fn name_conflict_target(
+    adviser: &Adviser<'_>,
+    found: &Counterexample,
+) -> Option<String> {
+    found.steps.iter().find_map(|step| {
+        let operation = &step.event.as_ref()?.operation;
+        let derived = &adviser.functions.get(found.transactions[step.transaction].template)?.derived;
+        let changes = derived.statement_of(operation)?.effects.parts.iter().flat_map(|part| &part.log.changes);
+        let has_several_keys = |change: &LoggedChange| match &change.details {
+            ChangeDetails::Insert(insertion) => insertion.taken.arbiters.as_ref().is_some_and(|keys| keys.len() > 1),
+            _ => false,
+        };
+        if !changes.into_iter().any(has_several_keys) {
+            return None;
+        }
+        let place = derived[operation.origin?.send].site.location.shown(&adviser.project.folder);
+        Some(format!(
+            "the ON CONFLICT at {place} can meet a row by any unique key of its table, so no lock covers it. If one key is meant, name its columns"
+        ))
+    })
 }
 
 fn in_words(adviser: &Adviser<'_>, mend: &Mend) -> String {
@@ -134,12 +159,18 @@ fn for_blind_spot(adviser: &Adviser<'_>, diagnosis: &Diagnosis) -> Option<Vec<St
         "or take the table out of the guarantee with `ignore = [{}]` in repmila.toml",
         quoted(&operation.table)
     );
-    if adviser.functions.get(blind.0).is_none() {
+    let Some(function) = adviser.functions.get(blind.0) else {
         let replan = "plan that service with this one under its `others`, and deploy it first";
         return Some(vec![replan.to_owned(), ignore]);
-    }
+    };
+    let has_list = function
+        .derived
+        .statement_of(operation)
+        .is_some_and(|own| !own.effects.repeated.is_empty());
     let rewrite = if operation.caught {
         "do not catch the violation: use ON CONFLICT, or look for the row first and let the error through".to_owned()
+    } else if has_list {
+        "bind whole arrays in place of the QueryBuilder's list, as in `SELECT * FROM unnest($1, $2)` or `id = ANY($1)`, so that a read can be added before the statement".to_owned()
     } else {
         let verb = if operation.kind.creates() { "INSERT" } else { "DELETE or UPDATE" };
         format!(

@@ -19,7 +19,10 @@ pub use crate::base::{Code, Diagnostic, Location, Problem, printable, relative};
 pub use crate::plan::{Intermediate, Version};
 pub use crate::report::{Report, Written};
 pub use crate::rust::Consistency;
-pub use crate::scan::{Extent, Gap, Scan, ScannedTransaction, Statements, Suggestion, Verdict};
+pub use crate::scan::{
+    Acceptance, Deadlock, DeadlockCause, Extent, Finding, FindingId, FindingKind, Gap, Harm,
+    Processes, Scan, ScanProblem, ScannedTransaction, Statements, Suggestion, Verdict,
+};
 pub use failure::Failure;
 pub use levels::NamedLevels;
 pub use lock::{Deploy, LockState, LockSummary, check_lock, write_lock};
@@ -28,8 +31,8 @@ pub use stack::with_stack;
 pub use templates::{PromotionRow, PromotionTable, Robustness, TemplateFile};
 
 /// Looks for races in the crate or workspace in `folder`, which need not use RePMILA.
-pub fn scan(folder: &Path, schema: Option<&Path>) -> Result<Scan, Failure> {
-    Ok(crate::scan::scan(folder, schema)?)
+pub fn scan(folder: &Path, schema: Option<&Path>, processes: Processes) -> Result<Scan, Failure> {
+    Ok(crate::scan::scan(folder, schema, processes)?)
 }
 
 /// The folder that the command is run in.
@@ -41,4 +44,9 @@ pub fn current_folder() -> PathBuf {
 /// in a build. If there is no crate, it is the current folder, so that the error shows what was typed.
 pub fn base_folder(folder: &Path) -> PathBuf {
     if folder.join("Cargo.toml").is_file() { normal(folder) } else { current_folder() }
+}
+
+/// The same for a scan, whose folder may have its crate further down.
+pub fn scanned_folder(folder: &Path) -> PathBuf {
+    if folder.is_dir() { normal(folder) } else { current_folder() }
 }

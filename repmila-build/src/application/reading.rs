@@ -6,10 +6,11 @@ use std::path::Path;
 use super::Application;
 use super::messages::{Fault, Messages};
 use crate::base::files::Files;
+use crate::base::{Diagnostic, Location};
 use crate::derive::{Accept, Annotated, Ignore, Models, TransactionFunction, statement_warnings};
 use crate::lockfile::{Lock, read_others};
 use crate::package::Package;
-use crate::project::Project;
+use crate::project::{Project, ProjectProblem};
 use crate::rust::{self, FunctionId, Program, Trace};
 use crate::schema::{self, Schema};
 
@@ -49,6 +50,13 @@ pub(super) fn read(
         lock,
     };
     let traces = add_functions(&mut application, files, messages);
+    let lacks_tables =
+        messages.faults.iter().any(|fault| fault.diagnostic.problem.code == schema::UNKNOWN_NAME);
+    if application.project.schema.is_empty() && lacks_tables {
+        let manifest = Location::start_of(&application.project.folder.join("Cargo.toml"));
+        messages.faults = vec![Diagnostic::new(ProjectProblem::NoSchema, manifest).into()];
+        return None;
+    }
     Some((application, traces))
 }
 
@@ -86,7 +94,7 @@ fn add_functions(
     for id in annotated {
         let place = &program[id].place;
         let name = unused_name(project.qualify(place.package, &program[id].path), &mut names);
-        let trace = rust::trace(program, files, id);
+        let trace = rust::trace(program, files, id, rust::Purpose::Build);
         for warning in rust::caught_violations(program, id, &trace) {
             // Several functions can share the helper that has it.
             if !messages.warnings.contains(&warning) {

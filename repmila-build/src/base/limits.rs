@@ -17,9 +17,9 @@ pub const STEPS: usize = 500_000;
 /// taken.
 pub const CHOICES: usize = 1024;
 /// How many different texts one `QueryBuilder` can hold, with those that are no valid SQL.
-pub const BUILDER_DRAFTS: usize = 4096;
+pub const BUILDER_DRAFTS: usize = 8192;
 /// How many different statements one `QueryBuilder` can send.
-pub const BUILDER_TEXTS: usize = 256;
+pub const BUILDER_TEXTS: usize = 512;
 /// How many parts of one tuple or struct are told apart. A larger one is an unknown value.
 pub const VALUE_PARTS: usize = 64;
 /// How many parts of one type are read, through its aliases. The rest is an unknown type.

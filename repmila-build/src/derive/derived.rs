@@ -1,5 +1,6 @@
 //! One transaction, from the places that send its statements to its template.
 
+use std::cell::OnceCell;
 use std::collections::BTreeSet;
 use std::ops::Index;
 use std::path::Path;
@@ -19,6 +20,7 @@ use crate::base::{Diagnostic, Problem};
 use crate::effects::Effects;
 use crate::rewrite::Probes;
 use crate::rust::{Handle, SendPoint, Sent, Site, Trace, ValueKey, settle};
+use crate::sql::Wording;
 
 /// One distinct SQL text of a transaction.
 #[derive(Clone)]
@@ -29,6 +31,13 @@ pub struct Statement {
     pub effects: Rc<Effects>,
     /// The probes that could be sent before it.
     pub probes: Probes,
+    wording: OnceCell<Wording>,
+}
+
+impl Statement {
+    pub fn wording(&self) -> &Wording {
+        self.wording.get_or_init(|| self.sql.as_deref().map(Wording::of).unwrap_or_default())
+    }
 }
 
 /// A send whose effects are unknown.
@@ -68,7 +77,13 @@ impl Derived {
     }
 
     /// A statement that is a transaction by itself.
-    pub fn alone(name: String, send: SendPoint, models: &mut Models) -> Self {
+    pub fn alone(name: String, mut send: SendPoint, models: &mut Models) -> Self {
+        // The sends that these came from are not in this transaction.
+        for argument in &mut send.arguments {
+            argument.take_if(|key| key.returned().is_some());
+        }
+        send.value_sources.clear();
+        send.branch_sources.clear();
         let handle = send.handle;
         Self::of_flow(name, vec![send], vec![Flow::Do(Sent::new(SendId(0)))], handle, models)
     }
@@ -105,6 +120,13 @@ impl Derived {
         derived
     }
 
+    /// Leaves out each run in which an ON CONFLICT DO NOTHING meets a key that the transaction has just found free.
+    pub fn leave_out_lost_races(&mut self, models: &Models) {
+        self.flow = retry_lost_races(&Identities::new(self, &models.schema), &models.ignore);
+        let name = self.template.name.clone();
+        self.template = template_of(name, &Identities::new(self, &models.schema), &models.ignore);
+    }
+
     /// Finds or adds the statement of a send.
     fn read_statement(&mut self, send: SendId, models: &mut Models) {
         let sql = self[send].site.sql.clone();
@@ -122,7 +144,7 @@ impl Derived {
         });
         if known.is_none() {
             let probes = Probes::of(&models.schema, &effects);
-            self.statements.push(Statement { sql, effects, probes });
+            self.statements.push(Statement { sql, effects, probes, wording: OnceCell::new() });
         }
     }
 
@@ -153,6 +175,23 @@ impl Derived {
     /// Each send on this transaction, with its statement.
     pub fn own_sends(&self) -> impl Iterator<Item = (SendId, StatementId)> {
         self.send_ids().filter_map(|send| Some((send, self.statement_at(send)?)))
+    }
+
+    pub fn is_in_loop(&self, send: SendId) -> bool {
+        fn is_repeated(flow: &[Flow<Sent>], send: SendId) -> bool {
+            flow.iter().any(|step| match step {
+                Flow::Repeat(body) => leaves(body).iter().any(|sent| sent.send == send),
+                other => other.parts().iter().any(|part| is_repeated(part, send)),
+            })
+        }
+        is_repeated(&self.flow, send)
+    }
+
+    /// Whether the statement of a send can change a row.
+    pub fn changes_rows(&self, send: SendId) -> bool {
+        let operations =
+            self.statement_at(send).into_iter().flat_map(|own| self[own].effects.operations());
+        operations.into_iter().any(|operation| operation.kind.changes())
     }
 
     /// The statement that one of the template's operations comes from.

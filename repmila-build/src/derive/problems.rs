@@ -271,12 +271,12 @@ fn builder_gap(BuilderGap { at, cause }: &BuilderGap) -> Problem {
         ),
         GapCause::OutOfSight => (
             format!("the builder goes to code that the build cannot follow, at {place}"),
-            "push to the builder in a function or a closure of your own",
+            "push to it with plain statements, in `if`, `match` and `for` or in a function of your own",
         ),
         GapCause::NoPlainList => (
-            "a loop does more than to add items of one form to VALUES, `IN (…)` or `ARRAY[…]`"
+            "a loop does more than to add plain items of one form to VALUES, `IN (…)` or `ARRAY[…]`"
                 .to_owned(),
-            "bind whole arrays, as in `id = ANY($1)` or `unnest($1, $2)`",
+            "bind whole arrays, as in `id = ANY($1)` or `unnest($1, $2)`; if the loop sends the query, make the builder inside it",
         ),
         GapCause::TooManyTexts => (
             format!("the builder can make over {} different statements", limits::BUILDER_TEXTS),

@@ -59,7 +59,7 @@ impl Builder<'_> {
     /// `origin` is that of the statement which the access belongs to.
     fn operation(&mut self, access: &Access, origin: Origin) -> Operation {
         let mut operation = access.operation.clone();
-        let promotable = access.promotable;
+        let promotable = access.promotable && origin.promotable;
         operation.origin = Some(Origin { actor: access.actor, promotable, ..origin });
         if let Some(row) = self.identities.row(access, origin.send) {
             operation.row = Row::Variable(self.rows.of(row).to_string());

@@ -17,7 +17,7 @@ pub(super) fn bypass(reached: &Reached, table: &str, base: &Path) -> Diagnostic 
     let problem = Problem::new(
         Code(701),
         format!("the statement at {place} {reaches} `{table}` outside this function's transaction"),
-        "run it on `&mut *tx`, or move it out of the function",
+        "run it on `&mut *tx`, or move it out of the function; if it is in a function with `on`, move it to a helper that both call",
     );
     with_guess(problem, reached, base).at(reached.entry.clone())
 }

@@ -175,8 +175,10 @@ impl Survey {
         evaluator: &mut Evaluator<'_>,
     ) -> Review {
         let program = evaluator.program;
-        let trace =
-            evaluator.traces.entry(id).or_insert_with(|| rust::trace(program, evaluator.files, id));
+        let trace = evaluator
+            .traces
+            .entry(id)
+            .or_insert_with(|| rust::trace(program, evaluator.files, id, rust::Purpose::Build));
         let items = self.census.items_at(&program[id].location());
         Reviewer::new(&self.census, program, trace, stance).review(items)
     }

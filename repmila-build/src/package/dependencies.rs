@@ -19,6 +19,7 @@ pub(super) struct CargoDependency {
     pub version: Option<String>,
     pub features: Vec<String>,
     pub has_default_features: bool,
+    /// The entry that decides on its default features, which may be the workspace's.
     pub location: Location,
 }
 
@@ -72,6 +73,9 @@ pub(super) fn dependencies(
             && let Some(shared) = workspace.root.at(&["workspace", "dependencies", key])
         {
             dependency.read(shared, workspace);
+            if default_features(shared) != Some(false) {
+                dependency.location = workspace.locate(shared);
+            }
             // A member can turn the default features on, and not off.
             dependency.has_default_features =
                 default_features(shared).unwrap_or(true) || default_features(entry) == Some(true);

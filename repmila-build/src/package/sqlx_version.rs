@@ -44,17 +44,18 @@ impl Package {
         let runtime = self.sole_dependency("repmila-sqlx")?;
         let sqlx = self.sole_dependency("sqlx")?;
         let own = Series::required_by(sqlx.version.as_deref()?)?;
-        let chosen = Series::chosen_by(runtime)?;
-        if own == chosen || self.chooses_features_of(runtime) {
+        let chosen = Series::chosen_by(runtime);
+        if Some(own) == chosen || self.chooses_features_of(runtime) {
             return None;
         }
         let help = match own {
             Series::V0_8 => {
                 "give repmila-sqlx `default-features = false, features = [\"sqlx-0_8\"]`"
             }
-            Series::V0_9 => "give repmila-sqlx the feature `sqlx-0_9` in place of `sqlx-0_8`",
+            Series::V0_9 => "give repmila-sqlx the feature `sqlx-0_9`, and not `sqlx-0_8`",
             _ => "move to sqlx 0.9, or to sqlx 0.8 with the feature `sqlx-0_8` of repmila-sqlx",
         };
+        let chosen = chosen.map_or("no version".to_owned(), |series| series.to_string());
         let message = format!("`{}` is on {own}, and its repmila-sqlx is for {chosen}", self.name);
         Some(Problem::new(Code(116), message, help).at(runtime.location.clone()))
     }

@@ -14,6 +14,8 @@ pub enum ProjectProblem {
     NoManifest,
     /// The folder has only a workspace's manifest, and no settings that list crates.
     OnlyAWorkspace,
+    /// There is no `migrations` folder, and no setting names another schema.
+    NoSchema,
     NoSchemaAt {
         path: String,
     },
@@ -79,6 +81,12 @@ impl From<ProjectProblem> for Problem {
                 "this is a workspace, not a crate",
                 "name the folder of one crate, or join them with `crates = [\"…\"]` in a \
                 repmila.toml here",
+            ),
+            ProjectProblem::NoSchema => Self::new(
+                Code(117),
+                "the functions use tables, and there is no `migrations` folder",
+                "set `schema` in repmila.toml to the folder of the migrations, or to a dump\n\
+                if the crate is built from a copy, as in a container, copy the migrations too",
             ),
             ProjectProblem::NoSchemaAt { path } => Self::new(
                 Code(109),

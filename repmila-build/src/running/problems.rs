@@ -59,7 +59,7 @@ impl From<RunningProblem> for Problem {
                     "the plan reads all of `{table}` before this statement, so that SERIALIZABLE notices if a concurrent call takes a unique key that it frees"
                 ),
                 format!(
-                    "to avoid that, change `{table}` with plain statements, outside triggers, functions, views and row policies\n{}",
+                    "to avoid that, change `{table}` with plain statements, outside triggers, functions, views and row policies, and with `= ANY($1)` in place of a list from a QueryBuilder\n{}",
                     how_to_accept(&function)
                 ),
             ),

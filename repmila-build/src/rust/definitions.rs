@@ -30,11 +30,20 @@ pub struct Function {
     /// The function has already been followed as a helper that runs on a pool, which is needed only
     /// once.
     pub(super) seen_on_pool: Cell<bool>,
+    /// The least depth of calls at which the scan has followed it and found no statement.
+    pub(super) sent_nothing_at: Cell<Option<usize>>,
 }
 
 impl Function {
     pub fn location(&self) -> Location {
         self.place.locate(self.signature.ident.span())
+    }
+
+    /// Whether a place is in the function's signature or body.
+    pub(super) fn contains(&self, location: &Location) -> bool {
+        let lines = self.signature.ident.span().start().line
+            ..=self.block.brace_token.span.close().end().line;
+        *self.place.file == location.file && lines.contains(&location.line)
     }
 
     pub fn is_annotated(&self) -> bool {

@@ -8,7 +8,8 @@ use super::resolve::PathTarget;
 use super::syntax::has_macro_attribute;
 use super::types::RustType;
 use super::{
-    ConstantId, FunctionId, Impl, ImplKind, ItemPlace, OwnTypeId, Program, UnexpandedMacro,
+    ConstantId, FunctionId, Impl, ImplKind, ItemPlace, ModuleId, OwnTypeId, Program,
+    UnexpandedMacro,
 };
 use crate::base::{Location, limits};
 
@@ -93,14 +94,24 @@ impl Candidates {
 }
 
 /// How a member is named.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Naming<'a> {
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) enum Naming {
     /// `receiver.name(…)`, with this many arguments. The receiver is dereferenced as needed.
     Method { arguments: usize },
     /// `Type::name`
     OfType,
     /// `Trait::name` or `<Type as Trait>::name`
-    OfTrait(&'a str),
+    OfTrait(String),
+}
+
+/// All that the answer of a search for members depends on.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) struct MemberQuestion {
+    module: ModuleId,
+    test_only: bool,
+    owner: RustType,
+    name: String,
+    naming: Naming,
 }
 
 /// How the members of a type's own `impl` blocks count beside those of its traits.
@@ -124,14 +135,29 @@ impl Program {
         place: &ItemPlace,
         owner: &RustType,
         name: &str,
-        naming: Naming<'_>,
+        naming: Naming,
     ) -> Candidates {
+        let question = MemberQuestion {
+            module: place.module,
+            test_only: place.test_only,
+            owner: owner.clone(),
+            name: name.to_owned(),
+            naming: naming.clone(),
+        };
+        if let Some(known) =
+            self.found_members.borrow().as_ref().and_then(|cache| cache.get(&question))
+        {
+            return known.clone();
+        }
         let found = Candidates { owner: owner.clone(), ..Candidates::none(Coverage::Complete) };
         let mut search =
             MemberSearch { program: self, place, name, naming, found, has_match: false };
         search.walk(owner, Inherent::Hide, 0);
         if !search.has_match {
             search.found.open();
+        }
+        if let Some(cache) = self.found_members.borrow_mut().as_mut() {
+            cache.insert(question, search.found.clone());
         }
         search.found
     }
@@ -153,7 +179,7 @@ struct MemberSearch<'a> {
     program: &'a Program,
     place: &'a ItemPlace,
     name: &'a str,
-    naming: Naming<'a>,
+    naming: Naming,
     found: Candidates,
     /// A member was found in an impl for this very type. An impl for any type with some bound does
     /// not count, since the bound may not hold.
@@ -268,14 +294,14 @@ impl<'a> MemberSearch<'a> {
 
     /// The members of a block that have the name and fit the way in which it is used.
     fn members_of(&self, block: &'a Impl) -> Vec<(&'a Impl, PathTarget)> {
-        let fits = |member: &&PathTarget| match (self.naming, member) {
+        let fits = |member: &&PathTarget| match (&self.naming, member) {
             (Naming::Method { arguments }, PathTarget::Function(id)) => {
                 let function = &self.program[*id];
                 function.receiver().is_some() && function.arity() == arguments + 1
             }
             (Naming::Method { .. }, _) => false,
             (Naming::OfType, _) => true,
-            (Naming::OfTrait(name), _) => block.trait_name() == Some(name),
+            (Naming::OfTrait(name), _) => block.trait_name() == Some(name.as_str()),
         };
         let members = block.members.get(self.name).into_iter().flatten().filter(fits);
         let compiled = members.filter(|member| self.program.is_compiled_with(member, self.place));

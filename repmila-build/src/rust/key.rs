@@ -115,6 +115,20 @@ impl ValueKey {
         }
     }
 
+    /// The key of the value that this one is a part of, or was converted from.
+    pub fn root_key(&self) -> Self {
+        Self::new(self.root.clone())
+    }
+
+    /// The last field with a name on the way from the root.
+    pub fn last_field(&self) -> Option<Rc<str>> {
+        let is_name = |step: &&Rc<str>| {
+            step.starts_with(char::is_alphabetic)
+                && step.chars().all(|own| own.is_alphanumeric() || own == '_')
+        };
+        self.steps.iter().rev().find(is_name).cloned()
+    }
+
     /// The key of what the field or conversion that is named `step` makes of this value.
     pub(super) fn then(&self, step: &str) -> Self {
         let steps = self.steps.iter().cloned().chain([step.into()]).collect();

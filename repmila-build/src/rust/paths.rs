@@ -41,7 +41,7 @@ impl Program {
         if let Some(qself) = used.qself {
             let owner = owner_in(used, self.read_type(used.place, &qself.ty));
             let trait_name = self.trait_named_by(used.place, prefix);
-            let naming = trait_name.as_deref().map_or(Naming::OfType, Naming::OfTrait);
+            let naming = trait_name.map_or(Naming::OfType, Naming::OfTrait);
             return self.member_meaning(used.place, owner, &last, naming);
         }
         if prefix.is_empty() && used.place.parameters.contains(&last) {
@@ -61,7 +61,7 @@ impl Program {
         if let Meaning::Items(found) = &mut meaning
             && let Some(trait_name) = self.trait_named_by(used.place, prefix)
         {
-            let naming = Naming::OfTrait(&trait_name);
+            let naming = Naming::OfTrait(trait_name);
             let of_trait = self.members(used.place, &RustType::Unknown, &last, naming);
             if owner == RustType::Unknown || !of_trait.functions.is_empty() {
                 *found = of_trait;
@@ -101,7 +101,7 @@ impl Program {
         place: &ItemPlace,
         owner: RustType,
         name: &str,
-        naming: Naming<'_>,
+        naming: Naming,
     ) -> Meaning {
         if (owner.is("Option") || owner.is("Result"))
             && let Some(standard) = standard_variant(name)

@@ -30,6 +30,8 @@ pub struct ItemPlace {
     pub(super) owner: Option<ImplId>,
     /// The names of the type and const parameters in scope.
     pub(super) parameters: Rc<[String]>,
+    /// For each bound on one of those, the parameter's name and the trait's.
+    pub(super) bounds: Rc<[(String, String)]>,
     /// The macro call that made the item, if one did.
     pub(super) expansion: Option<Rc<Expansion>>,
 }
@@ -58,7 +60,13 @@ impl ItemPlace {
     /// The place of the items that are written inside a function here, and that `module` holds.
     /// They see neither the function's type parameters nor the `impl` block around it.
     pub(super) fn for_nested_items(&self, module: ModuleId) -> Self {
-        Self { module, owner: None, parameters: Rc::default(), ..self.clone() }
+        Self {
+            module,
+            owner: None,
+            parameters: Rc::default(),
+            bounds: Rc::default(),
+            ..self.clone()
+        }
     }
 
     /// The same place, with the parameters of `generics` in scope as well.
@@ -66,8 +74,30 @@ impl ItemPlace {
         let types = generics.type_params().map(|parameter| syntax::name(&parameter.ident));
         let constants = generics.const_params().map(|parameter| syntax::name(&parameter.ident));
         let parameters = self.parameters.iter().cloned().chain(types).chain(constants).collect();
-        Self { parameters, ..self.clone() }
+        let bounds = self.bounds.iter().cloned().chain(bounds_in(generics)).collect();
+        Self { parameters, bounds, ..self.clone() }
     }
+}
+
+fn bounds_in(generics: &syn::Generics) -> Vec<(String, String)> {
+    let mut lists: Vec<_> =
+        generics.type_params().map(|own| (syntax::name(&own.ident), &own.bounds)).collect();
+    for predicate in generics.where_clause.iter().flat_map(|clause| &clause.predicates) {
+        if let syn::WherePredicate::Type(bounded) = predicate
+            && let syn::Type::Path(written) = &bounded.bounded_ty
+        {
+            lists.push((syntax::last_segment(&written.path), &bounded.bounds));
+        }
+    }
+    let mut found = Vec::new();
+    for (parameter, list) in lists {
+        for bound in list {
+            if let syn::TypeParamBound::Trait(bound) = bound {
+                found.push((parameter.clone(), syntax::last_segment(&bound.path)));
+            }
+        }
+    }
+    found
 }
 
 /// A call of one of the program's `macro_rules!` that made items.

@@ -344,7 +344,12 @@ pub enum TransactionDoubt {
     },
     /// The function that begins the transaction returns it.
     Returned,
-    Savepoint,
+    /// The transaction goes to a call at the place `at`, which may or may not mean one of these functions.
+    Guess {
+        callee: Recipient,
+        at: String,
+        candidates: Vec<String>,
+    },
     TooLarge(SizeLimit),
 }
 
@@ -355,7 +360,13 @@ impl fmt::Display for TransactionDoubt {
                 write!(f, "{} ({at})", Problem::from(obstacle.clone()).message)
             }
             Self::Returned => f.write_str("it is returned to the caller"),
-            Self::Savepoint => f.write_str("it uses a savepoint"),
+            Self::Guess { callee, at, candidates } => {
+                let shown = candidates[..candidates.len().min(3)].join("` or `");
+                write!(
+                    f,
+                    "it goes to {callee} ({at}), and it would be a guess that this is `{shown}`"
+                )
+            }
             Self::TooLarge(limit) => {
                 f.write_str(&Problem::from(Obstacle::TooLarge(*limit)).message)
             }

@@ -3,6 +3,8 @@
 
 use std::collections::HashSet;
 
+use proc_macro2::{TokenStream, TokenTree};
+use quote::ToTokens;
 use syn::Expr;
 use syn::visit::Visit;
 
@@ -15,6 +17,7 @@ use super::syntax::{
 /// The types of sqlx that hold a query.
 const QUERY_TYPES: [&str; 7] =
     ["Query", "QueryAs", "QueryScalar", "QueryBuilder", "Map", "RawSql", "Execute"];
+const STATEMENT_WORDS: [&str; 5] = ["delete", "insert", "select", "update", "with"];
 /// The standard library has these for every type, so a call may not mean the program's impl.
 const BLANKET_METHODS: [&str; 4] = ["borrow", "borrow_mut", "into", "try_into"];
 
@@ -26,6 +29,8 @@ pub(super) struct FunctionProfile {
     pub takes_executor: bool,
     /// The function's result may be SQL text or a query.
     pub gives_sql: bool,
+    /// It makes a `QueryBuilder`, or returns a `String` and has a literal that starts like a statement.
+    pub builds_sql: bool,
     /// The function's result is always `Err`.
     pub always_fails: bool,
     /// The function only takes its arguments apart and puts them together, as a getter, a constructor
@@ -93,6 +98,8 @@ impl Function {
         FunctionProfile {
             takes_executor: self.signature.inputs.iter().any(is_executor),
             gives_sql: gives_text || QUERY_TYPES.iter().any(|query| result.contains(*query)),
+            builds_sql: self.mentions.contains("QueryBuilder")
+                || result.contains("String") && starts_a_statement(&self.block),
             always_fails: only_fails(&self.block),
             only_rearranges: self.only_rearranges(),
             fields_used: fields_used(&self.block),
@@ -200,6 +207,24 @@ fn fields_used(body: &syn::Block) -> Option<HashSet<String>> {
     let mut finder = FieldFinder(Some(HashSet::new()));
     finder.visit_block(body);
     finder.0
+}
+
+/// Whether a body has a string literal whose first word is that of a statement, also inside a macro.
+fn starts_a_statement(body: &syn::Block) -> bool {
+    fn is_among(tokens: TokenStream) -> bool {
+        tokens.into_iter().any(|token| match token {
+            TokenTree::Group(group) => is_among(group.stream()),
+            TokenTree::Literal(literal) => {
+                let text = literal.to_string();
+                let first_word = text.trim_start_matches(['r', '#', '"']).split_whitespace().next();
+                first_word.is_some_and(|word| {
+                    STATEMENT_WORDS.iter().any(|own| word.eq_ignore_ascii_case(own))
+                })
+            }
+            _ => false,
+        })
+    }
+    is_among(body.to_token_stream())
 }
 
 /// Whether the whole body is `Err(…)`, with nothing in it that could return something else.

@@ -6,6 +6,7 @@ use std::collections::{HashMap, HashSet};
 use super::definitions::{
     Constant, Function, Impl, Module, TypeAlias, TypeDefinition, UnexpandedMacro,
 };
+use super::dispatch::{Candidates, MemberQuestion};
 use super::implicit::ImplicitCalls;
 use super::resolve::PathTarget;
 use crate::base::Location;
@@ -28,8 +29,8 @@ pub(super) struct AliasId(pub(super) usize);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct ImplId(pub(super) usize);
 
-/// A module, and the path of one of its `use …::*`.
-type Glob = (ModuleId, Vec<String>);
+/// A module, and a path that is written in it.
+type PathInModule = (ModuleId, Vec<String>);
 
 /// The source of all crates that are analysed together.
 #[derive(Default)]
@@ -40,6 +41,8 @@ pub struct Program {
     pub(super) types: Vec<TypeDefinition>,
     pub(super) aliases: Vec<TypeAlias>,
     pub(super) impls: Vec<Impl>,
+    /// The functions that may send a statement, by their names.
+    pub(super) relevant_by_name: HashMap<String, Vec<FunctionId>>,
     /// The names of all structs and enums.
     pub(super) type_names: HashSet<String>,
     /// The names of all constants outside impl blocks.
@@ -67,7 +70,13 @@ pub struct Program {
     /// The real name of each crate outside the program that a manifest renames, by its new name.
     pub(super) renamed_crates: HashMap<String, String>,
     /// A cache of the modules and enums that each glob imports from.
-    pub(super) globs: RefCell<HashMap<Glob, Vec<PathTarget>>>,
+    pub(super) globs: RefCell<HashMap<PathInModule, Vec<PathTarget>>>,
+    /// A cache of what each path names in each module. It is `None` while macros may still add items.
+    pub(super) resolved: RefCell<Option<HashMap<PathInModule, Vec<PathTarget>>>>,
+    /// A cache of the members that each name may mean, which is `None` until the program is loaded.
+    pub(super) found_members: RefCell<Option<HashMap<MemberQuestion, Candidates>>>,
+    /// The statics whose initialisers have been evaluated, and have shown no text and no query.
+    pub(super) opaque_statics: RefCell<HashSet<ConstantId>>,
 }
 
 macro_rules! index_by_id {
@@ -100,6 +109,11 @@ impl Program {
     /// The functions with the attribute.
     pub fn annotated(&self) -> impl Iterator<Item = FunctionId> {
         self.relevant().filter(|id| self[*id].is_annotated())
+    }
+
+    /// The functions and methods of a name that may send a statement.
+    pub(super) fn functions_named(&self, name: &str) -> impl Iterator<Item = FunctionId> {
+        self.relevant_by_name.get(name).into_iter().flatten().copied()
     }
 
     /// The trait that a function implements, or is a default of.

@@ -1,7 +1,7 @@
 //! Finds the items that a path can name, through modules and imports. Where there is doubt, as
 //! between two items of one name under different `cfg`s, it finds all of them.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::definitions::ModuleKind;
 use super::{AliasId, ConstantId, FunctionId, ImplId, ItemPlace, ModuleId, OwnTypeId, Program};
@@ -33,13 +33,22 @@ impl PathTarget {
     }
 }
 
-/// The imports that are being resolved, each by its module and name. Imports can form circles.
-type OpenImports = Vec<(ModuleId, String)>;
+/// What each import that one search has come to names, by its module and name. Imports can form circles, so one that is
+/// still being resolved names nothing. Globs lead to one import on many ways, and it is resolved only once.
+type MetImports = HashMap<(ModuleId, String), Vec<PathTarget>>;
 
 impl Program {
     /// What `path` names at `place`. The members of types and traits are not found this way.
     pub(super) fn resolve(&self, place: &ItemPlace, path: &[String]) -> Vec<PathTarget> {
-        let mut found = self.follow(place.module, path, &mut OpenImports::new());
+        let key = (place.module, path.to_vec());
+        let known = self.resolved.borrow().as_ref().and_then(|cache| cache.get(&key).cloned());
+        let mut found = known.unwrap_or_else(|| {
+            let found = self.follow(place.module, path, &mut MetImports::new());
+            if let Some(cache) = self.resolved.borrow_mut().as_mut() {
+                cache.insert(key, found.clone());
+            }
+            found
+        });
         found.retain(|target| self.is_compiled_with(target, place));
         found
     }
@@ -76,13 +85,13 @@ impl Program {
     }
 
     /// What `path` names in a module.
-    fn follow(&self, module: ModuleId, path: &[String], open: &mut OpenImports) -> Vec<PathTarget> {
+    fn follow(&self, module: ModuleId, path: &[String], met: &mut MetImports) -> Vec<PathTarget> {
         let Some((first, rest)) = path.split_first() else { return Vec::new() };
         let mut targets = match first.as_str() {
             "crate" => self.enclosing(module).last().map(PathTarget::Module).into_iter().collect(),
             "self" => vec![PathTarget::Module(self.named_module(module))],
-            "super" => self.inside(&PathTarget::Module(self.named_module(module)), first, open),
-            _ => self.lookup(module, first, open, &mut HashSet::new()),
+            "super" => self.inside(&PathTarget::Module(self.named_module(module)), first, met),
+            _ => self.lookup(module, first, met, &mut HashSet::new()),
         };
         if !rest.is_empty() {
             // A function does not hide a crate or module of the same name.
@@ -99,19 +108,19 @@ impl Program {
             });
         }
         for part in rest {
-            targets = targets.iter().flat_map(|outer| self.inside(outer, part, open)).collect();
+            targets = targets.iter().flat_map(|outer| self.inside(outer, part, met)).collect();
         }
         without_repeats(targets)
     }
 
     /// What `outer::name` names.
-    fn inside(&self, outer: &PathTarget, name: &str, open: &mut OpenImports) -> Vec<PathTarget> {
+    fn inside(&self, outer: &PathTarget, name: &str, met: &mut MetImports) -> Vec<PathTarget> {
         match outer {
             PathTarget::Module(module) if name == "super" => {
                 let parent = self[*module].parent.map(|parent| self.named_module(parent));
                 parent.map(PathTarget::Module).into_iter().collect()
             }
-            PathTarget::Module(module) => self.lookup(*module, name, open, &mut HashSet::new()),
+            PathTarget::Module(module) => self.lookup(*module, name, met, &mut HashSet::new()),
             PathTarget::Type(id) if self[*id].variant(name).is_some() => {
                 vec![PathTarget::Variant(*id, name.to_owned())]
             }
@@ -127,7 +136,7 @@ impl Program {
         &self,
         id: ModuleId,
         name: &str,
-        open: &mut OpenImports,
+        met: &mut MetImports,
         searched: &mut HashSet<ModuleId>,
     ) -> Vec<PathTarget> {
         if !searched.insert(id) {
@@ -137,18 +146,24 @@ impl Program {
         let mut found = module.names.get(name).cloned().unwrap_or_default();
         if let Some(paths) = module.imports.get(name) {
             let import = (id, name.to_owned());
-            if open.contains(&import) {
-                return found;
+            if let Some(known) = met.get(&import) {
+                found.extend(known.iter().cloned());
+                if known.is_empty() {
+                    return found;
+                }
+            } else {
+                met.insert(import.clone(), Vec::new());
+                let targets: Vec<_> =
+                    paths.iter().flat_map(|path| self.follow(id, path, met)).collect();
+                found.extend(targets.iter().cloned());
+                met.insert(import, targets);
             }
-            open.push(import);
-            found.extend(paths.iter().flat_map(|path| self.follow(id, path, open)));
-            open.pop();
         }
         if found.is_empty() {
             for source in module.globs.iter().flat_map(|glob| self.glob_sources(id, glob)) {
                 found.extend(match source {
-                    PathTarget::Module(source) => self.lookup(source, name, open, searched),
-                    other => self.inside(&other, name, open),
+                    PathTarget::Module(source) => self.lookup(source, name, met, searched),
+                    other => self.inside(&other, name, met),
                 });
             }
         }
@@ -158,7 +173,7 @@ impl Program {
             ModuleKind::InnerBlocks => true,
         };
         if sees_outside && let Some(parent) = module.parent {
-            found.extend(self.lookup(parent, name, open, searched));
+            found.extend(self.lookup(parent, name, met, searched));
         }
         without_repeats(found)
     }
@@ -172,7 +187,7 @@ impl Program {
         }
         // While the glob's own path is being resolved, the glob counts as importing nothing.
         self.globs.borrow_mut().insert(key.clone(), Vec::new());
-        let mut sources = self.follow(module, glob, &mut OpenImports::new());
+        let mut sources = self.follow(module, glob, &mut MetImports::new());
         sources.retain(|source| matches!(source, PathTarget::Module(_) | PathTarget::Type(_)));
         self.globs.borrow_mut().insert(key, sources.clone());
         sources

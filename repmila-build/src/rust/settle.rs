@@ -212,7 +212,12 @@ fn backwards(
                 exits.insert(*label, ahead.clone());
                 backwards(body, ahead, exits)
             }
-            Flow::Repeat(body) => backwards(body, Ahead::ANYTHING, exits).or(ahead),
+            Flow::Repeat(body) => {
+                // A pass that sends nothing changes no fact, so it makes no difference whether another follows.
+                let sends = leaves(body).iter().any(|event| matches!(event, MarkedEvent::Sent(_)));
+                let facts = if sends { Ahead::ANYTHING.facts } else { ahead.facts.clone() };
+                backwards(body, Ahead { facts, ..Ahead::ANYTHING }, exits).or(ahead)
+            }
             Flow::Do(mark) => {
                 let ahead = match mark {
                     MarkedEvent::Sent(sent) => ahead.before_send(sent),

@@ -1,8 +1,9 @@
 //! The trace: what following one function through its helpers finds.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use repmila_core::__private::{Flow, SendId};
+use repmila_core::__private::{Flow, Label, SendId};
 use repmila_core::Level;
 
 use super::problems::TransactionDoubt;
@@ -21,12 +22,34 @@ pub enum Handle {
     Managed,
     /// A transaction that is begun by hand.
     Opened(OpenedId),
+    /// A savepoint in such a transaction. A send on it counts as one on the transaction.
+    Savepoint(OpenedId),
     /// An executor that the function takes as a parameter. Only its callers know whether that is a
     /// transaction.
     Parameter,
     /// A pool, or anything else.
     Other,
 }
+
+impl Handle {
+    /// The transaction in the place of a savepoint, and any other handle as it is.
+    pub(super) fn outermost(self) -> Self {
+        if let Self::Savepoint(opened) = self { Self::Opened(opened) } else { self }
+    }
+}
+
+/// What code uses of the answer to a statement.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum AnswerPart {
+    /// Only whether it has a row.
+    Existence,
+    /// The field of this name in what the row was decoded as.
+    Field(Rc<str>),
+    Whole,
+}
+
+/// The parts of earlier answers that something depends on.
+pub type Sources = BTreeSet<(SendId, AnswerPart)>;
 
 /// A place where a query is made.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -65,6 +88,16 @@ pub struct SendPoint {
     pub decodes_nothing: bool,
     /// It is in a loop, and every loop around it goes through a range or through something that has been sorted.
     pub in_ordered_loop: bool,
+    /// The executor is known to be a pool, so the statement is sure to be a transaction by itself.
+    pub is_on_pool: bool,
+    /// It is in a function that the traced one has given no transaction, and that has a trace of its own.
+    pub is_callees: bool,
+    /// For the scan, whether some code looks at whether it has found a row.
+    pub is_tested: bool,
+    /// For the scan, what each of its arguments is made from.
+    pub value_sources: Vec<Sources>,
+    /// For the scan, what decides whether it is sent.
+    pub branch_sources: Sources,
 }
 
 impl SendPoint {
@@ -187,10 +220,15 @@ pub enum PathEvent {
     Commit(OpenedId),
 }
 
-/// A transaction that is begun by hand.
+/// A transaction that is begun by hand. For the scan, a call of a transaction function begins one too.
 #[derive(Clone, Debug)]
 pub struct Opened {
+    /// The place in the traced function that leads to the call of `begin`.
     pub location: Location,
+    /// That call itself.
+    pub begun_at: Location,
+    /// It lies wholly within a function that has a trace of its own.
+    pub is_callees: bool,
     pub level: Level,
     /// Why the trace may lack some of the transaction's statements.
     pub doubt: Option<TransactionDoubt>,
@@ -201,7 +239,7 @@ pub struct Opened {
 }
 
 /// Every path through one function and its helpers.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Trace {
     pub flow: Vec<Flow<PathEvent>>,
     /// The key of each of the function's arguments, in the order of its signature.
@@ -212,6 +250,8 @@ pub struct Trace {
     pub sites: Vec<Site>,
     /// The transactions that are begun by hand, in the order of their ids.
     pub opened: Vec<Opened>,
+    /// Some path commits a transaction on an executor that the function is given.
+    pub commits_parameter: bool,
     /// Each helper that was followed with the `Tx` in its receiver or arguments, and the place of
     /// that call.
     pub given_tx: Vec<(FunctionId, Location)>,
@@ -221,4 +261,27 @@ pub struct Trace {
     /// Every reason why the statements of a transaction function cannot all be known, each given
     /// once.
     pub errors: Vec<Diagnostic>,
+}
+
+impl Trace {
+    /// Cuts off the paths that leave the traced function at some point before this send.
+    pub fn drop_exits_before(&mut self, send: SendId) {
+        let Some(Flow::Block(function, _)) = self.flow.last() else { return };
+        let function = *function;
+        let mut is_past = false;
+        drop_exits(&mut self.flow, function, send, &mut is_past);
+    }
+}
+
+fn drop_exits(sequence: &mut [Flow<PathEvent>], function: Label, send: SendId, is_past: &mut bool) {
+    for flow in sequence {
+        match flow {
+            Flow::Do(PathEvent::Send(own)) if *own == send => *is_past = true,
+            Flow::Leave(label) if *label == function && !*is_past => *flow = Flow::ABORT,
+            _ => flow
+                .parts_mut()
+                .iter_mut()
+                .for_each(|part| drop_exits(part, function, send, is_past)),
+        }
+    }
 }

@@ -35,7 +35,7 @@ const SEQUENCES: [&str; 6] =
 const MAPS: [&str; 2] = ["BTreeMap", "HashMap"];
 
 /// The type of a value or a declaration, as far as it is known.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) enum RustType {
     #[default]
     Unknown,

@@ -5,13 +5,20 @@ use std::path::Path;
 
 use repmila_core::Level;
 
+use super::checks::Checks;
 use super::problems::ScanProblem;
-use super::{Extent, Gap, Statements};
+use super::{Extent, Gap, Statements, guards, spans};
 use crate::base::files::Files;
-use crate::base::{Location, Problem};
+use crate::base::{Location, Problem, relative};
 use crate::derive::{Derived, Models};
-use crate::rust::{self, Handle, OpenedId, Program, SendPoint, Site, Trace};
+use crate::rust::{
+    self, FunctionId, Handle, ItemPlace, OpenedId, Program, Purpose, SendPoint, Site, Tasks, Trace,
+    Turn,
+};
 use crate::sql;
+
+const WORDS_OF_TEST_CODE: [&str; 6] =
+    ["fakes", "fixtures", "mocks", "testing", "tests", "testutils"];
 
 /// A transaction of the application, before it has a verdict.
 pub(super) struct Gathered {
@@ -19,7 +26,41 @@ pub(super) struct Gathered {
     pub extent: Extent,
     pub level: Level,
     pub derived: Derived,
+    pub checks: Checks,
     pub gaps: Vec<Gap>,
+    /// It is a transaction function. The build answers for the races that start in it.
+    pub is_planned: bool,
+    /// What keeps its calls in one process from overlapping, if anything does.
+    pub turn: Option<Turn>,
+}
+
+impl Gathered {
+    fn new(
+        location: Location,
+        extent: Extent,
+        level: Level,
+        derived: Derived,
+        gaps: Vec<Gap>,
+    ) -> Self {
+        let checks = Checks::within(&derived);
+        Self { location, extent, level, derived, checks, gaps, is_planned: false, turn: None }
+    }
+
+    /// The place in its function where it first goes to the database.
+    fn start(&self) -> &Location {
+        match (self.extent, self.derived.own_sends().next()) {
+            (Extent::Span, Some((first, _))) => &self.derived[first].entry,
+            _ => &self.location,
+        }
+    }
+}
+
+/// A function with all that it does.
+pub(super) struct Traced {
+    pub id: FunctionId,
+    pub name: String,
+    pub location: Location,
+    pub trace: Trace,
 }
 
 /// Follows every function outside test code. Places in the result are as seen from the folder `base`.
@@ -30,28 +71,69 @@ pub(super) fn gather(
     base: &Path,
 ) -> (Statements, Vec<Gathered>) {
     let mut texts = Texts::default();
-    let mut blocks = Blocks::default();
-    let mut loose = LooseStatements::default();
-    for id in program.relevant().filter(|id| !program[*id].place.for_tests) {
-        let function = &program[id].path;
-        let trace = rust::trace(program, files, id);
+    let mut planned = Vec::new();
+    let mut plain = Vec::new();
+    for id in program.senders().filter(|id| !is_for_tests(&program[*id].place, base)) {
+        let function = &program[id];
+        let trace = rust::trace(program, files, id, Purpose::Scan);
         texts.add(&trace);
-        blocks.add(function, &trace, models);
-        loose.add(function, &trace);
+        let traced =
+            Traced { id, name: function.path.clone(), location: function.location(), trace };
+        if function.is_annotated() {
+            planned.push(transaction_function(traced, models));
+        } else if !traced.trace.sends.is_empty() || !traced.trace.opened.is_empty() {
+            plain.push(traced);
+        }
     }
     for location in &program.in_macros {
         texts.add_unless_known(location);
     }
 
+    // What a helper does is met again in each of its callers. It is listed under the first function that has it.
+    plain.sort_by_key(|traced| traced.trace.sends.len());
+    let mut blocks = Blocks::default();
+    let mut loose = LooseStatements::default();
+    for Traced { name, trace, .. } in &plain {
+        blocks.add(name, trace, models);
+        loose.add(name, trace.sends.iter().filter(|send| !send.is_callees));
+    }
+    for Traced { name, trace, .. } in &plain {
+        loose.add(name, trace.sends.iter().filter(|send| send.is_callees));
+    }
     let mut transactions = blocks.transactions;
+    let tasks = Tasks::new(program);
+    for traced in plain.iter().filter(|traced| !tasks.is_called(traced.id)) {
+        transactions.extend(loose.take_as_block(traced, models));
+    }
     transactions.extend(loose.into_transactions(models));
+    transactions.extend(spans::spans(&plain, models));
+    transactions.extend(planned);
     for transaction in &mut transactions {
+        transaction.turn = tasks.turn_at(transaction.start());
+        guards::trust_do_nothing(&mut transaction.derived, models);
         transaction.gaps.extend(statement_gaps(&transaction.derived, models, base));
         if transaction.derived.is_too_large() {
             transaction.gaps.push(Gap::TooLarge);
         }
     }
     (texts.count(models), transactions)
+}
+
+/// Whether code is compiled for tests, or lies below `base` in a file or a folder whose name says that it supports them.
+fn is_for_tests(place: &ItemPlace, base: &Path) -> bool {
+    let path = relative(&place.file, base);
+    place.for_tests
+        || path.split(['/', '_', '-', '.']).any(|word| WORDS_OF_TEST_CODE.contains(&word))
+}
+
+fn transaction_function(
+    Traced { name, location, trace, .. }: Traced,
+    models: &mut Models,
+) -> Gathered {
+    let derived = Derived::new(name, &trace, Handle::Managed, models);
+    // Its real level makes no difference to a race that starts in plain code at a lower one.
+    let gathered = Gathered::new(location, Extent::Block, Level::Serializable, derived, Vec::new());
+    Gathered { is_planned: true, ..gathered }
 }
 
 /// The texts that each query in the source is made with. A query in a helper can have one for each caller.
@@ -94,36 +176,35 @@ impl Texts {
 #[derive(Default)]
 struct Blocks {
     transactions: Vec<Gathered>,
-    /// The statements and level of each transaction so far. A helper that begins a transaction is met
-    /// again in each of its callers, and must be listed only once.
-    seen: BTreeSet<(Vec<Site>, Level)>,
+    /// The call of `begin`, the statements and the level of each transaction so far.
+    seen: BTreeSet<(Location, Vec<Site>, Level)>,
 }
 
 impl Blocks {
     fn add(&mut self, function: &str, trace: &Trace, models: &mut Models) {
         for (position, opened) in trace.opened.iter().enumerate() {
+            if opened.is_callees {
+                continue;
+            }
             let handle = Handle::Opened(OpenedId(position));
             let sends = trace.sends.iter().filter(|send| send.handle == handle);
             let sites: Vec<_> = sends.map(|send| send.site.clone()).collect();
-            let is_listed = if sites.is_empty() {
-                // A transaction with no known statement matters only if it went where it could not be followed.
-                // One that is returned is followed in the function's callers.
-                opened.doubt.is_some() && !opened.is_returned
-            } else {
-                self.seen.insert((sites, opened.level))
-            };
-            if is_listed {
-                self.transactions.push(Gathered {
-                    location: opened.location.clone(),
-                    extent: Extent::Block,
-                    level: opened.level,
-                    derived: Derived::new(function.to_owned(), trace, handle, models),
-                    gaps: opened
-                        .doubt
-                        .iter()
-                        .map(|doubt| Gap::Untraced { reason: doubt.to_string() })
-                        .collect(),
-                });
+            // A transaction with no known statement matters only if it went where it could not be followed.
+            // One that is returned is followed in the function's callers.
+            let matters = !opened.is_returned && (!sites.is_empty() || opened.doubt.is_some());
+            if matters && self.seen.insert((opened.begun_at.clone(), sites, opened.level)) {
+                let derived = Derived::new(function.to_owned(), trace, handle, models);
+                let doubts = opened.doubt.iter();
+                let gaps =
+                    doubts.map(|doubt| Gap::Untraced { reason: doubt.to_string() }).collect();
+                let location = opened.location.clone();
+                self.transactions.push(Gathered::new(
+                    location,
+                    Extent::Block,
+                    opened.level,
+                    derived,
+                    gaps,
+                ));
             }
         }
     }
@@ -140,28 +221,52 @@ struct LooseStatements {
 }
 
 impl LooseStatements {
-    fn add(&mut self, function: &str, trace: &Trace) {
-        for send in &trace.sends {
+    fn add<'t>(&mut self, function: &str, sends: impl Iterator<Item = &'t SendPoint>) {
+        for send in sends {
             if send.handle != Handle::Parameter {
                 self.executor_known.insert(send.site.location.clone());
             }
             let list = match send.handle {
                 Handle::Other => &mut self.on_pool,
                 Handle::Parameter => &mut self.on_parameter,
-                Handle::Managed | Handle::Opened(_) => continue,
+                Handle::Managed | Handle::Opened(_) | Handle::Savepoint(_) => continue,
             };
             list.entry(send.site.clone()).or_insert_with(|| (function.to_owned(), send.clone()));
         }
     }
 
+    /// The statements that a function with no caller sends on its parameter, as one block. A framework or another crate gives
+    /// it that executor. If the function commits it, that is a transaction which the function has to itself.
+    fn take_as_block(&mut self, function: &Traced, models: &mut Models) -> Option<Gathered> {
+        let sends = function.trace.sends.iter().filter(|send| send.handle == Handle::Parameter);
+        let sites: BTreeSet<_> = sends.map(|send| &send.site).collect();
+        if sites.len() < 2 {
+            return None;
+        }
+        self.executor_known.extend(sites.iter().map(|site| site.location.clone()));
+        let name = || function.name.clone();
+        let mut derived = Derived::new(name(), &function.trace, Handle::Parameter, models);
+        if let Some(first_write) = derived.send_ids().find(|send| derived.changes_rows(*send)) {
+            let mut trace = function.trace.clone();
+            trace.drop_exits_before(first_write);
+            derived = Derived::new(name(), &trace, Handle::Parameter, models);
+        }
+        let gaps = if function.trace.commits_parameter { Vec::new() } else { vec![Gap::NoCaller] };
+        Some(Gathered::new(
+            function.location.clone(),
+            Extent::Block,
+            Level::ReadCommitted,
+            derived,
+            gaps,
+        ))
+    }
+
     /// Each statement is a transaction by itself, at PostgreSQL's default level.
     fn into_transactions(self, models: &mut Models) -> Vec<Gathered> {
-        let mut alone = |function: String, send: SendPoint, gaps| Gathered {
-            location: send.site.location.clone(),
-            extent: Extent::Statement,
-            level: Level::ReadCommitted,
-            derived: Derived::alone(function, send, models),
-            gaps,
+        let mut alone = |function: String, send: SendPoint, gaps| {
+            let location = send.site.location.clone();
+            let derived = Derived::alone(function, send, models);
+            Gathered::new(location, Extent::Statement, Level::ReadCommitted, derived, gaps)
         };
         let mut transactions = Vec::new();
         for (function, send) in self.on_pool.into_values() {

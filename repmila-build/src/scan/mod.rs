@@ -1,13 +1,24 @@
 //! Looks for races in an application that does not use RePMILA, at the levels that it has now.
 //!
-//! `inputs` finds the crates and the schema, `gather` finds the transactions, and `judge` gives each
-//! a verdict. Unlike the build, the scan goes on past whatever it cannot read, and says what that was.
+//! `inputs` finds the crates and the schema, `gather` the transactions and `judge` their races, which `findings` then
+//! merges. Unlike the build, the scan goes on past whatever it cannot read, and says what that was.
 
+mod accepted;
+mod checks;
+mod deadlocks;
+mod findings;
 mod gather;
+mod guards;
 mod inputs;
 mod judge;
+mod mends;
+mod operations;
 mod problems;
+mod shapes;
+mod spans;
+mod suggestions;
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use repmila_core::Level;
@@ -18,16 +29,36 @@ use crate::derive::{Ignore, Models};
 use crate::report::Report;
 use crate::rust::Program;
 use crate::schema;
+pub use accepted::Acceptance;
+use accepted::AcceptedFile;
+pub use deadlocks::{Deadlock, DeadlockCause};
+pub use findings::{Finding, FindingId, FindingKind, Harm};
+use gather::Gathered;
 use inputs::ScanInputs;
-pub use problems::{Gap, Suggestion};
+use judge::Race;
+pub use problems::{Gap, ScanProblem};
+pub use suggestions::Suggestion;
+
+/// How many processes of the application are taken to run at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Processes {
+    /// Calls that take turns within a process, as those of one background task do, cannot race.
+    One,
+    Several,
+}
 
 /// What the scan has found of an application.
 pub struct Scan {
-    /// The folder of the crate or workspace.
+    /// The folder that was scanned.
     pub folder: PathBuf,
     pub statements: Statements,
     /// The transactions, with the most certain races first.
     pub transactions: Vec<ScannedTransaction>,
+    /// The races by their causes, with the most harmful first.
+    pub findings: Vec<Finding>,
+    /// How many functions have a race that was left out, since it needs several processes.
+    pub left_out_for_one_process: usize,
+    pub deadlocks: Vec<Deadlock>,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -68,6 +99,8 @@ pub enum Extent {
     Block,
     /// One statement outside any transaction block.
     Statement,
+    /// A check and the write that depends on it, which one function does in different transactions.
+    Span,
 }
 
 /// How sure the scan is that a race starts in a transaction. The surest verdict sorts first.
@@ -83,12 +116,32 @@ pub enum Verdict {
     Safe,
 }
 
-/// Scans the crate or workspace in `folder`. Without a `schema`, the `migrations` folders are read.
-pub fn scan(folder: &Path, schema: Option<&Path>) -> Result<Scan, Vec<Diagnostic>> {
+impl Verdict {
+    fn of(race: &Race) -> Self {
+        if race.is_confirmed() { Self::Races } else { Self::MayRace }
+    }
+}
+
+impl Scan {
+    /// Records in `repmila-scan.toml` that the application lives with these findings.
+    pub fn accept(&mut self, acceptance: &Acceptance<'_>) -> Result<(), Diagnostic> {
+        let file = AcceptedFile::read(&self.folder, &mut Files::default())?;
+        file.add(acceptance, &self.findings)?.mark(&mut self.findings);
+        Ok(())
+    }
+}
+
+/// Scans the crate or workspace in `folder`, or the one below it. Without a `schema`, the `migrations` folders are read.
+pub fn scan(
+    folder: &Path,
+    schema: Option<&Path>,
+    processes: Processes,
+) -> Result<Scan, Vec<Diagnostic>> {
     let folder = normal(folder);
     let mut files = Files::default();
     let ScanInputs { packages, schema_paths, mut warnings } =
         ScanInputs::find(&folder, schema, &mut files)?;
+    let accepted = AcceptedFile::read(&folder, &mut files)?;
     let (schema, schema_errors) = schema::load(&schema_paths, &mut files);
     warnings.extend(schema_errors);
     let (program, source_errors) = Program::load(&packages, &mut files);
@@ -96,6 +149,60 @@ pub fn scan(folder: &Path, schema: Option<&Path>) -> Result<Scan, Vec<Diagnostic
 
     let mut models = Models::new(schema, Ignore::default());
     let (statements, gathered) = gather::gather(&program, &mut files, &mut models, &folder);
-    let transactions = judge::judge(&gathered, &models.schema, &folder);
-    Ok(Scan { folder, statements, transactions, warnings })
+    let mut races = judge::judge(&gathered, &models.schema, &folder);
+    let left_out_for_one_process = match processes {
+        Processes::One => keep_those_of_one_process(&gathered, &mut races),
+        Processes::Several => 0,
+    };
+    let transactions = with_verdicts(&gathered, &races);
+    let mut findings = findings::findings(&gathered, races);
+    accepted.mark(&mut findings);
+    warnings.extend(accepted.unused(&findings));
+    let deadlocks = deadlocks::deadlocks(&gathered, processes);
+    Ok(Scan {
+        folder,
+        statements,
+        transactions,
+        findings,
+        left_out_for_one_process,
+        deadlocks,
+        warnings,
+    })
+}
+
+/// Removes the races that need several processes, and counts the functions that had one.
+fn keep_those_of_one_process(gathered: &[Gathered], races: &mut [Vec<Race>]) -> usize {
+    let mut functions = BTreeSet::new();
+    for (transaction, own) in gathered.iter().zip(races) {
+        if own.iter().any(|race| race.needs_two_processes) {
+            functions.insert(&transaction.derived.template.name);
+        }
+        own.retain(|race| !race.needs_two_processes);
+    }
+    functions.len()
+}
+
+/// `races` has those of each transaction, the surest first. A span is listed only if it races, since its statements are
+/// listed anyway.
+fn with_verdicts(gathered: &[Gathered], races: &[Vec<Race>]) -> Vec<ScannedTransaction> {
+    let mut scanned = Vec::new();
+    for (transaction, race) in gathered.iter().zip(races.iter().map(|own| own.first())) {
+        if transaction.is_planned || transaction.extent == Extent::Span && race.is_none() {
+            continue;
+        }
+        let without_race =
+            if transaction.gaps.is_empty() { Verdict::Safe } else { Verdict::Unread };
+        scanned.push(ScannedTransaction {
+            name: transaction.derived.template.name.clone(),
+            location: transaction.location.clone(),
+            extent: transaction.extent,
+            level: transaction.level,
+            verdict: race.map_or(without_race, Verdict::of),
+            report: race.map(|race| race.report.clone()),
+            suggestions: race.map(|race| race.suggestions.clone()).unwrap_or_default(),
+            gaps: transaction.gaps.clone(),
+        });
+    }
+    scanned.sort_by_key(|own| (own.verdict, own.gaps.len(), own.location.clone()));
+    scanned
 }

@@ -1,14 +1,12 @@
-//! What the scan says: its errors and warnings, what it could not read, and what it suggests.
+//! What the scan says: its errors and warnings, and what it could not read.
 
-use std::collections::BTreeSet;
 use std::fmt::{self, Display, Formatter};
-
-use repmila_core::Level;
+use std::io;
 
 use crate::base::{Code, Problem};
 use crate::effects::Unbounded;
 
-pub(super) enum ScanProblem {
+pub enum ScanProblem {
     NoSchema,
     OtherDatabase {
         package: String,
@@ -17,6 +15,20 @@ pub(super) enum ScanProblem {
     UnknownText,
     /// A statement is understood only as one that may touch every table, for this reason.
     Unbounded(Unbounded),
+    /// The folder is no crate, and has these crates or workspaces on sqlx below it.
+    SeveralRoots {
+        folders: Vec<String>,
+    },
+    BadAcceptedEntry,
+    AcceptedIsGone {
+        id: String,
+    },
+    NoSuchFinding {
+        id: String,
+    },
+    Unwritable {
+        cause: io::Error,
+    },
 }
 
 impl From<ScanProblem> for Problem {
@@ -41,6 +53,31 @@ impl From<ScanProblem> for Problem {
                 Code(654),
                 reason.to_string(),
                 "review what the database does for this statement, since the scan leaves that out",
+            ),
+            ScanProblem::SeveralRoots { folders } => Self::new(
+                Code(655),
+                format!("there is no Cargo.toml here, and several below: {}", folders.join(", ")),
+                "name the folder of one of them",
+            ),
+            ScanProblem::BadAcceptedEntry => Self::new(
+                Code(656),
+                "this is not an `[[accepted]]` table with an `id`, a list of `functions` and a `reason`",
+                "complete it, or delete it and run `repmila scan --accept ID --reason TEXT`",
+            ),
+            ScanProblem::AcceptedIsGone { id } => Self::new(
+                Code(657),
+                format!("the accepted finding {id} is no longer found"),
+                "delete this entry",
+            ),
+            ScanProblem::NoSuchFinding { id } => Self::new(
+                Code(658),
+                format!("no finding has the id `{id}`"),
+                "give the id that `repmila scan` prints at the end of a finding's line, or `all`",
+            ),
+            ScanProblem::Unwritable { cause } => Self::new(
+                Code(659),
+                format!("this file cannot be written: {cause}"),
+                "check its permissions, and those of its folder",
             ),
         }
     }
@@ -72,34 +109,6 @@ impl Display for Gap {
             }
             Self::Statement { place, problem } => write!(f, "{place}: {}", problem.message),
             Self::TooLarge => f.write_str("it has too many operations"),
-        }
-    }
-}
-
-/// A change to the application that the analysis has shown to help. Each place is a `file:line`.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Suggestion {
-    /// Locking the rows that these statements read ends every race that starts in the transaction.
-    LockForAll(BTreeSet<String>),
-    /// Locking the rows that these statements read ends the race that is shown, but others remain.
-    LockForShown(BTreeSet<String>),
-    /// No race starts in the transaction at this level.
-    Raise(Level),
-}
-
-impl Display for Suggestion {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let lock = |places: &BTreeSet<String>| {
-            let places: Vec<_> = places.iter().map(String::as_str).collect();
-            format!("add FOR NO KEY UPDATE to the SELECT at {}", places.join(" and "))
-        };
-        match self {
-            Self::LockForAll(places) => f.write_str(&lock(places)),
-            Self::LockForShown(places) => write!(f, "for this race alone, {}", lock(places)),
-            Self::Raise(Level::Serializable) => f.write_str(
-                "run it at SERIALIZABLE with retries, and so too the transactions that it races with",
-            ),
-            Self::Raise(level) => write!(f, "run it at {level} with retries"),
         }
     }
 }

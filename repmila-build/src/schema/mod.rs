@@ -35,6 +35,7 @@ pub use facts::Fact;
 pub use hashing::Hashing;
 pub use index_sql::IndexItem;
 pub use load::load;
+pub use problems::UNKNOWN_NAME;
 pub use relation::*;
 pub use sample::PlainType;
 pub use timeline::{Epoch, Timeline};

@@ -5,6 +5,9 @@ use std::fmt;
 use crate::base::{Code, Problem, limits, nearest};
 use crate::sql::{Name, SqlProblem};
 
+/// The code for a table or a column that the schema lacks.
+pub const UNKNOWN_NAME: Code = Code(204);
+
 const USE_A_DUMP: &str = "run `pg_dump --schema-only` on a migrated database, and set \
     `schema = \"schema.sql\"` in repmila.toml";
 
@@ -160,7 +163,7 @@ impl From<Missing> for Problem {
         let unknown_part = |message| Self::new(Code(205), message, USE_A_DUMP);
         match missing {
             Missing::Table { name, known } => Self::new(
-                Code(204),
+                UNKNOWN_NAME,
                 format!("unknown table `{name}`"),
                 nearest(&name.to_string(), &known).unwrap_or_else(|| {
                     "add the migration that creates it, or point `schema` in repmila.toml at your \
@@ -169,7 +172,7 @@ impl From<Missing> for Problem {
                 }),
             ),
             Missing::Column { name, table, known } => Self::new(
-                Code(204),
+                UNKNOWN_NAME,
                 format!("unknown column `{name}` of `{table}`"),
                 nearest(&name, &known)
                     .unwrap_or_else(|| "add the migration that creates it".to_owned()),

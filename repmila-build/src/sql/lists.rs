@@ -8,19 +8,31 @@ use std::ops::Range;
 use super::lexer::{Token, tokens};
 
 /// What an item may call. None of these reads a table or takes a lock.
-const PLAIN_CALLS: [&str; 12] = [
+const PLAIN_CALLS: [&str; 24] = [
+    "btrim",
     "cast",
     "clock_timestamp",
     "coalesce",
+    "concat",
+    "date_trunc",
     "gen_random_uuid",
     "greatest",
+    "jsonb_build_object",
     "least",
     "lower",
+    "make_interval",
+    "md5",
+    "nextval",
     "now",
     "nullif",
+    "round",
     "row",
+    "to_jsonb",
     "to_timestamp",
+    "to_tsvector",
+    "trim",
     "upper",
+    "uuid_generate_v4",
 ];
 const QUERY_WORDS: [&str; 4] = ["select", "table", "values", "with"];
 

@@ -3,6 +3,7 @@
 mod alteration;
 mod counting;
 mod definition;
+mod drafts;
 mod guard;
 mod instructions;
 mod lexer;
@@ -23,10 +24,12 @@ mod problems;
 mod query;
 mod statement;
 mod tree;
+mod words;
 
 pub use alteration::*;
 pub use counting::Counting;
 pub use definition::*;
+pub use drafts::{bare_words, could_run, lacks_source_among};
 pub use guard::{CatalogLookup, Guard, ObjectClass};
 pub use instructions::{Arm, Handler, Instruction};
 use lexer::{statement_length, tokens, without_first};
@@ -37,6 +40,7 @@ pub use query::*;
 use squawk_syntax::SourceFile;
 pub use statement::*;
 pub use tree::{NAME_LIMIT, clip};
+pub use words::{Assignment, Wording};
 
 /// The psql commands that bring in other statements, or skip some.
 const HIDING_COMMANDS: [&str; 6] =
@@ -75,19 +79,6 @@ pub fn parse(text: &str) -> Vec<Result<Statement, SqlError>> {
 pub fn is_well_formed(text: &str) -> bool {
     let parsed = SourceFile::parse(text);
     parsed.errors().is_empty() && parsed.syntax_node().children().count() == 1
-}
-
-/// Whether the server might accept the syntax of a text. The parser lets an empty list pass, which the server does not.
-pub fn could_run(text: &str) -> bool {
-    let is_empty_list =
-        |three: &[lexer::Token<'_>]| three[0].is("in") && three[1].is("(") && three[2].is(")");
-    let has_bad_syntax = |parsed: &Result<Statement, SqlError>| {
-        matches!(
-            parsed,
-            Err(SqlError { problem: SqlProblem::Syntax(_) | SqlProblem::NotOneStatement, .. })
-        )
-    };
-    !tokens(text).windows(3).any(is_empty_list) && !parse(text).iter().any(has_bad_syntax)
 }
 
 fn parse_one(text: &str) -> Result<StatementKind, SqlError> {

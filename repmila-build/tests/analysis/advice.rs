@@ -72,3 +72,14 @@ fn a_plan_that_changes_a_key_is_safe_beside_its_own_lock_file() {
         assert!(matches!(deploy.unwrap(), Some(Deploy::Safe)), "{sql}");
     }
 }
+
+#[test]
+fn an_on_conflict_that_names_no_key_is_pointed_out() {
+    let schema = "CREATE TABLE t (id int PRIMARY KEY, x int UNIQUE)";
+    let statements =
+        ["SELECT count(*) FROM t", "INSERT INTO t VALUES ($1, $2) ON CONFLICT DO NOTHING"];
+    let source =
+        function("f", &statements).replace("#[transaction]", "#[transaction(level = \"RC\")]");
+    let errors = Crate::new(schema, &source).plan().errors;
+    assert_has(&errors, &["the ON CONFLICT at src/lib.rs:5 can meet a row by any unique key"]);
+}

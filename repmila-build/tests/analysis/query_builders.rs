@@ -163,14 +163,14 @@ fn a_builder_that_is_reset_can_be_used_again() {
 
 #[test]
 fn the_error_for_a_builder_that_cannot_be_followed_says_why() {
-    let nine_filters = r#"if price.is_some() { b.push(" AND id > #"); }"#;
-    let nine_filters: String = (0..9).map(|n| nine_filters.replace('#', &n.to_string())).collect();
+    let ten_filters = r#"if price.is_some() { b.push(" AND id > #"); }"#;
+    let ten_filters: String = (0..10).map(|n| ten_filters.replace('#', &n.to_string())).collect();
     for (pushes, reason) in [
         ("b.push(name.unwrap());", "the text that is pushed at lib.rs:7 is not a constant"),
         ("other_crate::paginate(&mut b);", "code that the build cannot follow, at lib.rs:7"),
         ("other_crate::filters!(b);", "code that the build cannot follow, at lib.rs:7"),
         (r#"for id in ids { b.push(" OR id = ").push_bind(id); }"#, "a loop does more"),
-        (&nine_filters, "over 256 different statements"),
+        (&ten_filters, "over 512 different statements"),
     ] {
         let errors = plan_with("", "SELECT id FROM item WHERE true", pushes).errors;
         assert_has(&errors, &["RP501", reason, "`template`"]);
@@ -180,4 +180,82 @@ fn the_error_for_a_builder_that_cannot_be_followed_says_why() {
 #[test]
 fn a_builder_with_no_valid_text_gets_the_syntax_error() {
     assert_has(&plan_with("", "SELECT id FROM item WHERE", "").errors, &["RP301"]);
+}
+
+#[test]
+fn a_filter_comes_only_with_its_join() {
+    let pushes = r#"
+        if name.is_some() { b.push(" JOIN item other ON other.id = item.shop"); }
+        b.push(" WHERE true");
+        if let Some(name) = name { b.push(" AND other.name = ").push_bind(name); }"#;
+    assert_eq!(plan_with("", "SELECT item.id FROM item", pushes).sent.len(), 3);
+}
+
+#[test]
+fn a_builder_may_be_chosen_renamed_or_kept_in_a_struct() {
+    let items = r#"
+        type Builder = QueryBuilder<Postgres>;
+        struct Search { builder: Builder }
+        impl Search {
+            fn new() -> Self { Self { builder: QueryBuilder::new("SELECT 1 FROM item WHERE ") } }
+            fn by_id(&mut self, id: i32) { self.builder.push("id = ").push_bind(id); }
+        }"#;
+    let pushes = r#"
+        let mut search = Search::new();
+        search.by_id(id);
+        search.builder.build().execute(&mut *tx).await?;
+        if price.is_some() { b = Builder::new("SELECT 3"); }
+        b.push(' ').push(format_args!("LIMIT {}", 1));"#;
+    assert_sends(
+        plan_with(items, "SELECT 2", pushes),
+        &["SELECT 1 FROM item WHERE id = $1", "SELECT 2 LIMIT 1", "SELECT 3 LIMIT 1"],
+    );
+}
+
+#[test]
+fn columns_may_be_joined_and_a_row_filled_by_a_named_function() {
+    let items = r#"
+        const COLUMNS: [&str; 2] = ["id", "shop"];
+        fn start() -> String { format!("INSERT INTO item ({}) ", COLUMNS.join(", ")) }
+        fn fill(mut row: Separated<'_, Postgres, &'static str>, id: i32) { row.push_bind(id).push(1); }"#;
+    assert_sends(
+        plan_with(items, "", "b.push(start()).push_values(ids, fill);"),
+        &[
+            "INSERT INTO item (id, shop) VALUES ($1, 1)",
+            "INSERT INTO item (id, shop) VALUES ($1, 1), ($2, 1)",
+        ],
+    );
+}
+
+#[test]
+fn a_read_with_a_list_is_not_promoted() {
+    let pushes = r#"
+        let mut read = QueryBuilder::new("SELECT price FROM item WHERE id = ");
+        let mut shops = read.push_bind(id).push(" AND shop IN (").separated(", ");
+        for shop in ids { shops.push_bind(shop); }
+        read.push(")").build().fetch_one(&mut *tx).await?;
+        b.push_bind(id);"#;
+    let outcome = plan_with("", "UPDATE item SET price = 1 WHERE id = ", pushes);
+    assert_eq!(outcome.brief(), "SI");
+}
+
+#[test]
+fn a_loop_that_opens_its_own_list_is_not_taken_for_one_that_pushes_commas() {
+    let pushes = r#"for id in ids { if price.is_none() { b.push(" AND id IN ("); } b.push_bind(id).push(","); }"#;
+    assert_has(
+        &plan_with("", "SELECT id FROM item WHERE true", pushes).errors,
+        &["a loop does more"],
+    );
+}
+
+#[test]
+fn a_list_that_would_need_a_probe_is_pointed_to_arrays() {
+    let pushes = r#"
+        query("DELETE FROM item WHERE shop = $1").bind(id).execute(&mut *tx).await?;
+        b.push_values(ids, |mut row, each| { row.push_bind(each).push_bind(id); });
+        b.push(" ON CONFLICT DO NOTHING");"#;
+    assert_has(
+        &plan_with("", "INSERT INTO item (id, shop) ", pushes).errors,
+        &["RP604", "unnest($1, $2)"],
+    );
 }

@@ -180,6 +180,23 @@ fn a_function_with_its_own_pool_cannot_be_called_from_another_transaction() {
 }
 
 #[test]
+fn a_call_through_a_trait_of_another_crate_may_be_of_a_function_with_its_own_pool() {
+    let source = r#"
+        impl domain::Repository for Shop {
+            #[transaction(on = self.pool)]
+            async fn stock(&self, tx: &mut Tx<'_>) -> Result<i32> {
+                query_scalar("UPDATE t SET x = x - 1 RETURNING x").fetch_one(tx).await
+            }
+        }
+        #[transaction]
+        async fn outer(_tx: &mut Tx<'_>, services: &domain::Services) -> Result<i32> {
+            services.repository.stock().await
+        }
+        struct Shop { pool: sqlx::PgPool }"#;
+    assert!(Crate::new(SCHEMA, source).plan().warnings.contains("[RP703]"));
+}
+
+#[test]
 fn only_a_catch_that_goes_on_gets_a_warning() {
     let warns = |handling: &str| {
         let source = format!(

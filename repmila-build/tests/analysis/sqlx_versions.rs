@@ -16,7 +16,7 @@ fn a_mismatch_is_one_error_that_names_the_feature() {
     assert_has(&errors, &["Cargo.toml:5: `app` is on sqlx 0.8", "features = [\"sqlx-0_8\"]"]);
     assert_eq!(errors.matches("[RP").count(), 1);
     let errors = errors_with(&format!("sqlx = \"0.9\"\nrepmila-sqlx = {ON_0_8}"));
-    assert_has(&errors, &["`sqlx-0_9` in place of `sqlx-0_8`"]);
+    assert_has(&errors, &["`sqlx-0_9`, and not `sqlx-0_8`"]);
     assert_has(&errors_with("sqlx = \"0.7.4\"\nrepmila-sqlx = \"0.1\""), &["move to sqlx 0.9"]);
 }
 
@@ -27,11 +27,20 @@ fn the_feature_does_not_count_while_the_default_is_on() {
 }
 
 #[test]
+fn one_of_the_two_features_is_needed() {
+    let runtime = r#"repmila-sqlx = { version = "0.1", default-features = false }"#;
+    assert_has(
+        &errors_with(&format!("sqlx = \"0.9\"\n{runtime}")),
+        &["for no version", "`sqlx-0_9`"],
+    );
+}
+
+#[test]
 fn both_can_be_inherited_from_the_workspace() {
     let inherits = "sqlx.workspace = true\nrepmila-sqlx.workspace = true\n[workspace.dependencies]";
     assert_eq!(errors_with(&format!("{inherits}\nsqlx = \"0.8\"\nrepmila-sqlx = {ON_0_8}")), "");
     let errors = errors_with(&format!("{inherits}\nsqlx = \"0.8\"\nrepmila-sqlx = \"0.1\""));
-    assert_has(&errors, &["RP116"]);
+    assert_has(&errors, &["Cargo.toml:8:", "RP116"]);
 }
 
 #[test]

@@ -1,6 +1,4 @@
-//! `plan`, `explain` and `scan`.
-
-use std::fs;
+//! `plan` and `explain`.
 
 use serde_json::json;
 
@@ -53,20 +51,4 @@ fn templates_and_operations_in_the_json_have_no_terms() {
     assert_eq!(template, "R?[t: t{id, x}]\nU?[t: t{id}{x}]\n");
     let steps = &folder.json("explain bump", 0)["counterexample"]["steps"];
     assert_eq!(steps[0]["operation"], "R?[t: t{id, x}]");
-}
-
-/// The scan is a first look at an application, so it must be harmless to run.
-#[test]
-fn scan_reports_races_and_changes_nothing() {
-    let folder = Folder::new();
-    let [read, write] =
-        BUMP.map(|sql| format!("sqlx::query({sql:?}).bind(id).execute(&mut *tx).await?;"));
-    folder.write("src/main.rs", format!("async fn bump(pool: PgPool, id: i32) -> Result<()> {{ let mut tx = pool.begin().await?; {read} {write} tx.commit().await }}"));
-    let entries = || fs::read_dir(folder.path()).unwrap().count();
-    let (before, found) = (entries(), folder.json("scan", 1));
-    assert_eq!(
-        (&found["statements"]["total"], &found["statements"]["analysed"]),
-        (&json!(2), &json!(2))
-    );
-    assert_eq!((&found["transactions"][0]["verdict"], entries()), (&json!("races"), before));
 }

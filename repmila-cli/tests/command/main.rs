@@ -4,6 +4,7 @@ mod crates;
 mod errors;
 mod formats;
 mod lock;
+mod scan;
 mod snapshots;
 mod support;
 mod templates;

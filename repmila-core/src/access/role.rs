@@ -48,11 +48,11 @@ impl Role {
         for other in path.certain_on_row(position, [position; 2], Level::ReadCommitted) {
             role.certain |= other.certain;
         }
-        for &other in conflicting.iter().filter(|other| path.compatible(position, **other)) {
-            if path.same_row(position, other) {
+        for &other in conflicting {
+            if !path.same_row(position, other) {
+                role.branches_off = role.branches_off || path.compatible(position, other);
+            } else if path.compatible(position, other) {
                 role.possible |= path.accesses[other].effect;
-            } else {
-                role.branches_off = true;
             }
         }
         role

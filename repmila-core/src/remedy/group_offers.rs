@@ -10,10 +10,10 @@ use crate::{Columns, Kind, Operation, Row, Workload};
 type Seen = Columns;
 
 /// For each grouping, what the searches under its locks see.
-pub(super) type Protected = BTreeMap<Grouping, BTreeSet<Seen>>;
+pub(crate) type Protected = BTreeMap<Grouping, BTreeSet<Seen>>;
 
 /// Makes the remedies for group locks. Each is held alone until the sharing has been chosen.
-pub(super) struct Offers<'w> {
+pub(crate) struct Offers<'w> {
     workload: &'w Workload,
     /// For each table, one of each kind of write that it gets.
     writes: HashMap<&'w str, Vec<&'w Operation>>,
@@ -47,7 +47,7 @@ impl<'w> Offers<'w> {
 
     /// The finest grouping that the search's writers can all lock. It leaves out the columns that change, if any
     /// other is left, so that no row moves between groups.
-    fn grouping_for(&self, search: &Operation) -> Option<Grouping> {
+    pub fn grouping_for(&self, search: &Operation) -> Option<Grouping> {
         let seen = seen_by(search);
         let writes = self.writes.get(search.table.as_str())?;
         let rivals: Vec<_> = writes.iter().filter(|write| overwrites(write, &seen)).collect();

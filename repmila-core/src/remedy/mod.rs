@@ -11,11 +11,12 @@ mod sharing;
 mod spare;
 
 pub use choose::{NoPlan, Options, choose};
+pub(crate) use group_offers::Offers;
 pub use groups::{GroupOffer, choose_bridge, choose_with_group_locks};
 pub use plan::Plan;
 pub use promotion::{Form, Read};
 pub use sharing::{SharedBy, Sharing};
-pub(crate) use spare::{fewest, is_exposed, needed};
+pub(crate) use spare::fewest;
 
 use crate::template::{GroupLock, OperationId, TemplateId};
 use crate::{Columns, Kind, Operation, Template, Workload};

@@ -6,6 +6,7 @@
 mod allocation;
 mod components;
 mod deadlock;
+mod focus;
 mod hidden_cycle;
 mod index;
 mod openings;
@@ -15,6 +16,8 @@ mod shortest;
 
 pub(crate) use allocation::allocate;
 pub(crate) use deadlock::deadlock_prone;
+pub use focus::Focus;
+pub(crate) use focus::{can_start, candidates};
 pub(crate) use index::Index;
 pub(crate) use openings::can_be_split;
-pub(crate) use shortest::{shorten, shortest_counterexample};
+pub(crate) use shortest::shortest_counterexample;

@@ -13,7 +13,7 @@ use crate::access::{Access, Effect, Path};
 use crate::rules::freed_keys::rests_on_probe_of_taker;
 use crate::rules::paths_of;
 use crate::rules::split_schedule::{Blind, Closure, Ends, RowView, Rows, Split};
-use crate::{Level, Template};
+use crate::{Level, Operation, Template};
 
 /// The transactions that can stand at one end of the cycle.
 pub(super) struct End<'a> {
@@ -84,11 +84,25 @@ pub(super) fn openings<'a, B>(
     levels: &[Level],
     visit: &mut impl FnMut(Opening<'a>) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
+    openings_between(index, paths, level, levels, &|_, _| true, visit)
+}
+
+/// The same for the openings whose stale read and closing operation `is_wanted` accepts. It is first asked about each read
+/// with no closing operation.
+pub(super) fn openings_between<'a, B>(
+    index: &'a Index<'a>,
+    paths: &'a [Path<'a>],
+    level: Level,
+    levels: &[Level],
+    is_wanted: &dyn Fn(&Operation, Option<&Operation>) -> bool,
+    visit: &mut impl FnMut(Opening<'a>) -> ControlFlow<B>,
+) -> ControlFlow<B> {
     let can_happen =
         |access: &Access| level == Level::ReadCommitted || !access.only_at_read_committed;
     for path in paths {
         for (stale, read) in path.accesses.iter().enumerate() {
-            if !read.can_go_stale() || !can_happen(read) {
+            let reading = path.lines[read.line].operation;
+            if !read.can_go_stale() || !can_happen(read) || !is_wanted(reading, None) {
                 continue;
             }
             let alone = Split::new(path, level, Ends { stale, closing: stale }, Rows::One);
@@ -96,7 +110,8 @@ pub(super) fn openings<'a, B>(
                 continue;
             }
             for (closing, access) in path.accesses.iter().enumerate() {
-                if !path.compatible(stale, closing) || !can_happen(access) {
+                let is_wanted = is_wanted(reading, Some(path.lines[access.line].operation));
+                if !is_wanted || !path.compatible(stale, closing) || !can_happen(access) {
                     continue;
                 }
                 let ends = Ends { stale, closing };

@@ -81,32 +81,10 @@ pub(super) fn shortest_route(
     levels: &[Level],
     max_hops: usize,
 ) -> Option<Route> {
-    let members = |end: &End<'_>| -> Vec<Place> {
-        let qualifies = |place: &Place| end.accepts(levels[index.template_at(*place)]);
-        end.class.members.iter().copied().filter(qualifies).collect()
-    };
-    let mut lasts = vec![Vec::new(); index.paths.len()];
-    for end in &opening.lasts {
-        for place in members(end) {
-            lasts[place.path].extend(end.closure.map(|closure| (place.access, closure)));
-        }
-    }
-    let mut search = RouteSearch {
-        index,
-        opening,
-        lasts,
-        visits: Vec::new(),
-        left: HashSet::new(),
-        entered: HashSet::new(),
-    };
-    let first = |place| Entry { place, phase: Phase::StaleRow, before: None, may_pass: true };
-    let mut layer: Vec<_> = opening.firsts.iter().flat_map(members).map(first).collect();
-    // A counterexample between two calls of one function is the easiest one to follow.
-    layer.sort_by_key(|entry| {
-        (index.template_at(entry.place) != opening.split.path.template, entry.place.path)
-    });
+    let mut search = RouteSearch::new(index, opening, levels);
+    let mut layer = search.firsts(levels);
     for hops in 1..=max_hops {
-        if let Some(route) = layer.iter().find_map(|entry| search.finish(entry)) {
+        if let Some(route) = layer.iter().find_map(|entry| search.finishes(entry).next()) {
             return Some(route);
         }
         if layer.is_empty() || hops == max_hops {
@@ -121,7 +99,57 @@ pub(super) fn shortest_route(
     None
 }
 
-impl RouteSearch<'_> {
+/// The first `most` routes through just one other transaction.
+pub(super) fn direct_routes(
+    index: &Index<'_>,
+    opening: &Opening<'_>,
+    levels: &[Level],
+    most: usize,
+) -> Vec<Route> {
+    let search = RouteSearch::new(index, opening, levels);
+    search.firsts(levels).iter().flat_map(|entry| search.finishes(entry)).take(most).collect()
+}
+
+/// The accesses that can stand at one end of the cycle.
+fn members<'a>(
+    index: &'a Index<'_>,
+    end: &'a End<'_>,
+    levels: &'a [Level],
+) -> impl Iterator<Item = Place> {
+    end.class.members.iter().copied().filter(|place| end.accepts(levels[index.template_at(*place)]))
+}
+
+impl<'a> RouteSearch<'a> {
+    fn new(index: &'a Index<'a>, opening: &'a Opening<'a>, levels: &[Level]) -> Self {
+        let mut lasts = vec![Vec::new(); index.paths.len()];
+        for end in &opening.lasts {
+            for place in members(index, end, levels) {
+                lasts[place.path].extend(end.closure.map(|closure| (place.access, closure)));
+            }
+        }
+        Self {
+            index,
+            opening,
+            lasts,
+            visits: Vec::new(),
+            left: HashSet::new(),
+            entered: HashSet::new(),
+        }
+    }
+
+    /// The ways into the first transaction of a route.
+    fn firsts(&self, levels: &[Level]) -> Vec<Entry> {
+        let Self { index, opening, .. } = self;
+        let first = |place| Entry { place, phase: Phase::StaleRow, before: None, may_pass: true };
+        let mut firsts: Vec<_> =
+            opening.firsts.iter().flat_map(|end| members(index, end, levels)).map(first).collect();
+        // A counterexample between two calls of one function is the easiest one to follow.
+        firsts.sort_by_key(|entry| {
+            (index.template_at(entry.place) != opening.split.path.template, entry.place.path)
+        });
+        firsts
+    }
+
     /// Each way through a transaction from `entry` to the access `leave`, with the phase that it ends in.
     fn ways(&self, entry: &Entry, leave: usize) -> Vec<(Hop, Phase)> {
         let Place { path: position, access: enter } = entry.place;
@@ -153,8 +181,8 @@ impl RouteSearch<'_> {
         Some(self.index.classes[access.table][access.class?].role.certain)
     }
 
-    /// The route whose last transaction is the one at `entry`, if that can close the cycle.
-    fn finish(&self, entry: &Entry) -> Option<Route> {
+    /// The routes whose last transaction is the one at `entry`, one for each way in which that can close the cycle.
+    fn finishes(&self, entry: &Entry) -> impl Iterator<Item = Route> {
         let split = &self.opening.split;
         let path = entry.place.path;
         let ends_on_closing_row = |(_, phase): &(Hop, Phase)| match phase {
@@ -162,20 +190,16 @@ impl RouteSearch<'_> {
             Phase::StaleRow => split.one_row,
             Phase::Elsewhere => false,
         };
-        for &(leave, closure) in &self.lasts[path] {
-            let Some((last, _)) = self.ways(entry, leave).into_iter().find(ends_on_closing_row)
-            else {
-                continue;
-            };
+        self.lasts[path].iter().filter_map(move |&(leave, closure)| {
+            let (last, _) = self.ways(entry, leave).into_iter().find(ends_on_closing_row)?;
             // If the route has no other transaction, this one is also the first, and must be able to commit while
             // the split transaction is paused.
             let can_commit =
                 |certain: Certain| split.closing_row.conditions_2_and_3_first_can_write(&certain);
-            if entry.before.is_some() || self.certain(path, leave).is_some_and(can_commit) {
-                return Some(Route { hops: self.hops_up_to(last, entry.before), closure });
-            }
-        }
-        None
+            let closes =
+                entry.before.is_some() || self.certain(path, leave).is_some_and(can_commit);
+            closes.then(|| Route { hops: self.hops_up_to(last, entry.before), closure })
+        })
     }
 
     /// The hops of the visits that lead to `last`, and then `last` itself.

@@ -28,7 +28,7 @@ pub(crate) fn shortest_counterexample(
 }
 
 /// Replaces `best` with any simpler counterexample that splits `template`.
-pub(crate) fn shorten(
+pub(super) fn shorten(
     index: &Index<'_>,
     template: usize,
     levels: &[Level],
@@ -66,7 +66,7 @@ pub(crate) fn shorten(
 
 /// How hard a counterexample is to follow and to believe. The earlier fields weigh more.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Difficulty {
+pub(super) struct Difficulty {
     transactions: usize,
     /// A dependency through a predicate, or on whether a row exists, is the likeliest not to be real.
     doubts: usize,
@@ -76,7 +76,7 @@ struct Difficulty {
 }
 
 impl Difficulty {
-    fn of(found: &Counterexample) -> Self {
+    pub fn of(found: &Counterexample) -> Self {
         let is_by_predicate = |step: usize| {
             let event = found.steps[step].event.as_ref();
             event.is_some_and(|event| event.operation.variable().is_none())

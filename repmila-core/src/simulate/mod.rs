@@ -44,10 +44,10 @@ use crate::{Counterexample, Level, Workload};
 pub(crate) enum Latitude {
     /// Any counterexample to the same levels will do.
     AnySplit,
-    /// It must interrupt the same template, as in a survey.
-    SameSplit,
-    /// It must also consist of the same templates and have the same blind spot, since a message blames those.
+    /// It must interrupt the same template, consist of the same templates and have the same blind spot, since a message blames those.
     SameCulprits,
+    /// The same, with the little effort that a survey of hundreds of templates can spare for each.
+    Survey,
 }
 
 /// The best counterexample to show in place of `found`, marked as confirmed or unconfirmed. `levels` has a level
@@ -65,7 +65,7 @@ pub(crate) fn confirm(
             members.push(transaction.template);
         }
     }
-    if latitude != Latitude::SameCulprits {
+    if latitude == Latitude::AnySplit {
         let others: Vec<_> = (0..templates.len()).filter(|own| !members.contains(own)).collect();
         members.extend(others);
     }

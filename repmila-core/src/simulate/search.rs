@@ -97,7 +97,7 @@ impl<'a, 'w> Search<'a, 'w> {
         for length in shortest..=shortest + MAX_EXTRA_CALLS {
             self.stage = Stage::Any { length };
             let mut left = match self.latitude {
-                Latitude::SameSplit => BUDGET_FOR_LENGTH_IN_SURVEY,
+                Latitude::Survey => BUDGET_FOR_LENGTH_IN_SURVEY,
                 Latitude::AnySplit | Latitude::SameCulprits => BUDGET_FOR_LENGTH,
             };
             for (position, split) in splits.iter().enumerate() {
@@ -256,7 +256,7 @@ impl<'a, 'w> Search<'a, 'w> {
     }
 
     fn run_cycle(&mut self, calls: &[Call<'a>], bystander: Option<Call<'a>>) {
-        if self.latitude == Latitude::SameCulprits && !self.lead.has_culprits_in(calls) {
+        if self.latitude != Latitude::AnySplit && !self.lead.has_culprits_in(calls) {
             return;
         }
         let cycle = Cycle::new(calls, bystander, Extent::Whole);

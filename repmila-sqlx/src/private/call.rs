@@ -13,7 +13,7 @@ use crate::cause::Cause;
 use crate::deadline::Deadline;
 use crate::group_lock::GroupKey;
 use crate::key_order::{self, KeyArguments};
-use crate::nesting::Bodies;
+use crate::nesting::{Bodies, PoolOrigin};
 use crate::observer::{CallOutcome, Observer};
 use crate::retry::{History, RetryVerdict};
 use crate::session::Session;
@@ -34,6 +34,7 @@ enum CallKind<'s> {
 struct OwnTransaction<'s> {
     plan: &'static Plan,
     home: Home<'s>,
+    pool_origin: PoolOrigin,
     deadline: Deadline,
     attempt: Option<Attempt>,
     history: History,
@@ -67,6 +68,7 @@ impl<'s> Call<'s> {
             Destination::Caller(session) => CallKind::Joined(session),
             Destination::Pool(home) => CallKind::Own(Box::new(OwnTransaction {
                 plan,
+                pool_origin: PoolOrigin::Caller,
                 deadline: Deadline::after(home.policy.deadline),
                 attempt: None,
                 history: History::default(),
@@ -84,6 +86,13 @@ impl<'s> Call<'s> {
     pub(super) fn note_key(&mut self, position: usize, value: BoundValue) {
         if let CallKind::Own(own) = &mut self.0 {
             own.key_arguments.insert(position, value);
+        }
+    }
+
+    /// Takes note that the pool comes from the attribute's `on`.
+    pub fn note_own_pool(&mut self) {
+        if let CallKind::Own(own) = &mut self.0 {
+            own.pool_origin = PoolOrigin::Attribute;
         }
     }
 
@@ -129,7 +138,7 @@ impl<'s> Call<'s> {
                 Ok((Tx(session), watch))
             }
             CallKind::Own(own) => {
-                let bodies = bodies.enter(own.plan, own.home.pool);
+                let bodies = bodies.enter(own.plan, own.home.pool, own.pool_origin);
                 let bodies = bodies.inspect_err(|error| own.observer.fail(Failure::of(error)))?;
                 let watch =
                     Watch { span: own.observer.span.clone(), deadline: own.deadline, bodies };

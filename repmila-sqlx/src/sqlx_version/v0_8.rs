@@ -17,6 +17,9 @@ pub(crate) const UNDOES_BEGIN: bool = false;
 /// still gives each statement a name.
 pub(crate) const POOLER_REMEDY: &str = "mark each with `persistent(false)`";
 
+/// The SQLSTATE of any statement but ROLLBACK in a transaction that has had an error.
+const IN_FAILED_TRANSACTION: &str = "25P02";
+
 /// The text of a statement.
 #[derive(Clone)]
 pub(crate) struct SqlText<'q>(pub &'q str);
@@ -47,7 +50,13 @@ pub(crate) fn built_sql(text: &str) -> &str {
 /// Other code that has cancelled a BEGIN may have left its transaction open on this connection. Whatever has run in
 /// that since was meant to commit by itself. So it is committed, and the new transaction gets its own level and snapshot.
 pub(crate) async fn begin_with(connection: &mut PgConnection, sql: String) -> sqlx::Result<()> {
-    PgTransactionManager::begin(connection, Some(format!("BEGIN; COMMIT; {sql}").into())).await
+    let begun =
+        PgTransactionManager::begin(connection, Some(format!("BEGIN; COMMIT; {sql}").into())).await;
+    let code = begun.as_ref().err().and_then(|error| error.as_database_error()?.code());
+    if code.as_deref() != Some(IN_FAILED_TRANSACTION) {
+        return begun;
+    }
+    PgTransactionManager::begin(connection, Some(format!("ROLLBACK; {sql}").into())).await
 }
 
 impl<'q> Execute<'q, Postgres> for Request<'q> {

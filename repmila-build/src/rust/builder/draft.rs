@@ -90,8 +90,8 @@ pub(super) fn additions_of_loop(after_pass: &[Draft]) -> Option<Vec<Vec<Piece>>>
         [item] => (item, item.clone()),
         // The loop pushes a comma itself, in every pass but the first or the last.
         [item, longer] => match longer.as_slice() {
-            [comma @ Piece::Text(_), rest @ ..] | [rest @ .., comma @ Piece::Text(_)]
-                if rest == item =>
+            [comma @ Piece::Text(text), rest @ ..] | [rest @ .., comma @ Piece::Text(text)]
+                if rest == item && text.trim() == "," =>
             {
                 (item, [std::slice::from_ref(comma), item].concat())
             }

@@ -6,7 +6,7 @@
 
 mod draft;
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::rc::Rc;
 
 use draft::Draft;
@@ -153,7 +153,7 @@ impl Builders {
     }
 
     /// Each statement that the builder may hold. Conditions are not weighed against each other, so some drafts have a
-    /// WHERE too many or too few. Those are left out, as the server would refuse them.
+    /// WHERE too many or too few, or a filter without its JOIN. Those are left out, as the server would refuse them.
     pub fn texts(&self, id: BuilderId) -> Option<Result<Vec<BuiltText>, BuilderGap>> {
         let (made_at, content) = self.0.get(&id)?;
         let gap = |cause| BuilderGap { at: made_at.clone(), cause };
@@ -163,6 +163,9 @@ impl Builders {
                 .ok_or(gap(GapCause::NoPlainList))?)
             .into_iter()
             .partition(|built| sql::could_run(&built.text));
+            let declared: BTreeSet<_> =
+                texts.iter().flat_map(|built| sql::bare_words(&built.text)).collect();
+            texts.retain(|built| !sql::lacks_source_among(&built.text, &declared));
             if texts.is_empty() {
                 // The longest has the most of what its author meant, and gets the syntax error.
                 texts.extend(malformed.into_iter().max_by_key(|built| built.text.len()));

@@ -251,6 +251,7 @@ impl CensusLoader<'_> {
         let mut function = declared(name, form, &written.header[0], &body, place);
         function.output = after(signature, 1).into();
         function.sends |= is_async;
+        function.has_own_pool = has_own_pool;
         let id = ItemId(self.index.items.len());
         self.add(function);
 
@@ -369,6 +370,7 @@ fn declared(
         context: place.context.clone(),
         output: Tokens::default(),
         body: body.into(),
+        has_own_pool: false,
         sends: may_send(body),
     }
 }

@@ -113,6 +113,14 @@ impl Declarations {
                     open.push(Referent { item, certainty: Certainty::Likely });
                 }
                 ImplMatch::Open => open.push(Referent { item, certainty: Certainty::Guess }),
+                // A value of another crate's type may hold any impl of that crate's trait.
+                ImplMatch::Differs
+                    if self.items[item.0].has_own_pool
+                        && receiver.fit != Fit::Exactly
+                        && self.is_of_foreign_trait(owner) =>
+                {
+                    open.push(Referent { item, certainty: Certainty::Guess });
+                }
                 ImplMatch::Differs => {}
             }
         }
@@ -177,6 +185,10 @@ impl Declarations {
         } else {
             ImplMatch::Differs
         }
+    }
+
+    fn is_of_foreign_trait(&self, owner: OwnerId) -> bool {
+        !self.owners[owner.0].implemented.is_empty() && self.owner(owner).1.parts.is_empty()
     }
 
     /// If `own` is a trait, the types that implement it and so have its provided methods.

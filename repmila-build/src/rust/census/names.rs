@@ -79,6 +79,8 @@ pub(super) struct Declared {
     pub output: Tokens,
     pub body: Tokens,
     pub sends: bool,
+    /// It is a transaction function with `on`.
+    pub has_own_pool: bool,
 }
 
 pub(super) enum ItemForm {

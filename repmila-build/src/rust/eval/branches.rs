@@ -93,6 +93,7 @@ impl Evaluator<'_> {
             let endings = open.iter().map(|branch| &branch.variables[slot.0].value);
             if endings.clone().any(|ending| *ending != before[slot.0].value) {
                 let endings: Vec<_> = endings.cloned().collect();
+                endings.iter().for_each(|ending| self.gather(ending));
                 let merged = self.merged_variable(&endings);
                 self.set_variable(slot, merged);
             }

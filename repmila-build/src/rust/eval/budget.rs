@@ -17,6 +17,10 @@ pub(super) struct Budget {
 }
 
 impl Budget {
+    pub fn steps(&self) -> usize {
+        self.steps
+    }
+
     /// Whether there is room for work that only adds precision.
     pub fn has_plenty_left(&self) -> bool {
         self.steps < limits::STEPS / 4 && self.nesting < limits::CHAIN / 2

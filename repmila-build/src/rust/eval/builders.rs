@@ -54,24 +54,46 @@ impl Evaluator<'_> {
         RustValue::Builder(Rc::new(builder))
     }
 
-    /// It gives `None` for a method that is not sqlx's.
+    /// Evaluates a method of sqlx on a builder, or on a choice among builders. It gives `None` for any other call.
     pub(super) fn builder_method(
+        &mut self,
+        receiver: &RustValue,
+        call: &syn::ExprMethodCall,
+    ) -> Option<RustValue> {
+        let as_builder = |value: &RustValue| {
+            if let RustValue::Builder(own) = value { Some(own.clone()) } else { None }
+        };
+        let builders: Vec<_> =
+            receiver.alternatives().iter().map(as_builder).collect::<Option<_>>()?;
+        if !METHODS.contains(&name(&call.method).as_str()) {
+            return None;
+        }
+        let mut arguments = values_of(&self.arguments(&call.args, &[]));
+        if let Some(syn::Expr::Lit(syn::ExprLit { lit: syn::Lit::Char(character), .. })) =
+            call.args.first()
+        {
+            arguments[0] = RustValue::Text(character.value().to_string().into());
+        }
+        self.emit(PathEvent::Risk);
+        // Only one of the builders exists on any one path, so each gets all that is pushed.
+        let results: Vec<_> =
+            builders.iter().map(|builder| self.method_of(builder, call, &arguments)).collect();
+        Some(RustValue::merge(&results))
+    }
+
+    fn method_of(
         &mut self,
         builder: &Rc<BuilderHandle>,
         call: &syn::ExprMethodCall,
-    ) -> Option<RustValue> {
+        arguments: &[RustValue],
+    ) -> RustValue {
         let method = name(&call.method);
-        if !METHODS.contains(&method.as_str()) {
-            return None;
-        }
         let span = call.method.span();
-        let arguments = values_of(&self.arguments(&call.args, &[]));
-        self.emit(PathEvent::Risk);
         if let ("push" | "push_bind", Some(separator)) = (method.as_str(), &builder.separator) {
             self.builders.push(builder.id, &[Piece::Separator(separator.clone())]);
         }
         let row_type = self.type_argument(call.turbofish.as_ref(), 0);
-        match (method.as_str(), arguments.as_slice()) {
+        match (method.as_str(), arguments) {
             ("push" | "push_unseparated", [text]) => self.push_text(builder, text, span),
             ("push_bind" | "push_bind_unseparated", [value]) => {
                 let key = self.bound_key(value);
@@ -83,24 +105,20 @@ impl Evaluator<'_> {
             ("push_tuples", [rows, fill]) => {
                 self.push_rows(builder, [" (", ") "], rows, fill, span)
             }
-            ("separated", [RustValue::Text(text)]) => return Some(self.separated(builder, text)),
+            ("separated", [RustValue::Text(text)]) => return self.separated(builder, text),
             ("reset", []) => self.reset(builder, span),
-            ("sql", []) => return Some(RustValue::Unknown),
+            ("sql", []) => return RustValue::Unknown,
             ("build", []) => {
-                return Some(self.built(builder, Decoding::Row, RustType::foreign("PgRow", [])));
+                return self.built(builder, Decoding::Row, RustType::foreign("PgRow", []));
             }
-            ("build_query_as", []) => {
-                return Some(self.built(builder, Decoding::FromRow, row_type));
-            }
-            ("build_query_scalar", []) => {
-                return Some(self.built(builder, Decoding::Scalar, row_type));
-            }
+            ("build_query_as", []) => return self.built(builder, Decoding::FromRow, row_type),
+            ("build_query_scalar", []) => return self.built(builder, Decoding::Scalar, row_type),
             _ => {
-                self.escape(&arguments, span, &Recipient::QueryBuilder);
+                self.escape(arguments, span, &Recipient::QueryBuilder);
                 self.lose_builder(builder.id, GapCause::OutOfSight, span);
             }
         }
-        Some(RustValue::Builder(builder.clone()))
+        RustValue::Builder(builder.clone())
     }
 
     /// Gives up on each builder in the values, since code that is not followed may push to it.
@@ -153,7 +171,7 @@ impl Evaluator<'_> {
         RustValue::Builder(Rc::new(BuilderHandle { separator, ..builder.clone() }))
     }
 
-    /// Pushes a list of rows between two texts. The closure `fill` pushes the values of one row.
+    /// Pushes a list of rows between two texts. The function `fill` pushes the values of one row.
     fn push_rows(
         &mut self,
         builder: &BuilderHandle,
@@ -163,10 +181,6 @@ impl Evaluator<'_> {
         span: Span,
     ) {
         self.escape(std::slice::from_ref(rows), span, &Recipient::QueryBuilder);
-        let RustValue::Closure(fill) = fill else {
-            self.escape(std::slice::from_ref(fill), span, &Recipient::QueryBuilder);
-            return self.lose_builder(builder.id, GapCause::OutOfSight, span);
-        };
         let between_rows = Separator { id: SeparatorId(self.next_id()), text: ", ".into() };
         self.builders.push(builder.id, &[Piece::Text(opening.into())]);
         self.builders.push(builder.id, &[Piece::ListStart(between_rows.id)]);
@@ -176,7 +190,7 @@ impl Evaluator<'_> {
             let values =
                 [evaluator.separated(builder, ", "), RustValue::of_type(&rows.ty().element())];
             let operands = values.map(|value| Operand { value, mutability: Mutability::Mutable });
-            evaluator.call_closure(fill, &operands, ValueUsage::MOVED);
+            evaluator.call_value(fill, &operands, ValueUsage::MOVED, span);
             evaluator.builders.push(builder.id, &[Piece::Text(")".into())]);
         });
         self.builders.push(builder.id, &[Piece::Text(closing.into())]);

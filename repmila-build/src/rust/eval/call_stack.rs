@@ -26,6 +26,8 @@ pub(super) struct CallStack {
     /// How many of the closures being followed may have been replaced by others. Inside one, the
     /// arguments of a statement are not known.
     pub replaceable_closures: usize,
+    /// How many of the calls are followed only so that the scan sees all that the traced function does.
+    pub for_scan: usize,
     /// How many of the program's macros are being followed.
     pub macros: usize,
 }

@@ -7,7 +7,7 @@ use syn::{Expr, Token};
 use super::expr::{Operand, values_of};
 use super::helpers::Call;
 use super::records::by_position;
-use super::{Evaluator, ValueUsage};
+use super::{Evaluator, Purpose, ValueUsage};
 use crate::rust::FunctionId;
 use crate::rust::dispatch::{Candidates, Coverage};
 use crate::rust::key::{KeyRoot, ValueKey};
@@ -125,18 +125,29 @@ impl Evaluator<'_> {
         };
         let callee = self.expr(&call.func, ValueUsage::BORROWED);
         let arguments = self.arguments(&call.args, &[]);
+        self.call_value(&callee, &arguments, usage, span)
+    }
+
+    /// Calls each closure or function that a value may be.
+    pub(super) fn call_value(
+        &mut self,
+        callee: &RustValue,
+        arguments: &[Operand],
+        usage: ValueUsage,
+        span: Span,
+    ) -> RustValue {
         let callees = callee.alternatives();
         self.trace.has_guessed |= callees.len() > 1;
         self.branches(callees.len(), |evaluator, position| {
             let candidates = match &callees[position] {
                 RustValue::Closure(closure) => {
-                    return evaluator.call_closure(closure, &arguments, usage);
+                    return evaluator.call_closure(closure, arguments, usage);
                 }
                 RustValue::Function(candidates) => Candidates::clone(candidates),
                 _ => Candidates::none(Coverage::Open),
             };
             let callee = Recipient::FunctionValue;
-            let call = Call { candidates, arguments: arguments.clone(), usage, span, callee };
+            let call = Call { candidates, arguments: arguments.to_vec(), usage, span, callee };
             // The caller may be generic, and know less of the result's type than the function does.
             let result = evaluator.invoke(call);
             evaluator.convert(result, &RustType::Unknown)
@@ -159,6 +170,9 @@ impl Evaluator<'_> {
             _ => start_of(&path.path),
         };
         candidates.functions.retain(|id| program[*id].arity() == call.args.len());
+        if self.purpose == Purpose::Scan {
+            self.keep_those_of_bounds(&path.path, &mut candidates);
+        }
         let is_foreign = candidates.functions.is_empty();
         if is_foreign
             && call.args.len() == 1
@@ -187,6 +201,9 @@ impl Evaluator<'_> {
         self.stack.combinators = outer_combinators;
         if let Some(value) = self.conversion_function(&name, &candidates, &arguments) {
             return value;
+        }
+        if is_foreign && candidates.owner.is("QueryBuilder") {
+            return self.new_builder(&name, &arguments, span);
         }
         if is_foreign && let Some(value) = self.sqlx_function(&path.path, &arguments, usage) {
             return value;

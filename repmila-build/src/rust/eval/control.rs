@@ -4,6 +4,7 @@ use repmila_core::__private::Flow;
 use syn::visit::Visit;
 
 use super::expr::Operand;
+use super::influence::Look;
 use super::{Evaluator, ValueUsage};
 use crate::rust::scope::Mutability;
 use crate::rust::syntax::{Mentions, is_conditional, is_frozen, plain_name, statement_attributes};
@@ -14,10 +15,13 @@ use crate::rust::value::RustValue;
 impl Evaluator<'_> {
     pub(super) fn block(&mut self, block: &syn::Block, usage: ValueUsage) -> RustValue {
         let outer = self.scope.variables.len();
+        let gathered = std::mem::take(&mut self.influence.gathered);
         let mut result = RustValue::Unknown;
         for (position, statement) in block.stmts.iter().enumerate() {
             let is_last = position + 1 == block.stmts.len();
             let usage = if is_last { Some(ValueUsage { borrowed: false, ..usage }) } else { None };
+            // What one statement has evaluated is no source of the next one's values.
+            self.influence.gathered.clear();
             result = if is_conditional(statement_attributes(statement)) {
                 self.conditional_statement(statement, usage)
             } else {
@@ -25,6 +29,7 @@ impl Evaluator<'_> {
             };
         }
         self.scope.variables.truncate(outer);
+        self.influence.gathered = gathered;
         result
     }
 
@@ -83,9 +88,11 @@ impl Evaluator<'_> {
         let implied = self.pattern(&local.pat, &matched.value, matched.mutability);
         if let Some((_, otherwise)) = &init.diverge {
             let declared = self.scope.variables.split_off(outer);
-            self.insist(&RustValue::condition(implied), |evaluator| {
-                evaluator.expr(otherwise, ValueUsage::MOVED);
-                evaluator.abort();
+            self.decided_by(&matched.value, Look::of_pattern(&local.pat), |evaluator| {
+                evaluator.insist(&RustValue::condition(implied), |evaluator| {
+                    evaluator.expr(otherwise, ValueUsage::MOVED);
+                    evaluator.abort();
+                })
             });
             self.scope.variables.extend(declared);
         }
@@ -113,14 +120,15 @@ impl Evaluator<'_> {
         let condition = self.condition(&expr.cond);
         // The variables of an `if let` exist only where it holds.
         let declared = self.scope.variables.split_off(outer);
-        self.test(&condition, |evaluator, polarity| match (polarity, &expr.else_branch) {
+        let branch = |evaluator: &mut Self, polarity| match (polarity, &expr.else_branch) {
             (Polarity::Positive, _) => {
                 evaluator.scope.variables.extend(declared.iter().cloned());
                 evaluator.block(&expr.then_branch, usage)
             }
             (Polarity::Negative, Some((_, otherwise))) => evaluator.expr(otherwise, usage),
             (Polarity::Negative, None) => RustValue::Unknown,
-        })
+        };
+        self.decided_by(&condition, Look::AtContent, |evaluator| evaluator.test(&condition, branch))
     }
 
     /// Evaluates `left && right` or `left || right`, where `right` runs only if `left` does not
@@ -144,6 +152,13 @@ impl Evaluator<'_> {
 
     pub(super) fn matching(&mut self, expr: &syn::ExprMatch, usage: ValueUsage) -> RustValue {
         let matched = self.scrutinee(&expr.expr, expr.arms.iter().map(|arm| &arm.pat));
+        let looks = expr.arms.iter().map(|arm| Look::of_pattern(&arm.pat));
+        self.decided_by(&matched.value, looks.max().unwrap_or(Look::AtResult), |evaluator| {
+            evaluator.arms(expr, &matched, usage)
+        })
+    }
+
+    fn arms(&mut self, expr: &syn::ExprMatch, matched: &Operand, usage: ValueUsage) -> RustValue {
         // These facts follow from the failure of the earlier arms to match.
         let mut excluded = Vec::new();
         let mut earlier_guards = Vec::new();

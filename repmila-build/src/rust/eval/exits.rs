@@ -5,10 +5,10 @@ use std::ops::Index;
 use repmila_core::__private::{Flow, Label, leaves};
 
 use super::branches::{binding, falls_through};
-use super::{Evaluator, ValueUsage};
+use super::{Evaluator, Purpose, ValueUsage};
 use crate::rust::builder::Builders;
 use crate::rust::syntax::name;
-use crate::rust::trace::{JoinId, PathEvent, PathFact};
+use crate::rust::trace::{JoinId, PathEvent, PathFact, Sources};
 use crate::rust::value::RustValue;
 
 /// The constructs around the code that is being evaluated.
@@ -35,6 +35,8 @@ pub(super) struct Exit {
     pub values: Vec<RustValue>,
     /// What the query builders held on each of those paths.
     pub builders: Vec<Builders>,
+    /// The answers that those values were made from.
+    sources: Sources,
     /// Its label in the flow.
     label: Label,
     /// The point where the values of those paths are merged.
@@ -108,18 +110,24 @@ impl Evaluator<'_> {
             name,
             values: Vec::new(),
             builders: Vec::new(),
+            sources: Sources::new(),
             label,
             join,
             loops,
         });
         let sends_before = self.trace.sends.len();
+        let deciding = self.influence.deciding.clone();
         let (flow, ()) = self.capture(|evaluator| {
             let value = evaluate(evaluator);
             if falls_through(&evaluator.trace.flow) {
                 evaluator.leave(id, value);
             }
         });
-        let Exit { values, builders, .. } = self.exits.open.remove(id.0);
+        let Exit { values, builders, sources, .. } = self.exits.open.remove(id.0);
+        self.influence.gathered.extend(sources);
+        if kind == ExitKind::Function {
+            self.influence.end_helper(deciding);
+        }
         if let Some(merged) = Builders::merge(builders) {
             self.builders = merged;
         }
@@ -137,6 +145,10 @@ impl Evaluator<'_> {
     /// Jumps out of a construct, which then has `value` as its value.
     pub(super) fn leave(&mut self, exit: ExitId, value: RustValue) {
         let Exit { kind, label, join, loops, .. } = self.exits[exit];
+        if self.purpose == Purpose::Scan {
+            self.exits.open[exit.0].sources.extend(self.influence.sources_of(&value));
+            self.influence.note_exit(value.is_surely_negative());
+        }
         // A value from one pass of a loop must not name a row outside it, where it would seem to be
         // the same in every pass.
         let value = if self.exits.loops > loops { value.anonymous() } else { value };

@@ -4,6 +4,7 @@ use syn::Expr;
 use syn::spanned::Spanned;
 use syn::visit::Visit;
 
+use super::influence::Look;
 use super::{Evaluator, ExitKind, ValueUsage};
 use crate::rust::key::{KeyRoot, ValueKey};
 use crate::rust::problems::Obstacle;
@@ -37,7 +38,9 @@ impl Evaluator<'_> {
                 | Expr::Block(syn::ExprBlock { label: None, .. })
         );
         let inner = ValueUsage { returned: usage.returned && has_branches, ..usage };
-        let value = self.within_limits(|evaluator| evaluator.evaluate(expr, inner));
+        let value = self.with_sources(Look::of_expression(expr), |evaluator| {
+            evaluator.within_limits(|evaluator| evaluator.evaluate(expr, inner))
+        });
         if usage.returned && !has_branches {
             self.leave_function(value);
             return RustValue::Unknown;
@@ -86,10 +89,7 @@ impl Evaluator<'_> {
             Expr::Await(future) => self.awaiting(&future.base),
             Expr::Async(future) => self.async_block(future, usage),
             Expr::Closure(closure) => self.closure(closure),
-            Expr::Try(attempt) => {
-                let value = self.expr(&attempt.expr, ValueUsage::MOVED);
-                self.insist(&value, |evaluator| evaluator.leave_function(RustValue::negative()))
-            }
+            Expr::Try(attempt) => self.question_mark(&attempt.expr),
             Expr::Let(test) => {
                 let matched = self.scrutinee(&test.expr, [&*test.pat]);
                 RustValue::condition(self.pattern(&test.pat, &matched.value, matched.mutability))
@@ -150,6 +150,18 @@ impl Evaluator<'_> {
                 self.forget_where(|_| true);
             }
         }
+    }
+
+    fn question_mark(&mut self, operand: &Expr) -> RustValue {
+        let value = self.expr(operand, ValueUsage::MOVED);
+        let deciding = self.influence.deciding.clone();
+        let content =
+            self.insist(&value, |evaluator| evaluator.leave_function(RustValue::negative()));
+        if !value.is_surely_negative() {
+            // That a statement in a branch can fail does not make later code depend on the branch.
+            self.influence.deciding = deciding;
+        }
+        content
     }
 
     fn mutable_borrow(&mut self, place: &Expr, usage: ValueUsage) -> RustValue {

@@ -100,8 +100,12 @@ impl Evaluator<'_> {
 
     /// The program's impls of `From` that may turn a `source` into a `target`.
     fn conversions_between(&self, source: &RustType, target: &RustType) -> Vec<FunctionId> {
-        let found =
-            self.program.members(&self.scope.place, target, "from", Naming::OfTrait("From"));
+        let found = self.program.members(
+            &self.scope.place,
+            target,
+            "from",
+            Naming::OfTrait("From".to_owned()),
+        );
         let mut functions = found.functions;
         functions.retain(|id| self.source_type(*id).may_be(source));
         functions

@@ -7,7 +7,7 @@
 use proc_macro2::Span;
 
 use super::expr::{Operand, values_of};
-use super::{Evaluator, ExitKind, OpenCall, ValueUsage};
+use super::{Evaluator, ExitKind, OpenCall, Purpose, ValueUsage};
 use crate::base::limits;
 use crate::rust::dispatch::{Candidates, Coverage};
 use crate::rust::problems::{Obstacle, Recipient};
@@ -35,11 +35,11 @@ impl Call {
         values_of(&self.arguments)
     }
 
-    fn passes(&self, test: impl Fn(&RustValue) -> bool) -> bool {
+    pub fn passes(&self, test: impl Fn(&RustValue) -> bool) -> bool {
         self.arguments.iter().any(|argument| test(&argument.value))
     }
 
-    fn handles(&self) -> Vec<Handle> {
+    pub fn handles(&self) -> Vec<Handle> {
         self.arguments.iter().flat_map(|argument| argument.value.handles()).collect()
     }
 }
@@ -48,7 +48,10 @@ impl Evaluator<'_> {
     /// Calls any one of the candidates, following those that can send statements for the caller.
     pub(super) fn invoke(&mut self, mut call: Call) -> RustValue {
         let program = self.program;
-        if call.candidates.functions.iter().any(|id| program[*id].profile.may_be_rewritten) {
+        if self.purpose == Purpose::Scan {
+            self.settle_guess(&mut call);
+            self.note_tested_results(&call);
+        } else if call.candidates.functions.iter().any(|id| program[*id].profile.may_be_rewritten) {
             call.candidates.open();
         }
         self.trace.has_guessed |= call.candidates.is_guess();
@@ -58,10 +61,11 @@ impl Evaluator<'_> {
         let (mut followed, others): (Vec<_>, Vec<_>) =
             functions.partition(|id| self.is_worth_following(&program[*id], &call));
         if followed.is_empty() {
-            if let Some(result) = self.rearranged(&call) {
+            if let Some(result) = self.follow_for_scan(&call).or_else(|| self.rearranged(&call)) {
                 return result;
             }
             self.escape(&call.values(), call.span, &call.callee);
+            self.forget_sources_if_remote(&call);
             return self.unfollowed_result(&call);
         }
         self.leave_out_recursion(&mut followed, &mut call);
@@ -85,8 +89,12 @@ impl Evaluator<'_> {
     fn rearranged(&mut self, call: &Call) -> Option<RustValue> {
         let &[id] = call.candidates.functions.as_slice() else { return None };
         let function = &self.program[id];
-        let is_plain = function.profile.only_rearranges && !function.reaches_database;
-        let can_follow = self.is_in_transaction()
+        // The scan must know which repository is behind a `Box<dyn Repository>`, even if the names in the body mislead.
+        let hides_type =
+            || matches!(self.result_type(function, call.usage).unwrapped(), RustType::Bounded(_));
+        let is_plain = function.profile.only_rearranges
+            && (!function.reaches_database || self.purpose == Purpose::Scan && hides_type());
+        let can_follow = self.wants_precision()
             && call.candidates.is_complete()
             && !call.usage.awaited
             && !call.passes(RustValue::matters)
@@ -134,6 +142,7 @@ impl Evaluator<'_> {
         let returns_transaction = function.begins() && !function.mentions.contains("commit");
         if call.passes(RustValue::carries_transaction)
             || function.profile.gives_sql
+            || function.profile.builds_sql && in_transaction && self.reads_all_texts
             || returns_transaction
         {
             return true;
@@ -144,7 +153,7 @@ impl Evaluator<'_> {
         if !function.reaches_database {
             // The function may bind more arguments and hand the query back, as a `Self` or a type
             // parameter.
-            return in_transaction && passes_query;
+            return self.wants_precision() && passes_query;
         }
         let passes_closure = call.passes(|value| matches!(value, RustValue::Closure(_)));
         let closure_may_get_transaction = passes_closure && (in_transaction || function.begins());

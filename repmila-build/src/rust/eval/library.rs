@@ -5,6 +5,7 @@ use syn::spanned::Spanned;
 
 use super::expr::Operand;
 use super::helpers::Call;
+use super::records::joined_texts;
 use super::{Evaluator, ValueUsage};
 use crate::rust::dispatch::Coverage;
 use crate::rust::paths::StructOrVariant;
@@ -213,6 +214,11 @@ impl Evaluator<'_> {
                 let keeps_text = IDENTITIES.contains(&method) || method == "to_string";
                 if keeps_text { Some(receiver.clone()) } else { None }
             }
+            RustValue::Record(..)
+                if method == "join" && self.reads_all_texts && namesakes.is_empty() =>
+            {
+                joined_texts(receiver, arguments.first()?.text()?)
+            }
             _ if !receiver.is_data() || !namesakes.is_empty() => None,
             // A count is never NULL.
             _ if UNWRAPPERS.contains(&method) && self.counted_by(receiver).is_some() => {
@@ -300,7 +306,7 @@ impl Evaluator<'_> {
         let [RustValue::Closure(closure)] = used.arguments else { return false };
         let code = &closure.code;
         let mut captured = code.scope.variables.iter().filter(|it| code.words.contains(&*it.name));
-        self.is_in_transaction()
+        self.wants_precision()
             && !used.receiver.matters()
             && code.syntax.asyncness.is_none()
             && rearranges(&code.syntax.body)

@@ -7,6 +7,7 @@ use syn::punctuated::Punctuated;
 use syn::{Expr, Token};
 
 use super::calls::start_of;
+use super::influence::Look;
 use super::macro_arguments::{as_match, json_values, logged_values, matched_and_pattern};
 use super::operators::equals;
 use super::statements::decoded_as;
@@ -150,6 +151,9 @@ impl Evaluator<'_> {
             ("formatdoc" | "formatcp", [_, ..]) if self.reads_all_texts => {
                 self.format_macro(name, call)
             }
+            ("format_args", [_, ..]) if self.reads_all_texts && !self.names_transaction(call) => {
+                self.format_macro(name, call)
+            }
             ("concatcp", _) if self.reads_all_texts => {
                 joined(&evaluate(self, ValueUsage::BORROWED), 1)
             }
@@ -189,22 +193,30 @@ impl Evaluator<'_> {
             }
             ("ensure", [condition, ..]) => {
                 let holds = self.condition(condition);
-                self.insist(&holds, fail);
+                self.require(&holds, fail);
             }
             ("assert", [condition, ..]) => {
                 let holds = self.condition(condition);
-                self.insist(&holds, Self::abort);
+                self.require(&holds, Self::abort);
             }
             ("assert_eq" | "assert_ne", [left, right, ..]) => {
                 let left = self.expr(left, ValueUsage::BORROWED);
                 let right = self.expr(right, ValueUsage::BORROWED);
                 let equal = equals(&self.as_scalar(left), right.number());
                 let holds = if name == "assert_eq" { equal } else { equal.not() };
-                self.insist(&holds, Self::abort);
+                self.require(&holds, Self::abort);
             }
             _ => return None,
         }
         Some(RustValue::Unknown)
+    }
+
+    /// Goes on only where a condition holds.
+    fn require(&mut self, holds: &RustValue, fail: impl Fn(&mut Self)) {
+        self.decided_by(holds, Look::AtContent, |evaluator| {
+            evaluator.influence.note_exit(true);
+            evaluator.insist(holds, fail)
+        });
     }
 
     /// Evaluates one of the macros in [`EAGER`] or [`LAZY`].

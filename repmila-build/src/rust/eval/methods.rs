@@ -6,7 +6,7 @@ use super::helpers::Call;
 use super::library::{IDENTITIES, INSPECTORS, TEXT_FUNCTIONS, is_adapter, takes_by_value};
 use super::rows::COLUMN_READERS;
 use super::statements::SENDING_METHODS;
-use super::{Evaluator, ValueUsage};
+use super::{Evaluator, Purpose, ValueUsage};
 use crate::rust::dispatch::{Candidates, Naming};
 use crate::rust::problems::Recipient;
 use crate::rust::profile::Receiver;
@@ -102,6 +102,9 @@ impl Evaluator<'_> {
             self.changes.mutable_uses += 1;
         }
         self.trace.has_guessed |= call.candidates.is_guess();
+        if self.purpose == Purpose::Scan {
+            self.gather_only_used_fields(&call);
+        }
         self.drop_mere_namesakes(method, &mut call);
         let standard_type = self.standard_result_type(method, &call);
         let gives_no_loan = self.gives_no_loan(&call.candidates, usage);
@@ -205,12 +208,13 @@ impl Evaluator<'_> {
             && SENDING_METHODS.contains(&method)
         {
             let namesakes = &call.candidates.functions;
+            let receiver = self.query_in_wrapper(receiver).unwrap_or(receiver);
             let (query, executor) = self.query_and_executor(receiver, other, method, namesakes)?;
             return Some(self.send_any(query, executor, method, call.usage, call.span));
         }
         // Where the method is sure to be the program's own, it is followed like any helper, even if
         // it is called `begin`.
-        if self.is_in_transaction() && receiver.is_data() && call.candidates.is_complete() {
+        if self.wants_precision() && receiver.is_data() && call.candidates.is_complete() {
             return None;
         }
         self.transaction_method(receiver, method, arguments, call.span)

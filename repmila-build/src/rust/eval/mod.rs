@@ -22,6 +22,7 @@ mod fields;
 mod folds;
 mod from_into;
 mod helpers;
+mod influence;
 mod library;
 mod loop_order;
 mod loops;
@@ -35,6 +36,7 @@ mod own_macros;
 mod patterns;
 mod records;
 mod rows;
+mod scanning;
 mod select;
 mod statements;
 mod texts;
@@ -49,6 +51,7 @@ use proc_macro2::Span;
 use self::budget::Budget;
 use self::call_stack::{CallStack, OpenCall};
 use self::exits::{ExitKind, Exits};
+use self::influence::Influence;
 use self::obstacles::Loss;
 use self::rows::Decoded;
 pub(super) use self::statements::SENDING_METHODS;
@@ -79,6 +82,15 @@ impl ValueUsage {
     const AWAITED: Self = Self { awaited: true, ..Self::MOVED };
 }
 
+/// What a trace is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// The build must see every statement, so it follows each function that a call may mean.
+    Build,
+    /// The scan follows no guess, and also wants to know which answers each statement depends on.
+    Scan,
+}
+
 /// Runs one function on values of which only some things are known, and records every path.
 struct Evaluator<'p> {
     program: &'p Program,
@@ -86,6 +98,7 @@ struct Evaluator<'p> {
     files: &'p mut Files,
     /// The function that the trace is of.
     root: FunctionId,
+    purpose: Purpose,
     /// The function declares no template. One that does may count on its template being trusted, which it is only while
     /// some SQL counts as built at run time. So for it, only the plainest ways to put a text together are read.
     reads_all_texts: bool,
@@ -95,6 +108,7 @@ struct Evaluator<'p> {
     builders: Builders,
     changes: Changes,
     decoded: Decoded,
+    influence: Influence,
     /// The source of each result of `into` whose type is not known yet.
     pending_conversions: HashMap<ValueKey, RustValue>,
     stack: CallStack,
@@ -105,11 +119,12 @@ struct Evaluator<'p> {
 }
 
 /// Follows one function through its helpers.
-pub fn trace(program: &Program, files: &mut Files, id: FunctionId) -> Trace {
+pub fn trace(program: &Program, files: &mut Files, id: FunctionId, purpose: Purpose) -> Trace {
     let mut evaluator = Evaluator {
         program,
         files,
         root: id,
+        purpose,
         reads_all_texts: !program[id].declares_template(),
         trace: Trace::default(),
         losses: Vec::new(),
@@ -117,6 +132,7 @@ pub fn trace(program: &Program, files: &mut Files, id: FunctionId) -> Trace {
         builders: Builders::default(),
         changes: Changes::default(),
         decoded: Decoded::default(),
+        influence: Influence::default(),
         pending_conversions: HashMap::new(),
         stack: CallStack::default(),
         exits: Exits::default(),
@@ -126,6 +142,9 @@ pub fn trace(program: &Program, files: &mut Files, id: FunctionId) -> Trace {
     evaluator.run_root();
     evaluator.name_returned_arguments();
     evaluator.report_losses();
+    if purpose == Purpose::Scan {
+        evaluator.mark_tested_sends();
+    }
     evaluator.trace
 }
 
@@ -152,6 +171,11 @@ impl Evaluator<'_> {
     /// Whether the trace is of a transaction function.
     fn is_in_transaction(&self) -> bool {
         self.program[self.root].is_annotated()
+    }
+
+    /// Whether the trace is judged, so that work which only adds precision is worth its time.
+    fn wants_precision(&self) -> bool {
+        self.is_in_transaction() || self.purpose == Purpose::Scan
     }
 
     fn next_id(&mut self) -> usize {

@@ -82,9 +82,11 @@ impl Evaluator<'_> {
         let declared = self.program.read_type(&constant.place, &constant.declared);
         let ty = declared.substitute(&[], &[]).referent().clone();
         // An associated constant may be defined by the same constant of another type.
-        if self.stack.constants.contains(&id) {
+        if self.stack.constants.contains(&id) || self.program.opaque_statics.borrow().contains(&id)
+        {
             return RustValue::of_type(&ty);
         }
+        let sites_before = self.trace.sites.len();
         self.stack.constants.push(id);
         let (_, value) = self.in_scope(RustScope::at(&constant.place), |evaluator| {
             evaluator.capture(|evaluator| evaluator.expr(&constant.value, ValueUsage::MOVED))
@@ -97,7 +99,13 @@ impl Evaluator<'_> {
             RustValue::Text(_) if !constant.varies => value,
             _ if value.is_constant_text() => value.doubted(),
             _ if listed_texts(&value).is_some() => value,
-            _ if constant.varies => RustValue::of_type(&ty),
+            _ if constant.varies => {
+                let has_seen_all = self.stack.constants.is_empty() && self.budget.has_plenty_left();
+                if has_seen_all && self.trace.sites.len() == sites_before {
+                    self.program.opaque_statics.borrow_mut().insert(id);
+                }
+                RustValue::of_type(&ty)
+            }
             RustValue::Symbol(key, _) if key.is_same_in_every_run() => RustValue::Symbol(key, ty),
             _ => RustValue::Symbol(ValueKey::new(KeyRoot::Constant(id)), ty),
         }

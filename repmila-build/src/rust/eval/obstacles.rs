@@ -65,7 +65,7 @@ impl Evaluator<'_> {
     /// Notes why the statements of a transaction that was begun by hand may not all be known. Only
     /// the first reason is kept.
     pub(super) fn doubt(&mut self, handle: Handle, doubt: TransactionDoubt) {
-        if let Handle::Opened(opened) = handle {
+        if let Handle::Opened(opened) = handle.outermost() {
             self.trace.opened[opened.0].doubt.get_or_insert(doubt);
         }
     }

@@ -3,7 +3,7 @@
 use proc_macro2::Span;
 use syn::Expr;
 
-use super::{Evaluator, ValueUsage};
+use super::{Evaluator, Purpose, ValueUsage};
 use crate::base::limits;
 use crate::rust::implicit::DerefEffect;
 use crate::rust::paths::{Meaning, StructOrVariant};
@@ -25,6 +25,13 @@ pub(super) fn listed_texts(value: &RustValue) -> Option<RustValue> {
         return None;
     }
     Some(RustValue::OneOf(texts.into(), None))
+}
+
+/// The elements of an array with `separator` between them, if they are all constant texts.
+pub(super) fn joined_texts(value: &RustValue, separator: &str) -> Option<RustValue> {
+    let listed = listed_texts(value)?;
+    let texts: Vec<_> = listed.alternatives().iter().filter_map(RustValue::text).collect();
+    Some(RustValue::Text(texts.join(separator).into()))
 }
 
 /// Any one of the elements of an array, if they are all queries.
@@ -278,6 +285,10 @@ impl Evaluator<'_> {
     fn part(&mut self, value: &RustValue, name: &str, ty: &RustType) -> RustValue {
         match value {
             RustValue::Record(_, fields) => match fields.iter().find(|(field, _)| field == name) {
+                // The field was filled from a struct whose own field has a type parameter for its type.
+                Some((_, part @ RustValue::Symbol(..))) if self.purpose == Purpose::Scan => {
+                    self.executor_in_field(ty).unwrap_or_else(|| retyped(part, ty))
+                }
                 Some((_, part)) => retyped(part, ty),
                 None => RustValue::of_type(ty),
             },
@@ -287,7 +298,7 @@ impl Evaluator<'_> {
             }
             // The value is a wrapper that was taken for an executor by its name, so any field may
             // be the real executor.
-            RustValue::Executor(Handle::Parameter) => value.clone(),
+            RustValue::Executor(Handle::Parameter | Handle::Opened(_)) => value.clone(),
             _ if !value.is_data() => RustValue::Unknown,
             _ => self.executor_in_field(ty).unwrap_or_else(|| value.derived(name, ty)),
         }

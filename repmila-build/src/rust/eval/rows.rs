@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 
 use repmila_core::__private::SendId;
 
-use super::{Evaluator, ValueUsage};
+use super::{Evaluator, Purpose, ValueUsage};
 use crate::rust::key::{KeyRoot, ReturnedColumn, ValueKey};
 use crate::rust::trace::{PathEvent, PathFact};
 use crate::rust::types::RustType;
@@ -45,6 +45,9 @@ impl Evaluator<'_> {
     /// The value that `query` makes of the first row of the answer to `send`.
     pub(super) fn first_row(&mut self, query: &BoundQuery, send: SendId) -> RustValue {
         let key = self.new_key();
+        if self.purpose == Purpose::Scan {
+            self.influence.note_row(&key, send);
+        }
         match query.decoding {
             Decoding::Unknown => {}
             Decoding::Scalar => {

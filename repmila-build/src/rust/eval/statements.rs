@@ -8,9 +8,10 @@ use repmila_core::__private::SendId;
 use super::calls::start_of;
 use super::expr::Operand;
 use super::transactions::level_named_in;
-use super::{Evaluator, ValueUsage};
+use super::{Evaluator, Purpose, ValueUsage};
 use crate::base::Location;
 use crate::rust::FunctionId;
+use crate::rust::ValueKey;
 use crate::rust::problems::Recipient;
 use crate::rust::resolve::PathTarget;
 use crate::rust::syntax::{last_segment, name, segments};
@@ -71,7 +72,7 @@ impl Evaluator<'_> {
 
     /// The queries with one more argument.
     pub(super) fn bind(&mut self, queries: &RustValue, argument: &RustValue) -> RustValue {
-        let key = self.bound_key(argument);
+        let key = self.bound_key(argument).or_else(|| self.key_for_sources(argument));
         map_queries(queries, |query| {
             if query.in_order {
                 query.arguments.push(key.clone());
@@ -141,8 +142,8 @@ impl Evaluator<'_> {
     ) -> Option<RustValue> {
         let method = name(&call.method);
         let span = call.method.span();
-        if let RustValue::Builder(builder) = receiver {
-            return self.builder_method(builder, call);
+        if let Some(value) = self.builder_method(receiver, call) {
+            return Some(value);
         }
         let is_query = receiver.alternatives().iter().all(|it| matches!(it, RustValue::Query(_)));
         if !is_query || !["bind", "persistent", "map", "try_map"].contains(&method.as_str()) {
@@ -229,8 +230,10 @@ impl Evaluator<'_> {
         method: &str,
         span: Span,
     ) -> RustValue {
-        let handle = match executor {
-            RustValue::Executor(handle) => *handle,
+        let handle = match (executor, executor.handles().as_slice()) {
+            (RustValue::Executor(handle), _) => handle.outermost(),
+            // The program has made an executor of its wrapper around a transaction.
+            (_, [handle]) if self.purpose == Purpose::Scan => handle.outermost(),
             _ => Handle::Other,
         };
         if handle == Handle::Other {
@@ -245,6 +248,10 @@ impl Evaluator<'_> {
         }
         let id = SendId(self.trace.sends.len());
         let keys_are_sure = self.stack.replaceable_closures == 0;
+        let sources_of = |key: &Option<ValueKey>| {
+            key.iter().flat_map(|key| self.influence.sources_of_key(key)).collect()
+        };
+        let value_sources = query.arguments.iter().map(sources_of).collect();
         self.trace.sends.push(SendPoint {
             site: query.site.clone(),
             arguments: if keys_are_sure { query.arguments.clone() } else { Vec::new() },
@@ -253,6 +260,11 @@ impl Evaluator<'_> {
             sent_at: self.locate(span),
             decodes_nothing: method == "execute",
             in_ordered_loop: self.exits.loops > 0 && self.exits.loops == self.exits.ordered_loops,
+            is_on_pool: matches!(executor.ty().unwrapped().foreign_name(), Some("PgPool" | "Pool")),
+            is_callees: self.stack.for_scan > 0,
+            is_tested: false,
+            value_sources,
+            branch_sources: self.influence.conditions(),
         });
         self.emit(PathEvent::Send(id));
         if let Some(counting) = query.site.sql.as_deref().and_then(Counting::of) {

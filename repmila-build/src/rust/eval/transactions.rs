@@ -4,7 +4,7 @@ use proc_macro2::Span;
 use repmila_core::Level;
 
 use super::Evaluator;
-use crate::rust::problems::{Obstacle, TransactionDoubt};
+use crate::rust::problems::Obstacle;
 use crate::rust::trace::{Handle, Opened, OpenedId, PathEvent};
 use crate::rust::value::RustValue;
 use crate::sql;
@@ -34,47 +34,53 @@ impl Evaluator<'_> {
         let RustValue::Executor(handle) = receiver else {
             let begins = matches!((method, arguments), ("begin", []) | ("begin_with", [_]));
             let may_be_pool = matches!(receiver, RustValue::Symbol(..));
-            return if begins && may_be_pool {
-                Some(self.begin(arguments.first(), span))
-            } else {
-                None
-            };
+            if !begins || !may_be_pool {
+                return None;
+            }
+            let opened = self.open_transaction(arguments.first(), span);
+            return Some(RustValue::fallible(RustValue::Executor(Handle::Opened(opened))));
         };
         let result = match (handle, method, arguments) {
             (Handle::Managed, "begin" | "begin_with" | "commit" | "rollback" | "acquire", _) => {
                 self.lose(&[Handle::Managed], span, Obstacle::TransactionControl);
                 return Some(RustValue::Unknown);
             }
-            (_, "acquire", []) | (Handle::Parameter, "begin" | "commit" | "rollback", []) => {
+            (Handle::Parameter, "commit", []) => {
+                self.trace.commits_parameter = true;
                 receiver.clone()
             }
-            (Handle::Opened(_), "begin", []) => {
-                self.doubt(*handle, TransactionDoubt::Savepoint);
-                receiver.clone()
+            (_, "acquire", []) | (Handle::Parameter, "begin" | "rollback", []) => receiver.clone(),
+            (Handle::Opened(opened) | Handle::Savepoint(opened), "begin", []) => {
+                RustValue::Executor(Handle::Savepoint(*opened))
             }
             (Handle::Opened(opened), "commit", []) => {
                 self.trace.opened[opened.0].commits = true;
                 self.emit(PathEvent::Commit(*opened));
                 RustValue::Unknown
             }
-            (Handle::Opened(_), "rollback", []) => RustValue::Unknown,
+            (Handle::Opened(_), "rollback", [])
+            | (Handle::Savepoint(_), "commit" | "rollback", []) => RustValue::Unknown,
             _ => return None,
         };
         Some(RustValue::fallible(result))
     }
 
-    /// Begins a transaction by hand, with `statement` in place of a plain `BEGIN`.
-    fn begin(&mut self, statement: Option<&RustValue>, span: Span) -> RustValue {
+    /// Begins a transaction, with `statement` in place of a plain `BEGIN`.
+    pub(super) fn open_transaction(
+        &mut self,
+        statement: Option<&RustValue>,
+        span: Span,
+    ) -> OpenedId {
         let level = statement.and_then(RustValue::text).and_then(level_named_in);
         self.trace.opened.push(Opened {
             location: self.entry_for(span),
+            begun_at: self.locate(span),
+            is_callees: self.stack.for_scan > 0,
             level: level.unwrap_or(Level::ReadCommitted),
             doubt: None,
             commits: false,
             is_returned: false,
         });
-        RustValue::fallible(RustValue::Executor(Handle::Opened(OpenedId(
-            self.trace.opened.len() - 1,
-        ))))
+        OpenedId(self.trace.opened.len() - 1)
     }
 }

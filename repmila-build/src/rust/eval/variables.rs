@@ -59,7 +59,9 @@ fn reached_handles(value: &RustValue) -> Vec<Handle> {
 
 impl Evaluator<'_> {
     pub(super) fn new_key(&mut self) -> ValueKey {
-        ValueKey::new(KeyRoot::Unknown(self.next_id()))
+        let key = ValueKey::new(KeyRoot::Unknown(self.next_id()));
+        self.influence.note_new_key(&key);
+        key
     }
 
     /// A value with a new key, which is known to be equal only to its own copies.
@@ -124,6 +126,7 @@ impl Evaluator<'_> {
 
     /// Forgets one field of a variable, or all of it if `field` is `None`.
     pub(super) fn forget_part(&mut self, slot: Slot, field: Option<String>) {
+        self.gather(&self.scope[slot].value.clone());
         let value = field.as_ref().and_then(|name| self.with_field_forgotten(slot, name));
         self.set_variable(slot, value.unwrap_or_else(|| self.scope[slot].value.forgotten()));
         self.changes.made.push(Change { variable: self.scope[slot].id, field });
@@ -192,9 +195,11 @@ impl Evaluator<'_> {
         let value = self.expr(&assignment.right, ValueUsage::MOVED);
         let left = &*assignment.left;
         let Some(slot) = plain_name(left).and_then(|name| self.scope.find(&name)) else {
+            let sources = self.influence.sources_of(&value);
             self.escape(&[value], assignment.eq_token.span, &Recipient::Assignment);
             self.expr(left, ValueUsage::MOVED);
             self.change(left);
+            self.note_assigned_field(left, sources);
             if matches!(left, Expr::Tuple(_) | Expr::Array(_) | Expr::Struct(_) | Expr::Call(_)) {
                 self.forget_named(&Mentions::of(|mentions| mentions.visit_expr(left)));
             }

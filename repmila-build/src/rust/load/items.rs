@@ -142,6 +142,7 @@ impl ProgramLoader<'_> {
             reaches_database: false,
             profile: FunctionProfile::default(),
             seen_on_pool: Default::default(),
+            sent_nothing_at: None.into(),
             place,
             signature,
             block,

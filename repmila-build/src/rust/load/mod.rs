@@ -9,6 +9,7 @@ mod items;
 mod nesting;
 mod reach;
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -86,10 +87,12 @@ impl Program {
         let mut program = loader.program;
         // The cache of globs was filled while macros were still adding items, so it may lack some.
         program.globs.get_mut().clear();
+        *program.resolved.get_mut() = Some(HashMap::new());
         program.link_impls(loader.headers);
         program.find_implicit_calls();
         program.find_annotations();
         program.find_database_users();
+        *program.found_members.get_mut() = Some(HashMap::new());
         (program, loader.errors)
     }
 }
@@ -110,6 +113,7 @@ impl ProgramLoader<'_> {
                 optional: *file != targets[0].1,
                 owner: None,
                 parameters: Rc::default(),
+                bounds: Rc::default(),
                 expansion: None,
             };
             if *kind == TargetKind::Library {

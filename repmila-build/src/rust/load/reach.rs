@@ -2,9 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::rust::Program;
 use crate::rust::eval::SENDING_METHODS;
 use crate::rust::syntax::name;
+use crate::rust::{FunctionId, Program};
 
 /// Whether a function that has this word in its body may send a statement itself.
 fn belongs_to_sqlx(word: &str) -> bool {
@@ -14,6 +14,17 @@ fn belongs_to_sqlx(word: &str) -> bool {
 }
 
 impl Program {
+    /// The functions that make a query themselves, or that may run a future which sends one.
+    pub fn senders(&self) -> impl Iterator<Item = FunctionId> {
+        let matters = |word: &String| {
+            belongs_to_sqlx(word) || ["block_on", "boxed", "pin", "spawn"].contains(&word.as_str())
+        };
+        self.relevant().filter(move |id| {
+            let function = &self[*id];
+            function.signature.asyncness.is_some() || function.mentions.iter().any(matters)
+        })
+    }
+
     /// Marks the functions that send statements or, going by names alone, call one that does.
     pub(super) fn find_database_users(&mut self) {
         let mut users: HashMap<&str, Vec<usize>> = HashMap::new();
@@ -50,6 +61,9 @@ impl Program {
         }
         for (function, marked) in self.functions.iter_mut().zip(marked) {
             function.reaches_database = marked;
+        }
+        for id in self.relevant().collect::<Vec<_>>() {
+            self.relevant_by_name.entry(names[id.0].clone()).or_default().push(id);
         }
     }
 }

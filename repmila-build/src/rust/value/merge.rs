@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::{EnumValue, RustValue, Tested};
 use crate::base::limits;
-use crate::rust::trace::{Implied, JoinId, PathFact, Question};
+use crate::rust::trace::{Implied, JoinId, Question};
 use crate::rust::types::RustType;
 
 impl RustValue {
@@ -31,8 +31,7 @@ impl RustValue {
         if !values.iter().any(|value| matches!(value, Self::Tested(_))) {
             return Self::choice(values);
         }
-        let possible =
-            values.iter().filter(|value| !value.implied().yes.contains(&PathFact::Never));
+        let possible = values.iter().filter(|value| !value.is_surely_negative());
         let inner = Self::merge_at(&possible.map(Self::inner).collect::<Vec<_>>(), join, depth + 1);
         let is_future = values.iter().any(|it| matches!(it, Self::Tested(it) if it.is_future));
         let implied = Implied::of_merged(join, Question::Layer(depth));

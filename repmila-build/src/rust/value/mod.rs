@@ -182,6 +182,11 @@ impl RustValue {
         if let Self::Tested(tested) = self { tested.implied.clone() } else { Implied::default() }
     }
 
+    /// Whether the value is sure to be `Err`, `None` or `false`.
+    pub fn is_surely_negative(&self) -> bool {
+        self.implied().yes.contains(&PathFact::Never)
+    }
+
     pub fn not(&self) -> Self {
         let Implied { yes, no } = self.implied();
         Self::tested(no, yes, Self::Unknown)

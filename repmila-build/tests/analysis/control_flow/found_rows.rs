@@ -118,3 +118,13 @@ fn a_test_of_the_count_that_may_be_skipped_does_not_show_the_row() {
         }";
     assert_eq!(templates(&plan(body)), "U?[t]");
 }
+
+/// What is assumed after a loop was known before it, unless the loop sends something.
+#[test]
+fn a_loop_without_statements_keeps_what_a_later_test_shows() {
+    let body = "
+        let found = find(tx, a).await?;
+        for n in 0..3 { if n == b { continue; } }
+        found.ok_or(e())?";
+    assert_eq!(templates(&plan(body)), "R[t]");
+}

@@ -37,3 +37,12 @@ async fn a_call_gets_its_own_level() {
         run(plan, &db, async |tx| sqlx::query_scalar::<_, String>(LEVEL).fetch_one(tx).await);
     assert_eq!(level.await.unwrap(), "serializable");
 }
+
+#[tokio::test]
+async fn a_transaction_that_was_left_open_and_has_failed_costs_no_call() {
+    let bank = Bank::open().await;
+    let db = spoiled_pool(&bank).await;
+    sqlx::raw_sql("SELECT 1 / 0").execute(db.pool()).await.unwrap_err();
+    run(Draft::path(&[READ, ADD]).plan(), &db, deposit).await.unwrap();
+    assert_eq!(bank.take_deposits().await, 1);
+}

@@ -6,7 +6,8 @@ use std::sync::atomic::Ordering;
 use repmila_runtime_tests::handlers::*;
 use repmila_sqlx::{Db, Failure};
 
-use crate::support::{Bank, failure, warm_pool};
+use crate::support::plan::Draft;
+use crate::support::{Bank, failure, run, warm_pool};
 
 async fn cellar() -> Bank {
     Bank::migrated("INSERT INTO barrel VALUES (1, 5)").await
@@ -92,4 +93,13 @@ async fn without_retries_a_dead_connection_is_still_replaced_before_the_body_run
     let mut log = Vec::new();
     assert_eq!(fill_once(&db, 1, &mut log).await.unwrap(), 6);
     assert_eq!((log.len(), db.counters()["handlers::fill_once"].retries.dead_connections), (1, 1));
+}
+
+/// The build cannot see such a call where it goes through a trait of another crate.
+#[tokio::test]
+async fn a_method_with_its_own_pool_is_refused_inside_a_body_that_shares_no_table() {
+    let cellar = cellar().await;
+    let barrels = Cellar { pool: cellar.admin.clone(), attempts: 0.into() };
+    let call = run(Draft::any(&[]).plan(), &cellar.admin, async |_| barrels.level((1, "")).await);
+    assert_eq!(failure(&call.await), Some(Failure::NestedCall));
 }

@@ -1,11 +1,10 @@
-//! Scans of applications that use plain sqlx.
+//! What the scan reads of an application, and what it says of the rest.
 
-use repmila_build::__private::{Code, Diagnostic, Scan, Verdict, scan, with_stack};
+use repmila_build::__private::{Code, Harm, Verdict};
 use repmila_core::Level;
 
+use super::{Outcome, SCHEMA, block, codes, scanned, try_scan};
 use crate::support::Crate;
-
-const SCHEMA: &str = "CREATE TABLE t (id int PRIMARY KEY, x int);";
 
 /// `get` is on line 3 of every crate here, and the test's own source starts on line 5.
 const HELPERS: &str = r#"
@@ -14,115 +13,34 @@ async fn set(tx: &mut Transaction<'_, Postgres>, k: i32) -> Result<()> { query("
 "#;
 
 const READ_THEN_WRITE: &str = "get(&mut tx, k).await?; set(&mut tx, k).await?;";
-const SUM_THEN_WRITE: &str = r#"query("SELECT sum(x) FROM t WHERE x > 1").fetch_one(&mut *tx).await?; set(&mut tx, 1).await?;"#;
+const SUM_THEN_WRITE: &str = r#"let sum: i64 = query_scalar("SELECT sum(x) FROM t WHERE x + id > 1").fetch_one(&mut *tx).await?;
+    if sum > 5 { query("UPDATE t SET x = 0 WHERE id = $1").bind(k).execute(&mut *tx).await?; }"#;
 const RUN_TIME_SQL: &str = "async fn dynamic(pool: &PgPool, sql: String) -> Result<()> { query(&sql).execute(pool).await?; Ok(()) }\n";
 const READ_ON_POOL: &str =
     r#"async fn list(pool: &PgPool) { query("SELECT x FROM t").fetch_all(pool).await; }"#;
-
-/// A function that begins a transaction, runs `body` and commits.
-fn block(name: &str, body: &str) -> String {
-    format!(
-        "async fn {name}(pool: &PgPool, k: i32) -> Result<()> {{ let mut tx = pool.begin().await?; {body} tx.commit().await }}\n"
-    )
-}
-
-/// What the scan says of one transaction.
-#[derive(Debug)]
-struct Judged {
-    name: String,
-    verdict: Verdict,
-    level: Level,
-    suggestions: Vec<String>,
-    gaps: Vec<String>,
-}
-
-/// What the scan says of a crate.
-struct Outcome {
-    /// How many statements were analysed, and how many there are.
-    counts: (usize, usize),
-    unread: Vec<Diagnostic>,
-    transactions: Vec<Judged>,
-    warnings: Vec<Diagnostic>,
-}
-
-impl Outcome {
-    fn new(scan: Scan) -> Self {
-        let transactions = scan.transactions.into_iter().map(|found| Judged {
-            name: found.name,
-            verdict: found.verdict,
-            level: found.level,
-            suggestions: found.suggestions.iter().map(ToString::to_string).collect(),
-            gaps: found.gaps.iter().map(ToString::to_string).collect(),
-        });
-        Self {
-            counts: (scan.statements.analysed(), scan.statements.total),
-            unread: scan.statements.unread,
-            transactions: transactions.collect(),
-            warnings: scan.warnings,
-        }
-    }
-
-    fn verdicts(&self) -> Vec<(&str, Verdict)> {
-        self.transactions.iter().map(|judged| (judged.name.as_str(), judged.verdict)).collect()
-    }
-}
-
-fn try_scan(krate: &Crate) -> Result<Outcome, Vec<Diagnostic>> {
-    with_stack(|| scan(&krate.path(), None).map(Outcome::new)).unwrap()
-}
-
-fn scanned(source: &str) -> Outcome {
-    try_scan(&Crate::new(SCHEMA, source)).unwrap()
-}
 
 fn with_helpers(source: &str) -> Outcome {
     scanned(&format!("{HELPERS}{source}"))
 }
 
-fn codes(diagnostics: &[Diagnostic]) -> Vec<Code> {
-    diagnostics.iter().map(|diagnostic| diagnostic.problem.code).collect()
-}
-
-/// Two calls can both read the row before either writes it. A lock on the read makes the second wait,
-/// and REPEATABLE READ aborts it.
+/// No write is known to use the read, but the function has the form of a lost update.
 #[test]
 fn a_read_and_then_a_write_of_one_key_races() {
     let found = with_helpers(&block("bump", READ_THEN_WRITE));
     assert_eq!(found.verdicts(), [("bump", Verdict::Races)]);
-    assert_eq!(
-        found.transactions[0].suggestions,
-        [
-            "add FOR NO KEY UPDATE to the SELECT at src/lib.rs:3",
-            "run it at REPEATABLE READ with retries"
-        ]
-    );
+    assert_eq!(found.findings[0].harm, Harm::StaleAnswer);
 }
 
 #[test]
 fn a_read_of_a_whole_table_is_shown_to_race() {
-    let found = with_helpers(&block("total", &SUM_THEN_WRITE.replace(" WHERE x > 1", "")));
+    let found = with_helpers(&block("total", &SUM_THEN_WRITE.replace(" WHERE x + id > 1", "")));
     assert_eq!(found.transactions[0].verdict, Verdict::Races);
 }
 
-/// The scan cannot tell which rows a read by a range meets, and no row lock covers such a read.
+/// The scan cannot tell which rows a read by a range meets.
 #[test]
-fn a_read_by_predicate_only_may_race() {
-    let found = with_helpers(&block("total", &format!("{SUM_THEN_WRITE} set(&mut tx, k).await?;")));
-    assert_eq!(found.transactions[0].verdict, Verdict::MayRace);
-    assert_eq!(
-        found.transactions[0].suggestions,
-        ["run it at SERIALIZABLE with retries, and so too the transactions that it races with"]
-    );
-}
-
-/// The lock ends the lost update, but the sum can still miss another call's write.
-#[test]
-fn a_lock_that_ends_only_the_race_shown_says_so() {
-    let found = with_helpers(&block("both", &format!("{READ_THEN_WRITE} {SUM_THEN_WRITE}")));
-    assert_eq!(
-        found.transactions[0].suggestions[0],
-        "for this race alone, add FOR NO KEY UPDATE to the SELECT at src/lib.rs:3"
-    );
+fn a_read_by_a_range_only_may_race() {
+    assert_eq!(scanned(&block("total", SUM_THEN_WRITE)).verdicts(), [("total", Verdict::MayRace)]);
 }
 
 /// The path that reads returns without a commit, so no committed call both reads and writes.
@@ -262,4 +180,82 @@ fn a_crate_without_migrations_is_an_error() {
     let krate = Crate::new(SCHEMA, READ_ON_POOL);
     std::fs::remove_dir_all(krate.path().join("migrations")).unwrap();
     assert_eq!(try_scan(&krate).err().map(|errors| codes(&errors)), Some(vec![Code(651)]));
+}
+
+#[test]
+fn code_in_a_folder_for_tests_is_left_out() {
+    let krate = Crate::new(SCHEMA, "mod test_fixtures;");
+    krate.write("src/test_fixtures.rs", READ_ON_POOL);
+    assert_eq!(try_scan(&krate).unwrap().counts, (0, 0));
+}
+
+/// `Order::save` comes from a derive. To take it for `Stock::save` would show a lost update that cannot happen.
+#[test]
+fn a_guessed_call_makes_its_transaction_unread_and_is_named() {
+    let source = r#"
+        struct Stock { id: i32, x: i32 }
+        impl Stock {
+            async fn save(&self, db: &mut PgConnection) -> Result<()> {
+                query("UPDATE t SET x = $2 WHERE id = $1").bind(self.id).bind(self.x).execute(db).await?;
+                Ok(())
+            }
+        }"#;
+    let body = "let x = get(&mut tx, k).await?; orders::make(k, x).save(&mut tx).await?;";
+    let found = with_helpers(&format!("{source} {}", block("order", body)));
+    let order = found.transactions.iter().find(|own| own.name == "order").unwrap();
+    assert_eq!(order.verdict, Verdict::Unread);
+    assert!(order.gaps[0].ends_with("it would be a guess that this is `Stock::save`"), "{order:?}");
+    assert!(found.findings.is_empty());
+}
+
+/// Two traits have a `load`, and the transaction's type is an associated type.
+#[test]
+fn a_call_on_a_type_parameter_goes_to_the_impl_of_its_bound() {
+    let source = r#"
+        struct Unit(Transaction<'static, Postgres>);
+        impl Work for Unit {
+            async fn start(pool: PgPool) -> Result<Self> { Ok(Self(pool.begin().await?)) }
+            async fn finish(self) -> Result<()> { self.0.commit().await }
+            fn handle(&mut self) -> &mut Transaction<'static, Postgres> { &mut self.0 }
+        }
+        impl Store for Pg { async fn load(tx: &mut PgConnection, k: i32) -> Result<i32> { get(tx, k).await } }
+        impl Cache for Redis { async fn load(tx: &mut PgConnection, k: i32) -> Result<i32> { Ok(0) } }
+        async fn bump<S: Store>(pool: PgPool, k: i32) -> Result<()> {
+            let mut unit = S::Work::start(pool).await?;
+            S::load(unit.handle(), k).await?;
+            set(unit.handle(), k).await?;
+            unit.finish().await
+        }"#;
+    assert_eq!(with_helpers(source).verdicts(), [("bump", Verdict::Races)]);
+}
+
+/// A framework gives the handler its transaction behind two trait objects, and each query is wrapped for tracing.
+#[test]
+fn a_handler_that_is_given_a_repository_is_judged_as_one_block() {
+    let source = r#"
+        struct Traced<Q> { query: Q }
+        trait Trace: Sized { fn traced(self) -> Traced<Self> { Traced { query: self } } }
+        impl<A> Trace for Query<'_, Postgres, A> {}
+        impl<A> Traced<Query<'_, Postgres, A>> { async fn execute(self, db: &mut PgConnection) -> Result<Done> { self.query.execute(db).await } }
+        struct PgRepository<C> { conn: C }
+        impl<C> Repository for PgRepository<C> { fn stock(&mut self) -> Box<dyn Stock> { Box::new(PgStock { conn: self.conn.as_mut() }) } }
+        impl<R: Repository> Repository for Box<R> { fn stock(&mut self) -> Box<dyn Stock> { (**self).stock() } }
+        struct PgStock<'c> { conn: &'c mut PgConnection }
+        impl Stock for PgStock<'_> {
+            async fn left(&mut self, k: i32) -> Result<i32> { query_scalar("SELECT x FROM t WHERE id = $1").bind(k).fetch_one(&mut *self.conn).await }
+            async fn put(&mut self, k: i32, x: i32) -> Result<()> { query("UPDATE t SET x = $2 WHERE id = $1").bind(k).bind(x).traced().execute(&mut *self.conn).await?; Ok(()) }
+        }
+        async fn sell(mut repo: Box<dyn Repository>, k: i32) -> Result<()> {
+            let left = repo.stock().left(k).await?;
+            repo.stock().put(k, left - 1).await
+        }"#;
+    assert_eq!(scanned(source).verdicts(), [("sell", Verdict::MayRace)]);
+}
+
+#[test]
+fn a_function_that_commits_the_transaction_it_is_given_is_read_in_full() {
+    let source = format!(
+        "async fn bump(mut tx: Transaction<'_, Postgres>, k: i32) -> Result<()> {{ {READ_THEN_WRITE} tx.commit().await }}"
+    );
+    assert_eq!(with_helpers(&source).verdicts(), [("bump", Verdict::Races)]);
 }
