@@ -134,6 +134,10 @@ impl Checks {
         }
         let check = self.of(operation)?;
         let acts: Vec<_> = check.acts_on_table_of(derived, operation).collect();
+        if acts.is_empty() && !is_summary(derived, operation) {
+            // A record that is loaded only on the way to another table is a check too weak to report.
+            return None;
+        }
         narrowed.reads.retain(|column| {
             check.tests(derived, operation, column)
                 || check.bound.iter().any(|part| is_sure_to_have(derived, operation, part, column))

@@ -13,8 +13,9 @@ use crate::access::Path;
 use crate::rules::paths_of;
 use crate::{Counterexample, Level, Operation, Template};
 
-/// How many routes are looked at for one stale read, and for one way to interrupt its transaction.
-const MOST_ROUTES_OF_A_READ: usize = 200;
+/// How many steps the counterexamples of one stale read may have together.
+const MOST_STEPS_OF_A_READ: usize = 5000;
+/// How many routes are looked at for one way to interrupt a transaction.
 const MOST_ROUTES_OF_AN_OPENING: usize = 12;
 
 /// The cycles that a search is after.
@@ -65,7 +66,7 @@ pub(crate) fn candidates<R: Ord + Copy>(
     let mut seen = HashSet::new();
     let spent = RefCell::new(HashMap::new());
     let has_budget = |read: &Operation| {
-        spent.borrow().get(&read.id()).is_none_or(|own| *own < MOST_ROUTES_OF_A_READ)
+        spent.borrow().get(&read.id()).is_none_or(|own| *own < MOST_STEPS_OF_A_READ)
     };
     let focus = Focus {
         starts_at: &|read| has_budget(read) && (focus.starts_at)(read),
@@ -81,8 +82,8 @@ pub(crate) fn candidates<R: Ord + Copy>(
                 let rivals: Vec<_> =
                     route.hops.iter().map(|hop| (hop.path, hop.enter, hop.leave)).collect();
                 if seen.insert((read.id(), closing.id(), split.one_row, rivals)) {
-                    *spent.borrow_mut().entry(read.id()).or_insert(0) += 1;
                     let candidate = counterexample(index, split, &route, None, levels);
+                    *spent.borrow_mut().entry(read.id()).or_insert(0) += candidate.steps.len();
                     found.extend(rank(&candidate).map(|rank| (rank, candidate)));
                 }
             }
