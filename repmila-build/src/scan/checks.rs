@@ -49,12 +49,12 @@ impl Checks {
             if own_changes.any(|change| is_test_in_statement(derived, operation, change)) {
                 checks.in_write(send, operation).add_test(AnswerPart::Whole, send);
             }
-            // A DELETE by age, or by a subquery, only tidies up.
+            // A DELETE by age, by a subquery or of rows that are marked as deleted only tidies up.
             let is_plain = || {
                 !wording(derived, operation)
                     .condition
                     .iter()
-                    .any(|word| ["select", "<", ">"].contains(&word.as_str()))
+                    .any(|word| ["select", "<", ">", "deleted", "deleted_at", "is_deleted"].contains(&word.as_str()))
             };
             if replaces_rows(operation) && is_plain() {
                 let inserts =

@@ -32,6 +32,8 @@ pub(super) struct Gathered {
     pub is_planned: bool,
     /// What keeps its calls in one process from overlapping, if anything does.
     pub turn: Option<Turn>,
+    /// It is in a server, where nothing seems to call its function.
+    pub is_unused: bool,
 }
 
 impl Gathered {
@@ -43,7 +45,7 @@ impl Gathered {
         gaps: Vec<Gap>,
     ) -> Self {
         let checks = Checks::within(&derived);
-        Self { location, extent, level, derived, checks, gaps, is_planned: false, turn: None }
+        Self { location, extent, level, derived, checks, gaps, is_planned: false, turn: None, is_unused: false }
     }
 
     /// The place in its function where it first goes to the database.
@@ -109,6 +111,7 @@ pub(super) fn gather(
     transactions.extend(spans::spans(&plain, models));
     transactions.extend(planned);
     for transaction in &mut transactions {
+        transaction.is_unused = tasks.is_unused_at(transaction.start());
         transaction.turn = tasks.turn_at(transaction.start());
         guards::trust_do_nothing(&mut transaction.derived, models);
         transaction.gaps.extend(statement_gaps(&transaction.derived, models, base));

@@ -42,7 +42,7 @@ fn claims_jobs(derived: &Derived, operation: &Operation) -> bool {
 /// The write tests a column that was read, such as a version or a state, and changes it. So of two calls that have read
 /// the same, only one writes. The other must notice that, or have nothing else to write.
 fn compares_and_sets(derived: &Derived, read: &Operation, write: &Operation) -> bool {
-    if write.kind != Kind::Update || !read.reads.iter().any(|column| write.writes.contains(column))
+    if !matches!(write.kind, Kind::Update | Kind::Upsert) || !read.reads.iter().any(|column| write.writes.contains(column))
     {
         return false;
     }

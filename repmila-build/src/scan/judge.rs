@@ -15,7 +15,7 @@ use super::gather::Gathered;
 use super::mends::Mends;
 use super::operations::send_of;
 use super::shapes::{Damage, Shape};
-use super::{Extent, Gap, Harm, Suggestion, guards};
+use super::{Extent, Gap, Harm, Suggestion, doubts, guards};
 use crate::derive::Derived;
 use crate::report::{Report, Sources, Written};
 use crate::schema::Schema;
@@ -147,12 +147,12 @@ impl Judge<'_> {
     ) -> Option<Race> {
         let shape = Shape::of(&found, self.gathered)?;
         let damage @ Damage { harm, anomaly, at } = assess(&shape)?;
-        if shape.is_likely_locked_out(&found) {
+        if doubts::is_likely_locked_out(&shape, &found) {
             return None;
         }
         let mut report = self.report(found.clone());
-        if shape.is_far_fetched(damage) {
-            report.doubt(Assumption::ValuesMatch, found.dependencies.first()?.to);
+        if let Some(assumption) = doubts::assumption(&shape, damage, self.schema) {
+            report.doubt(assumption, found.dependencies.first()?.to);
         }
         let stale_read = found.stale_read()?;
         let read = send_of(stale_read)?;

@@ -6,6 +6,7 @@
 mod accepted;
 mod checks;
 mod deadlocks;
+mod doubts;
 mod findings;
 mod gather;
 mod guards;

@@ -66,3 +66,7 @@ pub(super) fn only_copies(derived: &Derived, write: &Operation, column: &str) ->
         && !assignment.parameters.is_empty()
         && assignment.parameters.iter().all(is_copy)
 }
+
+pub(super) fn reads_one_table(derived: &Derived, read: &Operation) -> bool {
+    derived.statement_of(read).is_some_and(|own| own.effects.operations().all(|other| other.table == read.table))
+}

@@ -7,7 +7,7 @@ use repmila_core::{Anomaly, Assumption, Columns, Confirmation, Counterexample, K
 use super::checks::{Check, is_summary, share_a_subject, stores_back, takes_from};
 use super::gather::Gathered;
 use super::operations::{
-    assignment, is_side_effect, is_tested, only_copies, send_of, text_of, wording,
+    assignment, is_side_effect, is_tested, only_copies, reads_one_table, send_of, text_of, wording,
 };
 use super::{Extent, Harm};
 use crate::rust::Turn;
@@ -31,11 +31,11 @@ pub(super) struct Damage<'a> {
 }
 
 pub(super) struct Shape<'a> {
-    own: &'a Gathered,
-    rival: &'a Gathered,
+    pub own: &'a Gathered,
+    pub rival: &'a Gathered,
     /// The rival's `overwrite` makes `read` stale, in these columns. With none, it adds or removes the row.
-    read: &'a Operation,
-    overwrite: &'a Operation,
+    pub read: &'a Operation,
+    pub overwrite: &'a Operation,
     columns: &'a Columns,
     /// The cycle leads back from the rival's `way_back` to `closing`.
     way_back: &'a Operation,
@@ -83,40 +83,6 @@ impl<'a> Shape<'a> {
             closing: operation(back.to)?,
             acts: done.map(|event| &event.operation).filter(is_act).collect(),
         })
-    }
-
-    /// Whether both calls have taken care to lock something, and the counterexample gets round that by a branch without the
-    /// lock or by an assumption. Mostly the scan has then missed what ties the lock to the read.
-    pub fn is_likely_locked_out(&self, found: &Counterexample) -> bool {
-        let is_lock = |own: &&Operation| matches!(own.kind, Kind::Lock | Kind::AdvisoryLock);
-        let locks_of =
-            |transaction: &'a Gathered| transaction.derived.template.operations().filter(is_lock);
-        let is_taken = |lock: &Operation, transaction: usize| {
-            let steps = found.steps.iter().filter(|step| step.transaction == transaction);
-            steps
-                .filter_map(|step| step.event.as_ref())
-                .any(|event| send_of(&event.operation) == send_of(lock))
-        };
-        locks_of(self.own).any(|lock| {
-            let mut alike =
-                locks_of(self.rival).filter(|other| other.table == lock.table).peekable();
-            if alike.peek().is_none() {
-                return false;
-            }
-            let is_guessed = found.confirmation != Confirmation::Confirmed;
-            if send_of(lock) > send_of(self.read) {
-                return is_guessed && self.own.extent == Extent::Block;
-            }
-            is_guessed || !is_taken(lock, 0) || !alike.any(|other| is_taken(other, 1))
-        })
-    }
-
-    /// Whether nothing but the two calls' arguments suggests that they meet: they are in different functions, one of them spans
-    /// several transactions, and it writes another table than it has read.
-    pub fn is_far_fetched(&self, damage: Damage<'_>) -> bool {
-        self.own.extent == Extent::Span
-            && !std::ptr::eq(self.own, self.rival)
-            && damage.at.table != self.read.table
     }
 
     /// Whether something in the process makes the two calls take turns.
@@ -221,7 +187,7 @@ impl<'a> Shape<'a> {
         };
         let is_kept = self.way_back.table == self.closing.table
             && self.closing.writes.iter().any(is_kept_by_rival);
-        (is_total && is_stored && is_kept).then_some(self.closing)
+        (is_total && is_stored && is_kept && (self.own.extent == Extent::Block || reads_one_table(derived, self.read))).then_some(self.closing)
     }
 
     /// Both calls find room, or no such row, and both add one.
@@ -377,13 +343,19 @@ impl<'a> Shape<'a> {
             is_summary(&transaction.derived, read)
                 && share_a_subject(&transaction.derived, read, act)
         };
-        let is_skew = self.acts.contains(&self.closing)
+        let is_skew = self.has_plain_checks() && self.acts.contains(&self.closing)
             && is_elsewhere
             && rivals_check.is_some_and(|check| check.has_act(self.overwrite))
             && !is_side_effect(&self.rival.derived, self.overwrite)
             && is_direct(self.own, self.read, self.closing)
             && is_direct(self.rival, self.way_back, self.overwrite);
         is_skew.then_some(self.closing)
+    }
+
+    /// In a span, a check that joins tables is mostly one of permissions, which no rival means to rely on.
+    fn has_plain_checks(&self) -> bool {
+        let are_blocks = self.own.extent == Extent::Block && self.rival.extent == Extent::Block;
+        are_blocks || reads_one_table(&self.own.derived, self.read) && reads_one_table(&self.rival.derived, self.way_back)
     }
 
     /// One write stores figures from before the rival's commit and from after it.

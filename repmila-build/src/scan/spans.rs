@@ -226,5 +226,6 @@ fn span(
         gaps: Vec::new(),
         is_planned: false,
         turn: None,
+        is_unused: false,
     })
 }

@@ -1,6 +1,6 @@
 //! Finds the fewest transactions that close the cycle of a split, breadth first.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::index::{Class, Index, Place};
 use super::openings::{End, Opening};
@@ -66,7 +66,7 @@ struct RouteSearch<'a> {
     index: &'a Index<'a>,
     opening: &'a Opening<'a>,
     /// For each path, the accesses by which it can be the last transaction.
-    lasts: Vec<Vec<(usize, Closure)>>,
+    lasts: HashMap<usize, Vec<(usize, Closure)>>,
     visits: Vec<Visit>,
     /// The ways out of a transaction that have been taken. Taking one twice finds nothing new.
     left: HashSet<ClassInPhase>,
@@ -121,10 +121,10 @@ fn members<'a>(
 
 impl<'a> RouteSearch<'a> {
     fn new(index: &'a Index<'a>, opening: &'a Opening<'a>, levels: &[Level]) -> Self {
-        let mut lasts = vec![Vec::new(); index.paths.len()];
+        let mut lasts: HashMap<_, Vec<_>> = HashMap::new();
         for end in &opening.lasts {
             for place in members(index, end, levels) {
-                lasts[place.path].extend(end.closure.map(|closure| (place.access, closure)));
+                lasts.entry(place.path).or_default().extend(end.closure.map(|closure| (place.access, closure)));
             }
         }
         Self {
@@ -190,7 +190,7 @@ impl<'a> RouteSearch<'a> {
             Phase::StaleRow => split.one_row,
             Phase::Elsewhere => false,
         };
-        self.lasts[path].iter().filter_map(move |&(leave, closure)| {
+        self.lasts.get(&path).into_iter().flatten().filter_map(move |&(leave, closure)| {
             let (last, _) = self.ways(entry, leave).into_iter().find(ends_on_closing_row)?;
             // If the route has no other transaction, this one is also the first, and must be able to commit while
             // the split transaction is paused.

@@ -128,7 +128,7 @@ impl Evaluator<'_> {
             (Polarity::Negative, Some((_, otherwise))) => evaluator.expr(otherwise, usage),
             (Polarity::Negative, None) => RustValue::Unknown,
         };
-        self.decided_by(&condition, Look::AtContent, |evaluator| evaluator.test(&condition, branch))
+        self.decided_by(&condition, Look::Content, |evaluator| evaluator.test(&condition, branch))
     }
 
     /// Evaluates `left && right` or `left || right`, where `right` runs only if `left` does not
@@ -153,7 +153,7 @@ impl Evaluator<'_> {
     pub(super) fn matching(&mut self, expr: &syn::ExprMatch, usage: ValueUsage) -> RustValue {
         let matched = self.scrutinee(&expr.expr, expr.arms.iter().map(|arm| &arm.pat));
         let looks = expr.arms.iter().map(|arm| Look::of_pattern(&arm.pat));
-        self.decided_by(&matched.value, looks.max().unwrap_or(Look::AtResult), |evaluator| {
+        self.decided_by(&matched.value, looks.max().unwrap_or(Look::Success), |evaluator| {
             evaluator.arms(expr, &matched, usage)
         })
     }

@@ -44,9 +44,9 @@ enum KeyOrigin {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Look {
     /// Only whether the statement has succeeded.
-    AtResult,
-    AtExistence,
-    AtContent,
+    Success,
+    Existence,
+    Content,
 }
 
 impl Look {
@@ -54,37 +54,37 @@ impl Look {
         match expr {
             Expr::Let(test) => Self::of_pattern(&test.pat),
             Expr::MethodCall(call) => match name(&call.method).as_str() {
-                "is_ok" | "is_err" => Self::AtResult,
-                "is_some" | "is_none" | "is_empty" => Self::AtExistence,
-                _ => Self::AtContent,
+                "is_ok" | "is_err" => Self::Success,
+                "is_some" | "is_none" | "is_empty" => Self::Existence,
+                _ => Self::Content,
             },
-            _ => Self::AtContent,
+            _ => Self::Content,
         }
     }
 
     pub fn of_pattern(pattern: &Pat) -> Self {
         let deepest = |patterns: &mut dyn Iterator<Item = &Pat>| {
-            patterns.map(Self::of_pattern).max().unwrap_or(Self::AtResult)
+            patterns.map(Self::of_pattern).max().unwrap_or(Self::Success)
         };
         match pattern {
-            Pat::Ident(binding) if binding.ident == "None" => Self::AtExistence,
-            Pat::Ident(_) | Pat::Wild(_) | Pat::Rest(_) => Self::AtResult,
+            Pat::Ident(binding) if binding.ident == "None" => Self::Existence,
+            Pat::Ident(_) | Pat::Wild(_) | Pat::Rest(_) => Self::Success,
             Pat::Tuple(tuple) => deepest(&mut tuple.elems.iter()),
             Pat::TupleStruct(variant) => match last_segment(&variant.path).as_str() {
-                "Err" => Self::AtResult,
+                "Err" => Self::Success,
                 "Ok" => deepest(&mut variant.elems.iter()),
-                "Some" => deepest(&mut variant.elems.iter()).max(Self::AtExistence),
-                _ => Self::AtContent,
+                "Some" => deepest(&mut variant.elems.iter()).max(Self::Existence),
+                _ => Self::Content,
             },
-            _ => Self::AtContent,
+            _ => Self::Content,
         }
     }
 
     /// What is left of the sources of a value that is looked at in this way.
     fn narrow(self, sources: Sources) -> Sources {
         let narrowed = |(send, part)| match (self, part) {
-            (Self::AtResult, AnswerPart::Whole) => None,
-            (Self::AtExistence, AnswerPart::Whole) => Some((send, AnswerPart::Existence)),
+            (Self::Success, AnswerPart::Whole) => None,
+            (Self::Existence, AnswerPart::Whole) => Some((send, AnswerPart::Existence)),
             (_, part) => Some((send, part)),
         };
         sources.into_iter().filter_map(narrowed).collect()
@@ -173,7 +173,7 @@ impl Evaluator<'_> {
         let outer = std::mem::take(&mut self.influence.gathered);
         let mut value = evaluate(self);
         self.influence.gathered = look.narrow(std::mem::take(&mut self.influence.gathered));
-        if look != Look::AtContent && value.is_data() {
+        if look != Look::Content && value.is_data() {
             // Its key was made before the sources were narrowed.
             value = value.forgotten();
         }

@@ -213,7 +213,7 @@ impl Evaluator<'_> {
 
     /// Goes on only where a condition holds.
     fn require(&mut self, holds: &RustValue, fail: impl Fn(&mut Self)) {
-        self.decided_by(holds, Look::AtContent, |evaluator| {
+        self.decided_by(holds, Look::Content, |evaluator| {
             evaluator.influence.note_exit(true);
             evaluator.insist(holds, fail)
         });

@@ -10,6 +10,7 @@ use super::syntax::name;
 use super::{Function, FunctionId, ImplKind, Program};
 use crate::base::Location;
 
+const WORDS_OF_SERVING: [&str; 4] = ["HttpServer", "TcpListener", "launch", "serve"];
 const MOST_PASSES: usize = 64;
 
 /// A future that is made once in a process, by the function that makes it and its number there.
@@ -19,12 +20,12 @@ pub struct TaskId(FunctionId, usize);
 /// What makes the runs of some code take turns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Turn {
-    /// `main` runs it itself, which in a server is before it serves.
+    /// `main` runs it itself, in a program that is no server.
     Main,
-    /// `main` runs it in an arm of a `match`, as it does a subcommand.
+    /// `main` runs it in an arm of a `match`, as it does a subcommand, or before it serves.
     Command,
     Task(TaskId),
-    /// It holds a mutex. Mutexes are not told apart.
+    /// It holds a mutex or a lease. These are not told apart.
     Mutex,
 }
 
@@ -99,6 +100,7 @@ pub struct Tasks<'p> {
     runners: HashMap<FunctionId, Runner>,
     /// The functions of each file, by their first lines.
     by_place: BTreeMap<Location, FunctionId>,
+    is_server: bool,
 }
 
 impl<'p> Tasks<'p> {
@@ -110,25 +112,43 @@ impl<'p> Tasks<'p> {
             }
         }
         let by_place = program.relevant().map(|id| (program[id].location(), id)).collect();
-        let mut tasks = Self { program, callers, runners: HashMap::new(), by_place };
+        let mut tasks = Self { program, callers, runners: HashMap::new(), by_place, is_server: false };
         tasks.find_runners();
+        let serves = |id: &FunctionId| WORDS_OF_SERVING.iter().any(|word| program[*id].mentions.contains(*word));
+        tasks.is_server = tasks.runners.iter().any(|(id, runner)| *runner != Runner::Many && serves(id));
         tasks
     }
 
     /// What makes the code at a place take turns.
     pub fn turn_at(&self, location: &Location) -> Option<Turn> {
         let program = self.program;
-        let earlier = self.by_place.range(Location::start_of(&location.file)..=location.clone());
-        let id = earlier.rev().map(|(_, id)| *id).find(|id| program[*id].contains(location))?;
+        let id = self.function_at(location)?;
         if program[id].mentions.contains("spawn") {
             // The code may be in a closure or a future that has left the function.
             return None;
         }
-        if holds_mutex_at(&program[id], location.line) {
+        let takes_lease = |id: FunctionId| program[id].mentions.contains("try_acquire");
+        let is_under_lease = takes_lease(id) || self.callers.get(&id).is_some_and(|sites| sites.iter().all(|(caller, _)| takes_lease(*caller)));
+        if is_under_lease || holds_mutex_at(&program[id], location.line) {
             return Some(Turn::Mutex);
         }
         let Runner::One { turn, .. } = *self.runners.get(&id)? else { return None };
-        Some(turn)
+        // A server's `main` sets things up once, and then serves.
+        Some(if turn == Turn::Main && self.is_server { Turn::Command } else { turn })
+    }
+
+    /// Whether the program is a server in which nothing calls or names the function at a place, and no attribute may.
+    pub fn is_unused_at(&self, location: &Location) -> bool {
+        self.function_at(location).is_some_and(|id| {
+            let function = &self.program[id];
+            let may_have_unseen_caller = function.profile.may_be_rewritten || function.path == "main" || self.is_of_foreign_trait(id);
+            self.is_server && !self.callers.contains_key(&id) && !may_have_unseen_caller
+        })
+    }
+
+    fn function_at(&self, location: &Location) -> Option<FunctionId> {
+        let earlier = self.by_place.range(Location::start_of(&location.file)..=location.clone());
+        earlier.rev().map(|(_, id)| *id).find(|id| self.program[*id].contains(location))
     }
 
     /// Whether the program calls a function, and does not only hand it to a router or export it.

@@ -1,6 +1,6 @@
 //! Calls that take turns within a process race only if there are several processes.
 
-use repmila_build::__private::Processes;
+use repmila_build::__private::{Processes, Verdict};
 
 use super::{SCHEMA, TAKE_ONE, on_pool, scanned, try_scan_of};
 use crate::support::Crate;
@@ -44,6 +44,18 @@ fn a_subcommand_races_only_with_another_process() {
         on_pool("take", TAKE_ONE)
     ));
     assert_eq!((found.racy(), found.left_out_for_one_process), (vec![], 1));
+}
+
+#[test]
+fn what_a_server_does_before_it_serves_races_only_with_another_process() {
+    let found = scanned(&with_main("take(&pool, 1).await; axum::serve(listener, app).await;"));
+    assert_eq!((found.racy(), found.left_out_for_one_process), (vec![], 1));
+}
+
+#[test]
+fn a_function_that_nothing_in_a_server_calls_only_may_race() {
+    let found = scanned(&with_main("query(\"SELECT 1\").execute(&pool).await; axum::serve(listener, app).await;"));
+    assert_eq!(found.verdicts()[0], ("take", Verdict::MayRace));
 }
 
 #[test]
