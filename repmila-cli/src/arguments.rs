@@ -150,7 +150,7 @@ pub struct ScanArguments {
     #[arg(long, value_name = "TEXT", requires = "accept", value_parser = some_words)]
     pub reason: Option<String>,
     /// How to print the findings
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_enum, default_value_t, conflicts_with = "json")]
     pub format: ScanFormat,
 }
 

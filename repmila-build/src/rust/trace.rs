@@ -88,7 +88,7 @@ pub struct SendPoint {
     pub decodes_nothing: bool,
     /// It is in a loop, and every loop around it goes through a range or through something that has been sorted.
     pub in_ordered_loop: bool,
-    /// The executor is known to be a pool, so the statement is sure to be a transaction by itself.
+    /// The executor is known to be a pool or a connection fresh from one, so the statement is sure to be a transaction by itself.
     pub is_on_pool: bool,
     /// It is in a function that the traced one has given no transaction, and that has a trace of its own.
     pub is_callees: bool,

@@ -94,8 +94,12 @@ impl AcceptedFile {
             return Err(Diagnostic::new(ScanProblem::NoSuchFinding { id: id.clone() }, at));
         }
         let mut added = String::new();
-        for finding in findings.iter().filter(|own| own.accepted_because.is_none()) {
-            if acceptance.ids.iter().any(|id| is_named(id, finding)) {
+        for finding in findings {
+            let is_news = |id: &String| match &finding.accepted_because {
+                Some(reason) => id != "all" && reason != acceptance.reason,
+                None => true,
+            };
+            if acceptance.ids.iter().any(|id| is_named(id, finding) && is_news(id)) {
                 added += &entry_text(finding, acceptance.reason);
             }
         }

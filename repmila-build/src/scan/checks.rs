@@ -51,10 +51,10 @@ impl Checks {
             }
             // A DELETE by age, by a subquery or of rows that are marked as deleted only tidies up.
             let is_plain = || {
-                !wording(derived, operation)
-                    .condition
-                    .iter()
-                    .any(|word| ["select", "<", ">", "deleted", "deleted_at", "is_deleted"].contains(&word.as_str()))
+                !wording(derived, operation).condition.iter().any(|word| {
+                    ["select", "<", ">", "deleted", "deleted_at", "is_deleted"]
+                        .contains(&word.as_str())
+                })
             };
             if replaces_rows(operation) && is_plain() {
                 let inserts =
@@ -213,7 +213,13 @@ fn is_test_in_statement(derived: &Derived, read: &Operation, change: &Operation)
         _ if is_by(read, Actor::Database) => true,
         Kind::Insert | Kind::Append => weighs_rows,
         Kind::Delete => weighs_rows && change.variable().is_some(),
-        Kind::Update => weighs_rows || picks_first,
+        Kind::Update => {
+            let is_worked_from_read = |column: &String| {
+                read.reads.contains(column)
+                    && assignment(derived, change, column).is_some_and(|own| own.accumulates)
+            };
+            weighs_rows || picks_first || change.writes.iter().any(is_worked_from_read)
+        }
         _ => false,
     }
 }

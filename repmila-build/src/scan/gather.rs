@@ -45,7 +45,17 @@ impl Gathered {
         gaps: Vec<Gap>,
     ) -> Self {
         let checks = Checks::within(&derived);
-        Self { location, extent, level, derived, checks, gaps, is_planned: false, turn: None, is_unused: false }
+        Self {
+            location,
+            extent,
+            level,
+            derived,
+            checks,
+            gaps,
+            is_planned: false,
+            turn: None,
+            is_unused: false,
+        }
     }
 
     /// The place in its function where it first goes to the database.

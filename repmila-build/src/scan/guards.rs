@@ -7,7 +7,7 @@ use repmila_core::__private::{Shown, leaves};
 use repmila_core::{Kind, Operation};
 
 use super::checks::takes_from;
-use super::operations::{is_tested, send_of, text_of, wording};
+use super::operations::{assignment, is_tested, send_of, text_of, wording};
 use crate::derive::{Derived, Models, find_table};
 use crate::schema::Schema;
 use crate::sql::Counting;
@@ -17,12 +17,13 @@ pub(super) fn is_guarded(derived: &Derived, schema: &Schema, read: &Operation) -
     if !matches!(read.kind, Kind::Read | Kind::Lock) {
         return false;
     }
-    if has_version_of_whole(derived, read) {
+    if has_version_of_whole(derived, read) || follows_tried_lock(derived, read) {
         return true;
     }
     let mut on_table = derived.template.operations().filter(|own| own.table == read.table);
     let guards = |later: &Operation| {
         compares_and_sets(derived, read, later)
+            || is_backed_by_check(derived, schema, read, later)
             || reads_again_under_lock(read, later)
             || is_backed_by_constraint(derived, schema, read, later)
     };
@@ -42,7 +43,8 @@ fn claims_jobs(derived: &Derived, operation: &Operation) -> bool {
 /// The write tests a column that was read, such as a version or a state, and changes it. So of two calls that have read
 /// the same, only one writes. The other must notice that, or have nothing else to write.
 fn compares_and_sets(derived: &Derived, read: &Operation, write: &Operation) -> bool {
-    if !matches!(write.kind, Kind::Update | Kind::Upsert) || !read.reads.iter().any(|column| write.writes.contains(column))
+    if !matches!(write.kind, Kind::Update | Kind::Upsert)
+        || !read.reads.iter().any(|column| write.writes.contains(column))
     {
         return false;
     }
@@ -83,6 +85,36 @@ fn has_same_arguments(derived: &Derived, read: &Operation, write: &Operation) ->
         && arguments.iter().all(|key| key.is_some() && derived[write].arguments.contains(key))
 }
 
+/// A call that has not got its `pg_try_advisory_xact_lock` is taken to give up.
+fn follows_tried_lock(derived: &Derived, read: &Operation) -> bool {
+    let mut earlier = derived.own_sends().filter(|(send, _)| Some(*send) < send_of(read));
+    earlier.any(|(_, statement)| {
+        derived[statement].sql.as_deref().is_some_and(|text| text.contains("pg_try_advisory"))
+    })
+}
+
+/// The write adds to a figure that was read, and a CHECK on that column refuses the call that goes too far.
+fn is_backed_by_check(
+    derived: &Derived,
+    schema: &Schema,
+    read: &Operation,
+    write: &Operation,
+) -> bool {
+    let Some(table) = find_table(schema, &read.table).map(|id| &schema[id]) else { return false };
+    let is_checked = |column: &String| {
+        let Some(assignment) = assignment(derived, write, column).filter(|own| own.accumulates)
+        else {
+            return false;
+        };
+        let mut checked = table.checks.iter().map(|(_, formula)| table.names(&formula.columns));
+        // A check of the column alone is mostly a lower bound.
+        checked
+            .any(|columns| columns.contains(column) && (assignment.subtracts || columns.len() > 1))
+    };
+    let mut changed = write.writes.intersection(&read.reads).peekable();
+    changed.peek().is_some() && changed.all(is_checked)
+}
+
 /// A loop that asks whether a key is free is drawing random keys, which no other call takes.
 fn draws_random_keys(derived: &Derived, read: &Operation) -> bool {
     read.reads.len() <= 1
@@ -117,14 +149,20 @@ fn is_backed_by_constraint(
     }
     let Some(table) = find_table(schema, &read.table).map(|id| &schema[id]) else { return false };
     let tested = &wording(derived, read).condition;
-    let has_index = table.indexes.iter().filter(|index| index.is_unique()).any(|index| {
+    let caseless = &wording(derived, read).caseless;
+    table.indexes.iter().filter(|index| index.is_unique()).any(|index| {
         let columns = table.names(&index.formula.columns);
         let takes_key = write.kind.creates() || !write.writes.is_disjoint(&columns);
-        takes_key && columns.is_subset(tested)
-    });
-    // A count that is compared with a limit is not backed by the index.
-    has_index
-        && (read.shown == Some(Shown::Missed) || counting(derived, read) != Some(Counting::Count))
+        // The search finds more than the index refuses if it ignores case, or tries the columns in two orders.
+        let is_wider = index.key().is_some()
+            && (!columns.is_disjoint(caseless) || columns.len() > 1 && tested.contains("or"));
+        let may_be_limit = || {
+            columns.len() > 1
+                && read.shown != Some(Shown::Missed)
+                && counting(derived, read) == Some(Counting::Count)
+        };
+        takes_key && columns.is_subset(tested) && !is_wider && !may_be_limit()
+    })
 }
 
 /// Leaves out the runs in which an ON CONFLICT DO NOTHING has lost a race, if such a run writes nothing that it should not:

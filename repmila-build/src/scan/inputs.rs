@@ -77,9 +77,12 @@ fn cargo_root(folder: &Path) -> Result<PathBuf, Diagnostic> {
         let names_sqlx = |path: PathBuf| {
             files::read(&path, Encoding::Lenient).is_ok_and(|text| text.contains("sqlx"))
         };
-        roots.retain(|root| {
+        let uses_sqlx = |root: &PathBuf| {
             ["Cargo.toml", "Cargo.lock"].iter().any(|file| names_sqlx(root.join(file)))
-        });
+        };
+        if roots.iter().any(uses_sqlx) {
+            roots.retain(uses_sqlx);
+        }
     }
     let problem: Problem = match roots.as_slice() {
         [only] => return Ok(only.clone()),

@@ -131,6 +131,10 @@ impl Mends<'_> {
     }
 
     fn group_lock(&self) -> Option<Suggestion> {
+        if is_by(self.read, Actor::Database) {
+            // The scan could not tie a lock in the application to the values inside a function.
+            return None;
+        }
         let GroupMend { grouping, writers } =
             self.judge.survey.group_mend(self.id, &self.focus, self.read)?;
         let own_name = &self.transaction().derived.template.name;

@@ -53,6 +53,8 @@ pub struct Scan {
     /// The folder that was scanned.
     pub folder: PathBuf,
     pub statements: Statements,
+    /// Some Rust file could not be read, so its statements are not counted.
+    pub has_unread_source: bool,
     /// The transactions, with the most certain races first.
     pub transactions: Vec<ScannedTransaction>,
     /// The races by their causes, with the most harmful first.
@@ -146,6 +148,7 @@ pub fn scan(
     let (schema, schema_errors) = schema::load(&schema_paths, &mut files);
     warnings.extend(schema_errors);
     let (program, source_errors) = Program::load(&packages, &mut files);
+    let has_unread_source = !source_errors.is_empty();
     warnings.extend(source_errors);
 
     let mut models = Models::new(schema, Ignore::default());
@@ -158,10 +161,13 @@ pub fn scan(
     let transactions = with_verdicts(&gathered, &races);
     let mut findings = findings::findings(&gathered, races);
     accepted.mark(&mut findings);
-    warnings.extend(accepted.unused(&findings));
+    if left_out_for_one_process == 0 {
+        warnings.extend(accepted.unused(&findings));
+    }
     let deadlocks = deadlocks::deadlocks(&gathered, processes);
     Ok(Scan {
         folder,
+        has_unread_source,
         statements,
         transactions,
         findings,

@@ -68,5 +68,7 @@ pub(super) fn only_copies(derived: &Derived, write: &Operation, column: &str) ->
 }
 
 pub(super) fn reads_one_table(derived: &Derived, read: &Operation) -> bool {
-    derived.statement_of(read).is_some_and(|own| own.effects.operations().all(|other| other.table == read.table))
+    derived
+        .statement_of(read)
+        .is_some_and(|own| own.effects.operations().all(|other| other.table == read.table))
 }

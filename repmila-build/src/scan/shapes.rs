@@ -187,7 +187,11 @@ impl<'a> Shape<'a> {
         };
         let is_kept = self.way_back.table == self.closing.table
             && self.closing.writes.iter().any(is_kept_by_rival);
-        (is_total && is_stored && is_kept && (self.own.extent == Extent::Block || reads_one_table(derived, self.read))).then_some(self.closing)
+        (is_total
+            && is_stored
+            && is_kept
+            && (self.own.extent == Extent::Block || reads_one_table(derived, self.read)))
+        .then_some(self.closing)
     }
 
     /// Both calls find room, or no such row, and both add one.
@@ -244,7 +248,15 @@ impl<'a> Shape<'a> {
                 .filter(is_changed)
                 .any(|column| check.tests(derived, self.read, column))
         };
-        self.acts_on_rows().find(changes_what_is_tested).filter(|_| self.rival_has_check())
+        let adds_to_it = |act: &Operation| {
+            self.columns
+                .iter()
+                .any(|column| assignment(derived, act, column).is_some_and(|own| own.accumulates))
+        };
+        self.acts_on_table()
+            .filter(|act| adds_to_it(act) || share_a_subject(derived, self.read, act))
+            .find(changes_what_is_tested)
+            .filter(|_| self.rival_has_check())
     }
 
     /// Whether the rival's write too follows from a read of this table. If it does not, the call might as well have come first.
@@ -285,6 +297,7 @@ impl<'a> Shape<'a> {
     fn is_tested_figure(&self, act: &Operation, column: &str) -> bool {
         let derived = &self.own.derived;
         is_summary(derived, self.read)
+            && reads_one_table(derived, self.read)
             && !column.ends_with("_at")
             && assignment(derived, act, column).is_some_and(|own| !own.parameters.is_empty())
     }
@@ -343,7 +356,8 @@ impl<'a> Shape<'a> {
             is_summary(&transaction.derived, read)
                 && share_a_subject(&transaction.derived, read, act)
         };
-        let is_skew = self.has_plain_checks() && self.acts.contains(&self.closing)
+        let is_skew = self.has_plain_checks()
+            && self.acts.contains(&self.closing)
             && is_elsewhere
             && rivals_check.is_some_and(|check| check.has_act(self.overwrite))
             && !is_side_effect(&self.rival.derived, self.overwrite)
@@ -355,7 +369,9 @@ impl<'a> Shape<'a> {
     /// In a span, a check that joins tables is mostly one of permissions, which no rival means to rely on.
     fn has_plain_checks(&self) -> bool {
         let are_blocks = self.own.extent == Extent::Block && self.rival.extent == Extent::Block;
-        are_blocks || reads_one_table(&self.own.derived, self.read) && reads_one_table(&self.rival.derived, self.way_back)
+        are_blocks
+            || reads_one_table(&self.own.derived, self.read)
+                && reads_one_table(&self.rival.derived, self.way_back)
     }
 
     /// One write stores figures from before the rival's commit and from after it.

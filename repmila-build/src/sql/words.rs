@@ -18,8 +18,10 @@ fn parameters(tokens: &[Token<'_>]) -> BTreeSet<usize> {
 /// What the words of one statement show.
 #[derive(Clone, Default)]
 pub struct Wording {
-    /// The words after its first FROM or WHERE, up to any ORDER BY or RETURNING. Each column that picks its rows is among them.
+    /// The words after its first FROM or WHERE, up to any GROUP BY, ORDER BY or RETURNING. Each column that picks its rows is among them.
     pub condition: BTreeSet<String>,
+    /// The columns that it compares without regard to case.
+    pub caseless: BTreeSet<String>,
     /// It asks something of a set of rows as a whole, such as that there is none or how many there are.
     pub weighs_rows: bool,
     /// It picks the first rows of a set.
@@ -40,15 +42,28 @@ impl Wording {
         });
         Self {
             condition: from_first_clause
-                .take_while(|token| !token.is_any(&["returning", "order"]))
+                .take_while(|token| !token.is_any(&["returning", "group", "order"]))
                 .map(word)
                 .collect(),
+            caseless: caseless_columns(&all),
             weighs_rows,
             picks_first: all.iter().any(|token| token.is("limit")),
             width: width_of_answer(&all),
             assignments: assignments(&all),
         }
     }
+}
+
+fn caseless_columns(all: &[Token<'_>]) -> BTreeSet<String> {
+    let mut columns = BTreeSet::new();
+    for (position, pair) in all.windows(2).enumerate() {
+        if pair[1].is("ilike") {
+            columns.insert(word(&pair[0]));
+        } else if pair[0].is_any(&["lower", "upper"]) && pair[1].is("(") {
+            columns.extend(up_to_end_of_value(without_first(all, position + 2)).iter().map(word));
+        }
+    }
+    columns
 }
 
 fn width_of_answer(all: &[Token<'_>]) -> Option<usize> {
@@ -84,6 +99,7 @@ pub struct Assignment {
     pub parameters: BTreeSet<usize>,
     /// The value is the old one with something added or taken away.
     pub accumulates: bool,
+    pub subtracts: bool,
 }
 
 fn assignments(all: &[Token<'_>]) -> BTreeMap<String, Assignment> {
@@ -101,7 +117,8 @@ fn assignments(all: &[Token<'_>]) -> BTreeMap<String, Assignment> {
         }
         let has_arithmetic = value.iter().any(|token| token.is_any(&["+", "-", "|"]));
         let accumulates = has_arithmetic && value.iter().any(|token| word(token) == column);
-        found.entry(column).or_insert(Assignment { parameters: own, accumulates });
+        let subtracts = value.iter().any(|token| token.is("-"));
+        found.entry(column).or_insert(Assignment { parameters: own, accumulates, subtracts });
     }
     found
 }

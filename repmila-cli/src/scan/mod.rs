@@ -4,7 +4,7 @@ mod json;
 mod sarif;
 mod text;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use repmila_build::__private::api::{
     self, Acceptance, Deadlock, DeadlockCause, Extent, Failure, Finding, Problem, Processes, Scan,
@@ -24,7 +24,7 @@ pub fn scan(arguments: &ScanArguments, base: &Path) -> Result<Output, Failure> {
     let text = match (&arguments.show, arguments.format) {
         (Some(id), _) => text::timelines(&named(&scan, id)?, base),
         (None, ScanFormat::Text) => text::report(&scan, base),
-        (None, ScanFormat::Sarif) => format!("{:#}\n", sarif::log(&scan, base)),
+        (None, ScanFormat::Sarif) => format!("{:#}\n", sarif::log(&scan, &root_for_sarif(base))),
     };
     let has_new_finding = scan.findings.iter().any(|finding| finding.accepted_because.is_none());
     let fails = has_new_finding || Coverage::of(&scan).is_nil();
@@ -32,6 +32,12 @@ pub fn scan(arguments: &ScanArguments, base: &Path) -> Result<Output, Failure> {
     Ok(Output::new(text, json::report(&scan, base))
         .with_warnings(&scan.warnings, base)
         .with_status(status))
+}
+
+/// A code host takes paths to start at the root of the repository, where CI mostly runs its commands.
+fn root_for_sarif(scanned: &Path) -> PathBuf {
+    let current = api::current_folder();
+    if scanned.starts_with(&current) { current } else { scanned.to_owned() }
 }
 
 /// The finding with this id, or every one for `all`.
@@ -44,7 +50,7 @@ fn named<'s>(scan: &'s Scan, id: &str) -> Result<Vec<&'s Finding>, Problem> {
     Ok(named)
 }
 
-/// How many transactions of one extent the scan has found, and how many of them it has read in full.
+/// How many things of one kind the scan has found, and how many of them it has read in full.
 #[derive(Clone, Copy)]
 struct Share {
     total: usize,
@@ -54,6 +60,8 @@ struct Share {
 struct Coverage {
     blocks: Share,
     lone_statements: Share,
+    statements: Share,
+    has_unread_source: bool,
 }
 
 impl Coverage {
@@ -65,12 +73,20 @@ impl Coverage {
                 read: own.filter(|scanned| scanned.gaps.is_empty()).count(),
             }
         };
-        Self { blocks: share(Extent::Block), lone_statements: share(Extent::Statement) }
+        Self {
+            blocks: share(Extent::Block),
+            lone_statements: share(Extent::Statement),
+            statements: Share { total: scan.statements.total, read: scan.statements.analysed() },
+            has_unread_source: scan.has_unread_source,
+        }
     }
 
-    /// Whether the application has transaction blocks, and none could be read. To find no race then says nothing.
+    /// Whether none of the application's transaction blocks, or none of its statements, could be read. To find no race then says
+    /// nothing.
     fn is_nil(&self) -> bool {
+        let has_statements = self.statements.total > 0 || self.has_unread_source;
         self.blocks.total > 0 && self.blocks.read == 0
+            || has_statements && self.statements.read == 0
     }
 }
 

@@ -67,18 +67,18 @@ pub fn timelines(findings: &[&Finding], base: &Path) -> String {
 
 fn coverage(scan: &Scan) -> String {
     let coverage = Coverage::of(scan);
-    let Coverage { blocks, lone_statements } = coverage;
+    let Coverage { blocks, lone_statements, statements, .. } = coverage;
     let mut text = format!(
         "Read in full: {} of {} statements, {} of {} transaction blocks, {} of {} statements outside a block.\n",
-        scan.statements.analysed(),
-        scan.statements.total,
+        statements.read,
+        statements.total,
         blocks.read,
         blocks.total,
         lone_statements.read,
         lone_statements.total,
     );
     if coverage.is_nil() {
-        text += "No transaction block could be read, so the scan does not pass.\n";
+        text += "Too little could be read, so the scan does not pass.\n";
     }
     text
 }

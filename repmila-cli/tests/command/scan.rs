@@ -73,6 +73,8 @@ fn an_accepted_finding_survives_moved_lines_and_a_new_one_fails() {
     assert_eq!(folder.read("repmila-scan.toml"), STORED);
     folder.write("src/lib.rs", format!("\n\n{}", take("take").replace("SET x", "\n SET x")));
     assert_eq!(folder.json("scan", 0)["findings"][0]["accepted"], "rare");
+    folder.run("scan --accept 6334c535 --reason planned");
+    assert_eq!(folder.json("scan", 0)["findings"][0]["accepted"], "planned");
     folder.write("src/lib.rs", take("take") + &take("another"));
     assert_eq!(folder.run("scan").status, 1);
 }
@@ -129,6 +131,15 @@ fn a_scan_that_reads_no_transaction_block_fails() {
 }
 
 #[test]
+fn a_scan_that_reads_no_statement_fails() {
+    let folder = with_take();
+    folder.write("migrations/1_a.sql", "");
+    assert_eq!(folder.json("scan", 1)["statements"]["analysed"], 0);
+    folder.write("src/lib.rs", "fn broken(");
+    assert_eq!(folder.run("scan").status, 1);
+}
+
+#[test]
 fn the_crate_is_found_below_a_root_with_no_manifest() {
     let folder = Folder::new();
     fs::remove_file(folder.path().join("Cargo.toml")).unwrap();
@@ -137,6 +148,8 @@ fn the_crate_is_found_below_a_root_with_no_manifest() {
     folder.write("server/src/lib.rs", take("take"));
     folder.write("tool/Cargo.toml", "[package]\nname = \"tool\"");
     assert_eq!(folder.json("scan", 1)["findings"][0]["file"], "server/src/lib.rs");
+    let sarif = folder.run("scan server --schema migrations --format sarif").out;
+    assert!(sarif.contains(r#""uri": "server/src/lib.rs""#), "{sarif}");
     folder.write("tool/Cargo.toml", "[package]\nname = \"tool\"\n[dependencies]\nsqlx = \"0.9\"");
     assert!(folder.run("scan").errors.contains("several below: server, tool [RP655]"));
 }

@@ -15,6 +15,8 @@ use crate::{Counterexample, Level, Operation, Template};
 
 /// How many steps the counterexamples of one stale read may have together.
 const MOST_STEPS_OF_A_READ: usize = 5000;
+/// To look for routes among this many paths costs about as much as one such step.
+const PATHS_FOR_ONE_STEP: usize = 16;
 /// How many routes are looked at for one way to interrupt a transaction.
 const MOST_ROUTES_OF_AN_OPENING: usize = 12;
 
@@ -76,6 +78,8 @@ pub(crate) fn candidates<R: Ord + Copy>(
     let paths = index.paths_of(position);
     let _ =
         openings_in_focus(index, paths, levels[position], levels, &focus, &mut |opening, read| {
+            *spent.borrow_mut().entry(read.id()).or_insert(0) +=
+                index.paths.len() / PATHS_FOR_ONE_STEP;
             let split = &opening.split;
             let closing = split.path.lines[split.closing_access().line].operation;
             for route in direct_routes(index, opening, levels, MOST_ROUTES_OF_AN_OPENING) {

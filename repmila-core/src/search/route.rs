@@ -124,7 +124,10 @@ impl<'a> RouteSearch<'a> {
         let mut lasts: HashMap<_, Vec<_>> = HashMap::new();
         for end in &opening.lasts {
             for place in members(index, end, levels) {
-                lasts.entry(place.path).or_default().extend(end.closure.map(|closure| (place.access, closure)));
+                lasts
+                    .entry(place.path)
+                    .or_default()
+                    .extend(end.closure.map(|closure| (place.access, closure)));
             }
         }
         Self {

@@ -154,6 +154,7 @@ impl Evaluator<'_> {
 
     fn question_mark(&mut self, operand: &Expr) -> RustValue {
         let value = self.expr(operand, ValueUsage::MOVED);
+        self.note_guard(operand, &value);
         let deciding = self.influence.deciding.clone();
         let content =
             self.insist(&value, |evaluator| evaluator.leave_function(RustValue::negative()));

@@ -15,6 +15,13 @@ use crate::rust::syntax::{last_segment, name};
 use crate::rust::trace::{AnswerPart, PathEvent, PathFact, Sources};
 use crate::rust::value::RustValue;
 
+const ERROR_ADAPTERS: [&str; 6] =
+    ["context", "map_err", "ok_or", "ok_or_else", "with_context", "wrap_err"];
+const STARTS_OF_CONVERSIONS: [&str; 13] = [
+    "as_", "clone", "decode", "encode", "first", "from", "get", "into", "next", "parse", "pop",
+    "to_", "try_",
+];
+
 #[derive(Default)]
 pub(super) struct Influence {
     origins: HashMap<ValueKey, KeyOrigin>,
@@ -82,13 +89,31 @@ impl Look {
 
     /// What is left of the sources of a value that is looked at in this way.
     fn narrow(self, sources: Sources) -> Sources {
-        let narrowed = |(send, part)| match (self, part) {
-            (Self::Success, AnswerPart::Whole) => None,
-            (Self::Existence, AnswerPart::Whole) => Some((send, AnswerPart::Existence)),
-            (_, part) => Some((send, part)),
+        // An `Option` that does not show whether the statement has found a row is a column that may be null.
+        let shows_row = |send| sources.contains(&(send, AnswerPart::Existence));
+        let is_kept = |(send, part): &&(SendId, AnswerPart)| match (self, part) {
+            (Self::Success, AnswerPart::Whole) => false,
+            (Self::Existence, AnswerPart::Whole) => !shows_row(*send),
+            _ => true,
         };
-        sources.into_iter().filter_map(narrowed).collect()
+        sources.iter().filter(is_kept).cloned().collect()
     }
+}
+
+/// Whether an expression, inside any methods that only change its error, is a call that does more than convert a value.
+fn is_call_of_guard(expr: &Expr) -> bool {
+    let callee = match expr {
+        Expr::MethodCall(call) if ERROR_ADAPTERS.contains(&name(&call.method).as_str()) => {
+            return is_call_of_guard(&call.receiver);
+        }
+        Expr::MethodCall(call) => name(&call.method),
+        Expr::Call(syn::ExprCall { func, .. }) => match &**func {
+            Expr::Path(path) => last_segment(&path.path),
+            _ => return false,
+        },
+        _ => return false,
+    };
+    !STARTS_OF_CONVERSIONS.iter().any(|start| callee.starts_with(start))
 }
 
 impl Influence {
@@ -251,6 +276,15 @@ impl Evaluator<'_> {
             if let PathFact::Found(send) | PathFact::Missed(send) = fact {
                 self.trace.sends[send.0].is_tested = true;
             }
+        }
+    }
+
+    /// In `check(balance, cost)?`, what the call is given decides whether the function goes on.
+    pub(super) fn note_guard(&mut self, operand: &Expr, result: &RustValue) {
+        if self.purpose == Purpose::Scan && is_call_of_guard(operand) {
+            let sources = self.influence.sources_of(result);
+            self.influence.deciding.earlier.extend(sources.iter().cloned());
+            self.influence.deciding.failing.extend(sources);
         }
     }
 

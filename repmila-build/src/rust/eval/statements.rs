@@ -7,6 +7,7 @@ use repmila_core::__private::SendId;
 
 use super::calls::start_of;
 use super::expr::Operand;
+use super::transactions::is_pool;
 use super::transactions::level_named_in;
 use super::{Evaluator, Purpose, ValueUsage};
 use crate::base::Location;
@@ -260,7 +261,7 @@ impl Evaluator<'_> {
             sent_at: self.locate(span),
             decodes_nothing: method == "execute",
             in_ordered_loop: self.exits.loops > 0 && self.exits.loops == self.exits.ordered_loops,
-            is_on_pool: matches!(executor.ty().unwrapped().foreign_name(), Some("PgPool" | "Pool")),
+            is_on_pool: is_pool(executor) || executor.ty().real().is("PoolConnection"),
             is_callees: self.stack.for_scan > 0,
             is_tested: false,
             value_sources,

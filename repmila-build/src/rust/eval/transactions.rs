@@ -3,9 +3,12 @@
 use proc_macro2::Span;
 use repmila_core::Level;
 
-use super::Evaluator;
+use super::expr::Operand;
+use super::{Evaluator, Purpose, ValueUsage};
 use crate::rust::problems::Obstacle;
-use crate::rust::trace::{Handle, Opened, OpenedId, PathEvent};
+use crate::rust::scope::Mutability;
+use crate::rust::trace::{Handle, Opened, OpenedId, PathEvent, Polarity};
+use crate::rust::types::RustType;
 use crate::rust::value::RustValue;
 use crate::sql;
 
@@ -22,6 +25,10 @@ pub(super) fn level_named_in(text: &str) -> Option<Level> {
         .find(|level| named.starts_with(&level.to_string().to_ascii_lowercase()))
 }
 
+pub(super) fn is_pool(value: &RustValue) -> bool {
+    matches!(value.ty().unwrapped().real().unwrapped().foreign_name(), Some("PgPool" | "Pool"))
+}
+
 impl Evaluator<'_> {
     /// Evaluates a method that begins or ends a transaction. It gives `None` for any other method.
     pub(super) fn transaction_method(
@@ -31,6 +38,19 @@ impl Evaluator<'_> {
         arguments: &[RustValue],
         span: Span,
     ) -> Option<RustValue> {
+        if self.purpose == Purpose::Scan {
+            match (method, arguments) {
+                ("transaction", [body @ RustValue::Closure(_)]) if receiver.is_data() => {
+                    return Some(self.transaction_around(body, span));
+                }
+                ("acquire", []) if is_pool(receiver) => {
+                    return Some(RustValue::fallible(
+                        self.symbol(&RustType::foreign("PoolConnection", [])),
+                    ));
+                }
+                _ => {}
+            }
+        }
         let RustValue::Executor(handle) = receiver else {
             let begins = matches!((method, arguments), ("begin", []) | ("begin_with", [_]));
             let may_be_pool = matches!(receiver, RustValue::Symbol(..));
@@ -63,6 +83,24 @@ impl Evaluator<'_> {
             _ => return None,
         };
         Some(RustValue::fallible(result))
+    }
+
+    /// Evaluates `connection.transaction(body)`, which commits if the body succeeds.
+    fn transaction_around(&mut self, body: &RustValue, span: Span) -> RustValue {
+        let opened = self.open_transaction(None, span);
+        self.trace.opened[opened.0].commits = true;
+        let tx = Operand {
+            value: RustValue::Executor(Handle::Opened(opened)),
+            mutability: Mutability::Fixed,
+        };
+        let result = self.call_value(body, &[tx], ValueUsage::AWAITED, span);
+        self.test(&result, |evaluator, polarity| {
+            if polarity == Polarity::Positive {
+                evaluator.emit(PathEvent::Commit(opened));
+            }
+            RustValue::Unknown
+        });
+        result
     }
 
     /// Begins a transaction, with `statement` in place of a plain `BEGIN`.

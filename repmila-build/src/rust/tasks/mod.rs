@@ -112,10 +112,14 @@ impl<'p> Tasks<'p> {
             }
         }
         let by_place = program.relevant().map(|id| (program[id].location(), id)).collect();
-        let mut tasks = Self { program, callers, runners: HashMap::new(), by_place, is_server: false };
+        let mut tasks =
+            Self { program, callers, runners: HashMap::new(), by_place, is_server: false };
         tasks.find_runners();
-        let serves = |id: &FunctionId| WORDS_OF_SERVING.iter().any(|word| program[*id].mentions.contains(*word));
-        tasks.is_server = tasks.runners.iter().any(|(id, runner)| *runner != Runner::Many && serves(id));
+        let serves = |id: &FunctionId| {
+            WORDS_OF_SERVING.iter().any(|word| program[*id].mentions.contains(*word))
+        };
+        tasks.is_server =
+            tasks.runners.iter().any(|(id, runner)| *runner != Runner::Many && serves(id));
         tasks
     }
 
@@ -128,7 +132,11 @@ impl<'p> Tasks<'p> {
             return None;
         }
         let takes_lease = |id: FunctionId| program[id].mentions.contains("try_acquire");
-        let is_under_lease = takes_lease(id) || self.callers.get(&id).is_some_and(|sites| sites.iter().all(|(caller, _)| takes_lease(*caller)));
+        let is_under_lease = takes_lease(id)
+            || self
+                .callers
+                .get(&id)
+                .is_some_and(|sites| sites.iter().all(|(caller, _)| takes_lease(*caller)));
         if is_under_lease || holds_mutex_at(&program[id], location.line) {
             return Some(Turn::Mutex);
         }
@@ -141,7 +149,9 @@ impl<'p> Tasks<'p> {
     pub fn is_unused_at(&self, location: &Location) -> bool {
         self.function_at(location).is_some_and(|id| {
             let function = &self.program[id];
-            let may_have_unseen_caller = function.profile.may_be_rewritten || function.path == "main" || self.is_of_foreign_trait(id);
+            let may_have_unseen_caller = function.profile.may_be_rewritten
+                || function.path == "main"
+                || self.is_of_foreign_trait(id);
             self.is_server && !self.callers.contains_key(&id) && !may_have_unseen_caller
         })
     }

@@ -39,3 +39,8 @@ fn the_bugs_of_public_reports_are_found_and_their_fixes_pass() {
 fn common_bugs_are_found_and_their_fixes_and_plain_code_pass() {
     check(include_str!("../../data/scan/common.toml"));
 }
+
+#[test]
+fn the_style_of_the_code_makes_no_difference() {
+    check(include_str!("../../data/scan/styles.toml"));
+}

@@ -88,10 +88,14 @@ fn a_queue_gets_skip_locked() {
     assert!(suggested(SCHEMA, &claim(" FOR UPDATE SKIP LOCKED")).is_empty());
 }
 
-/// Above READ COMMITTED the snapshot would come before the advisory lock, and whatever that lock protects would race.
+/// Above READ COMMITTED, the loser of an ON CONFLICT fails where it would have gone on.
 #[test]
-fn no_level_is_offered_to_a_transaction_that_takes_a_lock() {
-    let lock = send("fetch_one", "SELECT pg_advisory_xact_lock($1)", &["other()"]);
-    let mends = suggested(SCHEMA, &format!("{lock} {}", read_and_store("note", "")));
+fn no_level_is_offered_to_a_transaction_with_on_conflict() {
+    let upsert = send(
+        "fetch_optional",
+        "INSERT INTO member (id) VALUES ($1) ON CONFLICT DO NOTHING",
+        &["k"],
+    );
+    let mends = suggested(SCHEMA, &format!("{} {upsert}", read_and_store("note", "")));
     assert_eq!(mends, ["add FOR NO KEY UPDATE to the SELECT at src/lib.rs:2"]);
 }

@@ -54,7 +54,9 @@ fn what_a_server_does_before_it_serves_races_only_with_another_process() {
 
 #[test]
 fn a_function_that_nothing_in_a_server_calls_only_may_race() {
-    let found = scanned(&with_main("query(\"SELECT 1\").execute(&pool).await; axum::serve(listener, app).await;"));
+    let found = scanned(&with_main(
+        "query(\"SELECT 1\").execute(&pool).await; axum::serve(listener, app).await;",
+    ));
     assert_eq!(found.verdicts()[0], ("take", Verdict::MayRace));
 }
 
