@@ -277,6 +277,7 @@ impl<'a> Shape<'a> {
         let marks_claim = |column: &String| {
             let Some(assignment) = assignment(derived, act, column) else { return false };
             let names_caller = !assignment.parameters.is_empty()
+                && reads_one_table(derived, self.read)
                 && (column.ends_with("_by") || column.ends_with("_id"));
             names_caller
                 || !column.starts_with("first")

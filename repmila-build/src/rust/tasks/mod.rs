@@ -127,7 +127,7 @@ impl<'p> Tasks<'p> {
     pub fn turn_at(&self, location: &Location) -> Option<Turn> {
         let program = self.program;
         let id = self.function_at(location)?;
-        if program[id].mentions.contains("spawn") {
+        if ["route", "spawn"].iter().any(|word| program[id].mentions.contains(*word)) {
             // The code may be in a closure or a future that has left the function.
             return None;
         }
@@ -185,7 +185,7 @@ impl<'p> Tasks<'p> {
 
     /// It is `None` while no caller has a runner.
     fn runner_by_callers(&self, id: FunctionId) -> Option<Runner> {
-        if self.program[id].path == "main" {
+        if self.program[id].path == "main" || starts_server(&self.program[id]) {
             return Some(Runner::One { turn: Turn::Main, repeats: false });
         }
         let Some(sites) = self.callers.get(&id).filter(|_| !self.is_of_foreign_trait(id)) else {
@@ -203,6 +203,13 @@ impl<'p> Tasks<'p> {
         let mut blocks = self.program.impls_by_trait.get(name).into_iter().flatten();
         !blocks.any(|block| matches!(self.program[*block].kind, ImplKind::TraitDefinition(_)))
     }
+}
+
+/// A process does this once, however it is started.
+fn starts_server(function: &Function) -> bool {
+    let mentions = |word| function.mentions.contains(word);
+    !function.place.for_tests
+        && (mentions("HttpServer") || mentions("TcpListener") && mentions("serve"))
 }
 
 /// Whether the function has a `let guard = mutex.lock().await;` before this line, and keeps the guard to its end.

@@ -61,6 +61,14 @@ fn a_function_that_nothing_in_a_server_calls_only_may_race() {
 }
 
 #[test]
+fn a_handler_that_is_a_closure_in_main_races() {
+    let source = format!(
+        "async fn main() {{ let app = Router::new().route(\"/\", post(|k| async move {{ {TAKE_ONE} }})); axum::serve(listener, app).await; }}"
+    );
+    assert_eq!(scanned(&source).racy(), ["main"]);
+}
+
+#[test]
 fn a_mutex_counts_only_if_it_is_held_from_before_the_read() {
     let lock = "let _guard = LOCK.lock().await;";
     assert_eq!(
